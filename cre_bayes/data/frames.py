@@ -1,0 +1,45 @@
+"""One pandas view of any in-memory table, and its columns by name."""
+
+import difflib
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from cre_bayes.exceptions import DataError
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "collect") and hasattr(data, "collect_schema"):  # a lazy Polars frame
+        data = data.collect()
+    for method in ("to_pandas", "compute"):
+        if hasattr(data, method) and isinstance(frame := getattr(data, method)(), pd.DataFrame):
+            return frame
+    raise TypeError(
+        f"data must be a pandas, Polars or Arrow table; got {type(data).__name__}. "
+        "To read a file, use cre_bayes.read_table."
+    )
+
+
+def require_columns(wanted: Sequence[Hashable], columns: Sequence[Hashable], purpose: str) -> None:
+    for name in wanted:
+        count = sum(name == column for column in columns)
+        if count > 1:
+            raise DataError(f"{count} columns are called {name!r}. Give each a name of its own.")
+        if count == 0:
+            names = [str(column) for column in columns]
+            close = difflib.get_close_matches(str(name), names, n=1)
+            listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+            hint = f"Did you mean {close[0]!r}?" if close else f"The columns are: {listed}."
+            raise DataError(f"There is no column {name!r}, needed {purpose}. {hint}")
+
+
+def column_of(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    """By position, because pandas reads names such as True or a tuple as other kinds of key."""
+    columns = list(frame.columns)
+    if name not in columns:  # a saved result holds an unusual name as its text
+        columns = [str(column) for column in columns]
+    require_columns([name], columns, "by the fitted model")
+    return frame.iloc[:, columns.index(name)]

@@ -1,0 +1,125 @@
+"""The first pass over a table: what each column holds, in summaries that merge."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.data.frames import column_of
+from cre_bayes.data.limits import MAX_LEVELS
+from cre_bayes.data.roles import Roles
+from cre_bayes.data.variables import Kind, as_numbers, factorize, kind_of, label
+from cre_bayes.exceptions import DataError
+
+
+@dataclass(frozen=True)
+class ColumnProfile:
+    name: Hashable
+    kind: Kind
+    observed: int
+    distinct: int  # summed over partitions, so an upper bound
+    labels: dict[str, None]  # in order; complete unless there are more than are worth keeping
+    declared: bool = False  # as categorical
+    low: float = np.inf
+    high: float = -np.inf
+    whole: bool = True
+
+    def merge(self, other: "ColumnProfile") -> "ColumnProfile":
+        if not (self.observed and other.observed):
+            return self if self.observed else other
+        if self.kind != other.kind:
+            raise DataError(
+                f"Column {self.name!r} is of type {self.kind} in some partitions and {other.kind} "
+                "in others. Give it one type throughout."
+            )
+        return ColumnProfile(
+            self.name,
+            self.kind,
+            self.observed + other.observed,
+            self.distinct + other.distinct,
+            self.labels | other.labels,
+            self.declared,
+            min(self.low, other.low),
+            max(self.high, other.high),
+            self.whole and other.whole,
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    rows: int  # those that have every special role
+    incomplete: int
+    missing: Counter[str]  # by role
+    arms: Counter[str]  # by treatment label
+    clusters: set[str]
+    columns: dict[Hashable, ColumnProfile]
+
+
+def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Counter[str]]:
+    gaps = {role: _gaps(column_of(frame, name)) for role, name in roles.special.items()}
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    counts = Counter({role: int(gap.sum()) for role, gap in gaps.items()})
+    return (frame[~incomplete] if incomplete.any() else frame), counts
+
+
+def profile_partition(roles: Roles, partition: pd.DataFrame) -> Profile:
+    frame, missing = complete_rows(partition, roles)
+    codes, labels = factorize(column_of(frame, roles.treatment))
+    arms: Counter[str] = Counter()
+    for found, count in zip(labels, np.bincount(codes, minlength=len(labels)), strict=True):
+        arms[found] += int(count)
+    clusters = [] if roles.cluster is None else factorize(column_of(frame, roles.cluster))[1]
+    columns = {name: _profile_column(name, column_of(frame, name)) for name in roles.columns}
+    return Profile(len(frame), len(partition) - len(frame), missing, arms, set(clusters), columns)
+
+
+def merge_profiles(parts: list[Profile]) -> Profile:
+    return Profile(
+        sum(part.rows for part in parts),
+        sum(part.incomplete for part in parts),
+        sum((part.missing for part in parts), Counter()),
+        sum((part.arms for part in parts), Counter()),
+        set().union(*(part.clusters for part in parts)),
+        {
+            name: reduce(ColumnProfile.merge, (part.columns[name] for part in parts))
+            for name in parts[0].columns
+        },
+    )
+
+
+def _gaps(column: pd.Series) -> np.ndarray:
+    # Arrow and nullable floats can hold a NaN that they do not count as missing.
+    return np.isnan(as_numbers(column)) if column.dtype.kind == "f" else column.isna().to_numpy()
+
+
+def _profile_column(name: Hashable, column: pd.Series) -> ColumnProfile:
+    kind = kind_of(column)
+    if kind in ("category", "ordered"):
+        codes, labels = factorize(column)
+        distinct = len(labels)
+        if kind == "ordered":
+            labels = [label(level) for level in np.asarray(column.cat.categories)]
+        declared = isinstance(column.dtype, pd.CategoricalDtype)
+        kept = dict.fromkeys(labels if kind == "ordered" else labels[: MAX_LEVELS + 1])
+        return ColumnProfile(name, kind, int((codes >= 0).sum()), distinct, kept, declared)
+    numbers = as_numbers(column, dates=kind == "date")
+    values = pd.unique(numbers)
+    values = values[~np.isnan(values)]
+    if np.isinf(values).any():
+        raise DataError(
+            f"Column {name!r} has infinite values. Correct them, or mark them as missing."
+        )
+    few = factorize(column)[1] if len(values) <= 2 else [label(value) for value in values[:3]]
+    return ColumnProfile(
+        name,
+        kind,
+        int((~np.isnan(numbers)).sum()),
+        len(values),
+        dict.fromkeys(text for text in few if text != "nan"),
+        low=values.min(initial=np.inf),
+        high=values.max(initial=-np.inf),
+        whole=bool((values % 1 == 0).all()),
+    )

@@ -1,0 +1,83 @@
+"""Any input as a list of partitions, so that one pipeline serves small and large tables."""
+
+import os
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.data.frames import as_frame, column_of
+from cre_bayes.data.variables import factorize
+from cre_bayes.parallel import Runner
+
+PARTITION_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """Partitions are frames, Parquet pieces or Dask delayed frames."""
+
+    columns: list[Hashable]
+    partitions: list[Any]
+    only: tuple[Hashable, str] | None = None  # keep the rows where this column has this label
+
+    @classmethod
+    def of(cls, data: Any) -> "Source":
+        if isinstance(data, Source):
+            return data
+        if isinstance(data, str | os.PathLike):
+            from cre_bayes.data.parquet import list_pieces
+
+            return cls(*list_pieces(Path(data)))
+        if "dask.dataframe" in sys.modules and hasattr(data, "to_delayed"):
+            return cls(list(data.columns), list(data.to_delayed()))
+        frame = as_frame(data)
+        starts = range(0, max(len(frame), 1), PARTITION_ROWS)
+        return cls(list(frame.columns), [frame.iloc[i : i + PARTITION_ROWS] for i in starts])
+
+    def where(self, name: Hashable, level: str) -> "Source":
+        """One level of a column. The column itself is then constant, so it is hidden."""
+        columns = [column for column in self.columns if column != name]
+        return replace(self, columns=columns, only=(name, level))
+
+    def map(
+        self,
+        tasks: dict[int, Callable[[pd.DataFrame], Any]],
+        columns: Sequence[Hashable],
+        runner: Runner,
+    ) -> list[Any]:
+        """Run each task on the partition that has its number."""
+        wanted = [*columns, self.only[0]] if self.only else list(columns)
+        visit = partial(_visit, wanted, self.only)
+        work = [(task, self.partitions[i]) for i, task in tasks.items()]
+        if isinstance(self.partitions[0], pd.DataFrame):
+            return runner.local().map(visit, work, "Reading")
+        if hasattr(self.partitions[0], "dask"):
+            import dask
+
+            lazy = [dask.delayed(partial(_visit_frame, visit, task))(part) for task, part in work]
+            return list(dask.compute(*lazy))
+        return runner.map(visit, work, "Reading")
+
+    def map_all(
+        self, task: Callable[[pd.DataFrame], Any], columns: Sequence[Hashable], runner: Runner
+    ) -> list[Any]:
+        return self.map(dict.fromkeys(range(len(self.partitions)), task), columns, runner)
+
+
+def _visit_frame(visit: Callable[[tuple], Any], task: Callable, frame: pd.DataFrame) -> Any:
+    return visit((task, frame))
+
+
+def _visit(columns: list[Hashable], only: tuple[Hashable, str] | None, work: tuple) -> Any:
+    task, partition = work
+    frame = partition if isinstance(partition, pd.DataFrame) else partition.read(columns)
+    if only:
+        codes, labels = factorize(column_of(frame, only[0]))
+        frame = frame[np.array([*(found == only[1] for found in labels), False])[codes]]
+    return task(frame)

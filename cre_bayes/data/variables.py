@@ -1,0 +1,124 @@
+"""What a column is, and how its values become numbers and read back as text."""
+
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from cre_bayes.exceptions import DataError
+
+Kind = Literal["number", "date", "ordered", "category"]
+
+UNSEEN = -1.0  # the code of a level that the fit never met
+_EPOCH, _DAY = pd.Timestamp(0).as_unit("s"), pd.Timedelta(days=1).as_unit("s")
+_SAME_TRUTH = {"0": "False", "1": "True", "False": "0", "True": "1"}
+_INFERRED: dict[str, Kind] = {
+    **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal"], "number"),
+    **dict.fromkeys(["timedelta", "timedelta64", "empty"], "number"),
+    **dict.fromkeys(["date", "datetime", "datetime64", "period"], "date"),
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A covariate. Numbers stay as they are, dates become days, and levels their position."""
+
+    name: Hashable
+    kind: Kind
+    levels: tuple[str, ...] = ()
+
+    @property
+    def unordered(self) -> bool:
+        return self.kind == "category"
+
+    def encode(self, column: pd.Series) -> np.ndarray:
+        if not self.levels:
+            return as_numbers(column, dates=self.kind == "date")
+        codes, labels = factorize(column)
+        position = {level: float(i) for i, level in enumerate(self.levels)}
+        found = [position.get(k, position.get(_SAME_TRUTH.get(k, k), UNSEEN)) for k in labels]
+        return np.array([*found, np.nan])[codes]
+
+    def show(self, value: float) -> str:
+        if self.levels:
+            return self.levels[int(value)]
+        if self.kind == "date":
+            moment = pd.Timestamp(round(value * 86_400e6), unit="us")
+            return str(moment).removesuffix(" 00:00:00")
+        return label(value)
+
+
+def kind_of(column: pd.Series) -> Kind:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return "ordered" if column.dtype.ordered else "category"
+    if types.is_complex_dtype(column):
+        raise DataError(f"Column {column.name!r} holds complex numbers. Use real numbers.")
+    return _INFERRED.get(types.infer_dtype(column, skipna=True), "category")
+
+
+def label(value: Any) -> str:
+    """A level as text. 1 and 1.0 are one level, since a missing value turns ints into floats."""
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    return str(value)
+
+
+def factorize(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Codes, with -1 for missing, and the label of each code."""
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"Column {column.name!r} holds lists or other nested values. "
+            "Flatten it, or leave it out of `covariates`."
+        ) from None
+    return codes, [label(value) for value in np.asarray(values)]
+
+
+def in_natural_order(labels: Iterable[str]) -> tuple[str, ...]:
+    """Numbers by size, and text with its runs of digits by size: `b2` before `b10`."""
+
+    def key(text: str) -> tuple:
+        if re.fullmatch(r"-?\d+(\.\d+)?", text):
+            return 0, float(text), text
+        return 1, re.sub(r"\d+", lambda run: run[0].zfill(20), text), text
+
+    return tuple(sorted(labels, key=key))
+
+
+def as_numbers(column: pd.Series, *, dates: bool = False) -> np.ndarray:
+    """Floats with NaN for missing; dates and durations in days."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    try:
+        if dates:
+            column = (_as_dates(column) - _EPOCH) / _DAY
+        elif kind_of(column) == "date":
+            raise TypeError
+        elif types.infer_dtype(column, skipna=True).startswith("timedelta"):
+            column = pd.to_timedelta(column) / _DAY
+        return pd.to_numeric(column).to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        wanted = "dates" if dates else "numbers"
+        raise DataError(
+            f"Column {column.name!r} must hold {wanted}, but has values such as "
+            f"{_first_misfit(column)!r}. Convert it, or mark those values as missing."
+        ) from error
+
+
+def _as_dates(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp()
+    if kind_of(column) == "number" and column.notna().any():
+        raise TypeError
+    return pd.to_datetime(column, utc=True, format="ISO8601").dt.tz_localize(None)
+
+
+def _first_misfit(column: pd.Series) -> str:
+    text = column.dropna().astype(str)
+    misfits = text[pd.to_numeric(text, errors="coerce").isna()]
+    return str((misfits if len(misfits) else text).iloc[0])

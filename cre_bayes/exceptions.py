@@ -1,0 +1,42 @@
+"""The library's own errors and warnings, so that each can be caught or filtered by name."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+
+
+class DataError(ValueError):
+    """A table or file cannot be used as it is. The message says what to change."""
+
+
+class DataWarning(UserWarning):
+    """Something in the data was set aside or needs a second look."""
+
+
+class OverlapWarning(UserWarning):
+    """Some rows have few comparable rows in the other arm."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains disagree or hold too few effective draws."""
+
+
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if not any(type(value) is type(choice) and value == choice for choice in choices):
+        listed = ", ".join(repr(choice) for choice in choices)
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def require_whole(name: str, value: object, low: int, high: int | None = None) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or int(value) < low or (high is not None and int(value) > high):  # type: ignore[call-overload]
+        span = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
+
+
+def require_between(
+    name: str, value: object, low: float, high: float, *, inclusive: bool = True
+) -> None:
+    number = float(value) if isinstance(value, Real) else float("nan")
+    if not (low <= number <= high if inclusive else low < number < high):
+        span = f"from {low:g} to {high:g}" if inclusive else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be a number {span}; got {value!r}.")

@@ -1,0 +1,159 @@
+"""Where work runs: on threads, or on the workers of an active Dask client.
+
+The heavy code releases the interpreter lock, so threads run it in parallel. They also start at
+once, need no `if __name__ == "__main__"` guard and cannot outlive the process.
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import effective_n_jobs
+from threadpoolctl import threadpool_limits
+
+from cre_bayes.exceptions import require_whole
+from cre_bayes.progress import Bar
+
+T = TypeVar("T")
+
+# Long tasks report steps done through this; it raises once the work has been abandoned.
+Tick = Callable[[int], None]
+
+
+def root_seed(random_state: Any) -> int:
+    """The one whole number that fixes a fit, and that the result records."""
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    require_whole("random_state", random_state, 0)
+    return int(random_state)
+
+
+def spawn(seed: int, count: int) -> list[int]:
+    """Seeds for `count` separate streams. They fit a signed 32-bit integer, as XGBoost needs."""
+    return [int(word) >> 1 for word in np.random.SeedSequence(seed).generate_state(count)]
+
+
+@dataclass(frozen=True)
+class Runner:
+    threads: int = 1
+    progressbar: bool = False
+    client: Any = None
+
+    @classmethod
+    def create(cls, n_jobs: int | None, progressbar: bool) -> "Runner":
+        if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+            raise ValueError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
+        return cls(effective_n_jobs(n_jobs or -1), bool(progressbar), _active_client())
+
+    @property
+    def workers(self) -> int:
+        return max(1, sum(self.client.nthreads().values())) if self.client else self.threads
+
+    def local(self) -> "Runner":
+        """For work whose inputs would cost more to send than to process."""
+        return Runner(self.threads, self.progressbar)
+
+    def map(self, task: Callable[[Any], T], items: Iterable[Any], label: str) -> list[T]:
+        listed = list(items)
+        return self.map_long(partial(_one_step, task), listed, label, len(listed))
+
+    def map_long(
+        self, task: Callable[[Any, Tick], T], items: Sequence[Any], label: str, steps: int
+    ) -> list[T]:
+        bar = Bar(label, steps) if self.progressbar else None
+        try:
+            if self.client:
+                return self._on_cluster(task, items, bar, steps)
+            return self._on_threads(task, items, bar)
+        finally:
+            if bar:
+                bar.close()
+
+    def map_analyses(self, task: Callable[[Any, "Runner"], T], items: Sequence[Any]) -> list[T]:
+        """Whole analyses: one to a worker on a cluster, and here one at a time on every thread."""
+        if self.client:
+            return self.map(partial(_alone, task), items, "Analysing")
+        return [task(item, self) for item in items]
+
+    def _on_threads(
+        self, task: Callable[[Any, Tick], T], items: Sequence[Any], bar: Bar | None
+    ) -> list[T]:
+        abandoned, done = threading.Event(), [0] * len(items)
+
+        def tick(index: int, steps: int) -> None:
+            if abandoned.is_set():
+                raise CancelledError
+            done[index] += steps
+
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            futures = [pool.submit(task, item, partial(tick, i)) for i, item in enumerate(items)]
+            pending = set(futures)
+            while pending:
+                finished, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                if bar:
+                    bar.show(sum(done))
+            return [future.result() for future in futures]
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
+
+    def _on_cluster(
+        self, task: Callable[[Any, Tick], T], items: Sequence[Any], bar: Bar | None, steps: int
+    ) -> list[T]:
+        from distributed import as_completed
+
+        futures = [self.client.submit(partial(_remote, task, item), pure=False) for item in items]
+        try:
+            for count, future in enumerate(as_completed(futures), 1):
+                if future.status == "error":
+                    future.result()
+                if bar:
+                    bar.show(steps * count // len(futures))
+            return self.client.gather(futures)
+        finally:
+            self.client.cancel(futures)
+
+
+def one_thread_each() -> threadpool_limits:
+    """Threaded linear algebra sums in an order that depends on the machine, and would compete."""
+    return threadpool_limits(1)
+
+
+def _one_step(task: Callable[[Any], T], item: Any, tick: Tick) -> T:
+    result = task(item)
+    tick(1)
+    return result
+
+
+def _alone(task: Callable[[Any, Runner], T], item: Any) -> T:
+    return task(item, Runner())
+
+
+def _remote(task: Callable[[Any, Tick], T], item: Any) -> T:
+    return task(item, lambda steps: None)
+
+
+def _active_client() -> Any:
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return None
+    try:
+        distributed.get_worker()
+        return None  # a task that waits for other tasks can deadlock its cluster
+    except ValueError:
+        pass
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
