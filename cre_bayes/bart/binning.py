@@ -1,0 +1,70 @@
+"""Covariates as one byte a value, which is all that the trees see of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+MISSING = 255
+MAX_BINS = 254
+MAX_LEVELS = 61  # a subset of the levels, with one more for "missing", is the bits of an int64
+
+
+class Columns(NamedTuple):
+    """Binned covariates, one column to a row of `codes`, and the splits that each allows."""
+
+    codes: np.ndarray
+    bins: np.ndarray
+    categorical: np.ndarray
+    rules: np.ndarray  # how many different splits there are
+
+
+@dataclass(frozen=True)
+class Binning:
+    """For each column, its cut points or its levels."""
+
+    points: list[np.ndarray]
+    categorical: np.ndarray
+    has_missing: np.ndarray
+
+    @classmethod
+    def learn(cls, x: np.ndarray, categorical: np.ndarray) -> "Binning":
+        has_missing = np.isnan(x).any(axis=0)
+        points, unordered = [], []
+        for column, wanted in zip(x.T, categorical, strict=True):
+            observed = column[~np.isnan(column)]
+            values = np.unique(observed)
+            # Two levels have one split either way, and a threshold is quicker to apply.
+            unordered.append(bool(wanted) and len(values) > 2)
+            if unordered[-1] and len(values) > MAX_LEVELS:
+                raise ValueError(
+                    f"A categorical column of a BART variable has {len(values)} levels, and "
+                    f"backfitting takes {MAX_LEVELS}. Spread them over several columns."
+                )
+            points.append(values if unordered[-1] else _cut_points(observed, values))
+        return cls(points, np.array(unordered), has_missing)
+
+    def apply(self, x: np.ndarray) -> Columns:
+        codes = np.empty(x.shape[::-1], np.uint8)
+        for j, points in enumerate(self.points):
+            codes[j] = np.searchsorted(points, x[:, j])
+            if self.categorical[j]:
+                codes[j, ~np.isin(x[:, j], points)] = len(points)
+            else:
+                codes[j, np.isnan(x[:, j])] = MISSING
+        sizes = np.array([len(points) for points in self.points], np.int64)
+        bins = sizes + np.where(self.categorical, self.has_missing, 1)
+        subsets = 2 ** np.where(self.categorical, bins, 1) - 2
+        thresholds = np.where(self.has_missing, 2 * bins - 1, np.maximum(bins - 1, 1))
+        return Columns(
+            codes, bins, self.categorical, np.where(self.categorical, subsets, thresholds)
+        )
+
+
+def _cut_points(observed: np.ndarray, values: np.ndarray) -> np.ndarray:
+    midpoints = values[:-1] / 2 + values[1:] / 2
+    if len(values) <= MAX_BINS:
+        return midpoints
+    quantiles = np.quantile(observed, np.arange(1, MAX_BINS) / MAX_BINS, method="lower")
+    below = np.searchsorted(values, quantiles).clip(max=len(midpoints) - 1)
+    return midpoints[np.unique(below)]

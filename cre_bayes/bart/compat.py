@@ -1,0 +1,135 @@
+"""Every difference between the two stacks.
+
+Python 3.11 has PyMC 5, PyMC-BART 0.11 (sampler in Python) and ArviZ 0.23. Later Pythons have
+PyMC 6, PyMC-BART 0.13 (sampler in Rust) and ArviZ 1. Imports are inside the functions, so that
+reading a result's `idata` does not load PyMC.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+
+@cache
+def _rust_sampler() -> bool:
+    return not version("pymc-bart").startswith("0.11.")
+
+
+@cache
+def arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
+        import arviz
+
+    return arviz
+
+
+def _arviz_one() -> bool:
+    return not arviz().__version__.startswith("0.")
+
+
+def container(groups: dict[str, Any]) -> Any:
+    """ArviZ's own container, from xarray datasets by group."""
+    if _arviz_one():
+        import xarray
+
+        return xarray.DataTree.from_dict(groups)
+    return arviz().InferenceData(**groups)
+
+
+def chain_statistics(draws: np.ndarray) -> tuple[float, ...]:
+    """R-hat, bulk ESS, tail ESS and the mean's standard error, of a chains × draws array."""
+    az = arviz()
+    tails = {"prob": (0.05, 0.95)}  # the default of one version and not of the other
+    return (
+        float(az.rhat(draws)),
+        float(az.ess(draws, method="bulk")),
+        float(az.ess(draws, method="tail", **tails)),
+        float(az.mcse(draws, method="mean")),
+    )
+
+
+def arviz_figure(kind: str, idata: Any, **options: Any) -> Any:
+    """Draw ArviZ's "trace", "rank" or "ppc" plot and return its Matplotlib figure."""
+    if _arviz_one():
+        name = "plot_ppc_dist" if kind == "ppc" else f"plot_{kind}"
+        drawn = getattr(arviz(), name)(idata, backend="matplotlib", **options)
+        return drawn.viz["figure"].item()
+    options.pop("kind", None)
+    if kind == "trace":
+        options["compact"] = False
+    return np.ravel(getattr(arviz(), f"plot_{kind}")(idata, **options))[0].figure
+
+
+@contextmanager
+def without_tree_server() -> Iterator[None]:
+    """Each `BART(...)` would start a manager process that outlives the fit; a list will do."""
+    arviz()
+    import pymc_bart.bart as module
+
+    original, module.Manager = module.Manager, lambda: SimpleNamespace(list=list)
+    try:
+        yield
+    finally:
+        module.Manager = original
+
+
+def split_rule(one_hot: bool) -> Any:
+    if _rust_sampler():
+        return "OneHotSplit" if one_hot else "ContinuousSplit"
+    from pymc_bart.split_rules import ContinuousSplitRule, OneHotSplitRule
+
+    return OneHotSplitRule if one_hot else ContinuousSplitRule
+
+
+def splits_by_level(rule: Any) -> bool:
+    return "Continuous" not in str(rule)
+
+
+def sample_options() -> dict[str, Any]:
+    """Keep `pm.sample` from logging, where it can be told so."""
+    return {"quiet": True} if _rust_sampler() else {}
+
+
+def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
+    """PyMC-BART's step with a stream of its own, updating every tree in every iteration.
+
+    Neither version passes PyMC's seed on to the trees. This sets global seeds, so it belongs in a
+    process of its own. `reuse` is an earlier step for the same variable, to save compiling again.
+    """
+    if not _rust_sampler():
+        import numba
+        from pymc_bart import PGBART
+
+        np.random.seed(seed)
+        numba.njit(lambda value: np.random.seed(value))(seed)
+        op = variable.owner.op
+        original = op.X.copy()  # the step jitters its covariates in place
+        step = PGBART([variable], batch=(1.0, 1.0))
+        type(op).X, type(op).all_trees = original, _Discard()
+        return step
+    from bartrs import PGBART
+    from bartrs.bartrs import PyBartSettings, PySampler
+
+    step = reuse or PGBART([variable], batch=(1.0, 1.0))
+    step.pg_bart = PySampler.init(
+        x=np.asfortranarray(step.X),
+        y=step.bart.Y,
+        model=step.compiled_pymc_model.get_function_pointer(),
+        settings=PyBartSettings(**step._settings_params, seed=seed),
+    )
+    step._synced_all_trees = True
+    return step
+
+
+class _Discard(list):
+    """Stands in for PyMC-BART's store of trees, which nothing here reads."""
+
+    def append(self, trees: Any) -> None:
+        pass

@@ -1,0 +1,106 @@
+"""The state of one sum of trees, as arrays that the kernels update in place."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cre_bayes.bart.binning import Columns
+
+# Trees are heaps: the root is 1 and the children of k are 2k and 2k + 1. A node's number is a byte.
+MAX_DEPTH = 7
+HEAP = 2 ** (MAX_DEPTH + 1)
+ROOT = 1
+LEAF = -1
+
+NODE = np.dtype(
+    [
+        ("column", np.int64),  # LEAF, or the column split on
+        ("rule", np.int64),
+        ("value", np.float64),
+        ("weight", np.float64),  # of the rows in a leaf
+        ("total", np.float64),  # weighted sum of what the other trees leave unexplained there
+    ]
+)
+
+HYPER = np.dtype(
+    [
+        ("level", np.float64),  # added to the trees, so that they may shrink to nothing
+        ("scale", np.float64),  # prior standard deviation of the sum of the trees
+        ("concentration", np.float64),  # of the Dirichlet prior on split variables
+        ("centre", np.float64),  # prior mean of the level
+        ("spread", np.float64),  # prior scale of the level and of `scale`
+        ("noise", np.float64),  # variance of the outcome
+        ("splits", np.int64),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class TreePrior:
+    """What a BART variable says about its trees."""
+
+    trees: int
+    alpha: float
+    beta: float
+    column_prior: np.ndarray
+    centre: float
+    spread: float
+
+
+class Forest(NamedTuple):
+    columns: Columns
+    column_prior: np.ndarray
+    split_odds: np.ndarray  # by depth: log prior odds of a node with two leaves against a leaf
+    basis: np.ndarray  # the forest enters the mean as basis * fit
+    weight: np.ndarray  # row weight * basis²
+    nodes: np.ndarray  # tree × heap
+    leaf_of: np.ndarray  # tree × row
+    uses: np.ndarray  # splits on each column
+    hyper: np.ndarray
+    fit: np.ndarray
+    # Scratch space.
+    residual: np.ndarray
+    trial: np.ndarray
+    order: np.ndarray
+    leaves: np.ndarray
+    twigs: np.ndarray  # nodes whose children are both leaves
+    shifts: np.ndarray
+    histogram: np.ndarray
+
+
+def plant(columns: Columns, prior: TreePrior, basis: np.ndarray, weight: np.ndarray) -> Forest:
+    """A forest of single leaves that predicts the prior's centre."""
+    width, rows = columns.codes.shape
+    weight = weight * basis**2
+    nodes = np.zeros((prior.trees, HEAP), NODE)
+    nodes["column"] = LEAF
+    nodes["weight"][:, ROOT] = weight.sum()
+    hyper = np.array(
+        [(prior.centre, prior.spread / 2, width, prior.centre, prior.spread, 1.0, 0)], HYPER
+    )
+    return Forest(
+        columns=columns,
+        column_prior=prior.column_prior / prior.column_prior.sum(),
+        split_odds=_split_odds(prior),
+        basis=np.array(basis, np.float64),
+        weight=weight,
+        nodes=nodes,
+        leaf_of=np.full((prior.trees, rows), ROOT, np.uint8),
+        uses=np.zeros(width, np.int64),
+        hyper=hyper,
+        fit=np.full(rows, prior.centre),
+        residual=np.zeros(rows),
+        trial=np.zeros(rows, np.uint8),
+        order=np.zeros(HEAP, np.uint8),
+        leaves=np.zeros(HEAP, np.uint8),
+        twigs=np.zeros(HEAP, np.uint8),
+        shifts=np.zeros(HEAP),
+        histogram=np.zeros((256, 2)),
+    )
+
+
+def _split_odds(prior: TreePrior) -> np.ndarray:
+    splits = prior.alpha * (1.0 + np.arange(MAX_DEPTH + 1)) ** -prior.beta
+    splits[MAX_DEPTH] = 0.0
+    return np.log(splits[:-1]) + 2 * np.log1p(-splits[1:]) - np.log1p(-splits[:-1])

@@ -1,0 +1,81 @@
+"""Updates of what a forest's trees share: its level, its leaf scale and its sparsity."""
+
+import math
+
+import numpy as np
+
+from cre_bayes.bart.forest import Forest
+from cre_bayes.bart.kernels import kernel, rows
+from cre_bayes.bart.kernels.moves import accept, survey
+
+LEVEL_SPREAD = 2.0  # prior standard deviation of the level, in units of the forest's spread
+
+
+@kernel
+def update_scale(forest: Forest) -> None:
+    """Draw the half-normal scale given the leaves, proposing from the leaves' likelihood."""
+    hyper = forest.hyper[0]
+    count, squares = 0, 0.0
+    for tree in range(len(forest.nodes)):
+        leaves, _ = survey(forest, forest.nodes[tree])
+        count += leaves
+        for node in forest.leaves[:leaves]:
+            squares += forest.nodes[tree, node].value ** 2
+    scale = math.sqrt(len(forest.nodes) * squares / np.random.chisquare(count))
+    log_prior_ratio = (hyper.scale**2 - scale**2) / (2 * hyper.spread**2)
+    if scale > 0 and accept(log_prior_ratio + math.log(scale / hyper.scale)):
+        hyper.scale = scale
+
+
+@kernel
+def stretch_and_shift(forest: Forest) -> None:
+    """Draw the scale with the leaves as multiples of it, then the level.
+
+    Interleaved with `update_scale`, this keeps the scale moving when the data say little
+    about single leaves (Yu and Meng 2011).
+    """
+    hyper = forest.hyper[0]
+    mass, total, first, second, cross = rows.moments(
+        forest.weight, forest.fit, hyper.level, forest.residual
+    )
+    stretch = draw_normal(
+        second / hyper.noise + (hyper.scale / hyper.spread) ** 2, (cross + second) / hyper.noise
+    )
+    prior = 1 / (LEVEL_SPREAD * hyper.spread) ** 2
+    total += mass * hyper.level - (stretch - 1) * first
+    level = draw_normal(mass / hyper.noise + prior, total / hyper.noise + prior * hyper.centre)
+    old_level = hyper.level
+    for i in range(len(forest.fit)):
+        step = (stretch - 1) * (forest.fit[i] - old_level) + level - old_level
+        forest.fit[i] += step
+        forest.residual[i] -= step
+    for tree in range(len(forest.nodes)):
+        leaves, _ = survey(forest, forest.nodes[tree])
+        for node in forest.leaves[:leaves]:
+            forest.nodes[tree, node].value *= stretch
+    hyper.level, hyper.scale = level, hyper.scale * abs(stretch)
+
+
+@kernel
+def update_concentration(forest: Forest) -> None:
+    hyper = forest.hyper[0]
+    proposed = hyper.concentration * math.exp(0.7 * np.random.standard_normal())
+    if accept(log_density(forest, proposed) - log_density(forest, hyper.concentration)):
+        hyper.concentration = proposed
+
+
+@kernel
+def log_density(forest: Forest, concentration: float) -> float:
+    """Of the log concentration c, when c / (c + columns) is Beta(1/2, 1) (Linero 2018)."""
+    value = 0.5 * math.log(concentration) - 1.5 * math.log(concentration + len(forest.uses))
+    value += math.lgamma(concentration) - math.lgamma(concentration + forest.hyper[0].splits)
+    for column in range(len(forest.uses)):
+        if forest.uses[column]:
+            mass = concentration * forest.column_prior[column]
+            value += math.lgamma(mass + forest.uses[column]) - math.lgamma(mass)
+    return value
+
+
+@kernel
+def draw_normal(precision: float, weighted_mean: float) -> float:
+    return weighted_mean / precision + np.random.standard_normal() / math.sqrt(precision)

@@ -1,0 +1,253 @@
+"""One tree's update: a Metropolis move with the leaves integrated out, then new leaves.
+
+The prior is Chipman, George and McCulloch's (2010), with Linero's (2018) Dirichlet prior on split
+variables integrated out. A split's rule is uniform over all of its column's rules, whatever the
+splits above it, so a leaf may be empty: that keeps the prior exactly normalised.
+"""
+
+import math
+
+import numpy as np
+
+from cre_bayes.bart.forest import LEAF, MAX_DEPTH, ROOT, Forest
+from cre_bayes.bart.kernels import kernel, rows
+
+Array = np.ndarray
+
+EXPLORE = 0.25  # share of proposals that ignore how often a column is used already
+
+
+@kernel
+def update_tree(forest: Forest, tree: int) -> None:
+    nodes, leaf_of = forest.nodes[tree], forest.leaf_of[tree]
+    leaves, twigs = survey(forest, nodes)
+    total_leaves(forest, nodes, leaf_of, leaves)
+    move = np.random.random()
+    if move < 1 / 3:
+        grow(forest, nodes, leaf_of, leaves, twigs)
+    elif move < 2 / 3 and twigs:
+        prune(forest, nodes, leaf_of, leaves, twigs)
+    elif twigs:
+        change(forest, nodes, leaf_of, twigs)
+    draw_leaves(forest, nodes, leaf_of)
+
+
+@kernel
+def grow(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) -> None:
+    node = np.int64(forest.leaves[pick(leaves)])
+    if depth(node) == MAX_DEPTH:
+        return
+    here = nodes[node]
+    column = propose_column(forest)
+    rule = np.random.randint(0, forest.columns.rules[column])
+    rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
+    weight, total, _ = rows.sum_proposed(
+        leaf_of, forest.trial, 2 * node, forest.weight, forest.residual
+    )
+    total += weight * here.value
+    twigs_after = twigs + 1 - (node != ROOT and nodes[node ^ 1].column == LEAF)
+    log_ratio = (
+        split_gain(forest, here.weight, here.total, weight, total)
+        + forest.split_odds[depth(node)]
+        + math.log(prior_over_proposal(forest, column) * leaves / twigs_after)
+    )
+    if accept(log_ratio):
+        rows.copy(forest.trial, leaf_of)
+        set_split(forest, nodes, node, column, rule, weight, total)
+        nodes[2 * node].value = nodes[2 * node + 1].value = here.value
+
+
+@kernel
+def prune(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) -> None:
+    node = np.int64(forest.twigs[pick(twigs)])
+    here, left = nodes[node], nodes[2 * node]
+    gather(nodes, node)
+    count_use(forest, here.column, -1)
+    log_ratio = -(
+        split_gain(forest, here.weight, here.total, left.weight, left.total)
+        + forest.split_odds[depth(node)]
+        + math.log(prior_over_proposal(forest, here.column) * (leaves - 1) / twigs)
+    )
+    if accept(log_ratio):
+        level_children(forest, nodes, leaf_of, node)
+        rows.merge(leaf_of, node)
+        here.column, here.value = LEAF, left.value
+    else:
+        count_use(forest, here.column, 1)
+
+
+@kernel
+def change(forest: Forest, nodes: Array, leaf_of: Array, twigs: int) -> None:
+    node = np.int64(forest.twigs[pick(twigs)])
+    here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
+    gather(nodes, node)
+    count_use(forest, here.column, -1)
+    column, rule = propose_change(forest, here.column, here.rule)
+    if 0 <= rule < forest.columns.rules[column]:
+        rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
+        weight, total, stayed = rows.sum_proposed(
+            leaf_of, forest.trial, 2 * node, forest.weight, forest.residual
+        )
+        total += stayed * left.value + (weight - stayed) * right.value
+        log_ratio = (
+            split_gain(forest, here.weight, here.total, weight, total)
+            - split_gain(forest, here.weight, here.total, left.weight, left.total)
+            + math.log(
+                prior_over_proposal(forest, column) / prior_over_proposal(forest, here.column)
+            )
+        )
+        if accept(log_ratio):
+            level_children(forest, nodes, leaf_of, node)
+            rows.copy(forest.trial, leaf_of)
+            set_split(forest, nodes, node, column, rule, weight, total)
+            return
+    count_use(forest, here.column, 1)
+
+
+@kernel
+def draw_leaves(forest: Forest, nodes: Array, leaf_of: Array) -> None:
+    leaves, _ = survey(forest, nodes)
+    noise, prior = forest.hyper[0].noise, leaf_variance(forest)
+    for node in forest.leaves[:leaves]:
+        leaf = nodes[node]
+        variance = 1 / (leaf.weight / noise + 1 / prior)
+        value = variance * leaf.total / noise + math.sqrt(variance) * np.random.standard_normal()
+        forest.shifts[node] = leaf.value - value
+        leaf.value = value
+    rows.add_by_leaf(leaf_of, forest.leaves, leaves, forest.shifts, forest.residual)
+
+
+@kernel
+def split_gain(
+    forest: Forest, weight: float, total: float, left_weight: float, left_total: float
+) -> float:
+    """Log marginal likelihood of two leaves against one."""
+    noise = forest.hyper[0].noise
+    prior = noise / leaf_variance(forest)
+    both, left, right = weight + prior, left_weight + prior, max(weight - left_weight, 0.0) + prior
+    explained = left_total**2 / left + (total - left_total) ** 2 / right - total**2 / both
+    return 0.5 * (explained / noise + math.log(prior / left * both / right))
+
+
+@kernel
+def leaf_variance(forest: Forest) -> float:
+    return forest.hyper[0].scale ** 2 / len(forest.nodes)
+
+
+@kernel
+def column_chance(forest: Forest, column: int) -> float:
+    """Prior chance of one more split on `column`, given all the other splits."""
+    hyper = forest.hyper[0]
+    mass = forest.uses[column] + hyper.concentration * forest.column_prior[column]
+    return mass / (hyper.splits + hyper.concentration)
+
+
+@kernel
+def prior_over_proposal(forest: Forest, column: int) -> float:
+    chance = column_chance(forest, column)
+    return chance / (EXPLORE / len(forest.uses) + (1 - EXPLORE) * chance)
+
+
+@kernel
+def propose_column(forest: Forest) -> int:
+    if np.random.random() < EXPLORE:
+        return pick(len(forest.uses))
+    hyper = forest.hyper[0]
+    remaining = np.random.random() * (hyper.splits + hyper.concentration)
+    for column in range(len(forest.uses)):
+        remaining -= forest.uses[column] + hyper.concentration * forest.column_prior[column]
+        if remaining < 0:
+            return column
+    return len(forest.uses) - 1
+
+
+@kernel
+def propose_change(forest: Forest, column: int, rule: int) -> tuple:
+    """A fresh split, or a symmetric nudge, which is how thresholds move in large samples."""
+    if np.random.random() < 0.5:
+        column = propose_column(forest)
+        return column, np.random.randint(0, forest.columns.rules[column])
+    if forest.columns.categorical[column]:
+        return column, ((rule + 1) ^ (1 << pick(forest.columns.bins[column]))) - 1
+    step = np.int64(math.exp(np.random.random() * math.log(2 + forest.columns.bins[column] / 8)))
+    return column, rule + step if np.random.random() < 0.5 else rule - step
+
+
+@kernel
+def survey(forest: Forest, nodes: Array) -> tuple:
+    """List a tree's nodes, parents first, and its leaves and twigs; return the last two counts."""
+    forest.order[0] = ROOT
+    seen, listed, leaves, twigs = 0, 1, 0, 0
+    while seen < listed:
+        node = np.int64(forest.order[seen])
+        seen += 1
+        if nodes[node].column == LEAF:
+            forest.leaves[leaves] = node
+            leaves += 1
+            continue
+        forest.order[listed], forest.order[listed + 1] = 2 * node, 2 * node + 1
+        listed += 2
+        if nodes[2 * node].column == LEAF and nodes[2 * node + 1].column == LEAF:
+            forest.twigs[twigs] = node
+            twigs += 1
+    return leaves, twigs
+
+
+@kernel
+def total_leaves(forest: Forest, nodes: Array, leaf_of: Array, leaves: int) -> None:
+    rows.sum_by_leaf(leaf_of, forest.leaves, leaves, forest.weight, forest.residual, forest.shifts)
+    for node in forest.leaves[:leaves]:
+        nodes[node].total = forest.shifts[node] + nodes[node].weight * nodes[node].value
+
+
+@kernel
+def gather(nodes: Array, node: int) -> None:
+    nodes[node].weight = nodes[2 * node].weight + nodes[2 * node + 1].weight
+    nodes[node].total = nodes[2 * node].total + nodes[2 * node + 1].total
+
+
+@kernel
+def set_split(
+    forest: Forest, nodes: Array, node: int, column: int, rule: int, weight: float, total: float
+) -> None:
+    here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
+    here.column, here.rule = column, rule
+    left.column, left.weight, left.total = LEAF, weight, total
+    right.column, right.total = LEAF, here.total - total
+    right.weight = max(here.weight - weight, 0.0)
+    count_use(forest, column, 1)
+
+
+@kernel
+def level_children(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
+    """Give the right leaf the left one's value, so that rows can move between the two."""
+    left, right = nodes[2 * node], nodes[2 * node + 1]
+    forest.leaves[0] = 2 * node + 1
+    forest.shifts[2 * node + 1] = right.value - left.value
+    rows.add_by_leaf(leaf_of, forest.leaves, np.int64(1), forest.shifts, forest.residual)
+    right.value = left.value
+
+
+@kernel
+def count_use(forest: Forest, column: int, change: int) -> None:
+    forest.uses[column] += change
+    forest.hyper[0].splits += change
+
+
+@kernel
+def depth(node: int) -> int:
+    levels = 0
+    while node > ROOT:
+        node >>= 1
+        levels += 1
+    return levels
+
+
+@kernel
+def pick(count: int) -> int:
+    return int(np.random.random() * count)
+
+
+@kernel
+def accept(log_ratio: float) -> bool:
+    return log_ratio >= 0 or np.random.random() < math.exp(log_ratio)

@@ -1,0 +1,123 @@
+"""Running chains through `pm.sample`, one call to a chain so that each has a stream of its own."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from cre_bayes.bart import compat
+from cre_bayes.bart.model import GRAPH_LOCK, build_model, pm
+from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
+from cre_bayes.bart.step import Backfit
+from cre_bayes.bart.stored import StoredForests, snapshot
+from cre_bayes.parallel import Tick, spawn
+
+import pytensor  # isort: skip
+from pymc_bart.utils import _decode_vi  # isort: skip
+
+
+def backfit_chains(
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
+) -> list[ChainDraws]:
+    model = build_model(spec)
+    step = Backfit(model=model, thin=schedule.thin)
+    return [_backfit_chain(model, step, schedule, seed, tick) for seed in seeds]
+
+
+def _backfit_chain(model: Any, step: Any, schedule: Schedule, seed: int, tick: Tick) -> ChainDraws:
+    kept: list[list[tuple[np.ndarray, np.ndarray]]] = []
+
+    def keep(draw: Any) -> None:
+        kept.append([(snapshot(forest), forest.uses.copy()) for forest in step.chain.forests])
+
+    chain = ChainDraws(sigma=_sample(model, step, schedule, seed, keep, tick))
+    for i, (name, binning) in enumerate(zip(step.names, step.binnings, strict=True)):
+        chain.forests[name] = StoredForests(binning, [draw[i][0] for draw in kept])
+        chain.inclusion[name] = np.array([draw[i][1] for draw in kept])
+    return chain
+
+
+def pgbart_chains(
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
+) -> list[ChainDraws]:
+    model, chains = build_model(spec), []
+    steps: list[Any] = [None] * len(spec.forests)
+    for seed in seeds:
+        with model:
+            streams = zip(spec.forests, spawn(seed, len(steps)), steps, strict=True)
+            steps = [compat.seeded_pgbart(model[f.name], s, old) for f, s, old in streams]
+            noise = [pm.Slice([model["variance"]])] if spec.likelihood == "gaussian" else []
+        chains.append(_pgbart_chain(model, steps + noise, spec, schedule, seed, tick))
+    return chains
+
+
+def _pgbart_chain(
+    model: Any, steps: list, spec: ModelSpec, schedule: Schedule, seed: int, tick: Tick
+) -> ChainDraws:
+    values: dict[str, list] = {forest.name: [] for forest in spec.forests}
+    uses: dict[str, list] = {forest.name: [] for forest in spec.forests}
+
+    def keep(draw: Any) -> None:
+        for forest, stats in zip(spec.forests, draw.stats, strict=False):
+            values[forest.name].append(draw.point[forest.name].astype(np.float32))
+            uses[forest.name].append(_decode_vi(stats["variable_inclusion"], forest.x.shape[1]))
+
+    sigma = _sample(model, steps, schedule, seed, keep, tick)
+    return ChainDraws(
+        {name: np.array(draws) for name, draws in values.items()},
+        {name: np.array(counts) for name, counts in uses.items()},
+        sigma,
+    )
+
+
+def _sample(
+    model: Any, step: Any, schedule: Schedule, seed: int, keep: Callable[[Any], None], tick: Tick
+) -> np.ndarray | None:
+    """One chain's draws of sigma. The forests go to `keep`, as PyMC would hold draws × rows."""
+    traced = ["variance"] if "variance" in model.named_vars else []
+    with ExitStack() as held:
+
+        def callback(trace: Any, draw: Any) -> None:
+            if draw.draw_idx == 0:
+                held.close()  # set-up is over, so other chains may have PyMC
+            if not draw.tuning:
+                keep(draw)
+            tick(1)
+            if draw.draw_idx == schedule.tune + schedule.draws - 1:
+                held.enter_context(_pymc_alone())
+
+        held.enter_context(_pymc_alone())
+        trace = pm.sample(
+            draws=schedule.draws,
+            tune=schedule.tune,
+            chains=1,
+            cores=1,
+            blas_cores=None,
+            step=step,
+            model=model,
+            random_seed=seed,
+            var_names=traced,
+            callback=callback,
+            progressbar=False,
+            compute_convergence_checks=False,
+            return_inferencedata=False,
+            **compat.sample_options(),
+        )
+    return np.sqrt(trace["variance"]) if traced else None
+
+
+@contextmanager
+def _pymc_alone() -> Iterator[None]:
+    """PyMC to this thread, silent, and not compiling the trivial function that records a draw."""
+    log = logging.getLogger("pymc")
+    with GRAPH_LOCK, pytensor.config.change_flags(mode="FAST_COMPILE"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*return_inferencedata", FutureWarning)
+        level = log.level
+        log.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            log.setLevel(level)

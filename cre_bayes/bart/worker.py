@@ -1,0 +1,69 @@
+"""PyMC-BART's sampler in a child process.
+
+It holds the interpreter lock and draws from global generators, so threads will not do. A plain
+subprocess, unlike `multiprocessing`, needs no main guard and leaves no helper process behind.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
+from cre_bayes.parallel import Tick
+
+
+def pgbart_in_child(
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
+) -> list[ChainDraws]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "task").write_bytes(pickle.dumps((spec, schedule, seeds)))
+        (folder / "steps").touch()
+        if _run(folder, tick):
+            log = (folder / "log").read_text(errors="replace")
+            raise RuntimeError(f"PyMC-BART's sampler failed:\n{log[-3000:]}")
+        return pickle.loads((folder / "draws").read_bytes())
+
+
+def _run(folder: Path, tick: Tick) -> int:
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(filter(None, [*sys.path, str(Path(__file__).parents[2])])),
+        **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1"),
+    }
+    command, seen = [sys.executable, "-P", "-m", __name__, str(folder)], 0
+    with (
+        (folder / "log").open("wb") as log,
+        subprocess.Popen(command, stdout=log, stderr=log, env=environment) as child,
+    ):
+        try:
+            while child.poll() is None:
+                time.sleep(0.1)
+                done = (folder / "steps").stat().st_size
+                tick(done - seen)
+                seen = done
+        finally:
+            child.kill()
+    return child.returncode
+
+
+def _serve(folder: Path) -> None:
+    from cre_bayes.bart.sampling import pgbart_chains
+
+    parent = os.getppid()
+    with (folder / "steps").open("wb", buffering=0) as steps:
+
+        def tick(count: int) -> None:
+            if os.getppid() != parent:  # it was killed, as when a notebook's kernel restarts
+                sys.exit(1)
+            steps.write(b"." * count)
+
+        chains = pgbart_chains(*pickle.loads((folder / "task").read_bytes()), tick)  # type: ignore[call-arg]
+    (folder / "draws").write_bytes(pickle.dumps(chains))
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]))
