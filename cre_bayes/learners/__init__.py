@@ -1,0 +1,1 @@
+"""A study in, pseudo-outcomes out."""

@@ -1,0 +1,109 @@
+"""What a learner returns when it is used alone."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cre_bayes.bart import compat
+from cre_bayes.data.frames import as_frame, column_of
+from cre_bayes.data.new_rows import encode_new
+from cre_bayes.data.study import Description
+from cre_bayes.data.variables import UNSEEN, as_numbers
+from cre_bayes.learners.fitted import Fitted, Posterior, batches
+from cre_bayes.learners.propensity import Propensity
+
+
+class Estimate:
+    """Each row's effect, from `Learner.estimate`.
+
+    Attributes
+    ----------
+    cate : pandas.Series
+        The estimated effect for each row; a posterior mean if there is a posterior.
+    propensity : pandas.Series
+        Cross-fitted propensity scores, or those that were given.
+    sampler : str or None
+        Which sampler ran.
+    """
+
+    def __init__(
+        self, about: Description, index: pd.Index, fitted: Fitted, propensity: Propensity
+    ) -> None:
+        self._about, self._fitted, self._propensity_model = about, fitted, propensity.model
+        self.cate = pd.Series(fitted.pseudo_outcome, index=index, name="cate")
+        self.propensity = pd.Series(propensity.scores, index=index, name="propensity")
+        self.sampler = fitted.posterior.sampler if fitted.posterior else None
+
+    def __repr__(self) -> str:
+        return f"<Estimate of {len(self.cate):,} effects, with mean {self.cate.mean():.4g}>"
+
+    @cached_property
+    def draws(self) -> xr.DataArray | None:
+        """Draws of the effect by `chain`, `draw` and `unit`, or None. Built when first read."""
+        return self._matrix(0, "cate")
+
+    @cached_property
+    def fitted_draws(self) -> xr.DataArray | None:
+        """The same for the expected outcome under the treatment that each row had."""
+        return self._matrix(1, "fitted")
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's container of the raw `ate`, `sigma` and variable inclusion, or None."""
+        posterior = self._fitted.posterior
+        if posterior is None:
+            return None
+        ate = np.concatenate([posterior.at(batch)[0].mean(axis=1) for batch in self._batches()])
+        scalars = {"ate": ate.reshape(posterior.shape), "sigma": posterior.sigma}
+        found = {k: (("chain", "draw"), v) for k, v in scalars.items() if v is not None}
+        stats = inclusion_of(posterior, self._about).to_dataset()
+        return compat.container(
+            {"posterior": xr.Dataset(found, _coordinates(posterior)), "sample_stats": stats}
+        )
+
+    def predict(self, data: Any) -> pd.Series:
+        """Posterior mean effects for new rows. An unseen level counts as missing."""
+        if self._fitted.predict is None:
+            raise ValueError("Only BCF and CausalBART with sampler='backfit' can predict new rows.")
+        frame, roles = as_frame(data), self._about.roles
+        x = np.column_stack(list(encode_new(self._about.variables, frame).values()))
+        x[(x == UNSEEN) & [bool(variable.levels) for variable in self._about.variables]] = np.nan
+        if self._propensity_model is not None and len(x):
+            propensity = self._propensity_model.predict(x)
+        elif "propensity" in roles.special:
+            propensity = as_numbers(column_of(frame, roles.propensity))
+        else:
+            propensity = np.full(len(x), roles.constant_propensity, float)
+        return pd.Series(self._fitted.predict(x, propensity), index=frame.index, name="cate")
+
+    def _batches(self) -> list[np.ndarray]:
+        assert self._fitted.posterior is not None
+        return batches(np.arange(np.prod(self._fitted.posterior.shape)), len(self.cate))
+
+    def _matrix(self, which: int, name: str) -> xr.DataArray | None:
+        posterior = self._fitted.posterior
+        if posterior is None:
+            return None
+        values = np.empty((np.prod(posterior.shape), len(self.cate)))
+        for batch in self._batches():
+            values[batch] = posterior.at(batch)[which]
+        units = self.cate.index.to_flat_index().to_numpy()
+        return xr.DataArray(
+            values.reshape(*posterior.shape, -1),
+            _coordinates(posterior) | {"unit": units},
+            ("chain", "draw", "unit"),
+            name,
+        )
+
+
+def inclusion_of(posterior: Posterior, about: Description) -> xr.DataArray:
+    inputs = [*(str(variable.name) for variable in about.variables), f"({posterior.extra_input})"]
+    coordinates = _coordinates(posterior) | {"forest": posterior.forests, "covariate": inputs}
+    return xr.DataArray(posterior.inclusion, coordinates, tuple(coordinates), "variable_inclusion")
+
+
+def _coordinates(posterior: Posterior) -> dict[str, Any]:
+    return {"chain": np.arange(posterior.shape[0]), "draw": np.arange(posterior.shape[1])}

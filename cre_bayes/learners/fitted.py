@@ -1,0 +1,45 @@
+"""What a learner returns for a study."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+BATCH_VALUES = 2_000_000  # draws × cells held at once, for each thread
+
+
+class Posterior(Protocol):
+    """Draws on demand, numbered chain by chain, so that they need never be held together."""
+
+    shape: tuple[int, int]  # chains, draws
+    sampler: str
+    likelihood: str
+    sigma: np.ndarray | None
+    inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
+    forests: list[str]
+    extra_input: str
+
+    def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The effect and the fitted outcome, each draws × cells."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    effect: np.ndarray
+    residual: np.ndarray  # of the outcome, as large as if the row had been held out
+    pseudo_outcome: np.ndarray  # what rules are proposed from; most often the effect
+    posterior: Posterior | None = None
+    expected: np.ndarray | None = None  # the posterior mean of the fitted outcome
+    # From new rows' covariates and propensity scores, their effects.
+    predict: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+
+
+def batches(draws: np.ndarray, cells: int) -> list[np.ndarray]:
+    size = max(1, BATCH_VALUES // max(cells, 1))
+    return [draws[start : start + size] for start in range(0, len(draws), size)]
+
+
+def spaced(total: int, count: int) -> np.ndarray:
+    """`count` of `total` draws, evenly spaced; with repeats if there are too few."""
+    return np.arange(count) * total // count

@@ -1,0 +1,86 @@
+"""A sampled BART model's draws of the effect and of the fitted outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.bart.spec import ChainDraws
+from cre_bayes.bart.stored import StoredForests
+from cre_bayes.data.study import Study
+from cre_bayes.learners.fitted import Fitted, batches, spaced
+from cre_bayes.parallel import Runner
+
+KEPT_VALUES = 5_000_000  # draws × cells up to which draws are kept rather than predicted again
+DRAWS_FOR_MEAN = 400  # beyond that size: the scores' error from this is of second order
+MAX_LEVERAGE = 0.5
+
+Draws = Callable[[np.ndarray], np.ndarray]  # from draw numbers to draws × rows
+Arms = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the same, for control and treated
+
+
+def forest_at(chains: list[ChainDraws], name: str, x: np.ndarray, start: int) -> Draws:
+    """A forest at the rows `x`. PGBART stores no trees, so `x` was in its model, from `start`."""
+    stored = [chain.forests[name] for chain in chains]
+    if isinstance(stored[0], StoredForests):
+        trees = [draw for chain in stored for draw in chain.draws]  # type: ignore[union-attr]
+        forests, columns = StoredForests(stored[0].binning, trees), stored[0].binning.apply(x)
+        return lambda draws: forests.predict(columns, draws)
+    values = np.concatenate([chain[:, start : start + len(x)] for chain in stored])  # type: ignore[index]
+    return lambda draws: values[draws].astype(np.float64)
+
+
+@dataclass
+class BartPosterior:
+    treatment: np.ndarray
+    parts: list[tuple[np.ndarray | slice, Arms]]  # the cells that each fitted model predicts
+    shape: tuple[int, int]
+    sampler: str
+    likelihood: str
+    sigma: np.ndarray | None
+    inclusion: np.ndarray
+    forests: list[str]
+    extra_input: str
+    kept: tuple[np.ndarray, np.ndarray] | None = None
+
+    def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.kept is not None:
+            return self.kept[0][draws], self.kept[1][draws]
+        effect, fitted = np.empty((2, len(draws), len(self.treatment)))
+        for cells, arms in self.parts:
+            control, treated = arms(draws)
+            effect[:, cells] = treated - control
+            fitted[:, cells] = np.where(self.treatment[cells] == 1, treated, control)
+        return effect, fitted
+
+
+def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: Runner) -> Fitted:
+    total, local = int(np.prod(posterior.shape)), runner.local()
+    draws = spaced(total, min(total, DRAWS_FOR_MEAN))
+    if total * len(study) <= KEPT_VALUES:
+        draws = np.arange(total)
+        parts = local.map(posterior.at, batches(draws, 16 * len(study)), "Predicting")
+        posterior.kept = np.vstack([p[0] for p in parts]), np.vstack([p[1] for p in parts])
+
+    def sums(share: np.ndarray) -> np.ndarray:
+        found = np.zeros((3, len(study)))
+        for batch in batches(share, len(study)):
+            effect, fitted = posterior.at(batch)
+            fitted -= study.outcome
+            found += [effect.sum(axis=0), fitted.sum(axis=0), (fitted**2).sum(axis=0)]
+        return found
+
+    effect, error, squares = sum(local.map(sums, np.array_split(draws, 8), "Predicting")) / len(draws)  # type: ignore[misc]
+    residual = -error
+    if in_sample:
+        leverage = (squares - error**2) / _noise(posterior, study, study.outcome + error)
+        residual = residual / np.sqrt(1 - leverage.clip(0, MAX_LEVERAGE))
+    return Fitted(effect, residual, effect, posterior, study.outcome + error)
+
+
+def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:
+    """The variance of one row's outcome. Posterior variance over this is the row's leverage."""
+    if posterior.sigma is not None:
+        return np.mean(posterior.sigma**2) / study.row_weight
+    variance = fitted * (1 - fitted) if posterior.likelihood == "probit" else fitted / study.exposure
+    return np.maximum(variance, 1e-12)
