@@ -1,0 +1,1 @@
+"""The `Rule` type, and how rules are proposed, pruned, filtered and selected."""

@@ -1,0 +1,73 @@
+"""Modifiers in coarse bins, so that trees propose the same few thresholds again and again."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from cre_bayes.data.variables import Variable
+from cre_bayes.rules.rounding import simplest
+from cre_bayes.rules.rule import Condition
+
+BINS = 24
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A variable's bins. The last bin is for missing values."""
+
+    variable: Variable
+    cuts: np.ndarray
+    present: np.ndarray  # which bins hold rows of the discovery half
+
+    @classmethod
+    def learn(cls, variable: Variable, values: np.ndarray, count: np.ndarray) -> "Axis":
+        cuts = np.empty(0) if variable.unordered else _cuts(variable, values, count)
+        size = len(variable.levels) + 1 if variable.unordered else len(cuts) + 2
+        codes = cls(variable, cuts, np.ones(size, bool)).codes(values)
+        return cls(variable, cuts, np.bincount(codes, minlength=size) > 0)
+
+    def codes(self, values: np.ndarray) -> np.ndarray:
+        codes = values if self.variable.unordered else np.searchsorted(self.cuts, values)
+        return np.where(np.isnan(values), len(self.present) - 1, codes).astype(np.int16)
+
+    def orders(self, weight: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
+        """Orders of the bins to cut: levels by their mean, and missing values last and first."""
+        bins = np.flatnonzero(self.present)
+        if self.variable.unordered:
+            means = np.divide(total, weight, out=np.zeros(len(total)), where=weight > 0)
+            return [bins[np.argsort(means[bins], kind="stable")]]
+        return [bins, np.roll(bins, 1)] if self.present[-1] and len(bins) > 2 else [bins]
+
+    def condition(self, bins: np.ndarray) -> Condition:
+        """The condition for a start or an end of one of the orders."""
+        last = len(self.present) - 1
+        missing, observed = bool(last in bins), sorted(int(b) for b in bins if b != last)
+        if self.variable.unordered:
+            return Condition(self.variable, levels=tuple(observed), missing=missing)
+        if not observed:
+            return Condition(self.variable, inf, -inf, missing=True)
+        edges = [-inf, *self.cuts.tolist(), inf]
+        return Condition(self.variable, edges[observed[0]], edges[observed[-1] + 1], (), missing)
+
+    def opposite(self, condition: Condition) -> Condition:
+        missing = bool(self.present[-1]) and not condition.missing
+        if self.variable.unordered:
+            others = [b for b in np.flatnonzero(self.present[:-1]) if b not in condition.levels]
+            return Condition(self.variable, levels=tuple(map(int, others)), missing=missing)
+        if condition.low == -inf or condition.low > condition.high:
+            return Condition(self.variable, low=condition.high, missing=missing)
+        return Condition(self.variable, high=condition.low, missing=missing)
+
+
+def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray) -> np.ndarray:
+    observed = ~np.isnan(values)
+    distinct, which = np.unique(values[observed], return_inverse=True)
+    if len(distinct) <= BINS:
+        windows = [(i, i) for i in range(len(distinct) - 1)]
+    else:
+        reached = np.cumsum(np.bincount(which, count[observed])) / count[observed].sum()
+        ends = (np.arange(1, BINS)[:, None] + [-0.3, 0.3]) / BINS
+        windows = np.searchsorted(reached, ends).clip(max=len(distinct) - 2).tolist()
+    ranges = [(distinct[first], distinct[last + 1]) for first, last in windows]
+    return np.unique([simplest(low, high, (low + high) / 2, variable) for low, high in ranges])

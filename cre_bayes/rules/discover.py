@@ -1,0 +1,184 @@
+"""Rule discovery: propose, filter, refine and select."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cre_bayes.parallel import spawn
+from cre_bayes.rules import filters, stability
+from cre_bayes.rules.axes import Axis
+from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.generate import Proposer
+from cre_bayes.rules.masks import Masks, correlations
+from cre_bayes.rules.pooling import families, pooled_paths
+from cre_bayes.rules.prices import Prices
+from cre_bayes.rules.refine import Refiner
+from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.stepwise import centred, search
+
+REFINING_ROUNDS = 6
+ROUNDING_SLACK = 4.0  # noise variances of fit that a rounder threshold may give up
+
+# The correlation from which two rules are variants. The stepwise search has compared a rule with
+# its parents and children on the whole half, so they can count for it; the lasso has not.
+VARIANT_FROM = {"stepwise": 0.5, "lasso": 0.8}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    text: str
+    length: int
+    frequency: int  # among the trees' nodes; 0 if it came from refining another rule
+    stability: float
+    dropped_by: str | None
+
+
+@dataclass(frozen=True)
+class Discovered:
+    rules: list[Rule] = field(default_factory=list)
+    candidates: list[Candidate] = field(default_factory=list)
+    paths: dict[str, np.ndarray] = field(default_factory=dict)  # stability, as the penalty falls
+
+
+def discover(
+    evidence: Evidence, depth: int, settings: Discovery, seed: int
+) -> tuple[Discovered, Proposer | None]:
+    axes = [Axis.learn(v, values, evidence.count) for v, values in evidence.columns.items()]
+    if not axes:
+        return Discovered(), None
+    proposing, selecting = spawn(seed, 2)
+    proposer = Proposer.fit(evidence, axes, depth, settings, proposing)
+    pool = _Pool(evidence, axes, depth, settings, proposer)
+    pool.filter()
+    heads = pool.refine() if settings.selector == "stepwise" else []
+    return pool.finish(pool.select(heads, np.random.default_rng(selecting))), proposer
+
+
+class _Pool:
+    """The candidates, and what became of each."""
+
+    def __init__(
+        self, evidence: Evidence, axes: list[Axis], depth: int, settings: Discovery, by: Proposer
+    ) -> None:
+        self.evidence, self.settings, self.masks = evidence, settings, Masks(evidence.columns)
+        self.refiner = Refiner(evidence, self.masks, axes, depth, settings)
+        self.prices = Prices(evidence, self.masks, axes, by.predict(evidence.columns))
+        self.frequency: Counter[Rule] = by.rules()
+        self.dropped: dict[Rule, str] = {}
+        self.paths: dict[Rule, np.ndarray] = {}
+
+    @property
+    def alive(self) -> list[Rule]:
+        rules = [rule for rule in self.frequency if rule not in self.dropped]
+        return sorted(rules, key=lambda rule: (len(rule), -self.frequency[rule]))
+
+    def filter(self) -> None:
+        ranked = sorted(self.alive, key=lambda rule: -self.frequency[rule])
+        self.dropped |= dict.fromkeys(ranked[self.settings.max_candidates :], "frequency")
+        prune = filters.decay_pruner(self.evidence, self.masks, self.settings.decay)
+        for rule in self.alive:
+            if (shorter := prune(rule)) != rule:
+                self.dropped[rule] = "decay"
+                self.frequency[shorter] += self.frequency[rule]
+                self.dropped.pop(shorter, None)
+        self._drop_extreme(self.alive)
+        self._drop_redundant()
+
+    def refine(self) -> list[Rule]:
+        """Search the whole half, add the neighbours of what it finds, and search again."""
+        chosen: list[Rule] = []
+        for done in range(REFINING_ROUNDS):
+            before, chosen = chosen, self._search(chosen)
+            if done and set(chosen) == set(before):
+                break
+            self._add(list(self.refiner.neighbours(chosen)))
+        self._drop_redundant()
+        return self._search([rule for rule in chosen if rule not in self.dropped])
+
+    def select(self, heads: list[Rule], rng: np.random.Generator) -> list[Rule]:
+        rules, settings = self.alive, self.settings
+        if not rules:
+            return []
+        if settings.selector == "cv_lasso":
+            blocks = stability.Blocks.deal(self.evidence, self.masks, rules, rng)
+            found = stability.cross_validated_lasso(blocks, _lengths(rules), settings.max_rules)
+            chosen = [rules[i] for i in found]
+        else:
+            chosen = self._stable(rules, [rules.index(head) for head in heads], rng)
+        for rule in set(rules) - set(chosen):
+            self.dropped.setdefault(rule, "selection")
+        return chosen
+
+    def finish(self, chosen: list[Rule]) -> Discovered:
+        slack = [ROUNDING_SLACK * self.prices.noise(rule) for rule in chosen]
+        final = self.refiner.finished(chosen, slack)
+        for old, new in zip(chosen, final, strict=True):
+            if new != old:
+                self.frequency[new] += self.frequency.pop(old)
+                self.dropped.pop(new, None)
+                self.paths.pop(new, None)
+                self.paths |= {new: self.paths.pop(old)} if old in self.paths else {}
+        candidates = [self._candidate(rule) for rule in self.frequency]
+        paths = {str(rule): path for rule, path in self.paths.items() if path.any()}
+        return Discovered(final, candidates, paths)
+
+    def _stable(self, rules: list[Rule], heads: list[int], rng: np.random.Generator) -> list[Rule]:
+        settings, limit = self.settings, self._limit(rules)
+        if settings.selector == "lasso":
+            selector = stability.lasso_selector(_lengths(rules), limit)
+        else:
+            selector = stability.stepwise_selector(self.prices.of(rules), limit)
+        votes = stability.subsample_votes(
+            self.evidence, self.masks, rules, selector, settings.subsamples, rng
+        )
+        order = np.argsort(-votes.mean(axis=0).max(axis=0), kind="stable")
+        correlation = correlations(self.masks.gram(rules, self.evidence.count))
+        head_of = families(rules, correlation, heads, order, VARIANT_FROM[settings.selector])
+        paths = pooled_paths(votes, head_of)
+        self.paths = dict(zip(rules, paths.T, strict=True))
+        peak = paths.max(axis=0)
+        stable = [i for i in order if head_of[i] == i and peak[i] >= settings.cutoff]
+        stable = sorted(stable, key=lambda i: (i not in heads, -peak[i]))[: settings.max_rules]
+        for i, head in enumerate(head_of):
+            if head != i and head in stable:
+                self.dropped[rules[i]] = "variant"
+        return [rules[i] for i in stable]
+
+    def _search(self, start: list[Rule]) -> list[Rule]:
+        rules, evidence = self.alive, self.evidence
+        if not rules:
+            return []
+        sums = self.masks.gram(rules, evidence.weight), self.masks.cross(rules, evidence.total)
+        begin = [rules.index(rule) for rule in start]
+        found = search(*centred(*sums), self.prices.of(rules), self._limit(rules), begin)
+        return [rules[i] for i in found]
+
+    def _limit(self, rules: list[Rule]) -> int:
+        allowed = stability.rules_allowed(len(rules), self.settings.cutoff, self.settings.pfer)
+        return min(allowed, self.settings.max_rules)
+
+    def _add(self, rules: list[Rule]) -> None:
+        for rule in rules:
+            self.frequency[rule] += 0
+            self.dropped.pop(rule, None)
+        self._drop_extreme(rules)
+
+    def _drop_extreme(self, rules: list[Rule]) -> None:
+        for rule in rules:
+            if filters.is_extreme(self.masks.of(rule), self.evidence.count, self.settings):
+                self.dropped[rule] = "extreme"
+
+    def _drop_redundant(self) -> None:
+        limit = self.settings.max_correlation
+        found = filters.redundant(self.alive, self.masks, self.evidence.count, limit)
+        self.dropped |= dict.fromkeys(found, "redundant")
+
+    def _candidate(self, rule: Rule) -> Candidate:
+        peak = float(self.paths[rule].max()) if rule in self.paths else np.nan
+        return Candidate(str(rule), len(rule), self.frequency[rule], peak, self.dropped.get(rule))
+
+
+def _lengths(rules: list[Rule]) -> np.ndarray:
+    return np.array([len(rule) for rule in rules], float)

@@ -1,0 +1,126 @@
+"""Candidate rules from every node of a random forest and of a boosted ensemble."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import RandomForestRegressor
+
+from cre_bayes.rules.axes import Axis
+from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.rule import Columns, Condition, Rule, rule_of
+from cre_bayes.rules.settings import Discovery
+
+MAX_CELLS = 50_000  # for the trees; selection and refinement see every cell
+
+# Left child, right child, feature, and how many of the feature's bins go left.
+Tree = tuple[Sequence[int], Sequence[int], Sequence[int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Proposer:
+    """Both ensembles, fitted to the standardised pseudo-outcome."""
+
+    features: list[tuple[Axis, np.ndarray]]  # each an axis with one order of its bins
+    centre: float
+    scale: float
+    forest: Any
+    booster: Any
+
+    @classmethod
+    def fit(
+        cls, evidence: Evidence, axes: list[Axis], depth: int, settings: Discovery, seed: int
+    ) -> "Proposer":
+        centre = float(np.average(evidence.pseudo_outcome, weights=evidence.mass))
+        target = evidence.pseudo_outcome - centre
+        scale = float(np.sqrt(np.average(target**2, weights=evidence.mass))) or 1.0
+        features = [(axis, order) for axis in axes for order in _orders(axis, evidence, target)]
+        cells = np.sort(np.random.default_rng(seed).permutation(len(evidence))[:MAX_CELLS])
+        x = _matrix(features, {v: values[cells] for v, values in evidence.columns.items()})
+        data = (x, target[cells] / scale, evidence.mass[cells])
+        forest = _forest(*data, depth, settings, seed) if settings.forest_trees else None
+        booster = _booster(*data, depth, settings, seed) if settings.boosted_trees else None
+        return cls(features, centre, scale, forest, booster)
+
+    def predict(self, columns: Columns) -> np.ndarray:
+        x, predictions = _matrix(self.features, columns), []
+        if self.forest is not None:
+            predictions.append(self.forest.predict(x))
+        if self.booster is not None:
+            predictions.append(self.booster.inplace_predict(x))
+        return self.centre + self.scale * np.mean(predictions, axis=0, dtype=np.float64)
+
+    def rules(self) -> Counter[Rule]:
+        return Counter(rule for tree in self._trees() for rule in self._below(tree, 0, []))
+
+    def _trees(self) -> Iterator[Tree]:
+        for tree in [each.tree_ for each in getattr(self.forest, "estimators_", [])]:
+            left = np.floor(tree.threshold).astype(int) + 1
+            yield tree.children_left, tree.children_right, tree.feature, left
+        if self.booster is not None:
+            model = json.loads(self.booster.save_raw("json"))["learner"]["gradient_booster"]
+            for tree in model["model"]["trees"]:
+                left = np.ceil(tree["split_conditions"]).astype(int)
+                yield tree["left_children"], tree["right_children"], tree["split_indices"], left
+
+    def _below(self, tree: Tree, node: int, path: list[Condition]) -> Iterator[Rule]:
+        left, right, feature, cut = (field[node] for field in tree)
+        if left < 0:
+            return
+        axis, order = self.features[feature]
+        for child, bins in ((left, order[:cut]), (right, order[cut:])):
+            longer = [*path, axis.condition(bins)]
+            yield rule_of(longer)
+            yield from self._below(tree, child, longer)
+
+
+def _orders(axis: Axis, evidence: Evidence, target: np.ndarray) -> list[np.ndarray]:
+    codes, size = axis.codes(evidence.columns[axis.variable]), len(axis.present)
+    return axis.orders(*(np.bincount(codes, evidence.mass * v, size) for v in (1, target)))
+
+
+def _matrix(features: list[tuple[Axis, np.ndarray]], columns: Columns) -> np.ndarray:
+    ranks = []
+    for axis, order in features:
+        rank = np.full(len(axis.present), len(order) // 2, np.float32)
+        rank[order] = np.arange(len(order))
+        ranks.append(rank[axis.codes(columns[axis.variable])])
+    return np.column_stack(ranks)
+
+
+def _forest(
+    x: np.ndarray, y: np.ndarray, weight: np.ndarray, depth: int, settings: Discovery, seed: int
+) -> Any:
+    return RandomForestRegressor(
+        settings.forest_trees,
+        max_depth=depth,
+        max_features=0.5,
+        max_leaf_nodes=settings.max_leaves,
+        min_weight_fraction_leaf=min(0.5, settings.min_leaf / weight.sum()),
+        bootstrap=settings.bootstrap,
+        random_state=seed,
+    ).fit(x, y, sample_weight=weight)
+
+
+def _booster(
+    x: np.ndarray, y: np.ndarray, weight: np.ndarray, depth: int, settings: Discovery, seed: int
+) -> Any:
+    import xgboost
+
+    options = {
+        "max_depth": depth,
+        "max_leaves": settings.max_leaves or 0,
+        "min_child_weight": settings.min_leaf,
+        "eta": 0.15,
+        "subsample": 0.7,
+        "colsample_bynode": 0.8,
+        "max_bin": 1024,
+        "base_score": 0,
+        "nthread": 1,
+        "seed": seed,
+    }
+    data = xgboost.DMatrix(x, y, weight=weight, nthread=1)
+    return xgboost.train(options, data, settings.boosted_trees)

@@ -1,0 +1,48 @@
+"""Which cells each rule holds for, a bit to a cell."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of
+
+CHUNK = 8_192
+
+
+class Masks:
+    def __init__(self, columns: Columns) -> None:
+        self._columns, self.cells = columns, len(next(iter(columns.values())))
+        self._bits: dict[Condition, np.ndarray] = {}
+
+    def of(self, rule: Rule) -> np.ndarray:
+        return np.unpackbits(self._packed(rule), count=self.cells).view(bool)
+
+    def chunks(self, rules: Sequence[Rule]) -> Iterator[tuple[slice, np.ndarray]]:
+        """The design, a constant and then the rules, as columns × a few cells at a time."""
+        bits = np.array([self._packed(rule) for rule in (Rule(()), *rules)])
+        for start in range(0, self.cells, CHUNK):
+            size = min(CHUNK, self.cells - start)
+            part = np.unpackbits(bits[:, start // 8 : (start + CHUNK) // 8], axis=1, count=size)
+            yield slice(start, start + size), part.astype(np.float64)
+
+    def gram(self, rules: Sequence[Rule], weight: np.ndarray) -> np.ndarray:
+        return np.sum([(x * weight[cells]) @ x.T for cells, x in self.chunks(rules)], axis=0)
+
+    def cross(self, rules: Sequence[Rule], values: np.ndarray) -> np.ndarray:
+        """The sum of `values`, along its last axis, over everything and then over each rule."""
+        return np.sum([values[..., cells] @ x.T for cells, x in self.chunks(rules)], axis=0)
+
+    def _packed(self, rule: Rule) -> np.ndarray:
+        bits = np.full((self.cells + 7) // 8, 255, np.uint8)
+        for part in parts_of(rule):
+            if part not in self._bits:
+                self._bits[part] = np.packbits(part.holds(self._columns[part.variable]))
+            bits &= self._bits[part]
+        return bits
+
+
+def correlations(gram: np.ndarray) -> np.ndarray:
+    """Between the rules, from the Gram matrix of a constant and the rules."""
+    share = gram[0, 1:] / gram[0, 0]
+    deviation = np.sqrt(np.maximum(share * (1 - share), 1e-300))
+    return (gram[1:, 1:] / gram[0, 0] - np.outer(share, share)) / np.outer(deviation, deviation)

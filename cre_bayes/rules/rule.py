@@ -1,0 +1,139 @@
+"""Rules, in a canonical form: one condition for each variable, in order of name."""
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from cre_bayes.data.frames import as_frame
+from cre_bayes.data.new_rows import encode_new
+from cre_bayes.data.variables import UNSEEN, Variable
+
+Columns = Mapping[Variable, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`low < value <= high`, or for an unordered variable one of `levels`; or missing, if set."""
+
+    variable: Variable
+    low: float = -inf
+    high: float = inf
+    levels: tuple[int, ...] = ()
+    missing: bool = False
+
+    def __post_init__(self) -> None:
+        if self.low >= self.high:  # every empty range is the same range
+            object.__setattr__(self, "low", inf)
+            object.__setattr__(self, "high", -inf)
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return Condition(
+            self.variable,
+            max(self.low, other.low),
+            min(self.high, other.high),
+            tuple(level for level in self.levels if level in other.levels),
+            self.missing and other.missing,
+        )
+
+    def __len__(self) -> int:
+        return len(self.parts())
+
+    def parts(self) -> list["Condition"]:
+        """A range with two ends counts as two conditions."""
+        if np.isfinite(self.low) and np.isfinite(self.high):
+            return [replace(self, high=inf), replace(self, low=-inf)]
+        return [self]
+
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        if self.variable.unordered:
+            inside = np.isin(values, self.levels)
+        else:
+            low = max(self.low, UNSEEN) if self.variable.levels else self.low
+            inside = (values > low) & (values <= self.high)
+        return inside | np.isnan(values) if self.missing else inside
+
+    def __str__(self) -> str:
+        name, variable = str(self.variable.name), self.variable
+        if self.low > self.high or (variable.unordered and not self.levels):
+            return f"{name} is missing"
+        if variable.unordered and len(self.levels) < len(variable.levels):
+            labels = [variable.show(level) for level in self.levels]
+            text = f"{name} in {{{', '.join(labels)}}}" if labels[1:] else f"{name} = {labels[0]}"
+        elif self.high < inf:
+            start = f"{variable.show(self.low)} < " if self.low > -inf else ""
+            text = f"{start}{name} <= {variable.show(self.high)}"
+        elif self.low > -inf:
+            text = f"{name} > {variable.show(self.low)}"
+        else:
+            return f"{name} is not missing"
+        return f"({text} or missing)" if self.missing else text
+
+
+@dataclass(frozen=True, repr=False)
+class Rule:
+    """A subgroup, as conditions that must all hold. Rules come from a fit, in `result.rules`.
+
+    `str(rule)` reads in the data's own names and units, and `len(rule)` counts its conditions.
+    """
+
+    _conditions: tuple[Condition, ...]
+
+    @property
+    def variables(self) -> tuple[Hashable, ...]:
+        """The names of the columns that the rule mentions."""
+        return tuple(condition.variable.name for condition in self._conditions)
+
+    def mask(self, data: Any) -> np.ndarray:
+        """Which rows of a table the rule holds for, as booleans.
+
+        A missing value fails a condition unless the rule says `missing`. So does a level that
+        the fit never saw, with a `DataWarning`.
+        """
+        return holds(self, encode_new(variables_of(self), as_frame(data)))
+
+    def __len__(self) -> int:
+        return sum(len(condition) for condition in self._conditions)
+
+    def __str__(self) -> str:
+        return " & ".join(str(condition) for condition in self._conditions)
+
+    def __repr__(self) -> str:
+        return f"Rule({str(self)!r})"
+
+
+def rule_of(conditions: Iterable[Condition]) -> Rule:
+    merged: dict[Variable, Condition] = {}
+    for condition in conditions:
+        merged[condition.variable] = merged.get(condition.variable, condition) & condition
+    return Rule(tuple(sorted(merged.values(), key=_by_name)))
+
+
+def parts_of(rule: Rule) -> list[Condition]:
+    return [part for condition in rule._conditions for part in condition.parts()]
+
+
+def without(rule: Rule, position: int) -> list[Condition]:
+    return [part for i, part in enumerate(parts_of(rule)) if i != position]
+
+
+def variables_of(rule: Rule) -> list[Variable]:
+    return [condition.variable for condition in rule._conditions]
+
+
+def holds(rule: Rule, columns: Columns) -> np.ndarray:
+    return all_hold(rule._conditions, columns)
+
+
+def all_hold(conditions: Iterable[Condition], columns: Columns) -> np.ndarray:
+    mask = np.ones(len(next(iter(columns.values()), ())), bool)
+    for condition in conditions:
+        mask &= condition.holds(columns[condition.variable])
+    return mask
+
+
+def _by_name(condition: Condition) -> str:
+    return re.sub(r"\d+", lambda run: run[0].zfill(20), repr(condition.variable.name))

@@ -1,0 +1,71 @@
+"""The settings of rule discovery."""
+
+from dataclasses import dataclass
+
+from cre_bayes.exceptions import require_between, require_choice, require_whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Discovery:
+    """How rules are proposed, filtered and selected. Pass it as `discovery=`.
+
+    Parameters
+    ----------
+    forest_trees, boosted_trees : int
+        Trees in the random forest and in the XGBoost ensemble that propose rules.
+    bootstrap : bool
+        Whether the forest's trees sample rows with replacement.
+    min_leaf : int
+        The fewest rows of the discovery half that a rule may hold for, or fail for.
+    max_leaves : int, optional
+        The most leaves in a tree. By default the depth alone limits it.
+    max_candidates : int
+        How many of the most frequent proposals are kept.
+    decay : float
+        A condition is pruned if the rule loses less than this share of what it explains.
+    min_share : float
+        Rules that hold for a smaller share of the rows, or fail for one, are extreme.
+    max_correlation : float
+        Of two rules correlated at least this much, either way, the longer or rarer is redundant.
+    selector : {"stepwise", "lasso", "cv_lasso"}
+        Stability selection over a penalised search, or over the paper's lasso; or one
+        cross-validated lasso, without stability selection.
+    cutoff : float
+        The share of subsamples that must choose a rule or a variant of it.
+    pfer : float
+        The per-family error rate. It limits how many rules one subsample may choose.
+    subsamples : int
+    max_rules : int
+    """
+
+    forest_trees: int = 40
+    boosted_trees: int = 40
+    bootstrap: bool = True
+    min_leaf: int = 20
+    max_leaves: int | None = None
+    max_candidates: int = 200
+    decay: float = 0.025
+    min_share: float = 0.02
+    max_correlation: float = 1.0
+    selector: str = "stepwise"
+    cutoff: float = 0.8
+    pfer: float = 1.0
+    subsamples: int = 100
+    max_rules: int = 10
+
+    def __post_init__(self) -> None:
+        require_whole("forest_trees", self.forest_trees, 0, 10_000)
+        require_whole("boosted_trees", self.boosted_trees, 0 if self.forest_trees else 1, 10_000)
+        require_choice("bootstrap", self.bootstrap, (True, False))
+        require_whole("min_leaf", self.min_leaf, 1)
+        if self.max_leaves is not None:
+            require_whole("max_leaves", self.max_leaves, 2)
+        require_whole("max_candidates", self.max_candidates, 1, 2_000)
+        require_between("decay", self.decay, 0, 1)
+        require_between("min_share", self.min_share, 0, 0.5)
+        require_between("max_correlation", self.max_correlation, 0, 1)
+        require_choice("selector", self.selector, ("stepwise", "lasso", "cv_lasso"))
+        require_between("cutoff", self.cutoff, 0.51, 1)
+        require_between("pfer", self.pfer, 0, float("inf"), inclusive=False)
+        require_whole("subsamples", self.subsamples, 2, 10_000)
+        require_whole("max_rules", self.max_rules, 1, 30)

@@ -1,0 +1,142 @@
+"""Stability selection (Meinshausen and Bühlmann 2010), on complementary halves of the units."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import lars_path_gram
+
+from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.masks import Masks
+from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.stepwise import centred, search
+
+BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
+import os
+PRICE_PATH = np.array([16, 8, 4, 2, 1.0]) * float(os.environ.get("PS", .5))
+
+# From centred sums of squares and products, which rules are chosen at each point of a path.
+Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    of_cell: np.ndarray
+    gram: np.ndarray
+    cross: np.ndarray
+
+    @classmethod
+    def deal(
+        cls, evidence: Evidence, masks: Masks, rules: list[Rule], rng: np.random.Generator
+    ) -> "Blocks":
+        units = np.arange(len(evidence))
+        if evidence.cluster is not None:
+            units = np.unique(evidence.cluster, return_inverse=True)[1]
+        block = (rng.permutation(units.max() + 1) % BLOCKS)[units]
+        count, width = block.max() + 1, len(rules) + 1
+        gram, cross = np.zeros((count, width, width)), np.zeros((count, width))
+        for cells, design in masks.chunks(rules):
+            for b in range(count):
+                own = block[cells] == b
+                x = design[:, own]
+                gram[b] += (x * evidence.weight[cells][own]) @ x.T
+                cross[b] += x @ evidence.total[cells][own]
+        return cls(block, gram, cross)
+
+
+def subsample_votes(
+    evidence: Evidence,
+    masks: Masks,
+    rules: list[Rule],
+    selector: Selector,
+    subsamples: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Subsamples × path × rules. Each pair of halves has its own posterior draw, if any."""
+    blocks, pairs = Blocks.deal(evidence, masks, rules, rng), (subsamples + 1) // 2
+    halves = np.array([rng.permutation(len(blocks.gram)) % 2 for _ in range(pairs)], float)
+    whole, votes = blocks.gram.sum(axis=0), []
+    for half, crosses in zip(halves, _crosses(evidence, masks, rules, blocks, halves), strict=True):
+        gram = np.tensordot(half, blocks.gram, 1)
+        votes += [selector(*centred(*sums)) for sums in zip((gram, whole - gram), crosses, strict=True)]
+    return np.array(votes)
+
+
+def _crosses(
+    evidence: Evidence, masks: Masks, rules: list[Rule], blocks: Blocks, halves: np.ndarray
+) -> Iterator[np.ndarray]:
+    sides = np.stack([halves, 1 - halves], axis=1)
+    if evidence.draws is None:
+        yield from sides @ blocks.cross
+        return
+    done = 0
+    for totals in evidence.draws(len(halves)):
+        inside = sides[done : done + len(totals)][..., blocks.of_cell]
+        yield from masks.cross(rules, inside * totals[:, None])
+        done += len(totals)
+
+
+def rules_allowed(candidates: int, cutoff: float, pfer: float) -> int:
+    """The largest q with q² / ((2 cutoff - 1) candidates) within the per-family error rate."""
+    return max(1, int(np.sqrt(pfer * (2 * cutoff - 1) * candidates)))
+
+
+def stepwise_selector(price: np.ndarray, limit: int) -> Selector:
+    def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
+        chosen: list[int] = []
+        path = np.zeros((len(PRICE_PATH), len(cross)), bool)
+        for step, multiple in enumerate(PRICE_PATH):
+            chosen = search(gram, cross, multiple * price, limit, chosen)
+            path[step, chosen] = True
+        return path
+
+    return select
+
+
+def lasso_selector(lengths: np.ndarray, limit: int) -> Selector:
+    """The path is the first rule to enter, the first two, and so on."""
+
+    def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
+        active = lasso_path(gram, cross, lengths, 3 * limit)[1].T != 0
+        entered = np.logical_or.accumulate(active)
+        sizes = entered.sum(axis=1)
+        return entered[np.searchsorted(sizes, np.arange(1, limit + 1), side="right") - 1]
+
+    return select
+
+
+def lasso_path(
+    gram: np.ndarray, cross: np.ndarray, lengths: np.ndarray, steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Penalties and coefficients, with each rule's column divided by its length."""
+    scale = np.abs(cross).max() or 1.0  # LARS has absolute tolerances
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # rules are often linearly dependent
+        penalties, _, coefficients = lars_path_gram(
+            cross / lengths / scale,
+            gram / np.outer(lengths, lengths),
+            n_samples=1,
+            max_iter=steps,
+            method="lasso",
+        )
+    return penalties * scale, coefficients * scale / lengths[:, None]
+
+
+def cross_validated_lasso(blocks: Blocks, lengths: np.ndarray, limit: int) -> list[int]:
+    """The sparsest lasso within a standard error of the best, over five folds of the blocks."""
+    gram, cross = blocks.gram.sum(axis=0), blocks.cross.sum(axis=0)
+    penalties, coefficients = lasso_path(*centred(gram, cross), lengths, 3 * limit)
+    losses = []
+    for fold in range(5):
+        held = blocks.gram[fold::5].sum(axis=0), blocks.cross[fold::5].sum(axis=0)
+        own, path = lasso_path(*centred(gram - held[0], cross - held[1]), lengths, 4 * limit)
+        wanted = penalties * (1 - held[0][0, 0] / gram[0, 0])
+        slopes = np.array([np.interp(-wanted, -own, row) for row in path])
+        squares, products = centred(*held)
+        losses.append((slopes * (squares @ slopes)).sum(axis=0) - 2 * products @ slopes)
+    excess = np.array(losses) - np.array(losses)[:, [np.mean(losses, axis=0).argmin()]]
+    good = excess.mean(axis=0) <= excess.std(axis=0, ddof=1) / np.sqrt(5)
+    slopes = np.abs(coefficients[:, good.argmax()])
+    return [int(i) for i in np.argsort(-slopes, kind="stable")[:limit] if slopes[i] > 0]
