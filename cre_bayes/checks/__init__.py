@@ -1,0 +1,1 @@
+"""Checks on a fit: convergence, overlap, heterogeneity, sensitivity, autocorrelation."""

@@ -1,0 +1,108 @@
+"""Whether the arms are comparable: overlap of the propensity scores, and covariate balance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from cre_bayes.data.study import Study
+from cre_bayes.inference.scores import score_terms
+from cre_bayes.learners.propensity import Propensity
+
+EXTREME_ODDS = 20  # times the odds of treatment overall, either way
+MAX_EXTREME, MIN_EFFECTIVE = 0.10, 0.10
+MAX_IMBALANCE = 0.1
+HISTOGRAM_BINS = 50
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Arrays have a row for the controls and one for the treated."""
+
+    rows: np.ndarray
+    effective: np.ndarray  # Kish's effective rows, under the target's weights
+    clipped: np.ndarray
+    extreme: np.ndarray
+    limits: np.ndarray  # the lowest and highest score, before clipping
+    histogram: np.ndarray
+    features: list[str]
+    imbalance: np.ndarray  # features × standardised difference before and after weighting
+
+
+def measure_overlap(study: Study, propensity: Propensity) -> Overlap:
+    scores, arms = propensity.unclipped, [study.treatment == arm for arm in (0, 1)]
+    tilt = np.abs(score_terms(study.about.roles.target, study.treatment, propensity.scores)[1])
+    weight, count = study.mass * tilt, study.count
+    odds = logit(scores.clip(1e-12, 1 - 1e-12)) - logit(np.average(arms[1], weights=study.mass))
+
+    def by_arm(values: np.ndarray) -> np.ndarray:
+        return np.array([values[arm].sum() for arm in arms])
+
+    balance = {name: _differences(v, study, weight) for name, v in _features(study)}
+    return Overlap(
+        by_arm(count),
+        by_arm(weight) ** 2 / by_arm(weight**2 / count),
+        by_arm(count * (scores != propensity.scores)),
+        by_arm(count * (np.abs(odds) > np.log(EXTREME_ODDS))),
+        np.array([[scores[arm].min(), scores[arm].max()] for arm in arms]),
+        np.array([np.histogram(scores[a], HISTOGRAM_BINS, (0, 1), weights=count[a])[0] for a in arms]),
+        list(balance),
+        np.array(list(balance.values())),
+    )
+
+
+def overlap_problem(overlap: Overlap, target: str) -> str | None:
+    extreme, effective = overlap.extreme.sum() / overlap.rows.sum(), overlap.effective / overlap.rows
+    if extreme <= MAX_EXTREME and effective.min() >= MIN_EFFECTIVE:
+        return None
+    remedy = {
+        "ate": "The ATE then rests on extrapolation: use target='att' or target='overlap'",
+        "att": "The estimate rests on the few controls that resemble the treated: check the "
+        "balance, or use target='overlap'",
+        "overlap": "The estimate describes only the rows that could have had either arm",
+    }[target]
+    return (
+        f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and weighting "
+        f"leaves the worth of {overlap.effective[0]:,.0f} of {overlap.rows[0]:,.0f} control and "
+        f"{overlap.effective[1]:,.0f} of {overlap.rows[1]:,.0f} treated rows. {remedy}."
+    )
+
+
+def telltale_covariates(study: Study) -> Iterator[str]:
+    """Covariates of which one split explains three quarters of the treatment's variance."""
+    gap = study.count * (study.treatment - np.average(study.treatment, weights=study.count))
+    variance = gap @ study.treatment
+    for variable, values in zip(study.about.variables, study.x.T, strict=True):
+        which = np.unique(values, return_inverse=True)[1]
+        rows, sums = np.bincount(which, study.count), np.bincount(which, gap)
+        order = np.argsort(sums / rows) if variable.unordered else np.arange(len(rows))
+        left, total = np.cumsum(rows[order])[:-1], np.cumsum(sums[order])[:-1]
+        if (total**2 * study.rows / (left * (study.rows - left))).max() > 0.75 * variance:
+            yield (
+                f"Column {variable.name!r} all but determines the treatment. If it follows from "
+                "the treatment, leave it out of `covariates`; if not, the arms are not comparable."
+            )
+
+
+def _features(study: Study) -> Iterator[tuple[str, np.ndarray]]:
+    for variable, values in zip(study.about.variables, study.x.T, strict=True):
+        if variable.unordered:
+            for level in range(len(variable.levels) == 2, len(variable.levels)):
+                yield f"{variable.name} = {variable.levels[level]}", (values == level) * 1.0
+        else:
+            yield str(variable.name), values
+        if np.isnan(values).any():
+            yield f"{variable.name} is missing", np.isnan(values) * 1.0
+
+
+def _differences(values: np.ndarray, study: Study, weight: np.ndarray) -> list[float]:
+    """Treated less control, in units of the arms' pooled standard deviation before weighting."""
+    arms = [(study.treatment == arm) & ~np.isnan(values) for arm in (0, 1)]
+    if not all(arm.any() for arm in arms):
+        return [np.nan, np.nan]
+    mass = study.mass
+    before, after = ([np.average(values[a], weights=w[a]) for a in arms] for w in (mass, weight))
+    pairs = zip(arms, before, strict=True)
+    scale = np.sqrt(np.mean([np.average((values[a] - m) ** 2, weights=mass[a]) for a, m in pairs]))
+    return [(means[1] - means[0]) / (scale or 1.0) for means in (before, after)]

@@ -1,0 +1,36 @@
+"""Outcomes simulated from the inference half's model, for a posterior predictive check."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.inference.scores import Half
+from cre_bayes.learners.fitted import batches, spaced
+
+MAX_CELLS, DRAWS = 2_000, 100
+
+
+@dataclass(frozen=True)
+class Predictive:
+    observed: np.ndarray  # counts where there is an exposure; otherwise each cell's mean
+    simulated: np.ndarray  # chains × draws × cells
+
+
+def simulate_outcomes(half: Half, seed: int) -> Predictive | None:
+    posterior, rng = half.fitted.posterior, np.random.default_rng(seed)
+    if posterior is None:
+        return None
+    cells = np.sort(rng.permutation(len(half.study))[:MAX_CELLS])
+    (chains, length), study = posterior.shape, half.study.take(cells)
+    draws = spaced(chains * length, chains * min(length, max(1, DRAWS // chains)))
+    mean = np.vstack([posterior.at(each)[1][:, cells] for each in batches(draws, len(half.study))])
+    observed = study.outcome
+    if study.about.family == "count":
+        time = study.exposure * study.count
+        observed, simulated = np.round(observed * time), rng.poisson(mean * time) * 1.0
+    elif study.about.family == "binary":
+        simulated = rng.binomial(study.count.astype(int), mean.clip(0, 1)) / study.count
+    else:
+        assert posterior.sigma is not None
+        simulated = rng.normal(mean, posterior.sigma.ravel()[draws, None] / np.sqrt(study.count))
+    return Predictive(observed, simulated.reshape(chains, -1, len(cells)))

@@ -1,0 +1,1 @@
+"""Doubly robust scores, and the estimates and intervals made from them."""

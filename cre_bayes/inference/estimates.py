@@ -1,0 +1,70 @@
+"""Estimates with both kinds of uncertainty, and the intervals that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from cre_bayes.exceptions import require_between, require_choice
+
+INTERVALS = ("posterior", "sandwich")
+
+
+@dataclass(frozen=True)
+class Estimates:
+    value: np.ndarray
+    covariance: np.ndarray  # the sandwich
+    freedom: np.ndarray  # degrees of freedom of each; infinite without clusters
+    draws: np.ndarray  # replicates × estimates
+
+    def columns(self, interval: str, level: float) -> dict[str, np.ndarray]:
+        check_interval(interval, level)
+        lower, upper = self.limits(interval, level, np.eye(len(self.value)))
+        return {
+            "estimate": self.value,
+            "std_error": self.errors(interval),
+            "lower": lower,
+            "upper": upper,
+            "p_value": self.p_values(interval),
+        }
+
+    def errors(self, interval: str) -> np.ndarray:
+        if interval == "sandwich":
+            return np.sqrt(self.covariance.diagonal())
+        return self.draws.std(axis=0, ddof=1)
+
+    def limits(self, interval: str, level: float, contrasts: np.ndarray) -> np.ndarray:
+        """Lower and upper limits of each row of `contrasts` times the estimates."""
+        tails = np.array([1 - level, 1 + level]) / 2
+        if interval == "posterior":
+            return np.quantile(self.draws @ contrasts.T, tails, axis=0)
+        error = np.sqrt(np.maximum((contrasts @ self.covariance * contrasts).sum(axis=1), 0))
+        freedom = np.where(contrasts != 0, self.freedom, np.inf).min(axis=1)
+        return contrasts @ self.value + stats.t.ppf(tails[:, None], freedom) * error
+
+    def simultaneous(self, level: float) -> np.ndarray:
+        """Limits that hold for all the estimates at once, from the largest standardised draw."""
+        check_interval("posterior", level)
+        if not len(self.value):
+            return np.empty((2, 0))
+        largest = np.abs(_ratio(self.draws - self.value, self.errors("posterior"))).max(axis=1)
+        width = np.quantile(largest, level) * self.errors("posterior")
+        lower, upper = self.limits("posterior", level, np.eye(len(self.value)))
+        return np.array([np.minimum(self.value - width, lower), np.maximum(self.value + width, upper)])
+
+    def p_values(self, interval: str) -> np.ndarray:
+        smooth = 2 * stats.t.sf(np.abs(_ratio(self.value, self.errors(interval))), self.freedom)
+        if interval == "sandwich":
+            return smooth
+        share = np.minimum((self.draws <= 0).mean(axis=0), (self.draws >= 0).mean(axis=0))
+        # Beyond the reach of the draws, a normal tail says more than 0 would.
+        return np.where(share > 0, np.minimum(2 * share, 1), np.minimum(smooth, 1 / len(self.draws)))
+
+
+def check_interval(interval: str, level: float) -> None:
+    require_choice("interval", interval, INTERVALS)
+    require_between("level", level, 0, 1, inclusive=False)
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.maximum(bottom, 1e-150)

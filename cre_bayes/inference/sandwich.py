@@ -1,0 +1,54 @@
+"""Weighted least squares on cells, with each independent unit's influence on the estimates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cre_bayes.inference.scores import Scores
+
+
+class Regression(NamedTuple):
+    coefficients: np.ndarray
+    # Units × coefficients, whose cross-product is the sandwich. A unit is a row or a cluster; a
+    # cell is two, one for its mean and one for its spread. Regressions on the same cells have the
+    # same units, so their influences add.
+    hc0: np.ndarray
+    hc3: np.ndarray
+
+
+def regress(scores: Scores, design: np.ndarray) -> Regression:
+    """Cells whose row of `design` is all zero take no part."""
+    gram = design.T @ (design * scores.weight[:, None])
+    bread = np.linalg.pinv(gram, hermitian=True)
+    coefficients = bread @ (design.T @ scores.total)
+    residual = scores.total - scores.weight * (design @ coefficients)
+    if scores.cluster is not None:
+        return Regression(coefficients, *_by_cluster(scores, design, residual, gram, bread))
+    pull = design @ bread
+    kept = 1 - scores.weight / scores.count * (pull * design).sum(axis=1)
+    influence = pull * (residual / np.sqrt(scores.count))[:, None]
+    if scores.count.max() > 1:
+        influence = np.vstack([influence, pull * np.sqrt(scores.within)[:, None]])
+        kept = np.tile(kept, 2)
+    return Regression(coefficients, influence, influence / np.maximum(kept, 1e-8)[:, None])
+
+
+def _by_cluster(
+    scores: Scores, design: np.ndarray, residual: np.ndarray, gram: np.ndarray, bread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """CR0, and CR3, which is the change on leaving each cluster out."""
+    cells = len(design)
+    members = sparse.csr_array((np.ones(cells), (scores.cluster, np.arange(cells))))
+    sums = members @ (design * residual[:, None])
+    own = np.stack([members @ (design * (scores.weight * x)[:, None]) for x in design.T], axis=1)
+    without = np.linalg.pinv(gram - own, rcond=1e-10, hermitian=True)
+    return sums @ bread, np.einsum("gij,gj->gi", without, sums)
+
+
+def standard_errors(influence: np.ndarray) -> np.ndarray:
+    return np.sqrt((influence**2).sum(axis=0))
+
+
+def degrees_of_freedom(scores: Scores) -> float:
+    return np.inf if scores.cluster is None else len(np.unique(scores.cluster)) - 1.0
