@@ -1,0 +1,70 @@
+"""The Bayesian Causal Rule Ensemble: who responds differently, as rules with honest intervals."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cre_bayes._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from cre_bayes import datasets as datasets
+    from cre_bayes.bart.step import Backfit as Backfit
+    from cre_bayes.checks.heterogeneity import Heterogeneity as Heterogeneity
+    from cre_bayes.checks.spatial import Moran as Moran
+    from cre_bayes.data.binarizing import binarize as binarize
+    from cre_bayes.data.reading.table import read_table as read_table
+    from cre_bayes.exceptions import ConvergenceWarning as ConvergenceWarning
+    from cre_bayes.exceptions import DataError as DataError
+    from cre_bayes.exceptions import DataWarning as DataWarning
+    from cre_bayes.exceptions import OverlapWarning as OverlapWarning
+    from cre_bayes.groups import GroupResults as GroupResults
+    from cre_bayes.learners.base import Learner as Learner
+    from cre_bayes.learners.bayesian import BCF as BCF
+    from cre_bayes.learners.bayesian import CausalBART as CausalBART
+    from cre_bayes.learners.estimate import Estimate as Estimate
+    from cre_bayes.learners.meta import AIPW as AIPW
+    from cre_bayes.learners.meta import SLearner as SLearner
+    from cre_bayes.learners.meta import TLearner as TLearner
+    from cre_bayes.learners.meta import XLearner as XLearner
+    from cre_bayes.model import CausalRuleEnsemble as CausalRuleEnsemble
+    from cre_bayes.repeats import Repeats as Repeats
+    from cre_bayes.report.sensitivity import Sensitivity as Sensitivity
+    from cre_bayes.result import Result as Result
+    from cre_bayes.result import load as load
+    from cre_bayes.rules.rule import Rule as Rule
+    from cre_bayes.rules.settings import Discovery as Discovery
+
+# Each name is imported when first used, so that importing the package is instant.
+_HOMES = {
+    "model": ["CausalRuleEnsemble"],
+    "rules.settings": ["Discovery"],
+    "learners.base": ["Learner"],
+    "learners.bayesian": ["BCF", "CausalBART"],
+    "learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
+    "learners.estimate": ["Estimate"],
+    "bart.step": ["Backfit"],
+    "result": ["Result", "load"],
+    "groups": ["GroupResults"],
+    "repeats": ["Repeats"],
+    "rules.rule": ["Rule"],
+    "checks.heterogeneity": ["Heterogeneity"],
+    "checks.spatial": ["Moran"],
+    "report.sensitivity": ["Sensitivity"],
+    "data.reading.table": ["read_table"],
+    "data.binarizing": ["binarize"],
+    "exceptions": ["DataError", "DataWarning", "OverlapWarning", "ConvergenceWarning"],
+}
+__all__ = ["datasets"]
+__all__ += [name for names in _HOMES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module(f"{__name__}.datasets")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -21,6 +21,7 @@ from cre_bayes.exceptions import require_whole
 from cre_bayes.progress import Bar
 
 T = TypeVar("T")
+FEW_ANALYSES = 4  # up to which each shows its own progress, rather than all sharing one bar
 
 # Long tasks report steps done through this; it raises once the work has been abandoned.
 Tick = Callable[[int], None]
@@ -81,7 +82,17 @@ class Runner:
         """Whole analyses: one to a worker on a cluster, and here one at a time on every thread."""
         if self.client:
             return self.map(partial(_alone, task), items, "Analysing")
-        return [task(item, self) for item in items]
+        bar = Bar("Analysing", len(items)) if self.progressbar else None
+        results = []
+        try:
+            for item in items:
+                results.append(task(item, self if len(items) <= FEW_ANALYSES else Runner(self.threads)))
+                if bar and len(items) > FEW_ANALYSES:
+                    bar.show(len(results))
+        finally:
+            if bar:
+                bar.close()
+        return results
 
     def _on_threads(
         self, task: Callable[[Any, Tick], T], items: Sequence[Any], bar: Bar | None

@@ -41,6 +41,9 @@ class Chain:
             shape = self.prior.shape + len(self.residual) / 2
             self.noise = float(self.prior.scale + squares / 2) / rng.standard_gamma(shape)
 
+    def advance_last(self, rng: np.random.Generator) -> None:
+        sweep(self.forests[-1], self.residual, self.noise, False, _seed(rng))
+
 
 def _seed(rng: np.random.Generator) -> int:
     return int(rng.random() * 2**32)

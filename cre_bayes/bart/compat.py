@@ -47,15 +47,16 @@ def chain_statistics(draws: np.ndarray) -> tuple[float, ...]:
     """R-hat, bulk ESS, tail ESS and the mean's standard error, of a chains × draws array."""
     az = arviz()
     tails = {"prob": (0.05, 0.95)}  # the default of one version and not of the other
-    return (
-        float(az.rhat(draws)),
-        float(az.ess(draws, method="bulk")),
-        float(az.ess(draws, method="tail", **tails)),
-        float(az.mcse(draws, method="mean")),
+    found = (
+        az.rhat(draws),
+        az.ess(draws, method="bulk"),
+        az.ess(draws, method="tail", **tails),
+        az.mcse(draws, method="mean"),
     )
+    return tuple(np.asarray(value).item() for value in found)
 
 
-def arviz_figure(kind: str, idata: Any, **options: Any) -> Any:
+def arviz_figure(kind: str, idata: Any, /, **options: Any) -> Any:
     """Draw ArviZ's "trace", "rank" or "ppc" plot and return its Matplotlib figure."""
     if _arviz_one():
         name = "plot_ppc_dist" if kind == "ppc" else f"plot_{kind}"

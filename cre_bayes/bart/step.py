@@ -31,7 +31,7 @@ class Backfit(BlockedStep):
         From `BCF.model` or `CausalBART.model`, with a Gaussian or probit likelihood. By default,
         the model in context.
     thin : int
-        Sweeps over the trees in each step.
+        Sweeps over the trees in each step. Every second one is of the last forest alone.
 
     Examples
     --------
@@ -70,9 +70,12 @@ class Backfit(BlockedStep):
         self.set_rng(rng)
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
-        for _ in range(self.thin):
-            self.chain.advance(self.rng, regrow=self.tune and self._sweeps < REGROWN_SWEEPS)
-            self._sweeps += 1
+        for sweep in range(self.thin):
+            if sweep % 2:  # the effect is in the last forest, and is the slower to mix
+                self.chain.advance_last(self.rng)
+            else:
+                self.chain.advance(self.rng, regrow=self.tune and self._sweeps < REGROWN_SWEEPS)
+                self._sweeps += 1
         point = dict(point)
         for name, forest in zip(self.names, self.chain.forests, strict=True):
             point[name] = forest.fit.copy()

@@ -45,6 +45,13 @@ class Roles:
     def columns(self) -> list[Hashable]:
         return list(dict.fromkeys([*self.special.values(), *self.covariates]))
 
+    def without(self, name: Hashable) -> "Roles":
+        """With a column taken out of any list of covariates or modifiers."""
+        lists = {"covariates": self.covariates, "modifiers": self.modifiers}
+        given = {role: _names(names, []) for role, names in lists.items() if names is not None}
+        kept: dict[str, Any] = {k: [each for each in v if each != name] for k, v in given.items()}
+        return replace(self, **kept)
+
     def resolve(self, columns: Sequence[Hashable]) -> "Roles":
         """Check the roles against a table's columns, and list the covariates and modifiers."""
         self._check_options()

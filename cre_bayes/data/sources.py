@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.frames import as_frame, column_of
-from cre_bayes.data.variables import factorize
+from cre_bayes.data.variables import factorize, label
 from cre_bayes.parallel import Runner
 
 PARTITION_ROWS = 1_000_000
@@ -43,7 +43,8 @@ class Source:
     def where(self, name: Hashable, level: str) -> "Source":
         """One level of a column. The column itself is then constant, so it is hidden."""
         columns = [column for column in self.columns if column != name]
-        return replace(self, columns=columns, only=(name, level))
+        kept = [part for part in self.partitions if not _rules_out(part, name, level)]
+        return Source(columns, kept, (name, level))
 
     def map(
         self,
@@ -68,6 +69,12 @@ class Source:
         self, task: Callable[[pd.DataFrame], Any], columns: Sequence[Hashable], runner: Runner
     ) -> list[Any]:
         return self.map(dict.fromkeys(range(len(self.partitions)), task), columns, runner)
+
+
+def _rules_out(partition: Any, name: Hashable, level: str) -> bool:
+    """Whether a Parquet piece lies in the folder of another level."""
+    constants = partition.constants if hasattr(type(partition), "read") else {}
+    return name in constants and label(constants[name]) != level
 
 
 def _visit_frame(visit: Callable[[tuple], Any], task: Callable, frame: pd.DataFrame) -> Any:

@@ -9,6 +9,8 @@ from cre_bayes.bart.kernels import kernel, rows
 from cre_bayes.bart.kernels.moves import accept, survey
 
 LEVEL_SPREAD = 2.0  # prior standard deviation of the level, in units of the forest's spread
+# Linero (2018) has 1/2. A column that has dropped out then seldom returns, and chains stick.
+DENSITY = 4.0
 
 
 @kernel
@@ -66,8 +68,8 @@ def update_concentration(forest: Forest) -> None:
 
 @kernel
 def log_density(forest: Forest, concentration: float) -> float:
-    """Of the log concentration c, when c / (c + columns) is Beta(1/2, 1) (Linero 2018)."""
-    value = 0.5 * math.log(concentration) - 1.5 * math.log(concentration + len(forest.uses))
+    """Of the log concentration c, when c / (c + columns) is Beta(DENSITY, 1)."""
+    value = DENSITY * math.log(concentration) - (1 + DENSITY) * math.log(concentration + len(forest.uses))
     value += math.lgamma(concentration) - math.lgamma(concentration + forest.hyper[0].splits)
     for column in range(len(forest.uses)):
         if forest.uses[column]:

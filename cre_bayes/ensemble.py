@@ -1,0 +1,121 @@
+"""The paper's Algorithm 1, on a study that has been split."""
+
+import platform
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+
+import numpy as np
+
+from cre_bayes._version import __version__
+from cre_bayes.checks.convergence import trace_chains
+from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_test
+from cre_bayes.checks.overlap import Overlap, measure_overlap
+from cre_bayes.checks.predictive import simulate_outcomes
+from cre_bayes.checks.records import keep_records
+from cre_bayes.data.study import Study
+from cre_bayes.inference.infer import infer
+from cre_bayes.inference.scores import Half
+from cre_bayes.learners.fitted import Fitted
+from cre_bayes.learners.propensity import estimate_propensity
+from cre_bayes.parallel import Runner, spawn
+from cre_bayes.plan import Plan
+from cre_bayes.report.findings import Findings, Sizes
+from cre_bayes.rules.discover import discover
+from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.generate import Proposer
+from cre_bayes.rules.rule import Columns
+
+HALVES = ("discovery", "inference")
+PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-learn", "xgboost")
+
+
+def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
+    seeds = iter(spawn(seed, 7)[1:])  # the first made the split
+    propensity, overlap = _propensity(plan, study, next(seeds), runner)
+
+    # Discovery: pseudo-outcomes on one half, and rules from them.
+    first = _learn(plan, study, propensity, True, next(seeds), runner)
+    discovered, proposer = discover(_evidence(first), plan.max_depth, plan.discovery, next(seeds))
+
+    # Inference: pseudo-outcomes afresh on the other half, and their projection on the rules.
+    second = _learn(plan, study, propensity, False, next(seeds), runner)
+    halves, rules = (first, second), discovered.rules
+    inference, moments = infer(halves, rules, plan.significance, plan.covariance, next(seeds), runner)
+
+    kept = inference.pruned.rules
+    chains = [trace_chains(*each, kept) for each in zip(halves, moments, strict=True)]
+    return Findings(
+        about=study.about,
+        sizes=_sizes(study),
+        settings=plan.describe() | {"scores": second.kind},
+        seed=seed,
+        versions=dict(_versions()),
+        discovered=discovered,
+        inference=inference,
+        heterogeneity=_heterogeneity(second, proposer),
+        chains={half: each for half, each in zip(HALVES, chains, strict=True) if each},
+        overlap=overlap,
+        predictive=simulate_outcomes(second, next(seeds)),
+        records=keep_records(halves, study.discovery, [rules[i] for i in kept]),
+    )
+
+
+def _propensity(
+    plan: Plan, study: Study, seed: int, runner: Runner
+) -> tuple[np.ndarray, Overlap | None]:
+    """From all rows, which is honest because it involves no outcome."""
+    if study.about.roles.pseudo_outcome is not None:
+        return study.propensity, None
+    models = (plan.inference_learner.propensity_model, plan.learner.propensity_model)
+    model = next((each for each in models if each is not None), None)
+    propensity = estimate_propensity(study, model, plan.clip, seed, runner)
+    return propensity.scores, measure_overlap(study, propensity)
+
+
+def _learn(
+    plan: Plan, study: Study, propensity: np.ndarray, discovery: bool, seed: int, runner: Runner
+) -> Half:
+    cells, roles = study.discovery == discovery, study.about.roles
+    own, scores = study.take(cells), propensity[cells]
+    if roles.pseudo_outcome is not None:
+        return Half(own, scores, Fitted(own.outcome, np.zeros(len(own)), own.outcome), "ate", "given")
+    learner = plan.learner if discovery else plan.inference_learner
+    return Half(own, scores, learner._fit_held_out(own, scores, seed, runner), roles.target, plan.scores)
+
+
+def _most_precise(half: Half) -> Half:
+    """Whatever the target, overlap weights show best where effects differ."""
+    return replace(half, target="overlap")
+
+
+def _modifiers(study: Study) -> Columns:
+    about = study.about
+    return {about.variables[j]: np.ascontiguousarray(study.x[:, j]) for j in about.modifiers}
+
+
+def _evidence(half: Half) -> Evidence:
+    half, study = _most_precise(half), half.study
+    draws: Callable | None = half.spaced_totals if half.fitted.posterior else None
+    pseudo_outcome = half.fitted.pseudo_outcome
+    return Evidence(_modifiers(study), pseudo_outcome, mass=study.mass, draws=draws, **vars(half.scores))
+
+
+def _heterogeneity(half: Half, proposer: Proposer | None) -> Heterogeneity:
+    study, kind = half.study, "given" if half.kind == "given" else "corrected"
+    predicted = proposer.predict(_modifiers(study)) if proposer else np.zeros(len(study))
+    return calibration_test(replace(_most_precise(half), kind=kind).scores, predicted)
+
+
+def _sizes(study: Study) -> Sizes:
+    treated, discovery = (int(study.count @ flag) for flag in (study.treatment, study.discovery))
+    return Sizes(study.rows, treated, discovery, len(study), len(study.about.cluster_labels))
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"cre_bayes": __version__, "python": platform.python_version()}
+    for name in PACKAGES:
+        found |= {name: each.version for each in metadata.distributions(name=name)}
+    return found

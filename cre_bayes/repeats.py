@@ -1,0 +1,94 @@
+"""How often rules and variables recur over many honest splits."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.data.study import Study
+from cre_bayes.inference.infer import design_of
+from cre_bayes.report import text
+from cre_bayes.report.findings import Findings
+from cre_bayes.rules.rule import Rule
+
+SAME_FROM = 0.8  # correlation, either way, from which two rules on the same variables are one
+
+
+@dataclass(frozen=True, repr=False)
+class Repeats:
+    """From `CausalRuleEnsemble.repeat`. The splits share their rows, so are not replications.
+
+    Attributes
+    ----------
+    rules : pandas.DataFrame
+        The share of splits that reported each rule or a near-copy (`frequency`), and its median
+        `alpha` in those.
+    variables : pandas.Series
+        The share of splits in which a reported rule mentions each modifier.
+    splits : pandas.DataFrame
+        Each split's `seed`, `ate` with `lower` and `upper`, count of `rules`, and `heterogeneity_p`.
+    """
+
+    rules: pd.DataFrame
+    variables: pd.Series
+    splits: pd.DataFrame
+
+    def __repr__(self) -> str:
+        splits, used = self.splits, self.variables[self.variables > 0]
+        lead = (
+            f"{(splits['rules'] > 0).sum()} of {len(splits)} splits reported a rule. The ATE ran "
+            f"from {splits['ate'].min():.4g} to {splits['ate'].max():.4g}, and the heterogeneity "
+            f"test's median p-value is {splits['heterogeneity_p'].median():.2g}."
+        )
+        tables = [text.as_text(each.round(3)) for each in (self.rules, used.to_frame()) if len(each)]
+        return "\n\n".join([lead, *tables])
+
+
+def tally(results: list[Findings], study: Study) -> Repeats:
+    counts = Counter(rule for found in results for rule in found.rules())
+    head_of = _heads([rule for rule, _ in counts.most_common()], study)
+    rows = [
+        (str(head_of[rule][0]), split, head_of[rule][1] * alpha)
+        for split, found in enumerate(results)
+        for rule, alpha in zip(found.rules(), found.decomposition().estimates.value[2:], strict=True)
+    ]
+    grouped = pd.DataFrame(rows, columns=["rule", "split", "alpha"]).groupby("rule")
+    frequency, alpha = grouped["split"].nunique() / len(results), grouped["alpha"].median()
+    rules = pd.DataFrame({"frequency": frequency, "alpha": alpha}, dtype=float)
+    names = [study.about.variables[j].name for j in study.about.modifiers]
+    used = [{name for rule in found.rules() for name in rule.variables} for found in results]
+    shares = [np.mean([name in each for each in used]) for name in names]
+    variables = pd.Series(shares, pd.Index(names, tupleize_cols=False), float, "frequency")
+    return Repeats(
+        rules.sort_values("frequency", ascending=False, kind="stable"),
+        variables.sort_values(ascending=False, kind="stable"),
+        pd.DataFrame([_split_row(found) for found in results]),
+    )
+
+
+def _heads(rules: list[Rule], study: Study) -> dict[Rule, tuple[Rule, float]]:
+    """For each rule, the first that it is a near-copy of, and -1 if it is that one's opposite."""
+    if not rules:
+        return {}
+    covariance = np.atleast_2d(np.cov(design_of(rules, study)[:, 1:].T, aweights=study.count))
+    correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    head_of: dict[Rule, tuple[Rule, float]] = {}
+    for i, rule in enumerate(rules):
+        heads = (j for j in range(i) if head_of[rules[j]][0] == rules[j])
+        close = (j for j in heads if rules[j].variables == rule.variables and abs(correlation[i, j]) >= SAME_FROM)
+        head = next(close, i)
+        head_of[rule] = rules[head], float(np.sign(correlation[i, head]))
+    return head_of
+
+
+def _split_row(found: Findings) -> dict[str, float]:
+    columns = found.decomposition().estimates.columns("posterior", 0.95)
+    return {
+        "seed": found.seed,
+        "ate": columns["estimate"][0],
+        "lower": columns["lower"][0],
+        "upper": columns["upper"][0],
+        "rules": len(found.rules()),
+        "heterogeneity_p": found.heterogeneity.p_value,
+    }

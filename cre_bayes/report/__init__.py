@@ -1,0 +1,1 @@
+"""Text, plots and HTML. Nothing here computes a statistic."""

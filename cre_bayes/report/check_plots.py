@@ -1,0 +1,97 @@
+"""Plots of how the rules were found, and of the checks."""
+
+from typing import Any
+
+import numpy as np
+
+from cre_bayes.bart import compat
+from cre_bayes.checks.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
+from cre_bayes.report import style, tables
+from cre_bayes.report.findings import Findings
+from cre_bayes.report.idata import raw_draws, to_idata
+
+MOST_ROWS = 20
+
+
+def stability(found: Findings, ax: Any = None) -> Any:
+    ax, paths, chosen = style.axes(ax), found.discovered.paths, found.labels(pruned=False)
+    for path in (path for label, path in paths.items() if label not in chosen):
+        ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)
+    named = [label for label in chosen if label in paths]
+    handles = [
+        ax.plot(np.arange(1, len(paths[label]) + 1), paths[label], ".", lw=2, **style.line_style(i))[0]
+        for i, label in enumerate(named)
+    ]
+    handles.append(ax.axhline(found.settings["cutoff"], color=style.GREY, linestyle=":"))
+    if not paths:
+        style.say(ax, "No subsample chose a rule")
+    ax.set_ylim(-0.02, 1.04)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    style.legend(ax, handles, [*named, "cutoff"])
+    return style.caption(ax, "Stability paths", "Step, as the penalty falls", "Share of subsamples")
+
+
+def steps(found: Findings, ax: Any = None) -> Any:
+    dropped = tables.candidates(found)["dropped_by"]
+    used = [step for step in tables.STEPS if (dropped == step).any() or step == "significance"]
+    left = len(dropped) - np.cumsum([0, *((dropped == step).sum() for step in used)])
+    labels = ["proposed", *(f"after: {step}" for step in used)]
+    ax = style.axes(ax, style.height_for(labels))
+    ax.bar_label(ax.barh(range(len(left)), left, color=style.BLUE), padding=3)
+    style.label_rows(ax, labels)
+    return style.caption(ax, "Rules left at each step", "Rules")
+
+
+def overlap(found: Findings, ax: Any = None) -> Any:
+    assert found.overlap is not None
+    ax, edges = style.axes(ax), np.linspace(0, 1, HISTOGRAM_BINS + 1)
+    shares = found.overlap.histogram / found.overlap.rows[:, None]
+    handles = [
+        ax.stairs(shares[1], edges, fill=True, color=style.ORANGE),
+        ax.stairs(-shares[0], edges, fill=True, color=style.BLUE),
+    ]
+    ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value) * 100:g}%")
+    style.legend(ax, handles, ["treated (above)", "control (below)"])
+    return style.caption(ax, "Overlap", "Propensity score", "Share of the arm")
+
+
+def balance(found: Findings, ax: Any = None) -> Any:
+    assert found.overlap is not None
+    table = tables.balance(found.overlap).abs().dropna()
+    table = table.iloc[np.argsort(-table.max(axis=1).to_numpy(), kind="stable")[:MOST_ROWS]]
+    ax, rows = style.axes(ax, style.height_for(list(table.index))), range(len(table))
+    handles = [
+        ax.plot(table["before"].to_numpy(), rows, "o", color=style.ORANGE, fillstyle="none")[0],
+        ax.plot(table["after"].to_numpy(), rows, "s", color=style.BLUE)[0],
+    ]
+    ax.axvline(MAX_IMBALANCE, color=style.GREY, linestyle=":")
+    ax.set_xlim(left=0)
+    style.label_rows(ax, list(table.index))
+    style.legend(ax, handles, ["before weighting", "after weighting"])
+    return style.caption(ax, "Covariate balance", "Absolute standardised difference")
+
+
+def inclusion(found: Findings, ax: Any = None) -> Any:
+    chains = found.chains.get("inference") or found.chains["discovery"]
+    names = [*(str(variable.name) for variable in found.about.variables), f"({chains.extra_input})"]
+    splits = chains.inclusion.mean(axis=(0, 1))
+    shares = splits / np.maximum(splits.sum(axis=1, keepdims=True), 1e-12)
+    order = np.argsort(-shares[-1] - shares[0] / 2, kind="stable")[:MOST_ROWS]
+    labels, height = [names[j] for j in order], 0.8 / len(shares)
+    ax, rows = style.axes(ax, style.height_for(labels)), np.arange(len(order)) - 0.4 + height / 2
+    handles = [
+        ax.barh(rows + i * height, share[order], height, color=style.PALETTE[i])
+        for i, share in enumerate(shares)
+    ]
+    style.label_rows(ax, labels)
+    style.legend(ax, handles, [f"{name} forest" for name in chains.forests])
+    return style.caption(ax, "Variable inclusion", "Share of the forest's splits")
+
+
+def through_arviz(kind: str, found: Findings, half: str = "inference") -> Any:
+    if kind == "ppc":
+        smooth = found.about.family == "continuous"
+        return compat.arviz_figure(kind, to_idata(found), kind="kde" if smooth else "ecdf")
+    labels = [style.wrap(label, 30).replace("$", r"\$") for label in found.labels()]
+    draws = raw_draws(found.chains.get(half) or found.chains["discovery"], labels)
+    return compat.arviz_figure(kind, compat.container({"posterior": draws}))

@@ -1,0 +1,117 @@
+"""Plots of the estimates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import gaussian_kde
+
+from cre_bayes.report import style, tables, text
+from cre_bayes.report.findings import Findings
+
+
+def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
+    """The paper's figure: each alpha as a step away from the ATE."""
+    table = tables.summary(found, "posterior", 0.95, True)
+    ate, rules = table.iloc[0], table.iloc[2:]
+    ax = _around_ate(ax, ate, rules[["estimate", "lower", "upper"]] + ate["estimate"], rules["share"])
+    ax.hlines(range(len(rules)), ate["estimate"], ate["estimate"] + rules["estimate"], style.GREY, lw=0.6)
+    shown = text.number(ate["estimate"], ate["std_error"])
+    title = f"{name or text.title(found)} (N = {found.sizes.rows:,}; ATE = {shown})"
+    return style.caption(ax, title, f"ATE + alpha ({text.effect_name(found)}), 95% intervals")
+
+
+def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
+    if axs is None:
+        import matplotlib.pyplot as plt
+
+        columns = min(2, len(groups))
+        rows = -(-len(groups) // columns)
+        height = max(style.height_for(found.labels()) for found in groups.values())
+        size = (6.5 * columns, rows * (height + 0.3))
+        axs = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+        for spare in axs.ravel()[len(groups) :]:
+            spare.remove()
+    panels = np.ravel(axs)[: len(groups)]
+    if len(panels) < len(groups):
+        raise ValueError(f"ax must hold {len(groups)} axes, one for each group; got {len(panels)}.")
+    for panel, (level, found) in zip(panels, groups.items(), strict=True):
+        forest(found, panel, str(level))
+    limits = np.array([panel.get_xlim() for panel in panels])
+    for panel in panels:
+        panel.set_xlim(limits.min(), limits.max())
+    return panels
+
+
+def subgroups(found: Findings, ax: Any = None) -> Any:
+    table, ate = tables.subgroups(found, 0.95), tables.summary(found, "posterior", 0.95, True).iloc[0]
+    ax = _around_ate(ax, ate, table, table["share"])
+    label = f"Average {text.effect_name(found)}, simultaneous 95% intervals"
+    return style.caption(ax, "Each subgroup's own effect, beside the ATE (dotted)", label)
+
+
+def intervals(found: Findings, ax: Any = None) -> Any:
+    labels = ["ATE", "baseline", *found.labels()]
+    ax, kinds = style.axes(ax, style.height_for(labels) + 0.5), ["posterior", "sandwich"]
+    handles = [
+        _whiskers(ax, tables.summary(found, kind, 0.95, True), shift, colour, marker)
+        for kind, shift, colour, marker in zip(kinds, (-0.14, 0.14), style.PALETTE, "os", strict=False)
+    ]
+    ax.axvline(0, color=style.GREY, lw=0.8)
+    style.label_rows(ax, labels)
+    style.legend(ax, handles, kinds)
+    return style.caption(ax, "Two kinds of 95% interval", "ATE, baseline and alphas")
+
+
+def posterior(found: Findings, ax: Any = None) -> Any:
+    labels, draws = ["ATE", *found.labels()], found.decomposition().estimates.draws
+    ax = style.axes(ax, style.height_for(labels) + 0.3 * len(labels))
+    for row, values in enumerate(np.delete(draws, 1, axis=1).T):
+        if np.ptp(values) > 0:
+            grid = np.linspace(*np.quantile(values, [0.001, 0.999]), 200)
+            density = gaussian_kde(values)(grid)
+            ax.fill_between(grid, row, row - 0.8 * density / density.max(), color=style.BLUE, alpha=0.35, lw=0)
+        ax.hlines(row, *np.quantile(values, [0.025, 0.975]), style.BLUE, lw=2.5)
+    ax.axvline(0, color=style.GREY, lw=0.8)
+    style.label_rows(ax, labels)
+    ax.set_ylim(len(labels) - 0.7, -1)
+    return style.caption(ax, "Posterior densities, with 95% intervals", "ATE and alphas")
+
+
+def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
+    """`table` is indexed by estimate and Λ."""
+    ax, handles = style.axes(ax, 4), []
+    names = table.index.unique(0)
+    for i, name in enumerate(names):
+        rows, look = table.loc[name], style.line_style(i)
+        ax.fill_between(rows.index, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, lw=0)
+        handles.append(ax.plot(rows.index, rows[["least", "most"]].to_numpy(), **look)[0])
+    ax.axhline(0, color=style.GREY, lw=0.8)
+    style.legend(ax, handles, list(names))
+    title = "Bounds (lines) and their intervals (bands) under hidden confounding"
+    return style.caption(ax, title, "Λ: the most that a hidden confounder multiplies the odds of treatment")
+
+
+def _around_ate(ax: Any, ate: pd.Series, points: pd.DataFrame, shares: pd.Series) -> Any:
+    labels = list(points.index)
+    ax = style.axes(ax, style.height_for(labels))
+    ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
+    ax.axvline(ate["estimate"], color=style.GREY, linestyle=":")
+    above = (points["estimate"] > ate["estimate"]).to_numpy()
+    for side, colour, marker in ((above, style.RED, ">"), (~above, style.BLUE, "<")):
+        _whiskers(ax, points.mask(np.broadcast_to(~side[:, None], points.shape)), 0, colour, marker)
+    for row, share in enumerate(shares):
+        ax.text(1.01, row, f"{share:.0%}", va="center", transform=ax.get_yaxis_transform())
+    if labels:
+        ax.text(1.01, 1, "share", va="top", size="small", color=style.GREY, transform=ax.transAxes)
+    else:
+        style.say(ax, "No rule was found")
+    style.label_rows(ax, labels)
+    return ax
+
+
+def _whiskers(ax: Any, table: pd.DataFrame, shift: float, colour: str, marker: str) -> Any:
+    rows = np.arange(len(table)) + shift
+    ax.hlines(rows, table["lower"].to_numpy(), table["upper"].to_numpy(), colour, lw=2)
+    return ax.plot(table["estimate"].to_numpy(), rows, marker, color=colour, markersize=7)[0]

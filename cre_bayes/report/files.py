@@ -1,0 +1,59 @@
+"""Writing files whole or not at all, and tables in which text stays text."""
+
+import io
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cre_bayes.data.optional import optional
+from cre_bayes.exceptions import require_choice
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+def write_whole(path: str | os.PathLike, content: bytes) -> None:
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {target.parent} to write {target.name} in.")
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():  # the old file may have been kept private
+                draft.chmod(target.stat().st_mode)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    require_choice("The file's suffix", suffix, TABLE_SUFFIXES)
+    table = table.reset_index(allow_duplicates=True)
+    if suffix == ".xlsx":
+        return write_whole(path, _workbook(table))
+    safe = table.map(_defused).rename(columns=_defused)
+    text = safe.to_csv(sep="," if suffix == ".csv" else "\t", index=False)
+    return write_whole(path, text.encode("utf-8-sig"))
+
+
+def _defused(value: Any) -> Any:
+    """A spreadsheet reads a cell that starts with an apostrophe as text."""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    book, buffer = optional("openpyxl", "files").Workbook(), io.BytesIO()
+    for row in [table.columns, *table.itertuples(index=False)]:
+        book.active.append([None if pd.isna(value) else value for value in row])
+    for cell in (cell for row in book.active.rows for cell in row if isinstance(cell.value, str)):
+        cell.data_type = "s"
+    book.save(buffer)
+    return buffer.getvalue()

@@ -1,0 +1,50 @@
+"""The findings in ArviZ's own container."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cre_bayes.bart import compat
+from cre_bayes.checks.convergence import Chains
+from cre_bayes.report.findings import Findings
+
+
+def to_idata(found: Findings) -> Any:
+    groups, labels = {"posterior": _posterior(found)}, found.labels()
+    groups |= {f"raw_{half}": raw_draws(chains, labels) for half, chains in found.chains.items()}
+    if chains := found.chains.get("inference"):
+        inputs = [*(str(each.name) for each in found.about.variables), f"({chains.extra_input})"]
+        inclusion = (("chain", "draw", "forest", "covariate"), chains.inclusion)
+        coordinates = _grid(chains.ate) | {"forest": chains.forests, "covariate": inputs}
+        groups["sample_stats"] = xr.Dataset({"variable_inclusion": inclusion}, coordinates)
+    if predictive := found.predictive:
+        simulated = {"outcome": (("chain", "draw", "unit"), predictive.simulated)}
+        units = {"unit": np.arange(len(predictive.observed))}
+        groups["posterior_predictive"] = xr.Dataset(simulated, _grid(predictive.simulated) | units)
+        groups["observed_data"] = xr.Dataset({"outcome": ("unit", predictive.observed)}, units)
+    return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
+
+
+def raw_draws(chains: Chains, labels: list[str]) -> xr.Dataset:
+    return _dataset({"ate": chains.ate, "sigma": chains.sigma}, chains.alpha, labels)
+
+
+def _posterior(found: Findings) -> xr.Dataset:
+    draws, chains = found.decomposition().estimates.draws, found.chains.get("inference")
+    shape = chains.ate.shape if chains else (1, len(draws))
+    draws = draws[: np.prod(shape)].reshape(*shape, -1)
+    scalars = {"ate": draws[..., 0], "baseline": draws[..., 1], "sigma": chains and chains.sigma}
+    return _dataset(scalars, draws[..., 2:], found.labels())
+
+
+def _dataset(scalars: dict[str, Any], alpha: np.ndarray, labels: list[str]) -> xr.Dataset:
+    present = {name: (("chain", "draw"), v) for name, v in scalars.items() if v is not None}
+    dataset = xr.Dataset(present, _grid(alpha))
+    if labels:  # ArviZ cannot plot a variable with no entries
+        dataset = dataset.assign(alpha=(("chain", "draw", "rule"), alpha)).assign_coords(rule=labels)
+    return dataset
+
+
+def _grid(values: np.ndarray) -> dict[str, Any]:
+    return {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}

@@ -1,0 +1,42 @@
+"""The plots by name, and which of them a result can have."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cre_bayes.exceptions import require_choice
+from cre_bayes.report import check_plots, effect_plots
+from cre_bayes.report.findings import Findings
+
+OWN: dict[str, Callable[[Findings, Any], Any]] = {
+    "forest": effect_plots.forest,
+    "subgroups": effect_plots.subgroups,
+    "posterior": effect_plots.posterior,
+    "intervals": effect_plots.intervals,
+    "stability": check_plots.stability,
+    "steps": check_plots.steps,
+    "overlap": check_plots.overlap,
+    "balance": check_plots.balance,
+    "inclusion": check_plots.inclusion,
+}
+ARVIZ = ("trace", "rank", "ppc")
+
+
+def lacking(found: Findings, kind: str) -> str | None:
+    if kind in ("overlap", "balance") and found.overlap is None:
+        return "propensity scores, which a fit with pseudo_outcome does not have"
+    if kind in ("inclusion", *ARVIZ) and not found.chains:
+        return "a Bayesian learner, such as learner='bcf'"
+    if kind == "ppc" and found.predictive is None:
+        return "a Bayesian inference learner, and a result that was not saved with rows=False"
+    return None
+
+
+def draw(found: Findings, kind: str, ax: Any = None) -> Any:
+    require_choice("kind", kind, [*OWN, *ARVIZ])
+    if need := lacking(found, kind):
+        raise ValueError(f"The {kind} plot needs {need}.")
+    if kind in OWN:
+        return OWN[kind](found, ax)
+    if ax is not None:
+        raise ValueError(f"ArviZ lays out the {kind} plot in a figure of its own; leave out ax.")
+    return check_plots.through_arviz(kind, found)

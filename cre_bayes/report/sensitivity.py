@@ -1,0 +1,71 @@
+"""A sensitivity analysis, as tables."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.checks import sensitivity
+from cre_bayes.checks.records import Records
+from cre_bayes.exceptions import require_between, require_choice
+from cre_bayes.inference.estimates import check_interval
+from cre_bayes.report import effect_plots, text
+from cre_bayes.report.findings import Findings
+
+SEARCHED = np.geomspace(1, 100, 41)  # for the Λ at which a conclusion is lost
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity:
+    """How far unmeasured confounding could move each estimate. From `Result.sensitivity`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By `kind` ("ate", "alpha" or "subgroup"), `estimate` and `lambda`: the `least` and `most`
+        that the estimate could be, and an interval from `lower` to `upper` around both.
+    tipping : pandas.Series
+        The Λ at which each interval first holds 0: 1 if it does anyway, infinite beyond 100.
+    """
+
+    table: pd.DataFrame
+    tipping: pd.Series
+
+    def plot(self, kind: str = "alpha", *, ax: Any = None) -> Any:
+        """Draw the ATE's curves with those of "alpha" or "subgroup", and return the axes."""
+        require_choice("kind", kind, ("ate", "alpha", "subgroup"))
+        rows = self.table[self.table.index.get_level_values("kind").isin(["ate", kind])]
+        return effect_plots.sensitivity(rows.droplevel("kind"), ax)
+
+    def __repr__(self) -> str:
+        tipping = text.as_text(self.tipping.round(2).to_frame("lost at Λ"))
+        return f"{text.as_text(self.table.map('{:.4g}'.format))}\n\n{tipping}"
+
+
+def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Sensitivity:
+    check_interval("posterior", level)
+    asked = list(lambdas) if isinstance(lambdas, Iterable) else [lambdas]
+    for value in asked:
+        require_between("Each of lambdas", value, 1, 1e6)
+    shown = np.unique(np.array(asked, float))
+    grid = np.union1d(shown, SEARCHED)
+    bounds = sensitivity.bounds(records, found.about.roles.target, found.about.family, grid, found.seed)
+    limits = sensitivity.intervals(bounds, _ordinary(found, level), level)
+    labels = found.labels()
+    keys = [("ate", "ATE"), *((kind, label) for kind in ("alpha", "subgroup") for label in labels)]
+    values = np.concatenate([bounds.point, limits])[:, np.isin(grid, shown)].T.reshape(-1, 4)
+    rows = [(*key, value) for key in keys for value in shown]
+    index = pd.MultiIndex.from_tuples(rows, names=["kind", "estimate", "lambda"])
+    tipping = sensitivity.tipping_points(grid, limits)
+    return Sensitivity(
+        pd.DataFrame(values, index, ["least", "most", "lower", "upper"]),
+        pd.Series(tipping, pd.MultiIndex.from_tuples(keys, names=index.names[:2]), name="lambda"),
+    )
+
+
+def _ordinary(found: Findings, level: float) -> np.ndarray:
+    parts = found.decomposition().estimates, found.inference.subgroups
+    fit, groups = (each.limits("posterior", level, np.eye(len(each.value))) for each in parts)
+    return np.hstack([np.delete(fit, 1, axis=1), groups])

@@ -1,0 +1,62 @@
+"""What the plots share: colours, axes, and labels that stay text."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+# Okabe and Ito's palette, which is safe for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+PALETTE = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9")
+DASHES = ("-", "--", "-.", ":")
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold dollar signs
+LABEL_WIDTH = 38
+
+
+def wrap(label: str, width: int = LABEL_WIDTH) -> str:
+    """Break a rule between its conditions, and a condition only if it is long."""
+    if len(label) <= width:
+        return label
+    parts = label.replace(" & ", "\0& ").split("\0")
+    return "\n".join(textwrap.fill(part, width, max_lines=4, placeholder=" …") for part in parts)
+
+
+def height_for(labels: Sequence[str]) -> float:
+    lines = max((wrap(label).count("\n") + 1 for label in labels), default=1)
+    return 1.5 + max(len(labels), 1) * (0.14 + 0.17 * lines)
+
+
+def axes(ax: Any, height: float = 3.6) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(8, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def label_rows(ax: Any, labels: Sequence[str]) -> None:
+    ax.set_yticks(range(len(labels)), [wrap(label) for label in labels], **PLAIN)
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+
+
+def caption(ax: Any, title: str, x: str, y: str = "") -> Any:
+    ax.set_title(textwrap.fill(title, 70), loc="left", fontsize="medium", **PLAIN)
+    ax.set_xlabel(textwrap.fill(x, 70), **PLAIN)
+    ax.set_ylabel(y, **PLAIN)
+    return ax
+
+
+def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
+    drawn = ax.legend(handles, [" "] * len(labels), **place)
+    for text, label in zip(drawn.get_texts(), labels, strict=True):
+        text.set(text=wrap(label, 30), **PLAIN)  # Matplotlib would hide one that starts with _
+
+
+def line_style(index: int) -> dict[str, str]:
+    return {"color": PALETTE[index % len(PALETTE)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def say(ax: Any, message: str) -> None:
+    box = {"facecolor": ax.get_facecolor(), "edgecolor": "none"}
+    ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, bbox=box)

@@ -1,0 +1,89 @@
+"""The findings as pandas tables."""
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.checks.convergence import STATISTICS
+from cre_bayes.checks.overlap import Overlap
+from cre_bayes.checks.records import Records
+from cre_bayes.report.findings import Findings
+
+STEPS = (
+    *("frequency", "decay", "extreme", "redundant", "variant", "selection"),
+    *("too few rows", "dependent", "significance"),
+)
+
+
+def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.DataFrame:
+    fit, labels = found.decomposition(pruned), found.labels(pruned)
+    stability = {each.text: each.stability for each in found.discovered.candidates}
+    columns = fit.estimates.columns(interval, level) | {
+        "share": np.r_[1.0, np.nan, fit.shares],
+        "stability": np.r_[np.nan, np.nan, [stability[label] for label in labels]],
+    }
+    return pd.DataFrame(columns, index=["ATE", "baseline", *labels])
+
+
+def subgroups(found: Findings, level: float) -> pd.DataFrame:
+    estimates, sizes = found.inference.subgroups, found.inference.sizes.astype(np.int64)
+    lower, upper = estimates.simultaneous(level)
+    columns = {
+        "estimate": estimates.value,
+        "std_error": estimates.errors("posterior"),
+        "lower": lower,
+        "upper": upper,
+        "share": found.decomposition().shares,
+        "rows": sizes.sum(axis=1),
+        "treated": sizes[:, 1],
+        "control": sizes[:, 0],
+    }
+    return pd.DataFrame(columns, index=pd.Index(found.labels(), dtype=str))
+
+
+def candidates(found: Findings) -> pd.DataFrame:
+    late = found.inference.dropped
+    rows = [
+        (each.text, each.length, each.frequency, each.stability, late.get(each.text, each.dropped_by))
+        for each in found.discovered.candidates
+    ]
+    table = pd.DataFrame(rows, columns=["rule", "length", "frequency", "stability", "dropped_by"])
+    table["reached"] = [STEPS.index(row[-1]) if row[-1] else len(STEPS) for row in rows]
+    table = table.sort_values(["reached", "stability", "frequency"], ascending=False)
+    return table.drop(columns="reached").reset_index(drop=True)
+
+
+def diagnostics(found: Findings) -> pd.DataFrame:
+    names = ["ATE", *found.labels(), "sigma"]
+    keys = [(half, name) for half, c in found.chains.items() for name in names[: len(c.statistics)]]
+    values = np.vstack([np.empty((0, 4)), *(each.statistics for each in found.chains.values())])
+    index = pd.MultiIndex.from_tuples(keys, names=["half", "estimate"])
+    return pd.DataFrame(values, index, list(STATISTICS))
+
+
+def overlap(measured: Overlap) -> pd.DataFrame:
+    columns = {
+        "rows": measured.rows.astype(np.int64),
+        "effective_rows": measured.effective,
+        "lowest": measured.limits[:, 0],
+        "highest": measured.limits[:, 1],
+        "extreme": measured.extreme.astype(np.int64),
+        "clipped": measured.clipped.astype(np.int64),
+    }
+    return pd.DataFrame(columns, index=["control", "treated"])
+
+
+def balance(measured: Overlap) -> pd.DataFrame:
+    return pd.DataFrame(measured.imbalance, measured.features, ["before", "after"])
+
+
+def scores(records: Records) -> pd.DataFrame:
+    columns = {
+        "half": np.where(records.discovery, "discovery", "inference"),
+        "rows": records.count.astype(np.int64),
+        "propensity": records.propensity,
+        "effect": records.effect,
+        "residual": records.residual,
+        "weight": records.weight,
+        "weighted_score": records.total,
+    }
+    return pd.DataFrame(columns)

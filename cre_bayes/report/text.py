@@ -1,0 +1,153 @@
+"""The findings in words, and the printout."""
+
+import math
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.report import tables
+from cre_bayes.report.findings import Findings
+from cre_bayes.report.verdicts import verdicts
+
+WIDTH = 100
+POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
+SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
+SELECTORS = {
+    "stepwise": "stability selection over a penalised stepwise search",
+    "lasso": "stability selection over a lasso path",
+    "cv_lasso": "a cross-validated lasso",
+}
+
+
+def title(found: Findings) -> str:
+    roles = found.about.roles
+    return f"Effect of {roles.treatment} on {roles.outcome}"
+
+
+def effect_name(found: Findings) -> str:
+    exposure = found.about.roles.exposure
+    names = {"binary": "risk difference", "count": f"rate difference per unit of {exposure}"}
+    return names.get(found.about.family, "effect")
+
+
+def number(value: float, error: float) -> str:
+    """To the second significant digit of its standard error."""
+    if np.isnan(value):
+        return ""
+    error = max(error, 1e-6 * abs(value)) or 1.0
+    places = 1 - math.floor(math.log10(error))
+    return f"{value:,.{max(places, 0)}f}" if places <= 8 else f"{value:.2e}"
+
+
+def sentences(found: Findings) -> list[str]:
+    table = tables.summary(found, "posterior", 0.95, True)
+    lines = [
+        f"The average {effect_name(found)}{POPULATIONS[found.about.roles.target]} is "
+        f"{_with_interval(table.iloc[0], '95% interval ')}."
+    ]
+    if len(table) == 2:
+        return [*lines, "No rule was found: no subgroup's effect differs reliably from the average."]
+    others = ", the other rules being equal" if len(table) > 3 else ""
+    for label, row in table.iloc[2:].iterrows():
+        lines.append(
+            f"Where {label} ({row['share']:.0%} of the population), it differs from elsewhere by "
+            f"{_with_interval(row, '')}{others}."
+        )
+    return lines
+
+
+def design(found: Findings) -> list[str]:
+    sizes, roles = found.sizes, found.about.roles
+    lines = [
+        f"{sizes.rows:,} rows, {sizes.treated:,} treated ({roles.treatment} = "
+        f"{found.about.treated}); {sizes.discovery:,} for discovery and "
+        f"{sizes.rows - sizes.discovery:,} for inference. Seed {found.seed}."
+    ]
+    if sizes.clusters:
+        lines.append(f"The split and the intervals go by {roles.cluster} ({sizes.clusters:,} clusters).")
+    if roles.weights is not None:
+        lines.append(f"Rows are weighted by {roles.weights}.")
+    if sizes.cells < sizes.rows:
+        lines.append(f"Rows were collapsed into {sizes.cells:,} cells.")
+    return [*lines, _learners(found)]
+
+
+def methods(found: Findings) -> str:
+    settings, roles = found.settings, found.about.roles
+    scores = f"{'doubly robust' if settings['scores'] == 'corrected' else 'plug-in'} scores"
+    draws = " of each posterior draw's scores" if "inference" in found.chains else ""
+    adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
+    return (
+        "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
+        f"implemented in cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
+        f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
+        f"{settings['max_depth']} conditions on the discovery half, and "
+        f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
+        f"least squares on the inference half's {scores if roles.pseudo_outcome is None else 'values'}"
+        f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
+        f"Rules with p > {settings['significance']} were then dropped in turn. A causal reading "
+        "assumes no unmeasured confounding, overlap, and no interference between units."
+    )
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of estimates as text, with the digits that its standard errors support."""
+    scale = table["std_error"].min() if len(table) else 1.0
+    formats = {
+        **dict.fromkeys(["estimate", "std_error", "lower", "upper"], lambda v: number(v, scale)),
+        "p_value": lambda value: "<0.001" if value < 0.001 else f"{value:.3f}",
+        **dict.fromkeys(["share", "stability"], "{:.2f}".format),
+    }
+    cells = {
+        name: ["" if pd.isna(v) else formats.get(name, "{:,}".format)(v) for v in table[name]]
+        for name in table
+    }
+    return pd.DataFrame(cells, table.index)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        return table.to_string()
+
+
+def printout(found: Findings) -> str:
+    checks = [_fill(f"[{v.status}] {v.check}: {v.detail}", "    ") for v in verdicts(found)]
+    blocks = [
+        "\n".join([title(found), _fill(" ".join(design(found)), "")]),
+        "\n".join(_fill(line, "    ") for line in sentences(found)),
+        as_text(formatted(tables.summary(found, "posterior", 0.95, True))),
+        "\n".join(checks),
+    ]
+    return "\n\n".join(blocks)
+
+
+def _fill(text: str, indent: str) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _with_interval(row: pd.Series, prefix: str) -> str:
+    value, lower, upper = (number(row[k], row["std_error"]) for k in ("estimate", "lower", "upper"))
+    return f"{value} ({prefix}{lower} to {upper})"
+
+
+def _learners(found: Findings) -> str:
+    if found.about.roles.pseudo_outcome is not None:
+        return f"The pseudo-outcome is the column {found.about.roles.pseudo_outcome}."
+    first, second = (_learner(found, half) for half in ("discovery", "inference"))
+    if first == second:
+        return f"The learner is {first}."
+    return f"The learner is {first} for discovery, and {second} for inference."
+
+
+def _learner(found: Findings, half: str) -> str:
+    key = "learner" if half == "discovery" else "inference_learner"
+    name, chains = str(found.settings[key]).partition("(")[0], found.chains.get(half)
+    if chains is None:
+        return name
+    working = chains.likelihood == "gaussian" and found.about.family == "binary"
+    likelihood = chains.likelihood.replace("gaussian", "Gaussian").replace("poisson", "Poisson")
+    return (
+        f"{name} ({likelihood}{' working' * working} likelihood; {chains.ate.shape[0]} × "
+        f"{chains.ate.shape[1]:,} draws by {SAMPLERS[chains.sampler]})"
+    )

@@ -1,0 +1,73 @@
+"""Each check as passed, needing attention or merely informing, with a sentence."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cre_bayes.checks.convergence import convergence_problem, worst
+from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
+from cre_bayes.report.findings import Findings
+
+PASSED, ATTENTION, NOTE = "passed", "attention", "note"
+
+
+class Verdict(NamedTuple):
+    check: str
+    status: str
+    detail: str
+
+
+def verdicts(found: Findings) -> list[Verdict]:
+    listed = [_heterogeneity(found), _convergence(found)]
+    if found.overlap is not None:
+        listed += [*_overlap(found.overlap, found.about.roles.target), _balance(found.overlap)]
+    if found.settings["scores"] == "plugin":
+        detail = "Plug-in scores hold no outcome noise, so these intervals are far too narrow."
+        listed.append(Verdict("Scores", ATTENTION, detail))
+    return [*listed, *(Verdict("Data", ATTENTION, notice) for notice in found.about.notices)]
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def _heterogeneity(found: Findings) -> Verdict:
+    test = found.heterogeneity
+    if np.isnan(test.slope):
+        return Verdict("Heterogeneity", NOTE, "The discovery half predicts one effect for all.")
+    answer = "shows" if test.p_value < 0.05 else "does not show"
+    detail = f"calibration slope {test.slope:.2f}, {p_text(test.p_value)}"
+    return Verdict("Heterogeneity", NOTE, f"The held-out test {answer} that effects vary ({detail}).")
+
+
+def _convergence(found: Findings) -> Verdict:
+    if not found.chains:
+        return Verdict("Convergence", NOTE, "No chains were run, so there is no R-hat or ESS.")
+    if problem := convergence_problem(found.chains):
+        return Verdict("Convergence", ATTENTION, problem)
+    r_hat, ess = worst(found.chains)
+    if np.isnan(r_hat):
+        return Verdict("Convergence", NOTE, f"ESS is at least {ess:,.0f}; R-hat needs two chains.")
+    return Verdict("Convergence", PASSED, f"R-hat is at most {r_hat:.3f}, and ESS at least {ess:,.0f}.")
+
+
+def _overlap(overlap: Overlap, target: str) -> Iterator[Verdict]:
+    span = f"Propensity scores run from {overlap.limits.min():.3g} to {overlap.limits.max():.3g}."
+    problem = overlap_problem(overlap, target)
+    yield Verdict("Overlap", ATTENTION if problem else PASSED, problem or span)
+    if clipped := overlap.clipped.sum():
+        detail = f"The propensity scores of {clipped:,.0f} rows were clipped. No row was trimmed."
+        yield Verdict("Clipping", NOTE, detail)
+
+
+def _balance(overlap: Overlap) -> Verdict:
+    after = np.nan_to_num(np.abs(overlap.imbalance[:, 1]))
+    # Chance alone would leave differences of about this size among so many covariates.
+    chance = np.sqrt((1 / overlap.effective).sum() * 2 * np.log(len(after) + 1))
+    return Verdict(
+        "Balance",
+        PASSED if after.max() <= max(MAX_IMBALANCE, chance) else ATTENTION,
+        f"The largest standardised difference after weighting is {after.max():.2f}, "
+        f"in {overlap.features[after.argmax()]}.",
+    )

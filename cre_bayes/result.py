@@ -1,0 +1,229 @@
+"""What a fit returns."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from cre_bayes import saving
+from cre_bayes.checks.heterogeneity import Heterogeneity
+from cre_bayes.checks.overlap import Overlap
+from cre_bayes.checks.records import Records
+from cre_bayes.checks.spatial import Moran, residual_autocorrelation
+from cre_bayes.data.frames import as_frame
+from cre_bayes.inference.prediction import effects, intervals, masks_of
+from cre_bayes.report import files, html, idata, plots, sensitivity, tables, text
+from cre_bayes.report.findings import Findings
+from cre_bayes.report.verdicts import verdicts
+from cre_bayes.rules.rule import Rule
+
+
+class Result:
+    """The findings of one analysis, from `CausalRuleEnsemble.fit` or `load`.
+
+    The model is `effect(x) = baseline + Σ alpha r(x) = ATE + Σ alpha (r(x) - share)`.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._found = findings
+
+    def __repr__(self) -> str:
+        return text.printout(self._found)
+
+    def _repr_html_(self) -> str:
+        return html.card(self._found)
+
+    @property
+    def rules(self) -> list[Rule]:
+        """The reported rules: those that passed the significance filter."""
+        return self._found.rules()
+
+    @property
+    def discovered_rules(self) -> list[Rule]:
+        """The rules that the discovery half selected, before the inference half was looked at."""
+        return list(self._found.discovered.rules)
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Each candidate `rule`, its `length`, `frequency`, `stability` and `dropped_by` step."""
+        return tables.candidates(self._found)
+
+    @property
+    def heterogeneity(self) -> Heterogeneity:
+        """The held-out test of whether effects vary at all."""
+        return self._found.heterogeneity
+
+    @property
+    def sampler(self) -> str | None:
+        """Which sampler ran, "backfit" or "pgbart": the inference half's, if the halves differ."""
+        return next((each.sampler for each in reversed(self._found.chains.values())), None)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """The settings of the fit, with the `seed` that repeats it."""
+        return self._found.settings | {"seed": self._found.seed}
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's own container.
+
+        `posterior` holds the corrected, bootstrapped `ate`, `baseline` and `alpha`, and `sigma`.
+        Judge convergence by `diagnostics`, or by the groups `raw_discovery` and `raw_inference`.
+        """
+        return idata.to_idata(self._found)
+
+    def summary(
+        self, interval: str = "posterior", level: float = 0.95, pruned: bool = True
+    ) -> pd.DataFrame:
+        """The ATE, the baseline and each rule's alpha.
+
+        Parameters
+        ----------
+        interval : {"posterior", "sandwich"}
+        level : float
+        pruned : bool
+            False gives the fit before the significance filter, whose intervals have the
+            stated coverage even where effects are weak.
+        """
+        return tables.summary(self._found, interval, level, pruned)
+
+    def subgroups(self, level: float = 0.95) -> pd.DataFrame:
+        """Each rule's own average effect, with simultaneous intervals.
+
+        The effects and the counts of rows are from the inference half.
+        """
+        return tables.subgroups(self._found, level)
+
+    def predict(self, data: Any) -> pd.Series:
+        """The effect for each row. Only the columns that the rules mention are needed."""
+        frame = as_frame(data)
+        values = effects(self._found.decomposition(), masks_of(self.rules, frame))
+        return pd.Series(values, index=frame.index, name="effect")
+
+    def predict_interval(
+        self, data: Any, interval: str = "posterior", level: float = 0.95
+    ) -> pd.DataFrame:
+        """`estimate`, `lower` and `upper` of the rules' model at each row.
+
+        This is the uncertainty of an average effect among like rows, not of one person's effect.
+        """
+        frame, fit = as_frame(data), self._found.decomposition()
+        masks = masks_of(self.rules, frame)
+        lower, upper = intervals(fit, masks, interval, level)
+        columns = {"estimate": effects(fit, masks), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=frame.index)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean` of both halves' raw chains.
+
+        It has no rows if the learner has no posterior.
+        """
+        return tables.diagnostics(self._found)
+
+    def checks(self) -> pd.DataFrame:
+        """Each `check` of the printout, with its `status` and `detail`."""
+        return pd.DataFrame(verdicts(self._found))
+
+    def overlap(self) -> pd.DataFrame:
+        """By arm: rows, effective rows, and the scores' range and counts extreme and clipped."""
+        return tables.overlap(self._overlap())
+
+    def balance(self) -> pd.DataFrame:
+        """Standardised differences between the arms, `before` and `after` weighting."""
+        return tables.balance(self._overlap())
+
+    def scores(self) -> pd.DataFrame:
+        """What inference was given, for each row used (or each cell), in the table's order.
+
+        The score is `weighted_score / weight`. For an ATE without weights, `weight` is 1.
+        """
+        return tables.scores(self._records())
+
+    def sensitivity(
+        self, lambdas: Iterable[float] = (1, 1.1, 1.25, 1.5, 2, 3), level: float = 0.95
+    ) -> sensitivity.Sensitivity:
+        """Bounds under the marginal sensitivity model.
+
+        Parameters
+        ----------
+        lambdas : numbers of at least 1
+            The most that a hidden confounder multiplies or divides anyone's odds of treatment by.
+        level : float
+        """
+        return sensitivity.analyse(self._found, self._residuals(), lambdas, level)
+
+    def moran(self, adjacency: Any, areas: Any = None, *, ids: Any = None) -> Moran:
+        """Moran's I of the outcome model's residuals, averaged by area.
+
+        Parameters
+        ----------
+        adjacency : sparse matrix or libpysal weights
+        areas : array-like, optional
+            The area of each row used in the fit. By default, its cluster.
+        ids : array-like, optional
+            The area of each row of a matrix. By default the areas in sorted order, or, if the
+            matrix has more rows than that, the areas are taken as its row numbers.
+        """
+        labels = self._found.about.cluster_labels
+        return residual_autocorrelation(self._residuals(), labels, adjacency, areas, ids)
+
+    def plot(self, kind: str = "forest", *, ax: Any = None) -> Any:
+        """Draw one plot.
+
+        Parameters
+        ----------
+        kind : str
+            "forest", "subgroups", "posterior", "intervals", "stability", "steps", "overlap",
+            "balance" and "inclusion" return their Matplotlib axes. "trace", "rank" and "ppc" are
+            ArviZ's, for the inference half, and return their figure.
+        ax : matplotlib.axes.Axes, optional
+        """
+        return plots.draw(self._found, kind, ax)
+
+    def report(self, path: str | os.PathLike) -> None:
+        """Write a self-contained HTML report."""
+        files.write_whole(path, html.report(self._found).encode())
+
+    def export(self, path: str | os.PathLike, **options: Any) -> None:
+        """Write `summary(**options)` as .csv, .tsv or .xlsx, with no text read as a formula."""
+        files.write_table(self.summary(**options).rename_axis("term"), path)
+
+    def save(self, path: str | os.PathLike, *, rows: bool = True) -> None:
+        """Write one file that `load` reads. A failed write leaves any old file whole.
+
+        Parameters
+        ----------
+        path : path
+        rows : bool
+            False leaves out every row-level value, for confidential data. `scores`,
+            `sensitivity`, `moran` and the predictive check then cannot be used after loading.
+        """
+        saving.write(self._found if rows else saving.without_rows(self._found), path)
+
+    def _overlap(self) -> Overlap:
+        if self._found.overlap is None:
+            raise ValueError("A fit with pseudo_outcome has no propensity scores to check.")
+        return self._found.overlap
+
+    def _records(self) -> Records:
+        if self._found.records is None:
+            raise ValueError("This needs row-level values, and the result was saved with rows=False.")
+        return self._found.records
+
+    def _residuals(self) -> Records:
+        if self._found.settings["scores"] != "corrected":
+            raise ValueError("This needs corrected scores: fit without pseudo_outcome or 'plugin'.")
+        return self._records()
+
+
+def load(path: str | os.PathLike) -> Result:
+    """Read a result that `Result.save` wrote. No code in the file is run.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, or comes from a newer version.
+    """
+    return Result(saving.read(path))

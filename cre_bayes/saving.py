@@ -1,0 +1,125 @@
+"""The saved file: a zip archive of one JSON document and NumPy arrays, with no pickle.
+
+The names of the classes below and of their fields are part of the format. To change one, raise
+VERSION and convert older documents in `read`.
+"""
+
+import io
+import json
+import math
+import os
+import zipfile
+import zlib
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cre_bayes.checks.convergence import Chains
+from cre_bayes.checks.heterogeneity import Heterogeneity
+from cre_bayes.checks.overlap import Overlap
+from cre_bayes.checks.predictive import Predictive
+from cre_bayes.checks.records import Records
+from cre_bayes.data.roles import Roles
+from cre_bayes.data.study import Description
+from cre_bayes.data.variables import Variable
+from cre_bayes.exceptions import DataError
+from cre_bayes.inference.decomposition import Decomposition
+from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.infer import Inference
+from cre_bayes.report.files import write_whole
+from cre_bayes.report.findings import Findings, Sizes
+from cre_bayes.rules.discover import Candidate, Discovered
+from cre_bayes.rules.rule import Condition, Rule
+
+FORMAT, VERSION, DOCUMENT = "cre_bayes result", 1, "result.json"
+CLASSES: dict[str, Any] = {
+    each.__name__: each
+    for each in (
+        *(Findings, Sizes, Description, Roles, Variable, Discovered, Candidate, Rule, Condition),
+        *(Inference, Decomposition, Estimates, Heterogeneity, Chains, Overlap, Predictive, Records),
+    )
+}
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
+
+
+def without_rows(found: Findings) -> Findings:
+    about = replace(found.about, cluster_labels=())
+    return replace(found, about=about, records=None, predictive=None)
+
+
+def write(found: Findings, path: str | os.PathLike) -> None:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        document = {"format": FORMAT, "version": VERSION, "findings": _encode(found, archive)}
+        archive.writestr(DOCUMENT, json.dumps(document, allow_nan=False))
+    write_whole(path, buffer.getvalue())
+
+
+def read(path: str | os.PathLike) -> Findings:
+    content = Path(path).read_bytes()
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            document = json.loads(archive.read(DOCUMENT))
+            _check_version(document, path)
+            found = _decode(document["findings"], archive)
+        found.labels(pruned=False)
+    except DataError:
+        raise
+    except (*DAMAGE, *NONSENSE) as error:
+        raise DataError(
+            f"{path} is damaged, or is not a saved cre_bayes result ({error}). "
+            "Restore it from a copy, or save the result again."
+        ) from error
+    return found
+
+
+def _check_version(document: dict, path: str | os.PathLike) -> None:
+    if document["format"] != FORMAT:
+        raise ValueError("it has another format")
+    if document["version"] > VERSION:
+        raise DataError(
+            f"{path} was saved in format version {document['version']} by a newer cre_bayes; this "
+            f"one reads up to version {VERSION}. Upgrade cre_bayes."
+        )
+
+
+def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, np.bool_ | np.integer | np.floating):
+        value = value.item()
+    if CLASSES.get(type(value).__name__) is type(value):
+        entries = {f.name: _encode(getattr(value, f.name), archive) for f in fields(value)}
+        return {"class": type(value).__name__, "fields": entries}
+    if isinstance(value, np.ndarray):
+        name = f"arrays/{len(archive.filelist)}.npy"
+        with archive.open(name, "w", force_zip64=True) as file:
+            np.save(file, value, allow_pickle=False)
+        return {"array": name}
+    if isinstance(value, dict):
+        return {"dict": {key: _encode(each, archive) for key, each in value.items()}}
+    if isinstance(value, list | tuple):
+        items = [_encode(each, archive) for each in value]
+        return items if isinstance(value, list) else {"tuple": items}
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    # Anything else is an unusual column name, such as a date, and is kept as its text.
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    match value:
+        case {"class": name, "fields": entries}:
+            return CLASSES[name](**{key: _decode(each, archive) for key, each in entries.items()})
+        case {"array": name}:
+            return np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+        case {"dict": entries}:
+            return {key: _decode(each, archive) for key, each in entries.items()}
+        case {"tuple": items}:
+            return tuple(_decode(items, archive))
+        case {"float": text}:
+            return float(text)
+        case list():
+            return [_decode(each, archive) for each in value]
+    return value
