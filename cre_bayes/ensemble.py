@@ -18,6 +18,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.inference.infer import infer
 from cre_bayes.inference.scores import Half
 from cre_bayes.learners.fitted import Fitted
+from cre_bayes.learners.precision import precision_of
 from cre_bayes.learners.propensity import estimate_propensity
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.plan import Plan
@@ -37,7 +38,8 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
 
     # Discovery: pseudo-outcomes on one half, and rules from them.
     first = _learn(plan, study, propensity, True, next(seeds), runner)
-    discovered, proposer = discover(_evidence(first), plan.max_depth, plan.discovery, next(seeds))
+    evidence = _evidence(first, runner)
+    discovered, proposer = discover(evidence, plan.max_depth, plan.discovery, next(seeds))
 
     # Inference: pseudo-outcomes afresh on the other half, and their projection on the rules.
     second = _learn(plan, study, propensity, False, next(seeds), runner)
@@ -54,7 +56,7 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         versions=dict(_versions()),
         discovered=discovered,
         inference=inference,
-        heterogeneity=_heterogeneity(second, proposer),
+        heterogeneity=_heterogeneity(second, proposer, runner),
         chains={half: each for half, each in zip(HALVES, chains, strict=True) if each},
         overlap=overlap,
         predictive=simulate_outcomes(second, next(seeds)),
@@ -85,9 +87,10 @@ def _learn(
     return Half(own, scores, learner._fit_held_out(own, scores, seed, runner), roles.target, plan.scores)
 
 
-def _most_precise(half: Half) -> Half:
-    """Whatever the target, overlap weights show best where effects differ."""
-    return replace(half, target="overlap")
+def _most_precise(half: Half, runner: Runner) -> Half:
+    """Whatever the target, overlap and precision weights show best where effects differ."""
+    precision = precision_of(half.study, half.fitted.residual, 0, runner)
+    return replace(half, target="overlap", precision=precision)
 
 
 def _modifiers(study: Study) -> Columns:
@@ -95,17 +98,17 @@ def _modifiers(study: Study) -> Columns:
     return {about.variables[j]: np.ascontiguousarray(study.x[:, j]) for j in about.modifiers}
 
 
-def _evidence(half: Half) -> Evidence:
-    half, study = _most_precise(half), half.study
+def _evidence(half: Half, runner: Runner) -> Evidence:
+    half, study = _most_precise(half, runner), half.study
     draws: Callable | None = half.spaced_totals if half.fitted.posterior else None
     pseudo_outcome = half.fitted.pseudo_outcome
     return Evidence(_modifiers(study), pseudo_outcome, mass=study.mass, draws=draws, **vars(half.scores))
 
 
-def _heterogeneity(half: Half, proposer: Proposer | None) -> Heterogeneity:
+def _heterogeneity(half: Half, proposer: Proposer | None, runner: Runner) -> Heterogeneity:
     study, kind = half.study, "given" if half.kind == "given" else "corrected"
     predicted = proposer.predict(_modifiers(study)) if proposer else np.zeros(len(study))
-    return calibration_test(replace(_most_precise(half), kind=kind).scores, predicted)
+    return calibration_test(replace(_most_precise(half, runner), kind=kind).scores, predicted)
 
 
 def _sizes(study: Study) -> Sizes:

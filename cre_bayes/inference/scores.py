@@ -44,6 +44,7 @@ class Half:
     fitted: Fitted
     target: str
     kind: str  # "corrected", "plugin", or "given" for a user's own column
+    precision: np.ndarray | float = 1.0
 
     @cached_property
     def scores(self) -> Scores:
@@ -74,7 +75,7 @@ class Half:
 
     @cached_property
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
-        mass = self.study.mass
+        mass = self.study.mass * self.precision
         if self.kind == "given":
             return mass, np.zeros(len(mass))
         weight, correction = score_terms(self.target, self.study.treatment, self.propensity)

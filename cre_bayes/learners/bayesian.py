@@ -18,6 +18,7 @@ from cre_bayes.learners.features import for_trees, without_missing
 from cre_bayes.learners.fitted import Fitted, batches
 from cre_bayes.learners.link import Link, likelihood_for
 from cre_bayes.learners.posterior import Arms, BartPosterior, forest_at, summarise
+from cre_bayes.learners.precision import tamed
 from cre_bayes.parallel import Runner, spawn
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
@@ -78,7 +79,8 @@ class _Bayesian(Learner):
         from cre_bayes.bart.model import build_model
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
-        study, propensity, _ = self._prepare(data, given, random_state, Runner())
+        study, propensity, seed = self._prepare(data, given, random_state, Runner())
+        study = tamed(study, seed, Runner())
         link, rows = Link.of(study, likelihood_for(study)), self._inputs(study, propensity.scores)
         return build_model(link.model(study, self._forests(rows, rows.take(slice(0)), link)))
 
@@ -125,9 +127,9 @@ class _Bayesian(Learner):
         return Inputs(x, categorical, study.treatment, propensity)
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        everything = slice(None)
-        posterior, (sampled,) = self._sample(study, propensity, [(everything,) * 2], seed, runner)
-        fitted = summarise(posterior, study, True, runner)
+        seen, everything = tamed(study, seed, runner), slice(None)
+        posterior, (sampled,) = self._sample(seen, propensity, [(everything,) * 2], seed, runner)
+        fitted = _against(study, seen, summarise(posterior, seen, True, runner))
         if posterior.sampler == "pgbart":
             return fitted
         return replace(fitted, predict=partial(self._predict, sampled, study.about.variables))
@@ -138,9 +140,9 @@ class _Bayesian(Learner):
         if not study.clustered:
             return self._fit(study, propensity, seed, runner)
         # Trees can pick out a cluster by its covariates and absorb its noise, so cross-fit.
-        even = study.fold % 2 == 0
-        posterior, _ = self._sample(study, propensity, [(even, ~even), (~even, even)], seed, runner)
-        return summarise(posterior, study, False, runner)
+        seen, even = tamed(study, seed, runner), study.fold % 2 == 0
+        posterior, _ = self._sample(seen, propensity, [(even, ~even), (~even, even)], seed, runner)
+        return _against(study, seen, summarise(posterior, seen, False, runner))
 
     def _sample(
         self, study: Study, propensity: np.ndarray, plan: list[tuple], seed: int, runner: Runner
@@ -158,6 +160,7 @@ class _Bayesian(Learner):
             parts.append((target, self._arms(models[-1], wanted)))
         posterior = BartPosterior(
             study.treatment,
+            study.row_weight,
             parts,
             (self.chains, schedule.draws),
             schedule.sampler,
@@ -278,6 +281,11 @@ class CausalBART(_Bayesian):
         )
         expected: Callable[[np.ndarray], np.ndarray] = sampled.link.expected
         return lambda draws: (expected(control(draws)), expected(treated(draws)))
+
+
+def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
+    """With residuals from the true outcomes, so that taming them cannot bias the scores."""
+    return replace(fitted, residual=fitted.residual + (study.outcome - seen.outcome))
 
 
 def _sigma(models: list[Sampled]) -> np.ndarray | None:

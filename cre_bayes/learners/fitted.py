@@ -16,6 +16,7 @@ class Posterior(Protocol):
     sampler: str
     likelihood: str
     sigma: np.ndarray | None
+    precision: np.ndarray  # a row's noise has the variance sigma² / precision
     inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
     forests: list[str]
     extra_input: str

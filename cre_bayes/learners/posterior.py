@@ -33,6 +33,7 @@ def forest_at(chains: list[ChainDraws], name: str, x: np.ndarray, start: int) ->
 @dataclass
 class BartPosterior:
     treatment: np.ndarray
+    precision: np.ndarray
     parts: list[tuple[np.ndarray | slice, Arms]]  # the cells that each fitted model predicts
     shape: tuple[int, int]
     sampler: str

@@ -16,14 +16,14 @@ from cre_bayes.rules.prices import Prices
 from cre_bayes.rules.refine import Refiner
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
-from cre_bayes.rules.stepwise import centred, search
+from cre_bayes.rules.stepwise import best_search, centred
 
 REFINING_ROUNDS = 6
 ROUNDING_SLACK = 4.0  # noise variances of fit that a rounder threshold may give up
 
 # The correlation from which two rules are variants. The stepwise search has compared a rule with
-# its parents and children on the whole half, so they can count for it; the lasso has not.
-VARIANT_FROM = {"stepwise": 0.5, "lasso": 0.8}
+# its relatives on the whole half, so they can count for it; the lasso has not.
+VARIANT_FROM = {"stepwise": 0.3, "lasso": 0.8}
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,15 @@ class _Pool:
 
     def refine(self) -> list[Rule]:
         """Search the whole half, add the neighbours of what it finds, and search again."""
-        chosen: list[Rule] = []
-        for done in range(REFINING_ROUNDS):
-            before, chosen = chosen, self._search(chosen)
-            if done and set(chosen) == set(before):
-                break
-            self._add(list(self.refiner.neighbours(chosen)))
+        for depth in range(1, self.refiner.depth + 1):
+            chosen = None
+            for _ in range(REFINING_ROUNDS if depth == self.refiner.depth else 1):
+                before, chosen = chosen, self._search(depth)
+                if before is not None and set(chosen) == set(before):
+                    break
+                self._add(list(self.refiner.neighbours(chosen)))
         self._drop_redundant()
-        return self._search([rule for rule in chosen if rule not in self.dropped])
+        return self._search(self.refiner.depth)
 
     def select(self, heads: list[Rule], rng: np.random.Generator) -> list[Rule]:
         rules, settings = self.alive, self.settings
@@ -125,11 +126,11 @@ class _Pool:
         return Discovered(final, candidates, paths)
 
     def _stable(self, rules: list[Rule], heads: list[int], rng: np.random.Generator) -> list[Rule]:
-        settings, limit = self.settings, self._limit(rules)
+        settings, limit = self.settings, stability.rules_allowed(len(rules), self.settings)
         if settings.selector == "lasso":
             selector = stability.lasso_selector(_lengths(rules), limit)
         else:
-            selector = stability.stepwise_selector(self.prices.of(rules), limit)
+            selector = stability.stepwise_selector(self.prices.of(rules), limit, heads)
         votes = stability.subsample_votes(
             self.evidence, self.masks, rules, selector, settings.subsamples, rng
         )
@@ -139,25 +140,21 @@ class _Pool:
         paths = pooled_paths(votes, head_of)
         self.paths = dict(zip(rules, paths.T, strict=True))
         peak = paths.max(axis=0)
-        stable = [i for i in order if head_of[i] == i and peak[i] >= settings.cutoff]
-        stable = sorted(stable, key=lambda i: (i not in heads, -peak[i]))[: settings.max_rules]
+        eligible = heads if settings.selector == "stepwise" else np.unique(head_of)
+        stable = [i for i in eligible if peak[i] >= settings.cutoff]
+        stable = sorted(stable, key=lambda i: -peak[i])[: settings.max_rules]
         for i, head in enumerate(head_of):
             if head != i and head in stable:
                 self.dropped[rules[i]] = "variant"
         return [rules[i] for i in stable]
 
-    def _search(self, start: list[Rule]) -> list[Rule]:
-        rules, evidence = self.alive, self.evidence
+    def _search(self, depth: int) -> list[Rule]:
+        rules, evidence = [rule for rule in self.alive if len(rule) <= depth], self.evidence
         if not rules:
             return []
         sums = self.masks.gram(rules, evidence.weight), self.masks.cross(rules, evidence.total)
-        begin = [rules.index(rule) for rule in start]
-        found = search(*centred(*sums), self.prices.of(rules), self._limit(rules), begin)
-        return [rules[i] for i in found]
-
-    def _limit(self, rules: list[Rule]) -> int:
-        allowed = stability.rules_allowed(len(rules), self.settings.cutoff, self.settings.pfer)
-        return min(allowed, self.settings.max_rules)
+        price, limit = self.prices.of(rules), stability.rules_allowed(len(self.alive), self.settings)
+        return [rules[i] for i in best_search(*centred(*sums), price, limit, _lengths(rules))]
 
     def _add(self, rules: list[Rule]) -> None:
         for rule in rules:

@@ -7,14 +7,16 @@ import numpy as np
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
-from cre_bayes.rules.rule import Condition, Rule, parts_of
+from cre_bayes.rules.rule import Condition, Rule, parts_of, rule_of, without
 
-import os
-# The best of m noise rules explains about 2 log m variances. Discovery can ask for less, since
-# each rule must also stand on the other half.
-PER_LOG_COUNT = float(os.environ.get("PL", 1.2))
-BASE = float(os.environ.get("PB", 1.0))
-DISTINCT_THRESHOLDS = 6  # neighbouring thresholds are nearly the same test
+# In units of what one rule explains by chance. The best of m noise rules explains about 2 log m;
+# the price can be lower, because each rule must also stand on the other half.
+PER_LOG_RULES = 1.5
+LEAST = 7.5  # or two short rules would be cheaper than the one that they imitate
+# Thresholds and sets of levels are tuned on the whole half, so subsamples cannot expose them.
+PER_LOG_CUTS = 1.5
+# Shaving a few rows off a true rule loses little, so noise often makes it look like a gain.
+PER_LOPSIDED = 6.0
 
 
 class Prices:
@@ -32,8 +34,7 @@ class Prices:
     def of(self, rules: list[Rule]) -> np.ndarray:
         for rule in rules:
             if rule not in self._known:
-                price = BASE + PER_LOG_COUNT * self._log_count(rule)
-                self._known[rule] = price * self.noise(rule)
+                self._known[rule] = self._complexity(rule) * self.noise(rule)
         return np.array([self._known[rule] for rule in rules])
 
     def noise(self, rule: Rule) -> float:
@@ -45,14 +46,18 @@ class Prices:
             variance = (np.bincount(cluster, centred * self._residual) ** 2).sum()
         return max(variance / max(weight @ centred**2, 1e-300), self._floor)
 
-    def _log_count(self, rule: Rule) -> float:
-        parts = parts_of(rule)
-        ways = sum(log(len(self._bins)) + log(self._options(part)) for part in parts)
+    def _complexity(self, rule: Rule) -> float:
+        parts, count = parts_of(rule), self._evidence.count
         # The order of conditions is immaterial, and one condition alone equals its opposite.
-        return max(ways - log(factorial(max(len(parts), 2))), (len(parts) - 1) * log(4))
+        rules = len(parts) * log(2 * len(self._bins) + 2) - log(factorial(max(len(parts), 2)))
+        cuts = sum(log(self._cuts(part)) for part in parts)
+        inside = count @ self._masks.of(rule)
+        wider = [count @ self._masks.of(rule_of(without(rule, i))) for i in range(len(parts))]
+        lopsided = sum(max(0, 2 * inside / rows - 1) ** 2 for rows in wider) if parts[1:] else 0
+        return max(LEAST, PER_LOG_RULES * rules) + PER_LOG_CUTS * cuts + PER_LOPSIDED * lopsided
 
-    def _options(self, part: Condition) -> int:
+    def _cuts(self, part: Condition) -> float:
         bins = self._bins[part.variable]
         if part.variable.unordered:
-            return max(2, comb(bins, len(part.levels) + part.missing))
-        return 2 * min(max(bins - 1, 1), DISTINCT_THRESHOLDS)
+            return max(1, comb(bins, len(part.levels) + part.missing) // 2)
+        return max(1, bins - 1)

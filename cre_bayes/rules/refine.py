@@ -1,11 +1,13 @@
 """Improving rules on the discovery half: their thresholds, and their conditions one at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
+from cre_bayes.data.variables import Variable
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.filters import is_extreme
@@ -26,36 +28,45 @@ class Refiner:
     settings: Discovery
 
     def neighbours(self, rules: list[Rule]) -> Iterator[Rule]:
-        """Rules a step away from each of `rules`, and new ones for what those leave unexplained."""
-        for rule, residual in zip(rules, self._partial_residuals(rules), strict=False):
-            yield self._retuned(rule, residual, 0.0)
-            for i, part in enumerate(parts_of(rule)):
-                rest = without(rule, i)
-                flipped = [*rest, self._opposite(part)]
-                yield from [rule_of(rest), rule_of(flipped)] if rest else []
-                yield from self._extended(rest, residual)
-                yield from self._extended(flipped, residual) if not rest else []
-            yield from self._extended(parts_of(rule), residual)
-        yield from self._grown(self._partial_residuals(rules)[-1])
+        """Rules a step away from each of `rules`, and new ones to replace none or several."""
+        residual_without = self._residuals(rules)
+        for i, rule in enumerate(rules):
+            residual = residual_without([i])
+            yield from (self._retuned(each, residual, 0.0) for each in self._edits(rule, residual))
+        for group in [[], *_related(rules)]:
+            residual = residual_without(group)
+            yield from (self._retuned(each, residual, 0.0) for each in self._grown(residual))
 
     def finished(self, rules: list[Rule], slack: list[float]) -> list[Rule]:
         """Each threshold at the roundest value that explains within `slack` of the best."""
         rules = list(rules)
         for i in range(len(rules)):
-            better = self._upright(self._retuned(rules[i], self._partial_residuals(rules)[i], slack[i]))
+            better = self._upright(self._retuned(rules[i], self._residuals(rules)([i]), slack[i]))
             if better not in rules:
                 rules[i] = better
         return rules
 
-    def _partial_residuals(self, rules: list[Rule]) -> list[np.ndarray]:
-        """The scores less the fit of the other rules, for each rule; last, less the whole fit."""
+    def _residuals(self, rules: list[Rule]) -> Callable[[list[int]], np.ndarray]:
+        """From the positions of some rules, the scores less the fit of the others."""
         weight, total = self.evidence.weight, self.evidence.total
         gram, cross = self.masks.gram(rules, weight), self.masks.cross(rules, total)
         slopes = np.linalg.lstsq(gram, cross)[0][1:]
-        fits = [weight * self.masks.of(rule) * b for rule, b in zip(rules, slopes, strict=True)]
-        rest = total - sum(fits)
-        residuals = [*(rest + fit for fit in fits), rest]
-        return [each - weight * each.sum() / weight.sum() for each in residuals]
+
+        def without_these(skipped: list[int]) -> np.ndarray:
+            others = (i for i in range(len(rules)) if i not in skipped)
+            rest = total - weight * sum(slopes[i] * self.masks.of(rules[i]) for i in others)
+            return rest - weight * rest.sum() / weight.sum()
+
+        return without_these
+
+    def _edits(self, rule: Rule, residual: np.ndarray) -> Iterator[Rule]:
+        yield rule
+        yield from self._extended(parts_of(rule), residual)
+        for i, part in enumerate(parts_of(rule)):
+            rest = without(rule, i)
+            flipped = [*rest, self._opposite(part)]
+            yield from self._extended(rest, residual)
+            yield from [rule_of(rest), rule_of(flipped)] if rest else self._extended(flipped, residual)
 
     def _explained(self, weight: np.ndarray, total: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """By groups with these sums, of a residual that sums to zero; nothing if extreme."""
@@ -87,6 +98,7 @@ class Refiner:
             longer = [rule for base in frontier for rule in self._extended(base, residual)]
             yield from longer
             frontier = [parts_of(rule) for rule in longer[:PROPOSALS]]
+            frontier += [[self._opposite(base[0])] for base in frontier[:1] if len(base) == 1]
 
     def _retuned(self, rule: Rule, residual: np.ndarray, slack: float) -> Rule:
         parts = parts_of(rule)
@@ -101,14 +113,16 @@ class Refiner:
     def _best_threshold(
         self, part: Condition, inside: np.ndarray, residual: np.ndarray, slack: float
     ) -> Condition:
-        values = self.evidence.columns[part.variable]
-        observed, gaps = inside & ~np.isnan(values), inside & np.isnan(values) & part.missing
-        distinct, which = np.unique(values[observed], return_inverse=True)
+        ranked, values = self._sorted[part.variable]
+        cells, values = ranked[inside[ranked]], values[inside[ranked]]
+        gaps = inside & np.isnan(self.evidence.columns[part.variable]) & part.missing
+        ends = np.flatnonzero(np.diff(values, append=np.inf))
+        distinct = values[ends]
         if len(distinct) < 2:
             return part
         upper, sums = np.isfinite(part.high), []
         for each in (self.evidence.weight, residual, self.evidence.count):
-            below = np.cumsum(np.bincount(which, each[observed]))
+            below = np.cumsum(each[cells])[ends]
             sums.append((below if upper else below[-1] - below)[:-1] + each[gaps].sum())
         gains = self._explained(*sums)
         best = int(gains.argmax())
@@ -132,8 +146,23 @@ class Refiner:
         return [axis.codes(self.evidence.columns[axis.variable]) for axis in self.axes]
 
     @cached_property
+    def _sorted(self) -> dict[Variable, tuple[np.ndarray, np.ndarray]]:
+        """For each ordered variable, the cells that have a value, and those values, ascending."""
+        ordered = {v: values for v, values in self.evidence.columns.items() if not v.unordered}
+        ranks = {v: np.argsort(x, kind="stable")[: (~np.isnan(x)).sum()] for v, x in ordered.items()}
+        return {variable: (cells, ordered[variable][cells]) for variable, cells in ranks.items()}
+
+    @cached_property
     def _sizes(self) -> tuple[float, float]:
         return self.evidence.weight.sum(), self.evidence.count.sum()
+
+
+def _related(rules: list[Rule]) -> list[list[int]]:
+    """Rules that share a variable may be pieces of one: each such pair, and each rule's circle."""
+    names = [set(rule.variables) for rule in rules]
+    pairs = [[i, j] for i, j in combinations(range(len(rules)), 2) if names[i] & names[j]]
+    circles = {tuple(j for j, other in enumerate(names) if own & other) for own in names}
+    return pairs + [list(circle) for circle in sorted(circles) if len(circle) > 2]
 
 
 def _awkwardness(part: Condition) -> tuple:

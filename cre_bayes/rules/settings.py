@@ -48,8 +48,8 @@ class Discovery:
     min_share: float = 0.02
     max_correlation: float = 1.0
     selector: str = "stepwise"
-    cutoff: float = 0.8
-    pfer: float = 1.0
+    cutoff: float = 0.7
+    pfer: float = 2.0
     subsamples: int = 100
     max_rules: int = 10
 
@@ -65,7 +65,7 @@ class Discovery:
         require_between("min_share", self.min_share, 0, 0.5)
         require_between("max_correlation", self.max_correlation, 0, 1)
         require_choice("selector", self.selector, ("stepwise", "lasso", "cv_lasso"))
-        require_between("cutoff", self.cutoff, 0.51, 1)
+        require_between("cutoff", self.cutoff, 0.55, 1)
         require_between("pfer", self.pfer, 0, float("inf"), inclusive=False)
         require_whole("subsamples", self.subsamples, 2, 10_000)
         require_whole("max_rules", self.max_rules, 1, 30)

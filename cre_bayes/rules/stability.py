@@ -11,11 +11,12 @@ from sklearn.linear_model import lars_path_gram
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Rule
-from cre_bayes.rules.stepwise import centred, search
+from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.stepwise import centred, independent, search
 
 BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
-import os
-PRICE_PATH = np.array([16, 8, 4, 2, 1.0]) * float(os.environ.get("PS", .5))
+# Half the rows explain half as much, so 0.5 is the whole half's standard.
+PRICE_PATH = (4, 2, 1, 0.5, 0.25)
 
 # From centred sums of squares and products, which rules are chosen at each point of a path.
 Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -78,16 +79,25 @@ def _crosses(
         done += len(totals)
 
 
-def rules_allowed(candidates: int, cutoff: float, pfer: float) -> int:
-    """The largest q with q² / ((2 cutoff - 1) candidates) within the per-family error rate."""
-    return max(1, int(np.sqrt(pfer * (2 * cutoff - 1) * candidates)))
+def rules_allowed(candidates: int, settings: Discovery) -> int:
+    """The largest q with C q² / candidates within the per-family error rate.
+
+    C is Shah and Samworth's (2013) for complementary halves, where that beats the classic one.
+    """
+    cutoff, half_step = settings.cutoff, 1 / settings.subsamples
+    unimodal = 2 * (2 * cutoff - 1 - half_step)
+    if cutoff > 0.75:
+        unimodal = (1 + 2 * half_step) / (4 * (1 - cutoff + half_step))
+    allowed = int(np.sqrt(settings.pfer * max(2 * cutoff - 1, unimodal) * candidates))
+    return min(max(allowed, 1), settings.max_rules)
 
 
-def stepwise_selector(price: np.ndarray, limit: int) -> Selector:
+def stepwise_selector(price: np.ndarray, limit: int, start: list[int]) -> Selector:
+    """Each subsample starts from the whole half's choice, and is free to leave it."""
+
     def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
-        chosen: list[int] = []
-        path = np.zeros((len(PRICE_PATH), len(cross)), bool)
-        for step, multiple in enumerate(PRICE_PATH):
+        chosen, path = independent(gram, start), np.zeros((len(PRICE_PATH), len(cross)), bool)
+        for step, multiple in reversed(list(enumerate(PRICE_PATH))):
             chosen = search(gram, cross, multiple * price, limit, chosen)
             path[step, chosen] = True
         return path

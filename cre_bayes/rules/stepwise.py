@@ -12,6 +12,14 @@ def centred(gram: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return gram[1:, 1:] - np.outer(share, gram[0, 1:]), cross[1:] - share * cross[0]
 
 
+def independent(gram: np.ndarray, rules: list[int]) -> list[int]:
+    kept: list[int] = []
+    zeros = np.zeros(len(gram))
+    for rule in rules:
+        kept += [rule] if _alone_and_with_one_more(gram, zeros, zeros, kept)[1][rule] == 0 else []
+    return kept
+
+
 def search(
     gram: np.ndarray, cross: np.ndarray, price: np.ndarray, limit: int, start: list[int]
 ) -> list[int]:
@@ -23,6 +31,32 @@ def search(
         if not value > best + 1e-9 * abs(best):
             return chosen
         best, chosen = value, found
+
+
+def best_search(
+    gram: np.ndarray, cross: np.ndarray, price: np.ndarray, limit: int, lengths: np.ndarray
+) -> list[int]:
+    """The best of several searches.
+
+    A long rule that straddles two true ones often explains more than either, and traps a greedy
+    search. So it also starts from the best short rules, and again with each choice barred.
+    """
+
+    def barring(barred: np.ndarray, start: list[int]) -> list[int]:
+        begin = search(gram, cross, np.where(barred, np.inf, price), limit, start)
+        return search(gram, cross, price, limit, begin)
+
+    def value(chosen: list[int]) -> float:
+        return _alone_and_with_one_more(gram, cross, price, chosen)[0]
+
+    best = max((barring(lengths > most, []) for most in np.unique(lengths)), key=value)
+    while True:
+        close = np.abs(gram[best]) >= 0.7 * np.sqrt(np.outer(gram.diagonal()[best], gram.diagonal()))
+        bars = [*close, close.any(axis=0)]
+        found = max((barring(bar, [i for i in best if not bar[i]]) for bar in bars), key=value)
+        if not value(found) > value(best) * (1 + 1e-9):
+            return best
+        best = found
 
 
 def _moves(

@@ -1,0 +1,119 @@
+"""What the benchmarks share: resumable parallel runs, and tables."""
+
+import json
+import os
+import time
+import warnings
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+OUTPUT = Path(__file__).parent / "output"
+QUIET = {"n_jobs": 1, "progressbar": False}
+
+
+def add_run_options(parser, name):
+    parser.add_argument("--out", type=Path, default=OUTPUT / f"{name}.jsonl", help="resumed if there")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--scheduler", help="address of a Dask scheduler, to run on its workers")
+    parser.add_argument("--first-seed", type=int, default=0, help="defaults were set on 9000 and up")
+    parser.add_argument("--report-only", action="store_true", help="tabulate what has been run")
+
+
+def seed_of(task):
+    """Each design, effect and replication has its own data, which all learners share."""
+    return zlib.crc32(repr([task["design"], float(task["effect"]), task["seed"]]).encode())
+
+
+def run_all(work, tasks, options):
+    """Run the tasks that are not yet in the output file, and return a row for each task."""
+    done = _read(options.out)
+    pending = [] if options.report_only else [task for task in tasks if _key(task) not in done]
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    with options.out.open("a") as file:
+        for task, found in _results(work, pending, options):
+            done[_key(task)] = found
+            print("\n" + json.dumps([task, found]), end="", file=file, flush=True)
+    return pd.DataFrame([task | done[_key(task)] for task in tasks if _key(task) in done])
+
+
+def _results(work, tasks, options):
+    if not options.scheduler:
+        parallel = Parallel(options.jobs, return_as="generator_unordered", batch_size=1)
+        yield from parallel(delayed(_timed)(work, task) for task in tasks)
+        return
+    from distributed import Client, as_completed
+
+    with Client(options.scheduler) as client:
+        client.upload_file(__file__)
+        futures = [client.submit(_timed, work, task, pure=False) for task in tasks]
+        yield from (future.result() for future in as_completed(futures))
+
+
+def _timed(work, task):
+    start = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = work(task)
+    return task, found | {"seconds": time.process_time() - start}
+
+
+def _read(path):
+    done = {}
+    for line in path.read_text().splitlines() if path.exists() else []:
+        try:
+            task, found = json.loads(line)
+        except ValueError:  # cut short by an interruption
+            continue
+        done[_key(task)] = found
+    return done
+
+
+def _key(task):
+    return json.dumps(task, sort_keys=True)
+
+
+def interval_scores(result, truth):
+    """For each kind of interval: which of the ATE and the unfiltered alphas it holds, and widths."""
+    found = {}
+    for kind in ("posterior", "sandwich"):
+        table = result.summary(kind, pruned=False)
+        true = truth[table.index]
+        held = ((table["lower"] <= true) & (true <= table["upper"])).astype(float).tolist()
+        width = (table["upper"] - table["lower"]).tolist()
+        found |= {f"{kind}_ate": held[0], f"{kind}_alpha": held[2:]}
+        found |= {f"{kind}_ate_width": width[0], f"{kind}_alpha_width": width[2:]}
+    return found
+
+
+def fitted_rules(result):
+    """The rules of the fit before the significance filter."""
+    return [rule for rule in result.discovered_rules if str(rule) in result.summary(pruned=False).index]
+
+
+def mean_and_error(values, digits=3):
+    """With its Monte Carlo error. A list holds one fit's several values, which are not independent."""
+    lists = [np.atleast_1d(v) for v in values if isinstance(v, list) or not pd.isna(v)]
+    sums, sizes = np.array([v.sum() for v in lists]), np.array([len(v) for v in lists])
+    if not sizes.sum():
+        return ""
+    mean = sums.sum() / sizes.sum()
+    error = np.sqrt(((sums - mean * sizes) ** 2).sum()) / sizes.sum()
+    return f"{mean:.{digits}f} ± {error:.{digits}f}"
+
+
+def summarise(rows, by, columns):
+    grouped = rows.groupby(by, sort=False)
+    present = [name for name in columns if name in rows]
+    return grouped[present].agg(mean_and_error).assign(fits=grouped.size())
+
+
+def show(title, table):
+    """As Markdown."""
+    table = table.reset_index(drop=table.index.names == [None]).fillna("")
+    lines = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    cells = [[f"{v:.4g}" if isinstance(v, float) else str(v) for v in line] for line in lines]
+    print(f"\n## {title}\n", *(f"| {' | '.join(line)} |" for line in cells), sep="\n", flush=True)

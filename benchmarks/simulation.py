@@ -1,0 +1,155 @@
+"""The paper's simulation study, and two designs with realistic covariates.
+
+    python benchmarks/simulation.py --data FOLDER
+
+FOLDER may hold `paper_discovery.csv`, the authors' F1 by scenario, k and method.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import QUIET, add_run_options, fitted_rules, interval_scores, run_all, seed_of, show, summarise
+
+import cre_bayes as cb
+from cre_bayes import datasets
+from cre_bayes.plan import LEARNERS
+
+# Mean RMSE at k = 5 inside CRE, from the tables of Bargagli-Stoffi and others.
+PAPER_RMSE = pd.DataFrame(
+    {
+        "main": [0.1336, 0.1482, 0.1494, 0.1495, 0.1466, 0.1398],
+        "small_sample": [0.2195, 0.2215, 0.2312, 0.1976, 0.1961, 0.2225],
+        "big_sample": [0.0804, 0.0891, 0.0918, 0.0905, 0.0850, 0.0781],
+        "more_rules": [0.2505, 0.1901, 0.2967, 0.2349, 0.2356, 0.1757],
+        "rct": [0.1342, 0.1492, 0.1465, 0.1489, 0.1443, 0.1457],
+        "nonlin_conf": [0.1343, 0.1493, 0.1492, 0.1490, 0.1460, 0.1421],
+    },
+    index=["aipw", "bcf", "s", "t", "x", "bart"],
+)
+PAPER_ALONE = dict(zip(PAPER_RMSE.index, [2.0807, 0.1339, 0.4837, 0.8065, 1.1878, 0.9925], strict=True))
+DESIGNS, REALISTIC = list(PAPER_RMSE), ["thresholds", "mixed"]
+ROLES = {"outcome": "y", "treatment": "z"}
+CELL = ["design", "effect", "learner"]
+
+
+def cells(everything):
+    """(design, k, learner, inside CRE or alone, replications), the most telling first."""
+    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2, 0))
+    yield from ((design, 1.5, each, "cre", 50) for design in REALISTIC for each in ("bcf", "econml"))
+    yield from ((design, k, "bcf", "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
+    yield from (("main", 5, each, how, 50) for each in LEARNERS for how in ("cre", "alone"))
+    yield ("main", 0.5, "bcf", "cre", 100)
+    if everything:
+        for design in DESIGNS:
+            yield from ((design, k, each, "cre", 50) for each in LEARNERS for k in (1, 5))
+            yield from ((design, 5, each, "alone", 50) for each in LEARNERS)
+
+
+def replicate(task):
+    seed, design = seed_of(task), task["design"]
+    study = datasets.simulate(design, effect=task["effect"], random_state=seed)
+    if task["how"] == "alone":
+        cate = LEARNERS[task["learner"]]().estimate(study.data, **ROLES, random_state=seed, **QUIET).cate
+        return datasets.score_effects(cate, study.effect).to_dict()
+    if task["learner"] == "econml":
+        return causal_forest(study, seed)
+    depth = 3 if design in ("more_rules", *REALISTIC) or task["effect"] == 0 else 2
+    model = cb.CausalRuleEnsemble(task["learner"], max_depth=depth, random_state=seed, **QUIET)
+    return score(model.fit(study.data, **ROLES), study, 0.95 if design in REALISTIC else 1.0)
+
+
+def score(result, study, agreement):
+    rules = datasets.score_rules(result.rules, study.rules, study.data, agreement=agreement)
+    modifiers = datasets.score_modifiers(result.rules, study.rules)
+    truth = datasets.project_effects(study.effect, fitted_rules(result), study.data)
+    found = rules.to_dict() | modifiers.add_prefix("modifier_").to_dict()
+    found |= datasets.score_effects(result.predict(study.data), study.effect).to_dict()
+    found |= interval_scores(result, truth) | alpha_errors(result, study)
+    found |= {"any_rule": bool(result.rules), "rejects": result.heterogeneity.p_value < 0.05}
+    if len(chains := result.diagnostics().drop("sigma", level=1, errors="ignore")):
+        found["mixed"] = bool(chains["r_hat"].max() <= 1.01 and chains["ess_bulk"].min() >= 400)
+    return found
+
+
+def alpha_errors(result, study):
+    """For each true rule that was reported, as itself or as its complement."""
+    errors, estimates = {}, result.summary()["estimate"]
+    for i, (true, alpha) in enumerate(zip(study.rules, study.alphas, strict=True), 1):
+        for rule in result.rules:
+            if abs(sign := 2 * np.mean(rule.mask(study.data) == true.mask(study.data)) - 1) == 1:
+                errors[f"alpha{i}_bias"] = sign * estimates[str(rule)] - alpha
+    return errors
+
+
+def causal_forest(study, seed):
+    """EconML's causal forest, read through its tree interpreter: each leaf is a rule."""
+    from econml.cate_interpreter import SingleTreeCateInterpreter
+    from econml.dml import CausalForestDML
+
+    x = pd.get_dummies(study.data.drop(columns=["y", "z"])).to_numpy(float)
+    forest = CausalForestDML(discrete_treatment=True, random_state=seed, n_jobs=1)
+    forest.fit(study.data["y"], study.data["z"], X=x)
+    interpreter = SingleTreeCateInterpreter(max_depth=3, min_samples_leaf=20, random_state=seed)
+    tree = interpreter.interpret(forest, x).tree_model_
+    nodes = tree.decision_path(x).toarray()[:, 1:] * 2.0 - 1
+    true = np.column_stack([rule.mask(study.data) for rule in study.rules]) * 2.0 - 1
+    same = np.abs(nodes.T @ true) / len(x) >= 0.9  # 95% of rows agree, or disagree
+    # In its favour: a true rule counts as found at any node, though only leaves count against it.
+    hits, leaves = int(same.any(axis=0).sum()), int(tree.get_n_leaves())
+    found = {"precision": hits / leaves, "recall": hits / true.shape[1]}
+    found["f1"] = 2 * hits / (leaves + true.shape[1])
+    return found | datasets.score_effects(tree.predict(x), study.effect).to_dict()
+
+
+def paper_f1(folder):
+    if folder is None:
+        return {}
+    table = pd.read_csv(folder / "paper_discovery.csv")
+    return table.groupby(["scenario", table["k"].round(2)])["rule_f1"].max().to_dict()
+
+
+def report(rows, best_f1):
+    inside, alone = rows[rows["how"] == "cre"], rows[rows["how"] == "alone"]
+    names = ["precision", "recall", "f1"]
+    table = summarise(inside, CELL, [*names, *(f"modifier_{name}" for name in names), "any_rule"])
+    table["paper's best f1"] = [best_f1.get(cell[:2]) for cell in table.index]
+    show("Discovery", table)
+    table = summarise(inside, CELL, ["rmse", "bias", *(f"alpha{i}_bias" for i in range(1, 5))])
+    table["paper's rmse"] = [PAPER_RMSE[d][m] if k == 5 else None for d, k, m in table.index]
+    show("Estimation", table)
+    kinds = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
+    ours = inside[inside["learner"] != "econml"]
+    show("Coverage and width", summarise(ours, CELL, [*kinds, *(f"{k}_width" for k in kinds)]))
+    default = inside.query("design == 'main' and learner == 'bcf' and effect > 0")
+    if len(default):
+        show("Coverage, over every k", summarise(default, ["design", "learner"], kinds))
+    show("Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400", summarise(ours, CELL, ["rejects", "mixed"]))
+    if len(alone):
+        table = summarise(alone, CELL, ["rmse", "bias"])
+        table["paper's rmse"] = [PAPER_ALONE[m] if d == "main" else None for d, _, m in table.index]
+        show("Learners alone", table)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_run_options(parser, "simulation")
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--everything", action="store_true", help="every learner on every design")
+    parser.add_argument("--replications", type=int, help="for every cell; the paper ran 250")
+    parser.add_argument("--designs", nargs="+", default=[*DESIGNS, *REALISTIC])
+    parser.add_argument("--learners", nargs="+", default=[*LEARNERS, "econml"])
+    options = parser.parse_args()
+    keys = dict.fromkeys(
+        (*cell, options.first_seed + i)
+        for *cell, count in cells(options.everything)
+        for i in range(options.replications or count)
+        if cell[0] in options.designs and cell[2] in options.learners
+    )
+    tasks = [dict(zip([*CELL, "how", "seed"], key, strict=True)) for key in keys]
+    report(run_all(replicate, tasks, options), paper_f1(options.data))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""Covariates cut at their medians, as in the paper's application."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.data.frames import as_frame, column_of, require_columns
+from cre_bayes.data.variables import as_numbers, label
+from cre_bayes.exceptions import DataError
+
+
+def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
+    """A copy of a table with some numeric columns cut at their medians.
+
+    Columns keep their names, and their values become labels that show the cut, so that a rule
+    reads `age = above 72`. Missing values stay missing, and two-valued columns are left alone.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> binarize(pd.DataFrame({"age": [60, 72, 85]}), ["age"])["age"].tolist()
+    ['up to 72', 'up to 72', 'above 72']
+    """
+    frame, names = as_frame(data).copy(), [columns] if isinstance(columns, str) else list(columns)
+    require_columns(names, list(frame.columns), "to binarize")
+    for name in names:
+        if column_of(frame, name).nunique() > 2:
+            frame.isetitem(list(frame.columns).index(name), _halves(column_of(frame, name)))
+    return frame
+
+
+def _halves(column: pd.Series) -> pd.Categorical:
+    values = as_numbers(column)
+    observed = values[~np.isnan(values)]
+    if np.isinf(observed).any():
+        raise DataError(f"Column {column.name!r} has infinite values. Mark them as missing.")
+    # If the median is the maximum, nothing would be above it.
+    median = min(np.median(observed), observed[observed < observed.max()].max())
+    rounded = (float(f"{median:.{digits}g}") for digits in range(3, 18))
+    cut = next(each for each in rounded if (observed > each).sum() == (observed > median).sum())
+    codes = np.where(np.isnan(values), -1, values > cut)
+    return pd.Categorical.from_codes(codes, [f"up to {label(cut)}", f"above {label(cut)}"])

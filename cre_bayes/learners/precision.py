@@ -1,0 +1,72 @@
+"""Heavy-tailed outcomes, such as wealth or costs.
+
+With one noise level for all, trees chase the outliers and the chains stick. Precision weights that
+depend on the covariates alone calm both, and leave every conditional mean as it is.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cre_bayes.data.study import Study
+from cre_bayes.learners.features import Dense
+from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.parallel import Runner
+
+HEAVY_KURTOSIS = 12  # a normal distribution has 3, and an exponential one 9
+MIN_ROWS = 500
+MAX_RATIO = 10  # between a row's noise deviation and the typical one
+MAX_RESIDUAL = 4  # in mean absolute deviations
+
+
+def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
+    """1 / variance, relative to its mean; all 1 unless the residuals have heavy tails."""
+    if not _heavy(study, residual):
+        return np.ones(len(study))
+    return _precision(_deviation(study, residual, seed, runner))
+
+
+def tamed(study: Study, seed: int, runner: Runner) -> Study:
+    """The study for trees to fit: precision-weighted, with its outliers' excess spread out.
+
+    Each arm keeps its excess, shared in proportion to the noise, so that means barely move.
+    """
+    if not _heavy(study, study.outcome):
+        return study
+    x = np.column_stack([_dense(study), study.treatment])
+    pilot = Problem(x, study.outcome, study.mass, study.fold, "continuous")
+    residual = study.outcome - _held_out(pilot, seed, runner)
+    if not _heavy(study, residual):
+        return study
+    deviation = _deviation(study, residual, seed, runner)
+    excess = residual - residual.clip(-MAX_RESIDUAL * deviation, MAX_RESIDUAL * deviation)
+    arm, mass = study.treatment.astype(int), study.mass
+    shared = deviation * (np.bincount(arm, mass * excess) / np.bincount(arm, mass * deviation))[arm]
+    outcome = study.outcome - excess + shared
+    return replace(study, outcome=outcome, weight=study.weight * _precision(deviation))
+
+
+def _heavy(study: Study, values: np.ndarray) -> bool:
+    if study.about.family != "continuous" or study.collapsed or len(study) < MIN_ROWS:
+        return False
+    squares = (values - values.mean()) ** 2
+    return bool(np.mean(squares**2) > HEAVY_KURTOSIS * squares.mean() ** 2)
+
+
+def _deviation(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
+    sizes = Problem(_dense(study), np.abs(residual), study.mass, study.fold, "count")
+    deviation = _held_out(sizes, seed, runner)
+    return deviation.clip(np.median(deviation) / MAX_RATIO)
+
+
+def _precision(deviation: np.ndarray) -> np.ndarray:
+    precision = (deviation / np.median(deviation)).clip(max=MAX_RATIO) ** -2
+    return precision / precision.mean()
+
+
+def _dense(study: Study) -> np.ndarray:
+    return Dense.learn(study.about.variables, study.x).apply(study.x)
+
+
+def _held_out(problem: Problem, seed: int, runner: Runner) -> np.ndarray:
+    return out_of_fold(cross_fit(None, problem, seed, runner), problem.x, problem.fold)
