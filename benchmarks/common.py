@@ -16,10 +16,14 @@ QUIET = {"n_jobs": 1, "progressbar": False}
 
 
 def add_run_options(parser, name):
-    parser.add_argument("--out", type=Path, default=OUTPUT / f"{name}.jsonl", help="resumed if there")
+    parser.add_argument(
+        "--out", type=Path, default=OUTPUT / f"{name}.jsonl", help="resumed if there"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--scheduler", help="address of a Dask scheduler, to run on its workers")
-    parser.add_argument("--first-seed", type=int, default=0, help="defaults were set on 9000 and up")
+    parser.add_argument(
+        "--first-seed", type=int, default=0, help="defaults were set on 9000 and up"
+    )
     parser.add_argument("--report-only", action="store_true", help="tabulate what has been run")
 
 
@@ -91,7 +95,9 @@ def interval_scores(result, truth):
 
 def fitted_rules(result):
     """The rules of the fit before the significance filter."""
-    return [rule for rule in result.discovered_rules if str(rule) in result.summary(pruned=False).index]
+    return [
+        rule for rule in result.discovered_rules if str(rule) in result.summary(pruned=False).index
+    ]
 
 
 def mean_and_error(values, digits=3):

@@ -1,13 +1,22 @@
 """Coverage of 95% intervals under other study designs.
 
-    python benchmarks/designs.py
+python benchmarks/designs.py
 """
 
 import argparse
 
 import numpy as np
 import pandas as pd
-from common import QUIET, add_run_options, fitted_rules, interval_scores, run_all, seed_of, show, summarise
+from common import (
+    QUIET,
+    add_run_options,
+    fitted_rules,
+    interval_scores,
+    run_all,
+    seed_of,
+    show,
+    summarise,
+)
 from scipy.special import expit
 
 import cre_bayes as cb
@@ -33,7 +42,12 @@ def binary(rng, rows):
     x = covariates(rng, rows)
     z, base = assign(rng, x)[0], 0.6 * x.a + 0.4 * np.abs(x.b) - 1.2
     risks = expit(base), expit(base + 1.5 * x.d)
-    return x.assign(z=z, y=rng.binomial(1, np.where(z, *risks[::-1]))), risks[1] - risks[0], None, {}
+    return (
+        x.assign(z=z, y=rng.binomial(1, np.where(z, *risks[::-1]))),
+        risks[1] - risks[0],
+        None,
+        {},
+    )
 
 
 def counts(rng, rows):
@@ -95,7 +109,9 @@ def replicate(task):
     model = cb.CausalRuleEnsemble(short, max_depth=2, random_state=seed, **QUIET)
     result = model.fit(table, outcome="y", treatment="z", **roles)
     everyone, effect, weights, _ = make(np.random.default_rng(0), POPULATION)
-    return interval_scores(result, datasets.project_effects(effect, fitted_rules(result), everyone, weights))
+    return interval_scores(
+        result, datasets.project_effects(effect, fitted_rules(result), everyone, weights)
+    )
 
 
 def main():

@@ -36,7 +36,9 @@ def timed(work):
 def ours(study, iterations, **settings):
     learner = cb.BCF(tune=iterations, draws=iterations, chains=CHAINS, **settings)
     data = study.data.assign(e=study.propensity)
-    found, seconds = timed(lambda: learner.estimate(data, **ROLES, propensity="e", random_state=0, **QUIET))
+    found, seconds = timed(
+        lambda: learner.estimate(data, **ROLES, propensity="e", random_state=0, **QUIET)
+    )
     return found.draws.to_numpy(), seconds
 
 
@@ -78,7 +80,11 @@ def measure(study, draws, seconds):
     design = np.column_stack([np.ones(len(cate)), *(rule.mask(study.data) for rule in study.rules)])
     series = [draws.mean(axis=2), *np.moveaxis(draws @ np.linalg.pinv(design)[1:].T, 2, 0)]
     r_hat, ess = np.array([chain_statistics(each)[:2] for each in series]).T
-    return found | {"r_hat": r_hat.max(), "least ess": ess.min(), "ess a second": ess.min() / seconds}
+    return found | {
+        "r_hat": r_hat.max(),
+        "least ess": ess.min(),
+        "ess a second": ess.min() / seconds,
+    }
 
 
 def speed(options):
@@ -121,9 +127,15 @@ def whole_fit(options):
     """In new processes, whose caches of compiled code are empty at first."""
     with tempfile.TemporaryDirectory() as cache:
         empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        for sampler, label in (("auto", "caches empty"), ("auto", "new process"), ("pgbart", "pgbart")):
+        for sampler, label in (
+            ("auto", "caches empty"),
+            ("auto", "new process"),
+            ("pgbart", "pgbart"),
+        ):
             print(f"\n{label}: ", end="", flush=True)
-            subprocess.run([sys.executable, __file__, "--child", sampler], env=os.environ | empty, check=True)
+            subprocess.run(
+                [sys.executable, __file__, "--child", sampler], env=os.environ | empty, check=True
+            )
 
 
 def child(sampler):
@@ -134,8 +146,13 @@ def child(sampler):
         return model.fit(data, **ROLES)
 
     times = [timed(fit)[1] for _ in range(4 if sampler == "auto" else 1)]
-    own, each = (resource.getrusage(who).ru_maxrss / 1e6 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    print(f"fits of 2,000 rows took {np.round(times, 1)} s; peak {own:.2f} GB, and {each:.2f} GB in a child")
+    own, each = (
+        resource.getrusage(who).ru_maxrss / 1e6
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    print(
+        f"fits of 2,000 rows took {np.round(times, 1)} s; peak {own:.2f} GB, and {each:.2f} GB in a child"
+    )
 
 
 def main():

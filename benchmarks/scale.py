@@ -65,7 +65,9 @@ class Meter:
             time.sleep(0.05)
 
     def show(self):
-        table = pd.DataFrame({"seconds": self.seconds, "peak GB": self.peak}, index=list(self.seconds))
+        table = pd.DataFrame(
+            {"seconds": self.seconds, "peak GB": self.peak}, index=list(self.seconds)
+        )
         show("Stages", table.round(2).rename_axis("stage"))
 
 
@@ -144,12 +146,16 @@ def coverage(options):
         worst = {"r_hat": r_hat.drop("sigma", level=1).max(), "r_hat with sigma": r_hat.max()}
         rows.append(interval_scores(result, truth) | worst | {"f1": f1})
         print(rows[-1], flush=True)
-    show("Coverage", pd.DataFrame(rows).apply(mean_and_error).rename_axis("measure").to_frame("mean"))
+    show(
+        "Coverage", pd.DataFrame(rows).apply(mean_and_error).rename_axis("measure").to_frame("mean")
+    )
 
 
 def main():
     parts = {part.__name__: part for part in (application, continuous, rivals, coverage)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rows", type=int, default=100_000)
     parser.add_argument("--zip-codes", type=int, default=30_000)

@@ -10,7 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import QUIET, add_run_options, fitted_rules, interval_scores, run_all, seed_of, show, summarise
+from common import (
+    QUIET,
+    add_run_options,
+    fitted_rules,
+    interval_scores,
+    run_all,
+    seed_of,
+    show,
+    summarise,
+)
 
 import cre_bayes as cb
 from cre_bayes import datasets
@@ -28,20 +37,28 @@ PAPER_RMSE = pd.DataFrame(
     },
     index=["aipw", "bcf", "s", "t", "x", "bart"],
 )
-PAPER_ALONE = dict(zip(PAPER_RMSE.index, [2.0807, 0.1339, 0.4837, 0.8065, 1.1878, 0.9925], strict=True))
+PAPER_ALONE = dict(
+    zip(PAPER_RMSE.index, [2.0807, 0.1339, 0.4837, 0.8065, 1.1878, 0.9925], strict=True)
+)
 DESIGNS, REALISTIC = list(PAPER_RMSE), ["thresholds", "mixed"]
 ROLES = {"outcome": "y", "treatment": "z"}
+SHORT = "bcf, one chain"  # otherwise the default, in a third of the time
 CELL = ["design", "effect", "learner"]
 
 
 def cells(everything):
-    """(design, k, learner, inside CRE or alone, replications), the most telling first."""
-    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2, 0))
-    yield from ((design, 1.5, each, "cre", 50) for design in REALISTIC for each in ("bcf", "econml"))
-    yield from ((design, k, "bcf", "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
-    yield from (("main", 5, each, how, 50) for each in LEARNERS for how in ("cre", "alone"))
-    yield ("main", 0.5, "bcf", "cre", 100)
+    """(design, k, learner, inside CRE or alone, replications)."""
+    yield from ((design, k, SHORT, "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
+    yield from (
+        (design, 1.5, each, "cre", 50) for design in REALISTIC for each in (SHORT, "econml")
+    )
+    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2))
+    yield from (("main", k, SHORT, "cre", count) for k, count in ((0, 200), (0.5, 100)))
+    yield from (("main", 5, each, "cre", 50) for each in LEARNERS)
+    yield from (("main", 5, each, "alone", 50) for each in LEARNERS)
     if everything:
+        yield from ((design, 1.5, "bcf", "cre", 50) for design in REALISTIC)
+        yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5))
         for design in DESIGNS:
             yield from ((design, k, each, "cre", 50) for each in LEARNERS for k in (1, 5))
             yield from ((design, 5, each, "alone", 50) for each in LEARNERS)
@@ -51,12 +68,17 @@ def replicate(task):
     seed, design = seed_of(task), task["design"]
     study = datasets.simulate(design, effect=task["effect"], random_state=seed)
     if task["how"] == "alone":
-        cate = LEARNERS[task["learner"]]().estimate(study.data, **ROLES, random_state=seed, **QUIET).cate
+        cate = (
+            LEARNERS[task["learner"]]()
+            .estimate(study.data, **ROLES, random_state=seed, **QUIET)
+            .cate
+        )
         return datasets.score_effects(cate, study.effect).to_dict()
     if task["learner"] == "econml":
         return causal_forest(study, seed)
     depth = 3 if design in ("more_rules", *REALISTIC) or task["effect"] == 0 else 2
-    model = cb.CausalRuleEnsemble(task["learner"], max_depth=depth, random_state=seed, **QUIET)
+    learner = cb.BCF(chains=1) if task["learner"] == SHORT else task["learner"]
+    model = cb.CausalRuleEnsemble(learner, max_depth=depth, random_state=seed, **QUIET)
     return score(model.fit(study.data, **ROLES), study, 0.95 if design in REALISTIC else 1.0)
 
 
@@ -68,7 +90,8 @@ def score(result, study, agreement):
     found |= datasets.score_effects(result.predict(study.data), study.effect).to_dict()
     found |= interval_scores(result, truth) | alpha_errors(result, study)
     found |= {"any_rule": bool(result.rules), "rejects": result.heterogeneity.p_value < 0.05}
-    if len(chains := result.diagnostics().drop("sigma", level=1, errors="ignore")):
+    chains = result.diagnostics().query("estimate != 'sigma'")
+    if chains["r_hat"].notna().any():
         found["mixed"] = bool(chains["r_hat"].max() <= 1.01 and chains["ess_bulk"].min() >= 400)
     return found
 
@@ -117,15 +140,20 @@ def report(rows, best_f1):
     table["paper's best f1"] = [best_f1.get(cell[:2]) for cell in table.index]
     show("Discovery", table)
     table = summarise(inside, CELL, ["rmse", "bias", *(f"alpha{i}_bias" for i in range(1, 5))])
-    table["paper's rmse"] = [PAPER_RMSE[d][m] if k == 5 else None for d, k, m in table.index]
+    table["paper's rmse"] = [
+        PAPER_RMSE[d][m.split(",")[0]] if k == 5 else None for d, k, m in table.index
+    ]
     show("Estimation", table)
     kinds = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
     ours = inside[inside["learner"] != "econml"]
     show("Coverage and width", summarise(ours, CELL, [*kinds, *(f"{k}_width" for k in kinds)]))
-    default = inside.query("design == 'main' and learner == 'bcf' and effect > 0")
+    default = inside.query("design == 'main' and learner in ('bcf', @SHORT) and effect > 0")
     if len(default):
-        show("Coverage, over every k", summarise(default, ["design", "learner"], kinds))
-    show("Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400", summarise(ours, CELL, ["rejects", "mixed"]))
+        show("Coverage, over every k", summarise(default, ["design"], kinds))
+    show(
+        "Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400",
+        summarise(ours, CELL, ["rejects", "mixed"]),
+    )
     if len(alone):
         table = summarise(alone, CELL, ["rmse", "bias"])
         table["paper's rmse"] = [PAPER_ALONE[m] if d == "main" else None for d, _, m in table.index]
@@ -139,7 +167,7 @@ def main():
     parser.add_argument("--everything", action="store_true", help="every learner on every design")
     parser.add_argument("--replications", type=int, help="for every cell; the paper ran 250")
     parser.add_argument("--designs", nargs="+", default=[*DESIGNS, *REALISTIC])
-    parser.add_argument("--learners", nargs="+", default=[*LEARNERS, "econml"])
+    parser.add_argument("--learners", nargs="+", default=[*LEARNERS, SHORT, "econml"])
     options = parser.parse_args()
     keys = dict.fromkeys(
         (*cell, options.first_seed + i)

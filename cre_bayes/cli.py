@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may not have every letter
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"warning: {message}", file=sys.stderr
+            )
             _run(options)
     except (ValueError, LookupError, OSError, ImportError) as error:
         print(f"error: {error}", file=sys.stderr)
@@ -43,7 +45,9 @@ def _run(options: argparse.Namespace) -> None:
     result = model.fit(data, **roles)  # type: ignore[arg-type]
     print(result)
     if len(diagnostics := result.diagnostics()):
-        print(f"\nDiagnostics of the raw chains\n{diagnostics.to_string(float_format='{:.4g}'.format)}")
+        print(
+            f"\nDiagnostics of the raw chains\n{diagnostics.to_string(float_format='{:.4g}'.format)}"
+        )
     for output in ("save", "export", "report"):
         if path := getattr(options, output):
             getattr(result, output)(path)
@@ -69,7 +73,9 @@ def _check_outputs(options: argparse.Namespace) -> None:
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise ValueError(f"Cannot write {path}: name a file in a folder that exists.")
         if everything.count(path.resolve()) > 1:
-            raise ValueError(f"{path} is named twice, so would be overwritten. Choose another name.")
+            raise ValueError(
+                f"{path} is named twice, so would be overwritten. Choose another name."
+            )
     if options.export and options.export.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
         raise ValueError("--export must name a .csv, .tsv or .xlsx file.")
 
@@ -83,11 +89,15 @@ def _parser() -> argparse.ArgumentParser:
     _add_study(fit)
     _add_reading(fit.add_argument_group("reading the file (all detected where it is clear)"))
     for command, seed in ((demo, 0), (fit, None)):
-        command.add_argument("--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"])
+        command.add_argument(
+            "--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"]
+        )
         command.add_argument("--max-depth", type=int, default=3, help="most conditions in a rule")
         command.add_argument("--seed", type=int, default=seed)
         command.add_argument("--jobs", type=int, help="threads; by default one for each core")
-        command.add_argument("--report", type=Path, nargs="?", const=Path("report.html"), metavar="HTML")
+        command.add_argument(
+            "--report", type=Path, nargs="?", const=Path("report.html"), metavar="HTML"
+        )
         command.add_argument("--save", type=Path, metavar="FILE", help="for cre_bayes.load")
         command.add_argument("--export", type=Path, metavar="TABLE", help=".csv, .tsv or .xlsx")
     return parser
@@ -103,7 +113,9 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
     fit.add_argument("--treated", metavar="LEVEL", help="unless it is 1, True or yes")
-    fit.add_argument("--drop-missing", action="store_true", help="rows with no outcome or treatment")
+    fit.add_argument(
+        "--drop-missing", action="store_true", help="rows with no outcome or treatment"
+    )
 
 
 def _add_reading(group: Any) -> None:

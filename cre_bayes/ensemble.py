@@ -44,7 +44,9 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
     # Inference: pseudo-outcomes afresh on the other half, and their projection on the rules.
     second = _learn(plan, study, propensity, False, next(seeds), runner)
     halves, rules = (first, second), discovered.rules
-    inference, moments = infer(halves, rules, plan.significance, plan.covariance, next(seeds), runner)
+    inference, moments = infer(
+        halves, rules, plan.significance, plan.covariance, next(seeds), runner
+    )
 
     kept = inference.pruned.rules
     chains = [trace_chains(*each, kept) for each in zip(halves, moments, strict=True)]
@@ -82,9 +84,13 @@ def _learn(
     cells, roles = study.discovery == discovery, study.about.roles
     own, scores = study.take(cells), propensity[cells]
     if roles.pseudo_outcome is not None:
-        return Half(own, scores, Fitted(own.outcome, np.zeros(len(own)), own.outcome), "ate", "given")
+        return Half(
+            own, scores, Fitted(own.outcome, np.zeros(len(own)), own.outcome), "ate", "given"
+        )
     learner = plan.learner if discovery else plan.inference_learner
-    return Half(own, scores, learner._fit_held_out(own, scores, seed, runner), roles.target, plan.scores)
+    return Half(
+        own, scores, learner._fit_held_out(own, scores, seed, runner), roles.target, plan.scores
+    )
 
 
 def _most_precise(half: Half, runner: Runner) -> Half:
@@ -102,7 +108,9 @@ def _evidence(half: Half, runner: Runner) -> Evidence:
     half, study = _most_precise(half, runner), half.study
     draws: Callable | None = half.spaced_totals if half.fitted.posterior else None
     pseudo_outcome = half.fitted.pseudo_outcome
-    return Evidence(_modifiers(study), pseudo_outcome, mass=study.mass, draws=draws, **vars(half.scores))
+    return Evidence(
+        _modifiers(study), pseudo_outcome, mass=study.mass, draws=draws, **vars(half.scores)
+    )
 
 
 def _heterogeneity(half: Half, proposer: Proposer | None, runner: Runner) -> Heterogeneity:

@@ -86,7 +86,9 @@ class Runner:
         results = []
         try:
             for item in items:
-                results.append(task(item, self if len(items) <= FEW_ANALYSES else Runner(self.threads)))
+                results.append(
+                    task(item, self if len(items) <= FEW_ANALYSES else Runner(self.threads))
+                )
                 if bar and len(items) > FEW_ANALYSES:
                     bar.show(len(results))
         finally:

@@ -41,7 +41,9 @@ class Plan:
     @classmethod
     def of(cls, *, learner: Any, inference_learner: Any, discovery: Any, **rest: Any) -> "Plan":
         first = _learner("learner", learner)
-        second = first if inference_learner is None else _learner("inference_learner", inference_learner)
+        second = (
+            first if inference_learner is None else _learner("inference_learner", inference_learner)
+        )
         return cls(first, second, discovery=Discovery() if discovery is None else discovery, **rest)
 
     def __post_init__(self) -> None:
@@ -73,7 +75,10 @@ class Plan:
     def describe(self) -> dict[str, object]:
         settings = vars(self) | asdict(self.discovery)
         del settings["discovery"]
-        return {k: " ".join(repr(v).split()) if isinstance(v, Learner) else v for k, v in settings.items()}
+        return {
+            k: " ".join(repr(v).split()) if isinstance(v, Learner) else v
+            for k, v in settings.items()
+        }
 
     def _takes_cells(self) -> bool:
         return self.learner._takes_cells() and self.inference_learner._takes_cells()

@@ -41,7 +41,9 @@ class Repeats:
             f"from {splits['ate'].min():.4g} to {splits['ate'].max():.4g}, and the heterogeneity "
             f"test's median p-value is {splits['heterogeneity_p'].median():.2g}."
         )
-        tables = [text.as_text(each.round(3)) for each in (self.rules, used.to_frame()) if len(each)]
+        tables = [
+            text.as_text(each.round(3)) for each in (self.rules, used.to_frame()) if len(each)
+        ]
         return "\n\n".join([lead, *tables])
 
 
@@ -51,7 +53,9 @@ def tally(results: list[Findings], study: Study) -> Repeats:
     rows = [
         (str(head_of[rule][0]), split, head_of[rule][1] * alpha)
         for split, found in enumerate(results)
-        for rule, alpha in zip(found.rules(), found.decomposition().estimates.value[2:], strict=True)
+        for rule, alpha in zip(
+            found.rules(), found.decomposition().estimates.value[2:], strict=True
+        )
     ]
     grouped = pd.DataFrame(rows, columns=["rule", "split", "alpha"]).groupby("rule")
     frequency, alpha = grouped["split"].nunique() / len(results), grouped["alpha"].median()
@@ -76,7 +80,11 @@ def _heads(rules: list[Rule], study: Study) -> dict[Rule, tuple[Rule, float]]:
     head_of: dict[Rule, tuple[Rule, float]] = {}
     for i, rule in enumerate(rules):
         heads = (j for j in range(i) if head_of[rules[j]][0] == rules[j])
-        close = (j for j in heads if rules[j].variables == rule.variables and abs(correlation[i, j]) >= SAME_FROM)
+        close = (
+            j
+            for j in heads
+            if rules[j].variables == rule.variables and abs(correlation[i, j]) >= SAME_FROM
+        )
         head = next(close, i)
         head_of[rule] = rules[head], float(np.sign(correlation[i, head]))
     return head_of

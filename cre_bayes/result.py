@@ -209,7 +209,9 @@ class Result:
 
     def _records(self) -> Records:
         if self._found.records is None:
-            raise ValueError("This needs row-level values, and the result was saved with rows=False.")
+            raise ValueError(
+                "This needs row-level values, and the result was saved with rows=False."
+            )
         return self._found.records
 
     def _residuals(self) -> Records:

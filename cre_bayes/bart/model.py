@@ -44,7 +44,9 @@ def _forest(forest: ForestSpec, rows: int) -> TensorVariable:
         beta=forest.beta,
         split_rules=[compat.split_rule(flag) for flag in forest.categorical],
     )[:rows]
-    return values if forest.basis is None else pm.Data(f"{forest.name}_basis", forest.basis) * values
+    return (
+        values if forest.basis is None else pm.Data(f"{forest.name}_basis", forest.basis) * values
+    )
 
 
 def _pilot(forest: ForestSpec) -> np.ndarray:
@@ -55,7 +57,9 @@ def _pilot(forest: ForestSpec) -> np.ndarray:
 
 def _gaussian(spec: ModelSpec, mean: TensorVariable, weight: TensorVariable) -> None:
     # Vague on the scale of the standardised outcome, even where the noise is a small part of it.
-    variance = pm.InverseGamma("variance", alpha=1.0, beta=0.01, initval=1.0, default_transform=None)
+    variance = pm.InverseGamma(
+        "variance", alpha=1.0, beta=0.01, initval=1.0, default_transform=None
+    )
     pm.Normal("outcome", mean, pm.math.sqrt(variance / weight), observed=spec.outcome)
     if spec.within[0]:
         within = pm.Data("within", np.array(spec.within))

@@ -52,7 +52,9 @@ class Backfit(BlockedStep):
         self._weight = np.array(model["weight"].get_value(), np.float64)
         ops = [variable.owner.op for variable in variables]
         self.binnings = [Binning.learn(op.X, _categorical(op)) for op in ops]
-        self._columns = [binning.apply(op.X) for binning, op in zip(self.binnings, ops, strict=True)]
+        self._columns = [
+            binning.apply(op.X) for binning, op in zip(self.binnings, ops, strict=True)
+        ]
         self._priors = [_tree_prior(op) for op in ops]
         self._bases = [_basis(model, name, len(self._outcome)) for name in self.names]
         self.set_rng(np.random.default_rng())

@@ -24,7 +24,11 @@ class StoredForests:
         """The chosen draws at rows binned by `self.binning`, as draws × rows."""
         rows = columns.codes.shape[1]
         out = np.zeros((len(draws), rows))
-        paths, leaves, values = np.empty((2, rows), np.uint8), np.empty(HEAP, np.uint8), np.zeros(HEAP)
+        paths, leaves, values = (
+            np.empty((2, rows), np.uint8),
+            np.empty(HEAP, np.uint8),
+            np.zeros(HEAP),
+        )
         for draw, row in zip(draws, out, strict=True):
             storage.add_forest(self.draws[draw], columns, paths, leaves, values, row)
         return out

@@ -46,14 +46,19 @@ def measure_overlap(study: Study, propensity: Propensity) -> Overlap:
         by_arm(count * (scores != propensity.scores)),
         by_arm(count * (np.abs(odds) > np.log(EXTREME_ODDS))),
         np.array([[scores[arm].min(), scores[arm].max()] for arm in arms]),
-        np.array([np.histogram(scores[a], HISTOGRAM_BINS, (0, 1), weights=count[a])[0] for a in arms]),
+        np.array(
+            [np.histogram(scores[a], HISTOGRAM_BINS, (0, 1), weights=count[a])[0] for a in arms]
+        ),
         list(balance),
         np.array(list(balance.values())),
     )
 
 
 def overlap_problem(overlap: Overlap, target: str) -> str | None:
-    extreme, effective = overlap.extreme.sum() / overlap.rows.sum(), overlap.effective / overlap.rows
+    extreme, effective = (
+        overlap.extreme.sum() / overlap.rows.sum(),
+        overlap.effective / overlap.rows,
+    )
     if extreme <= MAX_EXTREME and effective.min() >= MIN_EFFECTIVE:
         return None
     remedy = {

@@ -55,7 +55,9 @@ def bounds(records: Records, target: str, family: str, lambdas: np.ndarray, seed
     unit = records.cluster if records.cluster.max() >= 0 else None
     points = _points(records, family == "binary")
     blocks = [
-        _block(records, target, lambdas, Points(*(each[stratum[points.cell] == k] for each in points)))
+        _block(
+            records, target, lambdas, Points(*(each[stratum[points.cell] == k] for each in points))
+        )
         for k in range(stratum.max() + 1)
     ]
     weights, rng = weigher(points.count, None), np.random.default_rng(seed)
@@ -70,7 +72,10 @@ def bounds(records: Records, target: str, family: str, lambdas: np.ndarray, seed
         sums.append(np.stack([drawn[:, m] @ b for m, b in zip(members, blocks, strict=True)], 1))
     first = first_of_each(stratum)
     found = np.array(
-        [_extremes(each, records.masks[first], ~records.discovery[first]) for each in np.vstack(sums)]
+        [
+            _extremes(each, records.masks[first], ~records.discovery[first])
+            for each in np.vstack(sums)
+        ]
     )
     return Bounds(found[0], found[1:])
 

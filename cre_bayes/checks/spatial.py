@@ -91,6 +91,8 @@ def _area_codes(records: Records, areas: Any) -> tuple[np.ndarray, Sequence[str]
         raise DataError("Rows were collapsed into cells. Fit with the area column as `cluster`.")
     column = pd.Series(np.asarray(areas) if np.ndim(areas) == 1 else [], name="areas")
     if len(column) != len(records.count) or column.isna().any():
-        raise DataError(f"areas must give an area for each of the {len(records.count):,} rows used.")
+        raise DataError(
+            f"areas must give an area for each of the {len(records.count):,} rows used."
+        )
     variable = Variable("areas", "category", in_natural_order(set(factorize(column)[1])))
     return variable.encode(column).astype(np.int64), variable.levels

@@ -62,7 +62,8 @@ def _files(root: Path) -> list[Path]:
     visible = [
         path
         for path in root.rglob("*")
-        if path.is_file() and not any(p.startswith((".", "_")) for p in path.relative_to(root).parts)
+        if path.is_file()
+        and not any(p.startswith((".", "_")) for p in path.relative_to(root).parts)
     ]
     found = [str(path) for path in visible if _is_parquet(path)]
     return [Path(name) for name in in_natural_order(found)]
@@ -79,7 +80,9 @@ def _constants(folders: tuple[str, ...]) -> dict[str, Any]:
     constants: dict[str, Any] = {}
     for name, _, text in (unquote(folder).partition("=") for folder in folders if "=" in folder):
         whole = text.removeprefix("-").isdecimal() and str(int(text)) == text
-        constants[name] = None if text == "__HIVE_DEFAULT_PARTITION__" else int(text) if whole else text
+        constants[name] = (
+            None if text == "__HIVE_DEFAULT_PARTITION__" else int(text) if whole else text
+        )
     return constants
 
 

@@ -19,7 +19,12 @@ from cre_bayes.parallel import root_seed
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
 # Each region's share of ZIP codes, and of people exposed; the second is as in the paper.
-REGIONS = {"Midwest": (0.24, 0.19), "Northeast": (0.19, 0.06), "South": (0.37, 0.07), "West": (0.2, 0.08)}
+REGIONS = {
+    "Midwest": (0.24, 0.19),
+    "Northeast": (0.19, 0.06),
+    "South": (0.37, 0.07),
+    "West": (0.2, 0.08),
+}
 # Each two-valued trait of a person: its levels, the second's share, and what that adds to risk.
 PEOPLE = {
     "age": (("65-74", "75+"), 0.45, 0.2),
@@ -143,7 +148,12 @@ def _areas(adjacency: sparse.csr_array, rows: int, rng: np.random.Generator) -> 
         own = slice(*(round(end * count) for end in ends))
         shift = brentq(lambda s, x=odds[own], goal=exposed: expit(x + s).mean() - goal, -9, 9)
         region[own], chance[own] = i, expit(odds[own] + shift)
-    risk = 0.1 + 0.03 * areas.poverty + 0.02 * areas.smoking + 0.02 * areas.density * (1 - areas.income)
+    risk = (
+        0.1
+        + 0.03 * areas.poverty
+        + 0.02 * areas.smoking
+        + 0.02 * areas.density * (1 - areas.income)
+    )
     return areas.assign(
         region=pd.Categorical.from_codes(region, list(REGIONS)),
         zip=np.arange(count, dtype=np.int32),
@@ -172,4 +182,6 @@ def _people(
 
 def _rule(levels: dict[str, int]) -> Rule:
     known = {name: each[0] for name, each in PEOPLE.items()} | {"race": RACES}
-    return rule_of(Condition(Variable(k, "category", known[k]), levels=(v,)) for k, v in levels.items())
+    return rule_of(
+        Condition(Variable(k, "category", known[k]), levels=(v,)) for k, v in levels.items()
+    )

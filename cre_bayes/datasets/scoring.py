@@ -22,7 +22,9 @@ def score_rules(
     `agreement` of the rows of `data`. Each rule matches at most one other.
     """
     require_between("agreement", agreement, 0.5, 1)
-    ours, theirs = (masks_of(list(rules), as_frame(data))[:, 1:] * 2.0 - 1 for rules in (found, true))
+    ours, theirs = (
+        masks_of(list(rules), as_frame(data))[:, 1:] * 2.0 - 1 for rules in (found, true)
+    )
     same = (1 + np.abs(ours.T @ theirs) / len(ours)) / 2 >= agreement - 1e-12
     return _retrieval(int(same[linear_sum_assignment(same, maximize=True)].sum()), *same.shape)
 
@@ -39,7 +41,9 @@ def score_effects(estimated: Any, true: Any) -> pd.Series:
     return pd.Series({"rmse": np.sqrt(np.mean(errors**2)), "bias": errors.mean()})
 
 
-def project_effects(effect: Any, rules: Sequence[Rule], data: Any, weights: Any = None) -> pd.Series:
+def project_effects(
+    effect: Any, rules: Sequence[Rule], data: Any, weights: Any = None
+) -> pd.Series:
     """What a fit with these rules estimates: the true effects' mean and least-squares projection.
 
     The index is that of `Result.summary`, so its intervals can be checked against this.

@@ -56,7 +56,9 @@ class Projector:
         means = [regress(self.scores[1], self.designs[1][:, [j]].astype(float)) for j in columns]
         fit = Regression(*(np.hstack(field) for field in zip(*means, strict=True)))
         freedom = np.full(len(rules), self._freedom)
-        draws = self._calibrated(moments.cross[:, columns] / moments.gram[:, 0, columns], fit, freedom)
+        draws = self._calibrated(
+            moments.cross[:, columns] / moments.gram[:, 0, columns], fit, freedom
+        )
         return self._estimates(*fit, freedom, draws)
 
     def _draws(self, columns: list[int], fit: Regression, freedom: np.ndarray) -> np.ndarray:

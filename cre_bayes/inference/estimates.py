@@ -50,7 +50,9 @@ class Estimates:
         largest = np.abs(_ratio(self.draws - self.value, self.errors("posterior"))).max(axis=1)
         width = np.quantile(largest, level) * self.errors("posterior")
         lower, upper = self.limits("posterior", level, np.eye(len(self.value)))
-        return np.array([np.minimum(self.value - width, lower), np.maximum(self.value + width, upper)])
+        return np.array(
+            [np.minimum(self.value - width, lower), np.maximum(self.value + width, upper)]
+        )
 
     def p_values(self, interval: str) -> np.ndarray:
         smooth = 2 * stats.t.sf(np.abs(_ratio(self.value, self.errors(interval))), self.freedom)
@@ -58,7 +60,9 @@ class Estimates:
             return smooth
         share = np.minimum((self.draws <= 0).mean(axis=0), (self.draws >= 0).mean(axis=0))
         # Beyond the reach of the draws, a normal tail says more than 0 would.
-        return np.where(share > 0, np.minimum(2 * share, 1), np.minimum(smooth, 1 / len(self.draws)))
+        return np.where(
+            share > 0, np.minimum(2 * share, 1), np.minimum(smooth, 1 / len(self.draws))
+        )
 
 
 def check_interval(interval: str, level: float) -> None:

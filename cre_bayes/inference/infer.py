@@ -42,7 +42,9 @@ def infer(
     designs = design_of(rules, first.study), design_of(rules, second.study)
     own = replicate(second, designs[1], MIN_REPLICATES, seeds[0], runner)
     other = thinned(replicate(first, designs[0], len(own.gram), seeds[1], runner), len(own.gram))
-    projector = Projector((first.scores, second.scores), designs, (other, own), covariance, seeds[2])
+    projector = Projector(
+        (first.scores, second.scores), designs, (other, own), covariance, seeds[2]
+    )
     dropped = _inestimable(second, designs[1])
     full = projector.decompose([i for i in range(len(rules)) if i not in dropped])
     pruned = _significant(projector, full, significance)

@@ -53,7 +53,9 @@ class Half:
         total = weight * effect + correction * self.fitted.residual
         varying = weight if self.kind == "given" else correction
         within = (varying / study.count) ** 2 * study.spread
-        return Scores(weight, total, within, study.count, study.cluster if study.clustered else None)
+        return Scores(
+            weight, total, within, study.count, study.cluster if study.clustered else None
+        )
 
     @property
     def draw_count(self) -> int:

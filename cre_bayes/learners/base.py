@@ -98,7 +98,9 @@ class Learner(BaseEstimator):
         self, data: Any, roles: Roles, random_state: Any, runner: Runner
     ) -> tuple[Study, Propensity, int]:
         if roles.pseudo_outcome is not None:
-            raise TypeError("A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead.")
+            raise TypeError(
+                "A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead."
+            )
         split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
         table = Table.check(Source.of(data), roles, runner)
         study = table.study(Split(1.0, split_seed), False, runner)
@@ -106,7 +108,9 @@ class Learner(BaseEstimator):
         self._check(study)
         for notice in study.about.notices:
             warnings.warn(notice, DataWarning, stacklevel=3)
-        propensity = estimate_propensity(study, self.propensity_model, None, propensity_seed, runner)
+        propensity = estimate_propensity(
+            study, self.propensity_model, None, propensity_seed, runner
+        )
         return study, propensity, seed
 
     def _check(self, study: Study) -> None:

@@ -232,11 +232,15 @@ class BCF(_Bayesian):
         flags, basis = np.append(rows.categorical, False), rows.treatment - rows.treatment.mean()
         return [
             ForestSpec("prognostic", x, flags, self.trees, 0.95, 2.0, link.centre, 1.0),
-            ForestSpec("effect", x[:, :-1], flags[:-1], self.effect_trees, 0.95, 2.0, 0.0, 1.0, basis),
+            ForestSpec(
+                "effect", x[:, :-1], flags[:-1], self.effect_trees, 0.95, 2.0, 0.0, 1.0, basis
+            ),
         ]
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
-        prognostic = forest_at(sampled.chains, "prognostic", rows.beside(rows.propensity), sampled.rows)
+        prognostic = forest_at(
+            sampled.chains, "prognostic", rows.beside(rows.propensity), sampled.rows
+        )
         effect = forest_at(sampled.chains, "effect", rows.x, sampled.rows)
 
         def arms(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -276,7 +280,9 @@ class CausalBART(_Bayesian):
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
         control, treated = (
-            forest_at(sampled.chains, "response", rows.beside(arm), sampled.rows + arm * len(rows.x))
+            forest_at(
+                sampled.chains, "response", rows.beside(arm), sampled.rows + arm * len(rows.x)
+            )
             for arm in (0, 1)
         )
         expected: Callable[[np.ndarray], np.ndarray] = sampled.link.expected

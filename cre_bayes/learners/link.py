@@ -44,7 +44,9 @@ class Link:
         if self.likelihood == "poisson":
             exposure = study.exposure * study.count
             weight = study.weight / np.average(study.weight, weights=study.count)
-            return ModelSpec("poisson", forests, np.round(study.outcome * exposure), weight, exposure)
+            return ModelSpec(
+                "poisson", forests, np.round(study.outcome * exposure), weight, exposure
+            )
         within = (study.rows - len(study), float(study.row_weight @ study.spread) / self.scale**2)
         outcome = (study.outcome - self.shift) / self.scale
         return ModelSpec("gaussian", forests, outcome, study.mass, within=within)

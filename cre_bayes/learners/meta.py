@@ -47,7 +47,9 @@ class SLearner(_MetaLearner):
         def under(treatment: np.ndarray | int) -> np.ndarray:
             return np.column_stack([problem.x, np.full(len(study), treatment, np.float32)])
 
-        models = cross_fit(self.outcome_model, replace(problem, x=under(study.treatment)), seed, runner)
+        models = cross_fit(
+            self.outcome_model, replace(problem, x=under(study.treatment)), seed, runner
+        )
         return from_arms(study, *(out_of_fold(models, under(arm), study.fold) for arm in (0, 1)))
 
 
@@ -60,7 +62,11 @@ class AIPW(SLearner):
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         fitted = super()._fit(study, propensity, seed, runner)
         contrast = (study.treatment - propensity) / (propensity * (1 - propensity))
-        scores, same, mass = fitted.effect + contrast * fitted.residual, group(study.x.T), study.mass
+        scores, same, mass = (
+            fitted.effect + contrast * fitted.residual,
+            group(study.x.T),
+            study.mass,
+        )
         means = np.bincount(same, mass * scores) / np.bincount(same, mass)
         return replace(fitted, pseudo_outcome=means[same])
 

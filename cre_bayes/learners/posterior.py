@@ -71,7 +71,9 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
             found += [effect.sum(axis=0), fitted.sum(axis=0), (fitted**2).sum(axis=0)]
         return found
 
-    effect, error, squares = sum(local.map(sums, np.array_split(draws, 8), "Predicting")) / len(draws)  # type: ignore[misc]
+    effect, error, squares = sum(local.map(sums, np.array_split(draws, 8), "Predicting")) / len(
+        draws
+    )  # type: ignore[misc]
     residual = -error
     if in_sample:
         leverage = (squares - error**2) / _noise(posterior, study, study.outcome + error)
@@ -83,5 +85,7 @@ def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.nda
     """The variance of one row's outcome. Posterior variance over this is the row's leverage."""
     if posterior.sigma is not None:
         return np.mean(posterior.sigma**2) / study.row_weight
-    variance = fitted * (1 - fitted) if posterior.likelihood == "probit" else fitted / study.exposure
+    variance = (
+        fitted * (1 - fitted) if posterior.likelihood == "probit" else fitted / study.exposure
+    )
     return np.maximum(variance, 1e-12)

@@ -112,7 +112,9 @@ def _bounds(study: Study, clip: float | None) -> tuple[float, float]:
     treated = float(np.average(study.treatment, weights=study.mass))
     units = _units(study)
     bound = 5 / (np.sqrt(units) * np.log(units))
-    low, high = (min(bound, share / 4) if clip is None else clip for share in (treated, 1 - treated))
+    low, high = (
+        min(bound, share / 4) if clip is None else clip for share in (treated, 1 - treated)
+    )
     target, tiny = study.about.roles.target, 1e-6
     # Only the ATE divides by the score, and overlap weights divide by nothing.
     return max(low * (target == "ate"), tiny), 1 - max(high * (target != "overlap"), tiny)

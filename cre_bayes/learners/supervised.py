@@ -50,7 +50,9 @@ def fit(estimator: Any, problem: Problem, seed: int, rounds: int) -> Any:
     if estimator is None:
         return Boosted(problem, seed).grow(rounds)
     model = clone(estimator)
-    unseeded = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
+    unseeded = [
+        k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
+    ]
     model.set_params(**dict.fromkeys(unseeded, seed))
     y = problem.y.astype(int) if is_classifier(model) else problem.y
     if np.ptp(problem.weight) == 0:

@@ -19,7 +19,9 @@ def stability(found: Findings, ax: Any = None) -> Any:
         ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)
     named = [label for label in chosen if label in paths]
     handles = [
-        ax.plot(np.arange(1, len(paths[label]) + 1), paths[label], ".", lw=2, **style.line_style(i))[0]
+        ax.plot(
+            np.arange(1, len(paths[label]) + 1), paths[label], ".", lw=2, **style.line_style(i)
+        )[0]
         for i, label in enumerate(named)
     ]
     handles.append(ax.axhline(found.settings["cutoff"], color=style.GREY, linestyle=":"))

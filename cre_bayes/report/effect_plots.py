@@ -15,8 +15,12 @@ def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
     """The paper's figure: each alpha as a step away from the ATE."""
     table = tables.summary(found, "posterior", 0.95, True)
     ate, rules = table.iloc[0], table.iloc[2:]
-    ax = _around_ate(ax, ate, rules[["estimate", "lower", "upper"]] + ate["estimate"], rules["share"])
-    ax.hlines(range(len(rules)), ate["estimate"], ate["estimate"] + rules["estimate"], style.GREY, lw=0.6)
+    ax = _around_ate(
+        ax, ate, rules[["estimate", "lower", "upper"]] + ate["estimate"], rules["share"]
+    )
+    ax.hlines(
+        range(len(rules)), ate["estimate"], ate["estimate"] + rules["estimate"], style.GREY, lw=0.6
+    )
     shown = text.number(ate["estimate"], ate["std_error"])
     title = f"{name or text.title(found)} (N = {found.sizes.rows:,}; ATE = {shown})"
     return style.caption(ax, title, f"ATE + alpha ({text.effect_name(found)}), 95% intervals")
@@ -45,7 +49,10 @@ def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
 
 
 def subgroups(found: Findings, ax: Any = None) -> Any:
-    table, ate = tables.subgroups(found, 0.95), tables.summary(found, "posterior", 0.95, True).iloc[0]
+    table, ate = (
+        tables.subgroups(found, 0.95),
+        tables.summary(found, "posterior", 0.95, True).iloc[0],
+    )
     ax = _around_ate(ax, ate, table, table["share"])
     label = f"Average {text.effect_name(found)}, simultaneous 95% intervals"
     return style.caption(ax, "Each subgroup's own effect, beside the ATE (dotted)", label)
@@ -56,7 +63,9 @@ def intervals(found: Findings, ax: Any = None) -> Any:
     ax, kinds = style.axes(ax, style.height_for(labels) + 0.5), ["posterior", "sandwich"]
     handles = [
         _whiskers(ax, tables.summary(found, kind, 0.95, True), shift, colour, marker)
-        for kind, shift, colour, marker in zip(kinds, (-0.14, 0.14), style.PALETTE, "os", strict=False)
+        for kind, shift, colour, marker in zip(
+            kinds, (-0.14, 0.14), style.PALETTE, "os", strict=False
+        )
     ]
     ax.axvline(0, color=style.GREY, lw=0.8)
     style.label_rows(ax, labels)
@@ -71,7 +80,9 @@ def posterior(found: Findings, ax: Any = None) -> Any:
         if np.ptp(values) > 0:
             grid = np.linspace(*np.quantile(values, [0.001, 0.999]), 200)
             density = gaussian_kde(values)(grid)
-            ax.fill_between(grid, row, row - 0.8 * density / density.max(), color=style.BLUE, alpha=0.35, lw=0)
+            ax.fill_between(
+                grid, row, row - 0.8 * density / density.max(), color=style.BLUE, alpha=0.35, lw=0
+            )
         ax.hlines(row, *np.quantile(values, [0.025, 0.975]), style.BLUE, lw=2.5)
     ax.axvline(0, color=style.GREY, lw=0.8)
     style.label_rows(ax, labels)
@@ -85,12 +96,16 @@ def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
     names = table.index.unique(0)
     for i, name in enumerate(names):
         rows, look = table.loc[name], style.line_style(i)
-        ax.fill_between(rows.index, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, lw=0)
+        ax.fill_between(
+            rows.index, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, lw=0
+        )
         handles.append(ax.plot(rows.index, rows[["least", "most"]].to_numpy(), **look)[0])
     ax.axhline(0, color=style.GREY, lw=0.8)
     style.legend(ax, handles, list(names))
     title = "Bounds (lines) and their intervals (bands) under hidden confounding"
-    return style.caption(ax, title, "Λ: the most that a hidden confounder multiplies the odds of treatment")
+    return style.caption(
+        ax, title, "Λ: the most that a hidden confounder multiplies the odds of treatment"
+    )
 
 
 def _around_ate(ax: Any, ate: pd.Series, points: pd.DataFrame, shares: pd.Series) -> Any:

@@ -42,7 +42,9 @@ def _dataset(scalars: dict[str, Any], alpha: np.ndarray, labels: list[str]) -> x
     present = {name: (("chain", "draw"), v) for name, v in scalars.items() if v is not None}
     dataset = xr.Dataset(present, _grid(alpha))
     if labels:  # ArviZ cannot plot a variable with no entries
-        dataset = dataset.assign(alpha=(("chain", "draw", "rule"), alpha)).assign_coords(rule=labels)
+        dataset = dataset.assign(alpha=(("chain", "draw", "rule"), alpha)).assign_coords(
+            rule=labels
+        )
     return dataset
 
 

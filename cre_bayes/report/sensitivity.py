@@ -51,7 +51,9 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
         require_between("Each of lambdas", value, 1, 1e6)
     shown = np.unique(np.array(asked, float))
     grid = np.union1d(shown, SEARCHED)
-    bounds = sensitivity.bounds(records, found.about.roles.target, found.about.family, grid, found.seed)
+    bounds = sensitivity.bounds(
+        records, found.about.roles.target, found.about.family, grid, found.seed
+    )
     limits = sensitivity.intervals(bounds, _ordinary(found, level), level)
     labels = found.labels()
     keys = [("ate", "ATE"), *((kind, label) for kind in ("alpha", "subgroup") for label in labels)]

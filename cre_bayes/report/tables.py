@@ -43,7 +43,13 @@ def subgroups(found: Findings, level: float) -> pd.DataFrame:
 def candidates(found: Findings) -> pd.DataFrame:
     late = found.inference.dropped
     rows = [
-        (each.text, each.length, each.frequency, each.stability, late.get(each.text, each.dropped_by))
+        (
+            each.text,
+            each.length,
+            each.frequency,
+            each.stability,
+            late.get(each.text, each.dropped_by),
+        )
         for each in found.discovered.candidates
     ]
     table = pd.DataFrame(rows, columns=["rule", "length", "frequency", "stability", "dropped_by"])

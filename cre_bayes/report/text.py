@@ -47,7 +47,10 @@ def sentences(found: Findings) -> list[str]:
         f"{_with_interval(table.iloc[0], '95% interval ')}."
     ]
     if len(table) == 2:
-        return [*lines, "No rule was found: no subgroup's effect differs reliably from the average."]
+        return [
+            *lines,
+            "No rule was found: no subgroup's effect differs reliably from the average.",
+        ]
     others = ", the other rules being equal" if len(table) > 3 else ""
     for label, row in table.iloc[2:].iterrows():
         lines.append(
@@ -65,7 +68,9 @@ def design(found: Findings) -> list[str]:
         f"{sizes.rows - sizes.discovery:,} for inference. Seed {found.seed}."
     ]
     if sizes.clusters:
-        lines.append(f"The split and the intervals go by {roles.cluster} ({sizes.clusters:,} clusters).")
+        lines.append(
+            f"The split and the intervals go by {roles.cluster} ({sizes.clusters:,} clusters)."
+        )
     if roles.weights is not None:
         lines.append(f"Rows are weighted by {roles.weights}.")
     if sizes.cells < sizes.rows:

@@ -38,7 +38,9 @@ def _heterogeneity(found: Findings) -> Verdict:
         return Verdict("Heterogeneity", NOTE, "The discovery half predicts one effect for all.")
     answer = "shows" if test.p_value < 0.05 else "does not show"
     detail = f"calibration slope {test.slope:.2f}, {p_text(test.p_value)}"
-    return Verdict("Heterogeneity", NOTE, f"The held-out test {answer} that effects vary ({detail}).")
+    return Verdict(
+        "Heterogeneity", NOTE, f"The held-out test {answer} that effects vary ({detail})."
+    )
 
 
 def _convergence(found: Findings) -> Verdict:
@@ -49,7 +51,9 @@ def _convergence(found: Findings) -> Verdict:
     r_hat, ess = worst(found.chains)
     if np.isnan(r_hat):
         return Verdict("Convergence", NOTE, f"ESS is at least {ess:,.0f}; R-hat needs two chains.")
-    return Verdict("Convergence", PASSED, f"R-hat is at most {r_hat:.3f}, and ESS at least {ess:,.0f}.")
+    return Verdict(
+        "Convergence", PASSED, f"R-hat is at most {r_hat:.3f}, and ESS at least {ess:,.0f}."
+    )
 
 
 def _overlap(overlap: Overlap, target: str) -> Iterator[Verdict]:

@@ -153,7 +153,10 @@ class _Pool:
         if not rules:
             return []
         sums = self.masks.gram(rules, evidence.weight), self.masks.cross(rules, evidence.total)
-        price, limit = self.prices.of(rules), stability.rules_allowed(len(self.alive), self.settings)
+        price, limit = (
+            self.prices.of(rules),
+            stability.rules_allowed(len(self.alive), self.settings),
+        )
         return [rules[i] for i in best_search(*centred(*sums), price, limit, _lengths(rules))]
 
     def _add(self, rules: list[Rule]) -> None:

@@ -66,7 +66,9 @@ class Refiner:
             rest = without(rule, i)
             flipped = [*rest, self._opposite(part)]
             yield from self._extended(rest, residual)
-            yield from [rule_of(rest), rule_of(flipped)] if rest else self._extended(flipped, residual)
+            yield from (
+                [rule_of(rest), rule_of(flipped)] if rest else self._extended(flipped, residual)
+            )
 
     def _explained(self, weight: np.ndarray, total: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """By groups with these sums, of a residual that sums to zero; nothing if extreme."""
@@ -149,7 +151,9 @@ class Refiner:
     def _sorted(self) -> dict[Variable, tuple[np.ndarray, np.ndarray]]:
         """For each ordered variable, the cells that have a value, and those values, ascending."""
         ordered = {v: values for v, values in self.evidence.columns.items() if not v.unordered}
-        ranks = {v: np.argsort(x, kind="stable")[: (~np.isnan(x)).sum()] for v, x in ordered.items()}
+        ranks = {
+            v: np.argsort(x, kind="stable")[: (~np.isnan(x)).sum()] for v, x in ordered.items()
+        }
         return {variable: (cells, ordered[variable][cells]) for variable, cells in ranks.items()}
 
     @cached_property

@@ -61,7 +61,9 @@ def subsample_votes(
     whole, votes = blocks.gram.sum(axis=0), []
     for half, crosses in zip(halves, _crosses(evidence, masks, rules, blocks, halves), strict=True):
         gram = np.tensordot(half, blocks.gram, 1)
-        votes += [selector(*centred(*sums)) for sums in zip((gram, whole - gram), crosses, strict=True)]
+        votes += [
+            selector(*centred(*sums)) for sums in zip((gram, whole - gram), crosses, strict=True)
+        ]
     return np.array(votes)
 
 

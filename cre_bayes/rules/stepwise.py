@@ -51,7 +51,9 @@ def best_search(
 
     best = max((barring(lengths > most, []) for most in np.unique(lengths)), key=value)
     while True:
-        close = np.abs(gram[best]) >= 0.7 * np.sqrt(np.outer(gram.diagonal()[best], gram.diagonal()))
+        close = np.abs(gram[best]) >= 0.7 * np.sqrt(
+            np.outer(gram.diagonal()[best], gram.diagonal())
+        )
         bars = [*close, close.any(axis=0)]
         found = max((barring(bar, [i for i in best if not bar[i]]) for bar in bars), key=value)
         if not value(found) > value(best) * (1 + 1e-9):
@@ -85,7 +87,10 @@ def _alone_and_with_one_more(
         inverse = np.linalg.inv(rows[:, base])
         coefficients = inverse @ cross[base]
         value = float(coefficients @ cross[base] - price[base].sum())
-        free, unexplained = free - ((inverse @ rows) * rows).sum(axis=0), cross - coefficients @ rows
+        free, unexplained = (
+            free - ((inverse @ rows) * rows).sum(axis=0),
+            cross - coefficients @ rows,
+        )
     independent = free > 1e-7 * gram.diagonal().max()
     gains = np.divide(unexplained**2, free, out=np.full(len(free), -np.inf), where=independent)
     return value, value + gains - price

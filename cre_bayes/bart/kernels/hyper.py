@@ -69,7 +69,9 @@ def update_concentration(forest: Forest) -> None:
 @kernel
 def log_density(forest: Forest, concentration: float) -> float:
     """Of the log concentration c, when c / (c + columns) is Beta(DENSITY, 1)."""
-    value = DENSITY * math.log(concentration) - (1 + DENSITY) * math.log(concentration + len(forest.uses))
+    value = DENSITY * math.log(concentration) - (1 + DENSITY) * math.log(
+        concentration + len(forest.uses)
+    )
     value += math.lgamma(concentration) - math.lgamma(concentration + forest.hyper[0].splits)
     for column in range(len(forest.uses)):
         if forest.uses[column]:

@@ -35,9 +35,13 @@ def read_sheet(path: Path, sheet: str | None) -> list[Row]:
     for cell in (cell for row in formulas[sheet].rows for cell in row if cell.data_type == "f"):
         computed = values[sheet][cell.coordinate]
         if computed.value is None and computed.data_type == "n":
-            raise DataError(f"the formula in {cell.coordinate} has no value. Save the file in Excel.")
+            raise DataError(
+                f"the formula in {cell.coordinate} has no value. Save the file in Excel."
+            )
     for merged in (each for each in values[sheet].merged_cells.ranges if each.size["rows"] > 1):
-        raise DataError(f"the cells {merged} are merged down the rows. Give each row its own value.")
+        raise DataError(
+            f"the cells {merged} are merged down the rows. Give each row its own value."
+        )
     return [(line, list(cells)) for line, cells in enumerate(values[sheet].values, 1)]
 
 

@@ -37,7 +37,9 @@ def typed(table: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
         if written[name].empty and (len(stored) or column.empty):
             columns[name] = stored if len(stored) else stored.astype(float)
         elif marks[name] and len(written[name]) and kind_of(stored) == "number":
-            parsed = numbers.parse(written[name], _mark(written[name], marks[name], others, spelling))
+            parsed = numbers.parse(
+                written[name], _mark(written[name], marks[name], others, spelling)
+            )
             columns[name] = pd.concat([parsed, stored]) if len(stored) else parsed
         else:
             columns[name] = _not_numbers(column.map(label), written[name], spelling)
@@ -90,7 +92,9 @@ def _not_numbers(column: pd.Series, written: pd.Series, spelling: Spelling) -> p
 def _one_case(column: pd.Series) -> pd.Series:
     commonest: dict[str, str] = {}
     counts = column.value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    merged = {each: commonest.setdefault(" ".join(each.casefold().split()), each) for each in counts.index}
+    merged = {
+        each: commonest.setdefault(" ".join(each.casefold().split()), each) for each in counts.index
+    }
     if changed := [f"{old!r} as {new!r}" for old, new in merged.items() if old != new]:
         _warn(
             f"Column {column.name!r} has labels that differ only in case or spacing, and read "

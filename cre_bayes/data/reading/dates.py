@@ -29,7 +29,9 @@ def parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series | None:
 
 
 def _year_first(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
-    first, second, year, rest = (part for _, part in cells.str.extract(r"(\d+)\D(\d+)\D(\d+)(.*)").items())
+    first, second, year, rest = (
+        part for _, part in cells.str.extract(r"(\d+)\D(\d+)\D(\d+)(.*)").items()
+    )
     if dayfirst is None:
         dayfirst = bool(first.astype(int).max() > 12)
         if dayfirst == (second.astype(int).max() > 12):

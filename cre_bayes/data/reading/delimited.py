@@ -89,7 +89,9 @@ def _code_page(content: bytes) -> str:
 
 def _regularity(text: str, delimiter: str) -> float:
     """The share of the first rows that have the commonest number of cells, if that is several."""
-    reader = csv.reader(io.StringIO(text[:1_000_000], newline=""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(text[:1_000_000], newline=""), delimiter=delimiter, skipinitialspace=True
+    )
     try:
         widths = Counter(len(cells) for cells in islice(filter(None, reader), 500))
     except csv.Error:

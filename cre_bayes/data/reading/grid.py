@@ -33,7 +33,9 @@ def find_table(rows: list[Row], header: int | None) -> pd.DataFrame:
     start = 0 if header is not None else _header_position(rows)
     names, body = rows[start][1], _without_notes(rows[start + 1 :], rows[start][1])
     if all(len(cells) == len(names) + 1 and cells[-1] != "" for _, cells in body[:1]):
-        names = ["", *names] if len({len(cells) for _, cells in body}) == 1 else names  # R's row names
+        names = (
+            ["", *names] if len({len(cells) for _, cells in body}) == 1 else names
+        )  # R's row names
     width = _check_widths(names, body)
     cells = [(cells + [""] * width)[:width] for _, cells in body]
     table = pd.DataFrame(cells, [line for line, _ in body], range(width), dtype=object)

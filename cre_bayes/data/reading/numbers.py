@@ -52,4 +52,8 @@ def choose_mark(cells: pd.Series, marks: list[str], others: set[str], delimiter:
 def parse(cells: pd.Series, mark: str) -> pd.Series:
     plain = cells.str.replace(f"[{',' if mark == '.' else '.'} '’\u202f\u2009]", "", regex=True)
     whole = plain.str.fullmatch(r"[-+]?\d{1,18}").all()
-    return plain.str.replace(",", ".").map(int if whole else float).astype(np.int64 if whole else float)
+    return (
+        plain.str.replace(",", ".")
+        .map(int if whole else float)
+        .astype(np.int64 if whole else float)
+    )

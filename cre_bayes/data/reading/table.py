@@ -65,7 +65,10 @@ def read_table(
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
-    spelling, suffix = Spelling(decimal, dayfirst, _listed(missing), _listed(text)), path.suffix.lower()
+    spelling, suffix = (
+        Spelling(decimal, dayfirst, _listed(missing), _listed(text)),
+        path.suffix.lower(),
+    )
     try:
         if suffix in UNSUPPORTED:
             raise DataError(f"{suffix} files are not read. Save the table as CSV or xlsx.")

@@ -1,0 +1,35 @@
+# Each target does its own set-up, in a virtual environment. It needs Python 3.11 or newer.
+PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11 python,$(shell \
+	$(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint docs notebooks
+
+demo: $(VENV)/.installed-all
+	$(BIN)/cre-bayes demo
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+# ARGS=--inplace stores the new outputs.
+notebooks: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute $(ARGS) notebooks/*.ipynb
+
+$(BIN)/uv:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer is needed: make PYTHON=/path/to/it"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q uv
+
+# uv takes seconds where pip takes minutes, but does not read pip's settings for a mirror.
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[$*]" || $(BIN)/python -m pip install -e ".[$*]"
+	@touch $@

@@ -1,0 +1,52 @@
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import cre_bayes as cb
+from tests.helpers import fit, quick_bcf
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def study():
+    return cb.datasets.simulate(effect=5, random_state=1)
+
+
+@pytest.fixture(scope="session")
+def result(study):
+    return fit(study.data, quick_bcf())
+
+
+@pytest.fixture(scope="session")
+def no_rules():
+    return fit(
+        cb.datasets.simulate(effect=0, baseline=1, rows=600, random_state=2).data, quick_bcf()
+    )
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the folder of real studies, ../shared/data, is absent")
+    return lambda name: pd.read_csv(SHARED / f"{name}.csv.gz")
+
+
+@pytest.fixture
+def no_sampling(monkeypatch):
+    monkeypatch.setattr("cre_bayes.model.analyse", lambda *_: pytest.fail("the analysis began"))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,34 @@
+import numpy as np
+
+import cre_bayes as cb
+
+ROLES = {"outcome": "y", "treatment": "z"}
+QUIET = {"random_state": 0, "progressbar": False}
+TRUE_RULES = ["x1 = 1 & x2 = 0", "x5 = 1 & x6 = 0"]
+
+
+def quick_bcf(**settings):
+    return cb.BCF(**{"chains": 2, "tune": 50, "draws": 100} | settings)
+
+
+def model(learner="t", **settings):
+    return cb.CausalRuleEnsemble(learner, **{"max_depth": 2} | QUIET | settings)
+
+
+def fit(data, learner="t", settings=None, **roles):
+    return model(learner, **settings or {}).fit(data, **ROLES | roles)
+
+
+def texts(rules):
+    return sorted(map(str, rules))
+
+
+def near(row, truth, errors=3.5):
+    return abs(row["estimate"] - truth) < errors * row["std_error"]
+
+
+def trial(x, effect, seed=0, noise=1.0):
+    """A randomised trial on the covariates `x`."""
+    rng = np.random.default_rng([seed, 99])
+    z = rng.integers(0, 2, len(x))
+    return x.assign(z=z, y=z * np.asarray(effect, float) + noise * rng.standard_normal(len(x)))

@@ -1,0 +1,89 @@
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import cre_bayes as cb
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_every_method_answers_alike_after_loading(study, result, no_rules, tmp_path):
+    for saved in (result, no_rules):
+        saved.save(tmp_path / "result.cre")
+        loaded = cb.load(tmp_path / "result.cre")
+        for ask in (
+            lambda r: r.summary("sandwich", 0.9, False),
+            lambda r: r.subgroups(),
+            lambda r: r.candidates,
+            lambda r: r.predict_interval(study.data),
+            lambda r: r.diagnostics(),
+            lambda r: r.balance(),
+            lambda r: r.scores(),
+            lambda r: r.sensitivity().table,
+        ):
+            pd.testing.assert_frame_equal(ask(loaded), ask(saved), check_exact=True)
+        assert (loaded.rules, loaded.settings) == (saved.rules, saved.settings)
+        assert loaded._repr_html_() == saved._repr_html_()
+        xr.testing.assert_equal(loaded.idata["posterior"]["ate"], saved.idata["posterior"]["ate"])
+
+
+def test_a_new_process_prints_the_same(result, tmp_path):
+    result.save(tmp_path / "result.cre")
+    script = "import sys, cre_bayes as cb; print(cb.load(sys.argv[1]))"
+    command = [sys.executable, "-X", "utf8", "-c", script, tmp_path / "result.cre"]
+    assert subprocess.check_output(command, encoding="utf-8").strip() == str(result)
+
+
+def test_a_version_1_file_still_opens():
+    loaded = cb.load(FIXTURES / "version-1.cre")
+    expected = pd.read_csv(FIXTURES / "version-1-summary.csv", index_col="term").rename_axis(None)
+    pd.testing.assert_frame_equal(loaded.summary(), expected)
+    assert len(loaded.rules) > 0
+    assert loaded.sensitivity([2]).table.notna().all(axis=None)
+    assert set(loaded.idata["posterior"].data_vars) == {"ate", "baseline", "alpha", "sigma"}
+    assert "Convergence" in loaded._repr_html_()
+
+
+def test_without_rows_no_array_is_as_long_as_a_half(study, tmp_path):
+    from tests.helpers import fit, quick_bcf
+
+    saved = fit(study.data.head(666), quick_bcf())
+    saved.save(tmp_path / "private.cre", rows=False)
+    with np.load(tmp_path / "private.cre") as archive:
+        shapes = [archive[name].shape for name in archive if name.startswith("arrays")]
+    assert not {size for shape in shapes for size in shape} & {332, 333, 334, 666}
+    assert str(cb.load(tmp_path / "private.cre")) == str(saved)
+    with pytest.raises(ValueError, match="rows=False"):
+        cb.load(tmp_path / "private.cre").sensitivity()
+
+
+def test_a_failed_write_leaves_the_old_file_whole(result, no_rules, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError("no space left")
+
+    result.save(tmp_path / "result.cre")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        no_rules.save(tmp_path / "result.cre")
+    assert cb.load(tmp_path / "result.cre").rules == result.rules
+    assert os.listdir(tmp_path) == ["result.cre"]
+
+
+def test_damaged_and_newer_files_get_clear_errors(tmp_path):
+    whole, path = (FIXTURES / "version-1.cre").read_bytes(), tmp_path / "bad.cre"
+    for content in (b"", whole[:5000], whole[:5000] + b"oops" + whole[5004:]):
+        path.write_bytes(content)
+        with pytest.raises(cb.DataError, match="damaged"):
+            cb.load(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("result.json", json.dumps({"format": "cre_bayes result", "version": 2}))
+    with pytest.raises(cb.DataError, match="Upgrade"):
+        cb.load(path)
