@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
@@ -96,7 +97,8 @@ def _learn(
 def _most_precise(half: Half, runner: Runner) -> Half:
     """Whatever the target, overlap and precision weights show best where effects differ."""
     precision = precision_of(half.study, half.fitted.residual, 0, runner)
-    return replace(half, target="overlap", precision=precision)
+    kind = "given" if half.kind == "given" else "corrected"
+    return replace(half, target="overlap", kind=kind, precision=precision)
 
 
 def _modifiers(study: Study) -> Columns:
@@ -114,9 +116,10 @@ def _evidence(half: Half, runner: Runner) -> Evidence:
 
 
 def _heterogeneity(half: Half, proposer: Proposer | None, runner: Runner) -> Heterogeneity:
-    study, kind = half.study, "given" if half.kind == "given" else "corrected"
-    predicted = proposer.predict(_modifiers(study)) if proposer else np.zeros(len(study))
-    return calibration_test(replace(_most_precise(half, runner), kind=kind).scores, predicted)
+    predicted = np.zeros(len(half.study))
+    if proposer:
+        predicted = proposer.stretch * proposer.predict(_modifiers(half.study))
+    return calibration_test(_most_precise(half, runner).scores, predicted)
 
 
 def _sizes(study: Study) -> Sizes:
@@ -128,5 +131,6 @@ def _sizes(study: Study) -> Sizes:
 def _versions() -> dict[str, str]:
     found = {"cre_bayes": __version__, "python": platform.python_version()}
     for name in PACKAGES:
-        found |= {name: each.version for each in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):  # some builds go by another name
+            found[name] = metadata.version(name)
     return found

@@ -51,8 +51,8 @@ class CausalRuleEnsemble(BaseEstimator):
     significance : float
         Rules with a larger p-value on the inference half are not reported. 1 keeps them all.
     scores : {"corrected", "plugin"}
-        Doubly robust scores, or the learner's effects as they are. "plugin" is the paper's
-        method, and its intervals cover far less often than they claim.
+        Doubly robust scores, or the learner's effects as they are, for inference. "plugin" is
+        the paper's method, and its intervals cover far less often than they claim.
     covariance : {"HC3", "HC0"}
         The sandwich; with clusters, CR3 or CR0.
     clip : float, optional

@@ -89,6 +89,23 @@ def split_rule(one_hot: bool) -> Any:
     return OneHotSplitRule if one_hot else ContinuousSplitRule
 
 
+def pgbart_columns(
+    x: np.ndarray, categorical: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Columns that PyMC-BART splits cleanly and repeatably, their flags, and their sources.
+
+    It jitters whole numbers and then splits on the noise, so they are shifted. The Rust sampler's
+    one-hot rule does not repeat under a seed, so there each level gets a column with a threshold.
+    """
+    by_level, columns, sources = categorical & (not _rust_sampler()), [], []
+    for j, column in enumerate(x.T):
+        expand = categorical[j] and not by_level[j] and len(levels := np.unique(column)) > 2
+        for each in [(column == level) * 1.0 for level in levels] if expand else [column]:
+            columns.append(each + 0.25 * (not by_level[j] and (each % 1 == 0).all()))
+            sources.append(j)
+    return np.column_stack(columns), by_level[sources], np.array(sources)
+
+
 def splits_by_level(rule: Any) -> bool:
     return "Continuous" not in str(rule)
 
@@ -125,7 +142,7 @@ def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
         model=step.compiled_pymc_model.get_function_pointer(),
         settings=PyBartSettings(**step._settings_params, seed=seed),
     )
-    step._synced_all_trees = True
+    step.tune = step._synced_all_trees = True
     return step
 
 

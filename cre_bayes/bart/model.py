@@ -22,6 +22,8 @@ def build_model(spec: ModelSpec) -> pm.Model:
     with GRAPH_LOCK, compat.without_tree_server(), pm.Model(model=None) as model:
         parts = [_forest(forest, rows) for forest in spec.forests]
         mean = sum(parts[1:], parts[0])
+        if spec.likelihood != "gaussian":  # PyMC needs one variable to record, even if small
+            pm.Deterministic("average", mean.mean())
         weight = pm.Data("weight", spec.weight)
         if spec.likelihood == "gaussian":
             _gaussian(spec, mean, weight)

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,11 @@ def _backfit_chain(model: Any, step: Any, schedule: Schedule, seed: int, tick: T
 def pgbart_chains(
     spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
 ) -> list[ChainDraws]:
+    recoded = {f.name: compat.pgbart_columns(f.x, f.categorical) for f in spec.forests}
+    forests = [
+        replace(f, x=recoded[f.name][0], categorical=recoded[f.name][1]) for f in spec.forests
+    ]
+    spec = replace(spec, forests=forests)
     model, chains = build_model(spec), []
     steps: list[Any] = [None] * len(spec.forests)
     for seed in seeds:
@@ -51,6 +57,10 @@ def pgbart_chains(
             steps = [compat.seeded_pgbart(model[f.name], s, old) for f, s, old in streams]
             noise = [pm.Slice([model["variance"]])] if spec.likelihood == "gaussian" else []
         chains.append(_pgbart_chain(model, steps + noise, spec, schedule, seed, tick))
+        for name, (*_, sources) in recoded.items():
+            chains[-1].inclusion[name] = (
+                chains[-1].inclusion[name] @ np.eye(sources[-1] + 1, dtype=int)[sources]
+            )
     return chains
 
 
@@ -77,7 +87,7 @@ def _sample(
     model: Any, step: Any, schedule: Schedule, seed: int, keep: Callable[[Any], None], tick: Tick
 ) -> np.ndarray | None:
     """One chain's draws of sigma. The forests go to `keep`, as PyMC would hold draws × rows."""
-    traced = ["variance"] if "variance" in model.named_vars else []
+    traced = "variance" if "variance" in model.named_vars else "average"
     with ExitStack() as held:
 
         def callback(trace: Any, draw: Any) -> None:
@@ -99,14 +109,14 @@ def _sample(
             step=step,
             model=model,
             random_seed=seed,
-            var_names=traced,
+            var_names=[traced],
             callback=callback,
             progressbar=False,
             compute_convergence_checks=False,
             return_inferencedata=False,
             **compat.sample_options(),
         )
-    return np.sqrt(trace["variance"]) if traced else None
+    return np.sqrt(trace["variance"]) if traced == "variance" else None
 
 
 @contextmanager

@@ -26,7 +26,7 @@ class Points(NamedTuple):
     """Groups of rows with one residual each."""
 
     cell: np.ndarray
-    count: np.ndarray
+    rows: np.ndarray
     shift: np.ndarray  # from the cell's mean residual
 
 
@@ -60,7 +60,7 @@ def bounds(records: Records, target: str, family: str, lambdas: np.ndarray, seed
         )
         for k in range(stratum.max() + 1)
     ]
-    weights, rng = weigher(points.count, None), np.random.default_rng(seed)
+    weights, rng = weigher(points.rows, None), np.random.default_rng(seed)
     members = [np.flatnonzero(stratum[points.cell] == k) for k in range(len(blocks))]
     if unit is not None:
         blocks = [_by_unit(b, unit[points.cell[m]]) for b, m in zip(blocks, members, strict=True)]
@@ -97,7 +97,7 @@ def _points(records: Records, binary: bool) -> Points:
 
 def _block(records: Records, target: str, lambdas: np.ndarray, points: Points) -> np.ndarray:
     """For one stratum's points: weight, total, and the least and most that can be added to it."""
-    cell, share = points.cell, points.count / records.count[points.cell]
+    cell, share = points.cell, points.rows / records.count[points.cell]
     z, e = records.treatment[cell], records.propensity[cell]
     correction = records.mass[cell] * share * score_terms(target, z, e)[1]
     # The part of a row's weight that stands in for the other arm. For the treated's own effect,

@@ -15,13 +15,13 @@ def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
     """A copy of a table with some numeric columns cut at their medians.
 
     Columns keep their names, and their values become labels that show the cut, so that a rule
-    reads `age = above 72`. Missing values stay missing, and two-valued columns are left alone.
+    reads `age = over 72`. Missing values stay missing, and two-valued columns are left alone.
 
     Examples
     --------
     >>> import pandas as pd
     >>> binarize(pd.DataFrame({"age": [60, 72, 85]}), ["age"])["age"].tolist()
-    ['up to 72', 'up to 72', 'above 72']
+    ['at most 72', 'at most 72', 'over 72']
     """
     frame, names = as_frame(data).copy(), [columns] if isinstance(columns, str) else list(columns)
     require_columns(names, list(frame.columns), "to binarize")
@@ -41,4 +41,4 @@ def _halves(column: pd.Series) -> pd.Categorical:
     rounded = (float(f"{median:.{digits}g}") for digits in range(3, 18))
     cut = next(each for each in rounded if (observed > each).sum() == (observed > median).sum())
     codes = np.where(np.isnan(values), -1, values > cut)
-    return pd.Categorical.from_codes(codes, [f"up to {label(cut)}", f"above {label(cut)}"])
+    return pd.Categorical.from_codes(codes, [f"at most {label(cut)}", f"over {label(cut)}"])

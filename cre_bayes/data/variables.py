@@ -62,7 +62,11 @@ def kind_of(column: pd.Series) -> Kind:
 
 def label(value: Any) -> str:
     """A level as text. 1 and 1.0 are one level, since a missing value turns ints into floats."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+    if (
+        isinstance(value, float | np.floating)
+        and float(value).is_integer()
+        and abs(float(value)) < 1e16
+    ):
         return str(int(value))
     return str(value)
 

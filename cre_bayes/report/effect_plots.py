@@ -78,7 +78,8 @@ def posterior(found: Findings, ax: Any = None) -> Any:
     ax = style.axes(ax, style.height_for(labels) + 0.3 * len(labels))
     for row, values in enumerate(np.delete(draws, 1, axis=1).T):
         if np.ptp(values) > 0:
-            grid = np.linspace(*np.quantile(values, [0.001, 0.999]), 200)
+            low, high = np.quantile(values, [0.001, 0.999])
+            grid = np.linspace(low, high, 200)
             density = gaussian_kde(values)(grid)
             ax.fill_between(
                 grid, row, row - 0.8 * density / density.max(), color=style.BLUE, alpha=0.35, lw=0

@@ -89,9 +89,10 @@ class _Pool:
     def refine(self) -> list[Rule]:
         """Search the whole half, add the neighbours of what it finds, and search again."""
         for depth in range(1, self.refiner.depth + 1):
-            chosen = None
+            chosen: list[Rule] | None = None
             for _ in range(REFINING_ROUNDS if depth == self.refiner.depth else 1):
                 before, chosen = chosen, self._search(depth)
+                self.prices.offer(self.refiner.residuals(chosen)([]))
                 if before is not None and set(chosen) == set(before):
                     break
                 self._add(list(self.refiner.neighbours(chosen)))

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Proposer:
     scale: float
     forest: Any
     booster: Any
+    stretch: float = 1.0  # would undo the shrinkage of shallow trees
 
     @classmethod
     def fit(
@@ -39,11 +40,13 @@ class Proposer:
         scale = float(np.sqrt(np.average(target**2, weights=evidence.mass))) or 1.0
         features = [(axis, order) for axis in axes for order in _orders(axis, evidence, target)]
         cells = np.sort(np.random.default_rng(seed).permutation(len(evidence))[:MAX_CELLS])
-        x = _matrix(features, {v: values[cells] for v, values in evidence.columns.items()})
-        data = (x, target[cells] / scale, evidence.mass[cells])
+        columns = {variable: values[cells] for variable, values in evidence.columns.items()}
+        data = (_matrix(features, columns), target[cells] / scale, evidence.mass[cells])
         forest = _forest(*data, depth, settings, seed) if settings.forest_trees else None
         booster = _booster(*data, depth, settings, seed) if settings.boosted_trees else None
-        return cls(features, centre, scale, forest, booster)
+        fitted = cls(features, centre, scale, forest, booster)
+        moments = np.cov(fitted.predict(columns), target[cells], aweights=evidence.mass[cells])
+        return replace(fitted, stretch=moments[0, 1] / moments[0, 0] if moments[0, 0] else 1.0)
 
     def predict(self, columns: Columns) -> np.ndarray:
         x, predictions = _matrix(self.features, columns), []

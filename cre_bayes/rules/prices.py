@@ -25,11 +25,18 @@ class Prices:
     ) -> None:
         self._evidence, self._masks = evidence, masks
         self._bins = {axis.variable: int(axis.present.sum()) for axis in axes}
-        self._residual = evidence.total - evidence.weight * prediction
-        self._squares = self._residual**2 / evidence.count + evidence.within
-        rounding = 1e-12 * (evidence.total**2).sum()
-        self._floor = (self._squares.sum() / 2 + rounding) / evidence.weight.sum()
-        self._known: dict[Rule, float] = {}
+        self._residual = np.full(len(evidence), np.inf)
+        self.offer(evidence.total - evidence.weight * prediction)
+
+    def offer(self, residual: np.ndarray) -> None:
+        """Take the noise from this fit if it is the best so far; misfit would pass for noise."""
+        evidence = self._evidence
+        if (residual**2 / evidence.count).sum() < (self._residual**2).dot(1 / evidence.count):
+            self._residual, self._squares = residual, residual**2 / evidence.count + evidence.within
+            rounding = 1e-12 * (evidence.total**2 / evidence.count).sum()
+            # No discount for quiet rows, or two quiet rules could undercut the one they add up to.
+            self._floor = (self._squares.sum() + rounding) / evidence.weight.sum()
+            self._known: dict[Rule, float] = {}
 
     def of(self, rules: list[Rule]) -> np.ndarray:
         for rule in rules:

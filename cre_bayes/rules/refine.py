@@ -29,7 +29,7 @@ class Refiner:
 
     def neighbours(self, rules: list[Rule]) -> Iterator[Rule]:
         """Rules a step away from each of `rules`, and new ones to replace none or several."""
-        residual_without = self._residuals(rules)
+        residual_without = self.residuals(rules)
         for i, rule in enumerate(rules):
             residual = residual_without([i])
             yield from (self._retuned(each, residual, 0.0) for each in self._edits(rule, residual))
@@ -41,12 +41,12 @@ class Refiner:
         """Each threshold at the roundest value that explains within `slack` of the best."""
         rules = list(rules)
         for i in range(len(rules)):
-            better = self._upright(self._retuned(rules[i], self._residuals(rules)([i]), slack[i]))
+            better = self._upright(self._retuned(rules[i], self.residuals(rules)([i]), slack[i]))
             if better not in rules:
                 rules[i] = better
         return rules
 
-    def _residuals(self, rules: list[Rule]) -> Callable[[list[int]], np.ndarray]:
+    def residuals(self, rules: list[Rule]) -> Callable[[list[int]], np.ndarray]:
         """From the positions of some rules, the scores less the fit of the others."""
         weight, total = self.evidence.weight, self.evidence.total
         gram, cross = self.masks.gram(rules, weight), self.masks.cross(rules, total)

@@ -73,9 +73,9 @@ def test_a_cluster_gives_the_same_result_even_if_a_worker_dies(tmp_path):
 
     class DieOnce(WorkerPlugin):
         def transition(self, key, start, finish, **_):
-            if finish == "executing" and len(list(marks.iterdir())) < 11:
+            if finish == "executing" and len(list(marks.iterdir())) < 7:
                 (marks / str(key)).touch()
-                if len(list(marks.iterdir())) == 11:
+                if len(list(marks.iterdir())) == 7:
                     os.kill(os.getpid(), signal.SIGKILL)
 
     (marks := tmp_path / "_marks").mkdir()
@@ -86,7 +86,7 @@ def test_a_cluster_gives_the_same_result_even_if_a_worker_dies(tmp_path):
     with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
         client.register_plugin(DieOnce())
         shared_out = analysis.fit(folder, **ROLES)
-        assert len(list(marks.iterdir())) >= 11
+        assert len(list(marks.iterdir())) >= 7
         pd.testing.assert_frame_equal(
             model().fit_by(folder, by="x3", **ROLES).summary(), by_level.summary()
         )

@@ -143,7 +143,7 @@ def test_binary_outcomes_and_counts_are_named_for_what_they_are():
 def test_binarized_columns_read_well_in_rules():
     x = pd.DataFrame({"age": np.resize(np.arange(41, 82), 1230), "other": np.arange(1230) % 7})
     data = cb.binarize(trial(x, 4 * (x["age"] > 61)), ["age", "other"])
-    assert "age = above 61" in texts(fit(data).rules)
+    assert "age = over 61" in texts(fit(data).rules)
 
 
 @given(st.integers(1, 3000), st.integers(0, 10**6))

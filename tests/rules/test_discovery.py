@@ -87,5 +87,7 @@ def test_each_filter_drops_what_it_should(study):
     fates = fates.set_index("rule")["dropped_by"]
     assert {"frequency", "extreme", "redundant"} <= set(fates)
     assert fates.isna()["x1 = 1"]
-    rare = pd.DataFrame({"a": x.x1, "b": (x.index % 25 > 0) * 1, "c": x.x3})
-    assert "decay" in set(on_scores(rare, 5 * rare.a, decay=0.2).candidates["dropped_by"])
+    rare = pd.DataFrame({"a": x.x1, "b": (x.index % 10 > 0) * 1, "c": x.x3})
+    assert "decay" in set(
+        on_scores(rare, 5 * rare.a, decay=0.3, selector="lasso").candidates["dropped_by"]
+    )

@@ -4,12 +4,13 @@ Numba keys its disk cache on the file of the function that is called, not on the
 functions which that one calls. After editing a kernel, delete this folder's `__pycache__`.
 """
 
+from typing import Any
+
 from numba import njit
 
-# Allocates nothing, so it can skip the reference counting that would dominate a small tree's cost.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+# Kernels allocate nothing, so can skip the reference counting that would dominate a small tree.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+kernel: Any = njit(**_OPTIONS)
 
 # May reorder sums, which lets a pass over the rows use vector instructions.
-row_kernel = njit(
-    cache=True, nogil=True, error_model="numpy", _nrt=False, fastmath={"reassoc", "nsz", "contract"}
-)
+row_kernel: Any = njit(**_OPTIONS, fastmath={"reassoc", "nsz", "contract"})

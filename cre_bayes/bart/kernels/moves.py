@@ -250,4 +250,5 @@ def pick(count: int) -> int:
 
 @kernel
 def accept(log_ratio: float) -> bool:
-    return log_ratio >= 0 or np.random.random() < math.exp(log_ratio)
+    """Always takes one random number, so that rounding at a tie cannot shift the stream."""
+    return np.random.random() < math.exp(min(log_ratio, 0.0))

@@ -46,7 +46,8 @@ def fell(forest: Forest, nodes: Array, leaf_of: Array) -> None:
 def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
     """Draw a split, or none, in proportion to prior times likelihood, by the Gumbel maximum."""
     here = nodes[node]
-    best, chosen = np.random.gumbel(0.0, 1.0), (np.int64(LEAF), np.int64(0), 0.0, 0.0)
+    best = np.random.gumbel(0.0, 1.0)
+    chosen: tuple = (np.int64(LEAF), np.int64(0), 0.0, 0.0)
     for column in range(len(forest.uses)):
         fill_histogram(forest, leaf_of, node, column)
         categorical, bins = forest.columns.categorical[column], forest.columns.bins[column]
