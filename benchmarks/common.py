@@ -5,11 +5,14 @@ import os
 import time
 import warnings
 import zlib
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+
+from cre_bayes import datasets
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
@@ -80,8 +83,14 @@ def _key(task):
     return json.dumps(task, sort_keys=True)
 
 
+@lru_cache(1)
+def population(design, effect):
+    """Intervals are for the population's values, not for those of the rows that were drawn."""
+    return datasets.simulate(design, effect=effect, rows=400_000, random_state=0)
+
+
 def interval_scores(result, truth):
-    """For each kind of interval: which of the ATE and the unfiltered alphas it holds, and widths."""
+    """For each kind of interval: whether it holds the ATE and each unfiltered alpha; widths."""
     found = {}
     for kind in ("posterior", "sandwich"):
         table = result.summary(kind, pruned=False)
@@ -101,7 +110,7 @@ def fitted_rules(result):
 
 
 def mean_and_error(values, digits=3):
-    """With its Monte Carlo error. A list holds one fit's several values, which are not independent."""
+    """With its Monte Carlo error. A list holds one fit's values, which are not independent."""
     lists = [np.atleast_1d(v) for v in values if isinstance(v, list) or not pd.isna(v)]
     sums, sizes = np.array([v.sum() for v in lists]), np.array([len(v) for v in lists])
     if not sizes.sum():

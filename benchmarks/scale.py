@@ -136,11 +136,11 @@ def rivals(options):
 
 
 def coverage(options):
-    rows = []
+    rows, everyone = [], continuous_study(4_000_000, 10**6)
     for seed in range(options.seed, options.seed + options.replications):
         study = continuous_study(options.rows, seed)
         result = fit(study, seed)
-        truth = cb.datasets.project_effects(study.effect, fitted_rules(result), study.data)
+        truth = cb.datasets.project_effects(everyone.effect, fitted_rules(result), everyone.data)
         f1 = cb.datasets.score_rules(result.rules, study.rules, study.data, agreement=0.95)["f1"]
         r_hat = result.diagnostics()["r_hat"]
         worst = {"r_hat": r_hat.drop("sigma", level=1).max(), "r_hat with sigma": r_hat.max()}

@@ -15,6 +15,7 @@ from common import (
     add_run_options,
     fitted_rules,
     interval_scores,
+    population,
     run_all,
     seed_of,
     show,
@@ -79,13 +80,14 @@ def replicate(task):
     depth = 3 if design in ("more_rules", *REALISTIC) or task["effect"] == 0 else 2
     learner = cb.BCF(chains=1) if task["learner"] == SHORT else task["learner"]
     model = cb.CausalRuleEnsemble(learner, max_depth=depth, random_state=seed, **QUIET)
-    return score(model.fit(study.data, **ROLES), study, 0.95 if design in REALISTIC else 1.0)
+    result, everyone = model.fit(study.data, **ROLES), population(design, task["effect"])
+    return score(result, study, everyone, 0.95 if design in REALISTIC else 1.0)
 
 
-def score(result, study, agreement):
+def score(result, study, everyone, agreement):
     rules = datasets.score_rules(result.rules, study.rules, study.data, agreement=agreement)
     modifiers = datasets.score_modifiers(result.rules, study.rules)
-    truth = datasets.project_effects(study.effect, fitted_rules(result), study.data)
+    truth = datasets.project_effects(everyone.effect, fitted_rules(result), everyone.data)
     found = rules.to_dict() | modifiers.add_prefix("modifier_").to_dict()
     found |= datasets.score_effects(result.predict(study.data), study.effect).to_dict()
     found |= interval_scores(result, truth) | alpha_errors(result, study)
