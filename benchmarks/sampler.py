@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from common import QUIET, show
 from threadpoolctl import threadpool_limits
 
@@ -42,25 +43,25 @@ def ours(study, iterations, **settings):
     return found.draws.to_numpy(), seconds
 
 
-def stochtree(study, iterations, threads=1, chains=CHAINS):
+def stochtree_bcf(study, **settings):
     from stochtree import BCFModel
 
     model, x = BCFModel(), study.data.drop(columns=["y", "z"]).to_numpy(float)
-    _, seconds = timed(
-        lambda: model.sample(
-            x,
-            study.data["z"].to_numpy(float),
-            study.data["y"].to_numpy(),
-            study.propensity.to_numpy(),
-            num_gfr=0,
-            num_burnin=iterations,
-            num_mcmc=iterations,
-            general_params={"num_chains": chains, "num_threads": threads, "random_seed": 0},
-            prognostic_forest_params={"num_trees": TREES},
-            treatment_effect_forest_params={"num_trees": EFFECT_TREES},
-        )
+    z, y = study.data[["z", "y"]].to_numpy(float).T.copy()
+    return model, timed(lambda: model.sample(x, z, y, study.propensity.to_numpy(), **settings))[1]
+
+
+def stochtree(study, iterations):
+    model, seconds = stochtree_bcf(
+        study,
+        num_gfr=0,
+        num_burnin=iterations,
+        num_mcmc=iterations,
+        general_params={"num_chains": CHAINS, "num_threads": 1, "random_seed": 0},
+        prognostic_forest_params={"num_trees": TREES},
+        treatment_effect_forest_params={"num_trees": EFFECT_TREES},
     )
-    return np.squeeze(model.tau_hat_train).T.reshape(chains, iterations, -1), seconds
+    return np.squeeze(model.tau_hat_train).T.reshape(CHAINS, iterations, -1), seconds
 
 
 def econml(study, threads=1):
@@ -150,13 +151,42 @@ def child(sampler):
         resource.getrusage(who).ru_maxrss / 1e6
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
+    print(f"2,000 rows in {np.round(times, 1)} s; peak {own:.2f} GB, and {each:.2f} GB in a child")
+
+
+def memory(options):
+    """Fifty short fits in a loop, on a table that would show if each were kept."""
+    data, used = cb.datasets.simulate(rows=10_000, random_state=0).data, []
+    for seed in range(50):
+        learner = cb.BCF(chains=2, tune=5, draws=20, thin=1)
+        model = cb.CausalRuleEnsemble(learner, max_depth=1, random_state=seed, progressbar=False)
+        model.fit(data, **ROLES, propensity=0.4)
+        used.append(psutil.Process().memory_info().rss / 1e6)
+    print(f"\nMB after 10, 30 and 50 fits: {np.round(used[9::20])}")
+
+
+def output(options):
+    data = cb.datasets.simulate(rows=10_000, random_state=0).data
+    result = cb.CausalRuleEnsemble(random_state=0, progressbar=False).fit(data, **ROLES)
+    with tempfile.TemporaryDirectory() as folder:
+        report = timed(lambda: result.report(Path(folder) / "report.html"))[1]
+    loading = timed(lambda: subprocess.run([sys.executable, "-c", "import cre_bayes"], check=True))[
+        1
+    ]
     print(
-        f"fits of 2,000 rows took {np.round(times, 1)} s; peak {own:.2f} GB, and {each:.2f} GB in a child"
+        f"On 10,000 rows: sensitivity {timed(result.sensitivity)[1]:.1f} s, report {report:.1f} s"
     )
+    print(f"Starting Python and importing cre_bayes: {loading:.2f} s")
 
 
 def main():
-    parts = {"speed": speed, "accuracy": accuracy, "fit": whole_fit}
+    parts = {
+        "speed": speed,
+        "accuracy": accuracy,
+        "fit": whole_fit,
+        "memory": memory,
+        "output": output,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

@@ -130,7 +130,8 @@ def rivals(options):
     study, rows = continuous_study(options.rows, options.seed), {}
     fit(continuous_study(500, 0), 0)
     rows["whole fit: 4 × (100 + 500) draws in each half"] = sampler.timed(lambda: fit(study, 0))[1]
-    rows["stochtree: 1 × (100 + 100) draws, 40 + 20 trees"] = sampler.stochtree(study, 100, 2, 1)[1]
+    two = {"general_params": {"num_threads": 2, "random_seed": 0}}
+    rows["stochtree: BCF's defaults, given the propensity"] = sampler.stochtree_bcf(study, **two)[1]
     rows["EconML: CausalForestDML's defaults"] = sampler.econml(study, 2)[1]
     show("Seconds on two threads", pd.Series(rows, name="seconds").rename_axis("run").to_frame())
 

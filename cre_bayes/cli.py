@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -26,11 +27,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             _run(options)
     except (ValueError, LookupError, OSError, ImportError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {_as_flags(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _as_flags(message: str) -> str:
+    """The library's remedies name Python arguments."""
+    message = message.replace("drop_missing=True", "--drop-missing")
+    message = message.replace("dayfirst=True or False", "--dayfirst or --no-dayfirst")
+    message = re.sub(r"\b(treated|decimal|encoding|target)=", r"--\1 ", message)
+    return re.sub(f"`({'|'.join([*ROLES, *READING])})`", r"--\1", message)
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -45,9 +54,8 @@ def _run(options: argparse.Namespace) -> None:
     result = model.fit(data, **roles)  # type: ignore[arg-type]
     print(result)
     if len(diagnostics := result.diagnostics()):
-        print(
-            f"\nDiagnostics of the raw chains\n{diagnostics.to_string(float_format='{:.4g}'.format)}"
-        )
+        print("\nDiagnostics of the raw chains")
+        print(diagnostics.to_string(float_format="{:.4g}".format))
     for output in ("save", "export", "report"):
         if path := getattr(options, output):
             getattr(result, output)(path)

@@ -27,7 +27,7 @@ class Repeats:
     variables : pandas.Series
         The share of splits in which a reported rule mentions each modifier.
     splits : pandas.DataFrame
-        Each split's `seed`, `ate` with `lower` and `upper`, count of `rules`, and `heterogeneity_p`.
+        Each split's `seed`, `ate` with `lower` and `upper`, `rules` and `heterogeneity_p`.
     """
 
     rules: pd.DataFrame

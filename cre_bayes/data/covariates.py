@@ -42,7 +42,7 @@ def as_variable(column: ColumnProfile) -> Variable:
 
 
 def idle_columns(variables: list[Variable], x: np.ndarray, modifiers: list) -> dict[int, str]:
-    """Constant and duplicate columns, with the reason. Of duplicates, a modifier is the one kept."""
+    """Constant and duplicate columns, with the reason. Of duplicates, a modifier is kept."""
     reasons: dict[int, str] = {}
     seen: dict[tuple, Variable] = {}
     for j in sorted(range(len(variables)), key=lambda j: variables[j].name not in modifiers):

@@ -81,6 +81,7 @@ def design(found: Findings) -> list[str]:
 def methods(found: Findings) -> str:
     settings, roles = found.settings, found.about.roles
     scores = f"{'doubly robust' if settings['scores'] == 'corrected' else 'plug-in'} scores"
+    scores = scores if roles.pseudo_outcome is None else "values"
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
     return (
@@ -89,7 +90,7 @@ def methods(found: Findings) -> str:
         f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
         f"{settings['max_depth']} conditions on the discovery half, and "
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
-        f"least squares on the inference half's {scores if roles.pseudo_outcome is None else 'values'}"
+        f"least squares on the inference half's {scores}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
         f"Rules with p > {settings['significance']} were then dropped in turn. A causal reading "
         "assumes no unmeasured confounding, overlap, and no interference between units."

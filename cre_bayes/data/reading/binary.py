@@ -64,10 +64,10 @@ def _labelled(column: pd.Series, names: dict[Any, str]) -> pd.Series:
     used = {code: names[code] for code in column.dropna().unique() if code in names}
     if len(set(used.values())) == column.nunique():
         return column.map(used).astype("category")
-    if used:
+    if listed := ", ".join(f"{code} = {name}" for code, name in used.items()):
         warnings.warn(
             f"Column {column.name!r} keeps its numbers, as not all have a label of their own. "
-            f"Check that none of these means missing: {', '.join(f'{c} = {n}' for c, n in used.items())}.",
+            f"Check that none of these means missing: {listed}.",
             DataWarning,
             stacklevel=5,
         )

@@ -82,7 +82,7 @@ def _code_page(content: bytes) -> str:
             "the text is in a legacy code page, or in a mix of encodings. Save it as UTF-8, or "
             f"pass it, perhaps encoding={guess.encoding if guess else 'cp1251'!r}."
         )
-    message = f"The file is not UTF-8, so was read as Windows-1252. If {word!r} is wrong, pass `encoding`."
+    message = f"The file was read as Windows-1252. If {word!r} is wrong, pass `encoding`."
     warnings.warn(message, DataWarning, stacklevel=5)
     return text
 
