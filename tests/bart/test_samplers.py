@@ -25,7 +25,7 @@ def test_one_seed_repeats_for_any_n_jobs_and_streams_differ(settings):
     np.testing.assert_array_equal(first, draws(learner, n_jobs=2))
     assert not np.allclose(first[0], first[1])
     assert not np.allclose(first, draws(learner, random_state=1))
-    assert cb.datasets.score_effects(first.mean(axis=(0, 1)), SMALL.effect)["rmse"] < 1.5
+    assert np.mean((first.mean(axis=(0, 1)) - SMALL.effect) ** 2) < SMALL.effect.var() / 2
     assert set(psutil.Process().children(recursive=True)) <= before
 
 

@@ -11,6 +11,7 @@ from cre_bayes.bart.kernels import kernel, moves, rows
 Array = np.ndarray
 
 DEPTH = 3  # deeper greedy trees are hard for the Metropolis moves to take apart again
+SCREENING_ROWS = 25_000  # from here on, a sample picks the column and all rows pick the rule
 
 
 @kernel
@@ -45,11 +46,26 @@ def fell(forest: Forest, nodes: Array, leaf_of: Array) -> None:
 @kernel
 def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
     """Draw a split, or none, in proportion to prior times likelihood, by the Gumbel maximum."""
-    here = nodes[node]
-    best = np.random.gumbel(0.0, 1.0)
-    chosen: tuple = (np.int64(LEAF), np.int64(0), 0.0, 0.0)
-    for column in range(len(forest.uses)):
-        fill_histogram(forest, leaf_of, node, column)
+    stay = np.random.gumbel(0.0, 1.0)
+    first, end, stride = np.int64(0), len(forest.uses), 1 + len(leaf_of) // SCREENING_ROWS
+    if stride > 1:
+        first = best_split(forest, leaf_of, node, first, end, stride)[1]
+        end = first + 1
+    score, column, rule, weight, total = best_split(forest, leaf_of, node, first, end, np.int64(1))
+    if score > stay:
+        rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
+        rows.copy(forest.trial, leaf_of)
+        moves.set_split(forest, nodes, node, column, rule, weight, total)
+
+
+@kernel
+def best_split(
+    forest: Forest, leaf_of: Array, node: int, first: int, end: int, stride: int
+) -> tuple:
+    """Over a range of columns: the score, the column and rule, and the left side's sums."""
+    best: tuple = (-np.inf, first, np.int64(0), 0.0, 0.0)
+    for column in range(first, end):
+        node_weight, node_total = fill_histogram(forest, leaf_of, node, column, stride)
         categorical, bins = forest.columns.categorical[column], forest.columns.bins[column]
         options = bins if categorical else min(bins, forest.columns.rules[column])
         log_prior = forest.split_odds[moves.depth(node)] + math.log(
@@ -61,24 +77,24 @@ def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
                 weight = total = 0.0
             weight += forest.histogram[code, 0]
             total += forest.histogram[code, 1]
-            gain = moves.split_gain(forest, here.weight, here.total, weight, total)
+            gain = moves.split_gain(forest, node_weight, node_total, weight, total)
             score = log_prior + gain + np.random.gumbel(0.0, 1.0)
-            if score > best:
-                rule = (1 << code) - 1 if categorical else code
-                best, chosen = score, (column, rule, weight, total)
-    column, rule, weight, total = chosen
-    if column != LEAF:
-        rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
-        rows.copy(forest.trial, leaf_of)
-        moves.set_split(forest, nodes, node, column, rule, weight, total)
+            if score > best[0]:
+                best = (score, column, (1 << code) - 1 if categorical else code, weight, total)
+    return best
 
 
 @kernel
-def fill_histogram(forest: Forest, leaf_of: Array, node: int, column: int) -> None:
+def fill_histogram(forest: Forest, leaf_of: Array, node: int, column: int, stride: int) -> tuple:
+    """Sum every `stride`-th row of the node by code, and return the sums over all codes."""
     histogram, codes = forest.histogram, forest.columns.codes[column]
     for code in range(MISSING + 1):
         histogram[code, 0] = histogram[code, 1] = 0.0
-    for i in range(len(codes)):
+    mass = total = 0.0
+    for i in range(0, len(codes), stride):
         weight = forest.weight[i] * (leaf_of[i] == node)
+        value = weight * forest.residual[i]
         histogram[codes[i], 0] += weight
-        histogram[codes[i], 1] += weight * forest.residual[i]
+        histogram[codes[i], 1] += value
+        mass, total = mass + weight, total + value
+    return mass, total
