@@ -11,7 +11,7 @@ from cre_bayes.rules.rule import Condition, Rule, parts_of, rule_of, without
 
 # In units of what one rule explains by chance. The best of m noise rules explains about 2 log m;
 # the price can be lower, because each rule must also stand on the other half.
-PER_LOG_RULES = 1.5
+PER_LOG_RULES = 1.7
 LEAST = 7.5  # or two short rules would be cheaper than the one that they imitate
 # Thresholds and sets of levels are tuned on the whole half, so subsamples cannot expose them.
 PER_LOG_CUTS = 1.5
