@@ -60,7 +60,9 @@ def arviz_figure(kind: str, idata: Any, /, **options: Any) -> Any:
     """Draw ArviZ's "trace", "rank" or "ppc" plot and return its Matplotlib figure."""
     if _arviz_one():
         name = "plot_ppc_dist" if kind == "ppc" else f"plot_{kind}"
-        drawn = getattr(arviz(), name)(idata, backend="matplotlib", **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*to_array", FutureWarning)  # ArviZ's use of xarray
+            drawn = getattr(arviz(), name)(idata, backend="matplotlib", **options)
         return drawn.viz["figure"].item()
     options.pop("kind", None)
     if kind == "trace":

@@ -93,7 +93,15 @@ def inclusion(found: Findings, ax: Any = None) -> Any:
 def through_arviz(kind: str, found: Findings, half: str = "inference") -> Any:
     if kind == "ppc":
         smooth = found.about.family == "continuous"
-        return compat.arviz_figure(kind, to_idata(found), kind="kde" if smooth else "ecdf")
+        figure = compat.arviz_figure(kind, to_idata(found), kind="kde" if smooth else "ecdf")
+        return _roomy(figure, 8, 3.6)
     labels = [style.wrap(label, 30).replace("$", r"\$") for label in found.labels()]
     draws = raw_draws(found.chains.get(half) or found.chains["discovery"], labels)
-    return compat.arviz_figure(kind, compat.container({"posterior": draws}))
+    return _roomy(compat.arviz_figure(kind, compat.container({"posterior": draws})), 11, 2.6)
+
+
+def _roomy(figure: Any, width: float, row_height: float) -> Any:
+    """ArviZ's own layout lets a long rule's title run into the panel above."""
+    figure.set_size_inches(width, row_height * figure.axes[0].get_gridspec().nrows)
+    figure.set_layout_engine("constrained")
+    return figure

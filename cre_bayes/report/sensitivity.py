@@ -58,13 +58,20 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
     labels = found.labels()
     keys = [("ate", "ATE"), *((kind, label) for kind in ("alpha", "subgroup") for label in labels)]
     values = np.concatenate([bounds.point, limits])[:, np.isin(grid, shown)].T.reshape(-1, 4)
-    rows = [(*key, value) for key in keys for value in shown]
-    index = pd.MultiIndex.from_tuples(rows, names=["kind", "estimate", "lambda"])
+    index = _index([(*key, value) for key in keys for value in shown])
     tipping = sensitivity.tipping_points(grid, limits)
     return Sensitivity(
         pd.DataFrame(values, index, ["least", "most", "lower", "upper"]),
-        pd.Series(tipping, pd.MultiIndex.from_tuples(keys, names=index.names[:2]), name="lambda"),
+        pd.Series(tipping, _index(keys), name="lambda"),
     )
+
+
+def _index(rows: list[tuple]) -> pd.MultiIndex:
+    """With levels in order of appearance, which pandas takes as sorted and so does not warn of."""
+    codes, levels = zip(
+        *(pd.Series(part).factorize() for part in zip(*rows, strict=True)), strict=True
+    )
+    return pd.MultiIndex(levels, codes, names=["kind", "estimate", "lambda"][: len(levels)])
 
 
 def _ordinary(found: Findings, level: float) -> np.ndarray:

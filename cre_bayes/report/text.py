@@ -47,10 +47,10 @@ def sentences(found: Findings) -> list[str]:
         f"{_with_interval(table.iloc[0], '95% interval ')}."
     ]
     if len(table) == 2:
-        return [
-            *lines,
-            "No rule was found: no subgroup's effect differs reliably from the average.",
-        ]
+        reason = "no subgroup's effect differs reliably from the average"
+        if found.heterogeneity.p_value < 0.05:
+            reason = "effects seem to vary, but no short rule describes that reliably"
+        return [*lines, f"No rule was found: {reason}."]
     others = ", the other rules being equal" if len(table) > 3 else ""
     for label, row in table.iloc[2:].iterrows():
         lines.append(
