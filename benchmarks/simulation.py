@@ -43,18 +43,21 @@ PAPER_ALONE = dict(
 )
 DESIGNS, REALISTIC = list(PAPER_RMSE), ["thresholds", "mixed"]
 ROLES = {"outcome": "y", "treatment": "z"}
+SHORT = "bcf, one chain"  # otherwise the default, in a third of the time
 CELL = ["design", "effect", "learner"]
 
 
 def cells(everything):
     """(design, k, learner, inside CRE or alone, replications)."""
-    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2, 0, 0.5))
-    yield from ((design, k, "bcf", "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
+    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2, 0.5))
+    yield ("main", 0, SHORT, "cre", 100)
+    yield from ((design, k, SHORT, "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
     yield from (("main", 5, each, how, 50) for how in ("cre", "alone") for each in LEARNERS)
     yield from (
         (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
     )
     if everything:
+        yield ("main", 0, "bcf", "cre", 100)
         for design in DESIGNS:
             yield from ((design, k, each, "cre", 50) for each in LEARNERS for k in (1, 5))
             yield from ((design, 5, each, "alone", 50) for each in LEARNERS)
@@ -73,7 +76,8 @@ def replicate(task):
     if task["learner"] == "econml":
         return causal_forest(study, seed)
     depth = 3 if design in ("more_rules", *REALISTIC) or task["effect"] == 0 else 2
-    model = cb.CausalRuleEnsemble(task["learner"], max_depth=depth, random_state=seed, **QUIET)
+    learner = cb.BCF(chains=1) if task["learner"] == SHORT else task["learner"]
+    model = cb.CausalRuleEnsemble(learner, max_depth=depth, random_state=seed, **QUIET)
     result, everyone = model.fit(study.data, **ROLES), population(design, task["effect"])
     return score(result, study, everyone, 0.95 if design in REALISTIC else 1.0)
 
@@ -136,12 +140,14 @@ def report(rows, best_f1):
     table["paper's best f1"] = [best_f1.get(cell[:2]) for cell in table.index]
     show("Discovery", table)
     table = summarise(inside, CELL, ["rmse", "bias", *(f"alpha{i}_bias" for i in range(1, 5))])
-    table["paper's rmse"] = [PAPER_RMSE[d][m] if k == 5 else None for d, k, m in table.index]
+    table["paper's rmse"] = [
+        PAPER_RMSE[d][m.split(",")[0]] if k == 5 else None for d, k, m in table.index
+    ]
     show("Estimation", table)
     kinds = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
     ours = inside[inside["learner"] != "econml"]
     show("Coverage and width", summarise(ours, CELL, [*kinds, *(f"{k}_width" for k in kinds)]))
-    default = inside.query("design == 'main' and learner == 'bcf' and effect > 0")
+    default = inside.query("design == 'main' and learner in ('bcf', @SHORT) and effect > 0")
     if len(default):
         show("Coverage, over every k", summarise(default, ["design"], kinds))
     show(
@@ -161,7 +167,7 @@ def main():
     parser.add_argument("--everything", action="store_true", help="every learner on every design")
     parser.add_argument("--replications", type=int, help="for every cell; the paper ran 250")
     parser.add_argument("--designs", nargs="+", default=[*DESIGNS, *REALISTIC])
-    parser.add_argument("--learners", nargs="+", default=[*LEARNERS, "econml"])
+    parser.add_argument("--learners", nargs="+", default=[*LEARNERS, SHORT, "econml"])
     options = parser.parse_args()
     keys = dict.fromkeys(
         (*cell, options.first_seed + i)

@@ -117,7 +117,7 @@ class _Bayesian(Learner):
         automatic = "pgbart" if study.about.family == "count" else "backfit"
         sampler = automatic if self.sampler == "auto" else self.sampler
         # Sweeps are nearly free on few rows; on many, the bootstrap outweighs the chains' error.
-        thin = 1 if sampler == "pgbart" else int(np.clip(40_000 // len(study), 2, 8))
+        thin = 1 if sampler == "pgbart" else int(np.clip(40_000 // len(study), 2, 12))
         given = zip((self.tune, self.draws, self.thin), (*SCHEDULES[sampler], thin), strict=True)
         return Schedule(sampler, *(default if own is None else own for own, default in given))
 
@@ -193,7 +193,7 @@ class BCF(_Bayesian):
     draws, tune : int, optional
         Draws kept and discarded in each chain. The defaults depend on the sampler.
     thin : int, optional
-        Backfitting sweeps for each draw: by default from 8 on few rows to 2 on many. The
+        Backfitting sweeps for each draw: by default from 12 on few rows to 2 on many. The
         prognostic forest sits out every second one.
     chains : int
     trees, effect_trees : int
