@@ -58,7 +58,7 @@ def test_hillstrom(shared):
 def test_the_heart_catheter_file_runs_as_it_is(shared):
     with pytest.warns(cb.DataWarning, match="'ptid' looks like an ID"):
         result = fit(shared("rhc"), quick_bcf(), outcome="death_d30", treatment="rhc")
-    assert result.summary().loc["ATE", "lower"] > 0
+    assert holds(result, 0.047)  # the published odds ratio of 1.24, at the controls' risk of 0.31
 
 
 def test_a_constant_effect_in_acic_gives_no_rule(shared):

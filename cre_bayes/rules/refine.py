@@ -35,7 +35,9 @@ class Refiner:
             yield from (self._retuned(each, residual, 0.0) for each in self._edits(rule, residual))
         for group in [[], *_related(rules)]:
             residual = residual_without(group)
-            yield from (self._retuned(each, residual, 0.0) for each in self._grown(residual))
+            # A rule can pass for its parent less its sibling, and is then a flip of that sibling.
+            flips = [flip for i in group for flip in self._flips(rules[i])]
+            yield from (self._retuned(r, residual, 0.0) for r in [*self._grown(residual), *flips])
 
     def finished(self, rules: list[Rule], slack: list[float]) -> list[Rule]:
         """Each threshold at the roundest value that explains within `slack` of the best."""
@@ -69,6 +71,10 @@ class Refiner:
             yield from (
                 [rule_of(rest), rule_of(flipped)] if rest else self._extended(flipped, residual)
             )
+
+    def _flips(self, rule: Rule) -> list[Rule]:
+        parts = parts_of(rule) if len(rule) > 1 else []
+        return [rule_of([*without(rule, i), self._opposite(part)]) for i, part in enumerate(parts)]
 
     def _explained(self, weight: np.ndarray, total: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """By groups with these sums, of a residual that sums to zero; nothing if extreme."""
