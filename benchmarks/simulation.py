@@ -49,15 +49,15 @@ CELL = ["design", "effect", "learner"]
 
 def cells(everything):
     """(design, k, learner, inside CRE or alone, replications)."""
-    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2, 0.5))
-    yield ("main", 0, SHORT, "cre", 100)
+    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2))
+    yield from (("main", k, SHORT, "cre", 100) for k in (0, 0.5))
     yield from ((design, k, SHORT, "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
     yield from (("main", 5, each, how, 50) for how in ("cre", "alone") for each in LEARNERS)
     yield from (
         (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
     )
     if everything:
-        yield ("main", 0, "bcf", "cre", 100)
+        yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5))
         for design in DESIGNS:
             yield from ((design, k, each, "cre", 50) for each in LEARNERS for k in (1, 5))
             yield from ((design, 5, each, "alone", 50) for each in LEARNERS)
