@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cre_bayes.bart.forest import Forest
-from cre_bayes.bart.kernels.sweep import redraw_latent, sweep
+from cre_bayes.bart.kernels.sweep import Likelihood, advance
 
 
 @dataclass(frozen=True)
@@ -31,19 +31,9 @@ class Chain:
         self.residual = self.latent - sum(forest.basis * forest.fit for forest in forests)
         self.noise = 1.0
 
-    def advance(self, rng: np.random.Generator, regrow: bool = False) -> None:
-        if self.prior is None:
-            redraw_latent(self.outcome, self.latent, self.residual, _seed(rng))
-        for forest in self.forests:
-            sweep(forest, self.residual, self.noise, regrow, _seed(rng))
-        if self.prior is not None:
-            squares = np.einsum("i,i,i", self.weight, self.residual, self.residual)
-            shape = self.prior.shape + len(self.residual) / 2
-            self.noise = float(self.prior.scale + squares / 2) / rng.standard_gamma(shape)
-
-    def advance_last(self, rng: np.random.Generator) -> None:
-        sweep(self.forests[-1], self.residual, self.noise, False, _seed(rng))
-
-
-def _seed(rng: np.random.Generator) -> int:
-    return int(rng.random() * 2**32)
+    def advance(self, rng: np.random.Generator, sweeps: int = 1, regrown: int = 0) -> None:
+        prior = self.prior or NoisePrior(0, 0)
+        rows = self.outcome, self.weight, self.latent, self.residual
+        data = Likelihood(*rows, self.prior is None, float(prior.shape), float(prior.scale))
+        seed = int(rng.random() * 2**32)
+        self.noise = advance(tuple(self.forests), data, self.noise, sweeps, regrown, seed)

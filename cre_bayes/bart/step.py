@@ -65,19 +65,15 @@ class Backfit(BlockedStep):
         parts = zip(self._columns, self._priors, self._bases, strict=True)
         forests = [plant(columns, prior, basis, self._weight) for columns, prior, basis in parts]
         self.chain = Chain(forests, self._outcome, self._weight, self._noise_prior)
-        self._sweeps = 0
+        self._to_regrow = REGROWN_SWEEPS
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """PyMC 6 calls this instead."""
         self.set_rng(rng)
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
-        for sweep in range(self.thin):
-            if sweep % 2:  # the effect is in the last forest, and is the slower to mix
-                self.chain.advance_last(self.rng)
-            else:
-                self.chain.advance(self.rng, regrow=self.tune and self._sweeps < REGROWN_SWEEPS)
-                self._sweeps += 1
+        self.chain.advance(self.rng, self.thin, self._to_regrow if self.tune else 0)
+        self._to_regrow = max(0, self._to_regrow - (self.thin + 1) // 2)
         point = dict(point)
         for name, forest in zip(self.names, self.chain.forests, strict=True):
             point[name] = forest.fit.copy()

@@ -108,7 +108,7 @@ def worst_departure(chain, redraw, rng, steps=30_000):
     trace = []
     for _ in range(steps):
         redraw(chain)
-        chain.advance(rng)
+        chain.advance(rng, sweeps=2)
         forest = chain.forests[-1]
         level, scale, concentration, *_, splits = forest.hyper[0].item()
         stumps = np.mean(forest.nodes["column"][:, ROOT] == LEAF)
@@ -174,7 +174,7 @@ def test_stored_forests_reproduce_the_training_draws():
     chain = Chain([forest := forest_on(x, categorical, 10)], y, np.ones(300), NoisePrior(1, 0.01))
     fits, kept = [], []
     for step in range(60):
-        chain.advance(rng, regrow=step < 3)
+        chain.advance(rng, regrown=int(step < 3))
         fits.append(forest.fit.copy())
         kept.append(snapshot(forest))
     stored = StoredForests(Binning.learn(x, np.array(categorical)), kept)

@@ -1,21 +1,57 @@
-"""One Gibbs sweep over a forest, and the latent outcomes of a probit model."""
+"""The Gibbs sampler: latent outcomes if it is probit, each forest in turn, then the noise."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cre_bayes.bart.forest import Forest
-from cre_bayes.bart.kernels import hyper, kernel
+from cre_bayes.bart.kernels import hyper, kernel, rows
 from cre_bayes.bart.kernels.moves import update_tree
 from cre_bayes.bart.kernels.regrow import regrow_tree
 
 Array = np.ndarray
 
 
+class Likelihood(NamedTuple):
+    outcome: Array
+    weight: Array
+    latent: Array  # the outcome itself, unless the model is probit
+    residual: Array  # `latent` less every forest's part
+    probit: bool
+    shape: float  # of the inverse-gamma prior on the noise variance
+    scale: float
+
+
 @kernel
-def sweep(forest: Forest, residual: Array, noise: float, regrow: bool, seed: int) -> None:
-    """Update the forest, and with it `residual`, the outcome less every forest's part."""
+def advance(
+    forests: tuple, data: Likelihood, noise: float, sweeps: int, regrown: int, seed: int
+) -> float:
+    """Sweep, regrowing the trees in the first `regrown` whole sweeps, and return the noise.
+
+    It is one call because threads that trade the interpreter lock at every sweep gain nothing.
+    """
     np.random.seed(seed)  # Numba keeps one generator for each thread
+    for count in range(sweeps):
+        whole = count % 2 == 0  # in between, only the last forest: the effect is slower to mix
+        if whole and data.probit:
+            redraw_latent(data.outcome, data.latent, data.residual)
+        for i in range(0 if whole else len(forests) - 1, len(forests)):
+            sweep(forests[i], data.residual, noise, whole and count < 2 * regrown)
+        if whole and not data.probit:
+            noise = draw_noise(data)
+    return noise
+
+
+@kernel
+def draw_noise(data: Likelihood) -> float:
+    squares = rows.moments(data.weight, data.residual, 0.0, data.residual)[3]
+    return (data.scale + squares / 2) / np.random.standard_gamma(data.shape + len(data.weight) / 2)
+
+
+@kernel
+def sweep(forest: Forest, residual: Array, noise: float, regrow: bool) -> None:
+    """Update one forest, and with it the residual."""
     forest.hyper[0].noise = noise
     for i in range(len(residual)):
         forest.residual[i] = residual[i] / forest.basis[i]
@@ -36,9 +72,8 @@ def sweep(forest: Forest, residual: Array, noise: float, regrow: bool, seed: int
 
 
 @kernel
-def redraw_latent(outcome: Array, latent: Array, residual: Array, seed: int) -> None:
+def redraw_latent(outcome: Array, latent: Array, residual: Array) -> None:
     """Albert and Chib's (1993) normal outcomes, positive where the binary outcome is 1."""
-    np.random.seed(seed)
     for i in range(len(outcome)):
         mean = latent[i] - residual[i]
         sign = 1.0 if outcome[i] > 0.5 else -1.0
