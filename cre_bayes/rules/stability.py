@@ -12,7 +12,7 @@ from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
-from cre_bayes.rules.stepwise import centred, independent, search
+from cre_bayes.rules.stepwise import Fits, centred, search
 
 BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
 # Half the rows explain half as much, so 0.5 is the whole half's standard.
@@ -98,9 +98,10 @@ def stepwise_selector(price: np.ndarray, limit: int, start: list[int]) -> Select
     """Each subsample starts from the whole half's choice, and is free to leave it."""
 
     def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
-        chosen, path = independent(gram, start), np.zeros((len(PRICE_PATH), len(cross)), bool)
+        fits = Fits(gram, cross)
+        chosen, path = fits.independent(start), np.zeros((len(PRICE_PATH), len(cross)), bool)
         for step, multiple in reversed(list(enumerate(PRICE_PATH))):
-            chosen = search(gram, cross, multiple * price, limit, chosen)
+            chosen = search(fits, multiple * price, limit, chosen)
             path[step, chosen] = True
         return path
 

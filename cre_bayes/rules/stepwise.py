@@ -12,22 +12,45 @@ def centred(gram: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return gram[1:, 1:] - np.outer(share, gram[0, 1:]), cross[1:] - share * cross[0]
 
 
-def independent(gram: np.ndarray, rules: list[int]) -> list[int]:
-    kept: list[int] = []
-    zeros = np.zeros(len(gram))
-    for rule in rules:
-        kept += [rule] if _alone_and_with_one_more(gram, zeros, zeros, kept)[1][rule] == 0 else []
-    return kept
+class Fits:
+    """Regressions on sets of rules. They are remembered, since searches meet the same sets."""
+
+    def __init__(self, gram: np.ndarray, cross: np.ndarray) -> None:
+        self.gram, self.cross, self._least = gram, cross, 1e-7 * gram.diagonal().max()
+        self._known: dict[frozenset[int], tuple[float, np.ndarray]] = {}
+
+    def explained(self, base: list[int]) -> tuple[float, np.ndarray]:
+        """By these rules, and what each other rule would add: -inf if it depends on them."""
+        if (key := frozenset(base)) not in self._known:
+            self._known[key] = self._solve(sorted(base))
+        return self._known[key]
+
+    def worth(self, base: list[int], price: np.ndarray) -> float:
+        return self.explained(base)[0] - sum(price[i] for i in base)
+
+    def independent(self, rules: list[int]) -> list[int]:
+        kept: list[int] = []
+        for rule in rules:
+            kept += [rule] if self.explained(kept)[1][rule] >= 0 else []
+        return kept
+
+    def _solve(self, base: list[int]) -> tuple[float, np.ndarray]:
+        value, free, left = 0.0, self.gram.diagonal(), self.cross
+        if base:
+            rows = self.gram[base]
+            inverse = np.linalg.inv(rows[:, base])
+            coefficients = inverse @ self.cross[base]
+            value = float(coefficients @ self.cross[base])
+            free, left = free - ((inverse @ rows) * rows).sum(axis=0), left - coefficients @ rows
+        gains = np.full(len(free), -np.inf)
+        return value, np.divide(left**2, free, out=gains, where=free > self._least)
 
 
-def search(
-    gram: np.ndarray, cross: np.ndarray, price: np.ndarray, limit: int, start: list[int]
-) -> list[int]:
+def search(fits: Fits, price: np.ndarray, limit: int, start: list[int]) -> list[int]:
     """A local maximum of the explained sum of squares less the prices, with `limit` rules."""
-    chosen = start
-    best = _alone_and_with_one_more(gram, cross, price, chosen)[0]
+    best, chosen = fits.worth(start, price), start
     while True:
-        value, found = max(_moves(gram, cross, price, limit, chosen), key=lambda move: move[0])
+        value, found = max(_moves(fits, price, limit, chosen), key=lambda move: move[0])
         if not value > best + 1e-9 * abs(best):
             return chosen
         best, chosen = value, found
@@ -41,13 +64,14 @@ def best_search(
     A long rule that straddles two true ones often explains more than either, and traps a greedy
     search. So it also starts from the best short rules, and again with each choice barred.
     """
+    fits = Fits(gram, cross)
 
     def barring(barred: np.ndarray, start: list[int]) -> list[int]:
-        begin = search(gram, cross, np.where(barred, np.inf, price), limit, start)
-        return search(gram, cross, price, limit, begin)
+        begin = search(fits, np.where(barred, np.inf, price), limit, start)
+        return search(fits, price, limit, begin)
 
     def value(chosen: list[int]) -> float:
-        return _alone_and_with_one_more(gram, cross, price, chosen)[0]
+        return fits.worth(chosen, price)
 
     best = max((barring(lengths > most, []) for most in np.unique(lengths)), key=value)
     while True:
@@ -62,9 +86,10 @@ def best_search(
 
 
 def _moves(
-    gram: np.ndarray, cross: np.ndarray, price: np.ndarray, limit: int, chosen: list[int]
+    fits: Fits, price: np.ndarray, limit: int, chosen: list[int]
 ) -> Iterator[tuple[float, list[int]]]:
     """Drop none, one or two related rules; then add the best other rule, or none."""
+    gram = fits.gram
     pairs = [
         (i, j)
         for i, j in combinations(chosen, 2)
@@ -72,25 +97,7 @@ def _moves(
     ]
     for dropped in [(), *((i,) for i in chosen), *pairs]:
         base = [i for i in chosen if i not in dropped]
-        value, values = _alone_and_with_one_more(gram, cross, price, base)
-        yield value, base
+        yield (value := fits.worth(base, price)), base
         if len(base) < limit:
-            yield float(values.max()), [*base, int(values.argmax())]
-
-
-def _alone_and_with_one_more(
-    gram: np.ndarray, cross: np.ndarray, price: np.ndarray, base: list[int]
-) -> tuple[float, np.ndarray]:
-    value, free, unexplained = 0.0, gram.diagonal(), cross
-    if base:
-        rows = gram[base]
-        inverse = np.linalg.inv(rows[:, base])
-        coefficients = inverse @ cross[base]
-        value = float(coefficients @ cross[base] - price[base].sum())
-        free, unexplained = (
-            free - ((inverse @ rows) * rows).sum(axis=0),
-            cross - coefficients @ rows,
-        )
-    independent = free > 1e-7 * gram.diagonal().max()
-    gains = np.divide(unexplained**2, free, out=np.full(len(free), -np.inf), where=independent)
-    return value, value + gains - price
+            net = fits.explained(base)[1] - price
+            yield value + net[best := int(net.argmax())], [*base, best]
