@@ -44,15 +44,12 @@ def _as_flags(message: str) -> str:
 
 def _run(options: argparse.Namespace) -> None:
     _check_outputs(options)
-    learner = options.learner
     if options.command == "demo":
         data, roles = cb.datasets.load_401k(), {"outcome": "nettfa", "treatment": "e401k"}
-        # Wealth is heavy-tailed, and needs longer chains than the default.
-        learner = cb.BCF(tune=500, thin=20) if learner == "bcf" else learner
     else:
         data, roles = _study(options)
     model = cb.CausalRuleEnsemble(
-        learner, max_depth=options.max_depth, random_state=options.seed, n_jobs=options.jobs
+        options.learner, max_depth=options.max_depth, random_state=options.seed, n_jobs=options.jobs
     )
     result = model.fit(data, **roles)  # type: ignore[arg-type]
     print(result)

@@ -62,6 +62,7 @@ def arviz_figure(kind: str, idata: Any, /, **options: Any) -> Any:
         name = "plot_ppc_dist" if kind == "ppc" else f"plot_{kind}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*to_array", FutureWarning)  # ArviZ's use of xarray
+            warnings.filterwarnings("ignore", ".*look binary")  # they are drawn as an ECDF
             drawn = getattr(arviz(), name)(idata, backend="matplotlib", **options)
         return drawn.viz["figure"].item()
     options.pop("kind", None)

@@ -69,7 +69,10 @@ def estimate_propensity(
 def _ridge_logistic(study: Study) -> Any:
     # Rows of a cluster may share their treatment, and then carry no more evidence than one.
     strength = 0.5 * _units(study) / study.rows
-    return make_pipeline(StandardScaler(), LogisticRegression(C=strength, max_iter=500))
+    model = LogisticRegression(max_iter=500)
+    # scikit-learn 1.10 replaced C by its inverse.
+    penalty = {"alpha": 1 / strength} if "alpha" in model.get_params() else {"C": strength}
+    return make_pipeline(StandardScaler(), model.set_params(**penalty))
 
 
 def _units(study: Study) -> float:

@@ -23,7 +23,8 @@ def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
     )
     shown = text.number(ate["estimate"], ate["std_error"])
     title = f"{name or text.title(found)} (N = {found.sizes.rows:,}; ATE = {shown})"
-    return style.caption(ax, title, f"ATE + alpha ({text.effect_name(found)}), 95% intervals")
+    label = f"Each alpha as a step from the ATE ({text.effect_name(found)}), 95% intervals"
+    return style.caption(ax, title, label)
 
 
 def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
