@@ -17,7 +17,7 @@ from common import (
     show,
     summarise,
 )
-from scipy.special import expit
+from scipy import special  # a bare ufunc in a script does not reach joblib's workers
 
 import cre_bayes as cb
 from cre_bayes import datasets
@@ -31,7 +31,7 @@ def covariates(rng, rows):
 
 
 def assign(rng, x):
-    chance = expit(0.5 * x.a - 0.4 * x.d - 0.2)
+    chance = special.expit(0.5 * x.a - 0.4 * x.d - 0.2)
     return rng.binomial(1, chance), chance
 
 
@@ -41,7 +41,7 @@ def assign(rng, x):
 def binary(rng, rows):
     x = covariates(rng, rows)
     z, base = assign(rng, x)[0], 0.6 * x.a + 0.4 * np.abs(x.b) - 1.2
-    risks = expit(base), expit(base + 1.5 * x.d)
+    risks = special.expit(base), special.expit(base + 1.5 * x.d)
     return (
         x.assign(z=z, y=rng.binomial(1, np.where(z, *risks[::-1]))),
         risks[1] - risks[0],

@@ -52,6 +52,8 @@ def cells(everything):
     yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2))
     yield from (("main", k, SHORT, "cre", 100) for k in (0, 0.5))
     yield from ((design, k, SHORT, "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
+    # Fifty cannot tell these from the paper's figures.
+    yield from ((design, 1, SHORT, "cre", 250) for design in ("small_sample", "big_sample"))
     yield from (("main", 5, each, how, 50) for how in ("cre", "alone") for each in LEARNERS)
     yield from (
         (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
