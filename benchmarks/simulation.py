@@ -53,7 +53,7 @@ def cells(everything):
     yield from (("main", k, SHORT, "cre", 100) for k in (0, 0.5))
     yield from ((design, k, SHORT, "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
     # Fifty cannot tell these from the paper's figures.
-    yield from ((design, 1, SHORT, "cre", 250) for design in ("small_sample", "big_sample"))
+    yield from (("small_sample", 1, SHORT, "cre", 250), ("big_sample", 1, SHORT, "cre", 150))
     yield from (("main", 5, each, how, 50) for how in ("cre", "alone") for each in LEARNERS)
     yield from (
         (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
