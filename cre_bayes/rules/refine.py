@@ -64,17 +64,19 @@ class Refiner:
     def _edits(self, rule: Rule, residual: np.ndarray) -> Iterator[Rule]:
         yield rule
         yield from self._extended(parts_of(rule), residual)
-        for i, part in enumerate(parts_of(rule)):
-            rest = without(rule, i)
-            flipped = [*rest, self._opposite(part)]
+        for i in range(len(parts_of(rule))):
+            rest, flipped = without(rule, i), self._flipped(rule, i)
             yield from self._extended(rest, residual)
             yield from (
                 [rule_of(rest), rule_of(flipped)] if rest else self._extended(flipped, residual)
             )
 
     def _flips(self, rule: Rule) -> list[Rule]:
-        parts = parts_of(rule) if len(rule) > 1 else []
-        return [rule_of([*without(rule, i), self._opposite(part)]) for i, part in enumerate(parts)]
+        positions = range(len(parts_of(rule))) if len(rule) > 1 else []
+        return [rule_of(self._flipped(rule, i)) for i in positions]
+
+    def _flipped(self, rule: Rule, i: int) -> list[Condition]:
+        return [*without(rule, i), self._opposite(parts_of(rule)[i])]
 
     def _explained(self, weight: np.ndarray, total: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """By groups with these sums, of a residual that sums to zero; nothing if extreme."""
