@@ -81,21 +81,37 @@ def best_search(
         bars = [*close, close.any(axis=0)]
         found = max((barring(bar, [i for i in best if not bar[i]]) for bar in bars), key=value)
         if not value(found) > value(best) * (1 + 1e-9):
-            return best
+            return _rebased(fits, price, best)
         best = found
+
+
+def _rebased(fits: Fits, price: np.ndarray, chosen: list[int]) -> list[int]:
+    """The same fit, with each related pair led by the rule that does best without a partner.
+
+    `a` with `a and b` fits exactly as `a` with `a and not b`. Either rule of a pair may yet be
+    dropped, and only in one of the two forms does that leave a good fit.
+    """
+    spanned = np.isinf(fits.explained(chosen)[1])
+    for pair in _related(fits.gram, chosen):
+        rest = [i for i in chosen if i not in pair]
+        lead = int(np.where(spanned, fits.explained(rest)[1] - price, -np.inf).argmax())
+        if lead in chosen or not set(pair) <= set(chosen):
+            continue
+        if partners := [i for i in pair if fits.explained([*rest, lead])[1][i] >= 0]:
+            chosen = [*rest, lead, min(partners, key=lambda i: price[i])]
+    return chosen
+
+
+def _related(gram: np.ndarray, chosen: list[int]) -> list[tuple[int, int]]:
+    pairs = combinations(chosen, 2)
+    return [(i, j) for i, j in pairs if gram[i, j] ** 2 > 0.04 * gram[i, i] * gram[j, j]]
 
 
 def _moves(
     fits: Fits, price: np.ndarray, limit: int, chosen: list[int]
 ) -> Iterator[tuple[float, list[int]]]:
     """Drop none, one or two related rules; then add the best other rule, or none."""
-    gram = fits.gram
-    pairs = [
-        (i, j)
-        for i, j in combinations(chosen, 2)
-        if gram[i, j] ** 2 > 0.04 * gram[i, i] * gram[j, j]
-    ]
-    for dropped in [(), *((i,) for i in chosen), *pairs]:
+    for dropped in [(), *((i,) for i in chosen), *_related(fits.gram, chosen)]:
         base = [i for i in chosen if i not in dropped]
         yield (value := fits.worth(base, price)), base
         if len(base) < limit:

@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,15 @@ def test_the_search_finds_the_brute_force_optimum(seed):
 
     best = min((c for size in range(5) for c in combinations(range(9), size)), key=cost)
     assert sorted(best_search(*sums(x, y), price, 4, np.ones(9))) == list(best)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_a_rule_is_not_written_as_its_parent_less_its_sibling(order):
+    a, b = np.tile([[0, 0, 1, 1], [0, 1, 0, 1]], 50)
+    x = np.column_stack([a, a * b, a * (1 - b)])[:, order]
+    y, lengths = 5 * a * (1 - b) + 0.7 * a, np.array([1, 2, 2])[list(order)]
+    found = best_search(*sums(x, y), 6.0 + lengths, 3, lengths)
+    assert sorted(order[i] for i in found) == [0, 2]
 
 
 def test_the_lasso_weights_rules_by_length_as_scikit_learn_would():
