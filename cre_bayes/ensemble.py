@@ -46,7 +46,7 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
     second = _learn(plan, study, propensity, False, next(seeds), runner)
     halves, rules = (first, second), discovered.rules
     inference, moments = infer(
-        halves, rules, plan.significance, plan.covariance, next(seeds), runner
+        halves, discovered, plan.significance, plan.covariance, next(seeds), runner
     )
 
     kept = inference.pruned.rules

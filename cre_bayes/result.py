@@ -42,7 +42,7 @@ class Result:
 
     @property
     def discovered_rules(self) -> list[Rule]:
-        """The rules that the discovery half selected, before the inference half was looked at."""
+        """The rules that the discovery half selected, then any rivals; all before the filter."""
         return list(self._found.discovered.rules)
 
     @property

@@ -10,10 +10,14 @@ from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.scores import Half
 from cre_bayes.parallel import Runner, spawn
+from cre_bayes.rules.discover import Discovered
 from cre_bayes.rules.rule import Rule, holds
 
 # In each arm, inside a rule and outside it. With fewer, no error can be estimated.
 MIN_ROWS, MIN_CLUSTERS = 5, 3
+# A rival is tested as the best of this many. At an ordinary rule's level, lucky ones would get
+# through, and the reported intervals would cover less often.
+RIVAL_TRIES = 10
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,13 @@ def design_of(rules: list[Rule], study: Study) -> np.ndarray:
 
 def infer(
     halves: tuple[Half, Half],
-    rules: list[Rule],
+    discovered: Discovered,
     significance: float,
     covariance: str,
     seed: int,
     runner: Runner,
 ) -> tuple[Inference, tuple[Moments, Moments]]:
-    (first, second), seeds = halves, spawn(seed, 3)
+    (first, second), rules, seeds = halves, discovered.rules, spawn(seed, 3)
     designs = design_of(rules, first.study), design_of(rules, second.study)
     own = replicate(second, designs[1], MIN_REPLICATES, seeds[0], runner)
     other = thinned(replicate(first, designs[0], len(own.gram), seeds[1], runner), len(own.gram))
@@ -47,7 +51,7 @@ def infer(
     )
     dropped = _inestimable(second, designs[1])
     full = projector.decompose([i for i in range(len(rules)) if i not in dropped])
-    pruned = _significant(projector, full, significance)
+    pruned = _significant(projector, full, significance, discovered.rivals)
     dropped |= {i: "significance" for i in full.rules if i not in pruned.rules}
     arms = second.study.count[:, None] * (second.study.treatment[:, None] == [0, 1])
     sizes = designs[1][:, [i + 1 for i in pruned.rules]].T @ arms
@@ -78,8 +82,16 @@ def _enough(half: Half, cells: np.ndarray) -> bool:
     )
 
 
-def _significant(projector: Projector, fit: Decomposition, level: float) -> Decomposition:
+def _significant(
+    projector: Projector, fit: Decomposition, level: float, rivals: list[int]
+) -> Decomposition:
     """Drop the weakest rule and refit, so that two related rules do not sink each other."""
-    while fit.rules and (p := fit.estimates.p_values("posterior")[2:]).max() > level:
+    while fit.rules and (p := _adjusted(fit, rivals)).max() > level:
         fit = projector.decompose([rule for i, rule in enumerate(fit.rules) if i != p.argmax()])
     return fit
+
+
+def _adjusted(fit: Decomposition, rivals: list[int]) -> np.ndarray:
+    """The rules' p-values, with Šidák's correction for rivals."""
+    p = fit.estimates.p_values("posterior")[2:]
+    return np.where(np.isin(fit.rules, rivals), 1 - (1 - p) ** RIVAL_TRIES, p)

@@ -14,16 +14,17 @@ from cre_bayes.rules.masks import Masks, correlations
 from cre_bayes.rules.pooling import families, pooled_paths
 from cre_bayes.rules.prices import Prices
 from cre_bayes.rules.refine import Refiner
+from cre_bayes.rules.rivals import rivals_of
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
-from cre_bayes.rules.stepwise import best_search, centred
+from cre_bayes.rules.stepwise import Fits, best_search, centred
 
 REFINING_ROUNDS = 6
 ROUNDING_SLACK = 4.0  # noise variances of fit that a rounder threshold may give up
 
 # The correlation from which two rules are variants. The stepwise search has compared a rule with
 # its relatives on the whole half, so they can count for it; the lasso has not.
-VARIANT_FROM = {"stepwise": 0.3, "lasso": 0.8}
+VARIANT_FROM = {"stepwise": 0.25, "lasso": 0.8}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Discovered:
     rules: list[Rule] = field(default_factory=list)
     candidates: list[Candidate] = field(default_factory=list)
     paths: dict[str, np.ndarray] = field(default_factory=dict)  # stability, as the penalty falls
+    rivals: list[int] = field(default_factory=list)  # positions in `rules`
 
 
 def discover(
@@ -68,6 +70,7 @@ class _Pool:
         self.frequency: Counter[Rule] = by.rules()
         self.dropped: dict[Rule, str] = {}
         self.paths: dict[Rule, np.ndarray] = {}
+        self.rivals: dict[Rule, Rule] = {}  # each with the chosen rule that it rivals
 
     @property
     def alive(self) -> list[Rule]:
@@ -109,22 +112,28 @@ class _Pool:
             chosen = [rules[i] for i in found]
         else:
             chosen = self._stable(rules, [rules.index(head) for head in heads], rng)
-        for rule in set(rules) - set(chosen):
+        for rule in set(rules) - {*chosen, *self.rivals}:
             self.dropped.setdefault(rule, "selection")
         return chosen
 
     def finish(self, chosen: list[Rule]) -> Discovered:
-        slack = [ROUNDING_SLACK * self.prices.noise(rule) for rule in chosen]
-        final = self.refiner.finished(chosen, slack)
-        for old, new in zip(chosen, final, strict=True):
-            if new != old:
-                self.frequency[new] += self.frequency.pop(old)
-                self.dropped.pop(new, None)
-                self.paths.pop(new, None)
-                self.paths |= {new: self.paths.pop(old)} if old in self.paths else {}
+        final = [*chosen, *self.rivals]
+        for i, rule in enumerate(final):
+            place = chosen.index(self.rivals.get(rule, rule))
+            others = [final[j] for j in range(len(chosen)) if j != place]
+            better = self.refiner.finished(rule, others, ROUNDING_SLACK * self.prices.noise(rule))
+            if better not in final:
+                final[i] = better
+                self._rename(rule, better)
         candidates = [self._candidate(rule) for rule in self.frequency]
         paths = {str(rule): path for rule, path in self.paths.items() if path.any()}
-        return Discovered(final, candidates, paths)
+        return Discovered(final, candidates, paths, list(range(len(chosen), len(final))))
+
+    def _rename(self, old: Rule, new: Rule) -> None:
+        self.frequency[new] += self.frequency.pop(old)
+        self.dropped.pop(new, None)
+        self.paths.pop(new, None)
+        self.paths |= {new: self.paths.pop(old)} if old in self.paths else {}
 
     def _stable(self, rules: list[Rule], heads: list[int], rng: np.random.Generator) -> list[Rule]:
         settings, limit = self.settings, stability.rules_allowed(len(rules), self.settings)
@@ -144,21 +153,31 @@ class _Pool:
         eligible = heads if settings.selector == "stepwise" else np.unique(head_of)
         stable = [i for i in eligible if peak[i] >= settings.cutoff]
         stable = sorted(stable, key=lambda i: -peak[i])[: settings.max_rules]
+        if settings.selector == "stepwise":
+            self._find_rivals(rules, stable, head_of)
         for i, head in enumerate(head_of):
-            if head != i and head in stable:
+            if head != i and head in stable and rules[i] not in self.rivals:
                 self.dropped[rules[i]] = "variant"
         return [rules[i] for i in stable]
 
+    def _find_rivals(self, rules: list[Rule], stable: list[int], head_of: np.ndarray) -> None:
+        fits, noise = Fits(*self._sums(rules)), {i: self.prices.noise(rules[i]) for i in stable}
+        found = rivals_of(fits, self.prices.of(rules), noise, head_of, self.settings.rivals)
+        for rival, head in list(found.items())[: self.settings.max_rules - len(stable)]:
+            self.rivals[rules[rival]] = rules[head]
+            self.paths[rules[rival]] = self.paths[rules[head]]  # the family's votes
+
     def _search(self, depth: int) -> list[Rule]:
-        rules, evidence = [rule for rule in self.alive if len(rule) <= depth], self.evidence
+        rules = [rule for rule in self.alive if len(rule) <= depth]
         if not rules:
             return []
-        sums = self.masks.gram(rules, evidence.weight), self.masks.cross(rules, evidence.total)
-        price, limit = (
-            self.prices.of(rules),
-            stability.rules_allowed(len(self.alive), self.settings),
-        )
-        return [rules[i] for i in best_search(*centred(*sums), price, limit, _lengths(rules))]
+        limit = stability.rules_allowed(len(self.alive), self.settings)
+        found = best_search(*self._sums(rules), self.prices.of(rules), limit, _lengths(rules))
+        return [rules[i] for i in found]
+
+    def _sums(self, rules: list[Rule]) -> tuple[np.ndarray, np.ndarray]:
+        weight, total = self.evidence.weight, self.evidence.total
+        return centred(self.masks.gram(rules, weight), self.masks.cross(rules, total))
 
     def _add(self, rules: list[Rule]) -> None:
         for rule in rules:

@@ -39,14 +39,9 @@ class Refiner:
             flips = [flip for i in group for flip in self._flips(rules[i])]
             yield from (self._retuned(r, residual, 0.0) for r in [*self._grown(residual), *flips])
 
-    def finished(self, rules: list[Rule], slack: list[float]) -> list[Rule]:
+    def finished(self, rule: Rule, others: list[Rule], slack: float) -> Rule:
         """Each threshold at the roundest value that explains within `slack` of the best."""
-        rules = list(rules)
-        for i in range(len(rules)):
-            better = self._upright(self._retuned(rules[i], self.residuals(rules)([i]), slack[i]))
-            if better not in rules:
-                rules[i] = better
-        return rules
+        return self._upright(self._retuned(rule, self.residuals([rule, *others])([0]), slack))
 
     def residuals(self, rules: list[Rule]) -> Callable[[list[int]], np.ndarray]:
         """From the positions of some rules, the scores less the fit of the others."""

@@ -36,6 +36,9 @@ class Discovery:
         The per-family error rate. It limits how many rules one subsample may choose.
     subsamples : int
     max_rules : int
+    rivals : int
+        How many variants that fit nearly as well may accompany each rule of the stepwise
+        selector to the inference half.
     """
 
     forest_trees: int = 40
@@ -52,6 +55,7 @@ class Discovery:
     pfer: float = 2.0
     subsamples: int = 100
     max_rules: int = 10
+    rivals: int = 2
 
     def __post_init__(self) -> None:
         require_whole("forest_trees", self.forest_trees, 0, 10_000)
@@ -69,3 +73,4 @@ class Discovery:
         require_between("pfer", self.pfer, 0, float("inf"), inclusive=False)
         require_whole("subsamples", self.subsamples, 2, 10_000)
         require_whole("max_rules", self.max_rules, 1, 30)
+        require_whole("rivals", self.rivals, 0, 10)
