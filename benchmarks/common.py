@@ -16,6 +16,8 @@ from cre_bayes import datasets
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
+INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
+COVERAGE = [*INTERVALS, "reported_alpha"]
 
 
 def add_run_options(parser, name):
@@ -89,20 +91,24 @@ def population(design, effect):
     return datasets.simulate(design, effect=effect, rows=400_000, random_state=0)
 
 
-def interval_scores(result, truth):
-    """For each kind of interval: whether it holds the ATE and each unfiltered alpha; widths."""
-    found = {}
+def interval_scores(result, effect, everyone, weights=None):
+    """Whether intervals hold the ATE, the unfiltered alphas and the reported ones; and widths."""
+    truth = datasets.project_effects(effect, result.rules, everyone, weights)
+    found = {"reported_alpha": _held(result.summary(), truth)[2:]}
+    truth = datasets.project_effects(effect, _fitted_rules(result), everyone, weights)
     for kind in ("posterior", "sandwich"):
         table = result.summary(kind, pruned=False)
-        true = truth[table.index]
-        held = ((table["lower"] <= true) & (true <= table["upper"])).astype(float).tolist()
-        width = (table["upper"] - table["lower"]).tolist()
+        held, width = _held(table, truth), (table["upper"] - table["lower"]).tolist()
         found |= {f"{kind}_ate": held[0], f"{kind}_alpha": held[2:]}
         found |= {f"{kind}_ate_width": width[0], f"{kind}_alpha_width": width[2:]}
     return found
 
 
-def fitted_rules(result):
+def _held(table, truth):
+    return truth[table.index].between(table["lower"], table["upper"]).astype(float).tolist()
+
+
+def _fitted_rules(result):
     """The rules of the fit before the significance filter."""
     return [
         rule for rule in result.discovered_rules if str(rule) in result.summary(pruned=False).index

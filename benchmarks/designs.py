@@ -8,9 +8,9 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import (
+    COVERAGE,
     QUIET,
     add_run_options,
-    fitted_rules,
     interval_scores,
     run_all,
     seed_of,
@@ -20,7 +20,6 @@ from common import (
 from scipy import special  # a bare ufunc in a script does not reach joblib's workers
 
 import cre_bayes as cb
-from cre_bayes import datasets
 
 POPULATION = 200_000  # rows from which the true values are computed
 
@@ -109,9 +108,7 @@ def replicate(task):
     model = cb.CausalRuleEnsemble(short, max_depth=2, random_state=seed, **QUIET)
     result = model.fit(table, outcome="y", treatment="z", **roles)
     everyone, effect, weights, _ = make(np.random.default_rng(0), POPULATION)
-    return interval_scores(
-        result, datasets.project_effects(effect, fitted_rules(result), everyone, weights)
-    )
+    return interval_scores(result, effect, everyone, weights)
 
 
 def main():
@@ -124,8 +121,7 @@ def main():
         for design, learner, count in CELLS
         for i in range(options.replications or count)
     ]
-    kinds = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
-    show("Coverage", summarise(run_all(replicate, tasks, options), ["design", "learner"], kinds))
+    show("Coverage", summarise(run_all(replicate, tasks, options), ["design", "learner"], COVERAGE))
 
 
 if __name__ == "__main__":

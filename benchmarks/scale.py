@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import sampler
-from common import OUTPUT, fitted_rules, interval_scores, mean_and_error, show
+from common import OUTPUT, interval_scores, mean_and_error, show
 
 import cre_bayes as cb
 from cre_bayes import ensemble, model, plan
@@ -141,11 +141,10 @@ def coverage(options):
     for seed in range(options.seed, options.seed + options.replications):
         study = continuous_study(options.rows, seed)
         result = fit(study, seed)
-        truth = cb.datasets.project_effects(everyone.effect, fitted_rules(result), everyone.data)
         f1 = cb.datasets.score_rules(result.rules, study.rules, study.data, agreement=0.95)["f1"]
         r_hat = result.diagnostics()["r_hat"]
         worst = {"r_hat": r_hat.drop("sigma", level=1).max(), "r_hat with sigma": r_hat.max()}
-        rows.append(interval_scores(result, truth) | worst | {"f1": f1})
+        rows.append(interval_scores(result, everyone.effect, everyone.data) | worst | {"f1": f1})
         print(rows[-1], flush=True)
     show(
         "Coverage", pd.DataFrame(rows).apply(mean_and_error).rename_axis("measure").to_frame("mean")

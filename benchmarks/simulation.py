@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import (
+    COVERAGE,
+    INTERVALS,
     QUIET,
     add_run_options,
-    fitted_rules,
     interval_scores,
     population,
     run_all,
@@ -87,10 +88,9 @@ def replicate(task):
 def score(result, study, everyone, agreement):
     rules = datasets.score_rules(result.rules, study.rules, study.data, agreement=agreement)
     modifiers = datasets.score_modifiers(result.rules, study.rules)
-    truth = datasets.project_effects(everyone.effect, fitted_rules(result), everyone.data)
     found = rules.to_dict() | modifiers.add_prefix("modifier_").to_dict()
     found |= datasets.score_effects(result.predict(study.data), study.effect).to_dict()
-    found |= interval_scores(result, truth) | alpha_errors(result, study)
+    found |= interval_scores(result, everyone.effect, everyone.data) | alpha_errors(result, study)
     found |= {"any_rule": bool(result.rules), "rejects": result.heterogeneity.p_value < 0.05}
     chains = result.diagnostics().query("estimate != 'sigma'")
     if chains["r_hat"].notna().any():
@@ -146,12 +146,13 @@ def report(rows, best_f1):
         PAPER_RMSE[d][m.split(",")[0]] if k == 5 else None for d, k, m in table.index
     ]
     show("Estimation", table)
-    kinds = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
     ours = inside[inside["learner"] != "econml"]
-    show("Coverage and width", summarise(ours, CELL, [*kinds, *(f"{k}_width" for k in kinds)]))
+    show(
+        "Coverage and width", summarise(ours, CELL, [*COVERAGE, *(f"{k}_width" for k in INTERVALS)])
+    )
     default = inside.query("design == 'main' and learner in ('bcf', @SHORT) and effect > 0")
     if len(default):
-        show("Coverage, over every k", summarise(default, ["design"], kinds))
+        show("Coverage, over every k", summarise(default, ["design"], COVERAGE))
     show(
         "Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400",
         summarise(ours, CELL, ["rejects", "mixed"]),
