@@ -32,7 +32,6 @@ def simulate_outcomes(half: Half, seed: int) -> Predictive | None:
         simulated = rng.binomial(study.count.astype(int), mean.clip(0, 1)) / study.count
     else:
         assert posterior.sigma is not None
-        # Survey weights enter the likelihood as precisions, but say nothing of the noise.
-        precision = study.count * (posterior.precision / half.study.row_weight)[cells]
+        precision = study.count * posterior.precision[cells]
         simulated = rng.normal(mean, posterior.sigma.ravel()[draws, None] / np.sqrt(precision))
     return Predictive(observed, simulated.reshape(chains, -1, len(cells)))

@@ -137,6 +137,9 @@ class _Bayesian(Learner):
     def _fit_held_out(
         self, study: Study, propensity: np.ndarray, seed: int, runner: Runner
     ) -> Fitted:
+        # Survey weights act in the scores alone. As precisions they would pull the trees to the
+        # heavy rows, whose residuals would vanish, and with them the weights' correction.
+        study = replace(study, weight=np.ones(len(study)))
         if not study.clustered:
             return self._fit(study, propensity, seed, runner)
         # Trees can pick out a cluster by its covariates and absorb its noise, so cross-fit.

@@ -101,3 +101,13 @@ def test_heavy_tails_leave_the_scores_true_to_the_outcomes():
     result = fit(data, quick_bcf(), propensity=0.5)
     assert result.scores()["residual"].max() > 0.7 * data["y"].max()
     assert near(result.summary().loc["ATE"], 1)
+
+
+def test_trees_do_not_absorb_the_outcomes_of_heavily_weighted_rows():
+    x = pd.DataFrame(np.random.default_rng(0).standard_normal((800, 3)), columns=list("abc"))
+    heavy = x.index % 40 == 0
+    data = trial(x, 0.0, noise=0.5).assign(w=np.where(heavy, 100, 1))
+    data["y"] += heavy * data["z"]
+    scores = fit(data, quick_bcf(), weights="w", propensity=0.5).scores()
+    own = heavy & (data["z"] == 1)
+    assert scores["residual"][own].mean() == pytest.approx(data["y"][own].mean(), rel=0.15)
