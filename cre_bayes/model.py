@@ -224,7 +224,7 @@ def _warn_of_data(study: Study, prefix: str = "") -> None:
 
 
 def _warn_of_fit(found: Findings, prefix: str = "") -> None:
-    if found.overlap and (problem := overlap_problem(found.overlap, found.about.roles.target)):
+    if found.overlap and (problem := overlap_problem(found.overlap, found.about.roles)):
         warnings.warn(prefix + problem, OverlapWarning, stacklevel=3)
     if problem := convergence_problem(found.chains):
         warnings.warn(prefix + problem, ConvergenceWarning, stacklevel=3)

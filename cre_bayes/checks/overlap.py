@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
+from cre_bayes.data.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import score_terms
 from cre_bayes.learners.propensity import Propensity
@@ -54,23 +55,31 @@ def measure_overlap(study: Study, propensity: Propensity) -> Overlap:
     )
 
 
-def overlap_problem(overlap: Overlap, target: str) -> str | None:
+def overlap_problem(overlap: Overlap, roles: Roles) -> str | None:
     extreme, effective = (
         overlap.extreme.sum() / overlap.rows.sum(),
         overlap.effective / overlap.rows,
     )
     if extreme <= MAX_EXTREME and effective.min() >= MIN_EFFECTIVE:
         return None
+    worth = (
+        f"weighting leaves the worth of {overlap.effective[0]:,.0f} of {overlap.rows[0]:,.0f} "
+        f"control and {overlap.effective[1]:,.0f} of {overlap.rows[1]:,.0f} treated rows"
+    )
+    if roles.weights is not None and not extreme:  # another target would not help
+        return (
+            f"A few rows carry the estimate: no propensity score is extreme, but {worth}. "
+            f"Check the largest survey weights in column {roles.weights!r}."
+        )
     remedy = {
         "ate": "The ATE then rests on extrapolation: use target='att' or target='overlap'",
         "att": "The estimate rests on the few controls that resemble the treated: check the "
         "balance, or use target='overlap'",
         "overlap": "The estimate describes only the rows that could have had either arm",
-    }[target]
+    }[roles.target]
     return (
-        f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and weighting "
-        f"leaves the worth of {overlap.effective[0]:,.0f} of {overlap.rows[0]:,.0f} control and "
-        f"{overlap.effective[1]:,.0f} of {overlap.rows[1]:,.0f} treated rows. {remedy}."
+        f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and {worth}. "
+        f"{remedy}."
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cre_bayes.checks.convergence import convergence_problem, worst
 from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
+from cre_bayes.data.roles import Roles
 from cre_bayes.report.findings import Findings
 
 PASSED, ATTENTION, NOTE = "passed", "attention", "note"
@@ -21,7 +22,7 @@ class Verdict(NamedTuple):
 def verdicts(found: Findings) -> list[Verdict]:
     listed = [_heterogeneity(found), _convergence(found)]
     if found.overlap is not None:
-        listed += [*_overlap(found.overlap, found.about.roles.target), _balance(found.overlap)]
+        listed += [*_overlap(found.overlap, found.about.roles), _balance(found.overlap)]
     if found.settings["scores"] == "plugin":
         detail = "Plug-in scores hold no outcome noise, so these intervals are far too narrow."
         listed.append(Verdict("Scores", ATTENTION, detail))
@@ -56,9 +57,9 @@ def _convergence(found: Findings) -> Verdict:
     )
 
 
-def _overlap(overlap: Overlap, target: str) -> Iterator[Verdict]:
+def _overlap(overlap: Overlap, roles: Roles) -> Iterator[Verdict]:
     span = f"Propensity scores run from {overlap.limits.min():.3g} to {overlap.limits.max():.3g}."
-    problem = overlap_problem(overlap, target)
+    problem = overlap_problem(overlap, roles)
     yield Verdict("Overlap", ATTENTION if problem else PASSED, problem or span)
     if clipped := overlap.clipped.sum():
         detail = f"The propensity scores of {clipped:,.0f} rows were clipped. No row was trimmed."

@@ -108,6 +108,7 @@ def test_trees_do_not_absorb_the_outcomes_of_heavily_weighted_rows():
     heavy = x.index % 40 == 0
     data = trial(x, 0.0, noise=0.5).assign(w=np.where(heavy, 100, 1))
     data["y"] += heavy * data["z"]
-    scores = fit(data, quick_bcf(), weights="w", propensity=0.5).scores()
+    with pytest.warns(cb.OverlapWarning, match="survey weights in column 'w'"):
+        scores = fit(data, quick_bcf(), weights="w", propensity=0.5).scores()
     own = heavy & (data["z"] == 1)
     assert scores["residual"][own].mean() == pytest.approx(data["y"][own].mean(), rel=0.15)
