@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(
-                f"warning: {message}", file=sys.stderr
+                f"warning: {_as_flags(str(message))}", file=sys.stderr
             )
             _run(options)
     except (ValueError, LookupError, OSError, ImportError) as error:
@@ -35,7 +35,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _as_flags(message: str) -> str:
-    """The library's remedies name Python arguments."""
+    """The library's remedies name Python arguments. What it quotes is the user's own text."""
+    parts = re.split(r"""((?<!\w)'[^']*'|"[^"]*")""", message)
+    parts[::2] = map(_rename_arguments, parts[::2])
+    return "".join(parts)
+
+
+def _rename_arguments(message: str) -> str:
     message = message.replace("drop_missing=True", "--drop-missing")
     message = message.replace("dayfirst=True or False", "--dayfirst or --no-dayfirst")
     message = re.sub(r"\b(treated|decimal|encoding|target)=", r"--\1 ", message)

@@ -20,6 +20,7 @@ def test_mistakes_get_one_line_before_any_work(study, tmp_path, capsys, no_sampl
     study.data.to_csv(path := tmp_path / "study.csv", index=False)
     for extra, message in (
         (["--cluster", "school"], "no column 'school'"),
+        (["--cluster", "target=school"], "no column 'target=school'"),
         (["--treated", "maybe"], "for example --treated '1'"),
         (["--export", str(path)], "overwritten"),
         (["--report", str(tmp_path / "nowhere" / "r.html")], "folder that exists"),
