@@ -72,6 +72,13 @@ def survey(rng, rows):
     return table, effect + hidden, weight, {"weights": "w"}
 
 
+def uneven_survey(rng, rows):
+    """The same with log-normal weights, which leave about a third of the effective rows."""
+    (table, effect, _), hidden = continuous(rng, rows), rng.standard_normal(rows)
+    table = table.assign(y=table.y + 0.4 * table.z * hidden, w=np.exp(hidden))
+    return table, effect + 0.4 * hidden, table.w, {"weights": "w"}
+
+
 def treated(rng, rows):
     table, effect, chance = continuous(rng, rows)
     return table, effect, chance, {"target": "att"}
@@ -91,10 +98,17 @@ def clusters_ignored(rng, rows):
     return table.drop(columns="school"), effect, None, {}
 
 
-DESIGNS = {f.__name__: f for f in (binary, counts, survey, treated, clusters, clusters_ignored)}
+DESIGNS = {
+    f.__name__: f
+    for f in (binary, counts, survey, uneven_survey, treated, clusters, clusters_ignored)
+}
 CELLS = [
-    *((design, "bcf", 200) for design in ("binary", "survey", "clusters")),
-    ("counts", "t", 200),
+    ("binary", "bcf", 500),
+    ("counts", "t", 500),
+    ("counts", "bcf", 60),  # Poisson BART, which is about ten times slower
+    ("survey", "bcf", 1_000),
+    ("clusters", "bcf", 1_000),
+    ("uneven_survey", "bcf", 200),
     ("treated", "bcf", 100),
     ("clusters_ignored", "bcf", 50),
 ]
