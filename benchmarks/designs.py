@@ -105,7 +105,7 @@ DESIGNS = {
 CELLS = [
     ("binary", "bcf", 500),
     ("counts", "t", 500),
-    ("counts", "bcf", 60),  # Poisson BART, which is about ten times slower
+    ("counts", "bcf", 60),  # Poisson BART, which is far slower
     ("survey", "bcf", 1_000),
     ("clusters", "bcf", 1_000),
     ("uneven_survey", "bcf", 200),
