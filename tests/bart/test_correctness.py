@@ -14,6 +14,7 @@ from cre_bayes.bart.chain import Chain, NoisePrior
 from cre_bayes.bart.forest import LEAF, ROOT, TreePrior, plant
 from cre_bayes.bart.kernels import hyper
 from cre_bayes.bart.kernels.moves import update_tree
+from cre_bayes.bart.kernels.regrow import SCREENING_ROWS
 from cre_bayes.bart.stored import StoredForests, snapshot
 
 ALPHA, BETA = 0.7, 2.0
@@ -180,3 +181,17 @@ def test_stored_forests_reproduce_the_training_draws():
     stored = StoredForests(Binning.learn(x, np.array(categorical)), kept)
     np.testing.assert_allclose(stored.predict(forest.columns, np.arange(60)), fits, atol=1e-5)
     np.testing.assert_allclose(chain.residual, y - fits[-1], atol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [2_000, 3 * SCREENING_ROWS])
+def test_a_regrown_tree_finds_a_planted_step_and_sums_every_row(rows):
+    rng = np.random.default_rng(3)
+    x = rng.integers(0, 20, (rows, 6)).astype(float)
+    step = np.where(x[:, 4] > 12, 1.0, -1.0)
+    y = step + rng.normal(0, 1, rows)
+    forest = forest_on(x, [False] * 6, 1)
+    Chain([forest], y, np.ones(rows), NoisePrior(1, 1)).advance(rng, regrown=1)
+    nodes, left = forest.nodes[0], x[:, 4] <= 12
+    assert nodes[ROOT]["column"] == 4
+    assert np.sqrt(np.mean((forest.fit - step) ** 2)) < 5 / np.sqrt(rows)
+    assert nodes[2 * ROOT]["weight"] / nodes[ROOT]["weight"] == pytest.approx(left.mean())
