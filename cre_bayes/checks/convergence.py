@@ -69,6 +69,6 @@ def convergence_problem(chains: dict[str, Chains]) -> str | None:
             "compare with learner='t'" if counts else "use sampler='backfit'"
         )
     return (
-        f"The chains have not mixed well: R-hat is up to {r_hat:.2f} (limit {MAX_R_HAT}) and "
+        f"The chains have not mixed well: R-hat is up to {r_hat:.3f} (limit {MAX_R_HAT}) and "
         f"ESS down to {ess:.0f} (limit {MIN_ESS}). {remedy}."
     )
