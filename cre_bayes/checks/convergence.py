@@ -68,7 +68,10 @@ def convergence_problem(chains: dict[str, Chains]) -> str | None:
         remedy = "Raise tune and draws, or " + (
             "compare with learner='t'" if counts else "use sampler='backfit'"
         )
-    return (
-        f"The chains have not mixed well: R-hat is up to {r_hat:.3f} (limit {MAX_R_HAT}) and "
-        f"ESS down to {ess:.0f} (limit {MIN_ESS}). {remedy}."
+    low_ess = f"down to {ess:.0f} (limit {MIN_ESS})"
+    figures = (
+        f"ESS is {low_ess}"
+        if np.isnan(r_hat)  # one chain has no R-hat
+        else f"R-hat is up to {r_hat:.3f} (limit {MAX_R_HAT}) and ESS {low_ess}"
     )
+    return f"The chains have not mixed well: {figures}. {remedy}."

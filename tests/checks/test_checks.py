@@ -26,6 +26,11 @@ def test_short_chains_raise_a_named_warning_with_a_remedy(study):
     assert result.checks().set_index("check").loc["Convergence", "status"] == "attention"
 
 
+def test_one_short_chain_is_judged_on_its_ess_alone(study):
+    with pytest.warns(cb.ConvergenceWarning, match=r"not mixed well: ESS is down to \d+ "):
+        fit(study.data, quick_bcf(chains=1, tune=0, draws=10, thin=1))
+
+
 def test_the_calibration_test_has_its_size():
     rng, ones, p_values = np.random.default_rng(0), np.ones(300), []
     for _ in range(1000):
