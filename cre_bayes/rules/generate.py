@@ -54,7 +54,8 @@ class Proposer:
             predictions.append(self.forest.predict(x))
         if self.booster is not None:
             predictions.append(self.booster.inplace_predict(x))
-        return self.centre + self.scale * np.mean(predictions, axis=0, dtype=np.float64)
+        mean = np.asarray(np.mean(predictions, axis=0, dtype=np.float64))
+        return self.centre + self.scale * mean
 
     def rules(self) -> Counter[Rule]:
         return Counter(rule for tree in self._trees() for rule in self._below(tree, 0, []))
