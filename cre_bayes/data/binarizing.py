@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.frames import as_frame, column_of, require_columns
-from cre_bayes.data.variables import as_numbers, label
+from cre_bayes.data.variables import as_decimals, label
 from cre_bayes.exceptions import DataError
 
 
@@ -32,7 +32,7 @@ def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
 
 
 def _halves(column: pd.Series) -> pd.Categorical:
-    values = as_numbers(column)
+    values = as_decimals(column)
     observed = values[~np.isnan(values)]
     if np.isinf(observed).any():
         raise DataError(f"Column {column.name!r} has infinite values. Mark them as missing.")

@@ -8,9 +8,11 @@ import pandas as pd
 
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.profile import ColumnProfile
+from cre_bayes.data.reading.dates import DATE, ISO_DATE
 from cre_bayes.data.variables import Variable, in_natural_order
 from cre_bayes.exceptions import DataError
 
+FEW_LABELS = 20  # up to which text is taken as levels, whatever it looks like
 _ID_NAME = re.compile(r"(?i)id$|(^|[\W_])(id|key|index|no|nr|number|seqn|unnamed)($|[\W_\d])")
 
 
@@ -18,7 +20,7 @@ def reason_to_set_aside(column: ColumnProfile, listed: bool) -> str | None:
     """`listed` is whether the user named the column, which vouches for a numeric one."""
     if column.observed == 0:
         return "is empty"
-    if column.kind == "category":
+    if column.kind == "category" and not _holds_dates(column):
         _refuse_numbers_as_text(column)
         levels = len(column.labels) if len(column.labels) <= MAX_LEVELS else column.distinct
         return "looks like an ID" if levels > max(20, column.observed / 2) else None
@@ -28,6 +30,8 @@ def reason_to_set_aside(column: ColumnProfile, listed: bool) -> str | None:
 
 
 def as_variable(column: ColumnProfile) -> Variable:
+    if _holds_dates(column):
+        return Variable(column.name, "date")
     two_numbers = column.kind == "number" and len(column.labels) == 2 and column.whole
     if column.kind in ("number", "date") and not two_numbers:
         return Variable(column.name, column.kind)
@@ -66,10 +70,25 @@ def _numbers_each_row(column: ColumnProfile) -> bool:
     )
 
 
+def _holds_dates(column: ColumnProfile) -> bool:
+    """Whether text is dates in ISO 8601. Other spellings take a guess, so they are refused."""
+    labels = pd.Series(list(column.labels), dtype=object)
+    if not column.is_text or len(labels) <= FEW_LABELS:
+        return False
+    clear = labels.str.fullmatch(ISO_DATE)
+    if not clear.all() and (clear | labels.str.strip().str.fullmatch(DATE)).mean() >= 0.9:
+        raise DataError(
+            f"Column {column.name!r} holds dates as text, such as {labels[~clear].iloc[0]!r}. "
+            "Convert it with pandas.to_datetime, giving the format, or with .astype('category') "
+            "if each date is a level of its own."
+        )
+    return bool(clear.all())
+
+
 def _refuse_numbers_as_text(column: ColumnProfile) -> None:
     """A measurement read as text would become hundreds of levels, or be taken for an ID."""
     labels = pd.Series(list(column.labels), dtype=object)
-    if column.declared or len(labels) <= 20 or _ID_NAME.search(str(column.name)):
+    if column.declared or len(labels) <= FEW_LABELS or _ID_NAME.search(str(column.name)):
         return
     numeric = labels.str.fullmatch(r"\s*[-+$€£]?(0|[1-9][\d,]*)([.,]\d+)?([eE][-+]?\d+)?\s*%?")
     if numeric.mean() >= 0.9 and not labels.str.match(r"0\d").any():

@@ -27,6 +27,10 @@ class ColumnProfile:
     high: float = -np.inf
     whole: bool = True
 
+    @property
+    def is_text(self) -> bool:
+        return self.kind == "category" and not self.declared
+
     def merge(self, other: "ColumnProfile") -> "ColumnProfile":
         if not (self.observed and other.observed):
             return self if self.observed else other

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -37,7 +38,7 @@ class Variable:
 
     def encode(self, column: pd.Series) -> np.ndarray:
         if not self.levels:
-            return as_numbers(column, dates=self.kind == "date")
+            return as_numbers(column, dates=True) if self.kind == "date" else as_decimals(column)
         codes, labels = factorize(column)
         position = {level: float(i) for i, level in enumerate(self.levels)}
         found = [position.get(k, position.get(_SAME_TRUTH.get(k, k), UNSEEN)) for k in labels]
@@ -110,8 +111,38 @@ def as_numbers(column: pd.Series, *, dates: bool = False) -> np.ndarray:
         wanted = "dates" if dates else "numbers"
         raise DataError(
             f"Column {column.name!r} must hold {wanted}, but has values such as "
-            f"{_first_misfit(column)!r}. Convert it, or mark those values as missing."
+            f"{_first_misfit(column, dates)!r}. Convert it, or mark those values as missing."
         ) from error
+
+
+def as_decimals(column: pd.Series) -> np.ndarray:
+    """`as_numbers`, with a value that single precision has rounded read as the decimal it was.
+
+    In float32, 0.2 is 0.20000000298, which would satisfy `dose > 0.2`. It stays so on conversion
+    to float64, so this goes by the value. Whole numbers in a wider type are exact, and are kept.
+    """
+    values = as_numbers(column)
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    narrow = str(column.dtype).lower() in ("float32", "float[pyarrow]")
+    rounded = (values % 1 != 0) | (narrow & (np.abs(values) > 2**24))
+    rows = np.flatnonzero((single == values) & rounded)
+    if len(rows):
+        distinct, which = np.unique(single[rows], return_inverse=True)
+        values = values.copy()
+        values[rows] = _shortest_decimals(distinct)[which]
+    return values
+
+
+def _shortest_decimals(single: np.ndarray) -> np.ndarray:
+    """Of 6 or 7 digits, where one rounds to the value. Going through text is far slower."""
+    exact = found = single.astype(np.float64)
+    for digits in (7, 6):
+        places = digits - 1 - np.floor(np.log10(np.abs(exact)))
+        up, down = 10.0 ** places.clip(min=0), 10.0 ** -places.clip(max=0)
+        decimal = np.round(exact * up / down) * down / up
+        found = np.where(decimal.astype(np.float32) == single, decimal, found)
+    return found
 
 
 def _as_dates(column: pd.Series) -> pd.Series:
@@ -122,7 +153,8 @@ def _as_dates(column: pd.Series) -> pd.Series:
     return pd.to_datetime(column, utc=True, format="ISO8601").dt.tz_localize(None)
 
 
-def _first_misfit(column: pd.Series) -> str:
+def _first_misfit(column: pd.Series, dates: bool) -> str:
     text = column.dropna().astype(str)
-    misfits = text[pd.to_numeric(text, errors="coerce").isna()]
+    parse = partial(pd.to_datetime, utc=True, format="ISO8601") if dates else pd.to_numeric
+    misfits = text[parse(text, errors="coerce").isna()]
     return str((misfits if len(misfits) else text).iloc[0])

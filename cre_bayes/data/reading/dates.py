@@ -11,6 +11,11 @@ _CLEAR = (
 )
 _DAY_AND_MONTH = rf"\d\d?[-/.]\d\d?[-/.]\d{{4}}{_TIME}"
 _NO_CENTURY = rf"\d\d?[-/.](\d\d?|{_MONTH})[-/.]\d\d{_TIME}"
+_MONTH_AND_YEAR = rf"(\d\d?[-/]|{_MONTH}[-/ ]?)\d{{4}}"
+DATE = f"{_CLEAR}|{_DAY_AND_MONTH}|{_NO_CENTURY}|{_MONTH_AND_YEAR}"
+ISO_DATE = (
+    r"(1[89]|2\d)\d\d-(0\d|1[0-2])(-[0-3]\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?)?"
+)
 
 
 def parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series | None:
