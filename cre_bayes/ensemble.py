@@ -10,6 +10,7 @@ from importlib import metadata
 import numpy as np
 
 from cre_bayes._version import __version__
+from cre_bayes.checks.bias import implied_bias
 from cre_bayes.checks.convergence import trace_chains
 from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_test
 from cre_bayes.checks.overlap import Overlap, measure_overlap
@@ -18,6 +19,8 @@ from cre_bayes.checks.records import keep_records
 from cre_bayes.data.study import Study
 from cre_bayes.inference.infer import infer
 from cre_bayes.inference.scores import Half
+from cre_bayes.learners.balancing import balanced_scores
+from cre_bayes.learners.cluster_effects import without_cluster_effects
 from cre_bayes.learners.fitted import Fitted
 from cre_bayes.learners.precision import precision_of
 from cre_bayes.learners.propensity import estimate_propensity
@@ -34,8 +37,8 @@ PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-le
 
 
 def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
-    seeds = iter(spawn(seed, 7)[1:])  # the first made the split
-    propensity, overlap = _propensity(plan, study, next(seeds), runner)
+    seeds = iter(spawn(seed, 8)[1:])  # the first made the split
+    *propensity, overlap = _propensity(plan, study, next(seeds), runner)
 
     # Discovery: pseudo-outcomes on one half, and rules from them.
     first = _learn(plan, study, propensity, True, next(seeds), runner)
@@ -64,41 +67,48 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         overlap=overlap,
         predictive=simulate_outcomes(second, next(seeds)),
         records=keep_records(halves, study.discovery, [rules[i] for i in kept]),
+        bias=implied_bias(halves, next(seeds), runner),
     )
 
 
 def _propensity(
     plan: Plan, study: Study, seed: int, runner: Runner
-) -> tuple[np.ndarray, Overlap | None]:
-    """From all rows, which is honest because it involves no outcome."""
+) -> tuple[np.ndarray, np.ndarray, Overlap | None]:
+    """Predicted scores, which involve no outcome and so use all rows; and balanced ones."""
     if study.about.roles.pseudo_outcome is not None:
-        return study.propensity, None
+        return study.propensity, study.propensity, None
     models = (plan.inference_learner.propensity_model, plan.learner.propensity_model)
     model = next((each for each in models if each is not None), None)
     propensity = estimate_propensity(study, model, plan.clip, seed, runner)
-    return propensity.scores, measure_overlap(study, propensity)
+    balanced = balanced_scores(study, propensity, seed, runner)
+    return propensity.scores, balanced, measure_overlap(study, propensity, balanced)
 
 
 def _learn(
-    plan: Plan, study: Study, propensity: np.ndarray, discovery: bool, seed: int, runner: Runner
+    plan: Plan,
+    study: Study,
+    propensity: list[np.ndarray],
+    discovery: bool,
+    seed: int,
+    runner: Runner,
 ) -> Half:
     cells, roles = study.discovery == discovery, study.about.roles
-    own, scores = study.take(cells), propensity[cells]
+    own, (predicted, balanced) = study.take(cells), (each[cells] for each in propensity)
     if roles.pseudo_outcome is not None:
-        return Half(
-            own, scores, Fitted(own.outcome, np.zeros(len(own)), own.outcome), "ate", "given"
-        )
+        given = Fitted(own.outcome, np.zeros(len(own)), own.outcome)
+        return Half(own, predicted, balanced, given, "ate", "given")
     learner = plan.learner if discovery else plan.inference_learner
-    return Half(
-        own, scores, learner._fit_held_out(own, scores, seed, runner), roles.target, plan.scores
-    )
+    fitted = without_cluster_effects(own, learner._fit_held_out(own, predicted, seed, runner))
+    return Half(own, predicted, balanced, fitted, roles.target, plan.scores)
 
 
 def _most_precise(half: Half, runner: Runner) -> Half:
     """Whatever the target, overlap and precision weights show best where effects differ."""
     precision = precision_of(half.study, half.fitted.residual, 0, runner)
     kind = "given" if half.kind == "given" else "corrected"
-    return replace(half, target="overlap", kind=kind, precision=precision)
+    return replace(
+        half, propensity=half.predicted, target="overlap", kind=kind, precision=precision
+    )
 
 
 def _modifiers(study: Study) -> Columns:
@@ -124,7 +134,11 @@ def _heterogeneity(half: Half, proposer: Proposer | None, runner: Runner) -> Het
 
 def _sizes(study: Study) -> Sizes:
     treated, discovery = (int(study.count @ flag) for flag in (study.treatment, study.discovery))
-    return Sizes(study.rows, treated, discovery, len(study), len(study.about.cluster_labels))
+    clusters, events = len(study.about.cluster_labels), None
+    if study.about.family != "continuous":
+        counts = study.count * study.outcome * study.exposure
+        events = round(counts @ (1 - study.treatment)), round(counts @ study.treatment)
+    return Sizes(study.rows, treated, discovery, len(study), clusters, events)
 
 
 @cache

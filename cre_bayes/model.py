@@ -49,7 +49,7 @@ class CausalRuleEnsemble(BaseEstimator):
     discovery : Discovery, optional
         The finer settings of rule discovery.
     significance : float
-        Rules with a larger p-value on the inference half are not reported. 1 keeps them all.
+        The most chance of reporting any false rule, over all that are tested. 1 keeps them all.
     scores : {"corrected", "plugin"}
         Doubly robust scores, or the learner's effects as they are, for inference. "plugin" is
         the paper's method, and its intervals cover far less often than they claim.

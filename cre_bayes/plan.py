@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from cre_bayes.checks.overlap import telltale_covariates
+from cre_bayes.checks.telltale import telltale_covariates
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
 from cre_bayes.data.splitting import Split, require_both_arms

@@ -159,15 +159,15 @@ class Result:
 
         Parameters
         ----------
-        adjacency : sparse matrix or libpysal weights
+        adjacency : matrix, pandas.DataFrame or libpysal weights
+            A table is aligned by the labels of its rows and of its columns.
         areas : array-like, optional
             The area of each row used in the fit. By default, its cluster.
         ids : array-like, optional
-            The area of each row of a matrix. By default the areas in sorted order, or, if the
-            matrix has more rows than that, the areas are taken as its row numbers.
+            The area of each row of a matrix. By default the areas as `sorted` orders them, or, if
+            the matrix has more rows than that, the areas are taken as its row numbers.
         """
-        labels = self._found.about.cluster_labels
-        return residual_autocorrelation(self._residuals(), labels, adjacency, areas, ids)
+        return residual_autocorrelation(self._residuals(), self._found.about, adjacency, areas, ids)
 
     def plot(self, kind: str = "forest", *, ax: Any = None) -> Any:
         """Draw one plot.

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes.checks.bias import Imbalance, ImpliedBias
 from cre_bayes.checks.convergence import Chains
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
@@ -33,12 +34,13 @@ from cre_bayes.report.findings import Findings, Sizes
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 
-FORMAT, VERSION, DOCUMENT = "cre_bayes result", 1, "result.json"
+FORMAT, VERSION, DOCUMENT = "cre_bayes result", 2, "result.json"
 CLASSES: dict[str, Any] = {
     each.__name__: each
     for each in (
         *(Findings, Sizes, Description, Roles, Variable, Discovered, Candidate, Rule, Condition),
         *(Inference, Decomposition, Estimates, Heterogeneity, Chains, Overlap, Predictive, Records),
+        *(ImpliedBias, Imbalance),
     )
 }
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)

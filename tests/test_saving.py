@@ -84,6 +84,6 @@ def test_damaged_and_newer_files_get_clear_errors(tmp_path):
         with pytest.raises(cb.DataError, match="damaged"):
             cb.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("result.json", json.dumps({"format": "cre_bayes result", "version": 2}))
+        archive.writestr("result.json", json.dumps({"format": "cre_bayes result", "version": 99}))
     with pytest.raises(cb.DataError, match="Upgrade"):
         cb.load(path)

@@ -1,4 +1,4 @@
-"""One chain of Bayesian backfitting: forests, then the noise, in turn."""
+"""One chain of Bayesian backfitting: linear terms, forests, then the noise, in turn."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from cre_bayes.bart.forest import Forest
 from cre_bayes.bart.kernels.sweep import Likelihood, advance
+from cre_bayes.bart.linear import Linear, zero_linear
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,10 @@ class NoisePrior:
 
 
 class Chain:
-    """The Gibbs sampler for `outcome = Σ basis * forest + noise`; probit if there is no `prior`."""
+    """The Gibbs sampler for `outcome = linear + Σ basis * forest + noise`.
+
+    It is probit if there is no `prior`. The linear terms must start at zero.
+    """
 
     def __init__(
         self,
@@ -25,8 +29,10 @@ class Chain:
         outcome: np.ndarray,
         weight: np.ndarray,
         prior: NoisePrior | None,
+        linear: Linear | None = None,
     ) -> None:
         self.forests, self.outcome, self.weight, self.prior = forests, outcome, weight, prior
+        self.linear = linear or zero_linear(np.empty((len(outcome), 0)), [], [], weight)
         self.latent = np.array(outcome, np.float64)
         self.residual = self.latent - sum(forest.basis * forest.fit for forest in forests)
         self.noise = 1.0
@@ -35,5 +41,5 @@ class Chain:
         prior = self.prior or NoisePrior(0, 0)
         rows = self.outcome, self.weight, self.latent, self.residual
         data = Likelihood(*rows, self.prior is None, float(prior.shape), float(prior.scale))
-        seed = int(rng.random() * 2**32)
-        self.noise = advance(tuple(self.forests), data, self.noise, sweeps, regrown, seed)
+        forests, seed = tuple(self.forests), int(rng.random() * 2**32)
+        self.noise = advance(forests, self.linear, data, self.noise, sweeps, regrown, seed)

@@ -1,11 +1,11 @@
-"""The one definition of BCF and Causal BART: a PyMC model of `pymc_bart.BART` variables."""
+"""The one definition of BCF and Causal BART: `pymc_bart.BART` variables and linear terms."""
 
 import threading
 
 import numpy as np
 
 from cre_bayes.bart import compat
-from cre_bayes.bart.spec import ForestSpec, ModelSpec
+from cre_bayes.bart.spec import SLOPES, ForestSpec, LinearSpec, ModelSpec, intercepts_name
 
 compat.arviz()  # first, so that PyMC's import of it is quiet
 
@@ -20,7 +20,7 @@ GRAPH_LOCK = threading.RLock()
 def build_model(spec: ModelSpec) -> pm.Model:
     rows = len(spec.outcome)
     with GRAPH_LOCK, compat.without_tree_server(), pm.Model(model=None) as model:
-        parts = [_forest(forest, rows) for forest in spec.forests]
+        parts = [_forest(forest, rows) for forest in spec.forests] + _linear(spec.linear)
         mean = sum(parts[1:], parts[0])
         if spec.likelihood != "gaussian":  # PyMC needs one variable to record, even if small
             pm.Deterministic("average", mean.mean())
@@ -49,6 +49,22 @@ def _forest(forest: ForestSpec, rows: int) -> TensorVariable:
     return (
         values if forest.basis is None else pm.Data(f"{forest.name}_basis", forest.basis) * values
     )
+
+
+def _linear(linear: LinearSpec) -> list[TensorVariable]:
+    terms = []
+    if slopes := linear.design.shape[1]:
+        terms.append(pm.Data(f"{SLOPES}_design", linear.design) @ _shrunk(SLOPES, slopes))
+    for i, (level, size) in enumerate(zip(linear.levels, linear.sizes, strict=True)):
+        name = intercepts_name(i)
+        terms.append(_shrunk(name, size)[pm.Data(f"{name}_level", level)])
+    return terms
+
+
+def _shrunk(name: str, size: int) -> TensorVariable:
+    """Normal coefficients with a learned scale; non-centred, so that NUTS can take it to zero."""
+    scale = pm.HalfNormal(f"{name}_scale", 1.0)
+    return pm.Deterministic(name, scale * pm.Normal(f"{name}_unscaled", shape=size))
 
 
 def _pilot(forest: ForestSpec) -> np.ndarray:

@@ -34,7 +34,7 @@ def _backfit_chain(model: Any, step: Any, schedule: Schedule, seed: int, tick: T
     def keep(draw: Any) -> None:
         kept.append([(snapshot(forest), forest.uses.copy()) for forest in step.chain.forests])
 
-    chain = ChainDraws(sigma=_sample(model, step, schedule, seed, keep, tick))
+    chain = _sample(model, step, schedule, seed, keep, tick)
     for i, (name, binning) in enumerate(zip(step.names, step.binnings, strict=True)):
         chain.forests[name] = StoredForests(binning, [draw[i][0] for draw in kept])
         chain.inclusion[name] = np.array([draw[i][1] for draw in kept])
@@ -55,8 +55,10 @@ def pgbart_chains(
         with model:
             streams = zip(spec.forests, spawn(seed, len(steps)), steps, strict=True)
             steps = [compat.seeded_pgbart(model[f.name], s, old) for f, s, old in streams]
-            noise = [pm.Slice([model["variance"]])] if spec.likelihood == "gaussian" else []
-        chains.append(_pgbart_chain(model, steps + noise, spec, schedule, seed, tick))
+            others = [pm.Slice([model["variance"]])] if spec.likelihood == "gaussian" else []
+            names = [f"{b}_{part}" for b in _block_names(model) for part in ("scale", "unscaled")]
+            others += [pm.NUTS([model[name] for name in names], max_treedepth=6)] if names else []
+        chains.append(_pgbart_chain(model, steps + others, spec, schedule, seed, tick))
         for name, (*_, sources) in recoded.items():
             chains[-1].inclusion[name] = (
                 chains[-1].inclusion[name] @ np.eye(sources[-1] + 1, dtype=int)[sources]
@@ -75,18 +77,23 @@ def _pgbart_chain(
             values[forest.name].append(draw.point[forest.name].astype(np.float32))
             uses[forest.name].append(_decode_vi(stats["variable_inclusion"], forest.x.shape[1]))
 
-    sigma = _sample(model, steps, schedule, seed, keep, tick)
-    return ChainDraws(
-        {name: np.array(draws) for name, draws in values.items()},
-        {name: np.array(counts) for name, counts in uses.items()},
-        sigma,
+    return replace(
+        _sample(model, steps, schedule, seed, keep, tick),
+        forests={name: np.array(draws) for name, draws in values.items()},
+        inclusion={name: np.array(counts) for name, counts in uses.items()},
     )
+
+
+def _block_names(model: Any) -> list[str]:
+    scaled = (rv.name for rv in model.free_RVs if rv.name.endswith("_scale"))
+    return [name.removesuffix("_scale") for name in scaled]
 
 
 def _sample(
     model: Any, step: Any, schedule: Schedule, seed: int, keep: Callable[[Any], None], tick: Tick
-) -> np.ndarray | None:
-    """One chain's draws of sigma. The forests go to `keep`, as PyMC would hold draws × rows."""
+) -> ChainDraws:
+    """One chain, without its forests. They go to `keep`, as PyMC would hold draws × rows."""
+    coefficients: dict[str, list] = {name: [] for name in _block_names(model)}
     traced = "variance" if "variance" in model.named_vars else "average"
     with ExitStack() as held:
 
@@ -95,6 +102,9 @@ def _sample(
                 held.close()  # set-up is over, so other chains may have PyMC
             if not draw.tuning:
                 keep(draw)
+                for name, kept in coefficients.items():
+                    scale = np.exp(draw.point[f"{name}_scale_log__"])
+                    kept.append(scale * draw.point[f"{name}_unscaled"])
             tick(1)
             if draw.draw_idx == schedule.tune + schedule.draws - 1:
                 held.enter_context(_pymc_alone())
@@ -116,7 +126,10 @@ def _sample(
             return_inferencedata=False,
             **compat.sample_options(),
         )
-    return np.sqrt(trace["variance"]) if traced == "variance" else None
+    return ChainDraws(
+        coefficients={name: np.array(kept) for name, kept in coefficients.items()},
+        sigma=np.sqrt(trace["variance"]) if traced == "variance" else None,
+    )
 
 
 @contextmanager

@@ -6,6 +6,12 @@ import numpy as np
 
 from cre_bayes.bart.stored import StoredForests
 
+SLOPES = "slopes"
+
+
+def intercepts_name(position: int) -> str:
+    return f"intercepts_{position}"
+
 
 @dataclass(frozen=True)
 class ForestSpec:
@@ -21,9 +27,19 @@ class ForestSpec:
 
 
 @dataclass(frozen=True)
+class LinearSpec:
+    """What is added to the forests: shrunk slopes, and partially pooled intercepts."""
+
+    design: np.ndarray  # rows × slopes, whose columns' variances add up to about 1
+    levels: list[np.ndarray]  # for each many-level category, each row's level
+    sizes: list[int]  # how many levels each has
+
+
+@dataclass(frozen=True)
 class ModelSpec:
     likelihood: str  # "gaussian", "probit" or "poisson"
     forests: list[ForestSpec]
+    linear: LinearSpec
     outcome: np.ndarray
     weight: np.ndarray
     exposure: np.ndarray | None = None
@@ -44,4 +60,5 @@ class ChainDraws:
 
     forests: dict[str, StoredForests | np.ndarray] = field(default_factory=dict)
     inclusion: dict[str, np.ndarray] = field(default_factory=dict)
+    coefficients: dict[str, np.ndarray] = field(default_factory=dict)  # each draws × block
     sigma: np.ndarray | None = None

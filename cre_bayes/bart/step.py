@@ -1,5 +1,6 @@
 """Conjugate backfitting as a PyMC step method."""
 
+from itertools import count, takewhile
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,9 @@ from cre_bayes.bart import compat
 from cre_bayes.bart.binning import Binning
 from cre_bayes.bart.chain import Chain, NoisePrior
 from cre_bayes.bart.forest import TreePrior, plant
+from cre_bayes.bart.linear import restarted, zero_linear
 from cre_bayes.bart.model import pm
+from cre_bayes.bart.spec import SLOPES, intercepts_name
 
 from pymc.step_methods.compound import BlockedStep  # isort: skip
 from pymc_bart.bart import BARTRV  # isort: skip
@@ -45,7 +48,8 @@ class Backfit(BlockedStep):
     def __init__(self, vars: Any = None, *, model: Any = None, thin: int = 1, **_: Any) -> None:
         model = pm.modelcontext(model)
         variables = [rv for rv in model.free_RVs if isinstance(rv.owner.op, BARTRV)]
-        self._noise_prior = _noise_prior(model, variables)
+        self._blocks = _blocks(model)
+        self._noise_prior = _noise_prior(model, variables, self._blocks)
         self.vars, self.thin, self.tune = model.value_vars, thin, True
         self.names = [variable.name for variable in variables]
         self._outcome = np.array(model.rvs_to_values[model["outcome"]].data, np.float64)
@@ -57,6 +61,7 @@ class Backfit(BlockedStep):
         ]
         self._priors = [_tree_prior(op) for op in ops]
         self._bases = [_basis(model, name, len(self._outcome)) for name in self.names]
+        self._linear = zero_linear(*_linear_terms(model, self._blocks), self._weight)
         self.set_rng(np.random.default_rng())
 
     def set_rng(self, rng: Any) -> None:
@@ -64,7 +69,8 @@ class Backfit(BlockedStep):
         self.rng = np.random.default_rng(rng)
         parts = zip(self._columns, self._priors, self._bases, strict=True)
         forests = [plant(columns, prior, basis, self._weight) for columns, prior, basis in parts]
-        self.chain = Chain(forests, self._outcome, self._weight, self._noise_prior)
+        linear = restarted(self._linear)
+        self.chain = Chain(forests, self._outcome, self._weight, self._noise_prior, linear)
         self._to_regrow = REGROWN_SWEEPS
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
@@ -77,13 +83,37 @@ class Backfit(BlockedStep):
         point = dict(point)
         for name, forest in zip(self.names, self.chain.forests, strict=True):
             point[name] = forest.fit.copy()
+        linear = self.chain.linear
+        for name, block in self._blocks.items():
+            scale, (start, end) = linear.scales[block], linear.starts[block : block + 2]
+            point[f"{name}_scale_log__"] = np.array(np.log(scale))
+            point[f"{name}_unscaled"] = linear.coefficients[start:end] / scale
         if self._noise_prior is not None:
             point["variance"] = np.array(self.chain.noise)
         return point, [{"variable_inclusion": _encode_vi(self.chain.forests[-1].uses.tolist())}]
 
 
-def _noise_prior(model: Any, forests: list) -> NoisePrior | None:
-    others = [rv.name for rv in model.free_RVs if rv not in forests]
+def _blocks(model: Any) -> dict[str, int]:
+    """The name of each of the model's blocks of coefficients, with its place in `Linear`."""
+    names = takewhile(
+        lambda name: f"{name}_level" in model.named_vars, map(intercepts_name, count())
+    )
+    slopes = {SLOPES: 0} if f"{SLOPES}_design" in model.named_vars else {}
+    return slopes | {name: block for block, name in enumerate(names, 1)}
+
+
+def _linear_terms(model: Any, blocks: dict[str, int]) -> tuple[np.ndarray, list, list[int]]:
+    design = np.empty((len(model["weight"].get_value()), 0))
+    if SLOPES in blocks:
+        design = model[f"{SLOPES}_design"].get_value(borrow=True)
+    pooled = [name for name in blocks if name != SLOPES]
+    levels = [model[f"{name}_level"].get_value() for name in pooled]
+    return design, levels, [model[f"{name}_unscaled"].type.shape[0] for name in pooled]
+
+
+def _noise_prior(model: Any, forests: list, blocks: dict[str, int]) -> NoisePrior | None:
+    linear = [f"{name}_{part}" for name in blocks for part in ("scale", "unscaled")]
+    others = [rv.name for rv in model.free_RVs if rv not in forests and rv.name not in linear]
     observed = [(rv.name, type(rv.owner.op).__name__) for rv in model.observed_RVs]
     potentials = {potential.name for potential in model.potentials} - {"cells"}
     known = bool(forests) and "weight" in model.named_vars and not potentials

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
+from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import score_terms
@@ -31,9 +32,12 @@ class Overlap:
     imbalance: np.ndarray  # features × standardised difference before and after weighting
 
 
-def measure_overlap(study: Study, propensity: Propensity) -> Overlap:
-    scores, arms = propensity.unclipped, [study.treatment == arm for arm in (0, 1)]
-    tilt = np.abs(score_terms(study.about.roles.target, study.treatment, propensity.scores)[1])
+def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) -> Overlap:
+    cells = study.compared
+    study, scores, balanced = study.take(cells), propensity.unclipped[cells], balanced[cells]
+    arms = [study.treatment == arm for arm in (0, 1)]
+    tilt = np.abs(score_terms(study.about.roles.target, study.treatment, balanced)[1])
+    clipped = np.isclose(balanced[:, None], propensity.bounds or [], 1e-9, 0).any(axis=1)
     weight, count = study.mass * tilt, study.count
     odds = logit(scores.clip(1e-12, 1 - 1e-12)) - logit(np.average(arms[1], weights=study.mass))
 
@@ -44,14 +48,14 @@ def measure_overlap(study: Study, propensity: Propensity) -> Overlap:
     return Overlap(
         by_arm(count),
         by_arm(weight) ** 2 / by_arm(weight**2 / count),
-        by_arm(count * (scores != propensity.scores)),
+        by_arm(count * clipped),
         by_arm(count * (np.abs(odds) > np.log(EXTREME_ODDS))),
         np.array([[scores[arm].min(), scores[arm].max()] for arm in arms]),
         np.array(
             [np.histogram(scores[a], HISTOGRAM_BINS, (0, 1), weights=count[a])[0] for a in arms]
         ),
         list(balance),
-        np.array(list(balance.values())),
+        np.reshape(list(balance.values()), (-1, 2)),
     )
 
 
@@ -83,24 +87,10 @@ def overlap_problem(overlap: Overlap, roles: Roles) -> str | None:
     )
 
 
-def telltale_covariates(study: Study) -> Iterator[str]:
-    """Covariates of which one split explains three quarters of the treatment's variance."""
-    gap = study.count * (study.treatment - np.average(study.treatment, weights=study.count))
-    variance = gap @ study.treatment
-    for variable, values in zip(study.about.variables, study.x.T, strict=True):
-        which = np.unique(values, return_inverse=True)[1]
-        rows, sums = np.bincount(which, study.count), np.bincount(which, gap)
-        order = np.argsort(sums / rows) if variable.unordered else np.arange(len(rows))
-        left, total = np.cumsum(rows[order])[:-1], np.cumsum(sums[order])[:-1]
-        if (total**2 * study.rows / (left * (study.rows - left))).max() > 0.75 * variance:
-            yield (
-                f"Column {variable.name!r} all but determines the treatment. If it follows from "
-                "the treatment, leave it out of `covariates`; if not, the arms are not comparable."
-            )
-
-
 def _features(study: Study) -> Iterator[tuple[str, np.ndarray]]:
     for variable, values in zip(study.about.variables, study.x.T, strict=True):
+        if len(variable.levels) > MAX_LEVELS:  # a panel's units, each of them balanced exactly
+            continue
         if variable.unordered:
             for level in range(len(variable.levels) == 2, len(variable.levels)):
                 yield f"{variable.name} = {variable.levels[level]}", (values == level) * 1.0

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse, stats
 
 from cre_bayes.checks.records import Records
-from cre_bayes.data.variables import Variable, factorize, in_natural_order, label
+from cre_bayes.data.study import Description
+from cre_bayes.data.variables import Variable, factorize, in_natural_order, kind_of, label
 from cre_bayes.exceptions import DataError
 
 
@@ -34,16 +35,15 @@ class Moran:
     areas: int
 
 
-def neighbours_of(areas: Sequence[str], adjacency: Any, ids: Any) -> sparse.csr_array:
+def neighbours_of(areas: Sequence[str], text: bool, adjacency: Any, ids: Any) -> sparse.csr_array:
     """The adjacency among `areas`, in their order. Other areas in it are left out."""
-    if ids is None:
+    if isinstance(adjacency, pd.DataFrame):
+        adjacency, ids = _aligned(adjacency, areas, ids)
+    elif ids is None:
         ids = getattr(adjacency, "id_order", getattr(adjacency, "unique_ids", None))
-    libpysal = not isinstance(adjacency, pd.DataFrame) and hasattr(adjacency, "sparse")
-    if isinstance(adjacency, pd.DataFrame) and ids is None:
-        ids = adjacency.index
-    matrix = sparse.csr_array(adjacency.sparse if libpysal else adjacency, dtype=float)
+    matrix = sparse.csr_array(getattr(adjacency, "sparse", adjacency), dtype=float)
     if ids is None:  # whole numbers that can be positions are; otherwise the areas are in order
-        ids = range(matrix.shape[0]) if matrix.shape[0] != len(areas) else areas
+        ids = range(matrix.shape[0]) if matrix.shape[0] != len(areas) else _sorted(areas, text)
     known = pd.Index([label(each) for each in ids])
     if matrix.shape != (len(known),) * 2 or not known.is_unique:
         raise DataError(
@@ -57,6 +57,33 @@ def neighbours_of(areas: Sequence[str], adjacency: Any, ids: Any) -> sparse.csr_
             "the adjacency matrix. Pass `ids`, the area of each of its rows."
         )
     return matrix[positions][:, positions]
+
+
+def _aligned(table: pd.DataFrame, areas: Sequence[str], ids: Any) -> tuple[np.ndarray, Any]:
+    """The matrix, with its columns in the order of its rows; and the rows' ids, if known."""
+    rows, columns = (pd.Index([label(each) for each in axis]) for axis in table.axes)
+    numbered = [axis.equals(pd.RangeIndex(len(axis))) for axis in table.axes]
+    if rows.is_unique and sorted(rows) == sorted(columns):
+        unlabelled = all(numbered) and not set(areas) <= set(rows)
+        matrix = table.to_numpy(float)[:, columns.get_indexer(rows)]
+        return matrix, ids if ids is not None or unlabelled else rows
+    if ids is not None or any(numbered):  # one axis has the labels, for both
+        return table.to_numpy(float), ids if ids is not None else columns if numbered[0] else rows
+    odd = [
+        *rows[rows.duplicated()],
+        *rows.symmetric_difference(columns),
+        *columns[columns.duplicated()],
+    ]
+    raise DataError(
+        f"The adjacency table's rows and columns must name the same areas, once each, and differ "
+        f"in {odd[0]!r}. Label both alike, or pass `ids` if both are in that order."
+    )
+
+
+def _sorted(areas: Sequence[str], text: bool) -> list[str]:
+    """As `sorted` orders the values that these are the labels of."""
+    numeric = not text and pd.to_numeric(pd.Series(areas), errors="coerce").notna().all()
+    return sorted(areas, key=float) if numeric else sorted(areas)
 
 
 def moran_test(values: np.ndarray, adjacency: sparse.csr_array) -> Moran:
@@ -77,16 +104,17 @@ def moran_test(values: np.ndarray, adjacency: sparse.csr_array) -> Moran:
 
 
 def residual_autocorrelation(
-    records: Records, clusters: Sequence[str], adjacency: Any, areas: Any, ids: Any
+    records: Records, about: Description, adjacency: Any, areas: Any, ids: Any
 ) -> Moran:
-    codes, labels = (records.cluster, clusters) if areas is None else _area_codes(records, areas)
+    clusters = records.cluster, about.cluster_labels, about.text_clusters
+    codes, labels, text = clusters if areas is None else _area_codes(records, areas)
     if not labels:
         raise ValueError("Pass `areas`, the area of each row, or fit with `cluster`.")
     means = np.bincount(codes, records.mass * records.residual) / np.bincount(codes, records.mass)
-    return moran_test(means, neighbours_of(labels, adjacency, ids))
+    return moran_test(means, neighbours_of(labels, text, adjacency, ids))
 
 
-def _area_codes(records: Records, areas: Any) -> tuple[np.ndarray, Sequence[str]]:
+def _area_codes(records: Records, areas: Any) -> tuple[np.ndarray, Sequence[str], bool]:
     if records.count.max() > 1:
         raise DataError("Rows were collapsed into cells. Fit with the area column as `cluster`.")
     column = pd.Series(np.asarray(areas) if np.ndim(areas) == 1 else [], name="areas")
@@ -95,4 +123,4 @@ def _area_codes(records: Records, areas: Any) -> tuple[np.ndarray, Sequence[str]
             f"areas must give an area for each of the {len(records.count):,} rows used."
         )
     variable = Variable("areas", "category", in_natural_order(set(factorize(column)[1])))
-    return variable.encode(column).astype(np.int64), variable.levels
+    return variable.encode(column).astype(np.int64), variable.levels, kind_of(column) == "category"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cre_bayes.data.cells import collapse
 from cre_bayes.data.covariates import idle_columns
+from cre_bayes.data.fixed_effects import with_fixed_effect
 from cre_bayes.data.frames import column_of
 from cre_bayes.data.limits import require_memory
 from cre_bayes.data.profile import Profile, complete_rows, merge_profiles, profile_partition
@@ -17,7 +18,6 @@ from cre_bayes.data.sources import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Description, Study, concatenate
 from cre_bayes.data.variables import as_numbers, factorize
-from cre_bayes.exceptions import DataError
 from cre_bayes.parallel import Runner
 
 COLLAPSE_FROM = 50_000  # rows; below this, time is no reason to approximate anything
@@ -48,10 +48,12 @@ class Table:
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
         study = replace(study, about=_describe(self.schema))
-        return _without_idle_columns(split.by_cluster(study) if study.clustered else study)
+        study = with_fixed_effect(_without_idle_columns(study))
+        return split.by_cluster(study) if study.clustered else study
 
     def _gather(self, split: Split, cells: bool, runner: Runner) -> Study:
-        width = sum(max(1, len(v.levels) - 1) for v in self.schema.variables)
+        widths = {v.name: max(1, len(v.levels) - 1) for v in self.schema.variables}
+        width = sum(1 if name == self.schema.roles.cluster else n for name, n in widths.items())
         require_memory(0 if cells else int(self.arms.sum()), width)
         before, totals = self.arms.cumsum(axis=0) - self.arms, tuple(self.arms.sum(axis=0).tolist())
         filled = np.flatnonzero(self.arms.sum(axis=1)).tolist()
@@ -117,7 +119,13 @@ def _describe(schema: Schema) -> Description:
     clusters = schema.clusters.levels if schema.clusters else ()
     variables, treated = tuple(schema.variables), " or ".join(schema.treated)
     return Description(
-        schema.roles, variables, schema.family, treated, clusters, tuple(schema.notices)
+        schema.roles,
+        variables,
+        schema.family,
+        treated,
+        clusters,
+        tuple(schema.notices),
+        text_clusters=schema.text_clusters,
     )
 
 
@@ -134,12 +142,9 @@ def _arm_sizes(part: Profile, schema: Schema) -> tuple[int, int]:
 def _without_idle_columns(study: Study) -> Study:
     about = study.about
     idle = idle_columns(list(about.variables), study.x, about.roles.modifiers)
-    notices = about.notices + tuple(
-        f"Column {about.variables[j].name!r} {reason} and was set aside."
-        for j, reason in sorted(idle.items())
+    return study.without(
+        {
+            j: f"Column {about.variables[j].name!r} {reason} and was set aside."
+            for j, reason in sorted(idle.items())
+        }
     )
-    kept = [j for j in range(len(about.variables)) if j not in idle]
-    if not kept:
-        raise DataError(f"No covariate is usable. {' '.join(notices)} Add one that varies.")
-    about = replace(about, variables=tuple(about.variables[j] for j in kept), notices=notices)
-    return replace(study, about=about, x=study.x[:, kept] if idle else study.x)

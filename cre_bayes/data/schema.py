@@ -21,6 +21,7 @@ class Schema:
     family: str  # "continuous", "binary" or "count"
     event: list[str] | None  # the labels that mean yes, for an outcome that is not numeric
     clusters: Variable | None
+    text_clusters: bool
     notices: list[str]
 
 
@@ -33,15 +34,17 @@ def infer_schema(profile: Profile, roles: Roles, listed: list[Hashable]) -> Sche
     treated = _treated_labels(profile, roles)
     _check_arms(profile, roles, treated)
     _check_ranges(profile, roles)
-    variables = []
+    family, event = _outcome_family(profile, roles)
+    clusters, variables = _clusters(profile, roles, notices), []
     for name in roles.covariates:
-        if reason := reason_to_set_aside(profile.columns[name], name in listed):
+        if name == roles.cluster and clusters is not None:  # levels, however many or numeric
+            variables.append(clusters)
+        elif reason := reason_to_set_aside(profile.columns[name], name in listed):
             notices.append(f"Column {name!r} {reason} and was set aside.")
         else:
             variables.append(as_variable(profile.columns[name]))
-    family, event = _outcome_family(profile, roles)
-    clusters = _clusters(profile, roles, notices)
-    return Schema(roles, variables, treated, family, event, clusters, notices)
+    text = clusters is not None and profile.columns[roles.cluster].is_text
+    return Schema(roles, variables, treated, family, event, clusters, text, notices)
 
 
 def _check_missing(profile: Profile, roles: Roles) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cre_bayes.data.roles import Roles
 from cre_bayes.data.variables import Variable
+from cre_bayes.exceptions import DataError
 
 FOLDS = 5
 
@@ -19,10 +20,14 @@ class Description:
     treated: str
     cluster_labels: tuple[str, ...]
     notices: tuple[str, ...]
+    fixed_effect: int | None = None  # the covariate that is also the cluster
+    text_clusters: bool = False  # whether their labels sort as text, even if they are digits
 
     @property
     def modifiers(self) -> list[int]:
-        return [j for j, v in enumerate(self.variables) if v.name in self.roles.modifiers]
+        """Not the cluster: a rule on one half's clusters could not be tested on the other's."""
+        named = (j for j, v in enumerate(self.variables) if v.name in self.roles.modifiers)
+        return [j for j in named if j != self.fixed_effect]
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,28 @@ class Study:
     @property
     def mass(self) -> np.ndarray:
         return self.count * self.row_weight
+
+    @property
+    def in_mixed_cluster(self) -> np.ndarray:
+        """Whether each cell's cluster has both arms."""
+        treated, control = (np.bincount(self.cluster, self.treatment == arm) for arm in (1, 0))
+        return ((treated > 0) & (control > 0))[self.cluster]
+
+    @property
+    def compared(self) -> np.ndarray:
+        """Whether each cell counts. With fixed effects, those of a one-armed cluster do not."""
+        if self.about.fixed_effect is None or self.about.roles.propensity is not None:
+            return np.ones(len(self), bool)
+        return self.in_mixed_cluster
+
+    def without(self, notices: dict[int, str]) -> "Study":
+        """Without some covariates, given by position, each with a notice of why."""
+        about, said = self.about, self.about.notices + tuple(notices.values())
+        kept = [j for j in range(len(about.variables)) if j not in notices]
+        if not kept:
+            raise DataError(f"No covariate is usable. {' '.join(said)} Add one that varies.")
+        about = replace(about, variables=tuple(about.variables[j] for j in kept), notices=said)
+        return replace(self, about=about, x=self.x[:, kept] if notices else self.x)
 
     def take(self, cells: np.ndarray) -> "Study":
         return replace(self, **{name: getattr(self, name)[cells] for name in ARRAYS})

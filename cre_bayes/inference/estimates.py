@@ -14,7 +14,7 @@ INTERVALS = ("posterior", "sandwich")
 class Estimates:
     value: np.ndarray
     covariance: np.ndarray  # the sandwich
-    freedom: np.ndarray  # degrees of freedom of each; infinite without clusters
+    freedom: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
     draws: np.ndarray  # replicates × estimates
 
     def columns(self, interval: str, level: float) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.inference.bootstrap import MIN_REPLICATES, Moments, replicate, thinned
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.multiplicity import RIVAL_WEIGHT, step_up_p_values
 from cre_bayes.inference.scores import Half
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.discover import Discovered
@@ -15,9 +16,6 @@ from cre_bayes.rules.rule import Rule, holds
 
 # In each arm, inside a rule and outside it. With fewer, no error can be estimated.
 MIN_ROWS, MIN_CLUSTERS = 5, 3
-# A rival is tested as the best of this many. At an ordinary rule's level, lucky ones would get
-# through, and the reported intervals would cover less often.
-RIVAL_TRIES = 10
 
 
 @dataclass(frozen=True)
@@ -47,13 +45,20 @@ def infer(
     own = replicate(second, designs[1], MIN_REPLICATES, seeds[0], runner)
     other = thinned(replicate(first, designs[0], len(own.gram), seeds[1], runner), len(own.gram))
     projector = Projector(
-        (first.scores, second.scores), designs, (other, own), covariance, seeds[2]
+        (first.scores, second.scores),
+        (first.noise, second.noise),
+        designs,
+        (other, own),
+        covariance,
+        seeds[2],
     )
     dropped = _inestimable(second, designs[1])
     full = projector.decompose([i for i in range(len(rules)) if i not in dropped])
-    pruned = _significant(projector, full, significance, discovered.rivals)
+    pruned = _significant(projector, full, significance, discovered)
     dropped |= {i: "significance" for i in full.rules if i not in pruned.rules}
-    arms = second.study.count[:, None] * (second.study.treatment[:, None] == [0, 1])
+    arms = (second.study.count * second.study.compared)[:, None] * (
+        second.study.treatment[:, None] == [0, 1]
+    )
     sizes = designs[1][:, [i + 1 for i in pruned.rules]].T @ arms
     reasons = {str(rules[i]): reason for i, reason in dropped.items()}
     return Inference(full, pruned, reasons, projector.subgroups(pruned.rules), sizes), (other, own)
@@ -73,7 +78,7 @@ def _inestimable(half: Half, design: np.ndarray) -> dict[int, str]:
 
 
 def _enough(half: Half, cells: np.ndarray) -> bool:
-    study = half.study
+    study, cells = half.study, cells & half.study.compared
     groups = [cells] if half.kind == "given" else [cells & (study.treatment == z) for z in (0, 1)]
     return all(
         study.count[group].sum() >= MIN_ROWS
@@ -83,15 +88,16 @@ def _enough(half: Half, cells: np.ndarray) -> bool:
 
 
 def _significant(
-    projector: Projector, fit: Decomposition, level: float, rivals: list[int]
+    projector: Projector, full: Decomposition, level: float, discovered: Discovered
 ) -> Decomposition:
     """Drop the weakest rule and refit, so that two related rules do not sink each other."""
-    while fit.rules and (p := _adjusted(fit, rivals)).max() > level:
-        fit = projector.decompose([rule for i, rule in enumerate(fit.rules) if i != p.argmax()])
+    fit, signs = full, np.array(discovered.signs)
+    weight = np.where(np.isin(range(len(signs)), discovered.rivals), RIVAL_WEIGHT, 1.0)
+    while fit.rules:
+        agrees = fit.estimates.value[2:] * signs[fit.rules] > 0
+        p, own = fit.estimates.p_values("posterior")[2:], weight[fit.rules]
+        adjusted = step_up_p_values(p, agrees, own, weight[full.rules].sum() - own.sum())
+        if min(adjusted.max(), 1) <= level:
+            break
+        fit = projector.decompose([r for i, r in enumerate(fit.rules) if i != adjusted.argmax()])
     return fit
-
-
-def _adjusted(fit: Decomposition, rivals: list[int]) -> np.ndarray:
-    """The rules' p-values, with Šidák's correction for rivals."""
-    p = fit.estimates.p_values("posterior")[2:]
-    return np.where(np.isin(fit.rules, rivals), 1 - (1 - p) ** RIVAL_TRIES, p)

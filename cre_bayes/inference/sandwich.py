@@ -15,6 +15,7 @@ class Regression(NamedTuple):
     # same units, so their influences add.
     hc0: np.ndarray
     hc3: np.ndarray
+    pull: np.ndarray  # cells × coefficients: each is Σ pull × total
 
 
 def regress(scores: Scores, design: np.ndarray) -> Regression:
@@ -23,15 +24,15 @@ def regress(scores: Scores, design: np.ndarray) -> Regression:
     bread = np.linalg.pinv(gram, hermitian=True)
     coefficients = bread @ (design.T @ scores.total)
     residual = scores.total - scores.weight * (design @ coefficients)
-    if scores.cluster is not None:
-        return Regression(coefficients, *_by_cluster(scores, design, residual, gram, bread))
     pull = design @ bread
+    if scores.cluster is not None:
+        return Regression(coefficients, *_by_cluster(scores, design, residual, gram, bread), pull)
     kept = 1 - scores.weight / scores.count * (pull * design).sum(axis=1)
     influence = pull * (residual / np.sqrt(scores.count))[:, None]
     if scores.count.max() > 1:
         influence = np.vstack([influence, pull * np.sqrt(scores.within)[:, None]])
         kept = np.tile(kept, 2)
-    return Regression(coefficients, influence, influence / np.maximum(kept, 1e-8)[:, None])
+    return Regression(coefficients, influence, influence / np.maximum(kept, 1e-8)[:, None], pull)
 
 
 def _by_cluster(
@@ -51,4 +52,6 @@ def standard_errors(influence: np.ndarray) -> np.ndarray:
 
 
 def degrees_of_freedom(scores: Scores) -> float:
-    return np.inf if scores.cluster is None else len(np.unique(scores.cluster)) - 1.0
+    if scores.cluster is None:
+        return np.inf
+    return len(np.unique(scores.cluster[(scores.weight != 0) | (scores.total != 0)])) - 1.0

@@ -7,10 +7,12 @@ gives all three targets one form, and lets control rows count towards the effect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from cre_bayes.data.study import Study
+from cre_bayes.inference.small_samples import Noise
 from cre_bayes.learners.fitted import Fitted, batches, spaced
 
 
@@ -23,16 +25,24 @@ class Scores:
     cluster: np.ndarray | None
 
 
+PerCell = TypeVar("PerCell", Scores, Noise)
+
+
 def score_terms(
     target: str, treatment: np.ndarray, propensity: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What multiplies a row's effect, and what multiplies its residual."""
+    """What multiplies a row's effect, and what multiplies its residual.
+
+    Both are 0 for a row that could have had no other arm.
+    """
     gap = treatment - propensity
     if target == "overlap":
         return gap**2, gap
+    compared = gap != 0
+    propensity = np.where(compared, propensity, 0.5)
     if target == "att":
-        return treatment, gap / (1 - propensity)
-    return np.ones(len(gap)), gap / (propensity * (1 - propensity))
+        return treatment * compared, gap / (1 - propensity)
+    return compared * 1.0, gap / (propensity * (1 - propensity))
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,8 @@ class Half:
     """One half of the study with its learner's fit, scored for a target."""
 
     study: Study
-    propensity: np.ndarray
+    predicted: np.ndarray  # the chance of treatment, from the covariates alone
+    propensity: np.ndarray  # the same as it is used in the weights: balanced, unless it is known
     fitted: Fitted
     target: str
     kind: str  # "corrected", "plugin", or "given" for a user's own column
@@ -56,6 +67,10 @@ class Half:
         return Scores(
             weight, total, within, study.count, study.cluster if study.clustered else None
         )
+
+    @cached_property
+    def noise(self) -> Noise:
+        return Noise.of(self.study, self._terms[1])
 
     @property
     def draw_count(self) -> int:
@@ -84,6 +99,6 @@ class Half:
         return mass * weight, mass * correction * (self.kind == "corrected")
 
 
-def joined(first: Scores, second: Scores) -> Scores:
+def joined(first: PerCell, second: PerCell) -> PerCell:
     pairs = zip(vars(first).values(), vars(second).values(), strict=True)
-    return Scores(*(None if a is None else np.concatenate([a, b]) for a, b in pairs))  # type: ignore[arg-type]
+    return type(first)(*(None if a is None else np.concatenate([a, b]) for a, b in pairs))  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataWarning
 from cre_bayes.learners.estimate import Estimate
-from cre_bayes.learners.features import Dense
+from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
 from cre_bayes.learners.propensity import Propensity, estimate_propensity
 from cre_bayes.learners.supervised import weight_argument
@@ -92,7 +92,7 @@ class Learner(BaseEstimator):
             study, propensity, seed = self._prepare(frame, given, random_state, runner)
             fitted = self._fit(study, propensity.scores, seed, runner)
         index = complete_rows(frame, study.about.roles)[0].index
-        return Estimate(study.about, index, fitted, propensity)
+        return Estimate(study.about, index, fitted, propensity, study.mass)
 
     def _prepare(
         self, data: Any, roles: Roles, random_state: Any, runner: Runner
@@ -108,9 +108,11 @@ class Learner(BaseEstimator):
         self._check(study)
         for notice in study.about.notices:
             warnings.warn(notice, DataWarning, stacklevel=3)
-        propensity = estimate_propensity(
-            study, self.propensity_model, None, propensity_seed, runner
-        )
+        propensity = Propensity(study.propensity, study.propensity)
+        if roles.propensity is None:
+            propensity = estimate_propensity(
+                study, self.propensity_model, None, propensity_seed, runner
+            )
         return study, propensity, seed
 
     def _check(self, study: Study) -> None:
@@ -123,7 +125,7 @@ class Learner(BaseEstimator):
         return False
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        x, mass = Dense.learn(study.about.variables, study.x).apply(study.x), study.mass
+        x, mass = Features.learn(study).dense(study.x), study.mass
         arms = np.empty((2, len(study)))
         for fold in np.unique(study.fold):
             new, old = study.fold == fold, study.fold != fold

@@ -1,6 +1,6 @@
 """The Bayesian learners: BCF and Causal BART."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -14,8 +14,9 @@ from cre_bayes.data.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_choice, require_whole
 from cre_bayes.learners.base import Learner
-from cre_bayes.learners.features import for_trees, without_missing
+from cre_bayes.learners.features import Features, without_missing
 from cre_bayes.learners.fitted import Fitted, batches
+from cre_bayes.learners.linear_terms import LinearTerms
 from cre_bayes.learners.link import Link, likelihood_for
 from cre_bayes.learners.posterior import Arms, BartPosterior, forest_at, summarise
 from cre_bayes.learners.precision import tamed
@@ -27,15 +28,17 @@ SCHEDULES = {"backfit": (100, 500), "pgbart": (150, 200)}
 
 @dataclass(frozen=True)
 class Inputs:
-    """Rows as the forests see them."""
+    """Rows as the model sees them."""
 
-    x: np.ndarray
+    x: np.ndarray  # for the forests
     categorical: np.ndarray
+    covariates: np.ndarray  # as in the study, for the linear terms
     treatment: np.ndarray
     propensity: np.ndarray
 
     def take(self, rows: np.ndarray | slice) -> "Inputs":
-        return Inputs(self.x[rows], self.categorical, self.treatment[rows], self.propensity[rows])
+        names = ("x", "covariates", "treatment", "propensity")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def beside(self, column: np.ndarray | float) -> np.ndarray:
         return np.column_stack([self.x, np.broadcast_to(column, len(self.x))])
@@ -45,6 +48,7 @@ class Inputs:
 class Sampled:
     chains: list[ChainDraws]
     link: Link
+    terms: LinearTerms
     rows: int  # that it was fitted to
     treated: float  # share of them
 
@@ -81,8 +85,14 @@ class _Bayesian(Learner):
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, seed = self._prepare(data, given, random_state, Runner())
         study = tamed(study, seed, Runner())
-        link, rows = Link.of(study, likelihood_for(study)), self._inputs(study, propensity.scores)
-        return build_model(link.model(study, self._forests(rows, rows.take(slice(0)), link)))
+        features = Features.learn(study)
+        rows = self._inputs(study, features, propensity.scores)
+        link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
+        forests = self._forests(rows, rows.take(slice(0)), link)
+        return build_model(link.model(study, forests, terms.spec(study)))
+
+    def _terms(self, study: Study, features: Features) -> LinearTerms:
+        return LinearTerms.learn(study, features, self._extra_input == "treatment")
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
         """The forests, fitted to `rows`. `others` only need a prediction."""
@@ -121,10 +131,10 @@ class _Bayesian(Learner):
         given = zip((self.tune, self.draws, self.thin), (*SCHEDULES[sampler], thin), strict=True)
         return Schedule(sampler, *(default if own is None else own for own, default in given))
 
-    def _inputs(self, study: Study, propensity: np.ndarray) -> Inputs:
-        x, categorical, _ = for_trees(study.about.variables, study.x)
+    def _inputs(self, study: Study, features: Features, propensity: np.ndarray) -> Inputs:
+        x, categorical, _ = features.for_trees(study.x)
         x = without_missing(x) if self._schedule(study).sampler == "pgbart" else x
-        return Inputs(x, categorical, study.treatment, propensity)
+        return Inputs(x, categorical, study.x, study.treatment, propensity)
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         seen, everything = tamed(study, seed, runner), slice(None)
@@ -132,7 +142,7 @@ class _Bayesian(Learner):
         fitted = _against(study, seen, summarise(posterior, seen, True, runner))
         if posterior.sampler == "pgbart":
             return fitted
-        return replace(fitted, predict=partial(self._predict, sampled, study.about.variables))
+        return replace(fitted, predict=partial(self._predict, sampled))
 
     def _fit_held_out(
         self, study: Study, propensity: np.ndarray, seed: int, runner: Runner
@@ -151,15 +161,16 @@ class _Bayesian(Learner):
         self, study: Study, propensity: np.ndarray, plan: list[tuple], seed: int, runner: Runner
     ) -> tuple[BartPosterior, list[Sampled]]:
         """`plan` pairs the cells that each model is fitted to with the cells that it predicts."""
-        schedule, inputs = self._schedule(study), self._inputs(study, propensity)
+        schedule, features = self._schedule(study), Features.learn(study)
+        inputs = self._inputs(study, features, propensity)
         models, parts = [], []
         for (training, target), stream in zip(plan, spawn(seed, len(plan)), strict=True):
             own, rows, wanted = study.take(training), inputs.take(training), inputs.take(target)
-            link = Link.of(own, likelihood_for(study))
+            link, terms = Link.of(own, likelihood_for(study)), self._terms(own, features)
             others = wanted if schedule.sampler == "pgbart" else wanted.take(slice(0))
-            spec = link.model(own, self._forests(rows, others, link))
+            spec = link.model(own, self._forests(rows, others, link), terms.spec(own))
             chains = run_chains(spec, schedule, spawn(stream, self.chains), runner)
-            models.append(Sampled(chains, link, len(own), float(rows.treatment.mean())))
+            models.append(Sampled(chains, link, terms, len(own), float(rows.treatment.mean())))
             parts.append((target, self._arms(models[-1], wanted)))
         posterior = BartPosterior(
             study.treatment,
@@ -175,11 +186,9 @@ class _Bayesian(Learner):
         )
         return posterior, models
 
-    def _predict(
-        self, sampled: Sampled, variables: tuple, x: np.ndarray, propensity: np.ndarray
-    ) -> np.ndarray:
-        matrix, categorical, _ = for_trees(variables, x)
-        arms = self._arms(sampled, Inputs(matrix, categorical, np.zeros(len(x)), propensity))
+    def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:
+        matrix, categorical, _ = sampled.terms.features.for_trees(x)
+        arms = self._arms(sampled, Inputs(matrix, categorical, x, np.zeros(len(x)), propensity))
         draws = np.arange(sum(len(next(iter(c.inclusion.values()))) for c in sampled.chains))
         gaps = (np.subtract(*arms(batch)[::-1]).sum(axis=0) for batch in batches(draws, len(x)))
         return sum(gaps, np.zeros(len(x))) / len(draws)
@@ -189,7 +198,8 @@ class BCF(_Bayesian):
     """Bayesian Causal Forest (Hahn, Murray and Carvalho 2020): the default learner.
 
     One forest models the outcome from the covariates and the propensity score, and a second,
-    more strongly shrunk, models the effect.
+    more strongly shrunk, models the effect. Beside the first stand shrunk slopes, and partially
+    pooled intercepts for categories with many levels.
 
     Parameters
     ----------
@@ -245,10 +255,11 @@ class BCF(_Bayesian):
             sampled.chains, "prognostic", rows.beside(rows.propensity), sampled.rows
         )
         effect = forest_at(sampled.chains, "effect", rows.x, sampled.rows)
+        linear = sampled.terms.at(sampled.chains, rows.covariates)
 
         def arms(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             gap = effect(draws)
-            control = prognostic(draws) - sampled.treated * gap
+            control = prognostic(draws) + linear(draws)[0] - sampled.treated * gap
             return sampled.link.expected(control), sampled.link.expected(control + gap)
 
         return arms
@@ -257,7 +268,7 @@ class BCF(_Bayesian):
 class CausalBART(_Bayesian):
     """Causal BART (Hill 2011): one forest on the covariates and the treatment.
 
-    Parameters are as for `BCF`, without `effect_trees`.
+    It has linear terms as `BCF` does. Parameters are as for `BCF`, without `effect_trees`.
     """
 
     _extra_input = "treatment"
@@ -288,8 +299,13 @@ class CausalBART(_Bayesian):
             )
             for arm in (0, 1)
         )
-        expected: Callable[[np.ndarray], np.ndarray] = sampled.link.expected
-        return lambda draws: (expected(control(draws)), expected(treated(draws)))
+        linear, expected = sampled.terms.at(sampled.chains, rows.covariates), sampled.link.expected
+
+        def arms(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            terms = linear(draws)
+            return expected(control(draws) + terms[0]), expected(treated(draws) + terms[1])
+
+        return arms
 
 
 def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
@@ -306,7 +322,7 @@ def _sigma(models: list[Sampled]) -> np.ndarray | None:
 def _inclusion(model: Sampled, study: Study) -> np.ndarray:
     """Splits on each covariate, as chains × draws × forests × inputs."""
     variables = study.about.variables
-    sources = np.append(for_trees(variables, study.x[:0])[2], len(variables))
+    sources = np.append(model.terms.features.for_trees(study.x[:0])[2], len(variables))
     to_variable = np.eye(len(variables) + 1, dtype=np.int32)[sources]
     return np.array(
         [

@@ -24,21 +24,27 @@ class Estimate:
     cate : pandas.Series
         The estimated effect for each row; a posterior mean if there is a posterior.
     propensity : pandas.Series
-        Cross-fitted propensity scores, or those that were given.
+        Estimated propensity scores, before any balancing, or those that were given.
     sampler : str or None
         Which sampler ran.
     """
 
     def __init__(
-        self, about: Description, index: pd.Index, fitted: Fitted, propensity: Propensity
+        self,
+        about: Description,
+        index: pd.Index,
+        fitted: Fitted,
+        propensity: Propensity,
+        weight: np.ndarray,
     ) -> None:
         self._about, self._fitted, self._propensity_model = about, fitted, propensity.model
+        self._share = weight / weight.sum()
         self.cate = pd.Series(fitted.pseudo_outcome, index=index, name="cate")
         self.propensity = pd.Series(propensity.scores, index=index, name="propensity")
         self.sampler = fitted.posterior.sampler if fitted.posterior else None
 
     def __repr__(self) -> str:
-        return f"<Estimate of {len(self.cate):,} effects, with mean {self.cate.mean():.4g}>"
+        return f"<Estimate of {len(self.cate):,} effects, with mean {self._share @ self.cate:.4g}>"
 
     @cached_property
     def draws(self) -> xr.DataArray | None:
@@ -52,11 +58,14 @@ class Estimate:
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's container of the raw `ate`, `sigma` and variable inclusion, or None."""
+        """ArviZ's container of the raw `ate`, `sigma` and variable inclusion, or None.
+
+        The `ate` is the mean of the rows' effects, weighted by any `weights` and `exposure`.
+        """
         posterior = self._fitted.posterior
         if posterior is None:
             return None
-        ate = np.concatenate([posterior.at(batch)[0].mean(axis=1) for batch in self._batches()])
+        ate = np.concatenate([posterior.at(batch)[0] @ self._share for batch in self._batches()])
         scalars = {"ate": ate.reshape(posterior.shape), "sigma": posterior.sigma}
         found = {k: (("chain", "draw"), v) for k, v in scalars.items() if v is not None}
         stats = inclusion_of(posterior, self._about).to_dataset()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cre_bayes.bart.spec import ForestSpec, ModelSpec
+from cre_bayes.bart.spec import ForestSpec, LinearSpec, ModelSpec
 from cre_bayes.data.study import Study
 
 
@@ -38,18 +38,18 @@ class Link:
         """Where the trees start."""
         return 0.0 if self.likelihood == "gaussian" else self.shift
 
-    def model(self, study: Study, forests: list[ForestSpec]) -> ModelSpec:
+    def model(self, study: Study, forests: list[ForestSpec], linear: LinearSpec) -> ModelSpec:
         if self.likelihood == "probit":
-            return ModelSpec("probit", forests, study.outcome, np.ones(len(study)))
+            return ModelSpec("probit", forests, linear, study.outcome, np.ones(len(study)))
         if self.likelihood == "poisson":
             exposure = study.exposure * study.count
             weight = study.weight / np.average(study.weight, weights=study.count)
             return ModelSpec(
-                "poisson", forests, np.round(study.outcome * exposure), weight, exposure
+                "poisson", forests, linear, np.round(study.outcome * exposure), weight, exposure
             )
         within = (study.rows - len(study), float(study.row_weight @ study.spread) / self.scale**2)
         outcome = (study.outcome - self.shift) / self.scale
-        return ModelSpec("gaussian", forests, outcome, study.mass, within=within)
+        return ModelSpec("gaussian", forests, linear, outcome, study.mass, within=within)
 
     def expected(self, linear: np.ndarray) -> np.ndarray:
         if self.likelihood == "probit":

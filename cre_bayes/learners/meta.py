@@ -9,9 +9,9 @@ from cre_bayes.data.cells import group
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.learners import supervised
 from cre_bayes.learners.base import Learner, check_estimator, from_arms
-from cre_bayes.learners.features import Dense
+from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.learners.supervised import Problem, cross_fit, in_arm, out_of_fold
 from cre_bayes.parallel import Runner
 
 
@@ -36,21 +36,19 @@ class SLearner(_MetaLearner):
     Parameters
     ----------
     outcome_model : scikit-learn estimator, optional
-        By default XGBoost, with a logistic or Poisson loss for binary outcomes and counts.
+        By default XGBoost, started from a ridge regression if that predicts better. Binary
+        outcomes and counts have a logistic or Poisson loss.
     propensity_model : scikit-learn classifier, optional
-        By default logistic regression and XGBoost, pooled. It is cross-fitted and calibrated.
+        By default logistic regression and XGBoost, pooled. It is cross-fitted, calibrated and
+        balanced.
     """
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        problem = _outcome_problem(study)
-
-        def under(treatment: np.ndarray | int) -> np.ndarray:
-            return np.column_stack([problem.x, np.full(len(study), treatment, np.float32)])
-
-        models = cross_fit(
-            self.outcome_model, replace(problem, x=under(study.treatment)), seed, runner
-        )
-        return from_arms(study, *(out_of_fold(models, under(arm), study.fold) for arm in (0, 1)))
+        problem = _outcome_problem(study, self.outcome_model is None)
+        problem = problem.with_treatment(study.treatment)
+        models = cross_fit(self.outcome_model, problem, seed, runner)
+        arms = (out_of_fold(models, in_arm(problem.x, arm), study.fold) for arm in (0, 1))
+        return from_arms(study, *arms)
 
 
 class AIPW(SLearner):
@@ -75,7 +73,7 @@ class TLearner(_MetaLearner):
     """A regression of the outcome in each arm. Parameters are as for `SLearner`."""
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        problem = _outcome_problem(study)
+        problem = _outcome_problem(study, self.outcome_model is None)
         arms = _arm_models(self.outcome_model, problem, study.treatment, seed, runner)
         return from_arms(study, *(out_of_fold(models, problem.x, study.fold) for models in arms))
 
@@ -88,7 +86,7 @@ class XLearner(_MetaLearner):
     outcome_model, propensity_model : scikit-learn estimators, optional
         As for `SLearner`.
     effect_model : scikit-learn regressor, optional
-        For the imputed effects. By default XGBoost.
+        For the imputed effects. By default as for the outcome.
     """
 
     def __init__(
@@ -103,7 +101,7 @@ class XLearner(_MetaLearner):
             check_estimator("effect_model", self.effect_model, study, classes=False)
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        problem = _outcome_problem(study)
+        problem = _outcome_problem(study, self.outcome_model is None)
         arms = _arm_models(self.outcome_model, problem, study.treatment, seed, runner)
         control, treated = (out_of_fold(models, problem.x, study.fold) for models in arms)
         in_control, in_treated = (
@@ -123,19 +121,22 @@ class XLearner(_MetaLearner):
             gap = own.y - supervised.predict(other[fold], own.x)
             return replace(own, y=gap if arm else -gap, family="continuous")
 
-        default = self.effect_model is None
-        rounds = supervised.choose_rounds(imputed(int(own.fold.min())), seed) if default else 0
+        model = self.effect_model
+        if model is None:
+            model = supervised.tune(imputed(int(own.fold.min())), seed)
 
         def fit_without(fold: int) -> Any:
-            rows = imputed(fold).take(own.fold != fold)
-            return supervised.fit(self.effect_model, rows, seed, rounds)
+            return supervised.fit(model, imputed(fold).take(own.fold != fold), seed)
 
         return runner.local().map(fit_without, range(FOLDS), "Cross-fitting")
 
 
-def _outcome_problem(study: Study) -> Problem:
-    x = Dense.learn(study.about.variables, study.x).apply(study.x)
-    return Problem(x, study.outcome, study.mass, study.fold, study.about.family)
+def _outcome_problem(study: Study, default_model: bool) -> Problem:
+    features = Features.learn(study)
+    x, blocks = (
+        features.dense_with_blocks(study.x) if default_model else (features.dense(study.x), None)
+    )
+    return Problem(x, study.outcome, study.mass, study.fold, study.about.family, blocks)
 
 
 def _arm_models(

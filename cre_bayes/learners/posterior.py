@@ -13,7 +13,7 @@ from cre_bayes.parallel import Runner
 
 KEPT_VALUES = 5_000_000  # draws × cells up to which draws are kept rather than predicted again
 DRAWS_FOR_MEAN = 400  # beyond that size: the scores' error from this is of second order
-MAX_LEVERAGE = 0.5
+MAX_LEVERAGE = 0.7
 
 Draws = Callable[[np.ndarray], np.ndarray]  # from draw numbers to draws × rows
 Arms = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the same, for control and treated
@@ -77,7 +77,7 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
     residual = -error
     if in_sample:
         leverage = (squares - error**2) / _noise(posterior, study, study.outcome + error)
-        residual = residual / np.sqrt(1 - leverage.clip(0, MAX_LEVERAGE))
+        residual = residual / (1 - leverage.clip(0, MAX_LEVERAGE))  # as if left out
     return Fitted(effect, residual, effect, posterior, study.outcome + error)
 
 

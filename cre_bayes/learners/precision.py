@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cre_bayes.data.study import Study
-from cre_bayes.learners.features import Dense
+from cre_bayes.learners.features import Features
 from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
 from cre_bayes.parallel import Runner
 
@@ -65,7 +65,7 @@ def _precision(deviation: np.ndarray) -> np.ndarray:
 
 
 def _dense(study: Study) -> np.ndarray:
-    return Dense.learn(study.about.variables, study.x).apply(study.x)
+    return Features.learn(study).dense(study.x)
 
 
 def _held_out(problem: Problem, seed: int, runner: Runner) -> np.ndarray:

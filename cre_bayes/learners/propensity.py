@@ -1,6 +1,6 @@
 """Cross-fitted, calibrated propensity scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,25 +12,24 @@ from sklearn.preprocessing import StandardScaler
 
 from cre_bayes.data.study import Study
 from cre_bayes.learners import supervised
-from cre_bayes.learners.features import Dense
+from cre_bayes.learners.features import Features
 from cre_bayes.parallel import Runner
+
+TINY = 1e-6
 
 
 @dataclass(frozen=True)
 class PropensityModel:
     """Each estimator's model for each fold, and the logistic regression that pools them."""
 
-    features: Dense
+    features: Features
     models: list[list[Any]]
     calibration: np.ndarray
     bounds: tuple[float, float]
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        dense = self.features.apply(x)
-        logits = [
-            np.mean([_logit(supervised.predict(model, dense)) for model in folds], axis=0)
-            for folds in self.models
-        ]
+        dense = self.features.dense(x)
+        logits = [_mean_logit(folds, dense) for folds in self.models]
         return _calibrated(self.calibration, np.column_stack(logits)).clip(*self.bounds)
 
 
@@ -38,7 +37,11 @@ class PropensityModel:
 class Propensity:
     scores: np.ndarray
     unclipped: np.ndarray
-    model: PropensityModel | None = None  # None where the scores were given
+    bounds: tuple[float, float] | None = None  # None where the scores are to be used as given
+    model: PropensityModel | None = None
+
+    def take(self, cells: np.ndarray) -> "Propensity":
+        return replace(self, scores=self.scores[cells], unclipped=self.unclipped[cells])
 
 
 def estimate_propensity(
@@ -50,10 +53,10 @@ def estimate_propensity(
     regression, or on neither.
     """
     if study.about.roles.propensity is not None:
-        return Propensity(study.propensity, study.propensity)
-    features = Dense.learn(study.about.variables, study.x)
+        return _known(study, seed, runner)
+    features = Features.learn(study)
     problem = supervised.Problem(
-        features.apply(study.x), study.treatment, study.mass, study.fold, "binary"
+        features.dense(study.x), study.treatment, study.mass, study.fold, "binary"
     )
     estimators = [_ridge_logistic(study), None] if estimator is None else [estimator]
     models = [supervised.cross_fit(each, problem, seed, runner) for each in estimators]
@@ -61,32 +64,58 @@ def estimate_propensity(
         [_logit(supervised.out_of_fold(folds, problem.x, study.fold)) for folds in models]
     )
     calibration = _calibrate(logits, study)
+    if estimator is None:
+        # A row's out-of-fold score errs against its own treatment. An outcome model that is given
+        # both it and the covariates can tell, and the effect is biased. The folds' mean cannot.
+        logits[:, 0] = _mean_logit(models[0], problem.x)
     unclipped, bounds = _calibrated(calibration, logits), _bounds(study, clip)
     model = PropensityModel(features, models, calibration, bounds)
-    return Propensity(unclipped.clip(*bounds), unclipped, model)
+    return Propensity(unclipped.clip(*bounds), unclipped, bounds, model)
+
+
+def _known(study: Study, seed: int, runner: Runner) -> Propensity:
+    """As given; but rates are averaged over person-time, whose chance of treatment may differ.
+
+    If treatment halves follow-up, a person-year is treated at half the odds that a person is.
+    """
+    if np.ptp(study.exposure) == 0:
+        return Propensity(study.propensity, study.propensity)
+    x, blocks = Features.learn(study).dense_with_blocks(study.x)
+    people, time = study.count * study.weight, study.exposure / study.exposure.mean()
+    problem = supervised.Problem(x, time, people / people.mean(), study.fold, "count", blocks)
+    arms = (problem.take(study.treatment == arm) for arm in (0, 1))
+    control, treated = (
+        supervised.out_of_fold(supervised.cross_fit(None, arm, seed, runner), x, study.fold)
+        for arm in arms
+    )
+    scores = expit(logit(study.propensity) + np.log(treated / control))
+    return Propensity(scores, scores, (TINY, 1 - TINY))
 
 
 def _ridge_logistic(study: Study) -> Any:
     # Rows of a cluster may share their treatment, and then carry no more evidence than one.
-    strength = 0.5 * _units(study) / study.rows
+    strength = 0.5 * assignments(study) / study.rows
     model = LogisticRegression(max_iter=500)
     # scikit-learn 1.10 replaced C by its inverse.
     penalty = {"alpha": 1 / strength} if "alpha" in model.get_params() else {"C": strength}
     return make_pipeline(StandardScaler(), model.set_params(**penalty))
 
 
-def _units(study: Study) -> float:
-    """How many independent assignments of treatment there were, at least."""
+def assignments(study: Study, cells: np.ndarray | bool = True) -> float:
+    """How many independent assignments of treatment there were among these cells, at least."""
+    count = study.count * cells
     if not study.clustered:
-        return study.rows
-    size = np.bincount(study.cluster, study.count)
-    treated = np.bincount(study.cluster, study.count * study.treatment)
-    mixed = (treated > 0) & (treated < size)
-    return float(np.where(mixed, size, size > 0).sum())
+        return float(count.sum())
+    mixed = study.in_mixed_cluster
+    return float(count[mixed].sum() + len(np.unique(study.cluster[cells & ~mixed])))
 
 
 def _logit(chance: np.ndarray) -> np.ndarray:
-    return logit(chance.astype(np.float64).clip(1e-6, 1 - 1e-6))
+    return logit(chance.astype(np.float64).clip(TINY, 1 - TINY))
+
+
+def _mean_logit(folds: list[Any], x: np.ndarray) -> np.ndarray:
+    return np.mean([_logit(supervised.predict(model, x)) for model in folds], axis=0)
 
 
 def _calibrated(calibration: np.ndarray, logits: np.ndarray) -> np.ndarray:
@@ -113,11 +142,11 @@ def _calibrate(logits: np.ndarray, study: Study) -> np.ndarray:
 def _bounds(study: Study, clip: float | None) -> tuple[float, float]:
     """By default Gruber and others' (2022) 5 / (√n log n), but well below a rare arm's share."""
     treated = float(np.average(study.treatment, weights=study.mass))
-    units = _units(study)
+    units = assignments(study)
     bound = 5 / (np.sqrt(units) * np.log(units))
     low, high = (
         min(bound, share / 4) if clip is None else clip for share in (treated, 1 - treated)
     )
-    target, tiny = study.about.roles.target, 1e-6
+    target = study.about.roles.target
     # Only the ATE divides by the score, and overlap weights divide by nothing.
-    return max(low * (target == "ate"), tiny), 1 - max(high * (target != "overlap"), tiny)
+    return max(low * (target == "ate"), TINY), 1 - max(high * (target != "overlap"), TINY)

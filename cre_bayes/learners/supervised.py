@@ -1,6 +1,6 @@
-"""Regressions on rows held out in turn, by XGBoost or a user's scikit-learn estimator."""
+"""Regressions on rows held out in turn, by the default model or a user's scikit-learn estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from cre_bayes.data.study import FOLDS
+from cre_bayes.learners.ridge import Ridge
 from cre_bayes.parallel import Runner
 
 OBJECTIVES = {"continuous": "reg:squarederror", "binary": "reg:logistic", "count": "count:poisson"}
@@ -24,17 +25,38 @@ class Problem:
     weight: np.ndarray
     fold: np.ndarray
     family: str
+    # Each column's block in the default model's ridge regression. Without them it has trees alone.
+    blocks: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Problem":
-        return Problem(self.x[rows], self.y[rows], self.weight[rows], self.fold[rows], self.family)
+        names = ("x", "y", "weight", "fold")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def with_treatment(self, treatment: np.ndarray) -> "Problem":
+        """As a last column, in a block of its own, so as not to be shrunk with the covariates."""
+        blocks = None if self.blocks is None else np.r_[self.blocks, self.blocks.max() + 1]
+        return replace(self, x=np.column_stack([self.x, treatment.astype("f4")]), blocks=blocks)
+
+
+def in_arm(x: np.ndarray, arm: int) -> np.ndarray:
+    """Rows whose last column is the treatment, with that set to one arm."""
+    return np.column_stack([x[:, :-1], np.full(len(x), arm, np.float32)])
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What the default model's folds share."""
+
+    rounds: int
+    penalties: np.ndarray | None  # of each block of the ridge regression, if there is one
 
 
 def cross_fit(estimator: Any, problem: Problem, seed: int, runner: Runner) -> list[Any]:
-    """For each fold, a model fitted to the other folds."""
-    rounds = choose_rounds(problem, seed) if estimator is None else 0
+    """For each fold, a model fitted to the other folds. `None` is the default model."""
+    estimator = tune(problem, seed) if estimator is None else estimator
 
     def fit_without(fold: int) -> Any:
-        return fit(estimator, problem.take(problem.fold != fold), seed, rounds)
+        return fit(estimator, problem.take(problem.fold != fold), seed)
 
     return runner.local().map(fit_without, range(FOLDS), "Cross-fitting")
 
@@ -46,9 +68,10 @@ def out_of_fold(models: list[Any], x: np.ndarray, fold: np.ndarray) -> np.ndarra
     return predictions
 
 
-def fit(estimator: Any, problem: Problem, seed: int, rounds: int) -> Any:
-    if estimator is None:
-        return Boosted(problem, seed).grow(rounds)
+def fit(estimator: Any, problem: Problem, seed: int) -> Any:
+    if isinstance(estimator, Tuning):
+        ridge = None if estimator.penalties is None else _ridge(problem, estimator.penalties)
+        return Boosted(problem, seed, ridge).grow(estimator.rounds)
     model = clone(estimator)
     unseeded = [
         k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
@@ -79,9 +102,12 @@ def weight_argument(estimator: Any) -> str:
 
 
 class Boosted:
-    """Shallow boosted trees, on XGBoost's own interface, which costs far less for each round."""
+    """Shallow boosted trees that start from a ridge regression, or from the mean.
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    It uses XGBoost's own interface, which costs far less for each round.
+    """
+
+    def __init__(self, problem: Problem, seed: int, ridge: Ridge | None) -> None:
         import xgboost
 
         mean = np.average(problem.y, weights=problem.weight)
@@ -90,8 +116,13 @@ class Boosted:
         self.shift = mean if problem.family == "continuous" else 0.0
         self.scale = {"continuous": deviation, "binary": 1.0, "count": mean}[problem.family] or 1.0
         start = (mean - self.shift) / self.scale
+        self.ridge, self._family = ridge, problem.family
         self._data: Any = xgboost.DMatrix(
-            problem.x, (problem.y - self.shift) / self.scale, weight=problem.weight, nthread=1
+            problem.x,
+            (problem.y - self.shift) / self.scale,
+            weight=problem.weight,
+            base_margin=self._margin(problem.x),
+            nthread=1,
         )
         settings = {
             "objective": OBJECTIVES[problem.family],
@@ -114,17 +145,42 @@ class Boosted:
         return self
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        return self.shift + self.scale * self._booster.inplace_predict(x).astype(np.float64)
+        scaled = self._booster.inplace_predict(x, base_margin=self._margin(x))
+        return self.shift + self.scale * scaled.astype(np.float64)
+
+    def _margin(self, x: np.ndarray) -> np.ndarray | None:
+        """The ridge regression's linear predictor, for the standardised outcome."""
+        if self.ridge is None:
+            return None
+        linear = self.ridge.linear_predictor(x)
+        if self._family == "count":
+            return linear - np.log(self.scale)
+        return (linear - self.shift) / self.scale
 
 
-def choose_rounds(problem: Problem, seed: int) -> int:
-    """Stop early on one fold, and use that many rounds for all."""
+def tune(problem: Problem, seed: int) -> Tuning:
+    """Stop early on one fold, with the ridge regression and without, and keep the better."""
     held_out = problem.fold == problem.fold.min()
-    check, model = problem.take(held_out), Boosted(problem.take(~held_out), seed)
-    best, best_rounds = np.inf, CHECK_EVERY
+    check, training = problem.take(held_out), problem.take(~held_out)
+    ridges = [None] if problem.blocks is None else [_ridge(training, None), None]
+    results = [(*_early_stop(Boosted(training, seed, each), check), each) for each in ridges]
+    _, rounds, ridge = min(results, key=lambda result: result[0])
+    return Tuning(rounds, None if ridge is None else ridge.penalties)
+
+
+def _early_stop(model: Boosted, check: Problem) -> tuple[float, int]:
+    """The least squared error on `check`, and the rounds that gave it."""
+    best, best_rounds, step = np.inf, CHECK_EVERY, CHECK_EVERY if model.ridge is None else 1
     while model.rounds < min(MAX_ROUNDS, best_rounds + PATIENCE):
-        errors = model.grow(CHECK_EVERY, last=False).predict(check.x) - check.y
-        loss = float(np.average(errors**2, weights=check.weight))
+        errors = model.grow(step, last=False).predict(check.x) - check.y
+        loss, step = float(np.average(errors**2, weights=check.weight)), CHECK_EVERY
         if loss < best * (1 - 1e-4):
             best, best_rounds = loss, model.rounds
-    return best_rounds
+    return best, best_rounds
+
+
+def _ridge(problem: Problem, penalties: np.ndarray | None) -> Ridge:
+    assert problem.blocks is not None
+    return Ridge.fit(
+        problem.x, problem.y, problem.weight, problem.family, problem.blocks, penalties
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import Chains
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
@@ -21,6 +22,7 @@ class Sizes:
     discovery: int
     cells: int
     clusters: int
+    events: tuple[int, int] | None = None  # among controls and treated; binary outcomes and counts
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Findings:
     overlap: Overlap | None  # None with a user's own pseudo-outcome
     predictive: Predictive | None
     records: Records | None
+    bias: ImpliedBias | None = None  # None unless the scores are doubly robust
 
     def decomposition(self, pruned: bool = True) -> Decomposition:
         return self.inference.pruned if pruned else self.inference.full

@@ -6,7 +6,6 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from cre_bayes.inference.infer import RIVAL_TRIES
 from cre_bayes.report import tables
 from cre_bayes.report.findings import Findings
 from cre_bayes.report.verdicts import verdicts
@@ -14,10 +13,7 @@ from cre_bayes.report.verdicts import verdicts
 WIDTH = 100
 POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
-RIVALS = (
-    " Close rivals of the chosen rules were fitted beside them, with p-values corrected for "
-    f"{RIVAL_TRIES} tests."
-)
+RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
     "lasso": "stability selection over a lasso path",
@@ -89,7 +85,6 @@ def methods(found: Findings) -> str:
     scores = scores if roles.pseudo_outcome is None else "values"
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
-    rivals = RIVALS if found.discovered.rivals else ""
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
         f"implemented in cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
@@ -98,9 +93,19 @@ def methods(found: Findings) -> str:
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
         f"least squares on the inference half's {scores}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
-        f"Rules with p > {settings['significance']} were then dropped in turn.{rivals} "
+        f"{_filter(found)} "
         "A causal reading assumes no unmeasured confounding, overlap, and no interference "
         "between units."
+    )
+
+
+def _filter(found: Findings) -> str:
+    level, rivals = found.settings["significance"], RIVALS if found.discovered.rivals else ""
+    if found.discovered.rules and not found.discovered.signs:  # saved in format version 1
+        return f"Rules with p > {level} were then dropped in turn.{rivals}"
+    return (
+        "Rules were then tested in the direction discovered, and dropped in turn by Hochberg's "
+        f"procedure at a family-wise error rate of {level}.{rivals}"
     )
 
 

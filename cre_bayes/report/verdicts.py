@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import convergence_problem, worst
 from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
 from cre_bayes.data.roles import Roles
 from cre_bayes.report.findings import Findings
 
 PASSED, ATTENTION, NOTE = "passed", "attention", "note"
+FEW_EVENTS = 10
 
 
 class Verdict(NamedTuple):
@@ -23,6 +25,16 @@ def verdicts(found: Findings) -> list[Verdict]:
     listed = [_heterogeneity(found), _convergence(found)]
     if found.overlap is not None:
         listed += [*_overlap(found.overlap, found.about.roles), _balance(found.overlap)]
+    if found.bias is not None:
+        listed.append(_bias(found.bias, found.decomposition().estimates.errors("posterior")[0]))
+    if found.sizes.events is not None:
+        listed.append(_events(*found.sizes.events))
+    if found.discovered.capped:
+        detail = (
+            f"Discovery stopped at max_rules={found.settings['max_rules']}, and more rules "
+            "would have been selected. Raise it with discovery=Discovery(max_rules=...)."
+        )
+        listed.append(Verdict("Rules", ATTENTION, detail))
     if found.settings["scores"] == "plugin":
         detail = "Plug-in scores hold no outcome noise, so these intervals are far too narrow."
         listed.append(Verdict("Scores", ATTENTION, detail))
@@ -66,7 +78,37 @@ def _overlap(overlap: Overlap, roles: Roles) -> Iterator[Verdict]:
         yield Verdict("Clipping", NOTE, detail)
 
 
+def _bias(implied: ImpliedBias, error: float) -> Verdict:
+    modelled, missed = (
+        f"{each.bias:.2g} ({abs(each.bias) / max(error, 1e-150):.1f} standard errors)"
+        for each in (implied.modelled, implied.missed)
+    )
+    detail = (
+        f"The remaining imbalance implies a bias of {missed}, after the outcome model has "
+        f"corrected for {modelled}."
+    )
+    if implied.missed.matters(error):
+        remedy = "Do not rely on the intervals: check the propensity scores, or change the learner."
+    elif implied.modelled.matters(error):
+        remedy = (
+            "That is more than chance leaves, so the intervals rest on the outcome model alone."
+        )
+    else:
+        return Verdict("Bias", PASSED, detail)
+    return Verdict("Bias", ATTENTION, f"{detail} {remedy}")
+
+
+def _events(control: int, treated: int) -> Verdict:
+    detail = f"The treated had {treated:,} and the controls {control:,}."
+    if min(control, treated) >= FEW_EVENTS:
+        return Verdict("Events", PASSED, detail)
+    caution = "So few say little: the intervals allow for that, and are wide and lopsided."
+    return Verdict("Events", ATTENTION, f"{detail} {caution}")
+
+
 def _balance(overlap: Overlap) -> Verdict:
+    if not overlap.features:
+        return Verdict("Balance", NOTE, "There is no covariate to balance but the cluster.")
     after = np.nan_to_num(np.abs(overlap.imbalance[:, 1]))
     # Chance alone would leave differences of about this size among so many covariates.
     chance = np.sqrt((1 / overlap.effective).sum() * 2 * np.log(len(after) + 1))

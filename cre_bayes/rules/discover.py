@@ -19,7 +19,9 @@ from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.stepwise import Fits, best_search, centred
 
-REFINING_ROUNDS = 6
+REFINING_ROUNDS = 6  # and one more for each rule found
+# A rule that explains this many times its price needs no vote, which its equivalents can split.
+STRONG = 2.0
 ROUNDING_SLACK = 4.0  # noise variances of fit that a rounder threshold may give up
 
 # The correlation from which two rules are variants. The stepwise search has compared a rule with
@@ -42,6 +44,8 @@ class Discovered:
     candidates: list[Candidate] = field(default_factory=list)
     paths: dict[str, np.ndarray] = field(default_factory=dict)  # stability, as the penalty falls
     rivals: list[int] = field(default_factory=list)  # positions in `rules`
+    signs: list[float] = field(default_factory=list)  # of each rule's alpha on the discovery half
+    capped: bool = False  # whether `max_rules` left out a rule
 
 
 def discover(
@@ -54,7 +58,7 @@ def discover(
     proposer = Proposer.fit(evidence, axes, depth, settings, proposing)
     pool = _Pool(evidence, axes, depth, settings, proposer)
     pool.filter()
-    heads = pool.refine() if settings.selector == "stepwise" else []
+    heads = pool.refine() if settings.selector == "stepwise" else pool.search(depth)
     return pool.finish(pool.select(heads, np.random.default_rng(selecting))), proposer
 
 
@@ -71,6 +75,7 @@ class _Pool:
         self.dropped: dict[Rule, str] = {}
         self.paths: dict[Rule, np.ndarray] = {}
         self.rivals: dict[Rule, Rule] = {}  # each with the chosen rule that it rivals
+        self.capped = False
 
     @property
     def alive(self) -> list[Rule]:
@@ -92,15 +97,24 @@ class _Pool:
     def refine(self) -> list[Rule]:
         """Search the whole half, add the neighbours of what it finds, and search again."""
         for depth in range(1, self.refiner.depth + 1):
-            chosen: list[Rule] | None = None
-            for _ in range(REFINING_ROUNDS if depth == self.refiner.depth else 1):
-                before, chosen = chosen, self._search(depth)
-                self.prices.offer(self.refiner.residuals(chosen)([]))
-                if before is not None and set(chosen) == set(before):
-                    break
+            chosen, rounds = self._search_and_reprice(depth), 0
+            while rounds < (REFINING_ROUNDS + len(chosen) if depth == self.refiner.depth else 1):
                 self._add(list(self.refiner.neighbours(chosen)))
+                before, chosen, rounds = chosen, self._search_and_reprice(depth), rounds + 1
+                if set(chosen) == set(before):
+                    break
         self._drop_redundant()
-        return self._search(self.refiner.depth)
+        return self.search(self.refiner.depth) or self._best_candidate()
+
+    def search(self, depth: int) -> list[Rule]:
+        """The rules that are worth their prices on the whole half."""
+        rules = [rule for rule in self.alive if len(rule) <= depth]
+        if not rules:
+            return []
+        limit, sums, price = self.settings.max_rules, self._sums(rules), self.prices.of(rules)
+        found = best_search(*sums, price, limit, _lengths(rules))
+        self.capped = len(found) == limit and bool((Fits(*sums).explained(found)[1] > price).any())
+        return [rules[i] for i in found]
 
     def select(self, heads: list[Rule], rng: np.random.Generator) -> list[Rule]:
         rules, settings = self.alive, self.settings
@@ -117,7 +131,7 @@ class _Pool:
         return chosen
 
     def finish(self, chosen: list[Rule]) -> Discovered:
-        final = [*chosen, *self.rivals]
+        final, signs = [*chosen, *self.rivals], []
         for i, rule in enumerate(final):
             place = chosen.index(self.rivals.get(rule, rule))
             others = [final[j] for j in range(len(chosen)) if j != place]
@@ -125,9 +139,11 @@ class _Pool:
             if better not in final:
                 final[i] = better
                 self._rename(rule, better)
+            signs.append(float(np.sign(self.refiner.slopes([final[i], *others])[0])))
         candidates = [self._candidate(rule) for rule in self.frequency]
         paths = {str(rule): path for rule, path in self.paths.items() if path.any()}
-        return Discovered(final, candidates, paths, list(range(len(chosen), len(final))))
+        rivals = list(range(len(chosen), len(final)))
+        return Discovered(final, candidates, paths, rivals, signs, self.capped)
 
     def _rename(self, old: Rule, new: Rule) -> None:
         self.frequency[new] += self.frequency.pop(old)
@@ -136,9 +152,11 @@ class _Pool:
         self.paths |= {new: self.paths.pop(old)} if old in self.paths else {}
 
     def _stable(self, rules: list[Rule], heads: list[int], rng: np.random.Generator) -> list[Rule]:
-        settings, limit = self.settings, stability.rules_allowed(len(rules), self.settings)
+        settings, strong = self.settings, self._strong(rules, heads)
+        # The error bound shrinks with the candidates, whatever the evidence.
+        limit = max(stability.rules_allowed(len(rules), settings), len(heads))
         if settings.selector == "lasso":
-            selector = stability.lasso_selector(_lengths(rules), limit)
+            selector, heads = stability.lasso_selector(_lengths(rules), limit), strong
         else:
             selector = stability.stepwise_selector(self.prices.of(rules), limit, heads)
         votes = stability.subsample_votes(
@@ -151,9 +169,12 @@ class _Pool:
         self.paths = dict(zip(rules, paths.T, strict=True))
         peak = paths.max(axis=0)
         eligible = heads if settings.selector == "stepwise" else np.unique(head_of)
-        stable = [i for i in eligible if peak[i] >= settings.cutoff]
-        stable = sorted(stable, key=lambda i: -peak[i])[: settings.max_rules]
+        ranked = sorted(eligible, key=lambda i: (i not in strong, -peak[i]))
+        stable = [i for i in ranked if peak[i] >= settings.cutoff or i in strong]
+        self.capped |= len(stable) > settings.max_rules
+        stable = sorted(stable[: settings.max_rules], key=lambda i: -peak[i])
         if settings.selector == "stepwise":
+            stable = stable or ranked[:1]  # the inference half is the guard
             self._find_rivals(rules, stable, head_of)
         for i, head in enumerate(head_of):
             if head != i and head in stable and rules[i] not in self.rivals:
@@ -167,13 +188,27 @@ class _Pool:
             self.rivals[rules[rival]] = rules[head]
             self.paths[rules[rival]] = self.paths[rules[head]]  # the family's votes
 
-    def _search(self, depth: int) -> list[Rule]:
-        rules = [rule for rule in self.alive if len(rule) <= depth]
+    def _search_and_reprice(self, depth: int) -> list[Rule]:
+        chosen = self.search(depth)
+        self.prices.offer(self.refiner.residuals(chosen)([]))
+        return chosen
+
+    def _best_candidate(self) -> list[Rule]:
+        """The rule that comes closest to its price, unless it explains less than noise would."""
+        rules = self.alive
         if not rules:
             return []
-        limit = stability.rules_allowed(len(self.alive), self.settings)
-        found = best_search(*self._sums(rules), self.prices.of(rules), limit, _lengths(rules))
-        return [rules[i] for i in found]
+        gains, noise = (
+            Fits(*self._sums(rules)).explained([])[1],
+            list(map(self.prices.noise, rules)),
+        )
+        best = int(((gains - self.prices.of(rules)) / np.maximum(noise, 1e-300)).argmax())
+        return [rules[best]] if gains[best] > noise[best] else []
+
+    def _strong(self, rules: list[Rule], heads: list[int]) -> list[int]:
+        fits, price = Fits(*self._sums(rules)), self.prices.of(rules)
+        gains = (fits.explained([j for j in heads if j != i])[1][i] for i in heads)
+        return [i for i, gain in zip(heads, gains, strict=True) if gain >= STRONG * price[i]]
 
     def _sums(self, rules: list[Rule]) -> tuple[np.ndarray, np.ndarray]:
         weight, total = self.evidence.weight, self.evidence.total

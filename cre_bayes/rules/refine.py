@@ -43,11 +43,13 @@ class Refiner:
         """Each threshold at the roundest value that explains within `slack` of the best."""
         return self._upright(self._retuned(rule, self.residuals([rule, *others])([0]), slack))
 
+    def slopes(self, rules: list[Rule]) -> np.ndarray:
+        gram = self.masks.gram(rules, self.evidence.weight)
+        return np.linalg.lstsq(gram, self.masks.cross(rules, self.evidence.total))[0][1:]
+
     def residuals(self, rules: list[Rule]) -> Callable[[list[int]], np.ndarray]:
         """From the positions of some rules, the scores less the fit of the others."""
-        weight, total = self.evidence.weight, self.evidence.total
-        gram, cross = self.masks.gram(rules, weight), self.masks.cross(rules, total)
-        slopes = np.linalg.lstsq(gram, cross)[0][1:]
+        weight, total, slopes = self.evidence.weight, self.evidence.total, self.slopes(rules)
 
         def without_these(skipped: list[int]) -> np.ndarray:
             others = (i for i in range(len(rules)) if i not in skipped)

@@ -118,7 +118,7 @@ def test_dependent_and_tiny_rules_are_dropped():
 
     a, b, z = np.random.default_rng(0).integers(0, 2, (3, 200)).astype(bool)
     design = np.column_stack([a | ~a, a, a & b, a & ~b, np.arange(200) < 6])
-    study = Bag(treatment=z, count=np.ones(200), clustered=False)
+    study = Bag(treatment=z, count=np.ones(200), clustered=False, compared=True)
     half = Bag(study=study, scores=Bag(weight=np.ones(200)), kind="corrected")
     assert _inestimable(half, design) == {2: "dependent", 3: "too few rows"}
 

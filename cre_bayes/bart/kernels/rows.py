@@ -50,6 +50,20 @@ def copy(source: Array, target: Array) -> None:
 
 
 @row_kernel
+def dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@row_kernel
+def add_multiple(multiple: float, source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] += multiple * source[i]
+
+
+@row_kernel
 def four_from(leaves: Array, start: int, count: int) -> tuple:
     """Four leaves, padded with 0, which is no node."""
     none = np.uint8(0)

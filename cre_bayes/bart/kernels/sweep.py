@@ -1,4 +1,4 @@
-"""The Gibbs sampler: latent outcomes if it is probit, each forest in turn, then the noise."""
+"""The Gibbs sampler: latent outcomes if it is probit, linear terms, each forest, then the noise."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,10 @@ import numpy as np
 
 from cre_bayes.bart.forest import Forest
 from cre_bayes.bart.kernels import hyper, kernel, rows
+from cre_bayes.bart.kernels.linear import update_linear
 from cre_bayes.bart.kernels.moves import update_tree
 from cre_bayes.bart.kernels.regrow import regrow_tree
+from cre_bayes.bart.linear import Linear
 
 Array = np.ndarray
 
@@ -17,7 +19,7 @@ class Likelihood(NamedTuple):
     outcome: Array
     weight: Array
     latent: Array  # the outcome itself, unless the model is probit
-    residual: Array  # `latent` less every forest's part
+    residual: Array  # `latent` less the linear terms and every forest's part
     probit: bool
     shape: float  # of the inverse-gamma prior on the noise variance
     scale: float
@@ -25,7 +27,13 @@ class Likelihood(NamedTuple):
 
 @kernel
 def advance(
-    forests: tuple, data: Likelihood, noise: float, sweeps: int, regrown: int, seed: int
+    forests: tuple,
+    linear: Linear,
+    data: Likelihood,
+    noise: float,
+    sweeps: int,
+    regrown: int,
+    seed: int,
 ) -> float:
     """Sweep, regrowing the trees in the first `regrown` whole sweeps, and return the noise.
 
@@ -36,6 +44,8 @@ def advance(
         whole = count % 2 == 0  # in between, only the last forest: the effect is slower to mix
         if whole and data.probit:
             redraw_latent(data.outcome, data.latent, data.residual)
+        if whole:
+            update_linear(linear, data.weight, data.residual, noise)
         for i in range(0 if whole else len(forests) - 1, len(forests)):
             sweep(forests[i], data.residual, noise, whole and count < 2 * regrown)
         if whole and not data.probit:

@@ -1,0 +1,65 @@
+"""The bias that the remaining imbalance implies.
+
+Small differences in many covariates can each pass a balance table and still add up. What counts
+is the imbalance in the outcome that they predict.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.data.study import Study, concatenate
+from cre_bayes.inference.scores import Half, joined
+from cre_bayes.learners.prognosis import from_other_half
+from cre_bayes.parallel import Runner
+
+MAX_ERRORS = 0.5  # a bias of half a standard error takes a 95% interval's coverage to 92%
+BEYOND_CHANCE = 2.5  # standard deviations
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """The weighted imbalance in a prediction, in the units of the average effect."""
+
+    bias: float
+    chance: float  # its standard deviation if the propensity scores are right
+
+    def matters(self, standard_error: float) -> bool:
+        return abs(self.bias) > max(MAX_ERRORS * standard_error, BEYOND_CHANCE * self.chance)
+
+
+@dataclass(frozen=True)
+class ImpliedBias:
+    modelled: Imbalance  # in the learner's predictions, so that the learner corrects for it
+    missed: Imbalance  # in what can still be predicted of its residuals, so that nothing does
+
+
+def implied_bias(halves: tuple[Half, Half], seed: int, runner: Runner) -> ImpliedBias | None:
+    if halves[1].kind != "corrected":
+        return None
+    study = concatenate([half.study for half in halves])
+    weight = joined(*(half.scores for half in halves)).weight
+    correction = joined(*(half.noise for half in halves)).loading * study.count
+    effect = np.concatenate([half.fitted.effect for half in halves])
+    residual = np.concatenate([half.fitted.residual for half in halves])
+    control = study.outcome - residual - study.treatment * effect
+    missed = from_other_half(study, residual, "continuous", seed, runner)
+    return ImpliedBias(
+        _imbalance(study, weight, correction, control, control + effect),
+        _imbalance(study, weight, correction, *missed),
+    )
+
+
+def _imbalance(
+    study: Study,
+    weight: np.ndarray,
+    correction: np.ndarray,
+    control: np.ndarray,
+    treated: np.ndarray,
+) -> Imbalance:
+    """What weighting would estimate from these outcomes, less their true average effect."""
+    own = np.where(study.treatment == 1, treated, control)
+    terms = correction * (own - np.average(own, weights=study.mass)) - weight * (treated - control)
+    terms /= weight.sum()
+    by_unit = np.bincount(study.cluster, terms) if study.clustered else terms / np.sqrt(study.count)
+    return Imbalance(float(terms.sum()), float(np.linalg.norm(by_unit)))

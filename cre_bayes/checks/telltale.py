@@ -1,0 +1,60 @@
+"""Covariates that give away the treatment or the outcome, and so may follow from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import rankdata
+
+from cre_bayes.data.study import Study
+
+MAX_BY_SPLIT = 0.75  # of the variance of the treatment, or of a binary outcome
+# Of the variance of any other outcome's ranks. A measurement at baseline can explain 90%.
+MAX_BY_CURVE = 0.95
+BINS = 100
+
+
+def telltale_covariates(study: Study) -> Iterator[str]:
+    binary = study.about.family == "binary"
+    outcome = study.outcome if binary or study.collapsed else rankdata(study.outcome)
+    for j, variable in enumerate(study.about.variables):
+        if j == study.about.fixed_effect:
+            continue
+        value = np.unique(study.x[:, j], return_inverse=True)[1]
+        if _split_share(study.treatment, value, study.count, variable.unordered) > MAX_BY_SPLIT:
+            yield (
+                f"Column {variable.name!r} all but determines the treatment. If it follows from "
+                "the treatment, leave it out of `covariates`; if not, the arms are not comparable."
+            )
+        if (
+            _split_share(outcome, value, study.count, variable.unordered) > MAX_BY_SPLIT
+            if binary
+            else _curve_share(outcome, value, study, variable.unordered) > MAX_BY_CURVE
+        ):
+            yield (
+                f"Column {variable.name!r} all but determines the outcome. Unless it was measured "
+                "before the treatment, leave it out of `covariates`: adjusting for it hides the "
+                "effect."
+            )
+
+
+def _split_share(flag: np.ndarray, value: np.ndarray, count: np.ndarray, unordered: bool) -> float:
+    """The share of a 0/1 column's variance that the best split of `value` explains."""
+    everyone, mean = count.sum(), np.average(flag, weights=count)
+    rows, sums = np.bincount(value, count), np.bincount(value, count * (flag - mean))
+    order = np.argsort(sums / rows) if unordered else np.arange(len(rows))
+    left, total = np.cumsum(rows[order])[:-1], np.cumsum(sums[order])[:-1]
+    return (total**2 / (left * (everyone - left))).max() / (mean * (1 - mean))
+
+
+def _curve_share(outcome: np.ndarray, value: np.ndarray, study: Study, unordered: bool) -> float:
+    """The adjusted R² of the outcome's means by level, or by bins of about equal size."""
+    if not unordered and value.max() >= BINS:
+        rows = np.bincount(value, study.count)
+        middle = (np.cumsum(rows) - rows / 2) / study.rows
+        value = (middle * min(BINS, study.rows // 5)).astype(int)[value]
+    rows, inside = np.bincount(value, study.count), study.spread.sum()
+    means = np.bincount(value, study.count * outcome) / np.maximum(rows, 1)
+    left = study.count @ (outcome - means[value]) ** 2 + inside
+    whole = study.count @ (outcome - np.average(outcome, weights=study.count)) ** 2 + inside
+    freedom = study.rows - np.count_nonzero(rows)
+    return 1 - left / whole * (study.rows - 1) / freedom if whole and freedom else 0.0

@@ -1,0 +1,88 @@
+"""What keeps intervals valid when few events, or few rows, carry an estimate.
+
+A sandwich sees only the events that happened: an arm without any seems to have no variance. So
+each group of rows that an estimate compares gets one imaginary row. In the bootstrap it has an
+event half of the time, which for a single proportion gives exactly the mid-p interval.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.data.study import Study
+
+# Added to each group in the sandwich. After no event, a Wald interval then reaches 3.4 events;
+# the mid-p limit is 3.0, and the exact one 3.7.
+SANDWICH_EVENTS = 3
+NORMAL_FROM = 100  # degrees of freedom, from which a t quantile is within about 1% of the normal
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How each cell's outcomes enter the scores."""
+
+    arm: np.ndarray
+    loading: np.ndarray  # on one row's residual
+    count: np.ndarray
+    cluster: np.ndarray | None
+    event: np.ndarray  # what an event adds to a row's outcome; 0 if the outcome has no events
+    risk: np.ndarray  # the share of the cell's rows with an event; 0 for counts
+
+    @classmethod
+    def of(cls, study: Study, correction: np.ndarray) -> "Noise":
+        cluster = study.cluster if study.clustered else None
+        return cls(study.treatment, correction / study.count, study.count, cluster, *_events(study))
+
+    def imaginary_rows(self, pull: np.ndarray) -> np.ndarray:
+        """Groups × (an event's influence, the group's risk), for the estimate Σ pull × total.
+
+        A group is an arm, on one side of the contrast. Its row has a size-biased weight.
+        """
+        found = np.zeros((4, 2))
+        influence = pull * self.loading * self.event
+        groups = ((self.arm == arm) & (side * pull > 0) for arm in (0, 1) for side in (1, -1))
+        for row, cells in zip(found, groups, strict=True):
+            own = self.count[cells] * influence[cells]
+            if own.any():
+                row[:] = own @ influence[cells] / own.sum(), own @ self.risk[cells] / own.sum()
+        return found
+
+    def degrees_of_freedom(self, pull: np.ndarray) -> float:
+        """Satterthwaite's, from the weights alone (Bell and McCaffrey 2002)."""
+        variance, count = self.count * (pull * self.loading) ** 2, self.count
+        if not variance.any():
+            return np.inf
+        if self.cluster is not None:
+            variance = np.bincount(self.cluster, variance)
+            count = np.ones(len(variance))
+        variance = variance / variance.max()
+        freedom = max(variance.sum() ** 2 / (variance**2 / count).sum(), 2.0)
+        return freedom if freedom < NORMAL_FROM else np.inf
+
+
+def sandwich_influence(imaginary: np.ndarray) -> np.ndarray:
+    """Estimates × groups. It fades as the risk nears a half, where a Wald interval is sound."""
+    size, risk = np.moveaxis(imaginary, -1, 0)
+    return np.sqrt(SANDWICH_EVENTS) * size * (1 - 2 * risk)
+
+
+def bootstrap_influence(imaginary: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Replicates × estimates."""
+    event, risk = np.moveaxis(imaginary, -1, 0)
+    shape = (size, *event.shape)
+    outcome = rng.integers(0, 2, shape)
+    return (rng.standard_exponential(shape) * event * (outcome - risk)).sum(axis=-1)
+
+
+def _events(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    zeros, outcome = np.zeros(len(study)), study.outcome
+    if study.about.family == "binary":
+        return zeros + 1, outcome
+    if study.about.family == "count":
+        return 1 / study.exposure, zeros
+    # An amount that is mostly zero, such as spending, has events too.
+    if study.collapsed or not 0 < np.mean(outcome != 0) < 0.5 or not outcome.sum():
+        return zeros, zeros
+    return zeros + np.sign(outcome.sum()) * (outcome @ outcome) / np.abs(
+        outcome
+    ).sum(), outcome != 0

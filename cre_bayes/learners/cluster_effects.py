@@ -1,0 +1,28 @@
+"""Residuals less their cluster's intercept, where the cluster is also a covariate.
+
+Folds go by cluster, so no outcome model has seen the cluster that it predicts.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cre_bayes.data.study import Study
+from cre_bayes.learners.fitted import Fitted
+
+
+def without_cluster_effects(study: Study, fitted: Fitted) -> Fitted:
+    if study.about.fixed_effect is None:
+        return fitted
+    cluster, mass = np.unique(study.cluster, return_inverse=True)[1], study.mass
+    sizes, sums = (np.bincount(cluster, mass * each)[cluster] for each in (1, fitted.residual))
+    if study.about.roles.propensity is None:
+        # Estimated weights balance within each cluster, so this moves no average effect.
+        return replace(fitted, residual=fitted.residual - sums / sizes)
+    # Known weights do not, and stay unbiased only if a cell's prediction omits its own outcome.
+    others = sizes - mass
+    mean = np.divide(
+        sums - mass * fitted.residual, others, np.zeros(len(mass)), where=others > 1e-9
+    )
+    slope = np.clip((mass * mean) @ fitted.residual / (mass @ mean**2 or 1.0), 0, 1)
+    return replace(fitted, residual=fitted.residual - slope * mean)
