@@ -5,6 +5,7 @@ it is larger where the covariate `m` is 1.
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -170,3 +171,9 @@ ROWS = {
     small_study: 200,
 }
 DESIGNS = {design.__name__: design for design in ROWS}
+
+
+@lru_cache(1)
+def population(design, k):
+    """The rows from which the true values are computed."""
+    return DESIGNS[design](np.random.default_rng(0), 60_000, k)

@@ -26,17 +26,18 @@ import sampler
 from common import OUTPUT, interval_scores, mean_and_error, show
 
 import cre_bayes as cb
-from cre_bayes import ensemble, model, plan
+from cre_bayes import ensemble
+from cre_bayes.analysis import algorithm, plan
 from cre_bayes.data import prepare
 
 STAGES = {
     "check the table": (prepare.Table, "check"),
-    "list the regions": (model, "levels_of"),
+    "list the regions": (ensemble, "levels_of"),
     "encode, split, collapse": (plan.Plan, "prepare"),
-    "propensity": (ensemble, "_propensity"),
-    "sample": (ensemble, "_learn"),
-    "discover": (ensemble, "discover"),
-    "infer": (ensemble, "infer"),
+    "propensity": (algorithm, "_propensity"),
+    "sample": (algorithm, "_learn"),
+    "discover": (algorithm, "discover"),
+    "infer": (algorithm, "infer"),
 }
 
 

@@ -5,16 +5,14 @@ python benchmarks/stress.py
 """
 
 import argparse
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from common import QUIET, add_run_options, interval_scores, run_all, seed_of, show, summarise
-from hard_designs import DESIGNS, ROWS
+from hard_designs import DESIGNS, ROWS, population
 
 import cre_bayes as cb
 
-POPULATION = 120_000  # rows from which the true values are computed
 # These also run with a real modifier, to check the alphas of true rules.
 WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome"]
 SHORT = "bcf, one short chain"
@@ -23,11 +21,6 @@ SHORT = "bcf, one short chain"
 def draw(task):
     design = DESIGNS[task["design"]]
     return design(np.random.default_rng(seed_of(task)), ROWS[design], task["effect"])
-
-
-@lru_cache(1)
-def population(design, effect):
-    return DESIGNS[design](np.random.default_rng(0), POPULATION, effect)
 
 
 def replicate(task):
@@ -48,7 +41,7 @@ def replicate(task):
 def fit(task, drawn):
     learner = task["learner"]
     if learner == SHORT:  # Poisson BART would take minutes a fit
-        learner = "t" if "exposure" in drawn.roles else cb.BCF(chains=1, draws=200, thin=4)
+        learner = "t" if "exposure" in drawn.roles else cb.BCF(chains=1, tune=60, draws=140, thin=4)
     model = cb.CausalRuleEnsemble(learner, random_state=seed_of(task), **QUIET)
     return model.fit(drawn.table, outcome="y", treatment="z", **drawn.roles)
 

@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from cre_bayes.bart.step import Backfit as Backfit
     from cre_bayes.checks.heterogeneity import Heterogeneity as Heterogeneity
     from cre_bayes.checks.spatial import Moran as Moran
-    from cre_bayes.data.binarizing import binarize as binarize
+    from cre_bayes.data.columns.binarizing import binarize as binarize
     from cre_bayes.data.reading.table import read_table as read_table
+    from cre_bayes.ensemble import CausalRuleEnsemble as CausalRuleEnsemble
     from cre_bayes.exceptions import ConvergenceWarning as ConvergenceWarning
     from cre_bayes.exceptions import DataError as DataError
     from cre_bayes.exceptions import DataWarning as DataWarning
     from cre_bayes.exceptions import OverlapWarning as OverlapWarning
-    from cre_bayes.groups import GroupResults as GroupResults
     from cre_bayes.learners.base import Learner as Learner
     from cre_bayes.learners.bayesian import BCF as BCF
     from cre_bayes.learners.bayesian import CausalBART as CausalBART
@@ -25,32 +25,32 @@ if TYPE_CHECKING:
     from cre_bayes.learners.meta import SLearner as SLearner
     from cre_bayes.learners.meta import TLearner as TLearner
     from cre_bayes.learners.meta import XLearner as XLearner
-    from cre_bayes.model import CausalRuleEnsemble as CausalRuleEnsemble
-    from cre_bayes.repeats import Repeats as Repeats
     from cre_bayes.report.sensitivity import Sensitivity as Sensitivity
-    from cre_bayes.result import Result as Result
-    from cre_bayes.result import load as load
+    from cre_bayes.results.groups import GroupResults as GroupResults
+    from cre_bayes.results.repeats import Repeats as Repeats
+    from cre_bayes.results.result import Result as Result
+    from cre_bayes.results.result import load as load
     from cre_bayes.rules.rule import Rule as Rule
     from cre_bayes.rules.settings import Discovery as Discovery
 
 # Each name is imported when first used, so that importing the package is instant.
 _HOMES = {
-    "model": ["CausalRuleEnsemble"],
+    "ensemble": ["CausalRuleEnsemble"],
     "rules.settings": ["Discovery"],
     "learners.base": ["Learner"],
     "learners.bayesian": ["BCF", "CausalBART"],
     "learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
     "learners.estimate": ["Estimate"],
     "bart.step": ["Backfit"],
-    "result": ["Result", "load"],
-    "groups": ["GroupResults"],
-    "repeats": ["Repeats"],
+    "results.result": ["Result", "load"],
+    "results.groups": ["GroupResults"],
+    "results.repeats": ["Repeats"],
     "rules.rule": ["Rule"],
     "checks.heterogeneity": ["Heterogeneity"],
     "checks.spatial": ["Moran"],
     "report.sensitivity": ["Sensitivity"],
     "data.reading.table": ["read_table"],
-    "data.binarizing": ["binarize"],
+    "data.columns.binarizing": ["binarize"],
     "exceptions": ["DataError", "DataWarning", "OverlapWarning", "ConvergenceWarning"],
 }
 __all__ = ["datasets"]

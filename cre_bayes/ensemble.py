@@ -1,150 +1,230 @@
-"""The paper's Algorithm 1, on a study that has been split."""
+"""The class that users call."""
 
-import platform
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from functools import cache
-from importlib import metadata
+import warnings
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
 
-import numpy as np
+from sklearn.base import BaseEstimator
 
-from cre_bayes._version import __version__
-from cre_bayes.checks.bias import implied_bias
-from cre_bayes.checks.convergence import trace_chains
-from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_test
-from cre_bayes.checks.overlap import Overlap, measure_overlap
-from cre_bayes.checks.predictive import simulate_outcomes
-from cre_bayes.checks.records import keep_records
+from cre_bayes.analysis.algorithm import analyse
+from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.plan import Plan
+from cre_bayes.checks.convergence import convergence_problem
+from cre_bayes.checks.overlap import overlap_problem
+from cre_bayes.data.columns.levels import levels_of
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.prepare import Table
+from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.study import Study
-from cre_bayes.inference.infer import infer
-from cre_bayes.inference.scores import Half
-from cre_bayes.learners.balancing import balanced_scores
-from cre_bayes.learners.cluster_effects import without_cluster_effects
-from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.precision import precision_of
-from cre_bayes.learners.propensity import estimate_propensity
-from cre_bayes.parallel import Runner, spawn
-from cre_bayes.plan import Plan
-from cre_bayes.report.findings import Findings, Sizes
-from cre_bayes.rules.discover import discover
-from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.generate import Proposer
-from cre_bayes.rules.rule import Columns
-
-HALVES = ("discovery", "inference")
-PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-learn", "xgboost")
+from cre_bayes.exceptions import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    OverlapWarning,
+    require_whole,
+)
+from cre_bayes.learners.base import Learner
+from cre_bayes.parallel import Runner, one_thread_each, root_seed, spawn
+from cre_bayes.results.groups import GroupResults
+from cre_bayes.results.repeats import Repeats, tally
+from cre_bayes.results.result import Result
+from cre_bayes.results.saving import without_rows
+from cre_bayes.rules.settings import Discovery
 
 
-def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
-    seeds = iter(spawn(seed, 8)[1:])  # the first made the split
-    *propensity, overlap = _propensity(plan, study, next(seeds), runner)
+class CausalRuleEnsemble(BaseEstimator):
+    """Finds who responds differently to a treatment, as short rules with honest intervals.
 
-    # Discovery: pseudo-outcomes on one half, and rules from them.
-    first = _learn(plan, study, propensity, True, next(seeds), runner)
-    evidence = _evidence(first, runner)
-    discovered, proposer = discover(evidence, plan.max_depth, plan.discovery, next(seeds))
+    Parameters
+    ----------
+    learner : {"bcf", "bart", "aipw", "s", "t", "x"} or Learner
+        What estimates each row's effect.
+    inference_learner : optional
+        Another learner for the inference half.
+    max_depth : int
+        The most conditions in a rule.
+    discovery_share : float
+        The share of rows, or of clusters, on which rules are discovered.
+    discovery : Discovery, optional
+        The finer settings of rule discovery.
+    significance : float
+        The most chance of reporting any false rule, over all that are tested. 1 keeps them all.
+    scores : {"corrected", "plugin"}
+        Doubly robust scores, or the learner's effects as they are, for inference. "plugin" is
+        the paper's method, and its intervals cover far less often than they claim.
+    covariance : {"HC3", "HC0"}
+        The sandwich; with clusters, CR3 or CR0.
+    clip : float, optional
+        Estimated propensity scores stay this far from 0 and 1. The default falls as rows grow.
+    collapse : "auto" or bool
+        Whether rows that differ only in their outcome are merged into cells. "auto" does so from
+        50,000 rows, if that halves them.
+    random_state : int, optional
+        Fixes everything. Without it a seed is drawn, and the result records it.
+    n_jobs : int, optional
+        Threads; by default one for each core. It never changes a result.
+    progressbar : bool
 
-    # Inference: pseudo-outcomes afresh on the other half, and their projection on the rules.
-    second = _learn(plan, study, propensity, False, next(seeds), runner)
-    halves, rules = (first, second), discovered.rules
-    inference, moments = infer(
-        halves, discovered, plan.significance, plan.covariance, next(seeds), runner
-    )
+    Examples
+    --------
+    >>> import cre_bayes as cb
+    >>> study = cb.datasets.simulate(effect=5, random_state=0)
+    >>> model = cb.CausalRuleEnsemble(learner="t", max_depth=2, random_state=0)
+    >>> sorted(map(str, model.fit(study.data, outcome="y", treatment="z").rules))
+    ['x1 = 1 & x2 = 0', 'x5 = 1 & x6 = 0']
+    """
 
-    kept = inference.pruned.rules
-    chains = [trace_chains(*each, kept) for each in zip(halves, moments, strict=True)]
-    return Findings(
-        about=study.about,
-        sizes=_sizes(study),
-        settings=plan.describe() | {"scores": second.kind},
-        seed=seed,
-        versions=dict(_versions()),
-        discovered=discovered,
-        inference=inference,
-        heterogeneity=_heterogeneity(second, proposer, runner),
-        chains={half: each for half, each in zip(HALVES, chains, strict=True) if each},
-        overlap=overlap,
-        predictive=simulate_outcomes(second, next(seeds)),
-        records=keep_records(halves, study.discovery, [rules[i] for i in kept]),
-        bias=implied_bias(halves, next(seeds), runner),
-    )
+    def __init__(
+        self,
+        learner: str | Learner = "bcf",
+        *,
+        inference_learner: str | Learner | None = None,
+        max_depth: int = 3,
+        discovery_share: float = 0.5,
+        discovery: Discovery | None = None,
+        significance: float = 0.05,
+        scores: str = "corrected",
+        covariance: str = "HC3",
+        clip: float | None = None,
+        collapse: bool | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progressbar: bool = True,
+    ) -> None:
+        self.learner, self.inference_learner = learner, inference_learner
+        self.max_depth, self.discovery_share, self.discovery = max_depth, discovery_share, discovery
+        self.significance, self.scores, self.covariance = significance, scores, covariance
+        self.clip, self.collapse = clip, collapse
+        self.random_state, self.n_jobs, self.progressbar = random_state, n_jobs, progressbar
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        outcome: Hashable,
+        treatment: Hashable,
+        covariates: Any = None,
+        modifiers: Any = None,
+        propensity: Hashable | float | None = None,
+        cluster: Hashable | None = None,
+        weights: Hashable | None = None,
+        exposure: Hashable | None = None,
+        pseudo_outcome: Hashable | None = None,
+        target: str = "ate",
+        treated: Any = None,
+        drop_missing: bool = False,
+    ) -> Result:
+        """Analyse a study. Neither `data` nor this object is changed.
+
+        Parameters
+        ----------
+        data : table or path
+            A pandas, Polars, Arrow or Dask table, or a Parquet file or folder.
+        outcome, treatment : column names
+        covariates : column names, optional
+            What to adjust for. By default, every column with no other role.
+        modifiers : column names, optional
+            What rules may mention. By default, the covariates.
+        propensity : column name or float, optional
+            Known chances of treatment, as in a trial. They are never clipped.
+        cluster : column name, optional
+            Rows of a cluster are split, resampled and counted together.
+        weights : column name, optional
+            Survey weights.
+        exposure : column name, optional
+            Time at risk. The outcome is then a count, and effects are rate differences.
+        pseudo_outcome : column name, optional
+            One's own scores, in place of a learner's. Intervals hold only if they are unbiased
+            and independent from row to row, as doubly robust scores are.
+        target : {"ate", "att", "overlap"}
+            Whose average effect: everyone's, the treated's, or that of rows weighted by e(1 - e).
+        treated : optional
+            The treated level, unless the treatment is 0/1, True/False or yes/no.
+        drop_missing : bool
+            Leave out rows with no outcome, treatment or other special role, with a warning.
+
+        Returns
+        -------
+        Result
+        """
+        roles = Roles(
+            outcome=outcome,
+            treatment=treatment,
+            covariates=covariates,
+            modifiers=modifiers,
+            propensity=propensity,
+            cluster=cluster,
+            weights=weights,
+            exposure=exposure,
+            pseudo_outcome=pseudo_outcome,
+            target=target,
+            treated=treated,
+            drop_missing=drop_missing,
+        )
+        plan, seed, runner = self._start()
+        study = plan.prepare(Table.check(Source.of(data), roles, runner), seed, runner)
+        _warn_of_data(study)
+        found = _analyse(plan, (study, seed), runner)
+        _warn_of_fit(found)
+        return Result(found)
+
+    def fit_by(self, data: Any, *, by: Hashable, **roles: Any) -> GroupResults:
+        """One analysis for each level of the column `by`. Other arguments are as for `fit`.
+
+        Every level is checked before any is sampled.
+        """
+        (plan, seed, runner), source, given = self._start(), Source.of(data), Roles(**roles)
+        levels, work = levels_of(source, by, given, runner), []
+        for (level, text), own in zip(levels.items(), spawn(seed, len(levels)), strict=True):
+            try:
+                table = Table.check(source.where(by, text), given.without(by), runner)
+                work.append((plan.prepare(table, own, runner), own))
+            except DataError as error:
+                raise DataError(f"Where {by} = {level}: {error}") from error
+            _warn_of_data(work[-1][0], f"Where {by} = {level}: ")
+        found = dict(zip(levels, runner.map_analyses(partial(_analyse, plan), work), strict=True))
+        for level, each in found.items():
+            _warn_of_fit(each, f"Where {by} = {level}: ")
+        return GroupResults(by, found)
+
+    def repeat(self, data: Any, *, splits: int = 20, **roles: Any) -> Repeats:
+        """Repeat the analysis over many honest splits, to see which rules and variables recur.
+
+        Other arguments are as for `fit`.
+        """
+        require_whole("splits", splits, 2)
+        plan, seed, runner = self._start()
+        table, seeds = Table.check(Source.of(data), Roles(**roles), runner), spawn(seed, splits)
+        study = plan.prepare(table, seeds[0], runner)
+        _warn_of_data(study)
+        found = runner.map_analyses(partial(_analyse_split, plan, table), seeds)
+        _warn_of_fit(next((each for each in found if convergence_problem(each.chains)), found[0]))
+        return tally(found, study)
+
+    def _start(self) -> tuple[Plan, int, Runner]:
+        settings = self.get_params(deep=False)
+        runner = Runner.create(settings.pop("n_jobs"), settings.pop("progressbar"))
+        seed = root_seed(settings.pop("random_state"))
+        return Plan.of(**settings), seed, runner
 
 
-def _propensity(
-    plan: Plan, study: Study, seed: int, runner: Runner
-) -> tuple[np.ndarray, np.ndarray, Overlap | None]:
-    """Predicted scores, which involve no outcome and so use all rows; and balanced ones."""
-    if study.about.roles.pseudo_outcome is not None:
-        return study.propensity, study.propensity, None
-    models = (plan.inference_learner.propensity_model, plan.learner.propensity_model)
-    model = next((each for each in models if each is not None), None)
-    propensity = estimate_propensity(study, model, plan.clip, seed, runner)
-    balanced = balanced_scores(study, propensity, seed, runner)
-    return propensity.scores, balanced, measure_overlap(study, propensity, balanced)
+def _analyse(plan: Plan, work: tuple[Study, int], runner: Runner) -> Findings:
+    with one_thread_each():
+        return analyse(plan, *work, runner)
 
 
-def _learn(
-    plan: Plan,
-    study: Study,
-    propensity: list[np.ndarray],
-    discovery: bool,
-    seed: int,
-    runner: Runner,
-) -> Half:
-    cells, roles = study.discovery == discovery, study.about.roles
-    own, (predicted, balanced) = study.take(cells), (each[cells] for each in propensity)
-    if roles.pseudo_outcome is not None:
-        given = Fitted(own.outcome, np.zeros(len(own)), own.outcome)
-        return Half(own, predicted, balanced, given, "ate", "given")
-    learner = plan.learner if discovery else plan.inference_learner
-    fitted = without_cluster_effects(own, learner._fit_held_out(own, predicted, seed, runner))
-    return Half(own, predicted, balanced, fitted, roles.target, plan.scores)
+def _analyse_split(plan: Plan, table: Table, seed: int, runner: Runner) -> Findings:
+    return without_rows(_analyse(plan, (plan.prepare(table, seed, runner), seed), runner))
 
 
-def _most_precise(half: Half, runner: Runner) -> Half:
-    """Whatever the target, overlap and precision weights show best where effects differ."""
-    precision = precision_of(half.study, half.fitted.residual, 0, runner)
-    kind = "given" if half.kind == "given" else "corrected"
-    return replace(
-        half, propensity=half.predicted, target="overlap", kind=kind, precision=precision
-    )
+def _warn_of_data(study: Study, prefix: str = "") -> None:
+    for notice in study.about.notices:
+        warnings.warn(prefix + notice, DataWarning, stacklevel=3)
 
 
-def _modifiers(study: Study) -> Columns:
-    about = study.about
-    return {about.variables[j]: np.ascontiguousarray(study.x[:, j]) for j in about.modifiers}
-
-
-def _evidence(half: Half, runner: Runner) -> Evidence:
-    half, study = _most_precise(half, runner), half.study
-    draws: Callable | None = half.spaced_totals if half.fitted.posterior else None
-    pseudo_outcome = half.fitted.pseudo_outcome
-    return Evidence(
-        _modifiers(study), pseudo_outcome, mass=study.mass, draws=draws, **vars(half.scores)
-    )
-
-
-def _heterogeneity(half: Half, proposer: Proposer | None, runner: Runner) -> Heterogeneity:
-    predicted = np.zeros(len(half.study))
-    if proposer:
-        predicted = proposer.stretch * proposer.predict(_modifiers(half.study))
-    return calibration_test(_most_precise(half, runner).scores, predicted)
-
-
-def _sizes(study: Study) -> Sizes:
-    treated, discovery = (int(study.count @ flag) for flag in (study.treatment, study.discovery))
-    clusters, events = len(study.about.cluster_labels), None
-    if study.about.family != "continuous":
-        counts = study.count * study.outcome * study.exposure
-        events = round(counts @ (1 - study.treatment)), round(counts @ study.treatment)
-    return Sizes(study.rows, treated, discovery, len(study), clusters, events)
-
-
-@cache
-def _versions() -> dict[str, str]:
-    found = {"cre_bayes": __version__, "python": platform.python_version()}
-    for name in PACKAGES:
-        with suppress(metadata.PackageNotFoundError):  # some builds go by another name
-            found[name] = metadata.version(name)
-    return found
+def _warn_of_fit(found: Findings, prefix: str = "") -> None:
+    if found.overlap and (problem := overlap_problem(found.overlap, found.about.roles)):
+        warnings.warn(prefix + problem, OverlapWarning, stacklevel=3)
+    if problem := convergence_problem(found.chains):
+        warnings.warn(prefix + problem, ConvergenceWarning, stacklevel=3)

@@ -41,7 +41,7 @@ def shared():
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    monkeypatch.setattr("cre_bayes.model.analyse", lambda *_: pytest.fail("the analysis began"))
+    monkeypatch.setattr("cre_bayes.ensemble.analyse", lambda *_: pytest.fail("the analysis began"))
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
+from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
-from cre_bayes.data.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import score_terms
 from cre_bayes.learners.propensity import Propensity

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse, stats
 
 from cre_bayes.checks.records import Records
+from cre_bayes.data.columns.variables import Variable, factorize, in_natural_order, kind_of, label
 from cre_bayes.data.study import Description
-from cre_bayes.data.variables import Variable, factorize, in_natural_order, kind_of, label
 from cre_bayes.exceptions import DataError
 
 

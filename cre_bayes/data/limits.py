@@ -1,4 +1,4 @@
-"""The sizes beyond which a fit is refused."""
+"""The sizes beyond which a fit is refused, or a table is taken in pieces."""
 
 import os
 
@@ -11,6 +11,7 @@ FEW_CLUSTERS = 40
 MAX_COVARIATES = 2_000
 MAX_LEVELS = 1_000
 MAX_RULE_DEPTH = 6
+PARTITION_ROWS = 1_000_000  # read and encoded at a time
 
 # Bytes at the peak of a fit, for each row or cell: its own, and for each covariate or level.
 _PER_ROW, _PER_COLUMN = 800, 40

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.cells import collapse
-from cre_bayes.data.covariates import idle_columns
+from cre_bayes.data.columns.covariates import idle_columns
+from cre_bayes.data.columns.profile import Profile, complete_rows, merge_profiles, profile_partition
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.schema import Schema, infer_schema
+from cre_bayes.data.columns.variables import as_numbers, factorize
 from cre_bayes.data.fixed_effects import with_fixed_effect
-from cre_bayes.data.frames import column_of
 from cre_bayes.data.limits import require_memory
-from cre_bayes.data.profile import Profile, complete_rows, merge_profiles, profile_partition
-from cre_bayes.data.roles import Roles
-from cre_bayes.data.schema import Schema, infer_schema
-from cre_bayes.data.sources import Source
+from cre_bayes.data.sources.frames import column_of
+from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Description, Study, concatenate
-from cre_bayes.data.variables import as_numbers, factorize
 from cre_bayes.parallel import Runner
 
 COLLAPSE_FROM = 50_000  # rows; below this, time is no reason to approximate anything

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from cre_bayes.data.roles import Roles
-from cre_bayes.data.variables import Variable
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.exceptions import DataError
 
 FOLDS = 5

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from cre_bayes.data.optional import optional
+from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import require_choice
 
 

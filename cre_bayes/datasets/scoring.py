@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from cre_bayes.data.frames import as_frame
+from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.exceptions import require_between
 from cre_bayes.inference.prediction import masks_of
 from cre_bayes.rules.rule import Rule

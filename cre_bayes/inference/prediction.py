@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.cells import first_of_each, group
-from cre_bayes.data.new_rows import encode_new
+from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.rules.rule import Rule, holds, variables_of

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
-from cre_bayes.data.frames import as_frame
+from cre_bayes.data.columns.profile import complete_rows
+from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.prepare import Table
-from cre_bayes.data.profile import complete_rows
-from cre_bayes.data.roles import Roles
-from cre_bayes.data.sources import Source
+from cre_bayes.data.sources.frames import as_frame
+from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataWarning

@@ -9,8 +9,8 @@ import numpy as np
 
 from cre_bayes.bart.run import run_chains
 from cre_bayes.bart.spec import ChainDraws, ForestSpec, Schedule
+from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import require_memory
-from cre_bayes.data.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_choice, require_whole
 from cre_bayes.learners.base import Learner

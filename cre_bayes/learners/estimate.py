@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from cre_bayes.bart import compat
-from cre_bayes.data.frames import as_frame, column_of
-from cre_bayes.data.new_rows import encode_new
+from cre_bayes.data.columns.new_rows import encode_new
+from cre_bayes.data.columns.variables import UNSEEN, as_numbers
+from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.study import Description
-from cre_bayes.data.variables import UNSEEN, as_numbers
 from cre_bayes.learners.fitted import Fitted, Posterior, batches
 from cre_bayes.learners.propensity import Propensity
 

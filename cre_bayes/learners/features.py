@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Study
-from cre_bayes.data.variables import Variable
 
 LEVELS_A_COLUMN = 60  # with one code for all other levels, as many as a subset split takes
 FEW_LEVELS = 10  # a category with more has partially pooled intercepts, on a scale of their own

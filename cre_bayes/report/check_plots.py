@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.bart import compat
 from cre_bayes.checks.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
 from cre_bayes.report import style, tables
-from cre_bayes.report.findings import Findings
 from cre_bayes.report.idata import raw_draws, to_idata
 
 MOST_ROWS = 20

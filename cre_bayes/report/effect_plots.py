@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gaussian_kde
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.report import style, tables, text
-from cre_bayes.report.findings import Findings
 
 
 def forest(found: Findings, ax: Any = None, name: str = "") -> Any:

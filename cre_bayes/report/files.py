@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.data.optional import optional
+from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import require_choice
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.report import plots, style, tables, text
-from cre_bayes.report.findings import Findings
 from cre_bayes.report.verdicts import verdicts
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.bart import compat
 from cre_bayes.checks.convergence import Chains
-from cre_bayes.report.findings import Findings
 
 
 def to_idata(found: Findings) -> Any:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.exceptions import require_choice
 from cre_bayes.report import check_plots, effect_plots
-from cre_bayes.report.findings import Findings
 
 OWN: dict[str, Callable[[Findings, Any], Any]] = {
     "forest": effect_plots.forest,

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks import sensitivity
 from cre_bayes.checks.records import Records
 from cre_bayes.exceptions import require_between, require_choice
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.report import effect_plots, text
-from cre_bayes.report.findings import Findings
 
 SEARCHED = np.geomspace(1, 100, 41)  # for the Λ at which a conclusion is lost
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks.convergence import STATISTICS
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
-from cre_bayes.report.findings import Findings
 
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),

@@ -6,8 +6,8 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.report import tables
-from cre_bayes.report.findings import Findings
 from cre_bayes.report.verdicts import verdicts
 
 WIDTH = 100

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import convergence_problem, worst
 from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
-from cre_bayes.data.roles import Roles
-from cre_bayes.report.findings import Findings
+from cre_bayes.data.columns.roles import Roles
 
 PASSED, ATTENTION, NOTE = "passed", "attention", "note"
 FEW_EVENTS = 10

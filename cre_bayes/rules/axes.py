@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from cre_bayes.data.variables import Variable
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition
 

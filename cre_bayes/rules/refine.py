@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cre_bayes.data.variables import Variable
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.filters import is_extreme

@@ -2,7 +2,7 @@
 
 import math
 
-from cre_bayes.data.variables import Variable
+from cre_bayes.data.columns.variables import Variable
 
 
 def simplest(low: float, high: float, near: float, variable: Variable) -> float:

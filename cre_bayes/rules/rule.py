@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.data.frames import as_frame
-from cre_bayes.data.new_rows import encode_new
-from cre_bayes.data.variables import UNSEEN, Variable
+from cre_bayes.data.columns.new_rows import encode_new
+from cre_bayes.data.columns.variables import UNSEEN, Variable
+from cre_bayes.data.sources.frames import as_frame
 
 Columns = Mapping[Variable, np.ndarray]
 

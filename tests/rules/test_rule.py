@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cre_bayes.data.variables import Variable
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rounding import simplest

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.data.optional import optional
 from cre_bayes.data.reading.delimited import Row
+from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import DataError, DataWarning
 
 STATISTICAL = {

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cre_bayes.data.columns.variables import kind_of, label
 from cre_bayes.data.reading import dates, numbers
-from cre_bayes.data.variables import kind_of, label
 from cre_bayes.exceptions import DataError, DataWarning
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "#n/a", "<na>", "missing", "\\n"}

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from cre_bayes.data.columns.variables import label
 from cre_bayes.data.reading.delimited import Row
-from cre_bayes.data.variables import label
 from cre_bayes.exceptions import DataError, DataWarning
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.data.frames import require_columns
-from cre_bayes.data.parquet import SUFFIXES
 from cre_bayes.data.reading import binary
 from cre_bayes.data.reading.columns import Spelling, labels, typed
 from cre_bayes.data.reading.delimited import read_rows
 from cre_bayes.data.reading.grid import find_table
+from cre_bayes.data.sources.frames import require_columns
+from cre_bayes.data.sources.parquet import SUFFIXES
 from cre_bayes.exceptions import DataError, require_choice
 
 UNSUPPORTED = (".xls", ".ods", ".numbers", ".rds", ".rdata", ".json", ".zip", ".pkl", ".pickle")

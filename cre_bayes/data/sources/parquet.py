@@ -9,9 +9,9 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from cre_bayes.data.optional import optional
-from cre_bayes.data.sources import PARTITION_ROWS
-from cre_bayes.data.variables import in_natural_order
+from cre_bayes.data.columns.variables import in_natural_order
+from cre_bayes.data.limits import PARTITION_ROWS
+from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import DataError
 
 SUFFIXES = (".parquet", ".parq", ".pq")

@@ -4,10 +4,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from cre_bayes.data import limits
-from cre_bayes.data.covariates import as_variable, reason_to_set_aside
-from cre_bayes.data.profile import ColumnProfile, Profile
-from cre_bayes.data.roles import Roles
-from cre_bayes.data.variables import Variable, in_natural_order, label
+from cre_bayes.data.columns.covariates import as_variable, reason_to_set_aside
+from cre_bayes.data.columns.profile import ColumnProfile, Profile
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.variables import Variable, in_natural_order, label
 from cre_bayes.exceptions import DataError
 
 _YES, _NO = {"1", "1.0", "true", "yes", "y"}, {"0", "0.0", "false", "no", "n"}

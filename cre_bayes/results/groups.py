@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.report import effect_plots, files, html
-from cre_bayes.report.findings import Findings
-from cre_bayes.result import Result
+from cre_bayes.results.result import Result
 
 
 class GroupResults(Mapping[Any, Result]):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.data.frames import require_columns
 from cre_bayes.data.limits import MAX_COVARIATES
+from cre_bayes.data.sources.frames import require_columns
 from cre_bayes.exceptions import DataError, require_between, require_choice
 
 TARGETS = ("ate", "att", "overlap")

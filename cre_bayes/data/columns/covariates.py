@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from cre_bayes.data.columns.profile import ColumnProfile
+from cre_bayes.data.columns.variables import Variable, in_natural_order
 from cre_bayes.data.limits import MAX_LEVELS
-from cre_bayes.data.profile import ColumnProfile
 from cre_bayes.data.reading.dates import DATE, ISO_DATE
-from cre_bayes.data.variables import Variable, in_natural_order
 from cre_bayes.exceptions import DataError
 
 FEW_LABELS = 20  # up to which text is taken as levels, whatever it looks like

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.frames import column_of, require_columns
-from cre_bayes.data.roles import Roles
-from cre_bayes.data.sources import Source
-from cre_bayes.data.variables import factorize, in_natural_order
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.variables import factorize, in_natural_order
+from cre_bayes.data.sources.frames import column_of, require_columns
+from cre_bayes.data.sources.partitions import Source
 from cre_bayes.exceptions import DataError, DataWarning
 from cre_bayes.parallel import Runner
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.data.study import Study
 from cre_bayes.inference.infer import design_of
 from cre_bayes.report import text
-from cre_bayes.report.findings import Findings
 from cre_bayes.rules.rule import Rule
 
 SAME_FROM = 0.8  # correlation, either way, from which two rules on the same variables are one

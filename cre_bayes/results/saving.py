@@ -16,21 +16,21 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes.analysis.findings import Findings, Sizes
 from cre_bayes.checks.bias import Imbalance, ImpliedBias
 from cre_bayes.checks.convergence import Chains
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
-from cre_bayes.data.roles import Roles
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Description
-from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import DataError
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.infer import Inference
 from cre_bayes.report.files import write_whole
-from cre_bayes.report.findings import Findings, Sizes
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 

@@ -8,10 +8,10 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.frames import column_of
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.variables import Kind, as_numbers, factorize, kind_of, label
 from cre_bayes.data.limits import MAX_LEVELS
-from cre_bayes.data.roles import Roles
-from cre_bayes.data.variables import Kind, as_numbers, factorize, kind_of, label
+from cre_bayes.data.sources.frames import column_of
 from cre_bayes.exceptions import DataError
 
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.frames import as_frame, column_of
-from cre_bayes.data.variables import factorize, label
+from cre_bayes.data.columns.variables import factorize, label
+from cre_bayes.data.limits import PARTITION_ROWS
+from cre_bayes.data.sources.frames import as_frame, column_of
+from cre_bayes.data.sources.parquet import list_pieces
 from cre_bayes.parallel import Runner
-
-PARTITION_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,6 @@ class Source:
         if isinstance(data, Source):
             return data
         if isinstance(data, str | os.PathLike):
-            from cre_bayes.data.parquet import list_pieces
-
             return cls(*list_pieces(Path(data)))
         if "dask.dataframe" in sys.modules and hasattr(data, "to_delayed"):
             return cls(list(data.columns), list(data.to_delayed()))

@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes import saving
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
 from cre_bayes.checks.spatial import Moran, residual_autocorrelation
-from cre_bayes.data.frames import as_frame
+from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.inference.prediction import effects, intervals, masks_of
 from cre_bayes.report import files, html, idata, plots, sensitivity, tables, text
-from cre_bayes.report.findings import Findings
 from cre_bayes.report.verdicts import verdicts
+from cre_bayes.results import saving
 from cre_bayes.rules.rule import Rule
 
 

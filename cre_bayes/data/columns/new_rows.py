@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.frames import column_of
-from cre_bayes.data.variables import UNSEEN, Variable, label
+from cre_bayes.data.columns.variables import UNSEEN, Variable, label
+from cre_bayes.data.sources.frames import column_of
 from cre_bayes.exceptions import DataWarning
 
 

@@ -1,0 +1,1 @@
+"""What the columns are: their roles, kinds and levels."""

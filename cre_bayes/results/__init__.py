@@ -1,0 +1,1 @@
+"""What users get back, and the format that it is saved in."""
