@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 
 import cre_bayes as cb
+from cre_bayes.results import schema
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -84,6 +86,23 @@ def test_damaged_and_newer_files_get_clear_errors(tmp_path):
         with pytest.raises(cb.DataError, match="damaged"):
             cb.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("result.json", json.dumps({"format": "cre_bayes result", "version": 99}))
+        archive.writestr(
+            "result.json", json.dumps({"format": "cre_bayes result", "version": schema.VERSION + 1})
+        )
     with pytest.raises(cb.DataError, match="Upgrade"):
         cb.load(path)
+
+
+@pytest.mark.parametrize("name", ["clustered", "private"])
+def test_files_of_commit_2090be8_show_what_that_release_showed(name, tmp_path):
+    cb.load(FIXTURES / f"version-1-{name}.cre").save(tmp_path / "again.cre")
+    for path in (FIXTURES / f"version-1-{name}.cre", tmp_path / "again.cre"):
+        loaded = cb.load(path)
+        tables = loaded.summary("sandwich", pruned=False), loaded.subgroups()
+        shown = f"{loaded}\n" + "".join(table.to_csv(float_format="%.6g") for table in tables)
+        assert shown == (FIXTURES / f"version-1-{name}.txt").read_text(encoding="utf-8")
+
+
+def test_the_schema_saves_every_field_of_every_record():
+    for record, (kind, _) in schema.RECORDS.items():
+        assert set(schema.attributes(record).values()) == {field.name for field in fields(kind)}

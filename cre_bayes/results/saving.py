@@ -1,8 +1,4 @@
-"""The saved file: a zip archive of one JSON document and NumPy arrays, with no pickle.
-
-The names of the classes below and of their fields are part of the format. To change one, raise
-VERSION and convert older documents in `read`.
-"""
+"""The saved file: a zip archive of one JSON document and NumPy arrays, with no pickle."""
 
 import io
 import json
@@ -10,39 +6,19 @@ import math
 import os
 import zipfile
 import zlib
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cre_bayes.analysis.findings import Findings, Sizes
-from cre_bayes.checks.bias import Imbalance, ImpliedBias
-from cre_bayes.checks.convergence import Chains
-from cre_bayes.checks.heterogeneity import Heterogeneity
-from cre_bayes.checks.overlap import Overlap
-from cre_bayes.checks.predictive import Predictive
-from cre_bayes.checks.records import Records
-from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import Variable
-from cre_bayes.data.study import Description
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.exceptions import DataError
-from cre_bayes.inference.decomposition import Decomposition
-from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.infer import Inference
 from cre_bayes.report.files import write_whole
-from cre_bayes.rules.discover import Candidate, Discovered
-from cre_bayes.rules.rule import Condition, Rule
+from cre_bayes.results.schema import RECORDS, VERSION, attributes, restore
 
-FORMAT, VERSION, DOCUMENT = "cre_bayes result", 2, "result.json"
-CLASSES: dict[str, Any] = {
-    each.__name__: each
-    for each in (
-        *(Findings, Sizes, Description, Roles, Variable, Discovered, Candidate, Rule, Condition),
-        *(Inference, Decomposition, Estimates, Heterogeneity, Chains, Overlap, Predictive, Records),
-        *(ImpliedBias, Imbalance),
-    )
-}
+FORMAT, DOCUMENT = "cre_bayes result", "result.json"
+RECORD_OF = {kind: record for record, (kind, _) in RECORDS.items()}
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
 
@@ -66,7 +42,7 @@ def read(path: str | os.PathLike) -> Findings:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(archive.read(DOCUMENT))
             _check_version(document, path)
-            found = _decode(document["findings"], archive)
+            found = _decode(document["findings"], archive, document["version"])
         found.labels(pruned=False)
     except DataError:
         raise
@@ -91,9 +67,10 @@ def _check_version(document: dict, path: str | os.PathLike) -> None:
 def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, np.bool_ | np.integer | np.floating):
         value = value.item()
-    if CLASSES.get(type(value).__name__) is type(value):
-        entries = {f.name: _encode(getattr(value, f.name), archive) for f in fields(value)}
-        return {"class": type(value).__name__, "fields": entries}
+    if record := RECORD_OF.get(type(value)):
+        names = attributes(record).items()
+        entries = {saved: _encode(getattr(value, name), archive) for saved, name in names}
+        return {"class": record, "fields": entries}
     if isinstance(value, np.ndarray):
         name = f"arrays/{len(archive.filelist)}.npy"
         with archive.open(name, "w", force_zip64=True) as file:
@@ -110,18 +87,18 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
     match value:
         case {"class": name, "fields": entries}:
-            return CLASSES[name](**{key: _decode(each, archive) for key, each in entries.items()})
+            return restore(name, _decode({"dict": entries}, archive, version), version)
         case {"array": name}:
             return np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
         case {"dict": entries}:
-            return {key: _decode(each, archive) for key, each in entries.items()}
+            return {key: _decode(each, archive, version) for key, each in entries.items()}
         case {"tuple": items}:
-            return tuple(_decode(items, archive))
+            return tuple(_decode(items, archive, version))
         case {"float": text}:
             return float(text)
         case list():
-            return [_decode(each, archive) for each in value]
+            return [_decode(each, archive, version) for each in value]
     return value

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from math import inf
 from typing import Any
 
@@ -40,11 +41,11 @@ class Condition:
         )
 
     def __len__(self) -> int:
-        return len(self.parts())
+        return 2 if -inf < self.low < self.high < inf else 1
 
     def parts(self) -> list["Condition"]:
         """A range with two ends counts as two conditions."""
-        if np.isfinite(self.low) and np.isfinite(self.high):
+        if len(self) == 2:
             return [replace(self, high=inf), replace(self, low=-inf)]
         return [self]
 
@@ -96,6 +97,10 @@ class Rule:
         return holds(self, encode_new(variables_of(self), as_frame(data)))
 
     def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
         return sum(len(condition) for condition in self._conditions)
 
     def __str__(self) -> str:
@@ -108,7 +113,8 @@ class Rule:
 def rule_of(conditions: Iterable[Condition]) -> Rule:
     merged: dict[Variable, Condition] = {}
     for condition in conditions:
-        merged[condition.variable] = merged.get(condition.variable, condition) & condition
+        earlier = merged.get(condition.variable)
+        merged[condition.variable] = condition if earlier is None else earlier & condition
     return Rule(tuple(sorted(merged.values(), key=_by_name)))
 
 
@@ -136,4 +142,9 @@ def all_hold(conditions: Iterable[Condition], columns: Columns) -> np.ndarray:
 
 
 def _by_name(condition: Condition) -> str:
-    return re.sub(r"\d+", lambda run: run[0].zfill(20), repr(condition.variable.name))
+    return _padded(repr(condition.variable.name))
+
+
+@lru_cache(4_096)
+def _padded(name: str) -> str:
+    return re.sub(r"\d+", lambda run: run[0].zfill(20), name)

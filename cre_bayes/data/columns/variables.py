@@ -32,6 +32,9 @@ class Variable:
     kind: Kind
     levels: tuple[str, ...] = ()
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # rules are hashed very often, and levels can be many
+
     @property
     def unordered(self) -> bool:
         return self.kind == "category"

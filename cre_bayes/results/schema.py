@@ -1,0 +1,97 @@
+"""The saved format's records and their fields, and the migrations between its versions.
+
+The names on the left are the format's own. A class or an attribute may be renamed freely: change
+the class here, or write the field as `saved=attribute`. To add, drop or redefine a field, raise
+VERSION and give MIGRATIONS a step from the version before.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from cre_bayes.analysis.findings import Findings, Sizes
+from cre_bayes.checks.bias import Imbalance, ImpliedBias
+from cre_bayes.checks.convergence import Chains
+from cre_bayes.checks.heterogeneity import Heterogeneity
+from cre_bayes.checks.overlap import Overlap
+from cre_bayes.checks.predictive import Predictive
+from cre_bayes.checks.records import Records
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.study import Description
+from cre_bayes.inference.decomposition import Decomposition
+from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.infer import Inference
+from cre_bayes.rules.discover import Candidate, Discovered
+from cre_bayes.rules.rule import Condition, Rule
+
+VERSION = 2
+
+RECORDS: dict[str, tuple[Any, str]] = {
+    "Findings": (
+        Findings,
+        "about sizes settings seed versions discovered inference heterogeneity chains overlap "
+        "predictive records bias",
+    ),
+    "Sizes": (Sizes, "rows treated discovery cells clusters events"),
+    "Description": (
+        Description,
+        "roles variables family treated cluster_labels notices fixed_effect text_clusters",
+    ),
+    "Roles": (
+        Roles,
+        "outcome treatment covariates modifiers propensity cluster weights exposure "
+        "pseudo_outcome target treated drop_missing",
+    ),
+    "Variable": (Variable, "name kind levels"),
+    "Discovered": (Discovered, "rules candidates paths rivals signs capped"),
+    "Candidate": (Candidate, "text length frequency stability dropped_by"),
+    "Rule": (Rule, "conditions=_conditions"),
+    "Condition": (Condition, "variable low high levels missing"),
+    "Inference": (Inference, "full pruned dropped subgroups sizes"),
+    "Decomposition": (Decomposition, "rules shares estimates"),
+    "Estimates": (Estimates, "value covariance freedom draws"),
+    "Heterogeneity": (Heterogeneity, "slope std_error p_value"),
+    "Chains": (
+        Chains,
+        "sampler likelihood ate alpha sigma statistics inclusion forests extra_input",
+    ),
+    "Overlap": (Overlap, "rows effective clipped extreme limits histogram features imbalance"),
+    "Predictive": (Predictive, "observed simulated"),
+    "Records": (
+        Records,
+        "discovery treatment propensity outcome spread effect residual count mass cluster weight "
+        "total masks",
+    ),
+    "ImpliedBias": (ImpliedBias, "modelled missed"),
+    "Imbalance": (Imbalance, "bias chance"),
+}
+
+Fields = dict[str, Any]
+
+
+def attributes(record: str) -> dict[str, str]:
+    """Each saved field of a record, with the attribute that holds it."""
+    pairs = (field.partition("=") for field in RECORDS[record][1].split())
+    return {saved: attribute or saved for saved, _, attribute in pairs}
+
+
+def restore(record: str, fields: Fields, version: int) -> Any:
+    """The object for a record that was saved in some version."""
+    for step in range(version, VERSION):
+        fields = MIGRATIONS[step](record, fields)
+    return RECORDS[record][0](**{name: fields[saved] for saved, name in attributes(record).items()})
+
+
+def _from_version_1(record: str, fields: Fields) -> Fields:
+    if record == "Rule":
+        return {"conditions": fields["_conditions"]}
+    added: dict[str, Fields] = {
+        "Findings": {"bias": None},
+        "Sizes": {"events": None},
+        "Description": {"fixed_effect": None, "text_clusters": False},
+        "Discovered": {"rivals": [], "signs": [], "capped": False},
+    }
+    return added.get(record, {}) | fields
+
+
+MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {1: _from_version_1}
