@@ -12,7 +12,16 @@ from typing import Any
 import cre_bayes as cb
 
 COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome")
-ROLES = ("outcome", "treatment", "covariates", "modifiers", *COLUMNS, "target", "treated")
+ROLES = (
+    "outcome",
+    "treatment",
+    "covariates",
+    "modifiers",
+    *COLUMNS,
+    "target",
+    "treated",
+    "subgroups",
+)
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
 
@@ -55,7 +64,11 @@ def _run(options: argparse.Namespace) -> None:
     else:
         data, roles = _study(options)
     model = cb.CausalRuleEnsemble(
-        options.learner, max_depth=options.max_depth, random_state=options.seed, n_jobs=options.jobs
+        options.learner,
+        search=options.search,
+        max_depth=options.max_depth,
+        random_state=options.seed,
+        n_jobs=options.jobs,
     )
     result = model.fit(data, **roles)  # type: ignore[arg-type]
     print(result)
@@ -102,7 +115,8 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="analyse a file")
     _add_study(fit)
     _add_reading(fit.add_argument_group("reading the file (all detected where it is clear)"))
-    for command, seed in ((demo, 0), (fit, None)):
+    for command, seed, search in ((demo, 0, "all"), (fit, None, "split")):
+        command.add_argument("--search", default=search, choices=["split", "all"])
         command.add_argument(
             "--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"]
         )
@@ -125,6 +139,7 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name}", nargs="+", metavar="COLUMN")
     for name in COLUMNS:
         fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
+    fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as 'age > 50'")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
     fit.add_argument("--treated", metavar="LEVEL", help="unless it is 1, True or yes")
     fit.add_argument(

@@ -1,7 +1,7 @@
 """The class that users call."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any
 
@@ -42,10 +42,14 @@ class CausalRuleEnsemble(BaseEstimator):
         What estimates each row's effect.
     inference_learner : optional
         Another learner for the inference half.
+    search : {"split", "all"}
+        "split" finds rules on one half of the rows and measures them on the other. "all" does both
+        on every row, with estimates, intervals and tests that allow for the search. Choose before
+        seeing either result.
     max_depth : int
         The most conditions in a rule.
     discovery_share : float
-        The share of rows, or of clusters, on which rules are discovered.
+        The share of rows, or of clusters, on which the split discovers rules.
     discovery : Discovery, optional
         The finer settings of rule discovery.
     significance : float
@@ -80,6 +84,7 @@ class CausalRuleEnsemble(BaseEstimator):
         learner: str | Learner = "bcf",
         *,
         inference_learner: str | Learner | None = None,
+        search: str = "split",
         max_depth: int = 3,
         discovery_share: float = 0.5,
         discovery: Discovery | None = None,
@@ -93,6 +98,7 @@ class CausalRuleEnsemble(BaseEstimator):
         progressbar: bool = True,
     ) -> None:
         self.learner, self.inference_learner = learner, inference_learner
+        self.search = search
         self.max_depth, self.discovery_share, self.discovery = max_depth, discovery_share, discovery
         self.significance, self.scores, self.covariance = significance, scores, covariance
         self.clip, self.collapse = clip, collapse
@@ -114,6 +120,7 @@ class CausalRuleEnsemble(BaseEstimator):
         target: str = "ate",
         treated: Any = None,
         drop_missing: bool = False,
+        subgroups: Iterable[str] | None = None,
     ) -> Result:
         """Analyse a study. Neither `data` nor this object is changed.
 
@@ -143,6 +150,9 @@ class CausalRuleEnsemble(BaseEstimator):
             The treated level, unless the treatment is 0/1, True/False or yes/no.
         drop_missing : bool
             Leave out rows with no outcome, treatment or other special role, with a warning.
+        subgroups : list of str, optional
+            Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. See
+            `Result.prespecified`.
 
         Returns
         -------
@@ -161,6 +171,7 @@ class CausalRuleEnsemble(BaseEstimator):
             target=target,
             treated=treated,
             drop_missing=drop_missing,
+            subgroups=subgroups,
         )
         plan, seed, runner = self._start()
         study = plan.prepare(Table.check(Source.of(data), roles, runner), seed, runner)

@@ -1,18 +1,28 @@
 """Everything that one analysis found, as plain data. It is what is shown, and what is saved."""
 
+import platform
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
 
+from cre_bayes._version import __version__
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import Chains
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
-from cre_bayes.data.study import Description
+from cre_bayes.data.study import Description, Study
+from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.infer import Inference
+from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.rules.discover import Discovered
 from cre_bayes.rules.rule import Rule
+
+PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-learn", "xgboost")
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,18 @@ class Sizes:
     discovery: int
     cells: int
     clusters: int
-    events: tuple[int, int] | None = None  # among controls and treated; binary outcomes and counts
+    events: tuple[int, int] | None  # among controls and treated, of a binary outcome or a count
+
+    @classmethod
+    def of(cls, study: Study) -> "Sizes":
+        treated, discovery = (
+            int(study.count @ flag) for flag in (study.treatment, study.discovery)
+        )
+        clusters, events = len(study.about.cluster_labels), None
+        if study.about.family != "continuous":
+            counts = study.count * study.outcome * study.exposure
+            events = round(counts @ (1 - study.treatment)), round(counts @ study.treatment)
+        return cls(study.rows, treated, discovery, len(study), clusters, events)
 
 
 @dataclass(frozen=True)
@@ -39,7 +60,31 @@ class Findings:
     overlap: Overlap | None  # None with a user's own pseudo-outcome
     predictive: Predictive | None
     records: Records | None
-    bias: ImpliedBias | None = None  # None unless the scores are doubly robust
+    bias: ImpliedBias | None  # None unless the scores are doubly robust
+    modifiers: Modifiers | None  # None, like the curves, if saved in format version 1
+    curves: list[Curve] | None
+
+    @property
+    def searched_all(self) -> bool:
+        return self.settings.get("search") == "all"
+
+    @property
+    def leading_curve(self) -> Curve | None:
+        """That of the strongest modifier which has one."""
+        curves = {each.variable.name: each for each in self.curves or []}
+        names = [rule.variables[0] for rule in self.modifiers.rules] if self.modifiers else []
+        return next((curves[name] for name in names if name in curves), None)
+
+    def curve(self, name: Hashable) -> Curve:
+        require_recent(self.curves, "curves")
+        for each in self.curves or []:
+            if each.variable.name in (name, str(name)):  # an unusual name is saved as its text
+                return each
+        listed = ", ".join(str(each.variable.name) for each in self.curves or [])
+        raise ValueError(
+            f"There is no curve for {name!r}. Each covariate has one, but for the cluster and "
+            f"categories of over {MAX_LEVELS} levels: {listed}."
+        )
 
     def decomposition(self, pruned: bool = True) -> Decomposition:
         return self.inference.pruned if pruned else self.inference.full
@@ -49,3 +94,17 @@ class Findings:
 
     def labels(self, pruned: bool = True) -> list[str]:
         return [str(rule) for rule in self.rules(pruned)]
+
+
+def require_recent(value: object, what: str) -> None:
+    if value is None:
+        raise ValueError(f"This result was saved by a version that had no {what}. Fit it again.")
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    found = {"cre_bayes": __version__, "python": platform.python_version()}
+    for name in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):  # some builds go by another name
+            found[name] = metadata.version(name)
+    return found

@@ -3,12 +3,14 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from cre_bayes.analysis.search import SEARCHES
 from cre_bayes.checks.telltale import telltale_covariates
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
 from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_between, require_choice, require_whole
+from cre_bayes.inference.prespecified import parse_subgroups
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.bayesian import BCF, CausalBART
 from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
@@ -29,6 +31,7 @@ LEARNERS = {
 class Plan:
     learner: Learner
     inference_learner: Learner
+    search: str
     max_depth: int
     discovery_share: float
     discovery: Discovery
@@ -47,6 +50,7 @@ class Plan:
         return cls(first, second, discovery=Discovery() if discovery is None else discovery, **rest)
 
     def __post_init__(self) -> None:
+        require_choice("search", self.search, SEARCHES)
         require_whole("max_depth", self.max_depth, 1, MAX_RULE_DEPTH)
         require_between("discovery_share", self.discovery_share, 0, 1, inclusive=False)
         require_between("significance", self.significance, 0, 1)
@@ -61,8 +65,10 @@ class Plan:
             raise ValueError("collapse=True needs the built-in learners with their default models.")
 
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
-        split = Split(self.discovery_share, spawn(seed, 1)[0])
+        share = 0.5 if SEARCHES[self.search].reuses_rows else self.discovery_share
+        split = Split(share, spawn(seed, 1)[0])
         study = table.study(split, self.collapse if self._takes_cells() else False, runner)
+        parse_subgroups(study)
         given = study.about.roles.pseudo_outcome is not None
         for learner, side in ((self.learner, True), (self.inference_learner, False)):
             half = study.take(study.discovery == side)

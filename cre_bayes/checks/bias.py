@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.data.study import Study, concatenate
-from cre_bayes.inference.scores import Half, joined
+from cre_bayes.data.study import Study
+from cre_bayes.inference.scores import Scored
 from cre_bayes.learners.prognosis import from_other_half
 from cre_bayes.parallel import Runner
 
@@ -34,14 +34,12 @@ class ImpliedBias:
     missed: Imbalance  # in what can still be predicted of its residuals, so that nothing does
 
 
-def implied_bias(halves: tuple[Half, Half], seed: int, runner: Runner) -> ImpliedBias | None:
-    if halves[1].kind != "corrected":
+def implied_bias(everyone: Scored, seed: int, runner: Runner) -> ImpliedBias | None:
+    if everyone.halves[0].scoring.name != "corrected":
         return None
-    study = concatenate([half.study for half in halves])
-    weight = joined(*(half.scores for half in halves)).weight
-    correction = joined(*(half.noise for half in halves)).loading * study.count
-    effect = np.concatenate([half.fitted.effect for half in halves])
-    residual = np.concatenate([half.fitted.residual for half in halves])
+    study, weight = everyone.study, everyone.scores.weight
+    correction = everyone.noise.loading * study.count
+    effect, residual = everyone.fitted("effect"), everyone.fitted("residual")
     control = study.outcome - residual - study.treatment * effect
     missed = from_other_half(study, residual, "continuous", seed, runner)
     return ImpliedBias(

@@ -9,7 +9,7 @@ from scipy.special import logit
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.study import Study
-from cre_bayes.inference.scores import score_terms
+from cre_bayes.inference.scorings import Scoring
 from cre_bayes.learners.propensity import Propensity
 
 EXTREME_ODDS = 20  # times the odds of treatment overall, either way
@@ -36,7 +36,7 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
     cells = study.compared
     study, scores, balanced = study.take(cells), propensity.unclipped[cells], balanced[cells]
     arms = [study.treatment == arm for arm in (0, 1)]
-    tilt = np.abs(score_terms(study.about.roles.target, study.treatment, balanced)[1])
+    tilt = np.abs(Scoring(study.about.roles.target).terms(study.treatment, balanced)[1])
     clipped = np.isclose(balanced[:, None], propensity.bounds or [], 1e-9, 0).any(axis=1)
     weight, count = study.mass * tilt, study.count
     odds = logit(scores.clip(1e-12, 1 - 1e-12)) - logit(np.average(arms[1], weights=study.mass))

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.inference.infer import design_of
-from cre_bayes.inference.scores import Half
+from cre_bayes.inference.scores import Scored
 from cre_bayes.rules.rule import Rule
 
 
@@ -28,18 +27,15 @@ class Records:
     masks: np.ndarray  # cells × reported rules
 
 
-def keep_records(halves: tuple[Half, Half], discovery: np.ndarray, rules: list[Rule]) -> Records:
-    def of(half: Half) -> dict[str, np.ndarray]:
-        names = ("discovery", "treatment", "outcome", "spread", "count", "mass", "cluster")
-        return {name: getattr(half.study, name) for name in names} | {
-            "propensity": half.propensity,
-            "effect": half.fitted.effect,
-            "residual": half.fitted.residual,
-            "weight": half.scores.weight,
-            "total": half.scores.total,
-            "masks": design_of(rules, half.study)[:, 1:],
-        }
-
-    first, second = (of(half) for half in halves)
+def keep_records(everyone: Scored, discovery: np.ndarray, rules: list[Rule]) -> Records:
+    names = ("discovery", "treatment", "outcome", "spread", "count", "mass", "cluster")
+    columns = {name: getattr(everyone.study, name) for name in names} | {
+        "propensity": np.concatenate([half.propensity for half in everyone.halves]),
+        "effect": everyone.fitted("effect"),
+        "residual": everyone.fitted("residual"),
+        "weight": everyone.scores.weight,
+        "total": everyone.scores.total,
+        "masks": everyone.masks(rules),
+    }
     order = np.argsort(np.argsort(~discovery, kind="stable"))
-    return Records(**{name: np.concatenate([first[name], second[name]])[order] for name in first})
+    return Records(**{name: values[order] for name, values in columns.items()})

@@ -15,7 +15,7 @@ from scipy import sparse, stats
 from cre_bayes.checks.records import Records
 from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.bootstrap import weigher
-from cre_bayes.inference.scores import score_terms
+from cre_bayes.inference.scorings import Scoring
 from cre_bayes.learners.fitted import batches
 
 REPLICATES = 1_000
@@ -50,7 +50,9 @@ def largest_tilt(residual: np.ndarray, weight: np.ndarray, lambdas: np.ndarray) 
     return weight[:, None] * excess * np.where(excess > 0, lambdas - 1, 1 / lambdas - 1)
 
 
-def bounds(records: Records, target: str, family: str, lambdas: np.ndarray, seed: int) -> Bounds:
+def bounds(
+    records: Records, measured: np.ndarray, target: str, family: str, lambdas: np.ndarray, seed: int
+) -> Bounds:
     stratum = group([records.discovery, *records.masks.T])
     unit = records.cluster if records.cluster.max() >= 0 else None
     points = _points(records, family == "binary")
@@ -68,14 +70,11 @@ def bounds(records: Records, target: str, family: str, lambdas: np.ndarray, seed
         weights = weigher(np.ones(unit.max() + 1), None)
     sums = [np.array([block.sum(axis=0) for block in blocks])[None]]
     for batch in batches(np.arange(REPLICATES), sum(map(len, members))):
-        drawn = np.array([weights(rng) for _ in batch])
+        drawn = weights(rng, len(batch))
         sums.append(np.stack([drawn[:, m] @ b for m, b in zip(members, blocks, strict=True)], 1))
     first = first_of_each(stratum)
     found = np.array(
-        [
-            _extremes(each, records.masks[first], ~records.discovery[first])
-            for each in np.vstack(sums)
-        ]
+        [_extremes(each, records.masks[first], measured[first]) for each in np.vstack(sums)]
     )
     return Bounds(found[0], found[1:])
 
@@ -99,7 +98,7 @@ def _block(records: Records, target: str, lambdas: np.ndarray, points: Points) -
     """For one stratum's points: weight, total, and the least and most that can be added to it."""
     cell, share = points.cell, points.rows / records.count[points.cell]
     z, e = records.treatment[cell], records.propensity[cell]
-    correction = records.mass[cell] * share * score_terms(target, z, e)[1]
+    correction = records.mass[cell] * share * Scoring(target).terms(z, e)[1]
     # The part of a row's weight that stands in for the other arm. For the treated's own effect,
     # their outcomes are simply observed.
     hidden = np.abs(correction) * (1 - z if target == "att" else np.abs(z - e))
@@ -117,10 +116,10 @@ def _by_unit(block: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return sparse.csr_array((np.ones(len(unit)), (which, np.arange(len(unit))))) @ block
 
 
-def _extremes(sums: np.ndarray, masks: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+def _extremes(sums: np.ndarray, masks: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """Each estimate is linear in the strata's totals, so each stratum goes to one of its ends."""
     weight, total, (least, most) = sums[:, 0], sums[:, 1], np.split(sums[:, 2:], 2, axis=1)
-    design = (np.column_stack([np.ones(len(masks)), masks]) * held_out[:, None]).T
+    design = (np.column_stack([np.ones(len(masks)), masks]) * measured[:, None]).T
     alphas = np.linalg.solve(design * weight @ design.T, design)[1:]
     means = design[1:] / (design[1:] @ weight)[:, None]
     loadings = np.vstack([np.full(len(weight), 1 / weight.sum()), alphas, means]).T

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.scores import Half
@@ -29,13 +30,13 @@ class Moments:
 
 
 def weigher(count: np.ndarray, cluster: np.ndarray | None) -> Callable[..., np.ndarray]:
-    """From a generator, unnormalised Dirichlet weights: for a cell, the mean of its rows'."""
+    """Draws rows of unnormalised Dirichlet weights: for a cell, the mean of its rows'."""
     if cluster is not None:
         labels, unit = np.unique(cluster, return_inverse=True)
-        return lambda rng: rng.standard_exponential(len(labels))[unit]
+        return lambda rng, size: rng.standard_exponential((size, len(labels)))[:, unit]
     if (count == 1).all():
-        return lambda rng: rng.standard_exponential(len(count))
-    return lambda rng: rng.standard_gamma(count) / count
+        return lambda rng, size: rng.standard_exponential((size, len(count)))
+    return lambda rng, size: rng.standard_gamma(count, (size, len(count))) / count
 
 
 def replicate(half: Half, design: np.ndarray, size: int, seed: int, runner: Runner) -> Moments:
@@ -61,16 +62,16 @@ def _share(
 ) -> list[np.ndarray]:
     scores, mass, rng = half.scores, half.study.mass, np.random.default_rng(work[1])
     weights, sums = weigher(scores.count, scores.cluster), []
+    members = sparse.csr_array((np.ones(len(pattern)), (pattern, np.arange(len(pattern)))))
     # Weights that differ inside a cell add noise to its total, which is close to normal.
     spread = np.sqrt(scores.within) if scores.cluster is None and scores.within.any() else None
     for draws in batches(work[0], len(pattern)):
-        for effect, total in zip(*half.at(draws), strict=True):
-            weight = weights(rng)
-            total = weight * total
-            if spread is not None:
-                total += spread * rng.standard_normal(len(spread))
-            values = (weight * scores.weight, total, mass * effect)
-            sums.append([np.bincount(pattern, each) for each in values])
-    sizes, totals, raw = np.swapaxes(sums, 0, 1)
+        (effect, total), weight = half.at(draws), weights(rng, len(draws))
+        total = weight * total
+        if spread is not None:
+            total += spread * rng.standard_normal(total.shape)
+        values = (weight * scores.weight, total, mass * effect)
+        sums.append([(members @ each.T).T for each in values])
+    sizes, totals, raw = np.concatenate(sums, axis=1)
     gram = np.array([distinct.T * size @ distinct for size in sizes])
     return [gram, totals @ distinct, raw @ distinct]

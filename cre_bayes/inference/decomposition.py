@@ -1,4 +1,4 @@
-"""The ATE from every row, and the rules' alphas from the inference half."""
+"""The ATE from every row, and the rules' alphas from the rows that measure them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +10,8 @@ from scipy.linalg import block_diag
 from cre_bayes.inference.bootstrap import Moments
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import Regression, degrees_of_freedom, regress, standard_errors
-from cre_bayes.inference.scores import Scores, joined
-from cre_bayes.inference.small_samples import Noise, bootstrap_influence, sandwich_influence
+from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.small_samples import bootstrap_influence, sandwich_influence
 
 
 @dataclass(frozen=True)
@@ -25,27 +25,26 @@ class Decomposition:
 
 @dataclass(frozen=True)
 class Projector:
-    """Fits any subset of the rules. Each pair is of the discovery half and the inference half."""
+    """Fits any subset of the rules."""
 
-    scores: tuple[Scores, Scores]
-    noise: tuple[Noise, Noise]
-    designs: tuple[np.ndarray, np.ndarray]  # a constant, then every rule
-    moments: tuple[Moments, Moments]
+    everyone: Scored
+    design: np.ndarray  # a constant, then every rule
+    moments: list[Moments]  # by half
+    measuring: slice  # of the halves
     covariance: str
     seed: int
 
     def decompose(self, rules: list[int]) -> Decomposition:
-        columns, everyone = [0, *(rule + 1 for rule in rules)], self._everyone
-        design = np.vstack([each[:, columns] for each in self.designs]).astype(float)
-        ate, slopes = self._ate, regress(everyone, design * self._held_out)
+        columns, everyone = [0, *(rule + 1 for rule in rules)], self.everyone.scores
+        design = self.design[:, columns].astype(float)
+        ate, slopes = self._ate, regress(everyone, design * self._measured)
         fit = Regression(*(np.hstack([a, b[..., 1:]]) for a, b in zip(ate, slopes, strict=True)))
-        (first, second), shares = self.moments, everyone.weight @ design / everyone.weight.sum()
-        gram = second.gram[:, columns][:, :, columns]
-        alpha = np.linalg.solve(gram, second.cross[:, columns, None])[:, 1:, 0]
-        sizes = first.gram[:, 0, columns] + second.gram[:, 0, columns]
-        draws = np.column_stack([(first.cross[:, 0] + second.cross[:, 0]) / sizes[:, 0], alpha])
+        (gram, cross), (all_gram, all_cross) = self._sums(self.measuring), self._sums(slice(None))
+        alpha = np.linalg.solve(gram[:, columns][:, :, columns], cross[:, columns, None])[:, 1:, 0]
+        sizes, shares = all_gram[:, 0, columns], everyone.weight @ design / everyone.weight.sum()
+        draws = np.column_stack([all_cross[:, 0] / sizes[:, 0], alpha])
         clusters = np.r_[degrees_of_freedom(everyone), np.full(len(rules), self._freedom)]
-        influence, freedom, draws = self._uncertainty(fit, draws, joined(*self.noise), clusters)
+        influence, freedom, draws = self._uncertainty(fit, draws, clusters)
 
         # The baseline is the ATE less each alpha times its share, and the shares are estimated too.
         signs, value = np.r_[1, -shares[1:]], fit.coefficients
@@ -64,20 +63,23 @@ class Projector:
         return Decomposition(rules, shares[1:], estimates)
 
     def subgroups(self, rules: list[int]) -> Estimates:
-        """Each rule's own average effect, on the inference half."""
+        """Each rule's own average effect."""
         if not rules:
             return Estimates(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((2, 0)))
-        columns, moments = [rule + 1 for rule in rules], self.moments[1]
-        means = [regress(self.scores[1], self.designs[1][:, [j]].astype(float)) for j in columns]
+        columns, (gram, cross) = [rule + 1 for rule in rules], self._sums(self.measuring)
+        means = [
+            regress(self.everyone.scores, self.design[:, [j]] * self._measured) for j in columns
+        ]
         fit = Regression(*(np.hstack(field) for field in zip(*means, strict=True)))
-        draws = moments.cross[:, columns] / moments.gram[:, 0, columns]
-        influence, *rest = self._uncertainty(fit, draws, self.noise[1], self._freedom)
-        return Estimates(fit.coefficients, influence.T @ influence, *rest)
+        draws = cross[:, columns] / gram[:, 0, columns]
+        influence, freedom, draws = self._uncertainty(fit, draws, self._freedom)
+        return Estimates(fit.coefficients, influence.T @ influence, freedom, draws)
 
     def _uncertainty(
-        self, fit: Regression, draws: np.ndarray, noise: Noise, most: np.ndarray | float
+        self, fit: Regression, draws: np.ndarray, most: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The influences, degrees of freedom and draws, each corrected for small samples."""
+        noise = self.everyone.noise
         freedom = np.minimum([noise.degrees_of_freedom(pull) for pull in fit.pull.T], most)
         imaginary = np.array([noise.imaginary_rows(pull) for pull in fit.pull.T])
         added = block_diag(*sandwich_influence(imaginary)).T
@@ -89,21 +91,26 @@ class Projector:
     def _sandwich(self, fit: Regression) -> np.ndarray:
         return fit.hc0 if self.covariance == "HC0" else fit.hc3
 
-    @cached_property
-    def _everyone(self) -> Scores:
-        return joined(*self.scores)
+    def _sums(self, halves: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Each replicate's Gram matrix and cross-products, over some halves."""
+        grams, crosses = zip(
+            *((each.gram, each.cross) for each in self.moments[halves]), strict=True
+        )
+        return np.sum(grams, axis=0), np.sum(crosses, axis=0)
 
     @cached_property
-    def _held_out(self) -> np.ndarray:
-        return np.repeat([0.0, 1.0], [len(design) for design in self.designs])[:, None]
+    def _measured(self) -> np.ndarray:
+        flags = np.zeros(len(self.moments))
+        flags[self.measuring] = 1
+        return np.repeat(flags, [len(half.study) for half in self.everyone.halves])[:, None]
 
     @cached_property
     def _ate(self) -> Regression:
-        return regress(self._everyone, np.ones((len(self._held_out), 1)))
+        return regress(self.everyone.scores, np.ones_like(self._measured))
 
     @cached_property
     def _freedom(self) -> float:
-        return degrees_of_freedom(self.scores[1])
+        return degrees_of_freedom(Scored(self.everyone.halves[self.measuring]).scores)
 
 
 def _calibrated(

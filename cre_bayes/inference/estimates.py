@@ -1,11 +1,12 @@
 """Estimates with both kinds of uncertainty, and the intervals that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
 from cre_bayes.exceptions import require_between, require_choice
+from cre_bayes.inference.allowance import Allowance
 
 INTERVALS = ("posterior", "sandwich")
 
@@ -16,10 +17,11 @@ class Estimates:
     covariance: np.ndarray  # the sandwich
     freedom: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
     draws: np.ndarray  # replicates × estimates
+    allowance: Allowance | None = None  # for the last estimates, if their own rows selected them
 
     def columns(self, interval: str, level: float) -> dict[str, np.ndarray]:
         check_interval(interval, level)
-        lower, upper = self.limits(interval, level, np.eye(len(self.value)))
+        lower, upper = self.own_limits(interval, level)
         return {
             "estimate": self.value,
             "std_error": self.errors(interval),
@@ -32,6 +34,18 @@ class Estimates:
         if interval == "sandwich":
             return np.sqrt(self.covariance.diagonal())
         return self.draws.std(axis=0, ddof=1)
+
+    def own_limits(self, interval: str, level: float) -> np.ndarray:
+        """Lower and upper limits of each estimate. They exclude 0 just when its p-value says so."""
+        limits = self._uncorrected(interval).limits(interval, level, np.eye(len(self.value)))
+        if (allowance := self.allowance) is not None:
+            near, own = (
+                allowance.quantiles(np.array([(1 - level) / 2]))[0],
+                limits[:, -len(allowance.raw) :],
+            )
+            own[0] = np.where(allowance.raw >= 0, np.minimum(own[0], near), own[0])
+            own[1] = np.where(allowance.raw < 0, np.maximum(own[1], -near), own[1])
+        return limits
 
     def limits(self, interval: str, level: float, contrasts: np.ndarray) -> np.ndarray:
         """Lower and upper limits of each row of `contrasts` times the estimates."""
@@ -55,6 +69,22 @@ class Estimates:
         )
 
     def p_values(self, interval: str) -> np.ndarray:
+        found = self._uncorrected(interval)._ordinary_p_values(interval)
+        if self.allowance is not None:
+            own = found[-len(self.allowance.raw) :]
+            np.maximum(own, self.allowance.p_values, out=own)
+        return found
+
+    def _uncorrected(self, interval: str) -> "Estimates":
+        """What the sandwich's limits start from. The draws carry the correction themselves."""
+        if self.allowance is None or interval == "posterior":
+            return self
+        last, value, covariance = len(self.allowance.raw), self.value.copy(), self.covariance.copy()
+        covariance[-last:, -last:] -= np.diag((value[-last:] - self.allowance.raw) ** 2)
+        value[-last:] = self.allowance.raw
+        return replace(self, value=value, covariance=covariance)
+
+    def _ordinary_p_values(self, interval: str) -> np.ndarray:
         smooth = 2 * stats.t.sf(np.abs(_ratio(self.value, self.errors(interval))), self.freedom)
         if interval == "sandwich":
             return smooth

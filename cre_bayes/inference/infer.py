@@ -1,21 +1,21 @@
 """Inference on the discovered rules: which can be estimated, their fit, and the filter."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cre_bayes.data.study import Study
+from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.bootstrap import MIN_REPLICATES, Moments, replicate, thinned
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.multiplicity import RIVAL_WEIGHT, step_up_p_values
-from cre_bayes.inference.scores import Half
+from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.selected import allow_for_selection, shift_subgroups
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.discover import Discovered
-from cre_bayes.rules.rule import Rule, holds
-
-# In each arm, inside a rule and outside it. With fewer, no error can be estimated.
-MIN_ROWS, MIN_CLUSTERS = 5, 3
+from cre_bayes.rules.rule import Rule
 
 
 @dataclass(frozen=True)
@@ -24,51 +24,61 @@ class Inference:
     pruned: Decomposition
     dropped: dict[str, str]  # why each discovered rule is not reported
     subgroups: Estimates  # for the rules of `pruned`
-    sizes: np.ndarray  # control and treated rows of the inference half in each of those
-
-
-def design_of(rules: list[Rule], study: Study) -> np.ndarray:
-    columns = dict(zip(study.about.variables, study.x.T, strict=True))
-    return np.column_stack([np.ones(len(study), bool), *(holds(rule, columns) for rule in rules)])
+    sizes: np.ndarray  # control and treated rows that measured each of those
+    prespecified: list[Prespecified]
 
 
 def infer(
-    halves: tuple[Half, Half],
+    everyone: Scored,
+    measuring: slice,
     discovered: Discovered,
-    significance: float,
+    named: dict[str, Rule],
+    guard: Bar | float,
     covariance: str,
     seed: int,
     runner: Runner,
-) -> tuple[Inference, tuple[Moments, Moments]]:
-    (first, second), rules, seeds = halves, discovered.rules, spawn(seed, 3)
-    designs = design_of(rules, first.study), design_of(rules, second.study)
-    own = replicate(second, designs[1], MIN_REPLICATES, seeds[0], runner)
-    other = thinned(replicate(first, designs[0], len(own.gram), seeds[1], runner), len(own.gram))
-    projector = Projector(
-        (first.scores, second.scores),
-        (first.noise, second.noise),
-        designs,
-        (other, own),
-        covariance,
-        seeds[2],
+) -> tuple[Inference, list[Moments]]:
+    """`guard` is the bar if the `measuring` halves found the rules, and otherwise the level."""
+    rules, seeds, rows = discovered.rules, spawn(seed, 3), Scored(everyone.halves[measuring])
+    design = np.column_stack(
+        [np.ones(len(everyone.study), bool), everyone.masks([*rules, *named.values()])]
     )
-    dropped = _inestimable(second, designs[1])
-    full = projector.decompose([i for i in range(len(rules)) if i not in dropped])
-    pruned = _significant(projector, full, significance, discovered)
+    moments = _bootstrap(everyone, design, seeds[:2], runner)
+    projector = Projector(everyone, design, moments, measuring, covariance, seeds[2])
+    masks = rows.masks(rules)
+    dropped = _inestimable(rows, masks)
+    estimable = [i for i in range(len(rules)) if i not in dropped]
+    if isinstance(guard, Bar):
+        full, pruned, subgroups = _over_the_bar(projector, estimable, rules, guard)
+    else:
+        full, pruned, subgroups = _held_out(projector, estimable, discovered, guard)
     dropped |= {i: "significance" for i in full.rules if i not in pruned.rules}
-    arms = (second.study.count * second.study.compared)[:, None] * (
-        second.study.treatment[:, None] == [0, 1]
-    )
-    sizes = designs[1][:, [i + 1 for i in pruned.rules]].T @ arms
     reasons = {str(rules[i]): reason for i, reason in dropped.items()}
-    return Inference(full, pruned, reasons, projector.subgroups(pruned.rules), sizes), (other, own)
+    study, on_all = rows.study, replace(projector, measuring=slice(None))
+    arms = (study.count * study.compared)[:, None] * (study.treatment[:, None] == [0, 1])
+    prespecified = [
+        Prespecified(text, on_all.decompose([i]).estimates)
+        for i, text in enumerate(named, len(rules))
+    ]
+    sizes = masks[:, pruned.rules].T @ arms
+    return Inference(full, pruned, reasons, subgroups, sizes, prespecified), moments
 
 
-def _inestimable(half: Half, design: np.ndarray) -> dict[int, str]:
-    weighted = design * np.sqrt(half.scores.weight)[:, None]
+def _bootstrap(
+    everyone: Scored, design: np.ndarray, seeds: list[int], runner: Runner
+) -> list[Moments]:
+    """As many replicates of each half."""
+    (first, second), designs = everyone.halves, np.split(design, [len(everyone.halves[0].study)])
+    own = replicate(second, designs[1], MIN_REPLICATES, seeds[0], runner)
+    other = replicate(first, designs[0], len(own.gram), seeds[1], runner)
+    return [thinned(other, len(own.gram)), own]
+
+
+def _inestimable(rows: Scored, masks: np.ndarray) -> dict[int, str]:
+    weighted = np.column_stack([np.ones(len(masks)), masks]) * np.sqrt(rows.scores.weight)[:, None]
     gram, kept, dropped = weighted.T @ weighted, [0], {}
-    for j in range(1, design.shape[1]):
-        if not all(_enough(half, design[:, j] == side) for side in (True, False)):
+    for j in range(1, weighted.shape[1]):
+        if not rows.estimable(masks[:, [j - 1]]):
             dropped[j - 1] = "too few rows"
         elif np.linalg.matrix_rank(gram[np.ix_([*kept, j], [*kept, j])], rtol=1e-11) <= len(kept):
             dropped[j - 1] = "dependent"
@@ -77,27 +87,45 @@ def _inestimable(half: Half, design: np.ndarray) -> dict[int, str]:
     return dropped
 
 
-def _enough(half: Half, cells: np.ndarray) -> bool:
-    study, cells = half.study, cells & half.study.compared
-    groups = [cells] if half.kind == "given" else [cells & (study.treatment == z) for z in (0, 1)]
-    return all(
-        study.count[group].sum() >= MIN_ROWS
-        and (not study.clustered or len(np.unique(study.cluster[group])) >= MIN_CLUSTERS)
-        for group in groups
-    )
+def _held_out(
+    projector: Projector, estimable: list[int], discovered: Discovered, level: float
+) -> tuple[Decomposition, Decomposition, Estimates]:
+    full, signs = projector.decompose(estimable), np.array(discovered.signs)
+    weight = np.where(np.isin(range(len(signs)), discovered.rivals), RIVAL_WEIGHT, 1.0)
+
+    def adjusted(fit: Decomposition) -> np.ndarray:
+        agrees, own = fit.estimates.value[2:] * signs[fit.rules] > 0, weight[fit.rules]
+        p_values = fit.estimates.p_values("posterior")[2:]
+        return step_up_p_values(p_values, agrees, own, weight[estimable].sum() - own.sum())
+
+    pruned = _significant(full, projector.decompose, adjusted, level)
+    return full, pruned, projector.subgroups(pruned.rules)
+
+
+def _over_the_bar(
+    projector: Projector, estimable: list[int], rules: list[Rule], bar: Bar
+) -> tuple[Decomposition, Decomposition, Estimates]:
+    def decompose(kept: list[int]) -> Decomposition:
+        fit = projector.decompose(kept)
+        return allow_for_selection(fit, bar.allowance([rules[i] for i in kept])) if kept else fit
+
+    def adjusted(fit: Decomposition) -> np.ndarray:
+        assert fit.estimates.allowance is not None
+        beyond = fit.estimates.allowance.log_p_values.clip(0)  # ranks those whose p-value is 1
+        return fit.estimates.p_values("posterior")[2:] + beyond
+
+    full = decompose(estimable)
+    pruned = _significant(full, decompose, adjusted, bar.significance)
+    return full, pruned, shift_subgroups(projector, pruned)
 
 
 def _significant(
-    projector: Projector, full: Decomposition, level: float, discovered: Discovered
+    fit: Decomposition,
+    refit: Callable[[list[int]], Decomposition],
+    adjusted: Callable[[Decomposition], np.ndarray],
+    level: float,
 ) -> Decomposition:
     """Drop the weakest rule and refit, so that two related rules do not sink each other."""
-    fit, signs = full, np.array(discovered.signs)
-    weight = np.where(np.isin(range(len(signs)), discovered.rivals), RIVAL_WEIGHT, 1.0)
-    while fit.rules:
-        agrees = fit.estimates.value[2:] * signs[fit.rules] > 0
-        p, own = fit.estimates.p_values("posterior")[2:], weight[fit.rules]
-        adjusted = step_up_p_values(p, agrees, own, weight[full.rules].sum() - own.sum())
-        if min(adjusted.max(), 1) <= level:
-            break
-        fit = projector.decompose([r for i, r in enumerate(fit.rules) if i != adjusted.argmax()])
+    while fit.rules and min((p_values := adjusted(fit)).max(), 1) > level:
+        fit = refit([rule for i, rule in enumerate(fit.rules) if i != p_values.argmax()])
     return fit

@@ -4,16 +4,21 @@ A regression solves (Σ weight x xᵀ) β = Σ total x. Keeping the two apart, r
 gives all three targets one form, and lets control rows count towards the effect on the treated.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from cre_bayes.data.study import Study
+from cre_bayes.data.study import Study, concatenate
+from cre_bayes.inference.scorings import Scoring
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.learners.fitted import Fitted, batches, spaced
+from cre_bayes.rules.rule import Columns, Rule, holds
+
+# In each arm, inside a rule and outside it. With fewer, no error can be estimated.
+MIN_ROWS, MIN_CLUSTERS = 5, 3
 
 
 @dataclass(frozen=True)
@@ -25,52 +30,29 @@ class Scores:
     cluster: np.ndarray | None
 
 
-PerCell = TypeVar("PerCell", Scores, Noise)
-
-
-def score_terms(
-    target: str, treatment: np.ndarray, propensity: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """What multiplies a row's effect, and what multiplies its residual.
-
-    Both are 0 for a row that could have had no other arm.
-    """
-    gap = treatment - propensity
-    if target == "overlap":
-        return gap**2, gap
-    compared = gap != 0
-    propensity = np.where(compared, propensity, 0.5)
-    if target == "att":
-        return treatment * compared, gap / (1 - propensity)
-    return compared * 1.0, gap / (propensity * (1 - propensity))
-
-
 @dataclass(frozen=True)
 class Half:
-    """One half of the study with its learner's fit, scored for a target."""
+    """One half of the study with its learner's fit, and the way to score it."""
 
     study: Study
     predicted: np.ndarray  # the chance of treatment, from the covariates alone
     propensity: np.ndarray  # the same as it is used in the weights: balanced, unless it is known
     fitted: Fitted
-    target: str
-    kind: str  # "corrected", "plugin", or "given" for a user's own column
-    precision: np.ndarray | float = 1.0
+    scoring: Scoring
+    precision: np.ndarray  # 1 / each row's noise variance, relative; all 1 without heavy tails
 
     @cached_property
     def scores(self) -> Scores:
         study, (weight, correction) = self.study, self._terms
-        effect = self.fitted.effect if self.kind == "corrected" else self.fitted.pseudo_outcome
-        total = weight * effect + correction * self.fitted.residual
-        varying = weight if self.kind == "given" else correction
-        within = (varying / study.count) ** 2 * study.spread
+        total = weight * self.scoring.effect(self.fitted) + correction * self.fitted.residual
+        within = (self._outcome[0] / study.count) ** 2 * study.spread
         return Scores(
             weight, total, within, study.count, study.cluster if study.clustered else None
         )
 
     @cached_property
     def noise(self) -> Noise:
-        return Noise.of(self.study, self._terms[1])
+        return Noise.of(self.study, *self._outcome, self.precision)
 
     @property
     def draw_count(self) -> int:
@@ -86,19 +68,79 @@ class Half:
         residual = self.fitted.residual + self.fitted.expected - fitted
         return effect, weight * effect + correction * residual
 
-    def spaced_totals(self, count: int) -> Iterator[np.ndarray]:
-        for draws in batches(spaced(self.draw_count, count), len(self.study)):
-            yield self.at(draws)[1]
-
     @cached_property
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
-        mass = self.study.mass * self.precision
-        if self.kind == "given":
-            return mass, np.zeros(len(mass))
-        weight, correction = score_terms(self.target, self.study.treatment, self.propensity)
-        return mass * weight, mass * correction * (self.kind == "corrected")
+        weight, correction = self.scoring.terms(self.study.treatment, self.propensity)
+        mass = self.study.mass * (self.precision if self.scoring.by_precision else 1)
+        return mass * weight, mass * correction
+
+    @cached_property
+    def _outcome(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.scoring.outcome_noise(*self._terms, self.fitted)
 
 
-def joined(first: PerCell, second: PerCell) -> PerCell:
-    pairs = zip(vars(first).values(), vars(second).values(), strict=True)
-    return type(first)(*(None if a is None else np.concatenate([a, b]) for a, b in pairs))  # type: ignore[arg-type]
+@dataclass(frozen=True)
+class Scored:
+    """The rows of one half or of both, in that order, with their scores."""
+
+    halves: Sequence[Half]
+
+    @cached_property
+    def study(self) -> Study:
+        return concatenate([half.study for half in self.halves])
+
+    @cached_property
+    def scores(self) -> Scores:
+        return _joined([half.scores for half in self.halves])
+
+    @cached_property
+    def noise(self) -> Noise:
+        return _joined([half.noise for half in self.halves])
+
+    @cached_property
+    def columns(self) -> Columns:
+        variables = self.study.about.variables
+        return dict(zip(variables, np.ascontiguousarray(self.study.x.T), strict=True))
+
+    @property
+    def modifiers(self) -> Columns:
+        variables = (self.study.about.variables[j] for j in self.study.about.modifiers)
+        return {variable: self.columns[variable] for variable in variables}
+
+    def fitted(self, name: str) -> np.ndarray:
+        return np.concatenate([getattr(half.fitted, name) for half in self.halves])
+
+    def spaced_totals(self, count: int) -> Iterator[np.ndarray]:
+        """The scores' totals under each of so many posterior draws, in batches."""
+        for batch in batches(np.arange(count), len(self.study)):
+            parts = [half.at(spaced(half.draw_count, count)[batch])[1] for half in self.halves]
+            yield np.hstack(parts)
+
+    def masks(self, rules: Sequence[Rule]) -> np.ndarray:
+        """Cells × rules."""
+        found = np.array([holds(rule, self.columns) for rule in rules], bool)
+        return found.reshape(len(rules), len(self.study)).T
+
+    def enough(self, cells: np.ndarray) -> bool:
+        return enough_rows(self.study, cells, self.halves[0].scoring.compares_arms)
+
+    def estimable(self, masks: np.ndarray) -> bool:
+        return all(self.enough(mask) and self.enough(~mask) for mask in masks.T)
+
+
+def enough_rows(study: Study, cells: np.ndarray, in_each_arm: bool) -> bool:
+    cells = cells & study.compared
+    groups = [cells & (study.treatment == arm) for arm in (0, 1)] if in_each_arm else [cells]
+    return all(
+        study.count @ group >= MIN_ROWS
+        and (not study.clustered or len(np.unique(study.cluster[group])) >= MIN_CLUSTERS)
+        for group in groups
+    )
+
+
+PerCell = TypeVar("PerCell", Scores, Noise)
+
+
+def _joined(parts: list[PerCell]) -> PerCell:
+    fields = zip(*(vars(part).values() for part in parts), strict=True)
+    return type(parts[0])(*(None if each[0] is None else np.concatenate(each) for each in fields))  # type: ignore[arg-type]

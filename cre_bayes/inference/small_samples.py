@@ -27,11 +27,18 @@ class Noise:
     cluster: np.ndarray | None
     event: np.ndarray  # what an event adds to a row's outcome; 0 if the outcome has no events
     risk: np.ndarray  # the share of the cell's rows with an event; 0 for counts
+    pooled: np.ndarray  # the variance of the cell's total, at its arm's general level of noise
 
     @classmethod
-    def of(cls, study: Study, correction: np.ndarray) -> "Noise":
+    def of(
+        cls, study: Study, correction: np.ndarray, residual: np.ndarray, precision: np.ndarray
+    ) -> "Noise":
+        loading, arm = correction / study.count, study.treatment.astype(int)
+        shape = loading**2 * study.count / (precision * study.exposure)
+        seen = np.bincount(arm, loading**2 * (study.count * residual**2 + study.spread))
+        pooled = shape * (seen / np.bincount(arm, shape).clip(1e-300))[arm]
         cluster = study.cluster if study.clustered else None
-        return cls(study.treatment, correction / study.count, study.count, cluster, *_events(study))
+        return cls(study.treatment, loading, study.count, cluster, *_events(study), pooled)
 
     def imaginary_rows(self, pull: np.ndarray) -> np.ndarray:
         """Groups × (an event's influence, the group's risk), for the estimate Σ pull × total.
@@ -39,6 +46,8 @@ class Noise:
         A group is an arm, on one side of the contrast. Its row has a size-biased weight.
         """
         found = np.zeros((4, 2))
+        if not self.event.any():
+            return found
         influence = pull * self.loading * self.event
         groups = ((self.arm == arm) & (side * pull > 0) for arm in (0, 1) for side in (1, -1))
         for row, cells in zip(found, groups, strict=True):
@@ -48,7 +57,10 @@ class Noise:
         return found
 
     def degrees_of_freedom(self, pull: np.ndarray) -> float:
-        """Satterthwaite's, from the weights alone (Bell and McCaffrey 2002)."""
+        return freedom if (freedom := self.satterthwaite(pull)) < NORMAL_FROM else np.inf
+
+    def satterthwaite(self, pull: np.ndarray) -> float:
+        """Degrees of freedom, from the weights alone (Bell and McCaffrey 2002)."""
         variance, count = self.count * (pull * self.loading) ** 2, self.count
         if not variance.any():
             return np.inf
@@ -56,8 +68,7 @@ class Noise:
             variance = np.bincount(self.cluster, variance)
             count = np.ones(len(variance))
         variance = variance / variance.max()
-        freedom = max(variance.sum() ** 2 / (variance**2 / count).sum(), 2.0)
-        return freedom if freedom < NORMAL_FROM else np.inf
+        return max(variance.sum() ** 2 / (variance**2 / count).sum(), 2.0)
 
 
 def sandwich_influence(imaginary: np.ndarray) -> np.ndarray:
@@ -81,7 +92,8 @@ def _events(study: Study) -> tuple[np.ndarray, np.ndarray]:
     if study.about.family == "count":
         return 1 / study.exposure, zeros
     # An amount that is mostly zero, such as spending, has events too.
-    if study.collapsed or not 0 < np.mean(outcome != 0) < 0.5 or not outcome.sum():
+    given = study.about.roles.pseudo_outcome is not None
+    if given or study.collapsed or not 0 < np.mean(outcome != 0) < 0.5 or not outcome.sum():
         return zeros, zeros
     return zeros + np.sign(outcome.sum()) * (outcome @ outcome) / np.abs(
         outcome

@@ -23,8 +23,7 @@ from cre_bayes.learners.propensity import Propensity, assignments
 from cre_bayes.parallel import Runner
 
 MAX_DEVIATIONS = 5  # no weights could balance an outlier, so standardised values stop here
-PENALTY = 0.25
-EMPHASIS = 2  # a predicted outcome's scale beside a covariate's, so a quarter of the penalty
+EMPHASIS = 4  # a predicted outcome's scale beside a covariate's, so a sixteenth of the penalty
 
 # From each cell's log odds: the loss, and its derivative in each.
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -55,7 +54,7 @@ def _balanced(study: Study, propensity: Propensity, predicted: np.ndarray) -> np
     design, target = _Design.of(study, offset, predicted), study.about.roles.target
     if target == "overlap":
         penalty = design.width * np.cov(study.treatment, aweights=study.mass) / _smaller_arm(study)
-        return expit(design.fit(_logistic_loss(study), offset, PENALTY * penalty)).clip(low, high)
+        return expit(design.fit(_logistic_loss(study), offset, penalty)).clip(low, high)
     control = 1 - _own_chance(study, 0, design, -offset, (1 - high, 1 - low))
     treated = propensity.scores  # the effect on the treated does not weight them
     if target == "ate":
@@ -110,8 +109,8 @@ def _own_chance(
 ) -> np.ndarray:
     """The chance of one arm, such that its rows, weighted by the inverse, resemble all the rows.
 
-    The penalty leaves about p / (p + 4n) of the imbalance in p directions, with n rows in the arm:
-    nearly none in most studies, and more where removing it would make the weights erratic.
+    The penalty leaves about p / (p + n) of the imbalance in p directions, with n rows in the arm:
+    little in most studies, and more where removing it would make the weights erratic.
     """
     inside, share = study.treatment == arm, study.mass / study.mass.sum()
     low, high = bounds
@@ -127,7 +126,7 @@ def _own_chance(
         value = np.where(inside, odds * (1 + clipped - log_odds), log_odds)
         return share @ value, share * np.where(inside, -odds, 1.0)
 
-    penalty = PENALTY * (share @ ~inside) * design.width / assignments(study, inside)
+    penalty = (share @ ~inside) * design.width / assignments(study, inside)
     return expit(design.fit(loss, offset, penalty).clip(*limits))
 
 

@@ -101,6 +101,8 @@ class Learner(BaseEstimator):
             raise TypeError(
                 "A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead."
             )
+        if roles.subgroups is not None:
+            raise TypeError("subgroups is for CausalRuleEnsemble.fit; a learner alone has none.")
         split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
         table = Table.check(Source.of(data), roles, runner)
         study = table.study(Split(1.0, split_seed), False, runner)

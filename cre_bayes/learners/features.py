@@ -120,7 +120,7 @@ class Features:
         share = means(study.propensity if known else study.treatment)
         if not total @ (share * (1 - share)) > 0:  # the share would stand in for the treatment
             share = np.zeros(size)
-        others = self.plain(study.x).T if j == self.fixed_effect else []
+        others = list(self.plain(study.x).T) if j == self.fixed_effect else []
         return _stacked([share, *map(means, others)], size)
 
 

@@ -28,5 +28,5 @@ def from_other_half(
 def _predict(problem: supervised.Problem, seed: int, half: np.ndarray) -> list[np.ndarray]:
     cells = np.random.default_rng(seed).permutation(np.flatnonzero(~half))[:MAX_CELLS]
     training, x = problem.take(cells), problem.x[half]
-    model = supervised.fit(supervised.tune(training, seed), training, seed)
+    model = supervised.fit(supervised.tune(training, seed, compare=False), training, seed)
     return [model.predict(supervised.in_arm(x, arm)) for arm in (0, 1)]

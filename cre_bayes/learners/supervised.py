@@ -158,11 +158,11 @@ class Boosted:
         return (linear - self.shift) / self.scale
 
 
-def tune(problem: Problem, seed: int) -> Tuning:
-    """Stop early on one fold, with the ridge regression and without, and keep the better."""
+def tune(problem: Problem, seed: int, *, compare: bool = True) -> Tuning:
+    """Stop early on one fold. To `compare` is to try trees without the ridge regression too."""
     held_out = problem.fold == problem.fold.min()
     check, training = problem.take(held_out), problem.take(~held_out)
-    ridges = [None] if problem.blocks is None else [_ridge(training, None), None]
+    ridges = [None] if problem.blocks is None else [_ridge(training, None), *[None] * compare]
     results = [(*_early_stop(Boosted(training, seed, each), check), each) for each in ridges]
     _, rounds, ridge = min(results, key=lambda result: result[0])
     return Tuning(rounds, None if ridge is None else ridge.penalties)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 from cre_bayes.analysis.findings import Findings
+from cre_bayes.inference.curves import FEW_VALUES, Curve
 from cre_bayes.report import style, tables, text
 
 
@@ -92,6 +93,28 @@ def posterior(found: Findings, ax: Any = None) -> Any:
     return style.caption(ax, "Posterior densities, with 95% intervals", "ATE and alphas")
 
 
+def curve(found: Findings, ax: Any = None) -> Any:
+    assert found.leading_curve is not None
+    return along(found, found.leading_curve, ax)
+
+
+def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
+    table, name = tables.curve(fitted, 0.95), str(fitted.variable.name)
+    ate = tables.summary(found, "posterior", 0.95, True).iloc[0]
+    title = f"The effect by {name}, beside the ATE (dotted)"
+    label = f"Average {text.effect_name(found)}, simultaneous 95% limits"
+    if fitted.variable.levels:
+        table.index = pd.Index(["(missing)" if pd.isna(at) else at for at in table.index])
+        return style.caption(_around_ate(ax, ate, table, pd.Series()), title, label)
+    ax, table = style.axes(ax), table[table.index.notna()]
+    ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
+    ax.fill_between(table.index, table["lower"], table["upper"], color=style.BLUE, alpha=0.2, lw=0)
+    ax.plot(table.index, table["estimate"], "o-" if len(table) <= FEW_VALUES else "-", c=style.BLUE)
+    style.caption(ax, f"{title}, with a simultaneous 95% band", name)
+    ax.set_ylabel(f"Average {text.effect_name(found)}", **style.PLAIN)
+    return ax
+
+
 def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
     """`table` is indexed by estimate and Λ."""
     ax, handles = style.axes(ax, 4), []
@@ -120,9 +143,9 @@ def _around_ate(ax: Any, ate: pd.Series, points: pd.DataFrame, shares: pd.Series
         _whiskers(ax, points.mask(np.broadcast_to(~side[:, None], points.shape)), 0, colour, marker)
     for row, share in enumerate(shares):
         ax.text(1.01, row, f"{share:.0%}", va="center", transform=ax.get_yaxis_transform())
-    if labels:
+    if len(shares):
         ax.text(1.01, 1, "share", va="top", size="small", color=style.GREY, transform=ax.transAxes)
-    else:
+    if not labels:
         style.say(ax, "No rule was found")
     style.label_rows(ax, labels)
     return ax

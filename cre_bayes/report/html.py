@@ -31,6 +31,7 @@ def _card(found: Findings, prefix: str = "") -> dict[str, Any]:
         "title": prefix + text.title(found),
         "sentences": text.sentences(found),
         "table": _summary(found, "posterior", True),
+        "named": [(text.NAMED, table) for table in text.named_subgroups(found)],
         "verdicts": verdicts(found),
         "design": " ".join(text.design(found)),
     }
@@ -52,9 +53,15 @@ def _sections(found: Findings) -> list[dict[str, Any]]:
             ["forest", *(["subgroups"] if found.rules() else []), "intervals"],
         ),
         section(
+            "Modifiers",
+            "Each variable's best single condition, on all rows, allowing for the search.",
+            _modifiers(found),
+            ["curve"],
+        ),
+        section(
             "Discovery",
-            "This is the fit before the significance filter, to which the coverage guarantee "
-            "belongs.",
+            "This is the fit before the significance filter"
+            + ("." if found.searched_all else ", to which the coverage guarantee belongs."),
             [_summary(found, "posterior", False)],
             ["steps", "stability"],
         ),
@@ -68,6 +75,15 @@ def _sections(found: Findings) -> list[dict[str, Any]]:
     ]
     filled = [each for each in sections if each["images"]]
     return [*filled, section("Methods", text.methods(found), [], [])]
+
+
+def _modifiers(found: Findings) -> list[pd.DataFrame]:
+    if found.modifiers is None:
+        return []
+    table = tables.modifiers(found.modifiers, 0.95).assign(
+        std_error=found.modifiers.allowance.error
+    )
+    return [text.formatted(table.set_index("rule").head(10)).drop(columns="std_error")]
 
 
 def _summary(found: Findings, interval: str, pruned: bool) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The plots by name, and which of them a result can have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from cre_bayes.analysis.findings import Findings
@@ -12,6 +12,7 @@ OWN: dict[str, Callable[[Findings, Any], Any]] = {
     "subgroups": effect_plots.subgroups,
     "posterior": effect_plots.posterior,
     "intervals": effect_plots.intervals,
+    "curve": effect_plots.curve,
     "stability": check_plots.stability,
     "steps": check_plots.steps,
     "overlap": check_plots.overlap,
@@ -26,13 +27,19 @@ def lacking(found: Findings, kind: str) -> str | None:
         return "propensity scores, which a fit with pseudo_outcome does not have"
     if kind in ("inclusion", *ARVIZ) and not found.chains:
         return "a Bayesian learner, such as learner='bcf'"
+    if kind == "curve" and found.leading_curve is None:
+        return "a covariate, as in plot('curve', variable='age')"
     if kind == "ppc" and found.predictive is None:
         return "a Bayesian inference learner, and a result that was not saved with rows=False"
     return None
 
 
-def draw(found: Findings, kind: str, ax: Any = None) -> Any:
+def draw(found: Findings, kind: str, ax: Any = None, variable: Hashable = None) -> Any:
     require_choice("kind", kind, [*OWN, *ARVIZ])
+    if variable is not None:
+        if kind != "curve":
+            raise ValueError(f"variable is for the curve plot; leave it out of the {kind} plot.")
+        return effect_plots.along(found, found.curve(variable), ax)
     if need := lacking(found, kind):
         raise ValueError(f"The {kind} plot needs {need}.")
     if kind in OWN:

@@ -51,10 +51,15 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
         require_between("Each of lambdas", value, 1, 1e6)
     shown = np.unique(np.array(asked, float))
     grid = np.union1d(shown, SEARCHED)
+    measured = ~records.discovery | found.searched_all
     bounds = sensitivity.bounds(
-        records, found.about.roles.target, found.about.family, grid, found.seed
+        records, measured, found.about.roles.target, found.about.family, grid, found.seed
     )
-    limits = sensitivity.intervals(bounds, _ordinary(found, level), level)
+    value, *ordinary = _ordinary(found, level)
+    if found.searched_all:  # the bounds move with the correction for the winner's curse
+        shift = value - bounds.point[0, 0]
+        bounds = sensitivity.Bounds(bounds.point + shift, bounds.replicates + shift)
+    limits = sensitivity.intervals(bounds, np.array(ordinary), level)
     labels = found.labels()
     keys = [("ate", "ATE"), *((kind, label) for kind in ("alpha", "subgroup") for label in labels)]
     values = np.concatenate([bounds.point, limits])[:, np.isin(grid, shown)].T.reshape(-1, 4)
@@ -75,6 +80,7 @@ def _index(rows: list[tuple]) -> pd.MultiIndex:
 
 
 def _ordinary(found: Findings, level: float) -> np.ndarray:
+    """Each estimate and its limits, with no hidden confounder."""
     parts = found.decomposition().estimates, found.inference.subgroups
-    fit, groups = (each.limits("posterior", level, np.eye(len(each.value))) for each in parts)
+    fit, groups = (np.vstack([each.value, each.own_limits("posterior", level)]) for each in parts)
     return np.hstack([np.delete(fit, 1, axis=1), groups])

@@ -7,6 +7,9 @@ from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks.convergence import STATISTICS
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
+from cre_bayes.inference.curves import Curve
+from cre_bayes.inference.estimates import check_interval
+from cre_bayes.inference.modifiers import Modifiers
 
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),
@@ -38,6 +41,42 @@ def subgroups(found: Findings, level: float) -> pd.DataFrame:
         "control": sizes[:, 0],
     }
     return pd.DataFrame(columns, index=pd.Index(found.labels(), dtype=str))
+
+
+def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
+    check_interval(interval, level)
+    named, rows = found.inference.prespecified, []
+    for each in named:
+        outside, difference = each.estimates.value[1:]
+        columns = each.estimates.columns(interval, level).values()
+        rows.append([outside + difference, outside, *(column[2] for column in columns)])
+    names = ["inside", "outside", "estimate", "std_error", "lower", "upper", "p_value"]
+    return pd.DataFrame(rows, pd.Index([each.text for each in named], dtype=str), names, float)
+
+
+def modifiers(ranked: Modifiers, level: float) -> pd.DataFrame:
+    check_interval("sandwich", level)
+    allowance, names = ranked.allowance, [rule.variables[0] for rule in ranked.rules]
+    margin = allowance.critical(1 - level) * allowance.error
+    columns = {
+        "rule": [str(rule) for rule in ranked.rules],
+        "estimate": allowance.raw,
+        "lower": allowance.raw - margin,
+        "upper": allowance.raw + margin,
+        "p_value": allowance.p_values,
+    }
+    return pd.DataFrame(columns, pd.Index(names, name="variable", tupleize_cols=False))
+
+
+def curve(fitted: Curve, level: float) -> pd.DataFrame:
+    variable, points, (lower, upper) = fitted.variable, fitted.points, fitted.band(level)
+    index = pd.Index(points)
+    if variable.levels:
+        index = pd.Index([np.nan if np.isnan(at) else variable.show(at) for at in points])
+    elif variable.kind == "date":
+        index = pd.to_datetime(points, unit="D").round("s")
+    columns = {"estimate": fitted.value, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, index.set_names([variable.name]))
 
 
 def candidates(found: Findings) -> pd.DataFrame:

@@ -5,15 +5,18 @@ import textwrap
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.report import tables
-from cre_bayes.report.verdicts import verdicts
+from cre_bayes.report.verdicts import p_text, verdicts
 
 WIDTH = 100
 POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
 RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
+HALVES = ("the discovery half", "the inference half")
+NAMED = "Subgroups named in advance, on all rows:"
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
     "lasso": "stability selection over a lasso path",
@@ -51,7 +54,7 @@ def sentences(found: Findings) -> list[str]:
         reason = "no subgroup's effect differs reliably from the average"
         if found.heterogeneity.p_value < 0.05:
             reason = "effects seem to vary, but no short rule describes that reliably"
-        return [*lines, f"No rule was found: {reason}."]
+        return [*lines, f"No rule was found: {reason}.", *_lead(found, table.iloc[0]["std_error"])]
     others = ", the other rules being equal" if len(table) > 3 else ""
     for label, row in table.iloc[2:].iterrows():
         lines.append(
@@ -61,12 +64,31 @@ def sentences(found: Findings) -> list[str]:
     return lines
 
 
+def _lead(found: Findings, ate_error: float) -> list[str]:
+    """Where the evidence points, and what the study had the power to find."""
+    if found.modifiers is None or not found.modifiers.rules:
+        return []
+    table, allowance = tables.modifiers(found.modifiers, 0.95), found.modifiers.allowance
+    leader = table.assign(std_error=allowance.error).iloc[0]
+    # The difference between two equal groups has twice the error of their mean.
+    detectable = (np.median(allowance.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
+    return [
+        f"Unconfirmed: the evidence points most to {leader.name}. Where {leader['rule']}, the "
+        f"effect differs by {_with_interval(leader, '')} on all rows ({p_text(leader['p_value'])}, "
+        "allowing for the search).",
+        f"A search of all rows would detect a difference of about {number(detectable, detectable)} "
+        "between two equal groups, four times in five. Smaller ones may well be missed.",
+    ]
+
+
 def design(found: Findings) -> list[str]:
     sizes, roles = found.sizes, found.about.roles
+    use = f"{sizes.discovery:,} for discovery and {sizes.rows - sizes.discovery:,} for inference"
+    if found.searched_all:
+        use = "all searched, with an allowance for the search"
     lines = [
         f"{sizes.rows:,} rows, {sizes.treated:,} treated ({roles.treatment} = "
-        f"{found.about.treated}); {sizes.discovery:,} for discovery and "
-        f"{sizes.rows - sizes.discovery:,} for inference. Seed {found.seed}."
+        f"{found.about.treated}); {use}. Seed {found.seed}."
     ]
     if sizes.clusters:
         lines.append(
@@ -84,14 +106,15 @@ def methods(found: Findings) -> str:
     scores = f"{'doubly robust' if settings['scores'] == 'corrected' else 'plug-in'} scores"
     scores = scores if roles.pseudo_outcome is None else "values"
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
+    finding, measuring = ("all rows",) * 2 if found.searched_all else HALVES
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
         f"implemented in cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
         f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
-        f"{settings['max_depth']} conditions on the discovery half, and "
+        f"{settings['max_depth']} conditions on {finding}, and "
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
-        f"least squares on the inference half's {scores}"
+        f"least squares on the {scores} of {measuring}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
         f"{_filter(found)} "
         "A causal reading assumes no unmeasured confounding, overlap, and no interference "
@@ -101,7 +124,13 @@ def methods(found: Findings) -> str:
 
 def _filter(found: Findings) -> str:
     level, rivals = found.settings["significance"], RIVALS if found.discovered.rivals else ""
-    if found.discovered.rules and not found.discovered.signs:  # saved in format version 1
+    if found.searched_all:
+        return (
+            "A rule was reported if it cleared a weighted Bonferroni bound over all possible "
+            f"rules, at a family-wise error rate of {level}. Its estimate and interval were "
+            "corrected for that selection by a hybrid of conditional and simultaneous inference."
+        )
+    if found.modifiers is None:  # saved in format version 1
         return f"Rules with p > {level} were then dropped in turn.{rivals}"
     return (
         "Rules were then tested in the direction discovered, and dropped in turn by Hochberg's "
@@ -113,7 +142,10 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """A table of estimates as text, with the digits that its standard errors support."""
     scale = table["std_error"].min() if len(table) else 1.0
     formats = {
-        **dict.fromkeys(["estimate", "std_error", "lower", "upper"], lambda v: number(v, scale)),
+        **dict.fromkeys(
+            ["inside", "outside", "estimate", "std_error", "lower", "upper"],
+            lambda v: number(v, scale),
+        ),
         "p_value": lambda value: "<0.001" if value < 0.001 else f"{value:.3f}",
         **dict.fromkeys(["share", "stability"], "{:.2f}".format),
     }
@@ -122,6 +154,12 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
         for name in table
     }
     return pd.DataFrame(cells, table.index)
+
+
+def named_subgroups(found: Findings) -> list[pd.DataFrame]:
+    """Their table as text, if there are any."""
+    table = tables.prespecified(found, "posterior", 0.95)
+    return [formatted(table)] if len(table) else []
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -135,6 +173,7 @@ def printout(found: Findings) -> str:
         "\n".join([title(found), _fill(" ".join(design(found)), "")]),
         "\n".join(_fill(line, "    ") for line in sentences(found)),
         as_text(formatted(tables.summary(found, "posterior", 0.95, True))),
+        *(f"{NAMED}\n{as_text(table)}" for table in named_subgroups(found)),
         "\n".join(checks),
     ]
     return "\n\n".join(blocks)
@@ -153,9 +192,10 @@ def _learners(found: Findings) -> str:
     if found.about.roles.pseudo_outcome is not None:
         return f"The pseudo-outcome is the column {found.about.roles.pseudo_outcome}."
     first, second = (_learner(found, half) for half in ("discovery", "inference"))
+    uses = ("one half", "the other") if found.searched_all else ("discovery", "inference")
     if first == second:
         return f"The learner is {first}."
-    return f"The learner is {first} for discovery, and {second} for inference."
+    return f"The learner is {first} for {uses[0]}, and {second} for {uses[1]}."
 
 
 def _learner(found: Findings, half: str) -> str:

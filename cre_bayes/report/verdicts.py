@@ -47,13 +47,15 @@ def p_text(p_value: float) -> str:
 
 def _heterogeneity(found: Findings) -> Verdict:
     test = found.heterogeneity
-    if np.isnan(test.slope):
-        return Verdict("Heterogeneity", NOTE, "The discovery half predicts one effect for all.")
     answer = "shows" if test.p_value < 0.05 else "does not show"
-    detail = f"calibration slope {test.slope:.2f}, {p_text(test.p_value)}"
-    return Verdict(
-        "Heterogeneity", NOTE, f"The held-out test {answer} that effects vary ({detail})."
-    )
+    if found.modifiers is not None:
+        detail = f"The test on all rows {answer} that effects vary ({p_text(test.p_value)})."
+    elif np.isnan(test.slope):  # format version 1 holds a test of the slope
+        detail = "The discovery half predicts one effect for all."
+    else:
+        figures = f"calibration slope {test.slope:.2f}, {p_text(test.p_value)}"
+        detail = f"The held-out test {answer} that effects vary ({figures})."
+    return Verdict("Heterogeneity", NOTE, detail)
 
 
 def _convergence(found: Findings) -> Verdict:

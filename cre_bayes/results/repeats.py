@@ -8,9 +8,8 @@ import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.data.study import Study
-from cre_bayes.inference.infer import design_of
 from cre_bayes.report import text
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, holds
 
 SAME_FROM = 0.8  # correlation, either way, from which two rules on the same variables are one
 
@@ -75,7 +74,10 @@ def _heads(rules: list[Rule], study: Study) -> dict[Rule, tuple[Rule, float]]:
     """For each rule, the first that it is a near-copy of, and -1 if it is that one's opposite."""
     if not rules:
         return {}
-    covariance = np.atleast_2d(np.cov(design_of(rules, study)[:, 1:].T, aweights=study.count))
+    columns = dict(zip(study.about.variables, study.x.T, strict=True))
+    covariance = np.atleast_2d(
+        np.cov([holds(rule, columns) for rule in rules], aweights=study.count)
+    )
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     head_of: dict[Rule, tuple[Rule, float]] = {}
     for i, rule in enumerate(rules):

@@ -1,13 +1,13 @@
 """What a fit returns."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.findings import Findings, require_recent
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
@@ -42,7 +42,7 @@ class Result:
 
     @property
     def discovered_rules(self) -> list[Rule]:
-        """The rules that the discovery half selected, then any rivals; all before the filter."""
+        """The rules that discovery selected, then any rivals; all before the filter."""
         return list(self._found.discovered.rules)
 
     @property
@@ -52,7 +52,7 @@ class Result:
 
     @property
     def heterogeneity(self) -> Heterogeneity:
-        """The held-out test of whether effects vary at all."""
+        """The test of whether effects vary at all."""
         return self._found.heterogeneity
 
     @property
@@ -79,22 +79,50 @@ class Result:
     ) -> pd.DataFrame:
         """The ATE, the baseline and each rule's alpha.
 
+        With `search="all"`, the alphas, their intervals and p-values allow for the search.
+
         Parameters
         ----------
         interval : {"posterior", "sandwich"}
         level : float
         pruned : bool
-            False gives the fit before the significance filter, whose intervals have the
-            stated coverage even where effects are weak.
+            False gives the fit before the significance filter. Under the split, its intervals
+            have the stated coverage even where effects are weak.
         """
         return tables.summary(self._found, interval, level, pruned)
 
     def subgroups(self, level: float = 0.95) -> pd.DataFrame:
         """Each rule's own average effect, with simultaneous intervals.
 
-        The effects and the counts of rows are from the inference half.
+        The effects and the counts are from the rows that measured the rules.
         """
         return tables.subgroups(self._found, level)
+
+    def prespecified(self, interval: str = "posterior", level: float = 0.95) -> pd.DataFrame:
+        """The subgroups that `fit` was given, each measured alone on every row.
+
+        `inside` and `outside` are average effects; the other columns are of their difference.
+        The p-values are not adjusted for there being several subgroups.
+        """
+        return tables.prespecified(self._found, interval, level)
+
+    def modifiers(self, level: float = 0.95) -> pd.DataFrame:
+        """Each variable's best one-condition `rule` on every row, strongest first.
+
+        The `estimate` is the difference that the rule makes alone. Its interval and `p_value`
+        allow for the search over all variables; the estimate itself leans to the large side.
+        """
+        require_recent(ranked := self._found.modifiers, "table of modifiers")
+        assert ranked is not None
+        return tables.modifiers(ranked, level)
+
+    def curve(self, variable: Hashable, level: float = 0.95) -> pd.DataFrame:
+        """The average effect along one covariate on every row, with a simultaneous band.
+
+        A number gets a natural cubic spline; levels, and up to ten values, each get their mean.
+        Rows where the covariate is missing come last, under NaN.
+        """
+        return tables.curve(self._found.curve(variable), level)
 
     def predict(self, data: Any) -> pd.Series:
         """The effect for each row. Only the columns that the rules mention are needed."""
@@ -169,18 +197,20 @@ class Result:
         """
         return residual_autocorrelation(self._residuals(), self._found.about, adjacency, areas, ids)
 
-    def plot(self, kind: str = "forest", *, ax: Any = None) -> Any:
+    def plot(self, kind: str = "forest", *, ax: Any = None, variable: Hashable = None) -> Any:
         """Draw one plot.
 
         Parameters
         ----------
         kind : str
             "forest", "subgroups", "posterior", "intervals", "stability", "steps", "overlap",
-            "balance" and "inclusion" return their Matplotlib axes. "trace", "rank" and "ppc" are
-            ArviZ's, for the inference half, and return their figure.
+            "balance", "inclusion" and "curve" return their Matplotlib axes. "trace", "rank" and
+            "ppc" are ArviZ's, for the inference half, and return their figure.
         ax : matplotlib.axes.Axes, optional
+        variable : column name, optional
+            For "curve". By default, the first of `modifiers`.
         """
-        return plots.draw(self._found, kind, ax)
+        return plots.draw(self._found, kind, ax, variable)
 
     def report(self, path: str | os.PathLike) -> None:
         """Write a self-contained HTML report."""

@@ -18,9 +18,13 @@ from cre_bayes.checks.records import Records
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Description
+from cre_bayes.inference.allowance import Allowance
+from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.infer import Inference
+from cre_bayes.inference.modifiers import Modifiers
+from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 
@@ -30,7 +34,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         "about sizes settings seed versions discovered inference heterogeneity chains overlap "
-        "predictive records bias",
+        "predictive records bias modifiers curves",
     ),
     "Sizes": (Sizes, "rows treated discovery cells clusters events"),
     "Description": (
@@ -40,16 +44,16 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Roles": (
         Roles,
         "outcome treatment covariates modifiers propensity cluster weights exposure "
-        "pseudo_outcome target treated drop_missing",
+        "pseudo_outcome target treated drop_missing subgroups",
     ),
     "Variable": (Variable, "name kind levels"),
     "Discovered": (Discovered, "rules candidates paths rivals signs capped"),
     "Candidate": (Candidate, "text length frequency stability dropped_by"),
     "Rule": (Rule, "conditions=_conditions"),
     "Condition": (Condition, "variable low high levels missing"),
-    "Inference": (Inference, "full pruned dropped subgroups sizes"),
+    "Inference": (Inference, "full pruned dropped subgroups sizes prespecified"),
     "Decomposition": (Decomposition, "rules shares estimates"),
-    "Estimates": (Estimates, "value covariance freedom draws"),
+    "Estimates": (Estimates, "value covariance freedom draws allowance"),
     "Heterogeneity": (Heterogeneity, "slope std_error p_value"),
     "Chains": (
         Chains,
@@ -64,6 +68,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     ),
     "ImpliedBias": (ImpliedBias, "modelled missed"),
     "Imbalance": (Imbalance, "bias chance"),
+    "Allowance": (Allowance, "raw error freedom share significance"),
+    "Modifiers": (Modifiers, "rules allowance"),
+    "Curve": (Curve, "variable points value covariance freedom"),
+    "Prespecified": (Prespecified, "text estimates"),
 }
 
 Fields = dict[str, Any]
@@ -86,7 +94,10 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
     if record == "Rule":
         return {"conditions": fields["_conditions"]}
     added: dict[str, Fields] = {
-        "Findings": {"bias": None},
+        "Findings": {"bias": None, "modifiers": None, "curves": None},
+        "Roles": {"subgroups": None},
+        "Inference": {"prespecified": []},
+        "Estimates": {"allowance": None},
         "Sizes": {"events": None},
         "Description": {"fixed_effect": None, "text_clusters": False},
         "Discovered": {"rivals": [], "signs": [], "capped": False},

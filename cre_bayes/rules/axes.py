@@ -10,6 +10,7 @@ from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition
 
 BINS = 24
+MOST_ROWS = 0.75  # a threshold that holds for more is written for the few that it leaves out
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,10 @@ class Axis:
     present: np.ndarray  # which bins hold rows of the discovery half
 
     @classmethod
-    def learn(cls, variable: Variable, values: np.ndarray, count: np.ndarray) -> "Axis":
-        cuts = np.empty(0) if variable.unordered else _cuts(variable, values, count)
+    def learn(
+        cls, variable: Variable, values: np.ndarray, count: np.ndarray, bins: int = BINS
+    ) -> "Axis":
+        cuts = np.empty(0) if variable.unordered else _cuts(variable, values, count, bins)
         size = len(variable.levels) + 1 if variable.unordered else len(cuts) + 2
         codes = cls(variable, cuts, np.ones(size, bool)).codes(values)
         return cls(variable, cuts, np.bincount(codes, minlength=size) > 0)
@@ -59,15 +62,30 @@ class Axis:
             return Condition(self.variable, low=condition.high, missing=missing)
         return Condition(self.variable, high=condition.low, missing=missing)
 
+    def readable(self, condition: Condition, share: float) -> Condition:
+        """The condition, which holds for `share` of the rows, or its opposite if that is plainer.
 
-def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray) -> np.ndarray:
+        It avoids `or missing` and long lists. Then it names a small group rather than everyone
+        else, unless the variable has two levels; then the higher level, or `>`.
+        """
+
+        def awkwardness(option: tuple[Condition, float]) -> tuple:
+            part, holding = option
+            indirect = str(part).endswith(("is not missing", "or missing)"))
+            most = holding > MOST_ROWS and len(self.variable.levels) != 2
+            return indirect, len(part.levels), most, -max(part.levels, default=0), part.high < inf
+
+        return min((condition, share), (self.opposite(condition), 1 - share), key=awkwardness)[0]
+
+
+def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray, bins: int) -> np.ndarray:
     observed = ~np.isnan(values)
     distinct, which = np.unique(values[observed], return_inverse=True)
-    if len(distinct) <= BINS:
+    if len(distinct) <= bins:
         windows = [(i, i) for i in range(len(distinct) - 1)]
     else:
         reached = np.cumsum(np.bincount(which, count[observed])) / count[observed].sum()
-        ends = (np.arange(1, BINS)[:, None] + [-0.3, 0.3]) / BINS
+        ends = (np.arange(1, bins)[:, None] + [-0.3, 0.3]) / bins
         windows = np.searchsorted(reached, ends).clip(max=len(distinct) - 2).tolist()
     ranges = [(distinct[first], distinct[last + 1]) for first, last in windows]
     return np.unique([simplest(low, high, (low + high) / 2, variable) for low, high in ranges])

@@ -1,13 +1,14 @@
 """Rule discovery: propose, filter, refine and select."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
-from cre_bayes.parallel import spawn
 from cre_bayes.rules import filters, stability
 from cre_bayes.rules.axes import Axis
+from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.generate import Proposer
 from cre_bayes.rules.masks import Masks, correlations
@@ -48,29 +49,44 @@ class Discovered:
     capped: bool = False  # whether `max_rules` left out a rule
 
 
-def discover(
-    evidence: Evidence, depth: int, settings: Discovery, seed: int
-) -> tuple[Discovered, Proposer | None]:
+class Hurdle(Protocol):
+    """What the rules must clear if no fresh rows will test them."""
+
+    def stand_ins(self, rules: list[Rule]) -> dict[Rule, Rule]: ...
+
+
+def propose(evidence: Evidence, depth: int, settings: Discovery, seed: int) -> Proposer | None:
     axes = [Axis.learn(v, values, evidence.count) for v, values in evidence.columns.items()]
-    if not axes:
-        return Discovered(), None
-    proposing, selecting = spawn(seed, 2)
-    proposer = Proposer.fit(evidence, axes, depth, settings, proposing)
-    pool = _Pool(evidence, axes, depth, settings, proposer)
+    return Proposer.fit(evidence, axes, depth, settings, seed) if axes else None
+
+
+def discover(
+    evidence: Evidence,
+    proposer: Proposer | None,
+    budget: Budget,
+    settings: Discovery,
+    seed: int,
+    hurdle: Hurdle | None,
+) -> Discovered:
+    if proposer is None:
+        return Discovered()
+    settings = replace(settings, rivals=0) if hurdle else settings  # they need fresh rows
+    pool = _Pool(evidence, budget, settings, proposer)
     pool.filter()
-    heads = pool.refine() if settings.selector == "stepwise" else pool.search(depth)
-    return pool.finish(pool.select(heads, np.random.default_rng(selecting))), proposer
+    heads = pool.refine() if settings.selector == "stepwise" else pool.search(budget.depth)
+    return pool.finish(pool.select(heads, np.random.default_rng(seed)), hurdle)
 
 
 class _Pool:
     """The candidates, and what became of each."""
 
     def __init__(
-        self, evidence: Evidence, axes: list[Axis], depth: int, settings: Discovery, by: Proposer
+        self, evidence: Evidence, budget: Budget, settings: Discovery, by: Proposer
     ) -> None:
         self.evidence, self.settings, self.masks = evidence, settings, Masks(evidence.columns)
-        self.refiner = Refiner(evidence, self.masks, axes, depth, settings)
-        self.prices = Prices(evidence, self.masks, axes, by.predict(evidence.columns))
+        self.refiner = Refiner(evidence, self.masks, by.axes, budget.depth, settings)
+        self.budget = budget
+        self.prices = Prices(evidence, self.masks, by.axes, by.predict(evidence.columns))
         self.frequency: Counter[Rule] = by.rules()
         self.dropped: dict[Rule, str] = {}
         self.paths: dict[Rule, np.ndarray] = {}
@@ -130,20 +146,46 @@ class _Pool:
             self.dropped.setdefault(rule, "selection")
         return chosen
 
-    def finish(self, chosen: list[Rule]) -> Discovered:
-        final, signs = [*chosen, *self.rivals], []
+    def finish(self, chosen: list[Rule], hurdle: Hurdle | None) -> Discovered:
+        final = [*chosen, *self.rivals]
+        places = [chosen.index(self.rivals.get(rule, rule)) for rule in final]
+
+        def others(i: int) -> list[Rule]:
+            return [final[j] for j in range(len(chosen)) if j != places[i]]
+
         for i, rule in enumerate(final):
-            place = chosen.index(self.rivals.get(rule, rule))
-            others = [final[j] for j in range(len(chosen)) if j != place]
-            better = self.refiner.finished(rule, others, ROUNDING_SLACK * self.prices.noise(rule))
+            better = self._finished(rule, others(i))
             if better not in final:
                 final[i] = better
                 self._rename(rule, better)
-            signs.append(float(np.sign(self.refiner.slopes([final[i], *others])[0])))
+        for rule, simpler in hurdle.stand_ins(final).items() if hurdle else ():
+            final[final.index(rule)] = self._stand_in(rule, self.refiner.plainest(simpler))
+        slopes = [self.refiner.slopes([rule, *others(i)])[0] for i, rule in enumerate(final)]
         candidates = [self._candidate(rule) for rule in self.frequency]
         paths = {str(rule): path for rule, path in self.paths.items() if path.any()}
         rivals = list(range(len(chosen), len(final)))
-        return Discovered(final, candidates, paths, rivals, signs, self.capped)
+        return Discovered(final, candidates, paths, rivals, np.sign(slopes).tolist(), self.capped)
+
+    def _finished(self, rule: Rule, others: list[Rule]) -> Rule:
+        """With round thresholds; on the coarse grid, if the rule is too weak to place them."""
+        noise = self.prices.noise(rule)
+        tuned = self.refiner.finished(rule, others, ROUNDING_SLACK * noise)
+        options = [tuned, *(each for each in self.budget.simpler(tuned) if len(each) == len(tuned))]
+        options[1:] = [each for each in options[1:] if not self._is_extreme(each)]
+        fits = Fits(*self._sums([*others, *options]))
+        gains = fits.explained(list(range(len(others))))[1][len(others) :]
+        if gains[0] >= STRONG * self.prices.of([rule])[0]:
+            return tuned
+        log_odds = gains / (2 * noise) + np.log([self.budget.share(each) for each in options])
+        return self.refiner.plainest(options[int(log_odds.argmax())])
+
+    def _stand_in(self, rule: Rule, simpler: Rule) -> Rule:
+        """A variant shows its family's stability, and any other rule its own."""
+        self.dropped[rule], self.frequency[simpler] = "significance", self.frequency[simpler]
+        self.dropped.pop(simpler, None)
+        if rule in self.paths and set(rule.variables) & set(simpler.variables):
+            self.paths[simpler] = self.paths[rule]
+        return simpler
 
     def _rename(self, old: Rule, new: Rule) -> None:
         self.frequency[new] += self.frequency.pop(old)
@@ -221,9 +263,10 @@ class _Pool:
         self._drop_extreme(rules)
 
     def _drop_extreme(self, rules: list[Rule]) -> None:
-        for rule in rules:
-            if filters.is_extreme(self.masks.of(rule), self.evidence.count, self.settings):
-                self.dropped[rule] = "extreme"
+        self.dropped |= dict.fromkeys(filter(self._is_extreme, rules), "extreme")
+
+    def _is_extreme(self, rule: Rule) -> bool:
+        return filters.is_extreme(self.masks.of(rule), self.evidence.count, self.settings)
 
     def _drop_redundant(self) -> None:
         limit = self.settings.max_correlation

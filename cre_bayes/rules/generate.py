@@ -48,6 +48,10 @@ class Proposer:
         moments = np.cov(fitted.predict(columns), target[cells], aweights=evidence.mass[cells])
         return replace(fitted, stretch=moments[0, 1] / moments[0, 0] if moments[0, 0] else 1.0)
 
+    @property
+    def axes(self) -> list[Axis]:
+        return list({axis.variable: axis for axis, _ in self.features}.values())
+
     def predict(self, columns: Columns) -> np.ndarray:
         x, predictions = _matrix(self.features, columns), []
         if self.forest is not None:

@@ -13,6 +13,7 @@ class Masks:
     def __init__(self, columns: Columns) -> None:
         self._columns, self.cells = columns, len(next(iter(columns.values())))
         self._bits: dict[Condition, np.ndarray] = {}
+        self._every = np.full((self.cells + 7) // 8, 255, np.uint8)
 
     def of(self, rule: Rule) -> np.ndarray:
         return np.unpackbits(self._packed(rule), count=self.cells).view(bool)
@@ -33,11 +34,11 @@ class Masks:
         return np.sum([values[..., cells] @ x.T for cells, x in self.chunks(rules)], axis=0)
 
     def _packed(self, rule: Rule) -> np.ndarray:
-        bits = np.full((self.cells + 7) // 8, 255, np.uint8)
+        bits = self._every
         for part in parts_of(rule):
-            if part not in self._bits:
-                self._bits[part] = np.packbits(part.holds(self._columns[part.variable]))
-            bits &= self._bits[part]
+            if (own := self._bits.get(part)) is None:
+                own = self._bits[part] = np.packbits(part.holds(self._columns[part.variable]))
+            bits = own if bits is self._every else bits & own
         return bits
 
 

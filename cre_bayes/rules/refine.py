@@ -41,7 +41,7 @@ class Refiner:
 
     def finished(self, rule: Rule, others: list[Rule], slack: float) -> Rule:
         """Each threshold at the roundest value that explains within `slack` of the best."""
-        return self._upright(self._retuned(rule, self.residuals([rule, *others])([0]), slack))
+        return self.plainest(self._retuned(rule, self.residuals([rule, *others])([0]), slack))
 
     def slopes(self, rules: list[Rule]) -> np.ndarray:
         gram = self.masks.gram(rules, self.evidence.weight)
@@ -138,15 +138,24 @@ class Refiner:
         cut = simplest(low, high, distinct[best : best + 2].mean(), part.variable)
         return replace(part, high=cut) if upper else replace(part, low=cut)
 
-    def _upright(self, rule: Rule) -> Rule:
-        """A lone condition equals its opposite, so take the one that is easier to read."""
-        if len(rule) > 1:
+    def plainest(self, rule: Rule) -> Rule:
+        """The same rows without idle conditions; or a lone condition's opposite, if plainer."""
+        mask, parts = self.masks.of(rule), parts_of(rule)
+        for i in range(len(parts) * (len(parts) > 1)):
+            strict = rule_of([*without(rule, i), replace(parts[i], missing=False)])
+            for plainer in (rule_of(without(rule, i)), strict):
+                if plainer != rule and (self.masks.of(plainer) == mask).all():
+                    return self.plainest(plainer)
+        if len(parts) > 1:
             return rule
-        (part,) = parts_of(rule)
-        return rule_of([min(part, self._opposite(part), key=_awkwardness)])
+        share = np.average(mask, weights=self.evidence.count)
+        return rule_of([self._axis(parts[0]).readable(parts[0], share)])
 
     def _opposite(self, part: Condition) -> Condition:
-        return next(axis for axis in self.axes if axis.variable == part.variable).opposite(part)
+        return self._axis(part).opposite(part)
+
+    def _axis(self, part: Condition) -> Axis:
+        return next(axis for axis in self.axes if axis.variable == part.variable)
 
     @cached_property
     def _codes(self) -> list[np.ndarray]:
@@ -172,9 +181,3 @@ def _related(rules: list[Rule]) -> list[list[int]]:
     pairs = [[i, j] for i, j in combinations(range(len(rules)), 2) if names[i] & names[j]]
     circles = {tuple(j for j, other in enumerate(names) if own & other) for own in names}
     return pairs + [list(circle) for circle in sorted(circles) if len(circle) > 2]
-
-
-def _awkwardness(part: Condition) -> tuple:
-    text = str(part)
-    indirect = text.endswith(("is not missing", "or missing)"))
-    return indirect, len(part.levels), -max(part.levels, default=0), part.high < np.inf

@@ -97,11 +97,11 @@ class Rule:
         return holds(self, encode_new(variables_of(self), as_frame(data)))
 
     def __len__(self) -> int:
-        return self._length
+        return len(self._parts)
 
     @cached_property
-    def _length(self) -> int:
-        return sum(len(condition) for condition in self._conditions)
+    def _parts(self) -> tuple[Condition, ...]:
+        return tuple(part for condition in self._conditions for part in condition.parts())
 
     def __str__(self) -> str:
         return " & ".join(str(condition) for condition in self._conditions)
@@ -119,7 +119,7 @@ def rule_of(conditions: Iterable[Condition]) -> Rule:
 
 
 def parts_of(rule: Rule) -> list[Condition]:
-    return [part for condition in rule._conditions for part in condition.parts()]
+    return list(rule._parts)
 
 
 def without(rule: Rule, position: int) -> list[Condition]:

@@ -1,9 +1,15 @@
 """Least squares with a price on each rule, by adding, dropping, swapping and merging rules."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from numba import njit
+
+# Stability selection runs hundreds of searches, each of hundreds of small regressions.
+compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
+RELATED_FROM = 0.2  # correlation
 
 
 def centred(gram: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -12,18 +18,16 @@ def centred(gram: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return gram[1:, 1:] - np.outer(share, gram[0, 1:]), cross[1:] - share * cross[0]
 
 
+@dataclass(frozen=True)
 class Fits:
-    """Regressions on sets of rules. They are remembered, since searches meet the same sets."""
+    """Regressions on sets of rules, from centred sums of squares and products."""
 
-    def __init__(self, gram: np.ndarray, cross: np.ndarray) -> None:
-        self.gram, self.cross, self._least = gram, cross, 1e-7 * gram.diagonal().max()
-        self._known: dict[frozenset[int], tuple[float, np.ndarray]] = {}
+    gram: np.ndarray
+    cross: np.ndarray
 
     def explained(self, base: list[int]) -> tuple[float, np.ndarray]:
-        """By these rules, and what each other rule would add: -inf if it depends on them."""
-        if (key := frozenset(base)) not in self._known:
-            self._known[key] = self._solve(sorted(base))
-        return self._known[key]
+        """The sum of squares that `base` explains, and each rule's gain: -inf if dependent."""
+        return _explained(self.gram, self.cross, np.array(base, np.int64))
 
     def worth(self, base: list[int], price: np.ndarray) -> float:
         return self.explained(base)[0] - sum(price[i] for i in base)
@@ -34,25 +38,14 @@ class Fits:
             kept += [rule] if self.explained(kept)[1][rule] >= 0 else []
         return kept
 
-    def _solve(self, base: list[int]) -> tuple[float, np.ndarray]:
-        value, free, left = 0.0, self.gram.diagonal(), self.cross
-        if base:
-            rows = self.gram[base]
-            inverse = np.linalg.inv(rows[:, base])
-            coefficients = inverse @ self.cross[base]
-            value = float(coefficients @ self.cross[base])
-            free, left = free - ((inverse @ rows) * rows).sum(axis=0), left - coefficients @ rows
-        gains = np.full(len(free), -np.inf)
-        return value, np.divide(left**2, free, out=gains, where=free > self._least)
-
 
 def search(fits: Fits, price: np.ndarray, limit: int, start: list[int]) -> list[int]:
     """A local maximum of the explained sum of squares less the prices, with `limit` rules."""
-    best, chosen = fits.worth(start, price), start
+    best, chosen = fits.worth(start, price), np.array(start, np.int64)
     while True:
-        value, found = max(_moves(fits, price, limit, chosen), key=lambda move: move[0])
+        value, found = _best_move(fits.gram, fits.cross, price, limit, chosen)
         if not value > best + 1e-9 * abs(best):
-            return chosen
+            return chosen.tolist()
         best, chosen = value, found
 
 
@@ -92,7 +85,7 @@ def _rebased(fits: Fits, price: np.ndarray, chosen: list[int]) -> list[int]:
     dropped, and only in one of the two forms does that leave a good fit.
     """
     spanned = np.isinf(fits.explained(chosen)[1])
-    for pair in _related(fits.gram, chosen):
+    for pair in [each for each in combinations(chosen, 2) if _related(fits.gram, *each)]:
         rest = [i for i in chosen if i not in pair]
         lead = int(np.where(spanned, fits.explained(rest)[1] - price, -np.inf).argmax())
         if lead in chosen or not set(pair) <= set(chosen):
@@ -102,18 +95,57 @@ def _rebased(fits: Fits, price: np.ndarray, chosen: list[int]) -> list[int]:
     return chosen
 
 
-def _related(gram: np.ndarray, chosen: list[int]) -> list[tuple[int, int]]:
-    pairs = combinations(chosen, 2)
-    return [(i, j) for i, j in pairs if gram[i, j] ** 2 > 0.04 * gram[i, i] * gram[j, j]]
+@compiled
+def _related(gram: np.ndarray, i: int, j: int) -> bool:
+    return gram[i, j] ** 2 > RELATED_FROM**2 * gram[i, i] * gram[j, j]
 
 
-def _moves(
-    fits: Fits, price: np.ndarray, limit: int, chosen: list[int]
-) -> Iterator[tuple[float, list[int]]]:
+@compiled
+def _explained(gram: np.ndarray, cross: np.ndarray, base: np.ndarray) -> tuple[float, np.ndarray]:
+    """By Gram-Schmidt: each rule of `base` in turn is projected out of the scores and the rules."""
+    count, value, least = len(cross), 0.0, 0.0
+    free, left, projections = np.empty(count), cross.copy(), np.zeros((len(base), count))
+    for j in range(count):
+        free[j], least = gram[j, j], max(least, 1e-7 * gram[j, j])
+    for step, rule in enumerate(base):
+        if free[rule] <= 0:
+            continue
+        length, row = np.sqrt(free[rule]), projections[step]
+        along = left[rule] / length
+        value += along**2
+        for j in range(count):
+            row[j] = gram[rule, j] / length
+        for earlier in projections[:step]:
+            overlap = earlier[rule] / length
+            for j in range(count):
+                row[j] -= overlap * earlier[j]
+        for j in range(count):
+            free[j], left[j] = free[j] - row[j] ** 2, left[j] - along * row[j]
+    for j in range(count):
+        left[j] = left[j] ** 2 / free[j] if free[j] > least else -np.inf
+    return value, left
+
+
+@compiled
+def _best_move(
+    gram: np.ndarray, cross: np.ndarray, price: np.ndarray, limit: int, chosen: np.ndarray
+) -> tuple[float, np.ndarray]:
     """Drop none, one or two related rules; then add the best other rule, or none."""
-    for dropped in [(), *((i,) for i in chosen), *_related(fits.gram, chosen)]:
-        base = [i for i in chosen if i not in dropped]
-        yield (value := fits.worth(base, price)), base
-        if len(base) < limit:
-            net = fits.explained(base)[1] - price
-            yield value + net[best := int(net.argmax())], [*base, best]
+    best, found = -np.inf, chosen
+    for i in range(-1, len(chosen)):  # positions to drop, where -1 is none
+        for j in range(i + 1, len(chosen)) if i >= 0 else range(-1, len(chosen)):
+            if i >= 0 and not _related(gram, chosen[i], chosen[j]):
+                continue
+            rules, size = np.empty(len(chosen) + 1, np.int64), 0
+            for k in range(len(chosen)):
+                rules[size], size = chosen[k], size + (k != i and k != j)
+            value, gains = _explained(gram, cross, rules[:size])
+            for rule in rules[:size]:
+                value -= price[rule]
+            if value > best:
+                best, found = value, rules[:size]
+            for rule in range(len(gains) if size < limit else 0):
+                if value + gains[rule] - price[rule] > best:
+                    rules[size] = rule
+                    best, found = value + gains[rule] - price[rule], rules[: size + 1]
+    return best, found

@@ -27,6 +27,7 @@ class Roles:
     target: str = "ate"
     treated: Any = None
     drop_missing: bool = False
+    subgroups: Any = None  # named in advance, as text
 
     @property
     def constant_propensity(self) -> float | None:
@@ -72,7 +73,8 @@ class Roles:
                     f"Column {self.special[role]!r} is the {role}, so it cannot also be a "
                     "covariate or modifier. Take it out of that list."
                 )
-        return replace(self, covariates=covariates, modifiers=modifiers)
+        subgroups = None if self.subgroups is None else _subgroup_texts(self.subgroups)
+        return replace(self, covariates=covariates, modifiers=modifiers, subgroups=subgroups)
 
     def _check_options(self) -> None:
         require_choice("target", self.target, TARGETS)
@@ -97,6 +99,14 @@ class Roles:
                     f"Column {name!r} is given as both {seen[name]} and {role}. Give it one role."
                 )
             seen[name] = role
+
+
+def _subgroup_texts(given: Any) -> list[str]:
+    """An earlier result's rules count as their text."""
+    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    return list(
+        dict.fromkeys(sorted(map(str, listed)) if isinstance(given, set) else map(str, listed))
+    )
 
 
 def _names(given: Any, default: list[Hashable]) -> list[Hashable]:

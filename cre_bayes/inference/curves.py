@@ -1,0 +1,90 @@
+"""The average effect along each covariate, on every row: a spline, or a mean for each value."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from cre_bayes.data.columns.variables import Variable
+from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.sandwich import degrees_of_freedom, regress
+from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.small_samples import sandwich_influence
+from cre_bayes.parallel import Runner
+
+MAX_LEVELS = 30  # a category with more has no curve
+FEW_VALUES = 10  # a number with more gets a spline
+POINTS, BAND_DRAWS = 25, 20_000
+
+
+@dataclass(frozen=True)
+class Curve:
+    variable: Variable
+    points: np.ndarray  # the variable's values; NaN stands for the rows where it is missing
+    value: np.ndarray  # NaN where an arm has too few rows
+    covariance: np.ndarray
+    freedom: np.ndarray
+
+    def band(self, level: float) -> np.ndarray:
+        """Limits that hold at all the points at once."""
+        rng, known = np.random.default_rng(0), ~np.isnan(self.value)
+        value, covariance = self.value[known], self.covariance[np.ix_(known, known)]
+        spread, axes = np.linalg.eigh(covariance)
+        draws = rng.standard_normal((BAND_DRAWS, len(value))) @ (axes * spread.clip(0) ** 0.5).T
+        freedom = self.freedom[known].clip(max=1e6)
+        for each in np.unique(freedom):
+            draws[:, freedom == each] /= np.sqrt(rng.chisquare(each, (BAND_DRAWS, 1)) / each)
+        limits = np.full((2, len(known)), np.nan)
+        limits[:, known] = Estimates(value, covariance, freedom, value + draws).simultaneous(level)
+        return limits
+
+
+def effect_curves(scored: Scored, runner: Runner) -> list[Curve]:
+    about = scored.study.about
+    drawn = [v for j, v in enumerate(about.variables) if j != about.fixed_effect]
+    drawn = [v for v in drawn if not v.unordered or len(v.levels) <= MAX_LEVELS]
+    return runner.local().map(partial(_curve, scored), drawn, "Curves")
+
+
+def _curve(scored: Scored, variable: Variable) -> Curve:
+    values = scored.columns[variable]
+    points, missing = np.unique(values[~np.isnan(values)]), np.isnan(values)
+    if len(points) <= (MAX_LEVELS if variable.levels else FEW_VALUES):
+        design, basis = values[:, None] == points, np.eye(len(points))
+        known = [scored.enough(cells) for cells in design.T]
+    else:
+        points, design, basis = _spline(values, scored.study.count, bool(variable.levels))
+        known = [scored.enough(~missing)] * len(points)
+    if missing.any():
+        points, design = np.append(points, np.nan), np.column_stack([design, missing])
+        basis, known = np.pad(basis, (0, 1)), [*known, scored.enough(missing)]
+        basis[-1, -1] = 1
+    fit, noise = regress(scored.scores, design.astype(float)), scored.noise
+    imaginary = np.array([noise.imaginary_rows(pull) for pull in fit.pull.T])
+    covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(imaginary) ** 2).sum(axis=1))
+    freedom = np.array([noise.degrees_of_freedom(pull) for pull in fit.pull.T])
+    freedom = freedom[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
+    basis = basis * np.array(known)[:, None]
+    value = np.where(known, basis @ fit.coefficients, np.nan)
+    return Curve(variable, points, value, basis @ covariance @ basis.T, freedom)
+
+
+def _spline(values: np.ndarray, count: np.ndarray, whole: bool) -> tuple[np.ndarray, ...]:
+    """Evenly spaced points, and a natural cubic spline's basis at the rows and at those points.
+
+    Each coefficient is the curve's height at a knot. The knots are quantiles, more on more rows.
+    """
+    observed = ~np.isnan(values)
+    x, weights = values[observed], count[observed]
+    chances = np.linspace(0.025, 0.975, int(np.clip(round(weights.sum() ** 0.2), 4, 8)))
+    cuts = np.quantile(x, [0.002, *chances, 0.998], weights=weights, method="inverted_cdf")
+    knots, low, high = np.unique(cuts[1:-1]), cuts[0], cuts[-1]
+    if len(knots) < 3:  # most rows share one value
+        knots, low, high = np.quantile(np.unique(x), [0, 0.5, 0.975]), x.min(), x.max()
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    inner, design = x.clip(knots[0], knots[-1]), np.zeros((len(values), len(knots)))
+    design[observed] = spline(inner) + (x.clip(low, high) - inner)[:, None] * spline(inner, 1)
+    points = np.linspace(knots[0], knots[-1], POINTS)
+    points = np.unique(points.round()) if whole or (x % 1 == 0).all() else points
+    return points, design, spline(points)

@@ -1,0 +1,69 @@
+"""The ways to turn a learner's fit into scores. A new kind of study is a new class here."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cre_bayes.learners.fitted import Fitted
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Doubly robust scores for a target population: weight × effect + correction × residual."""
+
+    target: str
+    by_precision: bool = False  # whether rows with less noise count for more
+    name: ClassVar[str] = "corrected"
+    compares_arms: ClassVar[bool] = True
+
+    def terms(self, treatment: np.ndarray, propensity: np.ndarray) -> Pair:
+        """Each row's weight and correction. Both are 0 if it could have had no other arm."""
+        gap = treatment - propensity
+        if self.target == "overlap":
+            return gap**2, gap
+        compared = gap != 0
+        propensity = np.where(compared, propensity, 0.5)
+        if self.target == "att":
+            return treatment * compared, gap / (1 - propensity)
+        return compared * 1.0, gap / (propensity * (1 - propensity))
+
+    def effect(self, fitted: Fitted) -> np.ndarray:
+        return fitted.effect
+
+    def outcome_noise(self, weight: np.ndarray, correction: np.ndarray, fitted: Fitted) -> Pair:
+        """What multiplies the outcome's noise in a cell's total, and that noise."""
+        return correction, fitted.residual
+
+    def most_precise(self) -> "Scoring":
+        """Whatever the target, overlap and precision weights show best where effects differ."""
+        return Scoring("overlap", by_precision=True)
+
+
+class PlugIn(Scoring):
+    """The learner's effects as they are."""
+
+    name = "plugin"
+
+    def terms(self, treatment: np.ndarray, propensity: np.ndarray) -> Pair:
+        return super().terms(treatment, propensity)[0], np.zeros(len(treatment))
+
+    def effect(self, fitted: Fitted) -> np.ndarray:
+        return fitted.pseudo_outcome
+
+
+class Given(Scoring):
+    """A user's own column of scores."""
+
+    name, compares_arms = "given", False
+
+    def terms(self, treatment: np.ndarray, propensity: np.ndarray) -> Pair:
+        return np.ones(len(treatment)), np.zeros(len(treatment))
+
+    def outcome_noise(self, weight: np.ndarray, correction: np.ndarray, fitted: Fitted) -> Pair:
+        return weight, fitted.effect - np.average(fitted.effect, weights=weight)
+
+    def most_precise(self) -> Scoring:
+        return self
