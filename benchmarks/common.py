@@ -5,18 +5,24 @@ import os
 import time
 import warnings
 import zlib
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+import cre_bayes as cb
 from cre_bayes import datasets
+from cre_bayes.analysis import algorithm
+from cre_bayes.analysis.search import SEARCHES
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
 INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
+SHORT_CHAIN = {"chains": 1, "tune": 60, "draws": 120, "thin": 3}
 COVERAGE = [*INTERVALS, "reported_alpha"]
 
 
@@ -88,13 +94,63 @@ def _key(task):
 @lru_cache(1)
 def population(design, effect):
     """Intervals are for the population's values, not for those of the rows that were drawn."""
-    return datasets.simulate(design, effect=effect, rows=400_000, random_state=0)
+    return datasets.simulate(design, effect=effect, rows=100_000, random_state=0)
+
+
+@contextmanager
+def learning_once():
+    """Inside this, fits of one table with one seed share every step that the search leaves alone.
+
+    Each result is exactly what it would be alone.
+    """
+
+    def once(step):
+        done = []
+
+        def remembered(*arguments):
+            done[:] = done or [step(*arguments)]
+            return done[0]
+
+        return remembered
+
+    steps = ("learn_halves", "rank_modifiers", "implied_bias", "effect_curves")
+    with patch.multiple(algorithm, **{name: once(getattr(algorithm, name)) for name in steps}):
+        yield
+
+
+def fit_searches(searches, learner, data, roles, **settings):
+    """A result for each search."""
+    with learning_once():
+        return {
+            search: cb.CausalRuleEnsemble(learner, search=search, **QUIET | settings).fit(
+                data, **roles
+            )
+            for search in searches
+        }
+
+
+def by_search(rows):
+    """From tasks that each hold figures for several searches, a row for each search."""
+    nested = [name for name in SEARCHES if name in rows]
+    own = rows.drop(columns=nested).to_dict("records")
+    found = [
+        row | {"search": search} | figures
+        for search in nested
+        for row, figures in zip(own, rows[search], strict=True)
+        if isinstance(figures, dict)
+    ]
+    return pd.DataFrame(found)
 
 
 def interval_scores(result, effect, everyone, weights=None):
     """Whether intervals hold the ATE, the unfiltered alphas and the reported ones; and widths."""
     truth = datasets.project_effects(effect, result.rules, everyone, weights)
-    found = {"reported_alpha": _held(result.summary(), truth)[2:]}
+    table = result.summary()
+    found = {"reported_alpha": _held(table, truth)[2:]}
+    found["reported_width"] = (table["upper"] - table["lower"]).tolist()[2:]
+    found["reported_excess"] = (
+        (table["estimate"] - truth) * np.sign(table["estimate"]) / table["std_error"]
+    ).tolist()[2:]
     truth = datasets.project_effects(effect, _fitted_rules(result), everyone, weights)
     for kind in ("posterior", "sandwich"):
         table = result.summary(kind, pruned=False)
@@ -110,9 +166,8 @@ def _held(table, truth):
 
 def _fitted_rules(result):
     """The rules of the fit before the significance filter."""
-    return [
-        rule for rule in result.discovered_rules if str(rule) in result.summary(pruned=False).index
-    ]
+    fitted = result.summary(pruned=False).index
+    return [rule for rule in result.discovered_rules if str(rule) in fitted]
 
 
 def mean_and_error(values, digits=3):

@@ -27,15 +27,16 @@ from common import OUTPUT, interval_scores, mean_and_error, show
 
 import cre_bayes as cb
 from cre_bayes import ensemble
-from cre_bayes.analysis import algorithm, plan
+from cre_bayes.analysis import algorithm, learning, plan
 from cre_bayes.data import prepare
 
 STAGES = {
     "check the table": (prepare.Table, "check"),
     "list the regions": (ensemble, "levels_of"),
     "encode, split, collapse": (plan.Plan, "prepare"),
-    "propensity": (algorithm, "_propensity"),
-    "sample": (algorithm, "_learn"),
+    "propensity": (learning, "_propensity"),
+    "sample": (learning, "_outcome_model"),
+    "propose": (algorithm, "propose"),
     "discover": (algorithm, "discover"),
     "infer": (algorithm, "infer"),
 }

@@ -14,7 +14,10 @@ from common import (
     COVERAGE,
     INTERVALS,
     QUIET,
+    SHORT_CHAIN,
     add_run_options,
+    by_search,
+    fit_searches,
     interval_scores,
     population,
     run_all,
@@ -44,8 +47,8 @@ PAPER_ALONE = dict(
 )
 DESIGNS, REALISTIC = list(PAPER_RMSE), ["thresholds", "mixed"]
 ROLES = {"outcome": "y", "treatment": "z"}
-SHORT = "bcf, one chain"  # otherwise the default, in a third of the time
-CELL = ["design", "effect", "learner"]
+SHORT = "bcf, one short chain"
+CELL = ["design", "effect", "learner", "search"]
 
 
 def cells(everything):
@@ -75,14 +78,15 @@ def replicate(task):
             .estimate(study.data, **ROLES, random_state=seed, **QUIET)
             .cate
         )
-        return datasets.score_effects(cate, study.effect).to_dict()
+        return {"split": datasets.score_effects(cate, study.effect).to_dict()}
     if task["learner"] == "econml":
-        return causal_forest(study, seed)
+        return {"split": causal_forest(study, seed)}
     depth = 3 if design in ("more_rules", *REALISTIC) or task["effect"] == 0 else 2
-    learner = cb.BCF(chains=1) if task["learner"] == SHORT else task["learner"]
-    model = cb.CausalRuleEnsemble(learner, max_depth=depth, random_state=seed, **QUIET)
-    result, everyone = model.fit(study.data, **ROLES), population(design, task["effect"])
-    return score(result, study, everyone, 0.95 if design in REALISTIC else 1.0)
+    learner = cb.BCF(**SHORT_CHAIN) if task["learner"] == SHORT else task["learner"]
+    searches = ["split", "all"] if design == "main" and task["learner"] == SHORT else ["split"]
+    results = fit_searches(searches, learner, study.data, ROLES, max_depth=depth, random_state=seed)
+    everyone, agreement = population(design, task["effect"]), 0.95 if design in REALISTIC else 1.0
+    return {search: score(each, study, everyone, agreement) for search, each in results.items()}
 
 
 def score(result, study, everyone, agreement):
@@ -136,6 +140,7 @@ def paper_f1(folder):
 
 
 def report(rows, best_f1):
+    rows = by_search(rows)
     inside, alone = rows[rows["how"] == "cre"], rows[rows["how"] == "alone"]
     names = ["precision", "recall", "f1"]
     table = summarise(inside, CELL, [*names, *(f"modifier_{name}" for name in names), "any_rule"])
@@ -143,23 +148,26 @@ def report(rows, best_f1):
     show("Discovery", table)
     table = summarise(inside, CELL, ["rmse", "bias", *(f"alpha{i}_bias" for i in range(1, 5))])
     table["paper's rmse"] = [
-        PAPER_RMSE[d][m.split(",")[0]] if k == 5 else None for d, k, m in table.index
+        PAPER_RMSE[d][m.split(",")[0]] if k == 5 else None for d, k, m, _ in table.index
     ]
     show("Estimation", table)
     ours = inside[inside["learner"] != "econml"]
     show(
-        "Coverage and width", summarise(ours, CELL, [*COVERAGE, *(f"{k}_width" for k in INTERVALS)])
+        "Coverage and width",
+        summarise(ours, CELL, [*COVERAGE, "reported_width", *(f"{k}_width" for k in INTERVALS)]),
     )
-    default = inside.query("design == 'main' and learner in ('bcf', @SHORT) and effect > 0")
+    default = inside.query("design == 'main' and learner == @SHORT and effect > 0")
     if len(default):
-        show("Coverage, over every k", summarise(default, ["design"], COVERAGE))
+        show("Coverage, over every k", summarise(default, ["design", "search"], COVERAGE))
     show(
         "Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400",
         summarise(ours, CELL, ["rejects", "mixed"]),
     )
     if len(alone):
         table = summarise(alone, CELL, ["rmse", "bias"])
-        table["paper's rmse"] = [PAPER_ALONE[m] if d == "main" else None for d, _, m in table.index]
+        table["paper's rmse"] = [
+            PAPER_ALONE[m] if d == "main" else None for d, _, m, _ in table.index
+        ]
         show("Learners alone", table)
 
 
@@ -178,7 +186,7 @@ def main():
         for i in range(options.replications or count)
         if cell[0] in options.designs and cell[2] in options.learners
     )
-    tasks = [dict(zip([*CELL, "how", "seed"], key, strict=True)) for key in keys]
+    tasks = [dict(zip([*CELL[:3], "how", "seed"], key, strict=True)) for key in keys]
     report(run_all(replicate, tasks, options), paper_f1(options.data))
 
 

@@ -8,13 +8,23 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from common import QUIET, add_run_options, interval_scores, run_all, seed_of, show, summarise
+from common import (
+    SHORT_CHAIN,
+    add_run_options,
+    by_search,
+    fit_searches,
+    interval_scores,
+    run_all,
+    seed_of,
+    show,
+    summarise,
+)
 from hard_designs import DESIGNS, ROWS, population
 
 import cre_bayes as cb
 
 # These also run with a real modifier, to check the alphas of true rules.
-WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome"]
+WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome", "panel"]
 SHORT = "bcf, one short chain"
 
 
@@ -25,25 +35,32 @@ def draw(task):
 
 def replicate(task):
     drawn, everyone = draw(task), population(task["design"], task["effect"])
-    truth = np.average(everyone.effect, weights=everyone.weights)
-    if task["learner"] in RIVALS:
-        estimate, lower, upper, found = *RIVALS[task["learner"]](drawn, seed_of(task)), {}
-    else:
-        result = fit(task, drawn)
-        estimate, lower, upper = result.summary().loc["ATE", ["estimate", "lower", "upper"]]
-        found = interval_scores(result, everyone.effect, everyone.table, everyone.weights)
-        checks = result.checks().query("status == 'attention'")["check"]
-        found |= {"any_rule": bool(result.rules), "flags": sorted(set(checks) - {"Convergence"})}
-    covers = bool(lower <= truth <= upper)
-    return found | {"error": estimate - truth, "width": upper - lower, "covers": covers}
-
-
-def fit(task, drawn):
-    learner = task["learner"]
+    truth, learner = np.average(everyone.effect, weights=everyone.weights), task["learner"]
+    if learner in RIVALS:
+        return _against(truth, *RIVALS[learner](drawn, seed_of(task)))
     if learner == SHORT:  # Poisson BART would take minutes a fit
-        learner = "t" if "exposure" in drawn.roles else cb.BCF(chains=1, tune=60, draws=140, thin=4)
-    model = cb.CausalRuleEnsemble(learner, random_state=seed_of(task), **QUIET)
-    return model.fit(drawn.table, outcome="y", treatment="z", **drawn.roles)
+        learner = "t" if "exposure" in drawn.roles else cb.BCF(**SHORT_CHAIN)
+    roles = {"outcome": "y", "treatment": "z"} | drawn.roles
+    results = fit_searches(
+        ["split", "all"], learner, drawn.table, roles, random_state=seed_of(task)
+    )
+    found = {
+        search: interval_scores(result, everyone.effect, everyone.table, everyone.weights)
+        | {"any_rule": bool(result.rules)}
+        for search, result in results.items()
+    }
+    result = results["split"]
+    checks = set(result.checks().query("status == 'attention'")["check"]) - {"Convergence"}
+    found |= {"flags": sorted(checks), "rejects": result.heterogeneity.p_value < 0.05}
+    return found | _against(truth, *result.summary().loc["ATE", ["estimate", "lower", "upper"]])
+
+
+def _against(truth, estimate, lower, upper):
+    return {
+        "error": estimate - truth,
+        "width": upper - lower,
+        "covers": bool(lower <= truth <= upper),
+    }
 
 
 def _arrays(drawn):
@@ -99,25 +116,34 @@ def report(rows):
             f"flag: {name}": ours["flags"].map(lambda found, name=name: name in found)
             for name in sorted(set().union(*ours["flags"]))
         }
-        names = ["sandwich_ate", "posterior_alpha", "sandwich_alpha", "any_rule", *flags]
-        show("Alphas, rules and checks", summarise(ours.assign(**flags), cell, names))
+        show("Checks", summarise(ours.assign(**flags), cell, ["rejects", *flags]))
+        names = ["sandwich_ate", "posterior_alpha", "sandwich_alpha", "reported_alpha", "any_rule"]
+        show("Alphas and rules", summarise(by_search(ours), [*cell, "search"], names))
+
+
+def runs(cell):
+    return 50 if cell["learner"] == "econml" else 100 if cell["effect"] else 200
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "stress")
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, help="by default 200; see `runs`")
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS))
     parser.add_argument("--effects", nargs="+", type=int, default=[0, 1])
     parser.add_argument("--learners", nargs="+", default=[SHORT, *RIVALS], help="or bcf, t, ...")
     options = parser.parse_args()
-    tasks = [
-        {"design": design, "effect": k, "learner": learner, "seed": options.first_seed + i}
+    cells = [
+        {"design": design, "effect": k, "learner": learner}
         for design in options.designs
         for k in options.effects
         for learner in options.learners
-        for i in range(options.replications)
         if k == 0 or (design in WITH_MODIFIER and learner not in RIVALS)
+    ]
+    tasks = [
+        cell | {"seed": options.first_seed + i}
+        for cell in cells
+        for i in range(options.replications or runs(cell))
     ]
     report(run_all(replicate, tasks, options))
 

@@ -1,0 +1,76 @@
+"""How often each search names a faint modifier, and whether what it reports can be trusted.
+
+python benchmarks/faint.py
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from common import (
+    SHORT_CHAIN,
+    add_run_options,
+    by_search,
+    fit_searches,
+    interval_scores,
+    run_all,
+    seed_of,
+    show,
+    summarise,
+)
+
+import cre_bayes as cb
+
+# The modifier, and what it adds: about four standard errors on all 2,000 rows.
+SHAPES = {
+    "binary": ("b1", lambda x: 0.36 * x),
+    "smooth": ("c1", lambda x: 0.22 * x),
+    "step": ("c1", lambda x: 0.4 * (x > 0.4)),
+}
+
+
+def trial(rng, rows, shape):
+    """Five measurements and five flags, all correlated; and each row's true effect."""
+    latent = rng.normal(0, 0.87, (10, rows)) + rng.normal(0, 0.5, rows)
+    measured, flags = latent[:5].round(2), 1 * (latent[5:] > 0)
+    names = [f"{kind}{j}" for kind in "cb" for j in range(5)]
+    table = pd.DataFrame(dict(zip(names, [*measured, *flags], strict=True)))
+    modifier, added = SHAPES[shape]
+    z, effect = rng.integers(0, 2, rows), 0.3 + added(table[modifier])
+    control = np.sin(measured[0]) + measured[2] / 2 + flags[0]
+    return table.assign(z=z, y=rng.normal(control + z * effect)), effect
+
+
+def replicate(task):
+    seed, shape = seed_of(task), task["design"]
+    table = trial(np.random.default_rng(seed), 2_000, shape)[0]
+    everyone, effect = trial(np.random.default_rng(0), 60_000, shape)
+    roles = {"outcome": "y", "treatment": "z", "propensity": 0.5}
+    results = fit_searches(["split", "all"], cb.BCF(**SHORT_CHAIN), table, roles, random_state=seed)
+    modifier, either = SHAPES[shape][0], results["split"]
+    found = {
+        search: interval_scores(result, effect, everyone)
+        | {"named": any(modifier in rule.variables for rule in result.rules)}
+        for search, result in results.items()
+    }
+    leads = either.modifiers().index[0] == modifier
+    return found | {"leads": leads, "rejects": either.heterogeneity.p_value < 0.05}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_run_options(parser, "faint")
+    parser.add_argument("--replications", type=int, default=200)
+    options = parser.parse_args()
+    tasks = [
+        {"design": shape, "effect": 1, "seed": options.first_seed + i}
+        for shape in SHAPES
+        for i in range(options.replications)
+    ]
+    names = ["named", "reported_alpha", "reported_excess", "leads", "rejects"]
+    rows = by_search(run_all(replicate, tasks, options))
+    show("Faint modifiers", summarise(rows, ["design", "search"], names))
+
+
+if __name__ == "__main__":
+    main()
