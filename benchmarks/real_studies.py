@@ -4,6 +4,7 @@ python benchmarks/real_studies.py --data FOLDER
 """
 
 import argparse
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -41,18 +42,16 @@ def load(name, folder):
         outcomes = read("acic2016_outcomes").query("instance == 2")[["unit", "y", "z"]]
         return outcomes.merge(read("acic2016_covariates")).drop(columns="unit")
     table = read(name)
-    if name == "hillstrom":
-        return table.query("segment != 'Mens E-Mail'").drop(
-            columns="email"
-        )  # that is the treatment
+    if name == "hillstrom":  # its column `email` repeats the treatment
+        return table.query("segment != 'Mens E-Mail'").drop(columns="email")
     if name == "ihdp":
         return table.query("replication == replication.min()").filter(regex=r"^(x\d+|y|treatment)$")
     return table.astype({"C1": "category", "XC": "category"}) if name == "mindsets" else table
 
 
-def replicate(task):
+def replicate(folder, task):
     name = task["study"]
-    data, learner = load(name, task["data"]), task["learner"]
+    data, learner = load(name, folder), task["learner"]
     learner = cb.BCF(**SHORT_CHAIN) if learner == SHORT else learner
     results = fit_searches(["split", "all"], learner, data, ROLES[name], random_state=task["seed"])
     found = {
@@ -100,12 +99,12 @@ def main():
     parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
     tasks = [
-        {"study": study, "learner": learner, "seed": options.first_seed + i, "data": options.data}
+        {"study": study, "learner": learner, "seed": options.first_seed + i}
         for study in options.studies
         for learner in options.learners
         for i in range(options.seeds * (study in KNOWN_MODIFIER) if learner == SHORT else 1)
     ]
-    rows = by_search(run_all(replicate, tasks, options))
+    rows = by_search(run_all(partial(replicate, options.data), tasks, options))
     shown = [
         "study",
         "search",

@@ -53,17 +53,15 @@ CELL = ["design", "effect", "learner", "search"]
 
 def cells(everything):
     """(design, k, learner, inside CRE or alone, replications)."""
-    yield from (("main", k, "bcf", "cre", 100) for k in (1, 5, 0.6, 2))
-    yield from (("main", k, SHORT, "cre", 100) for k in (0, 0.5))
-    yield from ((design, k, SHORT, "cre", 50) for design in DESIGNS[1:] for k in (1, 5))
-    # Fifty cannot tell these from the paper's figures.
-    yield from (("small_sample", 1, SHORT, "cre", 250), ("big_sample", 1, SHORT, "cre", 150))
-    yield from (("main", 5, each, how, 50) for how in ("cre", "alone") for each in LEARNERS)
-    yield from (
-        (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
-    )
+    yield from (("main", k, SHORT, "cre", runs) for k, runs in {0.6: 200, 5: 200, 1: 100}.items())
+    yield from ((design, k, SHORT, "cre", 30) for design in DESIGNS[1:] for k in (1, 5))
+    yield from ((design, 1.5, SHORT, "cre", 30) for design in REALISTIC)
+    yield from (("main", 5, each, "cre", 30) for each in LEARNERS)
     if everything:
-        yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5))
+        yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5, 0.6, 1, 2))
+        yield from (
+            (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
+        )
         for design in DESIGNS:
             yield from ((design, k, each, "cre", 50) for each in LEARNERS for k in (1, 5))
             yield from ((design, 5, each, "alone", 50) for each in LEARNERS)

@@ -9,7 +9,7 @@ from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.bootstrap import MIN_REPLICATES, Moments, replicate, thinned
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.multiplicity import RIVAL_WEIGHT, step_up_p_values
+from cre_bayes.inference.multiplicity import step_up_p_values
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.selected import allow_for_selection, shift_subgroups
@@ -91,7 +91,7 @@ def _held_out(
     projector: Projector, estimable: list[int], discovered: Discovered, level: float
 ) -> tuple[Decomposition, Decomposition, Estimates]:
     full, signs = projector.decompose(estimable), np.array(discovered.signs)
-    weight = np.where(np.isin(range(len(signs)), discovered.rivals), RIVAL_WEIGHT, 1.0)
+    weight = np.array(discovered.weights)
 
     def adjusted(fit: Decomposition) -> np.ndarray:
         agrees, own = fit.estimates.value[2:] * signs[fit.rules] > 0, weight[fit.rules]

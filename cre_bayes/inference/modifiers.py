@@ -10,9 +10,9 @@ from cre_bayes.inference.allowance import Allowance
 from cre_bayes.inference.scores import Scored
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.budget import Budget
-from cre_bayes.rules.filters import is_extreme
-from cre_bayes.rules.rule import Rule, rule_of
+from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.singles import single_conditions
 
 
 @dataclass(frozen=True)
@@ -38,34 +38,11 @@ def _best_split(
     scored: Scored, budget: Budget, settings: Discovery, variable: Variable
 ) -> tuple[Rule, Allowance] | None:
     """Chosen on sums by bin, then measured in full."""
-    axis, scores, values = budget.splits[variable].axis, scored.scores, scored.columns[variable]
+    scores = scored.scores
     residual = scores.total - scores.weight * scores.total.sum() / scores.weight.sum()
     squares = residual**2 / scores.count + scores.within
-    codes, size = axis.codes(values).astype(np.intp), len(axis.present)
-    each = (scores.weight, residual, squares, scored.noise.pooled, scores.count)
-    sums = np.array([np.bincount(codes, column, size) for column in each])
-    orders = axis.orders(sums[0], sums[1])
-    sides = [order[:end] for order in orders for end in range(1, len(order))]
-    sides += [orders[0][[i]] for i in range(1, len(orders[0]) - 1)] if variable.unordered else []
-    options = {}
-    for bins in sides:
-        inside = np.isin(np.arange(size), bins)
-        if (
-            not is_extreme(inside, sums[4], settings)
-            and sums[0, inside].any()
-            and sums[0, ~inside].any()
-        ):
-            rule = rule_of(
-                [axis.readable(axis.condition(bins), sums[4, inside].sum() / sums[4].sum())]
-            )
-            options[rule] = _t_squared(sums, inside) / 2 + np.log(budget.share(rule))
-    for rule in sorted(options, key=lambda rule: -options[rule]):
+    by_cell = (scores.count, scores.weight, residual, squares, scored.noise.pooled)
+    for rule in single_conditions(variable, scored.columns[variable], by_cell, budget, settings):
         if scored.estimable(mask := scored.masks([rule])):
             return rule, Allowance.measure(scored, mask, np.array([budget.share(rule)]), 0.0)
     return None
-
-
-def _t_squared(sums: np.ndarray, inside: np.ndarray) -> float:
-    weight, total, *variances = sums[:4]
-    pull = np.where(inside, 1 / weight[inside].sum(), -1 / weight[~inside].sum())
-    return (pull @ total) ** 2 / max(*(pull**2 @ each for each in variances), 1e-300)

@@ -2,10 +2,6 @@
 
 import numpy as np
 
-# A rival's share of the error rate, where a chosen rule's is 1. With a full share, lucky rivals
-# would get through, and the reported intervals would cover less often.
-RIVAL_WEIGHT = 0.1
-
 
 def step_up_p_values(
     two_sided: np.ndarray, as_discovered: np.ndarray, weight: np.ndarray, dropped: float

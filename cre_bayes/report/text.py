@@ -123,7 +123,8 @@ def methods(found: Findings) -> str:
 
 
 def _filter(found: Findings) -> str:
-    level, rivals = found.settings["significance"], RIVALS if found.discovered.rivals else ""
+    level = found.settings["significance"]
+    rivals = RIVALS if min(found.discovered.weights, default=1) < 1 else ""
     if found.searched_all:
         return (
             "A rule was reported if it cleared a weighted Bonferroni bound over all possible "

@@ -47,7 +47,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         "pseudo_outcome target treated drop_missing subgroups",
     ),
     "Variable": (Variable, "name kind levels"),
-    "Discovered": (Discovered, "rules candidates paths rivals signs capped"),
+    "Discovered": (Discovered, "rules candidates paths weights signs capped"),
     "Candidate": (Candidate, "text length frequency stability dropped_by"),
     "Rule": (Rule, "conditions=_conditions"),
     "Condition": (Condition, "variable low high levels missing"),
@@ -100,7 +100,7 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
         "Estimates": {"allowance": None},
         "Sizes": {"events": None},
         "Description": {"fixed_effect": None, "text_clusters": False},
-        "Discovered": {"rivals": [], "signs": [], "capped": False},
+        "Discovered": {"weights": [], "signs": [], "capped": False},
     }
     return added.get(record, {}) | fields
 

@@ -15,9 +15,10 @@ from cre_bayes.rules.masks import Masks, correlations
 from cre_bayes.rules.pooling import families, pooled_paths
 from cre_bayes.rules.prices import Prices
 from cre_bayes.rules.refine import Refiner
-from cre_bayes.rules.rivals import rivals_of
+from cre_bayes.rules.rivals import CLOSE_CALL, RIVAL_WEIGHT, Rivals
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.singles import single_conditions
 from cre_bayes.rules.stepwise import Fits, best_search, centred
 
 REFINING_ROUNDS = 6  # and one more for each rule found
@@ -44,7 +45,7 @@ class Discovered:
     rules: list[Rule] = field(default_factory=list)
     candidates: list[Candidate] = field(default_factory=list)
     paths: dict[str, np.ndarray] = field(default_factory=dict)  # stability, as the penalty falls
-    rivals: list[int] = field(default_factory=list)  # positions in `rules`
+    weights: list[float] = field(default_factory=list)  # in sharing the error rate
     signs: list[float] = field(default_factory=list)  # of each rule's alpha on the discovery half
     capped: bool = False  # whether `max_rules` left out a rule
 
@@ -90,7 +91,8 @@ class _Pool:
         self.frequency: Counter[Rule] = by.rules()
         self.dropped: dict[Rule, str] = {}
         self.paths: dict[Rule, np.ndarray] = {}
-        self.rivals: dict[Rule, Rule] = {}  # each with the chosen rule that it rivals
+        self.rivals: dict[Rule, Rule | None] = {}  # each with the chosen rule it would replace
+        self.singles: dict[Rule, float] = {}  # the best single conditions, with their weights
         self.capped = False
 
     @property
@@ -133,6 +135,8 @@ class _Pool:
         return [rules[i] for i in found]
 
     def select(self, heads: list[Rule], rng: np.random.Generator) -> list[Rule]:
+        if self.settings.selector == "stepwise" and self.settings.rivals:
+            self._find_singles(heads)
         rules, settings = self.alive, self.settings
         if not rules:
             return []
@@ -148,10 +152,10 @@ class _Pool:
 
     def finish(self, chosen: list[Rule], hurdle: Hurdle | None) -> Discovered:
         final = [*chosen, *self.rivals]
-        places = [chosen.index(self.rivals.get(rule, rule)) for rule in final]
+        replaces = [self.rivals.get(rule, rule) for rule in final]
 
         def others(i: int) -> list[Rule]:
-            return [final[j] for j in range(len(chosen)) if j != places[i]]
+            return [final[j] for j, rule in enumerate(chosen) if rule != replaces[i]]
 
         for i, rule in enumerate(final):
             better = self._finished(rule, others(i))
@@ -161,10 +165,22 @@ class _Pool:
         for rule, simpler in hurdle.stand_ins(final).items() if hurdle else ():
             final[final.index(rule)] = self._stand_in(rule, self.refiner.plainest(simpler))
         slopes = [self.refiner.slopes([rule, *others(i)])[0] for i, rule in enumerate(final)]
-        candidates = [self._candidate(rule) for rule in self.frequency]
-        paths = {str(rule): path for rule, path in self.paths.items() if path.any()}
-        rivals = list(range(len(chosen), len(final)))
-        return Discovered(final, candidates, paths, rivals, np.sign(slopes).tolist(), self.capped)
+        weights = [1.0] * len(chosen) + [RIVAL_WEIGHT] * len(self.rivals)
+        tested = dict(zip(final, zip(weights, slopes, strict=True), strict=True))
+        for rule, weight in self.singles.items():
+            if rule in tested:
+                tested[rule] = max(weight, tested[rule][0]), tested[rule][1]
+            elif len(tested) < self.settings.max_rules and self._adds_to(rule, list(tested)):
+                tested[rule] = weight, self.refiner.slopes([rule])[0]
+                self._revive(rule, final[: len(chosen)])
+        return Discovered(
+            rules=list(tested),
+            candidates=[self._candidate(rule) for rule in self.frequency],
+            paths={str(rule): path for rule, path in self.paths.items() if path.any()},
+            weights=[weight for weight, _ in tested.values()],
+            signs=[float(np.sign(slope)) for _, slope in tested.values()],
+            capped=self.capped,
+        )
 
     def _finished(self, rule: Rule, others: list[Rule]) -> Rule:
         """With round thresholds; on the coarse grid, if the rule is too weak to place them."""
@@ -180,12 +196,17 @@ class _Pool:
         return self.refiner.plainest(options[int(log_odds.argmax())])
 
     def _stand_in(self, rule: Rule, simpler: Rule) -> Rule:
-        """A variant shows its family's stability, and any other rule its own."""
-        self.dropped[rule], self.frequency[simpler] = "significance", self.frequency[simpler]
-        self.dropped.pop(simpler, None)
-        if rule in self.paths and set(rule.variables) & set(simpler.variables):
-            self.paths[simpler] = self.paths[rule]
+        self.dropped[rule] = "significance"
+        self._revive(simpler, [rule])
         return simpler
+
+    def _revive(self, rule: Rule, relatives: list[Rule]) -> None:
+        """It shows the stability of a relative that shares a variable, and otherwise its own."""
+        self.frequency[rule] += 0
+        self.dropped.pop(rule, None)
+        for other in reversed(relatives):
+            if other in self.paths and set(other.variables) & set(rule.variables):
+                self.paths[rule] = self.paths[other]
 
     def _rename(self, old: Rule, new: Rule) -> None:
         self.frequency[new] += self.frequency.pop(old)
@@ -224,11 +245,37 @@ class _Pool:
         return [rules[i] for i in stable]
 
     def _find_rivals(self, rules: list[Rule], stable: list[int], head_of: np.ndarray) -> None:
-        fits, noise = Fits(*self._sums(rules)), {i: self.prices.noise(rules[i]) for i in stable}
-        found = rivals_of(fits, self.prices.of(rules), noise, head_of, self.settings.rivals)
-        for rival, head in list(found.items())[: self.settings.max_rules - len(stable)]:
-            self.rivals[rules[rival]] = rules[head]
-            self.paths[rules[rival]] = self.paths[rules[head]]  # the family's votes
+        pick = Rivals(Fits(*self._sums(rules)), self.prices.of(rules), stable, self.settings.rivals)
+        found: list[tuple[Rule, Rule | None]] = [
+            (rules[i], rules[head])
+            for head in stable
+            for i in pick.variants(head, head_of == head, self.prices.noise(rules[head]))
+        ]
+        found += [(rules[i], None) for i in pick.runners_up(self.prices.floor)]
+        self.rivals = dict(found[: self.settings.max_rules - len(stable)])
+        self.paths |= {rule: self.paths[head] for rule, head in self.rivals.items() if head}
+
+    def _find_singles(self, heads: list[Rule]) -> None:
+        """A faint modifier is best tested alone: a longer rule that fits better is mostly noise."""
+        evidence, prices = self.evidence, self.prices
+        residual, floor = self.refiner.residuals([])([]), prices.floor * evidence.weight
+        by_cell, log_odds = (evidence.count, evidence.weight, residual, prices.squares, floor), {}
+        for variable, values in evidence.columns.items():
+            found = single_conditions(variable, values, by_cell, self.budget, self.settings)
+            log_odds |= dict(list(found.items())[:1])
+        gains = Fits(*self._sums(heads)).explained([])[1] if heads else []
+        rest = (
+            gain / (2 * prices.noise(head)) + np.log(self.budget.share(head))
+            for head, gain in zip(heads, gains, strict=True)
+        )
+        least = max([*log_odds.values(), *rest], default=0) - CLOSE_CALL / 2
+        best = sorted(log_odds, key=lambda rule: -log_odds[rule])[: self.settings.rivals]
+        close = [rule for rule in best if heads and log_odds[rule] >= least]
+        self.singles = {rule: RIVAL_WEIGHT if i else 1.0 for i, rule in enumerate(close)}
+        self._add(close)
+
+    def _adds_to(self, rule: Rule, others: list[Rule]) -> bool:
+        return Fits(*self._sums([*others, rule])).explained(list(range(len(others))))[1][-1] >= 0
 
     def _search_and_reprice(self, depth: int) -> list[Rule]:
         chosen = self.search(depth)

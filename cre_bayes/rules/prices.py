@@ -32,10 +32,10 @@ class Prices:
         """Take the noise from this fit if it is the best so far; misfit would pass for noise."""
         evidence = self._evidence
         if (residual**2 / evidence.count).sum() < (self._residual**2).dot(1 / evidence.count):
-            self._residual, self._squares = residual, residual**2 / evidence.count + evidence.within
+            self._residual, self.squares = residual, residual**2 / evidence.count + evidence.within
             rounding = 1e-12 * (evidence.total**2 / evidence.count).sum()
             # No discount for quiet rows, or two quiet rules could undercut the one they add up to.
-            self._floor = (self._squares.sum() + rounding) / evidence.weight.sum()
+            self.floor = (self.squares.sum() + rounding) / evidence.weight.sum()
             self._known: dict[Rule, float] = {}
 
     def of(self, rules: list[Rule]) -> np.ndarray:
@@ -48,10 +48,10 @@ class Prices:
         """What the rule would explain by chance: robust to unequal variances and to clusters."""
         mask, weight, cluster = self._masks.of(rule), self._evidence.weight, self._evidence.cluster
         centred = mask - weight @ mask / weight.sum()
-        variance = self._squares @ centred**2
+        variance = self.squares @ centred**2
         if cluster is not None:
             variance = (np.bincount(cluster, centred * self._residual) ** 2).sum()
-        return max(variance / max(weight @ centred**2, 1e-300), self._floor)
+        return max(variance / max(weight @ centred**2, 1e-300), self.floor)
 
     def _complexity(self, rule: Rule) -> float:
         parts, count = parts_of(rule), self._evidence.count

@@ -38,7 +38,7 @@ class Discovery:
     max_rules : int
     rivals : int
         How many variants that fit nearly as well may accompany each rule of the stepwise
-        selector to the inference half.
+        selector to the inference half; and how many runners-up, and single conditions.
     """
 
     forest_trees: int = 40

@@ -1,0 +1,42 @@
+"""One variable's one-condition rules on the coarse grid, weighed from sums by bin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cre_bayes.data.columns.variables import Variable
+from cre_bayes.rules.budget import Budget
+from cre_bayes.rules.filters import is_extreme
+from cre_bayes.rules.rule import Rule, rule_of
+from cre_bayes.rules.settings import Discovery
+
+
+def single_conditions(
+    variable: Variable,
+    values: np.ndarray,
+    by_cell: Sequence[np.ndarray],
+    budget: Budget,
+    settings: Discovery,
+) -> dict[Rule, float]:
+    """Each rule's log odds, which is t² / 2 plus the log of its share; best first.
+
+    `by_cell` is the count, the weight, the residual score, and one or more estimates of its
+    variance, of which the largest is used.
+    """
+    axis = budget.splits[variable].axis
+    codes, size = axis.codes(values).astype(np.intp), len(axis.present)
+    count, weight, total, *variances = (np.bincount(codes, each, size) for each in by_cell)
+    orders = axis.orders(weight, total)
+    sides = [order[:end] for order in orders for end in range(1, len(order))]
+    sides += [orders[0][[i]] for i in range(1, len(orders[0]) - 1)] if variable.unordered else []
+    log_odds = {}
+    for bins in sides:
+        inside = np.isin(np.arange(size), bins)
+        weights = weight[inside].sum(), weight[~inside].sum()
+        if is_extreme(inside, count, settings) or not all(weights):
+            continue
+        rule = rule_of([axis.readable(axis.condition(bins), count[inside].sum() / count.sum())])
+        pull = np.where(inside, 1 / weights[0], -1 / weights[1])
+        t_squared = (pull @ total) ** 2 / max(*(pull**2 @ each for each in variances), 1e-300)
+        log_odds[rule] = t_squared / 2 + np.log(budget.share(rule))
+    return dict(sorted(log_odds.items(), key=lambda item: -item[1]))
