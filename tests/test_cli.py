@@ -16,6 +16,13 @@ def test_fit_prints_what_the_library_does_and_writes_its_files(study, tmp_path, 
     assert all((tmp_path / name).stat().st_size for name in outputs.values())
 
 
+def test_the_search_and_named_subgroups_have_flags(study, tmp_path, capsys):
+    study.data.to_csv(path := tmp_path / "study.csv", index=False)
+    assert main(["fit", str(path), *FIT, "--search", "all", "--subgroups", "x3 = 1"]) == 0
+    expected = fit(study.data, settings={"search": "all"}, subgroups=["x3 = 1"])
+    assert capsys.readouterr().out.strip() == str(expected)
+
+
 def test_mistakes_get_one_line_before_any_work(study, tmp_path, capsys, no_sampling):
     study.data.to_csv(path := tmp_path / "study.csv", index=False)
     for extra, message in (
@@ -31,5 +38,8 @@ def test_mistakes_get_one_line_before_any_work(study, tmp_path, capsys, no_sampl
 
 def test_the_demo_analyses_the_401k_study(capsys):
     assert main(["demo", "--learner", "t"]) == 0
-    ate = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("ATE"))
+    printed = capsys.readouterr().out
+    ate = next(line for line in printed.splitlines() if line.startswith("ATE"))
     assert 5 < float(ate.split()[1]) < 11
+    assert "all searched" in " ".join(printed.split())
+    assert "inc > " in printed

@@ -106,3 +106,8 @@ def test_files_of_commit_2090be8_show_what_that_release_showed(name, tmp_path):
 def test_the_schema_saves_every_field_of_every_record():
     for record, (kind, _) in schema.RECORDS.items():
         assert set(schema.attributes(record).values()) == {field.name for field in fields(kind)}
+
+
+def test_the_rivals_of_a_version_1_file_keep_their_share_of_the_error_rate():
+    fields = {"rules": ["a", "b"], "candidates": [], "paths": {}, "rivals": [1]}
+    assert schema.restore("Discovered", fields, 1).weights == [1, 0.1]

@@ -42,7 +42,7 @@ class Result:
 
     @property
     def discovered_rules(self) -> list[Rule]:
-        """The rules that discovery selected, then any rivals; all before the filter."""
+        """Every rule that was tested: those selected, then rivals and the best single conditions."""
         return list(self._found.discovered.rules)
 
     @property

@@ -93,6 +93,9 @@ def restore(record: str, fields: Fields, version: int) -> Any:
 def _from_version_1(record: str, fields: Fields) -> Fields:
     if record == "Rule":
         return {"conditions": fields["_conditions"]}
+    if record == "Discovered":  # a rival's p-value was corrected for ten tests
+        weights = [0.1 if i in fields["rivals"] else 1.0 for i in range(len(fields["rules"]))]
+        return fields | {"weights": weights, "signs": [], "capped": False}
     added: dict[str, Fields] = {
         "Findings": {"bias": None, "modifiers": None, "curves": None},
         "Roles": {"subgroups": None},
@@ -100,7 +103,6 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
         "Estimates": {"allowance": None},
         "Sizes": {"events": None},
         "Description": {"fixed_effect": None, "text_clusters": False},
-        "Discovered": {"weights": [], "signs": [], "capped": False},
     }
     return added.get(record, {}) | fields
 

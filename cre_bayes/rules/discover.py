@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from cre_bayes.rules.pooling import families, pooled_paths
 from cre_bayes.rules.prices import Prices
 from cre_bayes.rules.refine import Refiner
 from cre_bayes.rules.rivals import CLOSE_CALL, RIVAL_WEIGHT, Rivals
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, parts_of, rule_of
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.singles import single_conditions
 from cre_bayes.rules.stepwise import Fits, best_search, centred
@@ -24,6 +25,7 @@ from cre_bayes.rules.stepwise import Fits, best_search, centred
 REFINING_ROUNDS = 6  # and one more for each rule found
 # A rule that explains this many times its price needs no vote, which its equivalents can split.
 STRONG = 2.0
+INTERACTION = 6.6  # noise variances: a test of the interaction at the 1% level
 ROUNDING_SLACK = 4.0  # noise variances of fit that a rounder threshold may give up
 
 # The correlation from which two rules are variants. The stepwise search has compared a rule with
@@ -122,7 +124,7 @@ class _Pool:
                 if set(chosen) == set(before):
                     break
         self._drop_redundant()
-        return self.search(self.refiner.depth) or self._best_candidate()
+        return self._as_main_effects(self.search(self.refiner.depth)) or self._best_candidate()
 
     def search(self, depth: int) -> list[Rule]:
         """The rules that are worth their prices on the whole half."""
@@ -281,6 +283,24 @@ class _Pool:
         chosen = self.search(depth)
         self.prices.offer(self.refiner.residuals(chosen)([]))
         return chosen
+
+    def _as_main_effects(self, chosen: list[Rule]) -> list[Rule]:
+        """`a` with `b`, for `a & b` with `not a & not b`, unless those fit clearly better."""
+        for pair in combinations(chosen, 2):
+            singles = [self.refiner.plainest(rule_of([part])) for part in parts_of(pair[0])]
+            rest = [rule for rule in chosen if rule not in pair]
+            related = len(pair[0]) == len(pair[1]) == 2 and pair[0].variables == pair[1].variables
+            if not related or set(singles) & set(rest) or any(map(self._is_extreme, singles)):
+                continue
+            lost = self._explained(chosen) - self._explained([*rest, *singles])
+            if lost < INTERACTION * self.prices.noise(pair[0]):
+                self._add(singles)
+                return self._as_main_effects([*rest, *singles])
+        return chosen
+
+    def _explained(self, rules: list[Rule]) -> float:
+        fits = Fits(*self._sums(rules))
+        return fits.explained(fits.independent(list(range(len(rules)))))[0]
 
     def _best_candidate(self) -> list[Rule]:
         """The rule that comes closest to its price, unless it explains less than noise would."""

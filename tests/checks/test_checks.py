@@ -1,12 +1,16 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
+from sklearn.dummy import DummyRegressor
 
 import cre_bayes as cb
 from cre_bayes.bart.compat import arviz
-from cre_bayes.checks.heterogeneity import calibration_test
+from cre_bayes.checks.heterogeneity import calibration_slope, omnibus_p_value
+from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.scores import Scores
 from tests.helpers import fit, quick_bcf
 
@@ -31,15 +35,26 @@ def test_one_short_chain_is_judged_on_its_ess_alone(study):
         fit(study.data, quick_bcf(chains=1, tune=0, draws=10, thin=1))
 
 
-def test_the_calibration_test_has_its_size():
-    rng, ones, p_values = np.random.default_rng(0), np.ones(300), []
+def test_the_calibration_slope_has_the_right_error():
+    rng, ones, ratios = np.random.default_rng(0), np.ones(300), []
     for _ in range(1000):
         predicted = rng.normal(size=300)
         total = 1 + rng.normal(size=300) * (0.5 + np.abs(predicted))
-        p_values.append(
-            calibration_test(Scores(ones, total, 0 * ones, ones, None), predicted).p_value
-        )
-    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+        scores = Scores(ones, total, 0 * ones, ones, None)
+        ratios.append(np.divide(*calibration_slope(scores, predicted)))
+    assert stats.kstest(ratios, "norm").pvalue > 0.01
+
+
+def test_the_test_of_trends_and_their_products_has_its_size():
+    rng, ones, p_values = np.random.default_rng(0), np.ones(400), []
+    x = rng.normal(size=(4, 400)) + rng.normal(size=400)
+    modifiers = {Variable(j, "number"): values for j, values in enumerate(x)}
+    for _ in range(600):
+        scores = Scores(ones, 1 + rng.normal(size=400) * (1 + (x[0] > 0)), 0 * ones, ones, None)
+        scored = SimpleNamespace(scores=scores, modifiers=modifiers)
+        scored.noise = SimpleNamespace(pooled=0 * ones)
+        p_values.append(omnibus_p_value(scored, rng.random()))
+    assert 0.025 < np.mean(np.array(p_values) < 0.05) < 0.07
 
 
 def test_the_calibration_slope_is_near_one_for_strong_effects(result):
@@ -72,6 +87,38 @@ def test_a_covariate_that_gives_away_the_treatment_is_named(study):
     with pytest.warns(UserWarning) as caught:
         fit(study.data.assign(took_part=leak))
     assert any("'took_part' all but determines" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_a_covariate_that_gives_away_the_outcome_is_named(study, binary):
+    y = (study.data["y"] > 2) * 1 if binary else study.data["y"]
+    spend = y * np.random.default_rng(0).lognormal(3, 1, 2000) if binary else np.exp(y / 3)
+    with pytest.warns(cb.DataWarning, match="'spend' all but determines the outcome"):
+        fit(study.data.assign(y=y, spend=spend))
+
+
+def test_the_bias_from_wrong_weights_and_a_wrong_model_is_measured_and_flagged(result):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.normal(size=(4000, 16))).add_prefix("x")
+    index = x.sum(axis=1) / 4
+    data = x.assign(z=rng.binomial(1, expit(0.4 * index)), y=2 * index + rng.normal(size=4000))
+    biased = fit(data, cb.TLearner(DummyRegressor()), propensity=0.5)
+    check = biased.checks().set_index("check").loc["Bias"]
+    assert check["status"] == "attention"
+    implied = float(check["detail"].split("a bias of ")[1].split()[0])
+    assert implied == pytest.approx(biased.summary().loc["ATE", "estimate"], rel=0.2)
+    assert result.checks().set_index("check").loc["Bias", "status"] == "passed"
+
+
+def test_moran_aligns_a_table_by_its_labels_and_a_matrix_in_sorted_order(result):
+    rng, names = np.random.default_rng(0), [f"area {i}" for i in range(12)]
+    matrix, areas = np.triu(rng.integers(0, 2, (12, 12)), 1), np.resize(names, 2000)
+    table = pd.DataFrame(matrix + matrix.T, names, names)
+    expected = result.moran(table.to_numpy(), areas, ids=names)
+    assert result.moran(table.iloc[rng.permutation(12), ::-1], areas) == expected
+    assert result.moran(table.loc[sorted(names), sorted(names)].to_numpy(), areas) == expected
+    with pytest.raises(cb.DataError, match="must name the same areas"):
+        result.moran(table.rename(columns={"area 3": "area three"}), areas)
 
 
 def test_morans_i_equals_esdas(study, result):

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import cre_bayes as cb
 from cre_bayes.inference.infer import _inestimable
 from cre_bayes.inference.sandwich import regress, standard_errors
-from cre_bayes.inference.scores import Scores
+from cre_bayes.inference.scores import Scored, Scores
+from cre_bayes.inference.scorings import Scoring
 from tests.helpers import TRUE_RULES, fit, near, quick_bcf, trial
 
 seeds = st.integers(0, 10**6)
@@ -117,10 +118,11 @@ def test_dependent_and_tiny_rules_are_dropped():
     from types import SimpleNamespace as Bag
 
     a, b, z = np.random.default_rng(0).integers(0, 2, (3, 200)).astype(bool)
-    design = np.column_stack([a | ~a, a, a & b, a & ~b, np.arange(200) < 6])
+    masks = np.column_stack([a, a & b, a & ~b, np.arange(200) < 6])
     study = Bag(treatment=z, count=np.ones(200), clustered=False, compared=True)
-    half = Bag(study=study, scores=Bag(weight=np.ones(200)), kind="corrected")
-    assert _inestimable(half, design) == {2: "dependent", 3: "too few rows"}
+    scored = Scored([Bag(scoring=Scoring("ate"))])
+    vars(scored).update(study=study, scores=Bag(weight=np.ones(200)))
+    assert _inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}
 
 
 @pytest.mark.parametrize("target", ["ate", "att", "overlap", "survey"])

@@ -51,3 +51,19 @@ def test_a_rival_needs_stronger_evidence_than_the_rule_it_rivals(scores):
     assert texts(on_scores(scores(AB, 0.17 * AB)).rules) == [TRUE]
     unfiltered = on_scores(weak, significance=1)
     assert unfiltered.rules == unfiltered.discovered_rules
+
+
+def test_a_faint_modifier_is_also_tested_alone(scores):
+    result = on_scores(scores(0.12 * X.a + 0.16 * AC, 0.2 * X.a))
+    assert str(result.discovered_rules[0]) == NEIGHBOUR
+    assert texts(result.rules) == ["a = 1"]
+
+
+def test_a_rule_just_short_of_its_price_gets_its_chance(scores):
+    further = (1 - X.c) * X.d
+    result = on_scores(scores(AB + 0.17 * further, AB + further))
+    assert texts(result.rules) == [TRUE, "c = 0 & d = 1"]
+
+
+def test_a_rule_is_not_confirmed_in_the_opposite_direction(scores):
+    assert on_scores(scores(AB, -AB)).rules == []
