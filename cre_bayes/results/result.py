@@ -42,7 +42,7 @@ class Result:
 
     @property
     def discovered_rules(self) -> list[Rule]:
-        """Every rule that was tested: those selected, then rivals and the best single conditions."""
+        """Every rule tested: those selected, then their rivals and the best single conditions."""
         return list(self._found.discovered.rules)
 
     @property

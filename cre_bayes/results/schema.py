@@ -94,7 +94,8 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
     if record == "Rule":
         return {"conditions": fields["_conditions"]}
     if record == "Discovered":  # a rival's p-value was corrected for ten tests
-        weights = [0.1 if i in fields["rivals"] else 1.0 for i in range(len(fields["rules"]))]
+        rivals = fields.get("rivals", [])
+        weights = [0.1 if i in rivals else 1.0 for i in range(len(fields["rules"]))]
         return fields | {"weights": weights, "signs": [], "capped": False}
     added: dict[str, Fields] = {
         "Findings": {"bias": None, "modifiers": None, "curves": None},
