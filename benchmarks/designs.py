@@ -7,17 +7,9 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from common import (
-    COVERAGE,
-    QUIET,
-    add_run_options,
-    interval_scores,
-    run_all,
-    seed_of,
-    show,
-    summarise,
-)
+from common import COVERAGE, QUIET, SHORT_CHAIN, add_run_options, interval_scores, run_all, seed_of
 from scipy import special  # a bare ufunc in a script does not reach joblib's workers
+from tables import show, summarise
 
 import cre_bayes as cb
 
@@ -102,24 +94,21 @@ DESIGNS = {
     f.__name__: f
     for f in (binary, counts, survey, uneven_survey, treated, clusters, clusters_ignored)
 }
-CELLS = [
-    ("binary", "bcf", 500),
-    ("counts", "t", 500),
-    ("counts", "bcf", 60),  # Poisson BART, which is far slower
-    ("survey", "bcf", 1_000),
-    ("clusters", "bcf", 1_000),
-    ("uneven_survey", "bcf", 200),
-    ("treated", "bcf", 100),
-    ("clusters_ignored", "bcf", 50),
-]
+RUNS = {
+    "binary": 100,
+    "counts": 100,
+    "survey": 100,
+    "uneven_survey": 100,
+    "treated": 100,
+    "clusters": 100,
+    "clusters_ignored": 20,
+}
 
 
 def replicate(task):
     make, seed = DESIGNS[task["design"]], seed_of(task)
     table, _, _, roles = make(np.random.default_rng(seed), 1_500)
-    # One short chain gives nearly the intervals of four long ones, and many more replications.
-    short = cb.BCF(chains=1, draws=250) if task["learner"] == "bcf" else task["learner"]
-    model = cb.CausalRuleEnsemble(short, max_depth=2, random_state=seed, **QUIET)
+    model = cb.CausalRuleEnsemble(cb.BCF(**SHORT_CHAIN), max_depth=2, random_state=seed, **QUIET)
     result = model.fit(table, outcome="y", treatment="z", **roles)
     everyone, effect, weights, _ = make(np.random.default_rng(0), POPULATION)
     return interval_scores(result, effect, everyone, weights)
@@ -131,11 +120,11 @@ def main():
     parser.add_argument("--replications", type=int)
     options = parser.parse_args()
     tasks = [
-        {"design": design, "effect": 1, "learner": learner, "seed": options.first_seed + i}
-        for design, learner, count in CELLS
+        {"design": design, "effect": 1, "seed": options.first_seed + i}
+        for design, count in RUNS.items()
         for i in range(options.replications or count)
     ]
-    show("Coverage", summarise(run_all(replicate, tasks, options), ["design", "learner"], COVERAGE))
+    show("Coverage", summarise(run_all(replicate, tasks, options), ["design"], COVERAGE))
 
 
 if __name__ == "__main__":

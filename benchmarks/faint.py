@@ -15,9 +15,8 @@ from common import (
     interval_scores,
     run_all,
     seed_of,
-    show,
-    summarise,
 )
+from tables import show, summarise
 
 import cre_bayes as cb
 

@@ -6,47 +6,17 @@ python benchmarks/real_studies.py --data FOLDER
 import argparse
 from functools import partial
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SHORT_CHAIN, add_run_options, by_search, fit_searches, run_all, show
+from common import SHORT_CHAIN, add_run_options, by_search, fit_searches, run_all
+from studies import ROLES, load
+from tables import show
 
 import cre_bayes as cb
 
-YZ = {"outcome": "y", "treatment": "z"}
-ROLES = {
-    "401k": {"outcome": "nettfa", "treatment": "e401k"},
-    "nhefs": {"outcome": "wt82_71", "treatment": "qsmk"},
-    "welfare": YZ,
-    "hillstrom": {"outcome": "visit", "treatment": "segment", "treated": "Womens E-Mail"},
-    "charitable": YZ | {"propensity": 2 / 3, "subgroups": ["red0 = 1"]},
-    "gusto": YZ,
-    "ist": YZ | {"propensity": 0.5},
-    "rhc": {"outcome": "death_d30", "treatment": "rhc"},
-    "mindsets": {"outcome": "Y", "treatment": "Z", "cluster": "schoolid"},
-    "ihdp": {"outcome": "y", "treatment": "treatment"},
-    "acic2016": YZ,
-}
 KNOWN_MODIFIER = {"401k": "inc", "welfare": "polviews", "hillstrom": "womens"}
 SEEDS, SHORT = 10, "bcf, one short chain"
-
-
-def load(name, folder):
-    def read(stem):
-        return pd.read_csv(Path(folder) / f"{stem}.csv.gz")
-
-    if name in ("401k", "nhefs"):
-        return getattr(cb.datasets, f"load_{name}")()
-    if name == "acic2016":  # the instance whose effect is constant
-        outcomes = read("acic2016_outcomes").query("instance == 2")[["unit", "y", "z"]]
-        return outcomes.merge(read("acic2016_covariates")).drop(columns="unit")
-    table = read(name)
-    if name == "hillstrom":  # its column `email` repeats the treatment
-        return table.query("segment != 'Mens E-Mail'").drop(columns="email")
-    if name == "ihdp":
-        return table.query("replication == replication.min()").filter(regex=r"^(x\d+|y|treatment)$")
-    return table.astype({"C1": "category", "XC": "category"}) if name == "mindsets" else table
 
 
 def replicate(folder, task):
@@ -69,6 +39,7 @@ def replicate(folder, task):
         "leader": f"{leader['rule']}, p = {leader['p_value']:.2g}",
         "heterogeneity": result.heterogeneity.p_value,
         "attention": sorted(set(result.checks().query("status == 'attention'")["check"])),
+        "r_hat": result.diagnostics()["r_hat"].max(),
         "prespecified": result.prespecified().round(4).to_dict("index") or "",
     }
 
@@ -112,6 +83,7 @@ def main():
         "rules",
         "leader",
         "heterogeneity",
+        "r_hat",
         "attention",
         "prespecified",
     ]

@@ -2,7 +2,6 @@
 
     python benchmarks/scale.py application --rows 35331290
     python benchmarks/scale.py continuous --rows 1000000
-    python benchmarks/scale.py rivals --rows 100000
     python benchmarks/scale.py coverage --rows 100000
 
 `application` is the paper's whole application on synthetic data: by region, with rules on
@@ -22,8 +21,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-import sampler
-from common import OUTPUT, interval_scores, mean_and_error, show
+from common import OUTPUT, interval_scores
+from tables import mean_and_error, show
 
 import cre_bayes as cb
 from cre_bayes import ensemble
@@ -115,8 +114,9 @@ def continuous_study(rows, seed):
     return replace(study, data=study.data.assign(**{f"x{11 + j}": x for j, x in enumerate(idle)}))
 
 
-def fit(study, seed):
-    return cb.CausalRuleEnsemble(random_state=seed).fit(study.data, outcome="y", treatment="z")
+def fit(study, seed, search="split"):
+    model = cb.CausalRuleEnsemble(search=search, random_state=seed)
+    return model.fit(study.data, outcome="y", treatment="z")
 
 
 def continuous(options):
@@ -124,18 +124,8 @@ def continuous(options):
     fit(continuous_study(500, 0), 0)  # imports and compiled kernels are no part of the scaling
     meter.seconds.clear()
     with meter.stage("whole fit"):
-        print(fit(study, options.seed))
+        print(fit(study, options.seed, options.search))
     meter.show()
-
-
-def rivals(options):
-    study, rows = continuous_study(options.rows, options.seed), {}
-    fit(continuous_study(500, 0), 0)
-    rows["whole fit: 4 × (100 + 500) draws in each half"] = sampler.timed(lambda: fit(study, 0))[1]
-    two = {"general_params": {"num_threads": 2, "random_seed": 0}}
-    rows["stochtree: BCF's defaults, given the propensity"] = sampler.stochtree_bcf(study, **two)[1]
-    rows["EconML: CausalForestDML's defaults"] = sampler.econml(study, 2)[1]
-    show("Seconds on two threads", pd.Series(rows, name="seconds").rename_axis("run").to_frame())
 
 
 def coverage(options):
@@ -154,7 +144,7 @@ def coverage(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (application, continuous, rivals, coverage)}
+    parts = {part.__name__: part for part in (application, continuous, coverage)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -162,6 +152,7 @@ def main():
     parser.add_argument("--rows", type=int, default=100_000)
     parser.add_argument("--zip-codes", type=int, default=30_000)
     parser.add_argument("--replications", type=int, default=10)
+    parser.add_argument("--search", default="split", help="for `continuous`")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=OUTPUT)
     options = parser.parse_args()

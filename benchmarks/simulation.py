@@ -22,9 +22,8 @@ from common import (
     population,
     run_all,
     seed_of,
-    show,
-    summarise,
 )
+from tables import show, summarise
 
 import cre_bayes as cb
 from cre_bayes import datasets

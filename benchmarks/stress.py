@@ -16,10 +16,9 @@ from common import (
     interval_scores,
     run_all,
     seed_of,
-    show,
-    summarise,
 )
 from hard_designs import DESIGNS, ROWS, population
+from tables import show, summarise
 
 import cre_bayes as cb
 
@@ -38,8 +37,7 @@ def replicate(task):
     truth, learner = np.average(everyone.effect, weights=everyone.weights), task["learner"]
     if learner in RIVALS:
         return _against(truth, *RIVALS[learner](drawn, seed_of(task)))
-    if learner == SHORT:  # Poisson BART would take minutes a fit
-        learner = "t" if "exposure" in drawn.roles else cb.BCF(**SHORT_CHAIN)
+    learner = cb.BCF(**SHORT_CHAIN) if learner == SHORT else learner
     roles = {"outcome": "y", "treatment": "z"} | drawn.roles
     results = fit_searches(
         ["split", "all"], learner, drawn.table, roles, random_state=seed_of(task)
@@ -88,11 +86,16 @@ def least_squares(drawn, seed):
 def doubly_robust_learner(drawn, seed):
     """EconML's, with the linear models of its automatic choice, which are far quicker to fit."""
     from econml.dr import LinearDRLearner
-    from sklearn.linear_model import LassoCV, LogisticRegressionCV
+    from sklearn.linear_model import LassoCV, LogisticRegression
+    from sklearn.model_selection import GridSearchCV
 
     y, z, x, weight = _arrays(drawn)
     x = (x - x.mean(axis=0)) / x.std(axis=0)
-    models = {"model_regression": LassoCV(cv=3), "model_propensity": LogisticRegressionCV(cv=3)}
+    # A grid search, since EconML cannot copy LogisticRegressionCV in recent scikit-learn.
+    ridge = LogisticRegression(max_iter=500)
+    penalty = {"alpha" if "alpha" in ridge.get_params() else "C": np.logspace(-3, 3, 7)}
+    propensity = GridSearchCV(ridge, penalty, scoring="neg_log_loss", cv=3)
+    models = {"model_regression": LassoCV(cv=3), "model_propensity": propensity}
     learner = LinearDRLearner(**models, random_state=seed).fit(y, z, W=x, sample_weight=weight)
     return float(learner.ate()), *map(float, learner.ate_interval())
 
@@ -122,7 +125,7 @@ def report(rows):
 
 
 def runs(cell):
-    return 50 if cell["learner"] == "econml" or cell["effect"] else 200
+    return 50 if cell["effect"] else 200
 
 
 def main():

@@ -1,6 +1,7 @@
 """Covariates as one byte a value, which is all that the trees see of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,13 +53,27 @@ class Binning:
                 codes[j, ~np.isin(x[:, j], points)] = len(points)
             else:
                 codes[j, np.isnan(x[:, j])] = MISSING
+        return Columns(codes, self.bins, self.categorical, self.rules)
+
+    @cached_property
+    def bins(self) -> np.ndarray:
         sizes = np.array([len(points) for points in self.points], np.int64)
-        bins = sizes + np.where(self.categorical, self.has_missing, 1)
-        subsets = 2 ** np.where(self.categorical, bins, 1) - 2
-        thresholds = np.where(self.has_missing, 2 * bins - 1, np.maximum(bins - 1, 1))
-        return Columns(
-            codes, bins, self.categorical, np.where(self.categorical, subsets, thresholds)
-        )
+        return sizes + np.where(self.categorical, self.has_missing, 1)
+
+    @cached_property
+    def rules(self) -> np.ndarray:
+        subsets = 2 ** np.where(self.categorical, self.bins, 1) - 2
+        thresholds = np.where(self.has_missing, 2 * self.bins - 1, np.maximum(self.bins - 1, 1))
+        return np.where(self.categorical, subsets, thresholds)
+
+    def meaning(self, column: int, rule: int) -> tuple[float, tuple[float, ...], bool]:
+        """What a rule sends left: values up to a cut, or some levels; and whether missing ones."""
+        points, bins = self.points[column], int(self.bins[column])
+        if self.categorical[column]:
+            levels = tuple(v for k, v in enumerate(points.tolist()) if (rule + 1) >> k & 1)
+            return -np.inf, levels, bool((rule + 1) >> len(points) & 1)
+        code = rule % bins
+        return float(points[code]) if code < len(points) else np.inf, (), rule >= bins
 
 
 def _cut_points(observed: np.ndarray, values: np.ndarray) -> np.ndarray:

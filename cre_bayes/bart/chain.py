@@ -1,45 +1,37 @@
-"""One chain of Bayesian backfitting: linear terms, forests, then the noise, in turn."""
+"""One chain of Bayesian backfitting."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.bart.forest import Forest
-from cre_bayes.bart.kernels.sweep import Likelihood, advance
-from cre_bayes.bart.linear import Linear, zero_linear
+from cre_bayes.bart.forest import HEAP, Forest
+from cre_bayes.bart.kernels.storage import STORED
+from cre_bayes.bart.kernels.sweep import Trace, advance
+from cre_bayes.bart.likelihood import Likelihood
+from cre_bayes.bart.linear import Linear
+
+REGROWN_SWEEPS = 4  # of grow-from-root, at the start
 
 
-@dataclass(frozen=True)
-class NoisePrior:
-    """An inverse-gamma prior on the variance, with the spread inside collapsed cells added."""
-
-    shape: float
-    scale: float
-
-
+@dataclass
 class Chain:
-    """The Gibbs sampler for `outcome = linear + Σ basis * forest + noise`.
+    """The Gibbs sampler for an outcome whose predictor is `offset + linear + Σ basis * forest`."""
 
-    It is probit if there is no `prior`. The linear terms must start at zero.
-    """
+    forests: list[Forest]
+    linear: Linear
+    data: Likelihood
+    rng: np.random.Generator
+    to_regrow: int = REGROWN_SWEEPS
 
-    def __init__(
-        self,
-        forests: list[Forest],
-        outcome: np.ndarray,
-        weight: np.ndarray,
-        prior: NoisePrior | None,
-        linear: Linear | None = None,
-    ) -> None:
-        self.forests, self.outcome, self.weight, self.prior = forests, outcome, weight, prior
-        self.linear = linear or zero_linear(np.empty((len(outcome), 0)), [], [], weight)
-        self.latent = np.array(outcome, np.float64)
-        self.residual = self.latent - sum(forest.basis * forest.fit for forest in forests)
-        self.noise = 1.0
-
-    def advance(self, rng: np.random.Generator, sweeps: int = 1, regrown: int = 0) -> None:
-        prior = self.prior or NoisePrior(0, 0)
-        rows = self.outcome, self.weight, self.latent, self.residual
-        data = Likelihood(*rows, self.prior is None, float(prior.shape), float(prior.scale))
-        forests, seed = tuple(self.forests), int(rng.random() * 2**32)
-        self.noise = advance(forests, self.linear, data, self.noise, sweeps, regrown, seed)
+    def advance(self, draws: int, thin: int) -> Trace:
+        """Take `thin` sweeps for each of some draws."""
+        room = draws * HEAP * max(len(forest.nodes) for forest in self.forests)
+        trace = Trace(
+            np.empty((len(self.forests), room), STORED),  # mostly never touched
+            np.zeros((len(self.forests), draws + 1), np.int64),
+            np.empty((draws, len(self.linear.coefficients))),
+            np.empty(draws),
+        )
+        advance(tuple(self.forests), self.linear, self.data, thin, self.to_regrow, trace, self.rng)
+        self.to_regrow = max(0, self.to_regrow - draws * ((thin + 1) // 2))
+        return trace._replace(nodes=trace.nodes[:, : trace.ends.max()].copy())

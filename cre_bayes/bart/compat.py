@@ -5,8 +5,10 @@ PyMC 6, PyMC-BART 0.13 (sampler in Rust) and ArviZ 1. Imports are inside the fun
 reading a result's `idata` does not load PyMC.
 """
 
+import sys
+import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
@@ -84,6 +86,58 @@ def without_tree_server() -> Iterator[None]:
         module.Manager = original
 
 
+def value_of(given: Any) -> np.ndarray:
+    """An array, or the value of a graph of data alone, without compiling it."""
+    from pytensor.compile.mode import Mode
+
+    if hasattr(given, "get_value"):
+        return np.asarray(given.get_value(borrow=True))
+    if not hasattr(given, "owner"):
+        return np.asarray(given)
+    return np.asarray(given.eval(mode=Mode("py", "None")) if given.owner else given.data)
+
+
+def clear_trees(op: Any) -> None:
+    """Empty a BART variable's store, and let PyMC-BART's tools read what `store_trees` adds."""
+    del op.all_trees[:]
+    if _rust_sampler():
+        import pymc_bart.pymc_bart as rust
+        from bartrs.bartrs import PosteriorSampler
+        from pymc_bart.utils import _posterior_sampler_cache
+
+        def from_history(batches: Any, first: Any, *sizes: int) -> Any:
+            ours = hasattr(first, "sample_posterior")
+            return first if ours else PosteriorSampler.from_history(batches, first, *sizes)
+
+        rust.PosteriorSampler = SimpleNamespace(from_history=from_history)
+        type(op).n_outputs = 1
+        for key in (id(op), id(type(op))):
+            _posterior_sampler_cache.pop(key, None)
+
+
+def store_trees(op: Any, draws: Any) -> None:
+    """The newer PyMC-BART stores whole chains, and the older one draws."""
+    op.all_trees.append((draws, None) if _rust_sampler() else [[draws]])
+
+
+def draw_prior_with(op: Any, prior: Callable[[Any, np.random.Generator], np.ndarray]) -> None:
+    """A BART variable gives a constant before sampling, and its posterior afterwards, whichever
+    was asked for. Only the caller tells which that was."""
+    inherited = type(op).rng_fn.__func__
+
+    def rng_fn(cls: Any, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
+        callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(sys._getframe()))
+        if "sample_posterior_predictive" not in callers:
+            return prior(cls, rng)
+        if not len(cls.all_trees):
+            raise ValueError(
+                "This model holds no trees: sample it to the end in this process first."
+            )
+        return inherited(cls, rng, *inputs)
+
+    type(op).rng_fn = classmethod(rng_fn)
+
+
 def split_rule(one_hot: bool) -> Any:
     if _rust_sampler():
         return "OneHotSplit" if one_hot else "ContinuousSplit"
@@ -111,11 +165,6 @@ def pgbart_columns(
 
 def splits_by_level(rule: Any) -> bool:
     return "Continuous" not in str(rule)
-
-
-def sample_options() -> dict[str, Any]:
-    """Keep `pm.sample` from logging, where it can be told so."""
-    return {"quiet": True} if _rust_sampler() else {}
 
 
 def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:

@@ -28,7 +28,6 @@ HYPER = np.dtype(
         ("level", np.float64),  # added to the trees, so that they may shrink to nothing
         ("scale", np.float64),  # prior standard deviation of the sum of the trees
         ("concentration", np.float64),  # of the Dirichlet prior on split variables
-        ("centre", np.float64),  # prior mean of the level
         ("spread", np.float64),  # prior scale of the level and of `scale`
         ("noise", np.float64),  # variance of the outcome
         ("splits", np.int64),
@@ -47,6 +46,11 @@ class TreePrior:
     centre: float
     spread: float
 
+    @property
+    def split_chances(self) -> np.ndarray:
+        """By depth."""
+        return np.append(self.alpha * (1.0 + np.arange(MAX_DEPTH)) ** -self.beta, 0.0)
+
 
 class Forest(NamedTuple):
     columns: Columns
@@ -55,7 +59,7 @@ class Forest(NamedTuple):
     basis: np.ndarray  # the forest enters the mean as basis * fit
     weight: np.ndarray  # row weight * basis²
     nodes: np.ndarray  # tree × heap
-    leaf_of: np.ndarray  # tree × row
+    leaf_of: np.ndarray  # tree × row, padded with 0 to a multiple of eight rows
     uses: np.ndarray  # splits on each column
     hyper: np.ndarray
     fit: np.ndarray
@@ -64,43 +68,46 @@ class Forest(NamedTuple):
     trial: np.ndarray
     order: np.ndarray
     leaves: np.ndarray
+    splits: np.ndarray
     twigs: np.ndarray  # nodes whose children are both leaves
     shifts: np.ndarray
-    histogram: np.ndarray
+    gains: np.ndarray  # by leaf: the weight and total that a move would bring
+    moved: np.ndarray
 
 
 def plant(columns: Columns, prior: TreePrior, basis: np.ndarray, weight: np.ndarray) -> Forest:
-    """A forest of single leaves that predicts the prior's centre."""
+    """A forest of single leaves. It leaves out the prior's centre, which may dwarf its spread."""
     width, rows = columns.codes.shape
-    weight = weight * basis**2
+    weight = (weight * basis**2).astype(np.float32)
+    leaf_of = np.zeros((prior.trees, rows + -rows % 8), np.uint8)
+    leaf_of[:, :rows] = ROOT
     nodes = np.zeros((prior.trees, HEAP), NODE)
     nodes["column"] = LEAF
-    nodes["weight"][:, ROOT] = weight.sum()
-    hyper = np.array(
-        [(prior.centre, prior.spread / 2, width, prior.centre, prior.spread, 1.0, 0)], HYPER
-    )
+    nodes["weight"][:, ROOT] = weight.sum(dtype=float)
+    hyper = np.array([(0.0, prior.spread / 2, width, prior.spread, 1.0, 0)], HYPER)
     return Forest(
         columns=columns,
         column_prior=prior.column_prior / prior.column_prior.sum(),
         split_odds=_split_odds(prior),
-        basis=np.array(basis, np.float64),
+        basis=np.array(basis, np.float32),
         weight=weight,
         nodes=nodes,
-        leaf_of=np.full((prior.trees, rows), ROOT, np.uint8),
+        leaf_of=leaf_of,
         uses=np.zeros(width, np.int64),
         hyper=hyper,
-        fit=np.full(rows, prior.centre),
-        residual=np.zeros(rows),
-        trial=np.zeros(rows, np.uint8),
+        fit=np.zeros(rows, np.float32),
+        residual=np.zeros(rows, np.float32),
+        trial=np.zeros_like(leaf_of[0]),
         order=np.zeros(HEAP, np.uint8),
-        leaves=np.zeros(HEAP, np.uint8),
+        leaves=np.zeros(HEAP, np.int32),
+        splits=np.zeros(HEAP, np.uint8),
         twigs=np.zeros(HEAP, np.uint8),
         shifts=np.zeros(HEAP),
-        histogram=np.zeros((256, 2)),
+        gains=np.zeros((HEAP, 2)),
+        moved=np.zeros(rows + 8, np.uint32),
     )
 
 
 def _split_odds(prior: TreePrior) -> np.ndarray:
-    splits = prior.alpha * (1.0 + np.arange(MAX_DEPTH + 1)) ** -prior.beta
-    splits[MAX_DEPTH] = 0.0
+    splits = prior.split_chances
     return np.log(splits[:-1]) + 2 * np.log1p(-splits[1:]) - np.log1p(-splits[:-1])

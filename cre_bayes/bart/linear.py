@@ -30,14 +30,13 @@ def zero_linear(
     """Terms that add nothing yet, from a rows × slopes design and each category's levels."""
     rows, slopes = design.shape
     eigenvalues, eigenvectors = np.linalg.eigh(design.T @ (design * weight[:, None]))
-    masses = [np.bincount(level, weight, size) for level, size in zip(levels, sizes, strict=True)]
     starts = np.cumsum([0, slopes, *sizes])
     return Linear(
         design=np.ascontiguousarray(design.T, np.float32),
         rotation=np.ascontiguousarray(eigenvectors.T),
         levels=np.array(levels, np.int32).reshape(len(sizes), rows),
         starts=starts,
-        information=np.concatenate([eigenvalues.clip(0), *masses]),
+        information=np.r_[eigenvalues.clip(0), np.zeros(sum(sizes))],
         coefficients=np.zeros(starts[-1]),
         scales=np.full(len(sizes) + 1, 0.5),
         sums=np.zeros(starts[-1]),
@@ -50,4 +49,5 @@ def restarted(linear: Linear) -> Linear:
     """For a new chain, sharing the arrays that no kernel changes."""
     names = ("coefficients", "sums", "rotated", "weighted")
     zeros = {name: np.zeros_like(getattr(linear, name)) for name in names}
-    return linear._replace(scales=np.full_like(linear.scales, 0.5), **zeros)
+    scales, information = np.full_like(linear.scales, 0.5), linear.information.copy()
+    return linear._replace(scales=scales, information=information, **zeros)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.spec import SLOPES, ForestSpec, LinearSpec, ModelSpec, intercepts_name
+from cre_bayes.bart.trees import draw_prior
 
 compat.arviz()  # first, so that PyMC's import of it is quiet
 
@@ -18,21 +19,33 @@ GRAPH_LOCK = threading.RLock()
 
 
 def build_model(spec: ModelSpec) -> pm.Model:
+    """For this package's own chains, which keep their trees themselves."""
+    with GRAPH_LOCK, compat.without_tree_server():
+        return _model(spec)
+
+
+def model_for_user(spec: ModelSpec) -> pm.Model:
+    """With PyMC-BART's store of trees, and forests that can be drawn from their prior."""
+    with GRAPH_LOCK:
+        model = _model(spec)
+    for forest in spec.forests:
+        compat.draw_prior_with(model[forest.name].owner.op, draw_prior)
+    return model
+
+
+def _model(spec: ModelSpec) -> pm.Model:
     rows = len(spec.outcome)
-    with GRAPH_LOCK, compat.without_tree_server(), pm.Model(model=None) as model:
+    with pm.Model(model=None) as model:
         parts = [_forest(forest, rows) for forest in spec.forests] + _linear(spec.linear)
         mean = sum(parts[1:], parts[0])
-        if spec.likelihood != "gaussian":  # PyMC needs one variable to record, even if small
-            pm.Deterministic("average", mean.mean())
-        weight = pm.Data("weight", spec.weight)
         if spec.likelihood == "gaussian":
-            _gaussian(spec, mean, weight)
+            _gaussian(spec, mean)
         elif spec.likelihood == "probit":
+            pm.Deterministic("average", mean.mean())  # PyMC needs one small variable to record
             chance = pm.math.clip(pm.math.invprobit(mean), 1e-12, 1 - 1e-12)
             pm.Bernoulli("outcome", p=chance, observed=spec.outcome)
         else:
-            events = pm.Poisson.dist(spec.exposure * pm.math.exp(mean))
-            pm.Potential("outcome", weight * pm.logp(events, spec.outcome))
+            _counts(spec, mean)
     return model
 
 
@@ -45,7 +58,8 @@ def _forest(forest: ForestSpec, rows: int) -> TensorVariable:
         alpha=forest.alpha,
         beta=forest.beta,
         split_rules=[compat.split_rule(flag) for flag in forest.categorical],
-    )[:rows]
+    )
+    values = values[:rows] if rows < len(forest.x) else values
     return (
         values if forest.basis is None else pm.Data(f"{forest.name}_basis", forest.basis) * values
     )
@@ -54,7 +68,8 @@ def _forest(forest: ForestSpec, rows: int) -> TensorVariable:
 def _linear(linear: LinearSpec) -> list[TensorVariable]:
     terms = []
     if slopes := linear.design.shape[1]:
-        terms.append(pm.Data(f"{SLOPES}_design", linear.design) @ _shrunk(SLOPES, slopes))
+        design = pm.Data(f"{SLOPES}_design", linear.design)
+        terms.append(pm.math.dot(design, _shrunk(SLOPES, slopes)))
     for i, (level, size) in enumerate(zip(linear.levels, linear.sizes, strict=True)):
         name = intercepts_name(i)
         terms.append(_shrunk(name, size)[pm.Data(f"{name}_level", level)])
@@ -73,12 +88,17 @@ def _pilot(forest: ForestSpec) -> np.ndarray:
     return forest.centre + forest.spread * (signs - signs.mean()) / signs.std()
 
 
-def _gaussian(spec: ModelSpec, mean: TensorVariable, weight: TensorVariable) -> None:
+def _gaussian(spec: ModelSpec, mean: TensorVariable) -> None:
     # Vague on the scale of the standardised outcome, even where the noise is a small part of it.
-    variance = pm.InverseGamma(
-        "variance", alpha=1.0, beta=0.01, initval=1.0, default_transform=None
-    )
-    pm.Normal("outcome", mean, pm.math.sqrt(variance / weight), observed=spec.outcome)
-    if spec.within[0]:
-        within = pm.Data("within", np.array(spec.within))
-        pm.Potential("cells", -(within[0] * pm.math.log(variance) + within[1] / variance) / 2)
+    # The spread inside collapsed cells is conjugate, and so joins the prior.
+    freedom, squares = spec.within
+    variance = pm.InverseGamma("variance", alpha=1.0 + freedom / 2, beta=0.01 + squares / 2)
+    sigma = pm.math.sqrt(variance / pm.Data("weight", spec.weight))
+    pm.Normal("outcome", mean, sigma, observed=spec.outcome)
+
+
+def _counts(spec: ModelSpec, mean: TensorVariable) -> None:
+    """A count's variance is its mean + mean² / dispersion."""
+    dispersion = pm.LogNormal("dispersion", np.log(5.0), 1.0) * pm.Data("weight", spec.weight)
+    expected = pm.Data("exposure", spec.exposure) * pm.math.exp(mean)
+    pm.NegativeBinomial("outcome", mu=expected, alpha=dispersion, observed=spec.outcome)

@@ -1,28 +1,82 @@
-"""Chains shared out among workers. Which worker runs a chain does not affect its draws."""
+"""Running chains. Which worker runs one does not affect its draws."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from cre_bayes.bart import compat
+from cre_bayes.bart.chain import Chain
+from cre_bayes.bart.kernels.sweep import Trace
+from cre_bayes.bart.problem import Problem
+from cre_bayes.bart.schedule import is_enough, sweep_cost
 from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
 from cre_bayes.bart.worker import pgbart_in_child
 from cre_bayes.parallel import Runner, Tick
 
+BATCH_COST = 2e8  # between looks at the progress bar and at Ctrl-C: about a fifth of a second
+MOST_IN_BATCH = 100
+
+# From the chains so far, what must have mixed: overall quantities and contrasts, by chain and draw.
+Watch = Callable[[list[ChainDraws]], tuple[np.ndarray, np.ndarray]]
+
 
 def run_chains(
-    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner, watch: Watch
 ) -> list[ChainDraws]:
+    if schedule.sampler == "backfit":
+        return _backfit(spec, schedule, seeds, runner, watch)
     shares = [part.tolist() for part in np.array_split(seeds, min(runner.workers, len(seeds)))]
     steps = len(seeds) * (schedule.tune + schedule.draws)
-    done = runner.map_long(partial(_run_share, spec, schedule), shares, "Sampling", steps)
+    done = runner.map_long(partial(pgbart_in_child, spec, schedule), shares, "Sampling", steps)
     return [chain for share in done for chain in share]
 
 
-def _run_share(
-    spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
+def _backfit(
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner, watch: Watch
 ) -> list[ChainDraws]:
-    if schedule.sampler == "pgbart":
-        return pgbart_in_child(spec, schedule, seeds, tick)
-    from cre_bayes.bart.sampling import backfit_chains  # PyMC takes seconds to import
+    """If the chains have not mixed, the first half of their draws becomes warm-up, every second
+    one of the rest is kept, and they go on at twice the thinning."""
+    problem, chains = _start(spec, seeds)
+    for chain in chains:  # grow-from-root is no Metropolis move, so belongs to the warm-up
+        chain.to_regrow = min(chain.to_regrow, schedule.tune)
+    skip, wanted, thin, cost = schedule.tune, schedule.draws, schedule.thin, sweep_cost(spec)
+    kept: list[list[ChainDraws]] = [[] for _ in chains]
+    while True:
+        batch = int(np.clip(BATCH_COST // (cost * thin), 4, MOST_IN_BATCH))
+        task, steps = partial(_extend, skip, wanted, thin, batch), len(chains) * (skip + wanted)
+        chains, new = zip(*runner.map_long(task, chains, "Sampling", steps), strict=True)  # type: ignore[assignment]
+        found = [
+            ChainDraws.join([*old, *map(problem.draws, traces)])
+            for old, traces in zip(kept, new, strict=True)
+        ]
+        if not schedule.adaptive or is_enough(partial(watch, found), cost * thin * schedule.draws):
+            return found
+        later = np.arange(schedule.draws)[: schedule.draws // 2 : -2][::-1]
+        kept = [[each.take(later)] for each in found]
+        skip, wanted, thin = 0, schedule.draws - len(later), 2 * thin
 
-    return backfit_chains(spec, schedule, seeds, tick)
+
+def _start(spec: ModelSpec, seeds: list[int]) -> tuple[Problem, list[Chain]]:
+    from cre_bayes.bart.graph import read_model  # PyMC takes seconds to import
+    from cre_bayes.bart.model import GRAPH_LOCK, build_model
+
+    with GRAPH_LOCK:
+        reading = read_model(build_model(spec))
+        conditions = list(map(compat.value_of, reading.conditions))
+    problem = Problem.of(reading, conditions[1])
+    streams = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
+    return problem, [problem.start(conditions, rng) for rng in streams]
+
+
+def _extend(
+    skip: int, wanted: int, thin: int, batch: int, chain: Chain, tick: Tick
+) -> tuple[Chain, list[Trace]]:
+    """The chain comes back too, since on a cluster it is a copy."""
+    traces = []
+    for count, keep in ((skip, False), (wanted, True)):
+        for start in range(0, count, batch):
+            trace = chain.advance(size := min(batch, count - start), thin)
+            traces += [trace] * keep
+            tick(size)
+    return chain, traces

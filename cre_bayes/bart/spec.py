@@ -1,6 +1,7 @@
 """What goes into a BART model and what comes out, as plain arrays that can cross processes."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,11 +38,11 @@ class LinearSpec:
 
 @dataclass(frozen=True)
 class ModelSpec:
-    likelihood: str  # "gaussian", "probit" or "poisson"
+    likelihood: str  # "gaussian", "probit" or "negative binomial"
     forests: list[ForestSpec]
     linear: LinearSpec
     outcome: np.ndarray
-    weight: np.ndarray
+    weight: np.ndarray  # a row's precision; for counts, how many rows a cell holds
     exposure: np.ndarray | None = None
     within: tuple[float, float] = (0.0, 0.0)  # degrees of freedom and squares inside cells
 
@@ -52,6 +53,7 @@ class Schedule:
     tune: int
     draws: int
     thin: int = 1
+    adaptive: bool = False  # whether `tune` and `thin` are only where it starts
 
 
 @dataclass
@@ -61,4 +63,25 @@ class ChainDraws:
     forests: dict[str, StoredForests | np.ndarray] = field(default_factory=dict)
     inclusion: dict[str, np.ndarray] = field(default_factory=dict)
     coefficients: dict[str, np.ndarray] = field(default_factory=dict)  # each draws × block
-    sigma: np.ndarray | None = None
+    parameter: np.ndarray | None = None  # the noise variance, or the dispersion of counts
+
+    @classmethod
+    def join(cls, parts: list["ChainDraws"]) -> "ChainDraws":
+        """One part's draws after another's."""
+
+        def joined(values: list) -> Any:
+            if isinstance(values[0], dict):
+                return {name: joined([each[name] for each in values]) for name in values[0]}
+            if isinstance(values[0], StoredForests):
+                return StoredForests.join(values)
+            return None if values[0] is None else np.concatenate(values)
+
+        return cls(**joined([vars(part) for part in parts]))
+
+    def take(self, draws: np.ndarray) -> "ChainDraws":
+        def taken(values: Any) -> Any:
+            if isinstance(values, dict):
+                return {name: taken(each) for name, each in values.items()}
+            return None if values is None else values[draws]
+
+        return ChainDraws(**taken(vars(self)))

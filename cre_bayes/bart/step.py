@@ -1,44 +1,51 @@
 """Conjugate backfitting as a PyMC step method."""
 
-from itertools import count, takewhile
 from typing import Any, ClassVar
 
 import numpy as np
 
 from cre_bayes.bart import compat
-from cre_bayes.bart.binning import Binning
-from cre_bayes.bart.chain import Chain, NoisePrior
-from cre_bayes.bart.forest import TreePrior, plant
-from cre_bayes.bart.linear import restarted, zero_linear
+from cre_bayes.bart.expressions import sources
+from cre_bayes.bart.graph import read_model
 from cre_bayes.bart.model import pm
-from cre_bayes.bart.spec import SLOPES, intercepts_name
+from cre_bayes.bart.problem import Problem
+from cre_bayes.bart.trees import Draws, export
+from cre_bayes.exceptions import require_whole
 
 from pymc.step_methods.compound import BlockedStep  # isort: skip
-from pymc_bart.bart import BARTRV  # isort: skip
 from pymc_bart.utils import _encode_vi  # isort: skip
+from pytensor.tensor import as_tensor_variable  # isort: skip
 
-REGROWN_SWEEPS = 4
+Point = dict[str, np.ndarray]
 
 
 class Backfit(BlockedStep):
-    """A Gibbs step for every variable of a BCF or Causal BART model.
+    """A Gibbs step for the `pymc_bart.BART` variables of a model.
 
-    It reads the covariates, the number of trees, the depth prior, the split rules and the prior
-    on split variables from the model's `pymc_bart.BART` variables, and the rest from the model.
+    The likelihood may be Normal, Bernoulli (logit or probit), Binomial (logit) or NegativeBinomial
+    (log). Its predictor is a sum of the forests, each times any factor, and of any other terms.
+    PyMC assigns the other variables to its own step methods; those of `BCF.model` and
+    `CausalBART.model` are conjugate, and are drawn here.
 
     Parameters
     ----------
     vars : None
-        Only there because PyMC passes it: the step always updates the whole model.
+        Only there because PyMC passes it: the step always updates every forest.
     model : pymc.Model, optional
-        From `BCF.model` or `CausalBART.model`, with a Gaussian or probit likelihood. By default,
-        the model in context.
+        By default, the model in context.
     thin : int
         Sweeps over the trees in each step. Every second one is of the last forest alone.
 
+    Raises
+    ------
+    ValueError
+        With the reason, if the model is of another form.
+
     Examples
     --------
-    >>> with cb.BCF().model(data, outcome="y", treatment="z"):  # doctest: +SKIP
+    >>> with pm.Model():  # doctest: +SKIP
+    ...     mean = pmb.BART("mean", x, y)
+    ...     pm.Normal("y", mean, pm.HalfNormal("sigma", 5), observed=y)
     ...     idata = pm.sample(step=cb.Backfit())
     """
 
@@ -46,100 +53,77 @@ class Backfit(BlockedStep):
     stats_dtypes_shapes: ClassVar[dict] = {"variable_inclusion": (object, [])}  # type: ignore[misc]
 
     def __init__(self, vars: Any = None, *, model: Any = None, thin: int = 1, **_: Any) -> None:
+        require_whole("thin", thin, 1)
         model = pm.modelcontext(model)
-        variables = [rv for rv in model.free_RVs if isinstance(rv.owner.op, BARTRV)]
-        self._blocks = _blocks(model)
-        self._noise_prior = _noise_prior(model, variables, self._blocks)
-        self.vars, self.thin, self.tune = model.value_vars, thin, True
-        self.names = [variable.name for variable in variables]
-        self._outcome = np.array(model.rvs_to_values[model["outcome"]].data, np.float64)
-        self._weight = np.array(model["weight"].get_value(), np.float64)
-        ops = [variable.owner.op for variable in variables]
-        self.binnings = [Binning.learn(op.X, _categorical(op)) for op in ops]
-        self._columns = [
-            binning.apply(op.X) for binning, op in zip(self.binnings, ops, strict=True)
-        ]
-        self._priors = [_tree_prior(op) for op in ops]
-        self._bases = [_basis(model, name, len(self._outcome)) for name in self.names]
-        self._linear = zero_linear(*_linear_terms(model, self._blocks), self._weight)
+        reading = read_model(model)
+        scales = [each for block in reading.blocks for each in (block.scale, block.unscaled)]
+        own = [*reading.forests, *scales, *[reading.parameter] * (reading.parameter is not None)]
+        self.vars, self.thin, self.tune = [model.rvs_to_values[rv] for rv in own], thin, True
+        self._logged = [model.rvs_to_transforms[rv] is not None for rv in own]
+        self._positions = [model.free_RVs.index(forest) for forest in reading.forests]
+        self._ops = [forest.owner.op for forest in reading.forests]
+        conditions, self._given = list(map(as_tensor_variable, reading.conditions)), None
+        if sources(conditions, model.free_RVs):
+            values = model.replace_rvs_by_values(conditions)
+            self._given = model.compile_fn(
+                values, inputs=model.value_vars, on_unused_input="ignore"
+            )
+            self._conditions = self._given(model.initial_point())
+        else:
+            self._conditions = list(map(compat.value_of, conditions))
+        self._problem = Problem.of(reading, self._conditions[1])
+        for op in self._ops:
+            compat.clear_trees(op)
         self.set_rng(np.random.default_rng())
 
     def set_rng(self, rng: Any) -> None:
         """PyMC 5 calls this as each chain starts."""
         self.rng = np.random.default_rng(rng)
-        parts = zip(self._columns, self._priors, self._bases, strict=True)
-        forests = [plant(columns, prior, basis, self._weight) for columns, prior, basis in parts]
-        linear = restarted(self._linear)
-        self.chain = Chain(forests, self._outcome, self._weight, self._noise_prior, linear)
-        self._to_regrow = REGROWN_SWEEPS
+        self.chain = self._problem.start(self._conditions, self.rng)
+        self._kept: list[list] = []
+        self._batch = 1
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """PyMC 6 calls this instead."""
         self.set_rng(rng)
+        self._batch = draws
 
-    def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
-        self.chain.advance(self.rng, self.thin, self._to_regrow if self.tune else 0)
-        self._to_regrow = max(0, self._to_regrow - (self.thin + 1) // 2)
-        point = dict(point)
-        for name, forest in zip(self.names, self.chain.forests, strict=True):
-            point[name] = forest.fit.copy()
-        linear = self.chain.linear
-        for name, block in self._blocks.items():
-            scale, (start, end) = linear.scales[block], linear.starts[block : block + 2]
-            point[f"{name}_scale_log__"] = np.array(np.log(scale))
-            point[f"{name}_unscaled"] = linear.coefficients[start:end] / scale
-        if self._noise_prior is not None:
-            point["variance"] = np.array(self.chain.noise)
-        return point, [{"variable_inclusion": _encode_vi(self.chain.forests[-1].uses.tolist())}]
+    def step(self, point: Point) -> tuple[Point, list[dict]]:
+        if self._given is not None:
+            self._problem.condition(self.chain, self._given(point))
+        self.chain.to_regrow *= self.tune  # it is no Metropolis move
+        self.chain.advance(1, self.thin)
+        if not self.tune:
+            self._keep_trees()
+        drawn = zip(self.vars, self._values(), self._logged, strict=True)
+        new = {v.name: np.asarray(np.log(x) if logged else x, v.dtype) for v, x, logged in drawn}
+        return point | new, [{"variable_inclusion": self._inclusion()}]
 
-
-def _blocks(model: Any) -> dict[str, int]:
-    """The name of each of the model's blocks of coefficients, with its place in `Linear`."""
-    names = takewhile(
-        lambda name: f"{name}_level" in model.named_vars, map(intercepts_name, count())
-    )
-    slopes = {SLOPES: 0} if f"{SLOPES}_design" in model.named_vars else {}
-    return slopes | {name: block for block, name in enumerate(names, 1)}
-
-
-def _linear_terms(model: Any, blocks: dict[str, int]) -> tuple[np.ndarray, list, list[int]]:
-    design = np.empty((len(model["weight"].get_value()), 0))
-    if SLOPES in blocks:
-        design = model[f"{SLOPES}_design"].get_value(borrow=True)
-    pooled = [name for name in blocks if name != SLOPES]
-    levels = [model[f"{name}_level"].get_value() for name in pooled]
-    return design, levels, [model[f"{name}_unscaled"].type.shape[0] for name in pooled]
-
-
-def _noise_prior(model: Any, forests: list, blocks: dict[str, int]) -> NoisePrior | None:
-    linear = [f"{name}_{part}" for name in blocks for part in ("scale", "unscaled")]
-    others = [rv.name for rv in model.free_RVs if rv not in forests and rv.name not in linear]
-    observed = [(rv.name, type(rv.owner.op).__name__) for rv in model.observed_RVs]
-    potentials = {potential.name for potential in model.potentials} - {"cells"}
-    known = bool(forests) and "weight" in model.named_vars and not potentials
-    if known and (observed, others) == ([("outcome", "BernoulliRV")], []):
-        return None
-    if not known or (observed, others) != ([("outcome", "NormalRV")], ["variance"]):
-        raise ValueError(
-            "Backfit samples the Gaussian and probit models that BCF.model and CausalBART.model "
-            "build, with nothing added. Use PyMC-BART's own sampler for this model."
+    def _values(self) -> list[np.ndarray]:
+        """In the order of `vars`."""
+        pairs, linear = (
+            zip(self.chain.forests, self._problem.priors, strict=True),
+            self.chain.linear,
         )
-    node = model["variance"].owner
-    shape, scale = (float(value.data) for value in node.op.dist_params(node))
-    freedom, squares = model["within"].get_value() if "within" in model.named_vars else (0, 0)
-    return NoisePrior(shape + freedom / 2, scale + squares / 2)
+        values = [forest.fit.astype(float) + prior.centre for forest, prior in pairs]
+        for place in self._problem.blocks.values():
+            scale, (start, end) = linear.scales[place], linear.starts[place : place + 2]
+            values += [scale, linear.coefficients[start:end] / scale]
+        return [*values, self.chain.data.parameter[0]][: len(self.vars)]
 
+    def _keep_trees(self) -> None:
+        parts = zip(self.chain.forests, self._problem.binnings, self._problem.priors, strict=True)
+        self._kept.append([export(trees, binning, prior.centre) for trees, binning, prior in parts])
+        if len(self._kept) == self._batch:
+            for op, draws in zip(self._ops, zip(*self._kept, strict=True), strict=True):
+                compat.store_trees(op, Draws(list(draws)))
+            self._kept = []
 
-def _categorical(op: Any) -> np.ndarray:
-    rules = op.split_rules or ["Continuous"] * op.X.shape[1]
-    return np.array([compat.splits_by_level(rule) for rule in rules])
-
-
-def _tree_prior(op: Any) -> TreePrior:
-    columns = op.split_prior if op.split_prior.size else np.ones(op.X.shape[1])
-    return TreePrior(op.m, op.alpha, op.beta, columns, float(op.Y.mean()), float(op.Y.std()))
-
-
-def _basis(model: Any, name: str, rows: int) -> np.ndarray:
-    key = f"{name}_basis"
-    return model[key].get_value() if key in model.named_vars else np.ones(rows)
+    def _inclusion(self) -> Any:
+        """Among several forests, PyMC-BART looks one up by its place in the model's variables."""
+        counts = [_encode_vi(forest.uses.tolist()) for forest in self.chain.forests]
+        if len(counts) == 1:
+            return counts[0]
+        by_place = np.full(max(self._positions) + 1, "", object)
+        by_place[self._positions] = counts
+        return by_place

@@ -51,7 +51,7 @@ def _run(folder: Path, tick: Tick) -> int:
 
 
 def _serve(folder: Path) -> None:
-    from cre_bayes.bart.sampling import pgbart_chains
+    from cre_bayes.bart.pgbart import pgbart_chains
 
     parent = os.getppid()
     with (folder / "steps").open("wb", buffering=0) as steps:

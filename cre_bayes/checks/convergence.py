@@ -62,12 +62,9 @@ def convergence_problem(chains: dict[str, Chains]) -> str | None:
     r_hat, ess = worst(chains)
     if not r_hat > MAX_R_HAT and ess >= MIN_ESS:
         return None
-    remedy = "Raise tune and thin, or draws, as in BCF(tune=500, thin=20)"
+    remedy = "Raise tune and thin, or draws, as in BCF(tune=500, thin=100)"
     if any(each.sampler == "pgbart" for each in chains.values()):
-        counts = any(each.likelihood == "poisson" for each in chains.values())
-        remedy = "Raise tune and draws, or " + (
-            "compare with learner='t'" if counts else "use sampler='backfit'"
-        )
+        remedy = "Raise tune and draws, or use sampler='backfit'"
     low_ess = f"down to {ess:.0f} (limit {MIN_ESS})"
     figures = (
         f"ESS is {low_ess}"

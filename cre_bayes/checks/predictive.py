@@ -27,7 +27,10 @@ def simulate_outcomes(half: Half, seed: int) -> Predictive | None:
     observed = study.outcome
     if study.about.family == "count":
         time = study.exposure * study.count
-        observed, simulated = np.round(observed * time), rng.poisson(mean * time) * 1.0
+        assert posterior.dispersion is not None
+        size = posterior.dispersion.ravel()[draws, None] * study.count
+        observed = np.round(observed * time)
+        simulated = rng.poisson(rng.gamma(size, mean * time / size)) * 1.0
     elif study.about.family == "binary":
         simulated = rng.binomial(study.count.astype(int), mean.clip(0, 1)) / study.count
     else:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,15 +16,16 @@ from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_choice, require_whole
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.features import Features, without_missing
-from cre_bayes.learners.fitted import Fitted, batches
+from cre_bayes.learners.fitted import Fitted, batches, spaced
 from cre_bayes.learners.linear_terms import LinearTerms
-from cre_bayes.learners.link import Link, likelihood_for
-from cre_bayes.learners.posterior import Arms, BartPosterior, forest_at, summarise
+from cre_bayes.learners.link import COUNTS, Link, likelihood_for
+from cre_bayes.learners.posterior import Arms, BartPosterior, Draws, forest_at, summarise
 from cre_bayes.learners.precision import tamed
 from cre_bayes.parallel import Runner, spawn
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
 SCHEDULES = {"backfit": (100, 500), "pgbart": (150, 200)}
+WATCHED_ROWS = 400
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class _Bayesian(Learner):
     chains: int
     trees: int
     sampler: str
+    depth_prior: tuple[float, float]
+    scale: float
     _extra_input: ClassVar[str]
 
     def model(
@@ -80,7 +84,7 @@ class _Bayesian(Learner):
         -------
         pymc.Model
         """
-        from cre_bayes.bart.model import build_model
+        from cre_bayes.bart.model import model_for_user
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, seed = self._prepare(data, given, random_state, Runner())
@@ -89,7 +93,7 @@ class _Bayesian(Learner):
         rows = self._inputs(study, features, propensity.scores)
         link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
         forests = self._forests(rows, rows.take(slice(0)), link)
-        return build_model(link.model(study, forests, terms.spec(study)))
+        return model_for_user(link.model(study, forests, terms.spec(study)))
 
     def _terms(self, study: Study, features: Features) -> LinearTerms:
         return LinearTerms.learn(study, features, self._extra_input == "treatment")
@@ -110,11 +114,7 @@ class _Bayesian(Learner):
         require_whole("thin", schedule.thin, 1)
         require_whole("chains", self.chains, 1)
         require_whole("trees", self.trees, 1, 2_000)
-        if schedule.sampler == "backfit" and study.about.family == "count":
-            raise ValueError(
-                "A Poisson likelihood is not conjugate, so counts cannot use sampler='backfit'. "
-                "Use sampler='auto', or learner='t' for speed."
-            )
+        _check_prior("depth_prior", self.depth_prior, "scale", self.scale)
         if schedule.sampler == "pgbart":
             if schedule.thin != 1:
                 raise ValueError("thin is for sampler='backfit'; raise draws instead.")
@@ -124,12 +124,14 @@ class _Bayesian(Learner):
         return self.propensity_model is None
 
     def _schedule(self, study: Study) -> Schedule:
-        automatic = "pgbart" if study.about.family == "count" else "backfit"
-        sampler = automatic if self.sampler == "auto" else self.sampler
+        sampler = "backfit" if self.sampler == "auto" else self.sampler
+        adaptive = sampler == "backfit" and self.tune is None and self.thin is None
         # Sweeps are nearly free on few rows; on many, the bootstrap outweighs the chains' error.
         thin = 1 if sampler == "pgbart" else int(np.clip(40_000 // len(study), 2, 12))
-        given = zip((self.tune, self.draws, self.thin), (*SCHEDULES[sampler], thin), strict=True)
-        return Schedule(sampler, *(default if own is None else own for own, default in given))
+        defaults = (*SCHEDULES[sampler], 2 if adaptive else thin)
+        given = zip((self.tune, self.draws, self.thin), defaults, strict=True)
+        tune, draws, thin = (default if own is None else own for own, default in given)
+        return Schedule(sampler, tune, draws, thin, adaptive)
 
     def _inputs(self, study: Study, features: Features, propensity: np.ndarray) -> Inputs:
         x, categorical, _ = features.for_trees(study.x)
@@ -169,8 +171,10 @@ class _Bayesian(Learner):
             link, terms = Link.of(own, likelihood_for(study)), self._terms(own, features)
             others = wanted if schedule.sampler == "pgbart" else wanted.take(slice(0))
             spec = link.model(own, self._forests(rows, others, link), terms.spec(own))
-            chains = run_chains(spec, schedule, spawn(stream, self.chains), runner)
-            models.append(Sampled(chains, link, terms, len(own), float(rows.treatment.mean())))
+            empty = Sampled([], link, terms, len(own), float(rows.treatment.mean()))
+            watch = partial(self._watched, empty, rows.take(spaced(len(own), WATCHED_ROWS)))
+            chains = run_chains(spec, schedule, spawn(stream, self.chains), runner, watch)
+            models.append(replace(empty, chains=chains))
             parts.append((target, self._arms(models[-1], wanted)))
         posterior = BartPosterior(
             study.treatment,
@@ -179,12 +183,27 @@ class _Bayesian(Learner):
             (self.chains, schedule.draws),
             schedule.sampler,
             models[0].link.likelihood,
-            _sigma(models),
+            *_parameters(models),
             sum(_inclusion(model, study) for model in models),  # type: ignore[arg-type]
             list(models[0].chains[0].forests),
             self._extra_input,
         )
         return posterior, models
+
+    def _watched(
+        self, empty: Sampled, rows: Inputs, chains: list[ChainDraws]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What must mix: sigma, the average effect, and contrasts such as the rules will make."""
+        shape = len(chains), len(next(iter(chains[0].inclusion.values())))
+        control, treated = self._arms(replace(empty, chains=chains), rows)(
+            np.arange(np.prod(shape))
+        )
+        effect = treated - control
+        groups = np.array_split(np.argsort(effect.mean(axis=0), kind="stable"), 4)
+        means = np.array([effect[:, group].mean(axis=1, dtype=float) for group in groups])
+        overall = [means.mean(axis=0)]
+        overall += [np.ravel([c.parameter for c in chains])] * (empty.link.likelihood == "gaussian")
+        return np.reshape(overall, (-1, *shape)), (means - overall[0]).reshape(-1, *shape)
 
     def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:
         matrix, categorical, _ = sampled.terms.features.for_trees(x)
@@ -203,18 +222,25 @@ class BCF(_Bayesian):
 
     Parameters
     ----------
-    draws, tune : int, optional
-        Draws kept and discarded in each chain. The defaults depend on the sampler.
-    thin : int, optional
-        Backfitting sweeps for each draw: by default from 12 on few rows to 2 on many. The
-        prognostic forest sits out every second one.
+    draws : int, optional
+        Draws kept in each chain: by default 500, or 200 with "pgbart".
+    tune, thin : int, optional
+        Draws discarded at the start, and backfitting sweeps for each draw. If neither is given,
+        both grow until the chains have mixed or a budget is spent. If one is, the other is fixed
+        too: `tune` at 100 (150 with "pgbart"), and `thin` from 12 on few rows to 2 on many.
     chains : int
     trees, effect_trees : int
         Trees in the prognostic and the effect forest.
     sampler : {"auto", "backfit", "pgbart"}
-        "auto" is conjugate backfitting, or PyMC-BART's particle sampler for counts.
+        "auto" is conjugate backfitting. "pgbart" is PyMC-BART's particle sampler.
     propensity_model : scikit-learn classifier, optional
         As for `SLearner`.
+    depth_prior, effect_depth_prior : (float, float)
+        `(alpha, beta)`: a node at depth d splits with the chance `alpha * (1 + d) ** -beta`.
+        The BCF paper's effect forest has (0.25, 3).
+    scale, effect_scale : float
+        The scale of the half-normal prior on a forest's standard deviation: in standard deviations
+        of a continuous outcome, and otherwise in probits or log rates.
     """
 
     _extra_input = "propensity score"
@@ -230,24 +256,33 @@ class BCF(_Bayesian):
         effect_trees: int = 20,
         sampler: str = "auto",
         propensity_model: Any = None,
+        depth_prior: tuple[float, float] = (0.95, 2.0),
+        effect_depth_prior: tuple[float, float] = (0.95, 2.0),
+        scale: float = 1.0,
+        effect_scale: float = 1.0,
     ) -> None:
         self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
         self.trees, self.effect_trees = trees, effect_trees
+        self.depth_prior, self.effect_depth_prior = depth_prior, effect_depth_prior
+        self.scale, self.effect_scale = scale, effect_scale
         self.sampler, self.propensity_model = sampler, propensity_model
 
     def _check(self, study: Study) -> None:
         super()._check(study)
         require_whole("effect_trees", self.effect_trees, 1, 2_000)
+        _check_prior(
+            "effect_depth_prior", self.effect_depth_prior, "effect_scale", self.effect_scale
+        )
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
         x = np.vstack([part.beside(part.propensity) for part in (rows, others)])
         # Centring the treatment keeps the forests from trading off against each other.
         flags, basis = np.append(rows.categorical, False), rows.treatment - rows.treatment.mean()
+        prognostic = self.trees, *self.depth_prior, link.centre, self.scale
+        effect = self.effect_trees, *self.effect_depth_prior, 0.0, self.effect_scale
         return [
-            ForestSpec("prognostic", x, flags, self.trees, 0.95, 2.0, link.centre, 1.0),
-            ForestSpec(
-                "effect", x[:, :-1], flags[:-1], self.effect_trees, 0.95, 2.0, 0.0, 1.0, basis
-            ),
+            ForestSpec("prognostic", x, flags, *prognostic),
+            ForestSpec("effect", x[:, :-1], flags[:-1], *effect, basis),
         ]
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
@@ -256,19 +291,13 @@ class BCF(_Bayesian):
         )
         effect = forest_at(sampled.chains, "effect", rows.x, sampled.rows)
         linear = sampled.terms.at(sampled.chains, rows.covariates)
-
-        def arms(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            gap = effect(draws)
-            control = prognostic(draws) + linear(draws)[0] - sampled.treated * gap
-            return sampled.link.expected(control), sampled.link.expected(control + gap)
-
-        return arms
+        return partial(_bcf_arms, prognostic, effect, linear, sampled.treated, sampled.link)
 
 
 class CausalBART(_Bayesian):
     """Causal BART (Hill 2011): one forest on the covariates and the treatment.
 
-    It has linear terms as `BCF` does. Parameters are as for `BCF`, without `effect_trees`.
+    It has linear terms as `BCF` does. Parameters are as for `BCF`, without the effect forest's.
     """
 
     _extra_input = "treatment"
@@ -283,14 +312,18 @@ class CausalBART(_Bayesian):
         trees: int = 50,
         sampler: str = "auto",
         propensity_model: Any = None,
+        depth_prior: tuple[float, float] = (0.95, 2.0),
+        scale: float = 1.0,
     ) -> None:
         self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
         self.trees, self.sampler, self.propensity_model = trees, sampler, propensity_model
+        self.depth_prior, self.scale = depth_prior, scale
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
         x = np.vstack([rows.beside(rows.treatment), others.beside(0.0), others.beside(1.0)])
         flags = np.append(rows.categorical, True)
-        return [ForestSpec("response", x, flags, self.trees, 0.95, 2.0, link.centre, 1.0)]
+        prior = self.trees, *self.depth_prior, link.centre, self.scale
+        return [ForestSpec("response", x, flags, *prior)]
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
         control, treated = (
@@ -299,13 +332,33 @@ class CausalBART(_Bayesian):
             )
             for arm in (0, 1)
         )
-        linear, expected = sampled.terms.at(sampled.chains, rows.covariates), sampled.link.expected
+        linear = sampled.terms.at(sampled.chains, rows.covariates)
+        return partial(_bart_arms, control, treated, linear, sampled.link)
 
-        def arms(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            terms = linear(draws)
-            return expected(control(draws) + terms[0]), expected(treated(draws) + terms[1])
 
-        return arms
+def _bcf_arms(
+    prognostic: Draws, effect: Draws, linear: Arms, treated: float, link: Link, draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    gap = effect(draws)
+    control = prognostic(draws) + linear(draws)[0] - treated * gap
+    return link.expected(control), link.expected(control + gap)
+
+
+def _bart_arms(
+    control: Draws, treated: Draws, linear: Arms, link: Link, draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    terms = linear(draws)
+    return link.expected(control(draws) + terms[0]), link.expected(treated(draws) + terms[1])
+
+
+def _check_prior(name: str, depth: Any, scale_name: str, scale: Any) -> None:
+    pair = np.shape(depth) == (2,) and all(isinstance(each, Real) for each in depth)
+    if not (pair and 0 < depth[0] < 1 and 0 < depth[1] < np.inf):
+        raise ValueError(
+            f"{name} must be (alpha, beta), with 0 < alpha < 1 and beta > 0; got {depth!r}."
+        )
+    if not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
+        raise ValueError(f"{scale_name} must be a positive number; got {scale!r}.")
 
 
 def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
@@ -313,10 +366,16 @@ def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
     return replace(fitted, residual=fitted.residual + (study.outcome - seen.outcome))
 
 
-def _sigma(models: list[Sampled]) -> np.ndarray | None:
-    if models[0].link.likelihood != "gaussian":
-        return None
-    return np.mean([m.link.scale * np.array([c.sigma for c in m.chains]) for m in models], axis=0)
+def _parameters(models: list[Sampled]) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Draws of sigma and of the dispersion, each averaged over the models that have one."""
+    likelihood, values = (
+        models[0].link.likelihood,
+        [[c.parameter for c in m.chains] for m in models],
+    )
+    if likelihood == "gaussian":
+        scales = np.array([model.link.scale for model in models])[:, None, None]
+        return (scales * np.sqrt(np.array(values))).mean(axis=0), None
+    return None, np.array(values).mean(axis=0) if likelihood == COUNTS else None
 
 
 def _inclusion(model: Sampled, study: Study) -> np.ndarray:

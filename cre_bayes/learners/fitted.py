@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-BATCH_VALUES = 2_000_000  # draws × cells held at once, for each thread
+BATCH_VALUES = 200_000  # draws × cells held at once by a thread: few enough to stay in cache
 
 
 class Posterior(Protocol):
@@ -16,6 +16,7 @@ class Posterior(Protocol):
     sampler: str
     likelihood: str
     sigma: np.ndarray | None
+    dispersion: np.ndarray | None  # of counts, whose variance is mean + mean² / dispersion
     precision: np.ndarray  # a row's noise has the variance sigma² / precision
     inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
     forests: list[str]

@@ -1,6 +1,7 @@
 """The slopes and pooled intercepts that stand beside a Bayesian learner's forests."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -43,24 +44,26 @@ class LinearTerms:
             return np.concatenate([chain.coefficients[name] for chain in chains])
 
         design, slopes = self._design(x, np.zeros(len(x))), block(SLOPES)
-        step = slopes[:, -1:] / self.scaler.scale[-1] * self.with_treatment
+        step = slopes[:, -1:] / self.scaler.scale[-1] if self.with_treatment else None
         # A level without rows is predicted by its prior mean, not by draws from its prior.
         pooled = [
             (block(intercepts_name(i)) * seen, self.features.levels(x, j))
             for i, (j, seen) in enumerate(self.seen.items())
         ]
-
-        def arms(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            control = slopes[draws] @ design.T
-            for intercepts, level in pooled:
-                control += intercepts[draws][:, level]
-            return control, control + step[draws] if self.with_treatment else control
-
-        return arms
+        return partial(_arms, design, slopes.astype(np.float32), step, pooled)
 
     def _design(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
         columns = _columns(self.features, x, treatment if self.with_treatment else None)
-        return self.scaler.apply(columns).astype(np.float64)
+        return self.scaler.apply(columns)
+
+
+def _arms(
+    design: np.ndarray, slopes: np.ndarray, step: np.ndarray | None, pooled: list, draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    control = slopes[draws] @ design.T
+    for intercepts, level in pooled:
+        control += intercepts[draws][:, level]
+    return control, control if step is None else control + step[draws]
 
 
 def _columns(features: Features, x: np.ndarray, treatment: np.ndarray | None) -> np.ndarray:

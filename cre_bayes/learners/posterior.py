@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,13 +22,11 @@ Arms = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the same, for co
 
 def forest_at(chains: list[ChainDraws], name: str, x: np.ndarray, start: int) -> Draws:
     """A forest at the rows `x`. PGBART stores no trees, so `x` was in its model, from `start`."""
-    stored = [chain.forests[name] for chain in chains]
+    stored: list = [chain.forests[name] for chain in chains]
     if isinstance(stored[0], StoredForests):
-        trees = [draw for chain in stored for draw in chain.draws]  # type: ignore[union-attr]
-        forests, columns = StoredForests(stored[0].binning, trees), stored[0].binning.apply(x)
-        return lambda draws: forests.predict(columns, draws)
-    values = np.concatenate([chain[:, start : start + len(x)] for chain in stored])  # type: ignore[index]
-    return lambda draws: values[draws].astype(np.float64)
+        return partial(StoredForests.join(stored).predict, stored[0].binning.apply(x))
+    values = np.concatenate([chain[:, start : start + len(x)] for chain in stored])
+    return partial(np.take, values, axis=0)
 
 
 @dataclass
@@ -39,6 +38,7 @@ class BartPosterior:
     sampler: str
     likelihood: str
     sigma: np.ndarray | None
+    dispersion: np.ndarray | None
     inclusion: np.ndarray
     forests: list[str]
     extra_input: str
@@ -60,7 +60,7 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
     draws = spaced(total, min(total, DRAWS_FOR_MEAN))
     if total * len(study) <= KEPT_VALUES:
         draws = np.arange(total)
-        parts = local.map(posterior.at, batches(draws, 16 * len(study)), "Predicting")
+        parts = local.map(posterior.at, batches(draws, len(study)), "Predicting")
         posterior.kept = np.vstack([p[0] for p in parts]), np.vstack([p[1] for p in parts])
 
     def sums(share: np.ndarray) -> np.ndarray:
@@ -85,7 +85,6 @@ def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.nda
     """The variance of one row's outcome. Posterior variance over this is the row's leverage."""
     if posterior.sigma is not None:
         return np.mean(posterior.sigma**2) / study.row_weight
-    variance = (
-        fitted * (1 - fitted) if posterior.likelihood == "probit" else fitted / study.exposure
-    )
-    return np.maximum(variance, 1e-12)
+    if posterior.dispersion is None:
+        return np.maximum(fitted * (1 - fitted), 1e-12)
+    return np.maximum(fitted / study.exposure + fitted**2 / posterior.dispersion.mean(), 1e-12)

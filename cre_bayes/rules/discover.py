@@ -261,11 +261,12 @@ class _Pool:
         """A faint modifier is best tested alone: a longer rule that fits better is mostly noise."""
         evidence, prices = self.evidence, self.prices
         residual, floor = self.refiner.residuals([])([]), prices.floor * evidence.weight
-        by_cell, log_odds = (evidence.count, evidence.weight, residual, prices.squares, floor), {}
+        by_cell = evidence.count, evidence.weight, residual, prices.squares, floor
+        log_odds: dict[Rule, float] = {}
         for variable, values in evidence.columns.items():
             found = single_conditions(variable, values, by_cell, self.budget, self.settings)
             log_odds |= dict(list(found.items())[:1])
-        gains = Fits(*self._sums(heads)).explained([])[1] if heads else []
+        gains = Fits(*self._sums(heads)).explained([])[1] if heads else np.empty(0)
         rest = (
             gain / (2 * prices.noise(head)) + np.log(self.budget.share(head))
             for head, gain in zip(heads, gains, strict=True)

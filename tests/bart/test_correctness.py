@@ -1,21 +1,26 @@
 """A subtly wrong sampler looks fine, so these compare it with what is known exactly."""
 
+import re
 from collections import Counter
 from itertools import product
 
 import numpy as np
 import pytest
-from numba import njit
+from numba import jit, njit
 from scipy import stats
-from scipy.special import gammaln
+from scipy.special import expit, gammaln
 
 from cre_bayes.bart.binning import Binning
-from cre_bayes.bart.chain import Chain, NoisePrior
+from cre_bayes.bart.chain import Chain
 from cre_bayes.bart.forest import LEAF, ROOT, TreePrior, plant
-from cre_bayes.bart.kernels import hyper
+from cre_bayes.bart.kernels import hyper, latent, moves
+from cre_bayes.bart.kernels import rows as passes
 from cre_bayes.bart.kernels.moves import update_tree
 from cre_bayes.bart.kernels.regrow import SCREENING_ROWS
-from cre_bayes.bart.stored import StoredForests, snapshot
+from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, PROBIT, likelihood
+from cre_bayes.bart.linear import zero_linear
+from cre_bayes.bart.stored import StoredForests
+from cre_bayes.bart.trees import Draws, export
 
 ALPHA, BETA = 0.7, 2.0
 WRONG = 0.4  # added to the log acceptance ratio of growing, and taken from that of pruning
@@ -29,6 +34,12 @@ def forest_on(x, categorical, trees, basis=None, weight=None, error=0.0):
     )
     forest.split_odds[:] += error
     return forest
+
+
+def chain_of(forests, data, seed, design=None, regrown=0):
+    design = np.empty((len(data.outcome), 0)) if design is None else design
+    linear = zero_linear(design, [], [], data.weight)
+    return Chain(forests, linear, data, np.random.default_rng(seed), regrown)
 
 
 def mixed_covariates(rng, rows):
@@ -69,20 +80,29 @@ def exact_posterior():
     return {tree: mass / sum(found.values()) for tree, mass in found.items()}
 
 
-def visit(forest, out):
+def visit(forest, out, extra):
     np.random.seed(0)
     for step in range(len(out)):
         update_tree(forest, 0)
+        nodes, leaf_of = forest.nodes[0], forest.leaf_of[0]
+        for _ in range(extra):  # a fault in a rare move would hide behind the others
+            leaves, _ = moves.survey(forest, nodes)
+            moves.swap(forest, nodes, leaf_of, leaves)
+            for _ in range(8):
+                moves.nudge(forest, nodes, leaf_of)
         for node in range(3):
             here = forest.nodes[0, node + 1]
             out[step, node] = -1 if here.column == LEAF else 10 * here.column + here.rule
 
 
-def distance_from_exact(error):
+VISIT = njit(visit)
+
+
+def distance_from_exact(error, extra=0):
     forest = forest_on(X, [False, True], 1, weight=WEIGHT, error=error)
     forest.split_odds[2:], forest.residual[:] = -np.inf, Y
     forest.hyper[["noise", "scale", "concentration"]] = NOISE, SCALE, CONCENTRATION
-    njit(visit)(forest, out := np.empty((2_000_000, 3), np.int64))
+    VISIT(forest, out := np.empty((2_000_000, 3), np.int64), extra)
     codes, counts = np.unique((out + 1) @ [10_000, 100, 1], return_counts=True)
     visited = dict(zip(codes, counts / len(out), strict=True))
 
@@ -94,6 +114,7 @@ def distance_from_exact(error):
 
 def test_visits_match_exact_enumeration_and_a_wrong_ratio_does_not():
     assert distance_from_exact(0.0) < 0.02
+    assert distance_from_exact(0.0, extra=1) < 0.02
     assert distance_from_exact(WRONG) > 0.05
 
 
@@ -104,29 +125,36 @@ def expected_splits(depth=0):
     return 0 if depth == 7 else ALPHA * (1 + depth) ** -BETA * (1 + 2 * expected_splits(depth + 1))
 
 
-def worst_departure(chain, redraw, rng, steps=30_000):
+def worst_departure(chain, redraw, steps=30_000):
     """The largest z-score, by batch means, of several functions whose prior means are known."""
     trace = []
     for _ in range(steps):
         redraw(chain)
-        chain.advance(rng, sweeps=2)
+        chain.advance(1, 2)
         forest = chain.forests[-1]
         level, scale, concentration, *_, splits = forest.hyper[0].item()
         stumps = np.mean(forest.nodes["column"][:, ROOT] == LEAF)
         shares = concentration / (concentration + 3), forest.uses[0] - splits / 3
-        trace.append(
-            [splits / 3, stumps, scale, level**2, *shares, forest.fit[0] ** 2, 1 / chain.noise]
-        )
-    level = hyper.LEVEL_SPREAD**2
-    precision = 1 if chain.prior is None else chain.prior.shape / chain.prior.scale
+        parameter = chain.data.parameter[0]
+        parameter = 1 / parameter if chain.data.family == GAUSSIAN else np.log(parameter)
+        squares = level**2, forest.fit[0] ** 2, chain.linear.scales[0] ** 2
+        trace.append([splits / 3, stumps, scale, *shares, parameter, *squares])
+    level, slopes = hyper.LEVEL_SPREAD**2, 1 if len(chain.linear.design) else 0.25
+    parameter = {GAUSSIAN: 4 / 3, NEGATIVE_BINOMIAL: 0.5}.get(chain.data.family, 0)
     known = [
         expected_splits(),
         1 - ALPHA,
         np.sqrt(2 / np.pi),
-        level,
         hyper.DENSITY / (hyper.DENSITY + 1),
     ]
-    batches = np.reshape(trace, (30, -1, 8)).mean(axis=1) - [*known, 0, level + 1, precision]
+    batches = np.reshape(trace, (30, -1, 9)).mean(axis=1) - [
+        *known,
+        0,
+        parameter,
+        level,
+        level + 1,
+        slopes,
+    ]
     return np.max(
         np.abs(batches.mean(axis=0)) / (batches.std(axis=0, ddof=1) / np.sqrt(30) + 1e-12)
     )
@@ -135,30 +163,42 @@ def worst_departure(chain, redraw, rng, steps=30_000):
 def prior_recovery(error):
     rng = np.random.default_rng(0)
     forest = forest_on(*mixed_covariates(rng, 8), 3, weight=np.zeros(8), error=error)
-    return worst_departure(Chain([forest], np.zeros(8), np.zeros(8), None), lambda _: None, rng)
+    data = likelihood(GAUSSIAN, np.zeros(8), weight=0.0)
+    data.parameter[:] = 3 / 4
+    return worst_departure(chain_of([forest], data, 0), lambda _: None)
 
 
-def geweke(error, probit):
+def geweke(error, family):
     rng = np.random.default_rng(1)
-    (x, categorical), basis = mixed_covariates(rng, 6), np.resize([0.6, -0.4], 6)
-    weight = np.ones(6) if probit else rng.uniform(0.2, 0.6, 6)
+    (x, categorical), basis = mixed_covariates(rng, 6), np.resize([0.6, -0.4, 0.0], 6)
+    weight = rng.uniform(0.2, 0.6, 6) if family == GAUSSIAN else np.ones(6)
     forests = [forest_on(x, categorical, 3, each, weight, error) for each in (None, basis)]
+    prior = {GAUSSIAN: (4, 3), NEGATIVE_BINOMIAL: (0.5, 0.5)}.get(family, (np.nan, np.nan))
+    if family == NEGATIVE_BINOMIAL:  # counts in the thousands would hold the chain still
+        forests[0].basis[:] = 0.3
+    data = likelihood(family, np.zeros(6), prior, offset=-0.3, weight=weight, size=2.0)
 
     def redraw(chain):
-        mean = sum(forest.basis * forest.fit for forest in chain.forests)
-        chain.residual = rng.normal(0, np.sqrt(chain.noise / weight))
-        chain.latent = mean + chain.residual
-        chain.outcome = (chain.latent > 0) * 1.0
+        linear = chain.linear.coefficients @ chain.linear.design
+        mean = sum(forest.basis * forest.fit for forest in forests) + linear - 0.3
+        if family == LOGISTIC:
+            data.outcome[:] = rng.binomial(2, expit(mean))
+        elif family == NEGATIVE_BINOMIAL:
+            size = 2 * data.parameter[0]
+            data.outcome[:] = rng.negative_binomial(size, size / (size + np.exp(mean)))
+        else:
+            y = rng.normal(mean, np.sqrt(data.parameter[0] / weight))
+            data.outcome[:], data.latent[:] = y > 0 if family == PROBIT else y, y + 0.3
 
-    return worst_departure(
-        Chain(forests, np.zeros(6), weight, None if probit else NoisePrior(4, 3)), redraw, rng
-    )
+    return worst_departure(chain_of(forests, data, 1, rng.normal(0, 0.3, (6, 2))), redraw)
 
 
 CHECKS = {
     "prior": prior_recovery,
-    "gaussian": lambda error: geweke(error, False),
-    "probit": lambda error: geweke(error, True),
+    "gaussian": lambda error: geweke(error, GAUSSIAN),
+    "probit": lambda error: geweke(error, PROBIT),
+    "logistic": lambda error: geweke(error, LOGISTIC),
+    "counts": lambda error: geweke(error, NEGATIVE_BINOMIAL),
 }
 
 
@@ -172,15 +212,52 @@ def test_stored_forests_reproduce_the_training_draws():
     rng = np.random.default_rng(2)
     x, categorical = mixed_covariates(rng, 300)
     y = np.nan_to_num(x[:, 0], nan=2) * (x[:, 1] == 1) + rng.normal(0, 0.2, 300)
-    chain = Chain([forest := forest_on(x, categorical, 10)], y, np.ones(300), NoisePrior(1, 0.01))
-    fits, kept = [], []
-    for step in range(60):
-        chain.advance(rng, regrown=int(step < 3))
+    forest, binning = forest_on(x, categorical, 10), Binning.learn(x, np.array(categorical))
+    chain = chain_of([forest], likelihood(GAUSSIAN, y, (1, 0.01)), 2, regrown=3)
+    fits, kept, exported = [], [], []
+    for _ in range(60):
+        trace = chain.advance(1, 1)
         fits.append(forest.fit.copy())
-        kept.append(snapshot(forest))
-    stored = StoredForests(Binning.learn(x, np.array(categorical)), kept)
+        kept.append(StoredForests(binning, trace.nodes[0], trace.ends[0]))
+        exported.append(export(forest, binning, 0.0))
+    stored, some = StoredForests.join(kept), np.arange(59, 0, -7)
     np.testing.assert_allclose(stored.predict(forest.columns, np.arange(60)), fits, atol=1e-5)
-    np.testing.assert_allclose(chain.residual, y - fits[-1], atol=1e-9)
+    found = stored[some].predict(forest.columns, np.arange(len(some)))
+    np.testing.assert_allclose(found, np.array(fits)[some], atol=1e-5)
+    np.testing.assert_array_equal(stored.inclusion()[-1], forest.uses)
+    found = Draws(exported).sample_posterior(x, range(60), None)[:, 0]
+    np.testing.assert_allclose(found, fits, atol=1e-5)
+    chain.advance(0, 1)  # only resynchronises
+    np.testing.assert_allclose(chain.data.residual, y - forest.fit, atol=1e-9)
+
+
+@njit
+def polya_gammas(shape, tilt, rng, out):
+    for i in range(len(out)):
+        out[i] = latent.polya_gamma(shape, tilt, rng)
+
+
+@pytest.mark.parametrize(("shape", "tilt"), [(1, 0), (1, 2.5), (0.3, -7), (12.5, 1)])
+def test_polya_gamma_draws_have_their_laplace_transform(shape, tilt):
+    polya_gammas(float(shape), float(tilt), np.random.default_rng(0), draws := np.empty(400_000))
+    for t in np.array([0.3, 1, 4]) / draws.mean():
+        values = np.exp(-t * draws)
+        exact = (np.cosh(tilt / 2) / np.cosh(np.sqrt(tilt**2 / 4 + t / 2))) ** shape
+        assert abs(values.mean() - exact) < 4 * stats.sem(values)
+
+
+def test_the_passes_over_the_rows_compile_to_vector_instructions():
+    forest = forest_on(X, [False, True], 1)
+    leaf_of, sums = forest.leaf_of[0], (forest.leaves, 2)
+    for kernel, arguments in [
+        (passes.sum_by_leaf, (leaf_of, *sums, forest.weight, forest.residual, forest.shifts)),
+        (passes.add_by_leaf, (leaf_of, *sums, forest.shifts, forest.residual)),
+        (passes.sum_proposed, (leaf_of, leaf_of, 2, forest.weight, forest.residual)),
+        (passes.route, (forest.columns, 0, 0, 1, leaf_of)),
+    ]:
+        options = kernel.targetoptions | {"no_cpython_wrapper": False}
+        (fresh := jit(**options)(kernel.py_func))(*arguments)  # cached code cannot be inspected
+        assert re.search(r"load <\d+ x i8>", fresh.inspect_llvm(fresh.signatures[0])), kernel
 
 
 @pytest.mark.parametrize("rows", [2_000, 3 * SCREENING_ROWS])
@@ -190,7 +267,7 @@ def test_a_regrown_tree_finds_a_planted_step_and_sums_every_row(rows):
     step = np.where(x[:, 4] > 12, 1.0, -1.0)
     y = step + rng.normal(0, 1, rows)
     forest = forest_on(x, [False] * 6, 1)
-    Chain([forest], y, np.ones(rows), NoisePrior(1, 1)).advance(rng, regrown=1)
+    chain_of([forest], likelihood(GAUSSIAN, y, (1, 1)), 3, regrown=1).advance(1, 1)
     nodes, left = forest.nodes[0], x[:, 4] <= 12
     assert nodes[ROOT]["column"] == 4
     assert np.sqrt(np.mean((forest.fit - step) ** 2)) < 5 / np.sqrt(rows)

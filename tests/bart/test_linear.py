@@ -14,10 +14,11 @@ from tests.helpers import QUIET, ROLES, quick_bcf
 NOISE = 0.7
 
 
-def run(linear, weight, residual, out):
+@njit
+def run(linear, weight, residual, reweighted, out):
     np.random.seed(0)
     for step in range(len(out)):
-        update_linear(linear, weight, residual, NOISE)
+        update_linear(linear, weight, residual, NOISE, reweighted)
         for j in range(5):
             out[step, j] = linear.coefficients[j]
         out[step, 5], out[step, 6] = linear.scales[0], linear.scales[1]
@@ -39,12 +40,13 @@ def exact_moments(design, y, weight):
     return moments / total
 
 
-def test_the_draws_match_the_exact_posterior():
+@pytest.mark.parametrize("reweighted", [False, True])
+def test_the_draws_match_the_exact_posterior(reweighted):
     rng, level = np.random.default_rng(0), np.arange(9) % 3
     x = (rng.normal(size=(9, 2)) + rng.normal(size=(9, 1))).astype(np.float32).astype(float)
     y, weight = x[:, 0] + level - 1 + rng.normal(size=9), rng.uniform(0.5, 2, 9)
     linear, residual = zero_linear(x, [level], [3], weight), y.copy()
-    njit(run)(linear, weight, residual, draws := np.empty((300_000, 7)))
+    run(linear, weight, residual, reweighted, draws := np.empty((2_000_000, 7)))
     design = np.column_stack([x, np.eye(3)[level]])
     found = [draws.mean(axis=0), (draws**2).mean(axis=0)]
     np.testing.assert_allclose(found, exact_moments(design, y, weight), atol=0.015)

@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import psutil
 import pytest
 
 import cre_bayes as cb
+from cre_bayes.bart import compat, run, schedule
 from tests.helpers import QUIET, ROLES, fit, near, quick_bcf
 
 SMALL = cb.datasets.simulate(effect=5, rows=300, random_state=0)
@@ -40,42 +42,97 @@ def test_causal_bart_runs_on_pgbart_with_awkward_covariates():
     assert found.idata.sample_stats["variable_inclusion"].sel(covariate="(treatment)").mean() > 0.5
 
 
-def test_counts_go_to_poisson_bart_and_give_rate_differences():
+@pytest.mark.parametrize("settings", [{}, PGBART | {"chains": 1}], ids=["backfit", "pgbart"])
+def test_counts_give_rate_differences_under_either_sampler(settings):
     rng = np.random.default_rng(0)
     data = SMALL.data[["x1", "x2", "z"]].assign(years=rng.uniform(1, 5, 300))
     data["y"] = rng.poisson(data["years"] * (1 + data["x1"] + 2 * data["z"]))
-    result = fit(data, cb.BCF(**PGBART | {"sampler": "auto", "effect_trees": 4}), exposure="years")
-    assert result.sampler == "pgbart"
+    result = fit(data, quick_bcf(**settings, effect_trees=4), exposure="years")
+    assert result.sampler == settings.get("sampler", "backfit")
     assert "rate difference" in str(result)
     assert near(result.summary().loc["ATE"], 2)
-    with pytest.raises(ValueError, match="not conjugate"):
-        fit(data, cb.BCF(sampler="backfit"), exposure="years")
+
+
+def test_overdispersion_is_learned_and_widens_the_posterior():
+    rng, spreads = np.random.default_rng(0), []
+    data = cb.datasets.simulate(rows=1_500, random_state=0).data[["x1", "z"]].assign(years=3.0)
+    for dispersion in (0.7, 1e6):
+        mean = 3 * (1 + data["x1"] + data["z"]) * rng.gamma(dispersion, 1 / dispersion, 1_500)
+        found = quick_bcf().estimate(
+            data.assign(y=rng.poisson(mean)), **ROLES, exposure="years", **QUIET
+        )
+        learned = found._fitted.posterior.dispersion.mean()
+        assert learned == pytest.approx(0.7, abs=0.1) if dispersion < 1 else learned > 20
+        spreads.append(float(found.idata.posterior["ate"].std()))
+    assert spreads[0] > 2 * spreads[1]
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    """The warm-up, draws and thinning that each chain was asked for."""
+    asked, extend = [], run._extend
+    monkeypatch.setattr(run, "_extend", lambda *given: asked.append(given[:3]) or extend(*given))
+    return asked
+
+
+def test_default_chains_thin_until_they_have_mixed_whatever_n_jobs(rounds):
+    found = cb.BCF().estimate(SMALL.data, **ROLES, **QUIET, n_jobs=2)
+    assert found.draws.shape == (4, 500, 300)
+    assert [thin for *_, thin in rounds[::4]] == [2 ** (k + 1) for k in range(len(rounds) // 4)]
+    assert len(rounds) > 4
+    r_hat, ess, *_ = compat.chain_statistics(found.idata.posterior["sigma"].to_numpy())
+    assert r_hat <= 1.01 and ess >= 400
+    np.testing.assert_array_equal(found.draws, draws(cb.BCF(), n_jobs=1))
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [({"tune": 3}, (3, 9, 12)), ({"thin": 1}, (100, 9, 1)), ({"tune": 0, "thin": 5}, (0, 9, 5))],
+)
+def test_an_explicit_schedule_is_obeyed(rounds, settings, expected):
+    assert draws(cb.BCF(chains=1, draws=9, **settings)).shape == (1, 9, 300)
+    assert rounds == [expected]
+
+
+def test_chains_that_never_mix_stop_at_the_budget():
+    stuck = np.arange(4.0)[None, :, None] + np.random.default_rng(0).normal(size=(1, 4, 500))
+    budget = schedule.NO_WARNING.budget
+    assert not schedule.is_enough(lambda: (stuck, stuck), budget / 2)
+    assert schedule.is_enough(lambda: (stuck, stuck), budget / 1.9)
+
+
+def test_the_priors_can_be_set():
+    model = cb.BCF(effect_depth_prior=(0.25, 3), effect_scale=0.5).model(SMALL.data, **ROLES)
+    op = model["effect"].owner.op
+    assert (op.alpha, op.beta, op.Y.std()) == pytest.approx((0.25, 3, 0.5))
+    assert draws(quick_bcf(effect_scale=1e-4)).std() < 0.01 < 1 < draws(quick_bcf()).std()
+    for wrong in ({"depth_prior": (1.2, 2)}, {"effect_depth_prior": 0.5}, {"scale": 0}):
+        with pytest.raises(ValueError, match=f"^{next(iter(wrong))} must be"):
+            draws(cb.BCF(**wrong))
+
+
+@pytest.mark.parametrize("learner", [quick_bcf(), cb.CausalBART(tune=20, draws=20), cb.TLearner()])
+def test_an_estimate_pickles(learner):
+    found = learner.estimate(SMALL.data, **ROLES, **QUIET)
+    again = pickle.loads(pickle.dumps(found))
+    assert again.cate.equals(found.cate)
+    if found.sampler:
+        assert again.draws.equals(found.draws)
+        assert again.predict(SMALL.data).equals(found.predict(SMALL.data))
+
+
+def test_idata_is_written_to_netcdf(tmp_path):
+    for found in (fit(SMALL.data, quick_bcf()), quick_bcf().estimate(SMALL.data, **ROLES, **QUIET)):
+        found.idata.to_netcdf(path := str(tmp_path / f"{type(found).__name__}.nc"))
+        assert (
+            compat.arviz().from_netcdf(path).posterior["ate"].equals(found.idata.posterior["ate"])
+        )
 
 
 def test_draws_are_equivariant_to_shift_and_scale():
     moved = SMALL.data.assign(y=64 * SMALL.data["y"] + 1024)
     short = quick_bcf(tune=5, draws=10)
     np.testing.assert_allclose(draws(short, moved), 64 * draws(short), rtol=1e-4, atol=1e-3)
-
-
-def test_users_can_sample_the_model_themselves():
-    import pymc as pm
-    from pymc_bart.bart import BARTRV
-
-    with cb.BCF(trees=7).model(SMALL.data, **ROLES, random_state=0) as model:
-        assert isinstance(model["effect"].owner.op, BARTRV)
-        assert len(cb.Backfit().chain.forests[0].nodes) == 7
-        idata = pm.sample(
-            100,
-            tune=100,
-            chains=2,
-            cores=1,
-            step=cb.Backfit(thin=4),
-            random_seed=0,
-            progressbar=False,
-        )
-    effect = idata.posterior["effect"].mean(["chain", "draw"]) * SMALL.data["y"].std()
-    assert cb.datasets.score_effects(effect, SMALL.effect)["rmse"] < 1
 
 
 SCRIPT = """

@@ -112,3 +112,12 @@ def test_trees_do_not_absorb_the_outcomes_of_heavily_weighted_rows():
         scores = fit(data, quick_bcf(), weights="w", propensity=0.5).scores()
     own = heavy & (data["z"] == 1)
     assert scores["residual"][own].mean() == pytest.approx(data["y"][own].mean(), rel=0.15)
+
+
+def test_the_tabulated_probit_link_is_the_normal_distribution_function():
+    from scipy.special import ndtr
+
+    from cre_bayes.learners.link import Link
+
+    x = np.random.default_rng(0).normal(0, 4, (50, 400))
+    np.testing.assert_allclose(Link("probit", 0, 1).expected(x), ndtr(x), atol=1e-7)

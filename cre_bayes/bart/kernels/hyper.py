@@ -15,7 +15,6 @@ DENSITY = 4.0
 
 @kernel
 def update_scale(forest: Forest) -> None:
-    """Draw the half-normal scale given the leaves, proposing from the leaves' likelihood."""
     hyper = forest.hyper[0]
     count, squares = 0, 0.0
     for tree in range(len(forest.nodes)):
@@ -23,10 +22,16 @@ def update_scale(forest: Forest) -> None:
         count += leaves
         for node in forest.leaves[:leaves]:
             squares += forest.nodes[tree, node].value ** 2
-    scale = math.sqrt(len(forest.nodes) * squares / np.random.chisquare(count))
-    log_prior_ratio = (hyper.scale**2 - scale**2) / (2 * hyper.spread**2)
-    if scale > 0 and accept(log_prior_ratio + math.log(scale / hyper.scale)):
-        hyper.scale = scale
+    hyper.scale = draw_scale(hyper.scale, hyper.spread, len(forest.nodes) * squares, count)
+
+
+@kernel
+def draw_scale(scale: float, spread: float, squares: float, count: int) -> float:
+    """The half-normal scale of some normal values, proposed from their likelihood."""
+    proposed = math.sqrt(squares / (2 * np.random.standard_gamma(count / 2)))
+    log_prior_ratio = (scale**2 - proposed**2) / (2 * spread**2)
+    taken = proposed > 0 and accept(log_prior_ratio + math.log(proposed / scale))
+    return proposed if taken else scale
 
 
 @kernel
@@ -45,12 +50,13 @@ def stretch_and_shift(forest: Forest) -> None:
     )
     prior = 1 / (LEVEL_SPREAD * hyper.spread) ** 2
     total += mass * hyper.level - (stretch - 1) * first
-    level = draw_normal(mass / hyper.noise + prior, total / hyper.noise + prior * hyper.centre)
-    old_level = hyper.level
-    for i in range(len(forest.fit)):
-        step = (stretch - 1) * (forest.fit[i] - old_level) + level - old_level
-        forest.fit[i] += step
-        forest.residual[i] -= step
+    level = draw_normal(mass / hyper.noise + prior, total / hyper.noise)
+    fit, residual = forest.fit, forest.residual
+    slope, shift = np.float32(stretch - 1), np.float32(level - stretch * hyper.level)
+    for i in range(len(fit)):
+        step = slope * fit[i] + shift
+        fit[i] += step
+        residual[i] -= step
     for tree in range(len(forest.nodes)):
         leaves, _ = survey(forest, forest.nodes[tree])
         for node in forest.leaves[:leaves]:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cre_bayes.bart.kernels import kernel, rows
-from cre_bayes.bart.kernels.hyper import draw_normal
+from cre_bayes.bart.kernels.hyper import draw_normal, draw_scale
 from cre_bayes.bart.kernels.moves import accept
 from cre_bayes.bart.linear import Linear
 
@@ -19,11 +19,38 @@ SCALE_STEPS = (1.5, 0.3)  # of the log scale: one for a vague posterior and one 
 
 
 @kernel
-def update_linear(linear: Linear, weight: Array, residual: Array, noise: float) -> None:
-    if len(linear.design):
+def update_linear(
+    linear: Linear, weight: Array, residual: Array, noise: float, reweighted: bool
+) -> None:
+    """If the rows have been `reweighted`, the eigenvectors no longer make slopes independent."""
+    if len(linear.design) and reweighted:
+        update_each_slope(linear, weight, residual, noise)
+    elif len(linear.design):
         update_slopes(linear, weight, residual, noise)
     for block in range(1, len(linear.scales)):
         update_intercepts(linear, block, weight, residual, noise)
+
+
+@kernel
+def subtract_linear(linear: Linear, residual: Array) -> None:
+    for j in range(len(linear.design)):
+        rows.add_multiple(-linear.coefficients[j], linear.design[j], residual)
+    for k in range(len(linear.levels)):
+        intercepts, level = linear.coefficients[linear.starts[k + 1] :], linear.levels[k]
+        for i in range(len(residual)):
+            residual[i] -= intercepts[level[i]]
+
+
+@kernel
+def update_each_slope(linear: Linear, weight: Array, residual: Array, noise: float) -> None:
+    current, scale, squares = linear.coefficients[: len(linear.design)], linear.scales[0], 0.0
+    for j in range(len(current)):
+        information, cross = rows.regress(weight, linear.design[j], residual)
+        total = (cross + information * current[j]) / noise
+        slope = draw_normal(information / noise + scale**-2, total)
+        rows.add_multiple(current[j] - slope, linear.design[j], residual)
+        current[j], squares = slope, squares + slope**2
+    linear.scales[0] = draw_scale(scale, 1.0, squares, len(current))
 
 
 @kernel
@@ -53,10 +80,12 @@ def update_intercepts(
 ) -> None:
     start, end, level = linear.starts[block], linear.starts[block + 1], linear.levels[block - 1]
     current, sums = linear.coefficients[start:end], linear.sums[start:end]
+    information = linear.information[start:end]
     for k in range(len(sums)):
-        sums[k] = linear.information[start + k] * current[k]
+        sums[k] = information[k] = 0.0
     for i in range(len(residual)):
-        sums[level[i]] += weight[i] * residual[i]
+        sums[level[i]] += weight[i] * (residual[i] + current[level[i]])
+        information[level[i]] += weight[i]
     draw_block(linear, block, noise)
     for i in range(len(residual)):
         residual[i] += current[level[i]] - sums[level[i]]

@@ -1,4 +1,4 @@
-"""One tree's update: a Metropolis move with the leaves integrated out, then new leaves.
+"""One tree's update: Metropolis moves with the leaves integrated out, then new leaves.
 
 The prior is Chipman, George and McCulloch's (2010), with Linero's (2018) Dirichlet prior on split
 variables integrated out. A split's rule is uniform over all of its column's rules, whatever the
@@ -15,6 +15,7 @@ from cre_bayes.bart.kernels import kernel, rows
 Array = np.ndarray
 
 EXPLORE = 0.25  # share of proposals that ignore how often a column is used already
+MANY_BINS = 16  # a column with fewer is nudged less often
 
 
 @kernel
@@ -23,12 +24,16 @@ def update_tree(forest: Forest, tree: int) -> None:
     leaves, twigs = survey(forest, nodes)
     total_leaves(forest, nodes, leaf_of, leaves)
     move = np.random.random()
-    if move < 1 / 3:
+    if move < 0.3:
         grow(forest, nodes, leaf_of, leaves, twigs)
-    elif move < 2 / 3 and twigs:
+    elif move < 0.6 and twigs:
         prune(forest, nodes, leaf_of, leaves, twigs)
+    elif move < 0.95 and twigs:
+        change(forest, nodes, leaf_of, leaves)
     elif twigs:
-        change(forest, nodes, leaf_of, twigs)
+        swap(forest, nodes, leaf_of, leaves)
+    if np.random.random() < 0.5:
+        nudge(forest, nodes, leaf_of)
     draw_leaves(forest, nodes, leaf_of)
 
 
@@ -40,10 +45,7 @@ def grow(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) 
     here = nodes[node]
     column = propose_column(forest)
     rule = np.random.randint(0, forest.columns.rules[column])
-    rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
-    weight, total, _ = rows.sum_proposed(
-        leaf_of, forest.trial, 2 * node, forest.weight, forest.residual
-    )
+    weight, total, _ = try_split(forest, leaf_of, node, column, rule)
     total += weight * here.value
     twigs_after = twigs + 1 - (node != ROOT and nodes[node ^ 1].column == LEAF)
     log_ratio = (
@@ -53,7 +55,8 @@ def grow(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) 
     )
     if accept(log_ratio):
         rows.copy(forest.trial, leaf_of)
-        set_split(forest, nodes, node, column, rule, weight, total)
+        set_split(nodes, node, column, rule, weight, total)
+        count_use(forest, column, 1)
         nodes[2 * node].value = nodes[2 * node + 1].value = here.value
 
 
@@ -77,31 +80,112 @@ def prune(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int)
 
 
 @kernel
-def change(forest: Forest, nodes: Array, leaf_of: Array, twigs: int) -> None:
-    node = np.int64(forest.twigs[pick(twigs)])
-    here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
-    gather(nodes, node)
+def change(forest: Forest, nodes: Array, leaf_of: Array, leaves: int) -> None:
+    """Give any split another rule, on the same column or another."""
+    node = np.int64(forest.splits[pick(leaves - 1)])
+    here = nodes[node]
     count_use(forest, here.column, -1)
     column, rule = propose_change(forest, here.column, here.rule)
     if 0 <= rule < forest.columns.rules[column]:
-        rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
-        weight, total, stayed = rows.sum_proposed(
-            leaf_of, forest.trial, 2 * node, forest.weight, forest.residual
-        )
-        total += stayed * left.value + (weight - stayed) * right.value
-        log_ratio = (
-            split_gain(forest, here.weight, here.total, weight, total)
-            - split_gain(forest, here.weight, here.total, left.weight, left.total)
-            + math.log(
-                prior_over_proposal(forest, column) / prior_over_proposal(forest, here.column)
-            )
-        )
-        if accept(log_ratio):
-            level_children(forest, nodes, leaf_of, node)
-            rows.copy(forest.trial, leaf_of)
-            set_split(forest, nodes, node, column, rule, weight, total)
-            return
+        odds = prior_over_proposal(forest, column) / prior_over_proposal(forest, here.column)
+        if is_twig(nodes, node):
+            change_twig(forest, nodes, leaf_of, node, column, rule, math.log(odds))
+        else:
+            change_rule(forest, nodes, leaf_of, node, column, rule, math.log(odds))
     count_use(forest, here.column, 1)
+
+
+@kernel
+def nudge(forest: Forest, nodes: Array, leaf_of: Array) -> None:
+    """Shift any threshold a little. Few rows move, unless the column has few values."""
+    leaves, _ = survey(forest, nodes)
+    if leaves > 1:
+        node = np.int64(forest.splits[pick(leaves - 1)])
+        column, columns = nodes[node].column, forest.columns
+        if not columns.categorical[column] and pick(MANY_BINS) < columns.bins[column] - 1:
+            rule = nodes[node].rule + propose_step(columns.bins[column])
+            if 0 <= rule < columns.rules[column]:
+                change_rule(forest, nodes, leaf_of, node, column, rule, 0.0)
+
+
+@kernel
+def swap(forest: Forest, nodes: Array, leaf_of: Array, leaves: int) -> None:
+    """Exchange the rules of a split and of its parent."""
+    if leaves > 2:
+        node = np.int64(forest.splits[1 + pick(leaves - 2)])
+        a, b = nodes[node], nodes[node // 2]
+        a.column, a.rule, b.column, b.rule = b.column, b.rule, a.column, a.rule
+        if not reroute(forest, nodes, leaf_of, 0.0):
+            a.column, a.rule, b.column, b.rule = b.column, b.rule, a.column, a.rule
+
+
+@kernel
+def change_twig(
+    forest: Forest, nodes: Array, leaf_of: Array, node: int, column: int, rule: int, odds: float
+) -> None:
+    """`change_rule` for a split into two leaves, in vector passes however many rows move."""
+    here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
+    gather(nodes, node)
+    weight, total, stayed = try_split(forest, leaf_of, node, column, rule)
+    total += stayed * left.value + (weight - stayed) * right.value
+    gain = split_gain(forest, here.weight, here.total, weight, total)
+    if accept(odds + gain - split_gain(forest, here.weight, here.total, left.weight, left.total)):
+        level_children(forest, nodes, leaf_of, node)
+        rows.copy(forest.trial, leaf_of)
+        set_split(nodes, node, column, rule, weight, total)
+
+
+@kernel
+def change_rule(
+    forest: Forest, nodes: Array, leaf_of: Array, node: int, column: int, rule: int, odds: float
+) -> None:
+    """Try a rule at any split, keeping those below. `odds` is the log of prior over proposal."""
+    here = nodes[node]
+    before, here.column, here.rule = (here.column, here.rule), column, rule
+    if not reroute(forest, nodes, leaf_of, odds):
+        here.column, here.rule = before
+
+
+@kernel
+def reroute(forest: Forest, nodes: Array, leaf_of: Array, log_ratio: float) -> bool:
+    """Accept or reject the tree's altered rules, from the rows that they send to another leaf."""
+    leaves, _ = survey(forest, nodes)
+    trial, residual, gains = forest.trial, forest.residual, forest.gains
+    rows.fill(trial, len(residual), ROOT)
+    for node in forest.splits[: leaves - 1]:
+        rows.route(forest.columns, nodes[node].column, nodes[node].rule, np.int64(node), trial)
+    moved = forest.moved[: rows.list_moved(leaf_of, trial, forest.moved)]
+    for node in forest.leaves[:leaves]:
+        gains[node, 0] = gains[node, 1] = 0.0
+    for i in moved:
+        old, new, weight = leaf_of[i], trial[i], forest.weight[i]
+        total = weight * (residual[i] + nodes[old].value)
+        gains[old, 0], gains[old, 1] = gains[old, 0] - weight, gains[old, 1] - total
+        gains[new, 0], gains[new, 1] = gains[new, 0] + weight, gains[new, 1] + total
+    noise = forest.hyper[0].noise
+    prior = noise / leaf_variance(forest)
+    for node in forest.leaves[:leaves]:
+        before, total = nodes[node].weight + prior, nodes[node].total
+        after = max(before + gains[node, 0], prior)
+        explained = (total + gains[node, 1]) ** 2 / after - total**2 / before
+        log_ratio += 0.5 * (explained / noise + math.log(before / after))
+    if not accept(log_ratio):
+        return False
+    for i in moved:
+        residual[i] += nodes[leaf_of[i]].value - nodes[trial[i]].value
+        leaf_of[i] = trial[i]
+    for node in forest.leaves[:leaves]:
+        nodes[node].weight = max(nodes[node].weight + gains[node, 0], 0.0)
+        nodes[node].total += gains[node, 1]
+    return True
+
+
+@kernel
+def try_split(forest: Forest, leaf_of: Array, node: int, column: int, rule: int) -> tuple:
+    """Put in `trial` the leaves under this split, and return `sum_proposed` of its left side."""
+    rows.copy(leaf_of, forest.trial)
+    rows.route(forest.columns, column, rule, node, forest.trial)
+    return rows.sum_proposed(leaf_of, forest.trial, 2 * node, forest.weight, forest.residual)
 
 
 @kernel
@@ -169,13 +253,18 @@ def propose_change(forest: Forest, column: int, rule: int) -> tuple:
         return column, np.random.randint(0, forest.columns.rules[column])
     if forest.columns.categorical[column]:
         return column, ((rule + 1) ^ (1 << pick(forest.columns.bins[column]))) - 1
-    step = np.int64(math.exp(np.random.random() * math.log(2 + forest.columns.bins[column] / 8)))
-    return column, rule + step if np.random.random() < 0.5 else rule - step
+    return column, rule + propose_step(forest.columns.bins[column])
+
+
+@kernel
+def propose_step(bins: int) -> int:
+    step = int(math.exp(np.random.random() * math.log(2 + bins / 8)))
+    return step if np.random.random() < 0.5 else -step
 
 
 @kernel
 def survey(forest: Forest, nodes: Array) -> tuple:
-    """List a tree's nodes, parents first, and its leaves and twigs; return the last two counts."""
+    """List a tree's nodes and splits, parents first; and list and count its leaves and twigs."""
     forest.order[0] = ROOT
     seen, listed, leaves, twigs = 0, 1, 0, 0
     while seen < listed:
@@ -186,11 +275,17 @@ def survey(forest: Forest, nodes: Array) -> tuple:
             leaves += 1
             continue
         forest.order[listed], forest.order[listed + 1] = 2 * node, 2 * node + 1
+        forest.splits[listed // 2] = node
         listed += 2
-        if nodes[2 * node].column == LEAF and nodes[2 * node + 1].column == LEAF:
+        if is_twig(nodes, node):
             forest.twigs[twigs] = node
             twigs += 1
     return leaves, twigs
+
+
+@kernel
+def is_twig(nodes: Array, node: int) -> bool:
+    return nodes[2 * node].column == LEAF and nodes[2 * node + 1].column == LEAF
 
 
 @kernel
@@ -207,15 +302,12 @@ def gather(nodes: Array, node: int) -> None:
 
 
 @kernel
-def set_split(
-    forest: Forest, nodes: Array, node: int, column: int, rule: int, weight: float, total: float
-) -> None:
+def set_split(nodes: Array, node: int, column: int, rule: int, weight: float, total: float) -> None:
     here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
     here.column, here.rule = column, rule
     left.column, left.weight, left.total = LEAF, weight, total
     right.column, right.total = LEAF, here.total - total
     right.weight = max(here.weight - weight, 0.0)
-    count_use(forest, column, 1)
 
 
 @kernel

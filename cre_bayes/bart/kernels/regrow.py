@@ -37,8 +37,7 @@ def fell(forest: Forest, nodes: Array, leaf_of: Array) -> None:
             moves.count_use(forest, nodes[node].column, -1)
     for node in range(len(nodes)):
         nodes[node].column, nodes[node].value = LEAF, 0.0
-    for i in range(len(leaf_of)):
-        leaf_of[i] = ROOT
+    rows.fill(leaf_of, len(forest.fit), ROOT)
     sums = rows.moments(forest.weight, forest.fit, 0.0, forest.residual)
     nodes[ROOT].weight, nodes[ROOT].total = sums[0], sums[1]
 
@@ -53,9 +52,9 @@ def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
         end = first + 1
     score, column, rule, weight, total = best_split(forest, leaf_of, node, first, end, np.int64(1))
     if score > stay:
-        rows.route(forest.columns, column, rule, node, leaf_of, forest.trial)
-        rows.copy(forest.trial, leaf_of)
-        moves.set_split(forest, nodes, node, column, rule, weight, total)
+        rows.route(forest.columns, column, rule, node, leaf_of)
+        moves.set_split(nodes, node, column, rule, weight, total)
+        moves.count_use(forest, column, 1)
 
 
 @kernel
@@ -75,8 +74,8 @@ def best_split(
         for code in range(options):
             if categorical:  # one level against the rest
                 weight = total = 0.0
-            weight += forest.histogram[code, 0]
-            total += forest.histogram[code, 1]
+            weight += forest.gains[code, 0]
+            total += forest.gains[code, 1]
             gain = moves.split_gain(forest, node_weight, node_total, weight, total)
             score = log_prior + gain + np.random.gumbel(0.0, 1.0)
             if score > best[0]:
@@ -87,7 +86,7 @@ def best_split(
 @kernel
 def fill_histogram(forest: Forest, leaf_of: Array, node: int, column: int, stride: int) -> tuple:
     """Sum every `stride`-th row of the node by code, and return the sums over all codes."""
-    histogram, codes = forest.histogram, forest.columns.codes[column]
+    histogram, codes = forest.gains, forest.columns.codes[column]
     for code in range(MISSING + 1):
         histogram[code, 0] = histogram[code, 1] = 0.0
     mass = total = 0.0

@@ -1,8 +1,11 @@
 """Passes over the rows. Nearly all of the sampler's time is spent here.
 
 Each pass compares and selects rather than indexes, so that it compiles to vector instructions,
-and handles four leaves at once, which is a whole tree nine times in ten.
+and handles four leaves at once, which is a whole tree nine times in ten. Rows are in single
+precision, which fits twice as many in an instruction; sums move to double after each block.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +14,12 @@ from cre_bayes.bart.kernels import row_kernel
 
 Array = np.ndarray
 
+BLOCK = 4_096
+ZERO: Any = np.float32(0)
+
 
 @row_kernel
-def route(columns: Columns, column: int, rule: int, node: int, before: Array, after: Array) -> None:
+def route(columns: Columns, column: int, rule: int, node: int, leaf_of: Array) -> None:
     """Send the rows at `node`, or at its two leaves, to the child that the split gives them.
 
     For a category, `rule + 1` is the set of levels that go left, as bits. Otherwise codes up to
@@ -23,16 +29,45 @@ def route(columns: Columns, column: int, rule: int, node: int, before: Array, af
     here, left, right = np.uint8(node), np.uint8(2 * node), np.uint8(2 * node + 1)
     if columns.categorical[column]:
         for i in range(len(codes)):
-            child = left if ((rule + 1) >> codes[i]) & 1 else right
-            at = before[i]
-            after[i] = child if (at == here) | (at == left) | (at == right) else at
+            child = left if has_bit(rule + 1, codes[i]) else right
+            at = leaf_of[i]
+            leaf_of[i] = child if (at == here) | (at == left) | (at == right) else at
     else:
         wrap = np.uint8(rule >= bins)  # adding 1 turns the missing code, 255, into 0
         cut = np.uint8(rule - bins + 1 if wrap else rule)
         for i in range(len(codes)):
             child = left if np.uint8(codes[i] + wrap) <= cut else right
-            at = before[i]
-            after[i] = child if (at == here) | (at == left) | (at == right) else at
+            at = leaf_of[i]
+            leaf_of[i] = child if (at == here) | (at == left) | (at == right) else at
+
+
+@row_kernel
+def has_bit(bits: int, position: int) -> bool:
+    """By selecting among bytes: a shift of 64 bits would handle an eighth as many rows at once."""
+    byte, bit = np.uint8(bits), np.uint8(2 if position & 1 else 1)
+    for k in range(1, 8):
+        byte = np.uint8(bits >> 8 * k) if np.uint8(position & 56) == 8 * k else byte
+    bit = np.uint8(bit << 2) if position & 2 else bit
+    bit = np.uint8(bit << 4) if position & 4 else bit
+    return np.uint8(byte & bit) != 0
+
+
+@row_kernel
+def list_moved(before: Array, after: Array, moved: Array) -> int:
+    """List the rows whose leaf differs, and count them. It skips eight rows at a time."""
+    first, second, count = before.view(np.uint64), after.view(np.uint64), 0
+    for word in range(len(first)):
+        if first[word] != second[word]:
+            for i in range(8 * word, 8 * word + 8):
+                moved[np.uint64(count)] = i
+                count += before[np.uint64(i)] != after[np.uint64(i)]
+    return count
+
+
+@row_kernel
+def fill(target: Array, length: int, value: int) -> None:
+    for i in range(length):
+        target[i] = value
 
 
 @row_kernel
@@ -66,7 +101,7 @@ def add_multiple(multiple: float, source: Array, target: Array) -> None:
 @row_kernel
 def four_from(leaves: Array, start: int, count: int) -> tuple:
     """Four leaves, padded with 0, which is no node."""
-    none = np.uint8(0)
+    none = np.int32(0)
     return (
         leaves[start],
         leaves[start + 1] if start + 1 < count else none,
@@ -81,24 +116,31 @@ def sum_by_leaf(
 ) -> None:
     for start in range(0, count, 4):
         a, b, c, d = four_from(leaves, start, count)
-        in_a = in_b = in_c = in_d = 0.0
-        for i in range(len(leaf_of)):
-            at, value = leaf_of[i], weight[i] * residual[i]
-            in_a += value if at == a else 0.0
-            in_b += value if at == b else 0.0
-            in_c += value if at == c else 0.0
-            in_d += value if at == d else 0.0
-        sums[a], sums[b], sums[c], sums[d] = in_a, in_b, in_c, in_d
+        sums[a] = sums[b] = sums[c] = sums[d] = 0.0
+        for first in range(0, len(weight), BLOCK):
+            where, own, values = leaf_of[first:], weight[first:], residual[first:]
+            in_a = in_b = in_c = in_d = ZERO
+            for i in range(min(BLOCK, len(own))):
+                at, value = np.int32(where[i]), own[i] * values[i]
+                in_a += value if at == a else ZERO
+                in_b += value if at == b else ZERO
+                in_c += value if at == c else ZERO
+                in_d += value if at == d else ZERO
+            sums[a] += in_a
+            sums[b] += in_b
+            sums[c] += in_c
+            sums[d] += in_d
 
 
 @row_kernel
 def add_by_leaf(leaf_of: Array, leaves: Array, count: int, shifts: Array, target: Array) -> None:
     for start in range(0, count, 4):
         a, b, c, d = four_from(leaves, start, count)
-        for_a, for_b, for_c, for_d = shifts[a], shifts[b], shifts[c], shifts[d]
-        for i in range(len(leaf_of)):
-            at = leaf_of[i]
-            shift = for_a if at == a else 0.0
+        for_a, for_b = np.float32(shifts[a]), np.float32(shifts[b])
+        for_c, for_d = np.float32(shifts[c]), np.float32(shifts[d])
+        for i in range(len(target)):
+            at = np.int32(leaf_of[i])
+            shift = for_a if at == a else ZERO
             shift = for_b if at == b else shift
             shift = for_c if at == c else shift
             shift = for_d if at == d else shift
@@ -110,12 +152,16 @@ def sum_proposed(before: Array, after: Array, leaf: int, weight: Array, residual
     """Of the rows proposed for `leaf`: weight, weighted residual, and weight already there."""
     wanted = np.uint8(leaf)
     mass = total = stayed = 0.0
-    for i in range(len(after)):
-        own = weight[i]
-        share = own if after[i] == wanted else 0.0
-        mass += share
-        total += share * residual[i]
-        stayed += share if before[i] == wanted else 0.0
+    for first in range(0, len(weight), BLOCK):
+        old, new, own, values = before[first:], after[first:], weight[first:], residual[first:]
+        its_mass = its_total = its_stayed = ZERO
+        for i in range(min(BLOCK, len(own))):
+            row_weight = own[i]
+            share = row_weight if new[i] == wanted else ZERO
+            its_mass += share
+            its_total += share * values[i]
+            its_stayed += share if old[i] == wanted else ZERO
+        mass, total, stayed = mass + its_mass, total + its_total, stayed + its_stayed
     return mass, total, stayed
 
 
@@ -131,3 +177,13 @@ def moments(weight: Array, values: Array, offset: float, residual: Array) -> tup
         second += weight[i] * centred * centred
         cross += weight[i] * centred * residual[i]
     return mass, total, first, second, cross
+
+
+@row_kernel
+def regress(weight: Array, values: Array, residual: Array) -> tuple:
+    """The weighted sum of the squares of `values`, and of their products with the residual."""
+    squares = cross = 0.0
+    for i in range(len(weight)):
+        squares += weight[i] * values[i] * values[i]
+        cross += weight[i] * values[i] * residual[i]
+    return squares, cross

@@ -4,7 +4,7 @@ import numpy as np
 
 from cre_bayes.bart.binning import Columns
 from cre_bayes.bart.forest import LEAF, ROOT, Forest
-from cre_bayes.bart.kernels import kernel, rows
+from cre_bayes.bart.kernels import entry, kernel, rows
 from cre_bayes.bart.kernels.moves import survey
 
 Array = np.ndarray
@@ -17,8 +17,8 @@ STORED = np.dtype(
 
 
 @kernel
-def pack(forest: Forest, stored: Array) -> None:
-    at = 0
+def pack(forest: Forest, stored: Array, at: int) -> int:
+    """Write the forest from position `at`, and return where it ends."""
     for tree in range(len(forest.nodes)):
         leaves, _ = survey(forest, forest.nodes[tree])
         for node in forest.order[: 2 * leaves - 1]:
@@ -26,26 +26,26 @@ def pack(forest: Forest, stored: Array) -> None:
             target.node, target.column, target.rule = node, source.column, source.rule
             target.value = source.value + (forest.hyper[0].level if tree == 0 else 0.0)
             at += 1
+    return at
 
 
-@kernel
-def add_forest(
-    stored: Array, columns: Columns, paths: Array, leaves: Array, values: Array, out: Array
+@entry
+def add_forests(
+    stored: Array, bounds: Array, columns: Columns, scratch: tuple[Array, Array, Array], out: Array
 ) -> None:
-    """Add one stored forest's prediction to `out`. `paths`, `leaves` and `values` are scratch."""
-    count = side = 0
-    for at in range(len(stored)):
-        item = stored[at]
-        if item.node == ROOT:
-            count = 0
-            for i in range(len(out)):
-                paths[side, i] = ROOT
-        if item.column == LEAF:
-            leaves[count], values[item.node] = item.node, item.value
-            count += 1
-        else:
-            column, node = np.int64(item.column), np.int64(item.node)
-            rows.route(columns, column, item.rule, node, paths[side], paths[1 - side])
-            side = 1 - side
-        if at + 1 == len(stored) or stored[at + 1].node == ROOT:
-            rows.add_by_leaf(paths[side], leaves, count, values, out)
+    """Add to each row of `out` the prediction of the forest between that row of `bounds`."""
+    leaf_of, leaves, values = scratch
+    for draw in range(len(bounds)):
+        count = 0
+        for at in range(bounds[draw, 0], bounds[draw, 1]):
+            item = stored[at]
+            if item.node == ROOT:
+                count = 0
+                rows.fill(leaf_of, len(leaf_of), ROOT)
+            if item.column == LEAF:
+                leaves[count], values[item.node] = item.node, item.value
+                count += 1
+            else:
+                rows.route(columns, np.int64(item.column), item.rule, np.int64(item.node), leaf_of)
+            if at + 1 == bounds[draw, 1] or stored[at + 1].node == ROOT:
+                rows.add_by_leaf(leaf_of, leaves, count, values, out[draw])

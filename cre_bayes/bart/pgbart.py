@@ -1,44 +1,21 @@
-"""Running chains through `pm.sample`, one call to a chain so that each has a stream of its own."""
+"""PyMC-BART's sampler, with one `pm.sample` call to a chain so that each has its own stream."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cre_bayes.bart import compat
-from cre_bayes.bart.model import GRAPH_LOCK, build_model, pm
+from cre_bayes.bart.model import build_model, pm
 from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
-from cre_bayes.bart.step import Backfit
-from cre_bayes.bart.stored import StoredForests, snapshot
 from cre_bayes.parallel import Tick, spawn
 
 import pytensor  # isort: skip
 from pymc_bart.utils import _decode_vi  # isort: skip
 
 
-def backfit_chains(
-    spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
-) -> list[ChainDraws]:
-    model = build_model(spec)
-    step = Backfit(model=model, thin=schedule.thin)
-    return [_backfit_chain(model, step, schedule, seed, tick) for seed in seeds]
-
-
-def _backfit_chain(model: Any, step: Any, schedule: Schedule, seed: int, tick: Tick) -> ChainDraws:
-    kept: list[list[tuple[np.ndarray, np.ndarray]]] = []
-
-    def keep(draw: Any) -> None:
-        kept.append([(snapshot(forest), forest.uses.copy()) for forest in step.chain.forests])
-
-    chain = _sample(model, step, schedule, seed, keep, tick)
-    for i, (name, binning) in enumerate(zip(step.names, step.binnings, strict=True)):
-        chain.forests[name] = StoredForests(binning, [draw[i][0] for draw in kept])
-        chain.inclusion[name] = np.array([draw[i][1] for draw in kept])
-    return chain
+PARAMETERS = ("variance", "dispersion")
 
 
 def pgbart_chains(
@@ -55,7 +32,7 @@ def pgbart_chains(
         with model:
             streams = zip(spec.forests, spawn(seed, len(steps)), steps, strict=True)
             steps = [compat.seeded_pgbart(model[f.name], s, old) for f, s, old in streams]
-            others = [pm.Slice([model["variance"]])] if spec.likelihood == "gaussian" else []
+            others = [pm.Slice([model[name]]) for name in PARAMETERS if name in model.named_vars]
             names = [f"{b}_{part}" for b in _block_names(model) for part in ("scale", "unscaled")]
             others += [pm.NUTS([model[name] for name in names], max_treedepth=6)] if names else []
         chains.append(_pgbart_chain(model, steps + others, spec, schedule, seed, tick))
@@ -94,22 +71,17 @@ def _sample(
 ) -> ChainDraws:
     """One chain, without its forests. They go to `keep`, as PyMC would hold draws × rows."""
     coefficients: dict[str, list] = {name: [] for name in _block_names(model)}
-    traced = "variance" if "variance" in model.named_vars else "average"
-    with ExitStack() as held:
+    traced = next(name for name in (*PARAMETERS, "average") if name in model.named_vars)
 
-        def callback(trace: Any, draw: Any) -> None:
-            if draw.draw_idx == 0:
-                held.close()  # set-up is over, so other chains may have PyMC
-            if not draw.tuning:
-                keep(draw)
-                for name, kept in coefficients.items():
-                    scale = np.exp(draw.point[f"{name}_scale_log__"])
-                    kept.append(scale * draw.point[f"{name}_unscaled"])
-            tick(1)
-            if draw.draw_idx == schedule.tune + schedule.draws - 1:
-                held.enter_context(_pymc_alone())
+    def callback(trace: Any, draw: Any) -> None:
+        if not draw.tuning:
+            keep(draw)
+            for name, kept in coefficients.items():
+                scale = np.exp(draw.point[f"{name}_scale_log__"])
+                kept.append(scale * draw.point[f"{name}_unscaled"])
+        tick(1)
 
-        held.enter_context(_pymc_alone())
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):  # for the function that records a draw
         trace = pm.sample(
             draws=schedule.draws,
             tune=schedule.tune,
@@ -118,29 +90,15 @@ def _sample(
             blas_cores=None,
             step=step,
             model=model,
+            initvals={"variance": 1.0} if traced == "variance" else None,
             random_seed=seed,
             var_names=[traced],
             callback=callback,
             progressbar=False,
             compute_convergence_checks=False,
             return_inferencedata=False,
-            **compat.sample_options(),
         )
     return ChainDraws(
         coefficients={name: np.array(kept) for name, kept in coefficients.items()},
-        sigma=np.sqrt(trace["variance"]) if traced == "variance" else None,
+        parameter=trace[traced] if traced in PARAMETERS else None,
     )
-
-
-@contextmanager
-def _pymc_alone() -> Iterator[None]:
-    """PyMC to this thread, silent, and not compiling the trivial function that records a draw."""
-    log = logging.getLogger("pymc")
-    with GRAPH_LOCK, pytensor.config.change_flags(mode="FAST_COMPILE"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*return_inferencedata", FutureWarning)
-        level = log.level
-        log.setLevel(logging.ERROR)
-        try:
-            yield
-        finally:
-            log.setLevel(level)

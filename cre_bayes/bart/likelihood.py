@@ -1,0 +1,39 @@
+"""The outcome's distribution, in the form that the kernels take: normal, given latent variables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+GAUSSIAN, PROBIT, LOGISTIC, NEGATIVE_BINOMIAL = range(4)
+
+
+class Likelihood(NamedTuple):
+    family: int
+    outcome: np.ndarray
+    offset: np.ndarray  # added to the linear terms and the forests
+    weight: np.ndarray  # a row's precision, times the noise variance
+    size: np.ndarray  # binomial trials; or what multiplies the negative binomial's dispersion
+    # The inverse-gamma shape and scale of the variance; or the mean and deviation of the log
+    # dispersion. NaN if the parameter is not drawn here.
+    prior: tuple[float, float]
+    parameter: np.ndarray  # holds the variance, or the dispersion
+    latent: np.ndarray  # what the linear terms and the forests are fitted to
+    residual: np.ndarray  # `latent` less all of those
+
+
+def likelihood(
+    family: int,
+    outcome: np.ndarray,
+    prior: tuple[float, float] = (np.nan, np.nan),
+    *,
+    offset: np.ndarray | float = 0.0,
+    weight: np.ndarray | float = 1.0,
+    size: np.ndarray | float = 1.0,
+) -> Likelihood:
+    """With arrays of its own, for one chain."""
+    y, shift, weights, sizes = (
+        np.array(np.broadcast_to(each, len(outcome)), float)
+        for each in (outcome, offset, weight, size)
+    )
+    fixed = float(prior[0]), float(prior[1])
+    return Likelihood(family, y, shift, weights, sizes, fixed, np.ones(1), y - shift, y - shift)
