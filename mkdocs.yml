@@ -7,12 +7,15 @@ nav:
   - results.md
   - method.md
   - learners.md
+  - pymc.md
   - data.md
   - checks.md
   - large-data.md
   - saving.md
   - from-r.md
   - simulations.md
+  - stress.md
+  - real-studies.md
   - benchmarks.md
   - architecture.md
   - reference.md

@@ -125,7 +125,7 @@ def report(rows):
 
 
 def runs(cell):
-    return 50 if cell["effect"] else 200
+    return 50 if cell["learner"] == "econml" or cell["effect"] else 200
 
 
 def main():
