@@ -2,6 +2,7 @@
 PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11 python,$(shell \
 	$(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 VENV ?= .venv
+# EXTRA=,pymc5 installs the older stack.
 BIN = $(VENV)/bin
 
 .PHONY: demo test lint docs notebooks
@@ -31,5 +32,5 @@ $(BIN)/uv:
 
 # uv takes seconds where pip takes minutes, but does not read pip's settings for a mirror.
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[$*]" || $(BIN)/python -m pip install -e ".[$*]"
+	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[$*$(EXTRA)]" || $(BIN)/python -m pip install -e ".[$*$(EXTRA)]"
 	@touch $@

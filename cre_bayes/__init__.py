@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cre_bayes._version import __version__ as __version__
+from cre_bayes.caches import find_writable_caches as _find_writable_caches
 
 if TYPE_CHECKING:
     from cre_bayes import datasets as datasets
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from cre_bayes.results.result import load as load
     from cre_bayes.rules.rule import Rule as Rule
     from cre_bayes.rules.settings import Discovery as Discovery
+
+_find_writable_caches()
 
 # Each name is imported when first used, so that importing the package is instant.
 _HOMES = {

@@ -2,14 +2,16 @@
 
 import argparse
 import io
-import re
 import sys
+import tempfile
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import cre_bayes as cb
+from cre_bayes.data.sources.optional import optional
+from cre_bayes.exceptions import Option
 
 COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome")
 ROLES = (
@@ -32,29 +34,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(
-                f"warning: {_as_flags(str(message))}", file=sys.stderr
+                f"warning: {_as_flags(message)}", file=sys.stderr
             )
             _run(options)
     except (ValueError, LookupError, OSError, ImportError) as error:
-        print(f"error: {_as_flags(str(error))}", file=sys.stderr)
+        print(f"error: {_as_flags(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
     return 0
 
 
-def _as_flags(message: str) -> str:
-    """The library's remedies name Python arguments. What it quotes is the user's own text."""
-    parts = re.split(r"""((?<!\w)'[^']*'|"[^"]*")""", message)
-    parts[::2] = map(_rename_arguments, parts[::2])
-    return "".join(parts)
+def _as_flags(problem: Any) -> str:
+    """An error or a warning, with flags for the options that it names."""
+    parts = getattr(next(iter(problem.args), None), "parts", [str(problem)])
+    return "".join(_flag(part) if isinstance(part, Option) else part for part in parts)
 
 
-def _rename_arguments(message: str) -> str:
-    message = message.replace("drop_missing=True", "--drop-missing")
-    message = message.replace("dayfirst=True or False", "--dayfirst or --no-dayfirst")
-    message = re.sub(r"\b(treated|decimal|encoding|target)=", r"--\1 ", message)
-    return re.sub(f"`({'|'.join([*ROLES, *READING])})`", r"--\1", message)
+def _flag(option: Option) -> str:
+    flag = f"--{'no-' * (option.value is False)}{option.name.replace('_', '-')}"
+    return flag if isinstance(option.value, bool | None) else f"{flag} {option.value!r}"
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -75,9 +74,22 @@ def _run(options: argparse.Namespace) -> None:
     if len(diagnostics := result.diagnostics()):
         print("\nDiagnostics of the raw chains")
         print(diagnostics.to_string(float_format="{:.4g}".format))
+    _write(result, options)
+
+
+def _write(result: Any, options: argparse.Namespace) -> None:
+    """Try every output. If one fails, the fit is kept in a file from which it can be made."""
+    failed = {}
     for output in ("save", "export", "report"):
-        if path := getattr(options, output):
-            getattr(result, output)(path)
+        try:
+            if path := getattr(options, output):
+                getattr(result, output)(path)
+        except Exception as error:  # whatever it is, the fit must not be lost
+            failed[output] = f"Cannot write {path}: {error}."
+    if failed:
+        if (kept := options.save) is None or "save" in failed:
+            result.save(kept := Path(tempfile.mkdtemp(prefix="cre_bayes-")) / "result.cre")
+        raise OSError(f"{' '.join(failed.values())} The fit is in {kept}, for cre_bayes.load.")
 
 
 def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
@@ -87,8 +99,9 @@ def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     roles, data = given([*ROLES, "drop_missing"]), options.file
     if options.propensity and options.propensity.replace(".", "", 1).isdecimal():
         roles["propensity"] = float(options.propensity)
-    if not data.is_dir():  # a folder of Parquet files may be larger than memory
-        data = cb.read_table(data, **given([*READING, "value_labels"]))
+    reading = given([*READING, "value_labels"])
+    if reading or not data.is_dir():  # a folder of Parquet files may be larger than memory
+        data = cb.read_table(data, **reading)
     return data, roles
 
 
@@ -105,6 +118,8 @@ def _check_outputs(options: argparse.Namespace) -> None:
             )
     if options.export and options.export.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
         raise ValueError("--export must name a .csv, .tsv or .xlsx file.")
+    if options.export and options.export.suffix.lower() == ".xlsx":
+        optional("openpyxl", "files")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -132,7 +147,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_study(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("file", type=Path, help="CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS")
+    fit.add_argument("file", type=Path, help="text, Excel, Parquet, Stata, SPSS, SAS or R")
     for name in ("outcome", "treatment"):
         fit.add_argument(f"--{name}", required=True, metavar="COLUMN")
     for name in ("covariates", "modifiers"):

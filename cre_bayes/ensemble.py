@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 from cre_bayes.analysis.algorithm import analyse
 from cre_bayes.analysis.findings import Findings
-from cre_bayes.analysis.plan import Plan
+from cre_bayes.analysis.plan import Plan, as_learner
 from cre_bayes.checks.convergence import convergence_problem
 from cre_bayes.checks.overlap import overlap_problem
 from cre_bayes.data.columns.levels import levels_of
@@ -22,6 +23,7 @@ from cre_bayes.exceptions import (
     DataError,
     DataWarning,
     OverlapWarning,
+    require_choice,
     require_whole,
 )
 from cre_bayes.learners.base import Learner
@@ -67,7 +69,8 @@ class CausalRuleEnsemble(BaseEstimator):
     random_state : int, optional
         Fixes everything. Without it a seed is drawn, and the result records it.
     n_jobs : int, optional
-        Threads; by default one for each core. It never changes a result.
+        Threads. By default there is one for each core, or an active Dask client does the work;
+        giving a number keeps it on this machine. It never changes a result.
     progressbar : bool
 
     Examples
@@ -103,6 +106,28 @@ class CausalRuleEnsemble(BaseEstimator):
         self.significance, self.scores, self.covariance = significance, scores, covariance
         self.clip, self.collapse = clip, collapse
         self.random_state, self.n_jobs, self.progressbar = random_state, n_jobs, progressbar
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """As in scikit-learn, with the settings of discovery as `discovery__cutoff` and so on."""
+        own = super().get_params(deep)
+        if deep and isinstance(discovery := self.discovery or Discovery(), Discovery):
+            own |= {f"discovery__{name}": value for name, value in vars(discovery).items()}
+        return own
+
+    def set_params(self, **params: Any) -> "CausalRuleEnsemble":
+        """As in scikit-learn. A `Discovery` is replaced, and a learner's name becomes a learner."""
+        prefix = "discovery__"
+        own = {k.removeprefix(prefix): params.pop(k) for k in list(params) if k.startswith(prefix)}
+        for name in own:
+            require_choice("A setting of discovery", name, vars(Discovery()))
+        if own:
+            params["discovery"] = replace(
+                params.get("discovery", self.discovery) or Discovery(), **own
+            )
+        for name in ("learner", "inference_learner"):
+            if any(key.startswith(f"{name}__") for key in params):
+                params[name] = as_learner(name, params.get(name, getattr(self, name)))
+        return super().set_params(**params)
 
     def fit(
         self,
@@ -192,7 +217,7 @@ class CausalRuleEnsemble(BaseEstimator):
                 table = Table.check(source.where(by, text), given.without(by), runner)
                 work.append((plan.prepare(table, own, runner), own))
             except DataError as error:
-                raise DataError(f"Where {by} = {level}: {error}") from error
+                raise DataError(f"Where {by} = {level}: " + error.args[0]) from error
             _warn_of_data(work[-1][0], f"Where {by} = {level}: ")
         found = dict(zip(levels, runner.map_analyses(partial(_analyse, plan), work), strict=True))
         for level, each in found.items():

@@ -1,7 +1,41 @@
 """The library's own errors and warnings, so that each can be caught or filtered by name."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from numbers import Integral, Real
+
+
+class Message(str):
+    """Text that knows the options it speaks of, so that the command line can name its flags.
+
+    Add one from `option` to ordinary text with `+`; an f-string would flatten it.
+    """
+
+    parts: tuple["str | Option", ...]
+
+    def __new__(cls, *parts: "str | Option") -> "Message":
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(each for part in parts for each in getattr(part, "parts", [part]))
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    value: object = None
+
+    def __str__(self) -> str:
+        return f"`{self.name}`" if self.value is None else f"{self.name}={self.value!r}"
+
+
+def option(name: str, value: object = None) -> Message:
+    return Message(Option(name, value))
 
 
 class DataError(ValueError):

@@ -6,6 +6,7 @@ once, need no `if __name__ == "__main__"` guard and cannot outlive the process.
 
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -52,7 +53,14 @@ class Runner:
     def create(cls, n_jobs: int | None, progressbar: bool) -> "Runner":
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ValueError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
-        return cls(effective_n_jobs(n_jobs or -1), bool(progressbar), _active_client())
+        client = _active_client() if n_jobs is None else None
+        if client and not client.nthreads():
+            warnings.warn(
+                f"Waiting for the Dask cluster at {client.scheduler.address} to get a worker. To "
+                "run on this machine instead, interrupt this and pass n_jobs=-1.",
+                stacklevel=4,
+            )
+        return cls(effective_n_jobs(n_jobs or -1), bool(progressbar), client)
 
     @property
     def workers(self) -> int:

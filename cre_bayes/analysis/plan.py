@@ -43,9 +43,11 @@ class Plan:
 
     @classmethod
     def of(cls, *, learner: Any, inference_learner: Any, discovery: Any, **rest: Any) -> "Plan":
-        first = _learner("learner", learner)
+        first = as_learner("learner", learner)
         second = (
-            first if inference_learner is None else _learner("inference_learner", inference_learner)
+            first
+            if inference_learner is None
+            else as_learner("inference_learner", inference_learner)
         )
         return cls(first, second, discovery=Discovery() if discovery is None else discovery, **rest)
 
@@ -90,7 +92,7 @@ class Plan:
         return self.learner._takes_cells() and self.inference_learner._takes_cells()
 
 
-def _learner(name: str, given: Any) -> Learner:
+def as_learner(name: str, given: Any) -> Learner:
     if isinstance(given, Learner):
         return given
     if not isinstance(given, str):

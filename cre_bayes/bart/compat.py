@@ -1,6 +1,6 @@
 """Every difference between the two stacks.
 
-Python 3.11 has PyMC 5, PyMC-BART 0.11 (sampler in Python) and ArviZ 0.23. Later Pythons have
+One is PyMC 5, PyMC-BART 0.11 (sampler in Python) and ArviZ 0.23. The other, from Python 3.12, is
 PyMC 6, PyMC-BART 0.13 (sampler in Rust) and ArviZ 1. Imports are inside the functions, so that
 reading a result's `idata` does not load PyMC.
 """
@@ -21,6 +21,15 @@ import numpy as np
 @cache
 def _rust_sampler() -> bool:
     return not version("pymc-bart").startswith("0.11.")
+
+
+def require_matching_stack() -> None:
+    """PyMC-BART 0.11 does not tell installers that it needs PyMC 5."""
+    if _rust_sampler() == version("pymc").startswith("5."):
+        raise ImportError(
+            f"PyMC {version('pymc')} and PyMC-BART {version('pymc-bart')} do not work together. "
+            'Run `pip install "pymc<6" "pymc-bart<0.12"`, or `pip install -U pymc pymc-bart`.'
+        )
 
 
 @cache

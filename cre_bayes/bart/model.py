@@ -1,6 +1,8 @@
 """The one definition of BCF and Causal BART: `pymc_bart.BART` variables and linear terms."""
 
+import multiprocessing
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from cre_bayes.bart import compat
 from cre_bayes.bart.spec import SLOPES, ForestSpec, LinearSpec, ModelSpec, intercepts_name
 from cre_bayes.bart.trees import draw_prior
 
+compat.require_matching_stack()
 compat.arviz()  # first, so that PyMC's import of it is quiet
 
 import pymc as pm  # noqa: E402
@@ -26,7 +29,9 @@ def build_model(spec: ModelSpec) -> pm.Model:
 
 def model_for_user(spec: ModelSpec) -> pm.Model:
     """With PyMC-BART's store of trees, and forests that can be drawn from their prior."""
-    with GRAPH_LOCK:
+    # The store is a process. Unless that is forked, starting it would run a user's script again.
+    method = multiprocessing.get_start_method(True) or multiprocessing.get_all_start_methods()[0]
+    with GRAPH_LOCK, nullcontext() if method == "fork" else compat.without_tree_server():
         model = _model(spec)
     for forest in spec.forests:
         compat.draw_prior_with(model[forest.name].owner.op, draw_prior)

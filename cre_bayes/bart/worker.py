@@ -12,6 +12,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
 from cre_bayes.parallel import Tick
 
@@ -19,7 +21,7 @@ from cre_bayes.parallel import Tick
 def pgbart_in_child(
     spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
 ) -> list[ChainDraws]:
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "task").write_bytes(pickle.dumps((spec, schedule, seeds)))
         (folder / "steps").touch()
@@ -34,10 +36,12 @@ def _run(folder: Path, tick: Tick) -> int:
         "PYTHONPATH": os.pathsep.join(filter(None, [*sys.path, str(Path(__file__).parents[2])])),
         **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1"),
     }
-    command, seen = [sys.executable, "-P", "-m", __name__, str(folder)], 0
+    command, seen = [sys.executable, "-P", "-m", __name__, str(folder), str(os.getpid())], 0
     with (
         (folder / "log").open("wb") as log,
-        subprocess.Popen(command, stdout=log, stderr=log, env=environment) as child,
+        subprocess.Popen(
+            command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, env=environment
+        ) as child,
     ):
         try:
             while child.poll() is None:
@@ -46,6 +50,7 @@ def _run(folder: Path, tick: Tick) -> int:
                 tick(done - seen)
                 seen = done
         finally:
+            # On Windows, a virtual environment's Python is a launcher whose child ends with it.
             child.kill()
     return child.returncode
 
@@ -53,12 +58,12 @@ def _run(folder: Path, tick: Tick) -> int:
 def _serve(folder: Path) -> None:
     from cre_bayes.bart.pgbart import pgbart_chains
 
-    parent = os.getppid()
+    parent = psutil.Process(int(sys.argv[2]))  # on Windows, getppid outlives the parent
     with (folder / "steps").open("wb", buffering=0) as steps:
 
         def tick(count: int) -> None:
-            if os.getppid() != parent:  # it was killed, as when a notebook's kernel restarts
-                sys.exit(1)
+            if not parent.is_running() or parent.status() == psutil.STATUS_ZOMBIE:
+                sys.exit(1)  # it was killed, as when a notebook's kernel restarts
             steps.write(b"." * count)
 
         chains = pgbart_chains(*pickle.loads((folder / "task").read_bytes()), tick)  # type: ignore[call-arg]

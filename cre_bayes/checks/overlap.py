@@ -9,6 +9,7 @@ from scipy.special import logit
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.study import Study
+from cre_bayes.exceptions import option
 from cre_bayes.inference.scorings import Scoring
 from cre_bayes.learners.propensity import Propensity
 
@@ -76,14 +77,18 @@ def overlap_problem(overlap: Overlap, roles: Roles) -> str | None:
             f"Check the largest survey weights in column {roles.weights!r}."
         )
     remedy = {
-        "ate": "The ATE then rests on extrapolation: use target='att' or target='overlap'",
+        "ate": "The ATE then rests on extrapolation: use "
+        + option("target", "att")
+        + " or "
+        + option("target", "overlap"),
         "att": "The estimate rests on the few controls that resemble the treated: check the "
-        "balance, or use target='overlap'",
+        "balance, or use " + option("target", "overlap"),
         "overlap": "The estimate describes only the rows that could have had either arm",
     }[roles.target]
     return (
         f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and {worth}. "
-        f"{remedy}."
+        + remedy
+        + "."
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from cre_bayes.data.study import Study
+from cre_bayes.exceptions import option
 
 MAX_BY_SPLIT = 0.75  # of the variance of the treatment, or of a binary outcome
 # Of the variance of any other outcome's ranks. A measurement at baseline can explain 90%.
@@ -23,7 +24,9 @@ def telltale_covariates(study: Study) -> Iterator[str]:
         if _split_share(study.treatment, value, study.count, variable.unordered) > MAX_BY_SPLIT:
             yield (
                 f"Column {variable.name!r} all but determines the treatment. If it follows from "
-                "the treatment, leave it out of `covariates`; if not, the arms are not comparable."
+                "the treatment, leave it out of "
+                + option("covariates")
+                + "; if not, the arms are not comparable."
             )
         if (
             _split_share(outcome, value, study.count, variable.unordered) > MAX_BY_SPLIT
@@ -32,7 +35,9 @@ def telltale_covariates(study: Study) -> Iterator[str]:
         ):
             yield (
                 f"Column {variable.name!r} all but determines the outcome. Unless it was measured "
-                "before the treatment, leave it out of `covariates`: adjusting for it hides the "
+                "before the treatment, leave it out of "
+                + option("covariates")
+                + ": adjusting for it hides the "
                 "effect."
             )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cre_bayes.data import limits
 from cre_bayes.data.study import Study
+from cre_bayes.exceptions import option
 
 
 def with_fixed_effect(study: Study) -> Study:
@@ -30,7 +31,7 @@ def with_fixed_effect(study: Study) -> Study:
             f"The treatment is constant within {len(about.cluster_labels) - clusters:,} clusters "
             f"of {name!r} ({study.count[~mixed].sum():,.0f} rows), which allow no comparison once "
             f"it is adjusted for. Effects are averaged over the other {clusters:,}, as with fixed "
-            "effects. To average over all, leave it out of `covariates`.",
+            "effects. To average over all, leave it out of " + option("covariates") + ".",
         )
     return replace(study, about=replace(about, fixed_effect=column, notices=notices))
 

@@ -1,6 +1,10 @@
 """The sizes beyond which a fit is refused, or a table is taken in pieces."""
 
-import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
 
 from cre_bayes.exceptions import DataError
 
@@ -22,13 +26,34 @@ def require_memory(rows: int, width: int) -> None:
     if needed > installed:
         raise DataError(
             f"{rows:,} distinct rows with {width:,} covariates and levels need about "
-            f"{needed / 1e9:,.0f} GB, and this machine has {installed / 1e9:,.0f} GB. Use fewer "
-            "covariates, or coarsen them (see cre_bayes.binarize) so that rows collapse into cells."
+            f"{needed / 1e9:,.1f} GB, and this process may use {installed / 1e9:,.1f} GB. Use "
+            "fewer covariates, or coarsen them (see cre_bayes.binarize) so that rows collapse into "
+            "cells."
         )
 
 
 def installed_memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows does not say
-        return float("inf")
+    """The least of the machine's memory, and of what a container, a job or `ulimit` allows."""
+    return min([psutil.virtual_memory().total, *_cgroup_limits(), *_process_limits()])
+
+
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Of this process's group and those above it, in either version."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):  # another controller, or no limit
+                    place = root / "sys/fs/cgroup" / controllers / folder.relative_to("/")
+                    yield int((place / name).read_text())
+
+
+def _process_limits() -> Iterator[int]:
+    with suppress(ImportError):  # Windows has none
+        import resource
+
+        used = psutil.Process().memory_info()
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.rss)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield max(limit - taken, 0)

@@ -31,6 +31,7 @@ class Table:
     source: Source
     schema: Schema
     arms: np.ndarray  # partitions × (control rows, treated rows)
+    least_cells: int  # the rows cannot collapse into fewer
 
     @classmethod
     def check(cls, source: Source, given: Roles, runner: Runner) -> "Table":
@@ -38,12 +39,14 @@ class Table:
         parts = source.map_all(partial(profile_partition, roles), roles.columns, runner)
         listed = [] if given.modifiers is None else roles.modifiers
         listed = listed if given.covariates is None else roles.covariates
-        schema = infer_schema(merge_profiles(parts), roles, listed)
-        return cls(source, schema, np.array([_arm_sizes(part, schema) for part in parts]))
+        schema = infer_schema(profile := merge_profiles(parts), roles, listed)
+        distinct = (profile.columns[variable.name].least_distinct for variable in schema.variables)
+        arms = np.array([_arm_sizes(part, schema) for part in parts])
+        return cls(source, schema, arms, max(distinct, default=0))
 
     def study(self, split: Split, cells: bool | str, runner: Runner) -> Study:
         rows = int(self.arms.sum())
-        automatic = cells == "auto" and rows >= COLLAPSE_FROM
+        automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
         study = self._gather(split, cells is True or automatic, runner)
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
@@ -54,7 +57,7 @@ class Table:
     def _gather(self, split: Split, cells: bool, runner: Runner) -> Study:
         widths = {v.name: max(1, len(v.levels) - 1) for v in self.schema.variables}
         width = sum(1 if name == self.schema.roles.cluster else n for name, n in widths.items())
-        require_memory(0 if cells else int(self.arms.sum()), width)
+        require_memory(self.least_cells if cells else int(self.arms.sum()), width)
         before, totals = self.arms.cumsum(axis=0) - self.arms, tuple(self.arms.sum(axis=0).tolist())
         filled = np.flatnonzero(self.arms.sum(axis=1)).tolist()
         parts: list[Study] = []

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cre_bayes.data.study import Study
-from cre_bayes.exceptions import DataError
+from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.scores import MIN_CLUSTERS, MIN_ROWS, enough_rows
 from cre_bayes.rules.parsing import parse_rule
@@ -29,6 +29,8 @@ def parse_subgroups(study: Study) -> dict[str, Rule]:
             raise DataError(
                 f"The subgroup {text!r} holds {study.count @ mask:,.0f} of {study.rows:,} rows. "
                 f"Each arm needs {MIN_ROWS} rows{f' in {MIN_CLUSTERS} clusters' * study.clustered} "
-                "both inside and outside it. Redefine it, or take it out of `subgroups`."
+                "both inside and outside it. Redefine it, or take it out of "
+                + option("subgroups")
+                + "."
             )
     return rules

@@ -1,5 +1,6 @@
 """Regressions on rows held out in turn, by the default model or a user's scikit-learn estimator."""
 
+import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -90,15 +91,23 @@ def predict(model: Any, x: np.ndarray) -> np.ndarray:
 
 
 def weight_argument(estimator: Any) -> str:
+    """The keyword under which `fit` takes weights, and passes them to the models inside it."""
     if isinstance(estimator, Pipeline):
         name, last = estimator.steps[-1]
         return f"{name}__{weight_argument(last)}"
-    if not has_fit_parameter(estimator, "sample_weight"):
-        raise ValueError(
-            f"{type(estimator).__name__} takes no sample_weight, which `weights` and `exposure` "
-            "need. Choose an estimator that does."
-        )
-    return "sample_weight"
+    if has_fit_parameter(estimator, "sample_weight"):
+        return "sample_weight"
+    if inspect.getfullargspec(estimator.fit).varkw:  # a search, a stack or another wrapper
+        inner = [each for _, each in getattr(estimator, "estimators", ()) if each != "drop"]
+        if inner and all(weight_argument(each) == "sample_weight" for each in inner):
+            return "sample_weight"
+        for name in ("estimator", "regressor"):
+            if getattr(estimator, name, None) is not None:
+                return weight_argument(getattr(estimator, name))
+    raise ValueError(
+        f"{type(estimator).__name__} takes no sample_weight, which `weights` and `exposure` "
+        "need. Choose an estimator that does."
+    )
 
 
 class Boosted:

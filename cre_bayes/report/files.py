@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import uuid
 from pathlib import Path
 from typing import Any
@@ -49,10 +50,19 @@ def _defused(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
+def _for_cell(value: Any) -> Any:
+    """XML has no control characters, so Excel spells them as _x000B_."""
+    if isinstance(value, str):
+        return re.sub(
+            r"[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", lambda m: f"_x{ord(m[0]):04X}_", value
+        )
+    return None if pd.isna(value) else value
+
+
 def _workbook(table: pd.DataFrame) -> bytes:
     book, buffer = optional("openpyxl", "files").Workbook(), io.BytesIO()
     for row in [table.columns, *table.itertuples(index=False)]:
-        book.active.append([None if pd.isna(value) else value for value in row])
+        book.active.append(list(map(_for_cell, row)))
     for cell in (cell for row in book.active.rows for cell in row if isinstance(cell.value, str)):
         cell.data_type = "s"
     book.save(buffer)

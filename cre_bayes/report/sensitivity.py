@@ -40,7 +40,7 @@ class Sensitivity:
         return effect_plots.sensitivity(rows.droplevel("kind"), ax)
 
     def __repr__(self) -> str:
-        tipping = text.as_text(self.tipping.round(2).to_frame("lost at Λ"))
+        tipping = text.as_text(self.tipping.round(2).to_frame("lost at lambda"))
         return f"{text.as_text(self.table.map('{:.4g}'.format))}\n\n{tipping}"
 
 

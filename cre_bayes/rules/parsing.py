@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.variables import Variable
-from cre_bayes.exceptions import DataError
+from cre_bayes.exceptions import DataError, option
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
 SYNTAX = "`age > 50`, `30 < age <= 50`, `sex = F`, `region in {North, West}` or `bmi is missing`"
@@ -36,11 +36,11 @@ def parse_rule(text: str, variables: Sequence[Variable]) -> Rule:
                 if problems
                 else (
                     f"Join conditions such as {SYNTAX} with `&`. They may name these covariates: "
-                    f"{names}. Add any other column to `covariates`"
+                    f"{names}. Add any other column to " + option("covariates")
                 )
             )
             raise DataError(
-                f"Cannot read {pieces[start].strip()!r} in the subgroup {text!r}. {reason}."
+                f"Cannot read {pieces[start].strip()!r} in the subgroup {text!r}. " + reason + "."
             )
         conditions, start = conditions + found, end
     return rule_of(conditions)

@@ -10,7 +10,7 @@ from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.columns.variables import Variable, in_natural_order
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.reading.dates import DATE, ISO_DATE
-from cre_bayes.exceptions import DataError
+from cre_bayes.exceptions import DataError, option
 
 FEW_LABELS = 20  # up to which text is taken as levels, whatever it looks like
 _ID_NAME = re.compile(r"(?i)id$|(^|[\W_])(id|key|index|no|nr|number|seqn|unnamed)($|[\W_\d])")
@@ -38,7 +38,7 @@ def as_variable(column: ColumnProfile) -> Variable:
     if len(column.labels) > MAX_LEVELS:
         raise DataError(
             f"Column {column.name!r} has more than {MAX_LEVELS:,} levels. Merge its rare levels, "
-            "pass it as `cluster`, or leave it out of `covariates`."
+            "pass it as " + option("cluster") + ", or leave it out of " + option("covariates") + "."
         )
     if column.kind == "ordered":
         return Variable(column.name, "ordered", tuple(column.labels))

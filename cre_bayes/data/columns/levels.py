@@ -12,7 +12,7 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import factorize, in_natural_order
 from cre_bayes.data.sources.frames import column_of, require_columns
 from cre_bayes.data.sources.partitions import Source
-from cre_bayes.exceptions import DataError, DataWarning
+from cre_bayes.exceptions import DataError, DataWarning, option
 from cre_bayes.parallel import Runner
 
 MAX_GROUPS = 100
@@ -32,7 +32,8 @@ def levels_of(source: Source, by: Hashable, roles: Roles, runner: Runner) -> dic
         if not roles.drop_missing:
             raise DataError(
                 f"Column {by!r} is missing in {missing:,} rows. Give them a level, or pass "
-                "drop_missing=True to leave them out."
+                + option("drop_missing", True)
+                + " to leave them out."
             )
         message = f"{missing:,} rows were dropped because {by!r} is missing."
         warnings.warn(message, DataWarning, stacklevel=3)

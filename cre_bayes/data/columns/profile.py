@@ -2,17 +2,28 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import Kind, as_numbers, factorize, kind_of, label
+from cre_bayes.data.columns.variables import (
+    Kind,
+    as_numbers,
+    factorize,
+    kind_of,
+    label,
+    merge_orders,
+)
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.exceptions import DataError
+
+VALUE_CODES = (
+    "value_codes"  # in a table's attrs: by column, the code behind each of a file's labels
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class ColumnProfile:
     low: float = np.inf
     high: float = -np.inf
     whole: bool = True
+    least_distinct: int = 0  # the most numbers in any one partition
 
     @property
     def is_text(self) -> bool:
@@ -49,6 +61,7 @@ class ColumnProfile:
             min(self.low, other.low),
             max(self.high, other.high),
             self.whole and other.whole,
+            max(self.least_distinct, other.least_distinct),
         )
 
 
@@ -60,6 +73,7 @@ class Profile:
     arms: Counter[str]  # by treatment label
     clusters: set[str]
     columns: dict[Hashable, ColumnProfile]
+    value_codes: dict[Hashable, dict[str, str]]
 
 
 def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Counter[str]]:
@@ -77,7 +91,10 @@ def profile_partition(roles: Roles, partition: pd.DataFrame) -> Profile:
         arms[found] += int(count)
     clusters = [] if roles.cluster is None else factorize(column_of(frame, roles.cluster))[1]
     columns = {name: _profile_column(name, column_of(frame, name)) for name in roles.columns}
-    return Profile(len(frame), len(partition) - len(frame), missing, arms, set(clusters), columns)
+    rows, codes_by_column = len(frame), partition.attrs.get(VALUE_CODES, {})
+    return Profile(
+        rows, len(partition) - rows, missing, arms, set(clusters), columns, codes_by_column
+    )
 
 
 def merge_profiles(parts: list[Profile]) -> Profile:
@@ -87,11 +104,17 @@ def merge_profiles(parts: list[Profile]) -> Profile:
         sum((part.missing for part in parts), Counter()),
         sum((part.arms for part in parts), Counter()),
         set().union(*(part.clusters for part in parts)),
-        {
-            name: reduce(ColumnProfile.merge, (part.columns[name] for part in parts))
-            for name in parts[0].columns
-        },
+        {name: _merge([part.columns[name] for part in parts]) for name in parts[0].columns},
+        parts[0].value_codes,
     )
+
+
+def _merge(parts: list[ColumnProfile]) -> ColumnProfile:
+    merged = reduce(ColumnProfile.merge, parts)
+    if merged.kind != "ordered":
+        return merged
+    orders = [list(part.labels) for part in parts if part.kind == "ordered"]
+    return replace(merged, labels=dict.fromkeys(merge_orders(merged.name, orders)))
 
 
 def _gaps(column: pd.Series) -> np.ndarray:
@@ -126,4 +149,5 @@ def _profile_column(name: Hashable, column: pd.Series) -> ColumnProfile:
         low=values.min(initial=np.inf),
         high=values.max(initial=-np.inf),
         whole=bool((values % 1 == 0).all()),
+        least_distinct=len(values),
     )

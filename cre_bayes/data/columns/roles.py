@@ -8,7 +8,7 @@ import numpy as np
 
 from cre_bayes.data.limits import MAX_COVARIATES
 from cre_bayes.data.sources.frames import require_columns
-from cre_bayes.exceptions import DataError, require_between, require_choice
+from cre_bayes.exceptions import DataError, option, require_between, require_choice
 
 TARGETS = ("ate", "att", "overlap")
 
@@ -64,7 +64,7 @@ class Roles:
         if not 0 < len(covariates) <= MAX_COVARIATES:
             raise DataError(
                 f"There are {len(covariates):,} covariates; from 1 to {MAX_COVARIATES:,} are "
-                "needed. List the columns to use in `covariates`."
+                "needed. List the columns to use in " + option("covariates") + "."
             )
         require_columns(covariates, columns, "as a covariate or modifier")
         for role in ("outcome", "treatment", "pseudo_outcome"):
@@ -83,7 +83,7 @@ class Roles:
         if self.pseudo_outcome is not None and self.target != "ate":
             raise ValueError(
                 "With pseudo_outcome the column is averaged as it is, so target must be 'ate'. "
-                "Pass `weights` to average it over another population."
+                "Pass " + option("weights") + " to average it over another population."
             )
 
     def _check_special(self, columns: Sequence[Hashable]) -> None:

@@ -8,7 +8,7 @@ from cre_bayes.data.columns.covariates import as_variable, reason_to_set_aside
 from cre_bayes.data.columns.profile import ColumnProfile, Profile
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable, in_natural_order, label
-from cre_bayes.exceptions import DataError
+from cre_bayes.exceptions import DataError, option
 
 _YES, _NO = {"1", "1.0", "true", "yes", "y"}, {"0", "0.0", "false", "no", "n"}
 
@@ -34,7 +34,7 @@ def infer_schema(profile: Profile, roles: Roles, listed: list[Hashable]) -> Sche
     treated = _treated_labels(profile, roles)
     _check_arms(profile, roles, treated)
     _check_ranges(profile, roles)
-    family, event = _outcome_family(profile, roles)
+    family, event = _outcome_family(profile, roles, notices)
     clusters, variables = _clusters(profile, roles, notices), []
     for name in roles.covariates:
         if name == roles.cluster and clusters is not None:  # levels, however many or numeric
@@ -56,8 +56,9 @@ def _check_missing(profile: Profile, roles: Roles) -> list[str]:
     )
     if not roles.drop_missing:
         raise DataError(
-            f"Values are missing: {counts}. Fill them in, or pass drop_missing=True to leave out "
-            f"those {profile.incomplete:,} rows."
+            f"Values are missing: {counts}. Fill them in, or pass "
+            + option("drop_missing", True)
+            + f" to leave out those {profile.incomplete:,} rows."
         )
     return [f"{profile.incomplete:,} rows were dropped for missing values: {counts}."]
 
@@ -70,9 +71,22 @@ def _yes_labels(labels: list[str]) -> list[str] | None:
     return None
 
 
+def _coded(
+    profile: Profile, name: Hashable, labels: list[str], code: str, zero_one: bool = True
+) -> list[str] | None:
+    """Of a file's two value labels, the one that stands for `code`."""
+    codes = [profile.value_codes.get(name, {}).get(text) for text in labels]
+    fits = len(codes) == 2 and code in codes and (not zero_one or set(codes) == {"0", "1"})
+    return [labels[codes.index(code)]] if fits else None
+
+
 def _treated_labels(profile: Profile, roles: Roles) -> list[str]:
     labels = list(in_natural_order(profile.arms))
     yes, named = _yes_labels(labels), label(roles.treated)
+    if yes is None and named not in labels:
+        code = "1" if roles.treated is None else named
+        if coded := _coded(profile, roles.treatment, labels, code, roles.treated is None):
+            return coded
     shown = ", ".join(repr(text) for text in labels[:6]) + (", ..." if len(labels) > 6 else "")
     if len(labels) == 1:
         raise DataError(
@@ -91,7 +105,7 @@ def _treated_labels(profile: Profile, roles: Roles) -> list[str]:
     if roles.treated is None or named not in labels:
         raise DataError(
             f"The treatment {roles.treatment!r} has the values {shown}. Say which is the treated "
-            f"level, for example treated={labels[-1]!r}."
+            "level, for example " + option("treated", labels[-1]) + "."
         )
     return [named]
 
@@ -133,7 +147,9 @@ def _require_numbers(column: ColumnProfile, role: str) -> None:
         )
 
 
-def _outcome_family(profile: Profile, roles: Roles) -> tuple[str, list[str] | None]:
+def _outcome_family(
+    profile: Profile, roles: Roles, notices: list[str]
+) -> tuple[str, list[str] | None]:
     if roles.pseudo_outcome is not None:
         return "continuous", None
     column = profile.columns[roles.outcome]
@@ -143,13 +159,18 @@ def _outcome_family(profile: Profile, roles: Roles) -> tuple[str, list[str] | No
         _require_numbers(column, "outcome")
         if column.low < 0 or not column.whole:
             raise DataError(
-                f"With `exposure`, the outcome {column.name!r} must be a count of events: whole "
+                "With "
+                + option("exposure")
+                + f", the outcome {column.name!r} must be a count of events: whole "
                 "numbers from 0. Pass the counts, not the rates."
             )
         return "count", None
     yes = _yes_labels(list(column.labels))
     if yes and len(yes) < len(column.labels) and column.kind != "date":
         return "binary", None if column.kind == "number" else yes
+    if event := _coded(profile, column.name, list(column.labels), "1"):
+        notices.append(f"In the outcome {column.name!r}, {event[0]!r} is 1, as in the file.")
+        return "binary", event
     _require_numbers(column, "outcome")
     return "continuous", None
 

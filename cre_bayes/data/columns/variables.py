@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from cre_bayes.exceptions import DataError
+from cre_bayes.exceptions import DataError, option
 
 Kind = Literal["number", "date", "ordered", "category"]
 
@@ -82,7 +85,7 @@ def factorize(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     except (TypeError, NotImplementedError):
         raise DataError(
             f"Column {column.name!r} holds lists or other nested values. "
-            "Flatten it, or leave it out of `covariates`."
+            "Flatten it, or leave it out of " + option("covariates") + "."
         ) from None
     return codes, [label(value) for value in np.asarray(values)]
 
@@ -96,6 +99,21 @@ def in_natural_order(labels: Iterable[str]) -> tuple[str, ...]:
         return 1, re.sub(r"\d+", lambda run: run[0].zfill(20), text), text
 
     return tuple(sorted(labels, key=key))
+
+
+def merge_orders(name: Hashable, orders: list[list]) -> list:
+    """The one order of an ordered category's levels that agrees with every partition's."""
+    sorter: TopologicalSorter = TopologicalSorter({level: () for each in orders for level in each})
+    steps = {pair for each in orders for pair in pairwise(each)}
+    for lower, higher in steps:
+        sorter.add(higher, lower)
+    with suppress(CycleError):
+        if steps.issuperset(pairwise(merged := list(sorter.static_order()))):
+            return merged
+    raise DataError(
+        f"The partitions do not settle the order of the levels of {name!r}. Write each with all "
+        "the levels, in one order."
+    )
 
 
 def as_numbers(column: pd.Series, *, dates: bool = False) -> np.ndarray:

@@ -1,107 +1,187 @@
 """From cells as written to typed columns."""
 
-import warnings
-from collections.abc import Collection
-from dataclasses import dataclass
+from contextlib import suppress
+from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from cre_bayes.data.columns.variables import kind_of, label
-from cre_bayes.data.reading import dates, numbers
-from cre_bayes.exceptions import DataError, DataWarning
+from cre_bayes.data.reading import dates
+from cre_bayes.data.reading.distinct import Distinct
+from cre_bayes.data.reading.grid import Cells
+from cre_bayes.data.reading.numbers import CODE, MARKS, Numerals, matches
+from cre_bayes.data.reading.options import Options
+from cre_bayes.exceptions import DataError, option
 
-MISSING = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "#n/a", "<na>", "missing", "\\n"}
-MISSING |= {".", "..", "-", "--", "–", "—", "?"}
-# Among labels these may be real answers.
-MISSING_NUMBER = {"none", "nil", "unknown", "#div/0!", "#value!", "#null!", "#num!", "#ref!"}
-
-
-@dataclass(frozen=True)
-class Spelling:
-    decimal: str | None
-    dayfirst: bool | None
-    missing: Collection[str]
-    text: Collection[str]
-    delimiter: str = ""
+BLANKS = pa.array(["", "NA", "NaN", "nan"])
+_DETECTION_LIMIT = r"[<>≤≥]=? ?[-\d.,]+"
 
 
-def typed(table: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
-    cells = {name: _present(table[name], spelling) for name in table if name not in spelling.text}
-    written = {name: _as_numerals(column) for name, column in cells.items()}
-    marks = {name: numbers.possible_marks(column) for name, column in written.items()}
-    others = {found[0] for found in marks.values() if len(found) == 1}
-    columns = {name: table[name].map(label).replace("", np.nan) for name in spelling.text}
-    for name, column in cells.items():
-        stored = column[[not isinstance(cell, str) for cell in column]].infer_objects()
-        if written[name].empty and (len(stored) or column.empty):
-            columns[name] = stored if len(stored) else stored.astype(float)
-        elif marks[name] and len(written[name]) and kind_of(stored) == "number":
-            parsed = numbers.parse(
-                written[name], _mark(written[name], marks[name], others, spelling)
-            )
-            columns[name] = pd.concat([parsed, stored]) if len(stored) else parsed
+def typed(columns: list[Cells], options: Options) -> pd.DataFrame:
+    found: dict[str, pd.Series] = {}
+    proven: set[str] = set()  # decimal marks
+    rest: dict[str, Distinct] = {}
+    for column in columns:
+        if column.name not in options.text and (quick := _measurements(column, options)):
+            found[column.name] = options.without_codes(quick[0])
+            proven.add(quick[1])
         else:
-            columns[name] = _not_numbers(column.map(label), written[name], spelling)
-    return pd.DataFrame({name: columns[name].reindex(table.index) for name in table})
+            rest[column.name] = Distinct.of(column, options)
+    for name in options.text:
+        own = rest.pop(name)
+        found[name] = own.expand(_as_text(own.cells[own.cells != ""]))
+    marks = {name: own.numerals.marks for name, own in rest.items()}
+    doubtful = {name for name, own in rest.items() if own.numerals.lists_choices(False)}
+    proven |= {each[0] for name, each in marks.items() if len(each) == 1 and name not in doubtful}
+    lists = {name for name in doubtful if _lists_choices(rest[name].numerals, proven, options)}
+    proven |= {"," for _ in doubtful - lists}
+    for name, own in rest.items():
+        found[name] = own.expand(_choices(own) if name in lists else _values(own, proven))
+    return pd.DataFrame({column.name: found[column.name] for column in columns}, copy=False)
 
 
-def labels(column: pd.Series, spelling: Spelling) -> pd.Series:
+def labels(column: pd.Series, options: Options) -> pd.Series:
     """A column known to be text, with missing values marked and letter case made uniform."""
-    return _one_case(_present(column.dropna().str.strip(), spelling)).reindex(column.index)
+    text = pa.chunked_array([pa.array(column.fillna(""), pa.string())])
+    own = Distinct.of(Cells(column.name, text, np.arange(len(column)) + 1, {}), options)
+    return own.expand(_labels(own)).set_axis(column.index)
 
 
-def _present(column: pd.Series, spelling: Spelling) -> pd.Series:
-    absent = MISSING | {label(each).casefold() for each in spelling.missing}
-    return column[np.array([label(cell).casefold() not in absent for cell in column], bool)]
+def _measurements(column: Cells, options: Options) -> tuple[pd.Series, str] | None:
+    """With its decimal mark, a column whose first rows prove that, and that Arrow can convert.
+
+    Such columns seldom repeat a value, so they are the slow ones to examine cell by cell.
+    """
+    if column.stored:
+        return None
+    head = pd.Series(column.text[:200].to_pylist(), dtype="string[pyarrow]")
+    sample = Numerals(head[~head.isin(BLANKS.to_pylist())])
+    mark = sample.marks[0] if len(sample.marks) == 1 else None
+    if mark is None or options.decimal not in (None, mark) or sample.lists_choices(False):
+        return None
+    text = pc.if_else(pc.is_in(column.text, BLANKS), None, column.text)
+    if mark == ",":
+        if pc.any(pc.match_substring(text, ".")).as_py():
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    with suppress(pa.ArrowInvalid):
+        values = pc.cast(text, pa.float64())
+        whole = text.filter(pc.equal(pc.floor(values), values))
+        if not pc.any(pc.match_substring_regex(whole, f"^({CODE})$")).as_py():
+            return pd.Series(values.to_numpy(), copy=True), mark
+    return None
 
 
-def _as_numerals(column: pd.Series) -> pd.Series:
-    text = [isinstance(cell, str) and cell.casefold() not in MISSING_NUMBER for cell in column]
-    return numbers.bare(column[np.array(text, bool)])
+def _lists_choices(numerals: Numerals, proven: set[str], options: Options) -> bool:
+    if options.decimal is not None:
+        return options.decimal == "."
+    if proven:
+        return "," not in proven
+    return options.delimiter == "," and numerals.lists_choices(ascending=True)
 
 
-def _mark(cells: pd.Series, marks: list[str], others: set[str], spelling: Spelling) -> str:
-    if spelling.decimal is None:
-        return numbers.choose_mark(cells, marks, others, spelling.delimiter)
-    if spelling.decimal not in marks:
-        wrong = cells[~numbers.fits(cells, spelling.decimal)]
+def _choices(own: Distinct) -> pd.Series:
+    if own.options.decimal is None:
+        own.options.notify(
+            f"Column {own.cells.name!r} was read as text: {own.numerals.marked.iloc[0]!r} looks "
+            "like a list of answers. If it is a number, pass " + option("decimal", ",") + "."
+        )
+    return _labels(own)
+
+
+def _values(own: Distinct, proven: set[str]) -> pd.Series:
+    """A value for each distinct cell that is not missing."""
+    written, options = own.numerals, own.options
+    stored = own.values[own.values.isin(own.stored)].astype(object).map(own.stored.get)
+    kinds = {_kind(value) for value in stored}
+    if own.labels.empty:
+        parts = [pd.Series(dtype=float)]
+    elif own.values.empty or len(kinds) > 1:
+        return _labels(own, suspect=len(kinds) > 1)
+    elif written.cells.empty:
+        parts = [stored.infer_objects()]
+    elif written.marks and kinds <= {"number"}:
+        parts = [written.parse(_mark(written, proven, options)), stored.infer_objects()]
+    elif len(own.labels) <= 50 and own.labels.str.lower().isin(["true", "false"]).all():
+        own.report_missing(own.labels, is_text=False)
+        return (own.labels.str.lower() == "true").astype(bool)
+    elif kinds <= {"date"} and _all_dates(text := own.values[written.cells.index]):
+        parts = [dates.parse(text, options), pd.to_datetime(stored)]
+    else:
+        return _labels(own, suspect=bool(kinds))
+    own.report_missing(own.values, is_text=False)
+    return options.without_codes(pd.concat([each for each in parts if len(each)] or parts))
+
+
+def _kind(value: object) -> str:
+    if isinstance(value, date):
+        return "date"
+    return "number" if type(value) in (int, float) else type(value).__name__
+
+
+def _all_dates(cells: pd.Series) -> bool:
+    return all(matches(each, dates.FULL_DATE).all() for each in (cells.head(20), cells))
+
+
+def _mark(numerals: Numerals, proven: set[str], options: Options) -> str:
+    if options.decimal is None:
+        return numerals.choose_mark(proven, options.delimiter)
+    if options.decimal not in numerals.marks:
+        wrong = numerals.cells[~numerals.fit(options.decimal)]
         raise DataError(
-            f"{wrong.iloc[0]!r} in column {cells.name!r}, line {wrong.index[0]}, is no number with "
-            f"decimal={spelling.decimal!r}. Correct one or the other."
+            f"{wrong.iloc[0]!r} in column {wrong.name!r}, line {wrong.index[0]}, is no number with "
+            + option("decimal", options.decimal)
+            + ". Correct one or the other."
         )
-    return spelling.decimal
+    return options.decimal
 
 
-def _not_numbers(column: pd.Series, written: pd.Series, spelling: Spelling) -> pd.Series:
-    folded = column.str.casefold()
-    if folded.isin(["true", "false"]).all():
-        return folded == "true"
-    dated = column[~folded.isin(MISSING_NUMBER)]
-    if len(dated) and (parsed := dates.parse(dated, spelling.dayfirst)) is not None:
-        return parsed
-    misfits = min((written[~numbers.fits(written, mark)] for mark in numbers.MARKS), key=len)
-    if 0 < len(misfits) <= len(column) / 2 or column.str.fullmatch(r"[-\d.,]+ ?%").all():
-        _warn(
-            f"Column {column.name!r} was read as text, because of {misfits.iloc[0]!r} on line "
-            f"{misfits.index[0]}. If it should be numbers, correct that, or list it in `missing`."
+def _labels(own: Distinct, suspect: bool = False) -> pd.Series:
+    if len(strays := _strays(own, suspect)):
+        own.options.notify(
+            f"Column {own.cells.name!r} was read as text, because of {strays.iloc[0]!r} on line "
+            f"{strays.index[0]}. If it should be numbers or dates, correct that, or list it in "
+            + option("missing")
+            + "."
         )
-    return _one_case(column)
+    own.report_missing(own.labels, is_text=True)
+    return _as_text(_one_case(own))
 
 
-def _one_case(column: pd.Series) -> pd.Series:
-    commonest: dict[str, str] = {}
-    counts = column.value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    merged = {
-        each: commonest.setdefault(" ".join(each.casefold().split()), each) for each in counts.index
-    }
-    if changed := [f"{old!r} as {new!r}" for old, new in merged.items() if old != new]:
-        _warn(
-            f"Column {column.name!r} has labels that differ only in case or spacing, and read "
-            f"{', '.join(changed[:5])}. List it in `text` to keep them apart."
-        )
-    return column.map(merged).infer_objects()
+def _strays(own: Distinct, suspect: bool) -> pd.Series:
+    """The cells that keep a column from being numbers or dates, if it seems meant to be."""
+    cells = own.values
+    if suspect and own.numerals.cells.empty:  # a spreadsheet's cells of several types
+        kinds = cells.astype(object).map(lambda text: _kind(own.stored[text]))
+        return cells[kinds != own.counts[cells.index].groupby(kinds).sum().idxmax()]
+    written = own.numerals.cells
+    if suspect or (len(written) and matches(written, r"[-\d.,]+ ?%").all()):
+        misfits = written[~own.numerals.fit(".")]
+        return misfits if len(misfits) else written
+    fits = [*map(own.numerals.fit, MARKS), matches(written, dates.FULL_DATE)]
+    misfits = min((written[~each] for each in fits), key=own.rows)
+    limits = matches(misfits, _DETECTION_LIMIT).all() and len(misfits) < len(written)
+    return misfits if limits or own.rows(misfits) <= own.rows(cells) / 2 else misfits[:0]
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=6)
+def _one_case(own: Distinct) -> pd.Series:
+    cells = own.labels
+    folded = cells.str.lower().str.replace(r"\s+", " ", regex=True)
+    if folded.nunique() == cells.nunique():
+        return cells
+    counts = own.counts[cells.index].groupby(cells).transform("sum")
+    commonest = cells[counts.groupby(folded).transform("idxmax")].set_axis(cells.index)
+    changed = dict(zip(cells[cells != commonest], commonest[cells != commonest], strict=True))
+    examples = ", ".join(f"{old!r} as {new!r}" for old, new in list(changed.items())[:5])
+    own.options.notify(
+        f"Column {cells.name!r} has labels that differ only in case or spacing, and read "
+        f"{examples}. List it in " + option("text") + " to keep them apart."
+    )
+    return commonest
+
+
+def _as_text(cells: pd.Series) -> pd.Series:
+    """In whichever type this pandas gives text."""
+    return cells.astype(pd.Series([""]).dtype)

@@ -2,48 +2,86 @@
 
 import pandas as pd
 
-from cre_bayes.exceptions import DataError
+from cre_bayes.data.reading.numbers import matches
+from cre_bayes.data.reading.options import Options
+from cre_bayes.exceptions import DataError, option
 
-_TIME = r"([ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M|Z| ?[-+]\d\d:?\d\d)?)?"
+_ZONE = r"(Z| ?[-+]\d\d:?\d\d)"
+_TIME = rf"([ T:]\d{{1,2}}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M|{_ZONE})?)?"
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 _CLEAR = (
     rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[- ]?{_MONTH}[- ]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}}){_TIME}"
 )
 _DAY_AND_MONTH = rf"\d\d?[-/.]\d\d?[-/.]\d{{4}}{_TIME}"
-_NO_CENTURY = rf"\d\d?[-/.](\d\d?|{_MONTH})[-/.]\d\d{_TIME}"
+_NO_CENTURY = rf"\d\d?([-/.]\d\d?[-/.]|[-/.]?{_MONTH}[-/.]?)\d\d{_TIME}"
 _MONTH_AND_YEAR = rf"(\d\d?[-/]|{_MONTH}[-/ ]?)\d{{4}}"
-DATE = f"{_CLEAR}|{_DAY_AND_MONTH}|{_NO_CENTURY}|{_MONTH_AND_YEAR}"
+FULL_DATE = f"{_CLEAR}|{_DAY_AND_MONTH}|{_NO_CENTURY}"
+DATE = f"{FULL_DATE}|{_MONTH_AND_YEAR}"
 ISO_DATE = (
     r"(1[89]|2\d)\d\d-(0\d|1[0-2])(-[0-3]\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?)?"
 )
 
 
-def parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series | None:
-    """None if the column does not hold dates."""
-    if not cells.str.fullmatch(f"{_CLEAR}|{_DAY_AND_MONTH}|{_NO_CENTURY}").all():
-        return None
-    if (short := cells.str.fullmatch(_NO_CENTURY).astype(bool)).any():
-        raise _problem(cells[short], "has no century. Write four-digit years, or list it in `text`")
-    unclear = cells.str.fullmatch(_DAY_AND_MONTH).astype(bool)
-    if unclear.any():
-        cells = cells.mask(unclear, _year_first(cells[unclear], dayfirst))
-    dates = pd.to_datetime(cells, format="mixed", errors="coerce", utc=True).dt.tz_localize(None)
+def parse(cells: pd.Series, options: Options) -> pd.Series:
+    """Cells that all match FULL_DATE."""
+    written = cells
+    if cells.str.contains(rf"\d:\d\d(?:\.\d+)?(?:{_ZONE[1:]}$").any():
+        cells = _local(cells, options)
+    dates = pd.to_datetime(cells, format="ISO8601", errors="coerce") if _iso(cells) else None
+    if dates is None:
+        cells = _with_century(cells, options)
+        cells = cells.str.replace(r"^(\w+\d{4}):", r"\1 ", regex=True)  # SAS's 14MAR2024:10:00
+        if (unclear := matches(cells, _DAY_AND_MONTH)).any():
+            cells = cells.mask(unclear, _year_first(cells[unclear], options.dayfirst))
+        dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
+        if dates.isna().any():  # one at a time, so far slower
+            dates = pd.to_datetime(cells, format="mixed", errors="coerce")
     if dates.isna().any():
-        raise _problem(cells[dates.isna()], "is no date. Correct it, or check `dayfirst`")
+        problem = _about(written[dates.isna()]) + "is no date. Correct it, or check "
+        raise DataError(problem + option("dayfirst") + ".")
     return dates
 
 
-def _year_first(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
-    first, second, year, rest = (
-        part for _, part in cells.str.extract(r"(\d+)\D(\d+)\D(\d+)(.*)").items()
+def _iso(cells: pd.Series) -> bool:
+    return bool(matches(cells, r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?").all())
+
+
+def _local(cells: pd.Series, options: Options) -> pd.Series:
+    if cells.str.contains(r"[-+](?:0[1-9]|1\d):?\d\d$").any():
+        options.notify(f"Column {cells.name!r} was read in local time, without its UTC offsets.")
+    return cells.str.replace(rf"(:\d\d(?:\.\d+)?){_ZONE}$", r"\1", regex=True)
+
+
+def _with_century(cells: pd.Series, options: Options) -> pd.Series:
+    """By the rule of POSIX's strptime."""
+    if not (short := matches(cells, _NO_CENTURY)).any():
+        return cells
+    options.notify(
+        f"{_about(cells[short])}has no century. Its last number was read as the year: 69 to 99 as "
+        "1969 to 1999, and 00 to 68 as 2000 to 2068. Otherwise list it in " + option("text") + "."
     )
+    start, longer = (
+        r"^(\d\d?(?:[-/.]\d\d?[-/.]|[-/.]?[A-Za-z]+[-/.]?))",
+        cells[short].astype(object),
+    )
+    longer = longer.str.replace(
+        start + r"(\d\d)", lambda m: m[1] + ("19" if m[2] >= "69" else "20") + m[2], regex=True
+    )
+    return cells.mask(short, longer)
+
+
+def _year_first(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    above_twelve = r"(?:1[3-9]|[2-9]\d)\D"
     if dayfirst is None:
-        dayfirst = bool(first.astype(int).max() > 12)
-        if dayfirst == (second.astype(int).max() > 12):
-            raise _problem(cells, "may put the day or the month first. Pass dayfirst=True or False")
-    day, month = (first, second) if dayfirst else (second, first)
-    return year + "-" + month + "-" + day + rest
+        dayfirst = bool(cells.str.contains(f"^{above_twelve}").any())
+        if dayfirst == cells.str.contains(rf"^\d+\D{above_twelve}").any():
+            problem = _about(cells) + "may put the day or the month first. Pass "
+            raise DataError(
+                problem + option("dayfirst", True) + " or " + option("dayfirst", False) + "."
+            )
+    order = r"\3-\2-\1" if dayfirst else r"\3-\1-\2"
+    return cells.str.replace(r"^(\d+)\D(\d+)\D(\d+)", order, regex=True)
 
 
-def _problem(cells: pd.Series, what: str) -> DataError:
-    return DataError(f"{cells.iloc[0]!r} in column {cells.name!r}, line {cells.index[0]}, {what}.")
+def _about(cells: pd.Series) -> str:
+    return f"{cells.iloc[0]!r} in column {cells.name!r}, line {cells.index[0]}, "

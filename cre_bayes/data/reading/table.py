@@ -1,22 +1,24 @@
 """One function for every kind of file."""
 
 import os
+import warnings
 from collections.abc import Collection
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cre_bayes.data.reading import binary
-from cre_bayes.data.reading.columns import Spelling, labels, typed
-from cre_bayes.data.reading.delimited import read_rows
-from cre_bayes.data.reading.grid import find_table
+from cre_bayes.data.reading import sheets, statistical
+from cre_bayes.data.reading.columns import typed
+from cre_bayes.data.reading.delimited import read_grid
+from cre_bayes.data.reading.header import find_table
+from cre_bayes.data.reading.options import Options
+from cre_bayes.data.reading.summaries import refuse_summaries
+from cre_bayes.data.sources import parquet
 from cre_bayes.data.sources.frames import require_columns
-from cre_bayes.data.sources.parquet import SUFFIXES
-from cre_bayes.exceptions import DataError, require_choice
+from cre_bayes.exceptions import DataError, DataWarning, require_choice
 
-UNSUPPORTED = (".xls", ".ods", ".numbers", ".rds", ".rdata", ".json", ".zip", ".pkl", ".pickle")
+UNSUPPORTED = (".ods", ".numbers", ".json", ".zip", ".pkl", ".pickle")
 
 
 def read_table(
@@ -32,10 +34,11 @@ def read_table(
     text: Collection[str] = (),
     value_labels: bool = True,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file.
+    """Read a text, Excel, Parquet, Stata, SPSS, SAS or R file.
 
     What the file makes clear is detected. Where it is ambiguous, a `DataError` names the value
-    and the option that settles it.
+    and the option that settles it. A `DataWarning` reports what was skipped, merged or made
+    missing.
 
     Parameters
     ----------
@@ -46,10 +49,11 @@ def read_table(
     header : int, optional
         The line or row that holds the columns' names, counting from 1.
     sheet : str, optional
+        Of a workbook; or the name of a data frame in an .RData file.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
     missing : collection
-        More spellings of a missing value, such as -99.
+        More spellings of a missing value, such as -99. Numbers compare as numbers.
     text : column names
         Columns to keep as they are written.
     value_labels : bool
@@ -65,39 +69,51 @@ def read_table(
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
-    spelling, suffix = (
-        Spelling(decimal, dayfirst, _listed(missing), _listed(text)),
-        path.suffix.lower(),
-    )
+    listed = _listed(missing), _listed(text)
+    options = Options(encoding, delimiter, decimal, header, sheet, dayfirst, *listed, value_labels)
     try:
-        if suffix in UNSUPPORTED:
-            raise DataError(f"{suffix} files are not read. Save the table as CSV or xlsx.")
-        if suffix in SUFFIXES or path.is_dir():
-            return _cleaned(binary.read_parquet(path), spelling)
-        if suffix in binary.STATISTICAL:
-            return _cleaned(binary.read_statistical(path, encoding, value_labels), spelling)
-        if suffix in (".xlsx", ".xlsm"):
-            rows, delimiter = binary.read_sheet(path, sheet), ""
-        else:
-            rows, delimiter = read_rows(path, encoding, delimiter)
-        cells = find_table(rows, header)
-        require_columns(list(spelling.text), list(cells.columns), "by `text`")
-        return typed(cells, replace(spelling, delimiter=delimiter)).reset_index(drop=True)
+        table = _read(path, options)
     except DataError as error:
-        raise DataError(f"Cannot read {path.name}: {error}") from error
+        raise DataError(f"Cannot read {path.name}: " + error.args[0]) from error
+    for notice in options.notices:
+        warnings.warn(notice, DataWarning, stacklevel=2)
+    return table
+
+
+def _read(path: Path, options: Options) -> pd.DataFrame:
+    suffix = path.suffix.lower()
+    if suffix in UNSUPPORTED:
+        raise DataError(f"{suffix} files are not read. Save the table as CSV or xlsx.")
+    if suffix in parquet.SUFFIXES or path.is_dir():
+        return _without_missing(parquet.read_whole(path), options)
+    if suffix in statistical.R_SUFFIXES:
+        return _without_missing(statistical.read_r(path, options), options)
+    if suffix in statistical.READERS:
+        return statistical.read_statistical(path, options)
+    is_sheet = suffix in sheets.SUFFIXES
+    grid, merged = sheets.read_sheet(path, options) if is_sheet else (read_grid(path, options), [])
+    columns = find_table(grid, options)
+    lines = columns[0].lines
+    for first, last in (each for each in merged if each[1] >= lines[0] and each[0] <= lines[-1]):
+        raise DataError(
+            f"cells are merged down the rows {first} to {last}. Give each row its own value."
+        )
+    require_columns(options.text, [column.name for column in columns], "to keep as text")
+    refuse_summaries(table := typed(columns, options), columns, options)
+    return table
 
 
 def _listed(given: Any) -> list:
     return list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
 
 
-def _cleaned(table: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
-    """A file with types of its own keeps them; only its text and missing codes need care."""
-    index, table = table.index, table.reset_index(drop=True)
-    codes = pd.to_numeric(pd.Series(list(spelling.missing), dtype=object), errors="coerce").dropna()
-    for name in (name for name in table if name not in spelling.text):
-        if pd.api.types.infer_dtype(table[name]) == "string":
-            table[name] = labels(table[name], spelling)
-        elif spelling.missing:
-            table[name] = table[name].mask(table[name].isin([*codes, *spelling.missing]))
-    return table.set_axis(index)
+def _without_missing(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """These formats have a missing value of their own, so only the user's codes are added."""
+    for name in (name for name in table if options.missing and name not in options.text):
+        column = options.without_codes(table[name])
+        if column.dtype.kind == "O":
+            column = column.mask(
+                column.astype(str).str.strip().str.lower().isin(options.missing_words)
+            )
+        table[name] = column
+    return table

@@ -5,6 +5,8 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cre_bayes.exceptions import DataError
 
@@ -14,6 +16,10 @@ def as_frame(data: Any) -> pd.DataFrame:
         return data
     if hasattr(data, "collect") and hasattr(data, "collect_schema"):  # a lazy Polars frame
         data = data.collect()
+    if hasattr(data, "to_arrow") and hasattr(data, "collect_schema"):
+        data = data.to_arrow()
+    if isinstance(data, pa.Table):
+        return from_arrow(data)
     for method in ("to_pandas", "compute"):
         if hasattr(data, method) and isinstance(frame := getattr(data, method)(), pd.DataFrame):
             return frame
@@ -21,6 +27,18 @@ def as_frame(data: Any) -> pd.DataFrame:
         f"data must be a pandas, Polars or Arrow table; got {type(data).__name__}. "
         "To read a file, use cre_bayes.read_table."
     )
+
+
+def from_arrow(table: pa.Table) -> pd.DataFrame:
+    """Integers with gaps become floats, which would merge large IDs; so those stay integers."""
+    frame = table.to_pandas(use_threads=False)
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_integer(column.type) and 0 < column.null_count < len(column):
+            largest = max(abs(each) for each in pc.min_max(column).as_py().values())
+            if largest > 2**53 and name in frame:
+                kind = pd.Int64Dtype() if pa.types.is_int64(column.type) else pd.UInt64Dtype()
+                frame[name] = kind.__from_arrow__(column)
+    return frame
 
 
 def require_columns(wanted: Sequence[Hashable], columns: Sequence[Hashable], purpose: str) -> None:

@@ -1,5 +1,7 @@
 """A Parquet file, or a folder of them, as pieces that fit in memory."""
 
+import os
+import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,10 +10,12 @@ from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from cre_bayes.data.columns.variables import in_natural_order
+from cre_bayes.data.columns.variables import merge_orders
 from cre_bayes.data.limits import PARTITION_ROWS
-from cre_bayes.data.sources.optional import optional
+from cre_bayes.data.sources.frames import from_arrow
 from cre_bayes.exceptions import DataError
 
 SUFFIXES = (".parquet", ".parq", ".pq")
@@ -21,52 +25,80 @@ SUFFIXES = (".parquet", ".parq", ".pq")
 class Piece:
     path: Path
     groups: tuple[int, ...]
+    fields: dict[Hashable, str]  # each column's name in the file, which is always text
     constants: dict[str, Any]  # from folder names such as region=West
 
-    def read(self, columns: list[Hashable]) -> pd.DataFrame:
+    def read(self, columns: list[Hashable], index: bool = False) -> pd.DataFrame:
         stored = [name for name in columns if name not in self.constants]
-        with _opened(self.path) as file:
-            absent = [name for name in stored if name not in file.schema_arrow.names]
-            table = file.read_row_groups(self.groups, columns=stored, use_threads=False)
-        if absent:
+        if absent := [name for name in stored if name not in self.fields]:
             raise DataError(f"{self.path} has no column {absent[0]!r}. Write that file again.")
-        frame = table.to_pandas(ignore_metadata=True, use_threads=False)
+        fields = [self.fields[name] for name in stored]
+        with _opened(self.path) as file:
+            table = file.read_row_groups(
+                self.groups, fields, use_threads=False, use_pandas_metadata=index
+            )
+        frame = from_arrow(table)
         for name, value in self.constants.items():
-            frame[name] = value
+            frame[name] = pd.Series(value, frame.index, "category")
         return frame
 
 
 def list_pieces(root: Path) -> tuple[list[Hashable], list[Piece]]:
     columns: dict[Hashable, None] = {}
-    pieces = []
-    for path in _files(root):
-        constants = _constants(path.relative_to(root).parts[:-1])
+    pieces, paths = [], _files(root)
+    for path, constants in zip(paths, _constants(root, paths), strict=True):
         with _opened(path) as file:
             sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
-            names = file.schema_arrow.empty_table().to_pandas().columns
+            fields = _fields(file.schema_arrow)
         if sum(sizes):
-            columns |= dict.fromkeys([*names, *constants])
-            pieces += [Piece(path, groups, constants) for groups in _batches(sizes)]
+            columns |= dict.fromkeys([*fields, *constants])
+            pieces += [Piece(path, groups, fields, constants) for groups in _batches(sizes)]
     if not pieces:
         raise DataError(f"{root} holds no rows in Parquet files. Check the path.")
     return list(columns), pieces
 
 
+def read_whole(root: Path) -> pd.DataFrame:
+    """The very table that a fit sees piece by piece."""
+    columns, pieces = list_pieces(root)
+    frames = [piece.read(columns, index=True) for piece in pieces]
+    for name in columns:
+        kinds = [frame[name].dtype for frame in frames]
+        if all(isinstance(kind, pd.CategoricalDtype) for kind in kinds):
+            orders, ordered = [list(kind.categories) for kind in kinds], kinds[0].ordered
+            seen = dict.fromkeys(level for each in orders for level in each)
+            levels = merge_orders(name, orders) if ordered else list(seen)
+            for frame in frames:
+                frame[name] = frame[name].cat.set_categories(levels)
+    numbered = all(isinstance(frame.index, pd.RangeIndex) for frame in frames)
+    return pd.concat(frames, ignore_index=numbered and len(frames) > 1)
+
+
+def _fields(schema: pa.Schema) -> dict[Hashable, str]:
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    stored = [name for name in schema.names if name not in index]
+    return dict(zip(schema.empty_table().to_pandas().columns, stored, strict=True))
+
+
 def _files(root: Path) -> list[Path]:
+    """In pyarrow's order."""
     if not root.exists():
         raise FileNotFoundError(f"There is no file or folder {root}.")
     if root.is_file() and root.suffix.lower() not in SUFFIXES:
         raise DataError(f"{root} is not Parquet. Read it first, with cre_bayes.read_table.")
-    if root.is_file():
-        return [root]
-    visible = [
-        path
-        for path in root.rglob("*")
-        if path.is_file()
-        and not any(p.startswith((".", "_")) for p in path.relative_to(root).parts)
-    ]
-    found = [str(path) for path in visible if _is_parquet(path)]
-    return [Path(name) for name in in_natural_order(found)]
+    return [root] if root.is_file() else sorted(_below(root, set()), key=Path.as_posix)
+
+
+def _below(folder: Path, above: set[Path]) -> Iterator[Path]:
+    """Following links, but not round a loop."""
+    above = above | {folder.resolve()}
+    for path in (each for each in folder.iterdir() if not each.name.startswith((".", "_"))):
+        if not path.exists():
+            raise DataError(f"{path} links to {os.readlink(path)}, which is not there. Mend it.")
+        if path.is_dir() and path.resolve() not in above:
+            yield from _below(path, above)
+        elif path.is_file() and _is_parquet(path):
+            yield path
 
 
 def _is_parquet(path: Path) -> bool:
@@ -76,14 +108,19 @@ def _is_parquet(path: Path) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _constants(folders: tuple[str, ...]) -> dict[str, Any]:
-    constants: dict[str, Any] = {}
-    for name, _, text in (unquote(folder).partition("=") for folder in folders if "=" in folder):
-        whole = text.removeprefix("-").isdecimal() and str(int(text)) == text
-        constants[name] = (
-            None if text == "__HIVE_DEFAULT_PARTITION__" else int(text) if whole else text
-        )
-    return constants
+def _constants(root: Path, paths: list[Path]) -> list[dict[str, Any]]:
+    """A key is a number if it is one in every folder, as in pyarrow."""
+    found: list[dict[str, Any]] = []
+    for path in paths:
+        pairs = (each.partition("=") for each in path.relative_to(root).parts[:-1] if "=" in each)
+        found.append({unquote(name): unquote(text) for name, _, text in pairs})
+    for name in {name for each in found for name in each}:
+        texts = {each[name] for each in found if name in each} - {"__HIVE_DEFAULT_PARTITION__"}
+        whole = all(re.fullmatch(r"-?\d{1,18}", text) for text in texts)
+        values = {text: int(text) if whole else text for text in texts}
+        for each in found:
+            each[name] = values.get(each.get(name))
+    return found
 
 
 def _batches(sizes: list[int]) -> Iterator[tuple[int, ...]]:
@@ -96,9 +133,9 @@ def _batches(sizes: list[int]) -> Iterator[tuple[int, ...]]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    arrow, parquet = optional("pyarrow", "files"), optional("pyarrow.parquet", "files")
+    pa.array(pd.array([], "period[D]"))  # makes pandas tell Arrow of its own types
     try:
-        with parquet.ParquetFile(path, page_checksum_verification=True) as file:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
             yield file
-    except (arrow.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError) as error:
         raise DataError(f"{path} is damaged or not Parquet ({error}). Write it again.") from error

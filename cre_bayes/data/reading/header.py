@@ -1,0 +1,180 @@
+"""Finding the table in a grid: its header, its body, and the lines around it that are neither."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from cre_bayes.data.columns.variables import label
+from cre_bayes.data.reading.grid import Cells, Grid
+from cre_bayes.data.reading.options import Options
+from cre_bayes.data.reading.spellings import MISSING, MISSING_NUMBER
+from cre_bayes.exceptions import DataError, option
+
+_NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
+SAMPLE_ROWS = 200
+REDCAP_STATUS = "Complete?"  # its export with labels has one such column for each form
+
+
+def is_number(cell: Any) -> bool:
+    return bool(_NUMBER.fullmatch(str(cell)))
+
+
+def find_table(grid: Grid, options: Options) -> list[Cells]:
+    lines = grid.filled[grid.filled >= (options.header or 0)]
+    if len(lines) < 2:
+        raise DataError("there is no table here: it needs a header and at least one row.")
+    start = 0 if options.header is not None else _header_position(grid, lines)
+    if start:
+        problem = f"The names were taken from line {lines[start]}, and the lines above it skipped"
+        options.notify(f"{problem}. If that is wrong, pass " + option("header") + ".")
+    names, body = grid.row(lines[start]), lines[start + 1 :]
+    skipped = [*_extra_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
+    if skipped := sorted({line for line in skipped if line >= body[0]}):
+        options.notify(
+            f"Notes, units or further headers were skipped, {len(skipped)} in all: "
+            f"line {', '.join(map(str, skipped[:10]))}."
+        )
+    if not len(body := body[~np.isin(body, skipped)]):
+        raise DataError("there is no table here: it needs a header and at least one row.")
+    names = [""] * _has_row_names(grid, body, names, options) + names
+    _check_widths(grid, body, names)
+    columns = grid.body(_titles(names, options), body)
+    return [each for each, name in zip(columns, names, strict=True) if name != "" or _used(each)]
+
+
+def _filled(cells: list) -> int:
+    return len(cells) - cells.count("")
+
+
+def _used(cells: Cells) -> bool:
+    return pc.any(pc.not_equal(pc.utf8_trim_whitespace(cells.text), "")).as_py()
+
+
+def _header_position(grid: Grid, lines: np.ndarray) -> int:
+    """The first row that is about as full as the fullest. Titles have a cell or two."""
+    first = next((i for i, line in enumerate(lines) if not _is_comment(grid.row(line))), 0)
+    rows = [grid.row(line) for line in lines[: first + SAMPLE_ROWS]]
+    widest = max(map(_filled, rows[first:]))
+    width = Counter(map(len, rows[first:])).most_common(1)[0][0]
+    least = min(widest, max(2, 0.7 * min(widest, width)))
+    position = next(i for i in range(first, len(rows)) if _filled(rows[i]) >= least)
+    if position == first + 1 and _lacks_one_name(rows[first], rows[position]):
+        return first
+    cells, above = rows[position], rows[position - 1] if position else []
+    # A header may start with #, or leave most columns unnamed. The next row then looks like data.
+    names_above = len(above) == len(cells) and _filled(above) > 1
+    names_above &= not any(map(is_number, above))
+    if names_above and _looks_like_data(cells, rows[position + 1 :]):
+        return position - 1
+    if 2 * sum(map(is_number, cells)) >= len(cells):
+        raise DataError(
+            f"line {lines[position]} holds numbers where the columns' names should be. Add a "
+            "header, or pass " + option("header") + ", the number of its line."
+        )
+    if position + 1 == len(lines):
+        raise DataError("no header was found. Pass " + option("header") + ", its line's number.")
+    return position
+
+
+def _lacks_one_name(names: list, cells: list) -> bool:
+    """As R writes a narrow table: with no name, or an empty one, over the row names."""
+    short = _filled(names) == len(cells) - 1 and (names[0] == "" or len(names) == len(cells) - 1)
+    return short and not any(map(is_number, names)) and is_number(cells[0])
+
+
+def _is_comment(cells: list) -> bool:
+    return str(cells[0]).startswith("#") and cells[0] != "#"
+
+
+def _looks_like_data(cells: list, below: list[list]) -> bool:
+    """Whether it has a number that is no year, or a label that recurs in its column."""
+    numbers = [c for c in cells if is_number(c) and not re.fullmatch(r"(19|20)\d\d", str(c))]
+    others = [row for row in below if row != cells]  # a header may be repeated whole
+    recurring = (a == b != "" for row in others for a, b in zip(cells, row, strict=False))
+    return bool(numbers) or any(recurring)
+
+
+def _extra_headers(grid: Grid, body: np.ndarray) -> list[int]:
+    """Qualtrics' questions and IDs; and units, or a rule of dashes, under the names."""
+    rows = [grid.row(line) for line in body[:SAMPLE_ROWS]]
+    for i, cells in enumerate(rows[:2]):
+        if str(cells[0]).startswith('{"ImportId"'):
+            return body[: i + 1].tolist()
+    if len(rows) < 2:
+        return []
+    first, rest = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+    if all(re.fullmatch(r"[-–—]*", str(cell)) for cell in first):
+        return [body[0]]
+    columns = [{str(c).lower() for c in column} - MISSING for column in zip(*rest, strict=True)]
+    pairs = [(str(cell).lower(), own) for cell, own in zip(first, columns, strict=False) if own]
+    words = [cell for cell, own in pairs if all(map(is_number, own))]
+    fresh = not any(is_number(cell) or cell in own for cell, own in pairs)
+    named = set(words) - MISSING - MISSING_NUMBER
+    return [body[0]] if fresh and len(named) >= (1 if first[0] == "" else 2) else []
+
+
+def _notes(grid: Grid, body: np.ndarray, names: list) -> list[int]:
+    """Prose under the table."""
+    found: list[int] = []
+    for line in body[:0:-1] if len(names) > 2 else ():
+        first = (cells := grid.row(line))[0]
+        prose = isinstance(first, str) and " " in first and not first[0].isdigit()
+        if not (prose and (_filled(cells) == 1 or len(cells) <= len(names) / 2)):
+            break
+        found.append(line)
+    return found
+
+
+def _has_row_names(grid: Grid, body: np.ndarray, names: list, options: Options) -> bool:
+    """R gives its row names no header. But a header that lacks its last name looks the same."""
+    rows = [grid.row(line) for line in body[:SAMPLE_ROWS]]
+    if {len(cells) for cells in rows} != {len(names) + 1} or all(c[-1] == "" for c in rows):
+        return False
+    first = [str(cells[0]) for cells in rows]
+    if first == [str(i + 1) for i in range(len(first))]:
+        return True
+    whole = all(each.isdecimal() for each in first)
+    like_r = whole and (options.delimiter == " " or first == sorted(first, key=int))
+    problem = (
+        f"header has {len(names)} names for {len(names) + 1} columns. If the first column is "
+        f"{names[0]!r}, add the last name; if it holds row names, add a name for it. "
+    )
+    if len(set(first)) < len(first) or (any(map(is_number, first)) and not like_r):
+        raise DataError(f"the {problem}Or name the right line with " + option("header") + ".")
+    options.notify(f"The {problem}It was taken for row names.")
+    return True
+
+
+def _check_widths(grid: Grid, body: np.ndarray, names: list) -> None:
+    named = max(j for j, name in enumerate(names) if name != "") + 1
+    usual = np.isin(body, grid.lines)
+    suspects = [*body[~usual], *body[usual][:1]]
+    for column in grid.columns[len(names) :]:
+        used = grid.lines[pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy()]
+        suspects += list(used[np.isin(used, body)][:1])
+    for line in sorted(suspects):
+        if len(cells := grid.odd.get(line) or grid.row(line)) == len(names):
+            continue
+        if len(cells) < named or any(cell != "" for cell in grid.row(line)[len(names) :]):
+            raise DataError(
+                f"line {line} has {len(cells)} cells, but the header has {len(names)}. Look for a "
+                "missing cell or an unquoted delimiter there, or pass "
+                + option("delimiter")
+                + " or "
+                + option("header")
+                + "."
+            )
+
+
+def _titles(names: list, options: Options) -> list[str]:
+    titles = [label(name) or f"Unnamed: {j}" for j, name in enumerate(names)]
+    if repeats := [j for j, title in enumerate(titles) if title == REDCAP_STATUS][1:]:
+        options.notify(f"Several columns are called {REDCAP_STATUS!r}, and were numbered.")
+    for count, j in enumerate(repeats, 1):
+        titles[j] += f".{count}"
+    if repeated := [name for name, count in Counter(titles).items() if count > 1]:
+        raise DataError(f"several columns are called {repeated[0]!r}. Give each a name of its own.")
+    return titles
