@@ -131,18 +131,23 @@ def test_bad_settings_list_the_choices(study, no_sampling, settings, message):
 
 
 def test_a_fit_holds_on_to_no_model_or_chain(study, monkeypatch):
-    from cre_bayes.bart import sampling
+    from cre_bayes.bart import model, run
 
-    built, original = [], sampling._backfit_chain
+    built = []
 
-    def watched(model, step, *rest):
-        built.extend([weakref.ref(model), weakref.ref(step)])
-        return original(model, step, *rest)
+    def watching(function):
+        def watched(*given):
+            found = function(*given)
+            built.append(weakref.ref(found[0] if isinstance(found, tuple) else found))
+            return found
 
-    monkeypatch.setattr(sampling, "_backfit_chain", watched)
+        return watched
+
+    monkeypatch.setattr(model, "build_model", watching(model.build_model))
+    monkeypatch.setattr(run, "_extend", watching(run._extend))
     fit(study.data.head(300), quick_bcf(draws=10))
     gc.collect()
-    assert [each() for each in built] == [None] * 8
+    assert [each() for each in built] == [None] * 6  # in each half, a model and two chains
 
 
 def test_importing_loads_nothing_heavy():

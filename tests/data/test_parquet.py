@@ -67,5 +67,5 @@ def test_types_and_text_survive(tmp_path):
 
 
 def test_columns_may_be_named_by_numbers(tmp_path):
-    write(tmp_path, {"a.parquet": DATA.set_axis(range(4), axis=1)})
+    DATA.set_axis(range(4), axis=1).to_parquet(tmp_path / "a.parquet")
     assert list(same_fit(tmp_path, outcome=3, treatment=2)[0].columns) == [0, 1, 2, 3]
