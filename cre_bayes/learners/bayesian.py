@@ -20,7 +20,7 @@ from cre_bayes.learners.fitted import Fitted, batches, spaced
 from cre_bayes.learners.linear_terms import LinearTerms
 from cre_bayes.learners.link import COUNTS, Link, likelihood_for
 from cre_bayes.learners.posterior import Arms, BartPosterior, Draws, forest_at, summarise
-from cre_bayes.learners.precision import tamed
+from cre_bayes.learners.precision import with_even_noise
 from cre_bayes.parallel import Runner, spawn
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
@@ -88,7 +88,7 @@ class _Bayesian(Learner):
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, seed = self._prepare(data, given, random_state, Runner())
-        study = tamed(study, seed, Runner())
+        study = with_even_noise(study, seed, Runner())
         features = Features.learn(study)
         rows = self._inputs(study, features, propensity.scores)
         link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
@@ -139,7 +139,7 @@ class _Bayesian(Learner):
         return Inputs(x, categorical, study.x, study.treatment, propensity)
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        seen, everything = tamed(study, seed, runner), slice(None)
+        seen, everything = with_even_noise(study, seed, runner), slice(None)
         posterior, (sampled,) = self._sample(seen, propensity, [(everything,) * 2], seed, runner)
         fitted = _against(study, seen, summarise(posterior, seen, True, runner))
         if posterior.sampler == "pgbart":
@@ -155,7 +155,7 @@ class _Bayesian(Learner):
         if not study.clustered:
             return self._fit(study, propensity, seed, runner)
         # Trees can pick out a cluster by its covariates and absorb its noise, so cross-fit.
-        seen, even = tamed(study, seed, runner), study.fold % 2 == 0
+        seen, even = with_even_noise(study, seed, runner), study.fold % 2 == 0
         posterior, _ = self._sample(seen, propensity, [(even, ~even), (~even, even)], seed, runner)
         return _against(study, seen, summarise(posterior, seen, False, runner))
 
@@ -362,7 +362,7 @@ def _check_prior(name: str, depth: Any, scale_name: str, scale: Any) -> None:
 
 
 def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
-    """With residuals from the true outcomes, so that taming them cannot bias the scores."""
+    """With residuals from the true outcomes, so that evening them cannot bias the scores."""
     return replace(fitted, residual=fitted.residual + (study.outcome - seen.outcome))
 
 

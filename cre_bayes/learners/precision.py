@@ -1,7 +1,8 @@
-"""Heavy-tailed outcomes, such as wealth or costs.
+"""Unequal noise: a noisier arm, and heavy-tailed outcomes such as wealth or costs.
 
-With one noise level for all, trees chase the outliers and the chains stick. Precision weights that
-depend on the covariates alone calm both, and leave every conditional mean as it is.
+With one noise level for all, trees chase the noisy rows. The chains stick, and those rows'
+residuals come out too small. Precision weights that depend on the covariates and the arm alone calm
+both, and leave every conditional mean as it is.
 """
 
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from cre_bayes.data.study import Study
 from cre_bayes.learners.features import Features
+from cre_bayes.learners.fitted import spaced
 from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
 from cre_bayes.parallel import Runner
 
@@ -17,6 +19,8 @@ HEAVY_KURTOSIS = 12  # a normal distribution has 3, and an exponential one 9
 MIN_ROWS = 500
 MAX_RATIO = 10  # between a row's noise deviation and the typical one
 MAX_RESIDUAL = 4  # in mean absolute deviations
+ARM_RATIO = 1.5  # of the arms' mean absolute residuals, from which each has a noise of its own
+PILOT_ROWS = 10_000
 
 
 def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
@@ -26,24 +30,38 @@ def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) 
     return _precision(_deviation(study, residual, seed, runner))
 
 
-def tamed(study: Study, seed: int, runner: Runner) -> Study:
+def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
     """The study for trees to fit: precision-weighted, with its outliers' excess spread out.
 
     Each arm keeps its excess, shared in proportion to the noise, so that means barely move.
     """
-    if not _heavy(study, study.outcome):
+    if study.about.family != "continuous" or study.collapsed:
         return study
-    x = np.column_stack([_dense(study), study.treatment])
-    pilot = Problem(x, study.outcome, study.mass, study.fold, "continuous")
-    residual = study.outcome - _held_out(pilot, seed, runner)
-    if not _heavy(study, residual):
-        return study
-    deviation = _deviation(study, residual, seed, runner)
+    heavy = _heavy(study, study.outcome)
+    sample = study if heavy else study.take(spaced(len(study), min(len(study), PILOT_ROWS)))
+    x = np.column_stack([_dense(sample), sample.treatment])
+    pilot = Problem(x, sample.outcome, sample.mass, sample.fold, "continuous")
+    residual = sample.outcome - _held_out(pilot, seed, runner)
+    by_arm = _arm_deviations(sample.treatment, residual)[study.treatment.astype(int)]
+    if not (heavy and _heavy(study, residual / by_arm)):
+        return replace(study, weight=study.weight * _precision(by_arm)) if np.ptp(by_arm) else study
+    deviation = by_arm * _deviation(study, residual / by_arm, seed, runner)
     excess = residual - residual.clip(-MAX_RESIDUAL * deviation, MAX_RESIDUAL * deviation)
     arm, mass = study.treatment.astype(int), study.mass
     shared = deviation * (np.bincount(arm, mass * excess) / np.bincount(arm, mass * deviation))[arm]
     outcome = study.outcome - excess + shared
     return replace(study, outcome=outcome, weight=study.weight * _precision(deviation))
+
+
+def _arm_deviations(treatment: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Relative ones; both 1 unless they differ by ARM_RATIO and by three standard errors."""
+    arms = [np.abs(residual[treatment == arm]) for arm in (0, 1)]
+    if min(map(len, arms)) < 10 or not all(each.any() for each in arms):
+        return np.ones(2)
+    means = np.array([each.mean() for each in arms])
+    error = np.sqrt(sum(each.var() / len(each) / each.mean() ** 2 for each in arms))
+    differ = np.ptp(np.log(means)) > max(np.log(ARM_RATIO), 3 * error)
+    return (means / means.min()).clip(max=MAX_RATIO) if differ else np.ones(2)
 
 
 def _heavy(study: Study, values: np.ndarray) -> bool:

@@ -117,3 +117,14 @@ def test_ridge_shrinks_only_the_block_that_is_noise():
     penalties = Ridge.fit(x, y, np.ones(500), "continuous", np.repeat([0, 1], 20)).penalties
     assert penalties[0] == pytest.approx(1, rel=0.3)  # the noise variance over the slopes'
     assert penalties[1] > 200
+
+
+@pytest.mark.parametrize("noise", [1, 4])
+def test_a_noisier_arm_gets_a_precision_of_its_own(noise):
+    rng = np.random.default_rng(0)
+    x, z = pd.DataFrame(rng.normal(size=(1_500, 4))).add_prefix("x"), rng.binomial(1, 0.2, 1_500)
+    data = x.assign(z=z, y=x["x0"] + z + np.where(z, noise, 1) * rng.normal(size=1_500))
+    fitted = quick_bcf().estimate(data, **ROLES, **QUIET, propensity=0.2)._fitted
+    ratio = fitted.posterior.precision[z == 0].mean() / fitted.posterior.precision[z == 1].mean()
+    assert ratio == pytest.approx(noise**2, rel=0.3)
+    assert fitted.residual[z == 1].std() == pytest.approx(noise, rel=0.1)
