@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from cre_bayes.exceptions import DataWarning as DataWarning
     from cre_bayes.exceptions import OverlapWarning as OverlapWarning
     from cre_bayes.learners.base import Learner as Learner
-    from cre_bayes.learners.bayesian import BCF as BCF
-    from cre_bayes.learners.bayesian import CausalBART as CausalBART
     from cre_bayes.learners.estimate import Estimate as Estimate
+    from cre_bayes.learners.forests import BCF as BCF
+    from cre_bayes.learners.forests import CausalBART as CausalBART
     from cre_bayes.learners.meta import AIPW as AIPW
     from cre_bayes.learners.meta import SLearner as SLearner
     from cre_bayes.learners.meta import TLearner as TLearner
@@ -41,7 +41,7 @@ _HOMES = {
     "ensemble": ["CausalRuleEnsemble"],
     "rules.settings": ["Discovery"],
     "learners.base": ["Learner"],
-    "learners.bayesian": ["BCF", "CausalBART"],
+    "learners.forests": ["BCF", "CausalBART"],
     "learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
     "learners.estimate": ["Estimate"],
     "bart.step": ["Backfit"],

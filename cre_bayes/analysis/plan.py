@@ -12,7 +12,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.inference.prespecified import parse_subgroups
 from cre_bayes.learners.base import Learner
-from cre_bayes.learners.bayesian import BCF, CausalBART
+from cre_bayes.learners.forests import BCF, CausalBART
 from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.settings import Discovery

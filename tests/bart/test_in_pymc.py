@@ -20,6 +20,7 @@ X, Z, SHIFT = RNG.normal(size=(400, 3)), RNG.integers(0, 2, 400), RNG.normal(siz
 TRUTH = np.where(X[:, 1] > 0, 1.0, -1.0)
 Y = TRUTH + RNG.normal(0, 0.5, 400)
 RUN = {"chains": 1, "random_seed": 0, "progressbar": False, "compute_convergence_checks": False}
+DRAWS = ["chain", "draw"]
 REDRAW = {"var_names" if pm.__version__.startswith("5") else "sample_vars": ["effect"]}
 
 
@@ -129,6 +130,11 @@ def sampled(request):
         return model, pm.sample(50, tune=100, step=steps, **run)
 
 
+def fitted(model, draw):
+    linear = model["slopes_design"].get_value() @ draw["slopes"].to_numpy()
+    return draw["prognostic"].to_numpy() + (Z - Z.mean()) * draw["effect"].to_numpy() + linear
+
+
 def test_posterior_and_prior_predictive_draws(sampled):
     (model, idata), scale = sampled, TABLE["y"].std()
     options = {"model": model, "progressbar": False, "random_seed": 0}
@@ -136,7 +142,7 @@ def test_posterior_and_prior_predictive_draws(sampled):
     found = effect.posterior_predictive["effect"].mean(["chain", "draw"]) * scale
     assert rmse(found, 2 * TRUTH) < 0.8
     outcome = pm.sample_posterior_predictive(idata, **options).posterior_predictive["outcome"]
-    assert rmse(outcome.mean(["chain", "draw"]) * scale, TABLE["y"] - TABLE["y"].mean()) < 0.9
+    assert rmse(outcome.mean(DRAWS), fitted(model, idata.posterior.mean(DRAWS))) < 0.1
     prior = pm.sample_prior_predictive(400, model=model, random_seed=0).prior["effect"][0, :, 0]
     assert abs(prior.mean()) < 0.4
     assert prior.var() == pytest.approx(2**2 + 1, rel=0.25)  # of the level, and of the trees
@@ -146,9 +152,8 @@ def test_the_log_likelihood_and_loo(sampled):
     model, idata = sampled
     pm.compute_log_likelihood(idata, model=model, progressbar=False)
     draw = idata.posterior.isel(chain=1, draw=7)
-    linear = model["slopes_design"].get_value() @ draw["slopes"].to_numpy()
-    mean = draw["prognostic"].to_numpy() + (Z - Z.mean()) * draw["effect"].to_numpy() + linear
-    exact = stats.norm.logpdf(stats.zscore(TABLE["y"]), mean, float(draw["variance"]) ** 0.5)
+    sigma = float(draw["variance"]) ** 0.5
+    exact = stats.norm.logpdf(stats.zscore(TABLE["y"]), fitted(model, draw), sigma)
     np.testing.assert_allclose(idata.log_likelihood["outcome"][1, 7], exact, atol=1e-4)
     assert len(az.compare({"one": idata, "again": idata})) == 2
 
@@ -160,10 +165,10 @@ def test_pymc_barts_tools_see_each_forest(sampled):
         assert pmb.get_variable_inclusion(idata, x, model, name)[1][0] == leader
     found = pmb.compute_variable_importance(idata, model["effect"], X, model, samples=10)
     assert found["indices"][0] == 1 and found["r2_mean"][0] > 0.7
-    options = {"var_idx": [1], "samples": 20, "smooth": False, "random_seed": 0}
-    curve = np.ravel(pmb.plot_pdp(model["effect"], X, **options))[0].lines[0].get_ydata()
+    options = {"var_idx": [0, 1], "samples": 20, "smooth": False, "random_seed": 0}
+    curve = np.ravel(pmb.plot_pdp(model["effect"], X, **options))[1].lines[0].get_ydata()
     assert scale * curve[[0, -1]] == pytest.approx([-2, 2], abs=0.7)
-    curve = np.ravel(pmb.plot_ice(model["effect"], X, instances=3, **options))[0].lines[0]
+    curve = np.ravel(pmb.plot_ice(model["effect"], X, instances=3, **options))[1].lines[0]
     assert scale * np.ptp(curve.get_ydata()) == pytest.approx(4, abs=1.4)
     plt.close("all")
 

@@ -1,0 +1,151 @@
+"""The Bayesian learners, BCF and Causal BART: their forests, and how those give the two arms."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cre_bayes.bart.spec import ForestSpec
+from cre_bayes.data.study import Study
+from cre_bayes.exceptions import require_whole
+from cre_bayes.learners.bayesian import BayesianLearner, Inputs, Sampled, check_prior
+from cre_bayes.learners.link import Link
+from cre_bayes.learners.posterior import Arms, Draws, forest_at
+
+
+class BCF(BayesianLearner):
+    """Bayesian Causal Forest (Hahn, Murray and Carvalho 2020): the default learner.
+
+    One forest models the outcome from the covariates and the propensity score, and a second,
+    more strongly shrunk, models the effect. Beside the first stand shrunk slopes, and partially
+    pooled intercepts for categories with many levels.
+
+    Parameters
+    ----------
+    draws : int, optional
+        Draws kept in each chain: by default 500, or 200 with "pgbart".
+    tune, thin : int, optional
+        Draws discarded at the start, and backfitting sweeps for each draw. If neither is given,
+        both grow until the chains have mixed or a budget is spent. If one is, the other is fixed
+        too: `tune` at 100 (150 with "pgbart"), and `thin` from 12 on few rows to 2 on many.
+    chains : int
+    trees, effect_trees : int
+        Trees in the prognostic and the effect forest.
+    sampler : {"auto", "backfit", "pgbart"}
+        "auto" is conjugate backfitting. "pgbart" is PyMC-BART's particle sampler.
+    propensity_model : scikit-learn classifier, optional
+        As for `SLearner`.
+    depth_prior, effect_depth_prior : (float, float)
+        `(alpha, beta)`: a node at depth d splits with the chance `alpha * (1 + d) ** -beta`.
+        The BCF paper's effect forest has (0.25, 3).
+    scale, effect_scale : float
+        The scale of the half-normal prior on a forest's standard deviation: in standard deviations
+        of a continuous outcome, and otherwise in probits or log rates.
+    """
+
+    _extra_input = "propensity score"
+
+    def __init__(
+        self,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        thin: int | None = None,
+        chains: int = 4,
+        trees: int = 40,
+        effect_trees: int = 20,
+        sampler: str = "auto",
+        propensity_model: Any = None,
+        depth_prior: tuple[float, float] = (0.95, 2.0),
+        effect_depth_prior: tuple[float, float] = (0.95, 2.0),
+        scale: float = 1.0,
+        effect_scale: float = 1.0,
+    ) -> None:
+        self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
+        self.trees, self.effect_trees = trees, effect_trees
+        self.depth_prior, self.effect_depth_prior = depth_prior, effect_depth_prior
+        self.scale, self.effect_scale = scale, effect_scale
+        self.sampler, self.propensity_model = sampler, propensity_model
+
+    def _check(self, study: Study) -> None:
+        super()._check(study)
+        require_whole("effect_trees", self.effect_trees, 1, 2_000)
+        check_prior(
+            "effect_depth_prior", self.effect_depth_prior, "effect_scale", self.effect_scale
+        )
+
+    def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
+        x = np.vstack([part.beside(part.propensity) for part in (rows, others)])
+        # Centring the treatment keeps the forests from trading off against each other.
+        flags, basis = np.append(rows.categorical, False), rows.treatment - rows.treatment.mean()
+        prognostic = self.trees, *self.depth_prior, link.centre, self.scale
+        effect = self.effect_trees, *self.effect_depth_prior, 0.0, self.effect_scale
+        return [
+            ForestSpec("prognostic", x, flags, *prognostic),
+            ForestSpec("effect", x[:, :-1], flags[:-1], *effect, basis),
+        ]
+
+    def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
+        prognostic = forest_at(
+            sampled.chains, "prognostic", rows.beside(rows.propensity), sampled.rows
+        )
+        effect = forest_at(sampled.chains, "effect", rows.x, sampled.rows)
+        linear = sampled.terms.at(sampled.chains, rows.covariates)
+        return partial(_bcf_arms, prognostic, effect, linear, sampled.treated, sampled.link)
+
+
+class CausalBART(BayesianLearner):
+    """Causal BART (Hill 2011): one forest on the covariates and the treatment.
+
+    It has linear terms as `BCF` does. Parameters are as for `BCF`, without the effect forest's.
+    """
+
+    _extra_input = "treatment"
+
+    def __init__(
+        self,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        thin: int | None = None,
+        chains: int = 4,
+        trees: int = 50,
+        sampler: str = "auto",
+        propensity_model: Any = None,
+        depth_prior: tuple[float, float] = (0.95, 2.0),
+        scale: float = 1.0,
+    ) -> None:
+        self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
+        self.trees, self.sampler, self.propensity_model = trees, sampler, propensity_model
+        self.depth_prior, self.scale = depth_prior, scale
+
+    def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
+        x = np.vstack([rows.beside(rows.treatment), others.beside(0.0), others.beside(1.0)])
+        flags = np.append(rows.categorical, True)
+        prior = self.trees, *self.depth_prior, link.centre, self.scale
+        return [ForestSpec("response", x, flags, *prior)]
+
+    def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
+        control, treated = (
+            forest_at(
+                sampled.chains, "response", rows.beside(arm), sampled.rows + arm * len(rows.x)
+            )
+            for arm in (0, 1)
+        )
+        linear = sampled.terms.at(sampled.chains, rows.covariates)
+        return partial(_bart_arms, control, treated, linear, sampled.link)
+
+
+def _bcf_arms(
+    prognostic: Draws, effect: Draws, linear: Arms, treated: float, link: Link, draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    gap = effect(draws)
+    control = prognostic(draws) + linear(draws)[0] - treated * gap
+    return link.expected(control), link.expected(control + gap)
+
+
+def _bart_arms(
+    control: Draws, treated: Draws, linear: Arms, link: Link, draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    terms = linear(draws)
+    return link.expected(control(draws) + terms[0]), link.expected(treated(draws) + terms[1])
