@@ -67,6 +67,15 @@ def counts(options):
     print(f"\n2,000 rows: Gaussian {gaussian:.1f} s, counts {counted:.1f} s")
 
 
+def searches(options):
+    """With the T-learner, whose quick learning leaves the search the largest share."""
+    data = studies.load("401k", options.data)
+    cb.CausalRuleEnsemble("t").fit(data.head(300), **studies.ROLES["401k"])
+    for search in ("split", "all"):
+        model = cb.CausalRuleEnsemble("t", search=search, random_state=0, progressbar=False)
+        print(f"\n{search}: {timed(model.fit, data, **studies.ROLES['401k'])[1]:.1f} s", end="")
+
+
 def _in_child(label, options, names, environment):
     print(f"\n{label}: ", end="", flush=True)
     command = [sys.executable, __file__, "--data", str(options.data), "--child", *names]
@@ -111,7 +120,10 @@ def output(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (accuracy, first_fit, real, counts, memory, output)}
+    parts = {
+        part.__name__: part
+        for part in (accuracy, first_fit, real, counts, searches, memory, output)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
