@@ -49,7 +49,7 @@ def bartz(study, tune, draws, chains):
     from bartz.BART import mc_gbart
 
     x, z, y = _arrays(study)
-    seen, other = (pd.DataFrame(np.column_stack([x, arm]), dtype="f4") for arm in (z, 1 - z))
+    seen, other = (np.column_stack([x, arm]).astype("f4") for arm in (z, 1 - z))
     sizes = {"ntree": TREES, "nskip": tune, "ndpost": draws * chains, "mc_cores": chains}
 
     def run():

@@ -63,6 +63,7 @@ READ = {
     "one column of words": ("a\nNew York\nSan Jose\n", ["New York", "San Jose"], ""),
     "spaces before quotes": ('b, a\n1, "x, y"\n2, z\n', ["x, y", "z"], ""),
     "a long cell": ("a,b\n" + "x" * 200_000 + ",1\ny,2\n", ["x" * 200_000, "y"], ""),
+    "hexadecimal": ("a,b\n0x1F,1\n0x20,2\n", ["0x1F", "0x20"], ""),
     "a late code": ("a,b\n" + "1.5,1\n" * 300 + "007,1\n", ["1.5"] * 300 + ["007"], ""),
 }
 

@@ -1,7 +1,10 @@
 """From cells as written to typed columns."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,12 +26,14 @@ def typed(columns: list[Cells], options: Options) -> pd.DataFrame:
     found: dict[str, pd.Series] = {}
     proven: set[str] = set()  # decimal marks
     rest: dict[str, Distinct] = {}
-    for column in columns:
-        if column.name not in options.text and (quick := _measurements(column, options)):
-            found[column.name] = options.without_codes(quick[0])
-            proven.add(quick[1])
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # Arrow releases the interpreter lock
+        converted = list(pool.map(partial(_convert, options), columns))
+    for column, each in zip(columns, converted, strict=True):
+        if isinstance(each, Distinct):
+            rest[column.name] = each
         else:
-            rest[column.name] = Distinct.of(column, options)
+            found[column.name] = options.without_codes(each[0])
+            proven |= each[1]
     for name in options.text:
         own = rest.pop(name)
         found[name] = own.expand(_as_text(own.cells[own.cells != ""]))
@@ -49,14 +54,32 @@ def labels(column: pd.Series, options: Options) -> pd.Series:
     return own.expand(_labels(own)).set_axis(column.index)
 
 
-def _measurements(column: Cells, options: Options) -> tuple[pd.Series, str] | None:
-    """With its decimal mark, a column whose first rows prove that, and that Arrow can convert.
+def _convert(options: Options, column: Cells) -> tuple[pd.Series, set[str]] | Distinct:
+    """Plain numbers at once, with the decimal mark that they prove; or else the distinct cells."""
+    plain = column.name not in options.text and not column.stored
+    quick = plain and (_integers(column) or _measurements(column, options))
+    return quick or Distinct.of(column, options)
 
-    Such columns seldom repeat a value, so they are the slow ones to examine cell by cell.
-    """
-    if column.stored:
-        return None
+
+def _integers(column: Cells) -> tuple[pd.Series, set[str]] | None:
+    """Written just as Python would write them, which rules out codes such as 007."""
+    with suppress(pa.ArrowInvalid):
+        pc.cast(column.text[:200], pa.int64())
+        values = pc.cast(column.text, pa.int64()).to_numpy()
+        size = np.abs(values)
+        digits = 1 + (values < 0) + sum(size >= 10**k for k in range(1, len(str(size.max()))))
+        lengths = pc.binary_length(column.text).to_numpy()
+        hexadecimal = size.max() >= 10**9 and pc.any(pc.match_substring(column.text, "x")).as_py()
+        if lengths.max() <= 18 and (lengths == digits).all() and not hexadecimal:
+            return pd.Series(values, copy=True), set()
+    return None
+
+
+def _measurements(column: Cells, options: Options) -> tuple[pd.Series, set[str]] | None:
+    """Decimals whose first rows prove their mark. They seldom repeat, so are slow to examine."""
     head = pd.Series(column.text[:200].to_pylist(), dtype="string[pyarrow]")
+    if not head.str.contains(r"^-?\d*[.,]\d+$").any():
+        return None
     sample = Numerals(head[~head.isin(BLANKS.to_pylist())])
     mark = sample.marks[0] if len(sample.marks) == 1 else None
     if mark is None or options.decimal not in (None, mark) or sample.lists_choices(False):
@@ -70,7 +93,7 @@ def _measurements(column: Cells, options: Options) -> tuple[pd.Series, str] | No
         values = pc.cast(text, pa.float64())
         whole = text.filter(pc.equal(pc.floor(values), values))
         if not pc.any(pc.match_substring_regex(whole, f"^({CODE})$")).as_py():
-            return pd.Series(values.to_numpy(), copy=True), mark
+            return pd.Series(values.to_numpy(), copy=True), {mark}
     return None
 
 
