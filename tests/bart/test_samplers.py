@@ -20,7 +20,10 @@ def draws(learner, data=SMALL.data, **options):
     return learner.estimate(data, **ROLES, **QUIET | options).draws.to_numpy()
 
 
-@pytest.mark.parametrize("settings", [{}, PGBART | {"effect_trees": 5}], ids=["backfit", "pgbart"])
+# With a smaller forest and less warm-up, PyMC-BART explains only about half of the effect.
+@pytest.mark.parametrize(
+    "settings", [{}, PGBART | {"effect_trees": 10, "tune": 60}], ids=["backfit", "pgbart"]
+)
 def test_one_seed_repeats_for_any_n_jobs_and_streams_differ(settings):
     learner, before = quick_bcf(**settings), set(psutil.Process().children(recursive=True))
     first = draws(learner, n_jobs=1)
