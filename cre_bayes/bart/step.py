@@ -101,10 +101,8 @@ class Backfit(BlockedStep):
 
     def _values(self) -> list[np.ndarray]:
         """In the order of `vars`."""
-        pairs, linear = (
-            zip(self.chain.forests, self._problem.priors, strict=True),
-            self.chain.linear,
-        )
+        pairs = zip(self.chain.forests, self._problem.priors, strict=True)
+        linear = self.chain.linear
         values = [forest.fit.astype(float) + prior.centre for forest, prior in pairs]
         for place in self._problem.blocks.values():
             scale, (start, end) = linear.scales[place], linear.starts[place : place + 2]

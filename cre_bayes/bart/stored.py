@@ -42,9 +42,7 @@ class StoredForests:
     def inclusion(self) -> np.ndarray:
         """The splits on each column, as draws × columns."""
         draws, width = len(self.ends) - 1, len(self.binning.points)
-        draw, column = (
-            np.repeat(np.arange(draws), np.diff(self.ends)),
-            self.nodes["column"][: self.ends[-1]],
-        )
+        draw = np.repeat(np.arange(draws), np.diff(self.ends))
+        column = self.nodes["column"][: self.ends[-1]]
         cells = (draw * width + column)[column != LEAF]
         return np.bincount(cells, minlength=draws * width).reshape(draws, width)

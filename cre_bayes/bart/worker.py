@@ -50,7 +50,6 @@ def _run(folder: Path, tick: Tick) -> int:
                 tick(done - seen)
                 seen = done
         finally:
-            # On Windows, a virtual environment's Python is a launcher whose child ends with it.
             child.kill()
     return child.returncode
 

@@ -10,7 +10,7 @@ from cre_bayes.bart.spec import ForestSpec, LinearSpec, ModelSpec
 from cre_bayes.data.study import Study
 
 COUNTS = "negative binomial"
-# Every draw at every row needs it twice, and a table is ten times as fast. It errs by under 1e-7.
+# Every draw at every row needs it twice, so it is tabulated. It errs by under 1e-7.
 _REACH = 8.0
 _NORMAL_CDF = ndtr(np.linspace(-_REACH, _REACH, 2**14 + 1))
 

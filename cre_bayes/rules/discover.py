@@ -288,10 +288,11 @@ class _Pool:
     def _as_main_effects(self, chosen: list[Rule]) -> list[Rule]:
         """`a` with `b`, for `a & b` with `not a & not b`, unless those fit clearly better."""
         for pair in combinations(chosen, 2):
+            if not (len(pair[0]) == len(pair[1]) == 2 and pair[0].variables == pair[1].variables):
+                continue
             singles = [self.refiner.plainest(rule_of([part])) for part in parts_of(pair[0])]
             rest = [rule for rule in chosen if rule not in pair]
-            related = len(pair[0]) == len(pair[1]) == 2 and pair[0].variables == pair[1].variables
-            if not related or set(singles) & set(rest) or any(map(self._is_extreme, singles)):
+            if set(singles) & set(rest) or any(map(self._is_extreme, singles)):
                 continue
             lost = self._explained(chosen) - self._explained([*rest, *singles])
             if lost < INTERACTION * self.prices.noise(pair[0]):

@@ -205,3 +205,7 @@ def test_r_files(request, name, options):
     ]
     assert table.iloc[1].isna().all()
     assert table["grade"].cat.ordered and list(table["grade"].cat.categories) == ["low", "high"]
+
+
+def test_a_column_may_be_listed_as_text_twice(tmp_path):
+    assert values(read(tmp_path / "t.csv", "a,b\n1,2\n", text=["a", "a"])[0]["a"]) == ["1"]

@@ -21,9 +21,8 @@ from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.exceptions import DataError
 
-VALUE_CODES = (
-    "value_codes"  # in a table's attrs: by column, the code behind each of a file's labels
-)
+# In a table's attrs: by column, the code behind each of a file's labels.
+VALUE_CODES = "value_codes"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """From cells as written to typed columns."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -17,6 +15,7 @@ from cre_bayes.data.reading.grid import Cells
 from cre_bayes.data.reading.numbers import CODE, MARKS, Numerals, matches
 from cre_bayes.data.reading.options import Options
 from cre_bayes.exceptions import DataError, option
+from cre_bayes.parallel import Runner
 
 BLANKS = pa.array(["", "NA", "NaN", "nan"])
 _DETECTION_LIMIT = r"[<>≤≥]=? ?[-\d.,]+"
@@ -26,15 +25,15 @@ def typed(columns: list[Cells], options: Options) -> pd.DataFrame:
     found: dict[str, pd.Series] = {}
     proven: set[str] = set()  # decimal marks
     rest: dict[str, Distinct] = {}
-    with ThreadPoolExecutor(os.cpu_count()) as pool:  # Arrow releases the interpreter lock
-        converted = list(pool.map(partial(_convert, options), columns))
+    # Arrow releases the interpreter lock.
+    converted = Runner.create(-1, False).map(partial(_convert, options), columns, "Reading")
     for column, each in zip(columns, converted, strict=True):
         if isinstance(each, Distinct):
             rest[column.name] = each
         else:
             found[column.name] = options.without_codes(each[0])
             proven |= each[1]
-    for name in options.text:
+    for name in set(options.text):
         own = rest.pop(name)
         found[name] = own.expand(_as_text(own.cells[own.cells != ""]))
     marks = {name: own.numerals.marks for name, own in rest.items()}

@@ -60,12 +60,13 @@ def _with_century(cells: pd.Series, options: Options) -> pd.Series:
         f"{_about(cells[short])}has no century. Its last number was read as the year: 69 to 99 as "
         "1969 to 1999, and 00 to 68 as 2000 to 2068. Otherwise list it in " + option("text") + "."
     )
-    start, longer = (
-        r"^(\d\d?(?:[-/.]\d\d?[-/.]|[-/.]?[A-Za-z]+[-/.]?))",
-        cells[short].astype(object),
-    )
-    longer = longer.str.replace(
-        start + r"(\d\d)", lambda m: m[1] + ("19" if m[2] >= "69" else "20") + m[2], regex=True
+    start = r"^(\d\d?(?:[-/.]\d\d?[-/.]|[-/.]?[A-Za-z]+[-/.]?))"
+    longer = (
+        cells[short]
+        .astype(object)
+        .str.replace(
+            start + r"(\d\d)", lambda m: m[1] + ("19" if m[2] >= "69" else "20") + m[2], regex=True
+        )
     )
     return cells.mask(short, longer)
 

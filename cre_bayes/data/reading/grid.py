@@ -40,7 +40,7 @@ class Grid:
         blank = np.arange(len(self.lines))
         for column in self.columns:
             if len(blank):
-                blank = blank[_equal(column.take(blank), "")]
+                blank = blank[cells_equal(column.take(blank), "")]
         odd = [line for line, cells in self.odd.items() if any(tidy(c) != "" for c in cells)]
         return np.sort(np.r_[np.delete(self.lines, blank), np.array(odd, int)], kind="stable")
 
@@ -56,7 +56,9 @@ class Grid:
         odd = [
             line for line, own in self.odd.items() if tidy([*own, ""][min(j, len(own))]) == cells[j]
         ]
-        usual = self.lines[_equal(self.columns[j], label(cells[j]))] if self.columns[j:] else []
+        usual = (
+            self.lines[cells_equal(self.columns[j], label(cells[j]))] if self.columns[j:] else []
+        )
         return [line for line in (*usual, *odd) if self.row(line) == cells]
 
     def body(self, names: list[str], lines: np.ndarray) -> list[Cells]:
@@ -89,5 +91,5 @@ def tidy(cell: Any) -> Any:
     return unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\xa0", " ").strip()
 
 
-def _equal(column: Any, text: str) -> np.ndarray:
+def cells_equal(column: Any, text: str) -> np.ndarray:
     return pc.equal(pc.utf8_trim_whitespace(column), text).to_numpy()

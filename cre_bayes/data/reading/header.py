@@ -5,16 +5,16 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from cre_bayes.data.columns.variables import label
-from cre_bayes.data.reading.grid import Cells, Grid
+from cre_bayes.data.reading.grid import Cells, Grid, cells_equal
 from cre_bayes.data.reading.options import Options
 from cre_bayes.data.reading.spellings import MISSING, MISSING_NUMBER
 from cre_bayes.exceptions import DataError, option
 
 _NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
 SAMPLE_ROWS = 200
+NO_TABLE = "there is no table here: it needs a header and at least one row."
 REDCAP_STATUS = "Complete?"  # its export with labels has one such column for each form
 
 
@@ -25,7 +25,7 @@ def is_number(cell: Any) -> bool:
 def find_table(grid: Grid, options: Options) -> list[Cells]:
     lines = grid.filled[grid.filled >= (options.header or 0)]
     if len(lines) < 2:
-        raise DataError("there is no table here: it needs a header and at least one row.")
+        raise DataError(NO_TABLE)
     start = 0 if options.header is not None else _header_position(grid, lines)
     if start:
         problem = f"The names were taken from line {lines[start]}, and the lines above it skipped"
@@ -38,7 +38,7 @@ def find_table(grid: Grid, options: Options) -> list[Cells]:
             f"line {', '.join(map(str, skipped[:10]))}."
         )
     if not len(body := body[~np.isin(body, skipped)]):
-        raise DataError("there is no table here: it needs a header and at least one row.")
+        raise DataError(NO_TABLE)
     names = [""] * _has_row_names(grid, body, names, options) + names
     _check_widths(grid, body, names)
     columns = grid.body(_titles(names, options), body)
@@ -50,7 +50,7 @@ def _filled(cells: list) -> int:
 
 
 def _used(cells: Cells) -> bool:
-    return pc.any(pc.not_equal(pc.utf8_trim_whitespace(cells.text), "")).as_py()
+    return not cells_equal(cells.text, "").all()
 
 
 def _header_position(grid: Grid, lines: np.ndarray) -> int:
@@ -153,7 +153,7 @@ def _check_widths(grid: Grid, body: np.ndarray, names: list) -> None:
     usual = np.isin(body, grid.lines)
     suspects = [*body[~usual], *body[usual][:1]]
     for column in grid.columns[len(names) :]:
-        used = grid.lines[pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy()]
+        used = grid.lines[~cells_equal(column, "")]
         suspects += list(used[np.isin(used, body)][:1])
     for line in sorted(suspects):
         if len(cells := grid.odd.get(line) or grid.row(line)) == len(names):
