@@ -28,9 +28,11 @@ if TYPE_CHECKING:
     from cre_bayes.learners.meta import XLearner as XLearner
     from cre_bayes.report.sensitivity import Sensitivity as Sensitivity
     from cre_bayes.results.groups import GroupResults as GroupResults
+    from cre_bayes.results.loading import load as load
+    from cre_bayes.results.policy import Policy as Policy
+    from cre_bayes.results.policy import Targeting as Targeting
     from cre_bayes.results.repeats import Repeats as Repeats
     from cre_bayes.results.result import Result as Result
-    from cre_bayes.results.result import load as load
     from cre_bayes.rules.rule import Rule as Rule
     from cre_bayes.rules.settings import Discovery as Discovery
 
@@ -45,7 +47,9 @@ _HOMES = {
     "learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
     "learners.estimate": ["Estimate"],
     "bart.step": ["Backfit"],
-    "results.result": ["Result", "load"],
+    "results.result": ["Result"],
+    "results.loading": ["load"],
+    "results.policy": ["Policy", "Targeting"],
     "results.groups": ["GroupResults"],
     "results.repeats": ["Repeats"],
     "rules.rule": ["Rule"],

@@ -2,18 +2,20 @@
 
 import argparse
 import io
+import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import cre_bayes as cb
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import Option
+from cre_bayes.report.files import TABLE_SUFFIXES
 
-COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome")
+COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome", "event")
 ROLES = (
     "outcome",
     "treatment",
@@ -23,6 +25,10 @@ ROLES = (
     "target",
     "treated",
     "subgroups",
+    "scale",
+    "horizon",
+    "continuous",
+    "control",
 )
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
@@ -59,7 +65,8 @@ def _flag(option: Option) -> str:
 def _run(options: argparse.Namespace) -> None:
     _check_outputs(options)
     if options.command == "demo":
-        data, roles = cb.datasets.load_401k(), {"outcome": "nettfa", "treatment": "e401k"}
+        data = cb.datasets.load_401k()
+        roles: dict[str, Any] = {"outcome": "nettfa", "treatment": "e401k"}
     else:
         data, roles = _study(options)
     model = cb.CausalRuleEnsemble(
@@ -69,11 +76,16 @@ def _run(options: argparse.Namespace) -> None:
         random_state=options.seed,
         n_jobs=options.jobs,
     )
-    result = model.fit(data, **roles)  # type: ignore[arg-type]
+    if options.command == "policy":
+        aims = {"budget": options.budget, "maximize": not options.minimize}
+        result: Any = model.fit_policy(data, cost=_by_arm(options.cost), **aims | roles)
+    else:
+        result = (model.fit_arms if "control" in roles else model.fit)(data, **roles)
     print(result)
-    if len(diagnostics := result.diagnostics()):
-        print("\nDiagnostics of the raw chains")
-        print(diagnostics.to_string(float_format="{:.4g}".format))
+    for arm, each in result.items() if isinstance(result, Mapping) else [(None, result)]:
+        if len(diagnostics := each.diagnostics()):
+            print("\nDiagnostics of the raw chains" + f" for {arm}" * (arm is not None))
+            print(diagnostics.to_string(float_format="{:.4g}".format))
     _write(result, options)
 
 
@@ -97,12 +109,27 @@ def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
     roles, data = given([*ROLES, "drop_missing"]), options.file
-    if options.propensity and options.propensity.replace(".", "", 1).isdecimal():
-        roles["propensity"] = float(options.propensity)
+    if options.propensity:
+        roles["propensity"] = _number_or_column(options.propensity)
+    if options.chances:
+        roles["propensity"] = _by_arm(options.chances)
     reading = given([*READING, "value_labels"])
     if reading or not data.is_dir():  # a folder of Parquet files may be larger than memory
         data = cb.read_table(data, **reading)
     return data, roles
+
+
+def _number_or_column(text: str) -> float | str:
+    return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?", text) else text
+
+
+def _by_arm(texts: list[str]) -> Any:
+    """One number or column, or ARM=VALUE for each arm."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return _number_or_column(texts[0])
+    if not all("=" in text for text in texts):
+        raise ValueError(f"Give one value, or ARM=VALUE for each arm; got {' '.join(texts)}.")
+    return {arm: _number_or_column(value) for arm, value in (text.rsplit("=", 1) for text in texts)}
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
@@ -116,8 +143,8 @@ def _check_outputs(options: argparse.Namespace) -> None:
             raise ValueError(
                 f"{path} is named twice, so would be overwritten. Choose another name."
             )
-    if options.export and options.export.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
-        raise ValueError("--export must name a .csv, .tsv or .xlsx file.")
+    if options.export and options.export.suffix.lower() not in TABLE_SUFFIXES:
+        raise ValueError("--export must name a .csv, .tsv, .xlsx, .tex or .md file.")
     if options.export and options.export.suffix.lower() == ".xlsx":
         optional("openpyxl", "files")
 
@@ -128,9 +155,12 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     demo = commands.add_parser("demo", help="analyse the 401(k) savings study")
     fit = commands.add_parser("fit", help="analyse a file")
-    _add_study(fit)
-    _add_reading(fit.add_argument_group("reading the file (all detected where it is clear)"))
-    for command, seed, search in ((demo, 0, "all"), (fit, None, "split")):
+    policy = commands.add_parser("policy", help="choose whom to treat, from a file")
+    _add_aims(policy)
+    for command in (fit, policy):
+        _add_study(command)
+        _add_reading(command.add_argument_group("reading the file (detected where it is clear)"))
+    for command, seed, search in ((demo, 0, "all"), (fit, None, "split"), (policy, None, "split")):
         command.add_argument("--search", default=search, choices=["split", "all"])
         command.add_argument(
             "--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"]
@@ -142,8 +172,15 @@ def _parser() -> argparse.ArgumentParser:
             "--report", type=Path, nargs="?", const=Path("report.html"), metavar="HTML"
         )
         command.add_argument("--save", type=Path, metavar="FILE", help="for cre_bayes.load")
-        command.add_argument("--export", type=Path, metavar="TABLE", help=".csv, .tsv or .xlsx")
+        command.add_argument("--export", type=Path, metavar="TABLE", help=" ".join(TABLE_SUFFIXES))
     return parser
+
+
+def _add_aims(policy: argparse.ArgumentParser) -> None:
+    what = "in the outcome's units: a number, a column, or ARM=VALUE for each arm"
+    policy.add_argument("--cost", nargs="+", default=["0"], help=what)
+    policy.add_argument("--budget", type=float, metavar="SHARE", help="the most to be treated")
+    policy.add_argument("--minimize", action="store_true", help="if less of the outcome is better")
 
 
 def _add_study(fit: argparse.ArgumentParser) -> None:
@@ -156,6 +193,11 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
     fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as 'age > 50'")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
+    fit.add_argument("--scale", choices=["difference", "ratio"])
+    fit.add_argument("--horizon", type=float, metavar="TIME", help="for times censored by --event")
+    fit.add_argument("--continuous", action="store_true", help="the treatment is a dose")
+    fit.add_argument("--control", metavar="LEVEL", help="to compare several arms with")
+    fit.add_argument("--chances", nargs="+", metavar="ARM=VALUE", help="of several arms, if known")
     fit.add_argument("--treated", metavar="LEVEL", help="unless it is 1, True or yes")
     fit.add_argument(
         "--drop-missing", action="store_true", help="rows with no outcome or treatment"

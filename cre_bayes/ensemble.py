@@ -1,7 +1,7 @@
 """The class that users call."""
 
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from cre_bayes.analysis.algorithm import analyse
+from cre_bayes.analysis.decisions import PolicyFindings, analyse_policy
 from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.learning import compare_arms
 from cre_bayes.analysis.plan import Plan, as_learner
 from cre_bayes.checks.convergence import convergence_problem
 from cre_bayes.checks.overlap import overlap_problem
-from cre_bayes.data.columns.levels import levels_of
+from cre_bayes.data.columns.levels import arms_of, levels_of
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.prepare import Table
 from cre_bayes.data.sources.partitions import Source
@@ -23,12 +25,15 @@ from cre_bayes.exceptions import (
     DataError,
     DataWarning,
     OverlapWarning,
+    option,
+    require_between,
     require_choice,
     require_whole,
 )
 from cre_bayes.learners.base import Learner
 from cre_bayes.parallel import Runner, one_thread_each, root_seed, spawn
 from cre_bayes.results.groups import GroupResults
+from cre_bayes.results.policy import Policy
 from cre_bayes.results.repeats import Repeats, tally
 from cre_bayes.results.result import Result
 from cre_bayes.results.saving import without_rows
@@ -146,6 +151,10 @@ class CausalRuleEnsemble(BaseEstimator):
         treated: Any = None,
         drop_missing: bool = False,
         subgroups: Iterable[str] | None = None,
+        scale: str = "difference",
+        event: Hashable | None = None,
+        horizon: float | None = None,
+        continuous: bool = False,
     ) -> Result:
         """Analyse a study. Neither `data` nor this object is changed.
 
@@ -178,6 +187,14 @@ class CausalRuleEnsemble(BaseEstimator):
         subgroups : list of str, optional
             Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. See
             `Result.prespecified`.
+        scale : {"difference", "ratio"}
+            "ratio" gives risk or rate ratios, for a binary outcome or a count. Rules then multiply.
+        event : column name, optional
+            1 where the outcome is the time of an event, and 0 where it is the time of censoring.
+        horizon : float, optional
+            With `event`: effects are differences in the mean time survived up to this time.
+        continuous : bool
+            Whether the treatment is a dose. Effects are then slopes, for one unit of it.
 
         Returns
         -------
@@ -197,6 +214,10 @@ class CausalRuleEnsemble(BaseEstimator):
             treated=treated,
             drop_missing=drop_missing,
             subgroups=subgroups,
+            scale=scale,
+            event=event,
+            horizon=horizon,
+            continuous=continuous,
         )
         plan, seed, runner = self._start()
         study = plan.prepare(Table.check(Source.of(data), roles, runner), seed, runner)
@@ -210,7 +231,7 @@ class CausalRuleEnsemble(BaseEstimator):
 
         Every level is checked before any is sampled.
         """
-        (plan, seed, runner), source, given = self._start(), Source.of(data), Roles(**roles)
+        (plan, seed, runner), source, given = self._start(), Source.of(data), _two_arms(roles)
         levels, work = levels_of(source, by, given, runner), []
         for (level, text), own in zip(levels.items(), spawn(seed, len(levels)), strict=True):
             try:
@@ -224,6 +245,83 @@ class CausalRuleEnsemble(BaseEstimator):
             _warn_of_fit(each, f"Where {by} = {level}: ")
         return GroupResults(by, found)
 
+    def fit_arms(
+        self, data: Any, *, outcome: Hashable, treatment: Hashable, control: Any, **roles: Any
+    ) -> GroupResults:
+        """Compare each arm with the level `control`, for the same population: all the rows.
+
+        The arms share `significance` equally. Other arguments are as for `fit`, but a known
+        `propensity` is a mapping from each arm to its chance or its column; or one number, the
+        chance of each arm but the control.
+        """
+        if control is None:
+            raise TypeError("control must be a level of the treatment.")
+        given = replace(
+            _two_arms(roles | {"outcome": outcome, "treatment": treatment}), control=control
+        )
+        (plan, seed, runner), source = self._start(), Source.of(data)
+        study = plan.prepare(Table.check(source, given, runner), seed, runner)
+        _warn_of_data(study)
+        with one_thread_each():
+            pairs = compare_arms(plan, study, spawn(seed, 2)[1], runner)
+        if plan.significance < 1:
+            plan = replace(plan, significance=plan.significance / len(pairs))
+        found = runner.map_analyses(partial(_analyse, plan), [(pair, seed) for pair in pairs])
+        for each in found:
+            _warn_of_fit(each, f"For {treatment} = {each.about.treated}: ")
+        levels = arms_of(source, treatment, study.about.arms[1:], runner)
+        return GroupResults(treatment, dict(zip(levels, found, strict=True)))
+
+    def fit_policy(
+        self,
+        data: Any,
+        *,
+        outcome: Hashable,
+        treatment: Hashable,
+        cost: float | Hashable | Mapping = 0,
+        budget: float | None = None,
+        maximize: bool = True,
+        **roles: Any,
+    ) -> Policy:
+        """Choose whom to treat on one half of the rows, and measure the gain on the other.
+
+        The rows are split whatever `search` is, and a rule has at most two conditions.
+
+        Parameters
+        ----------
+        data, outcome, treatment
+            As for `fit`.
+        cost : number or column name
+            Of one treatment, in the outcome's units. For several arms, it may be a mapping from
+            each arm to its own.
+        budget : float, optional
+            The largest share of the population that may be treated.
+        maximize : bool
+            False if less of the outcome is better, as with deaths.
+        **roles
+            As for `fit`; `modifiers` are what the policy may use. For several arms, give `control`
+            as for `fit_arms`.
+
+        Returns
+        -------
+        Policy
+        """
+        require_choice("maximize", maximize, (True, False))
+        if budget is not None:
+            require_between("budget", budget, 0, 1)
+        given = Roles(
+            outcome=outcome, treatment=treatment, cost=0 if cost is None else cost, **roles
+        )
+        (plan, seed, runner), source = self._start(), Source.of(data)
+        plan = replace(plan, search="split")
+        study = plan.prepare(Table.check(source, given, runner), seed, runner)
+        _warn_of_data(study)
+        levels = arms_of(source, treatment, study.about.arms, runner) if study.about.arms else []
+        with one_thread_each():
+            found = analyse_policy(plan, study, levels, budget, maximize, seed, runner)
+        _warn_of_fit(found)
+        return Policy(found)
+
     def repeat(self, data: Any, *, splits: int = 20, **roles: Any) -> Repeats:
         """Repeat the analysis over many honest splits, to see which rules and variables recur.
 
@@ -231,7 +329,7 @@ class CausalRuleEnsemble(BaseEstimator):
         """
         require_whole("splits", splits, 2)
         plan, seed, runner = self._start()
-        table, seeds = Table.check(Source.of(data), Roles(**roles), runner), spawn(seed, splits)
+        table, seeds = Table.check(Source.of(data), _two_arms(roles), runner), spawn(seed, splits)
         study = plan.prepare(table, seeds[0], runner)
         _warn_of_data(study)
         found = runner.map_analyses(partial(_analyse_split, plan, table), seeds)
@@ -243,6 +341,13 @@ class CausalRuleEnsemble(BaseEstimator):
         runner = Runner.create(settings.pop("n_jobs"), settings.pop("progressbar"))
         seed = root_seed(settings.pop("random_state"))
         return Plan.of(**settings), seed, runner
+
+
+def _two_arms(roles: dict[str, Any]) -> Roles:
+    for name, method in (("control", "fit_arms"), ("cost", "fit_policy")):
+        if name in roles:
+            raise TypeError(option(name) + f" is for `{method}`.")
+    return Roles(**roles)
 
 
 def _analyse(plan: Plan, work: tuple[Study, int], runner: Runner) -> Findings:
@@ -259,8 +364,12 @@ def _warn_of_data(study: Study, prefix: str = "") -> None:
         warnings.warn(prefix + notice, DataWarning, stacklevel=3)
 
 
-def _warn_of_fit(found: Findings, prefix: str = "") -> None:
-    if found.overlap and (problem := overlap_problem(found.overlap, found.about.roles)):
-        warnings.warn(prefix + problem, OverlapWarning, stacklevel=3)
+def _warn_of_fit(found: Findings | PolicyFindings, prefix: str = "") -> None:
+    comparisons: list = found.arms if isinstance(found, PolicyFindings) else [found]
+    problems = [overlap_problem(c.overlap, found.about.roles) for c in comparisons if c.overlap]
+    if isinstance(found, Findings) and found.doses:
+        problems.append(found.doses.problem)
+    for each in filter(None, problems):
+        warnings.warn(prefix + each, OverlapWarning, stacklevel=3)
     if problem := convergence_problem(found.chains):
         warnings.warn(prefix + problem, ConvergenceWarning, stacklevel=3)

@@ -10,9 +10,11 @@ from cre_bayes.analysis.plan import Plan
 from cre_bayes.analysis.search import HALVES, SEARCHES
 from cre_bayes.checks.bias import implied_bias
 from cre_bayes.checks.convergence import trace_chains
+from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_slope, omnibus_p_value
 from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
+from cre_bayes.checks.survival import FollowUp, survival_curves
 from cre_bayes.data.study import Study
 from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.curves import effect_curves
@@ -25,6 +27,7 @@ from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.discover import discover, propose
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.generate import Proposer
+from cre_bayes.rules.rule import Rule
 
 
 def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
@@ -51,7 +54,7 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         proposer = propose(_evidence(precise[:1]), plan.max_depth, settings, proposing)
 
     # Inference: the pseudo-outcomes' projection on the rules.
-    inference, moments = infer(
+    inference, raw = infer(
         everyone,
         search.measuring,
         discovered,
@@ -63,9 +66,10 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
     )
 
     kept = inference.pruned.rules
-    chains = [trace_chains(*each, kept) for each in zip(halves, moments, strict=True)]
+    chains = [trace_chains(*each, kept) for each in zip(halves, raw, strict=True)]
+    reported, about = [discovered.rules[i] for i in kept], study.about
     return Findings(
-        about=study.about,
+        about=about,
         sizes=Sizes.of(study),
         settings=plan.describe() | {"scores": halves[1].scoring.name},
         seed=seed,
@@ -76,17 +80,30 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         chains={half: each for half, each in zip(HALVES, chains, strict=True) if each},
         overlap=overlap,
         predictive=simulate_outcomes(halves[1], next(seeds)),
-        records=keep_records(everyone, study.discovery, [discovered.rules[i] for i in kept]),
+        records=keep_records(everyone, study.discovery, reported),
         bias=implied_bias(everyone, next(seeds), runner),
         modifiers=modifiers,
         curves=effect_curves(everyone, runner),
+        follow_up=FollowUp.of(everyone.study) if about.censored else None,
+        survival=_survival(everyone, search.measuring, reported) if about.censored else None,
+        doses=DoseResponse.of(everyone) if about.roles.continuous else None,
     )
+
+
+def _survival(everyone: Scored, measuring: slice, rules: list[Rule]) -> list[np.ndarray]:
+    rows = Scored(everyone.halves[measuring])
+    named = everyone.masks(list(parse_subgroups(everyone.study).values()))
+    groups = [(everyone, np.ones(len(everyone.study), bool))]
+    for scored, masks in ((rows, rows.masks(rules)), (everyone, named)):
+        groups += [(scored, side) for mask in masks.T for side in (mask, ~mask)]
+    return [survival_curves(*each) for each in groups]
 
 
 def _evidence(halves: list[Half]) -> Evidence:
     rows = Scored(halves)
     draws = rows.spaced_totals if any(half.fitted.posterior for half in halves) else None
-    pseudo_outcome, mass = rows.fitted("pseudo_outcome"), rows.study.mass
+    pseudo_outcome = np.concatenate([half.pseudo_outcome for half in halves])
+    mass = rows.study.mass
     return Evidence(rows.modifiers, pseudo_outcome, mass=mass, draws=draws, **vars(rows.scores))
 
 

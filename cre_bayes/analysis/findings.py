@@ -7,13 +7,17 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 
+import numpy as np
+
 from cre_bayes._version import __version__
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import Chains
+from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
+from cre_bayes.checks.survival import FollowUp
 from cre_bayes.data.study import Description, Study
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
@@ -32,41 +36,49 @@ class Sizes:
     discovery: int
     cells: int
     clusters: int
-    events: tuple[int, int] | None  # among controls and treated, of a binary outcome or a count
+    events: tuple[int, int] | None  # among controls and treated, if the outcome has events
+    others: int  # rows in any further arms
 
     @classmethod
     def of(cls, study: Study) -> "Sizes":
-        treated, discovery = (
-            int(study.count @ flag) for flag in (study.treatment, study.discovery)
-        )
-        clusters, events = len(study.about.cluster_labels), None
-        if study.about.family != "continuous":
-            counts = study.count * study.outcome * study.exposure
-            events = round(counts @ (1 - study.treatment)), round(counts @ study.treatment)
-        return cls(study.rows, treated, discovery, len(study), clusters, events)
+        control, treated = study.by_arm(study.count).astype(int).tolist()
+        events = None if study.events is None else tuple(map(round, study.by_arm(study.events)))
+        discovery, clusters = int(study.count @ study.discovery), len(study.about.cluster_labels)
+        others = study.rows - control - treated
+        return cls(study.rows, treated, discovery, len(study), clusters, events, others)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
-class Findings:
+class Analysis:
+    """What every kind of result records."""
+
     about: Description
     sizes: Sizes
     settings: dict[str, object]
     seed: int
     versions: dict[str, str]
+    chains: dict[str, Chains]  # by half; none for a learner without a posterior
+
+    @property
+    def searched_all(self) -> bool:
+        return self.settings.get("search") == "all"
+
+
+@dataclass(frozen=True)
+class Findings(Analysis):
     discovered: Discovered
     inference: Inference
     heterogeneity: Heterogeneity
-    chains: dict[str, Chains]  # by half; none for a learner without a posterior
-    overlap: Overlap | None  # None with a user's own pseudo-outcome
+    overlap: Overlap | None  # None with a user's own pseudo-outcome, or a dose
     predictive: Predictive | None
     records: Records | None
     bias: ImpliedBias | None  # None unless the scores are doubly robust
     modifiers: Modifiers | None  # None, like the curves, if saved in format version 1
     curves: list[Curve] | None
-
-    @property
-    def searched_all(self) -> bool:
-        return self.settings.get("search") == "all"
+    follow_up: FollowUp | None
+    # Curves of all rows; then inside and outside each reported rule, and each named subgroup.
+    survival: list[np.ndarray] | None
+    doses: DoseResponse | None
 
     @property
     def leading_curve(self) -> Curve | None:
@@ -94,6 +106,15 @@ class Findings:
 
     def labels(self, pruned: bool = True) -> list[str]:
         return [str(rule) for rule in self.rules(pruned)]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """One analysis for each level of a column, or for each arm against the control."""
+
+    by: Hashable
+    levels: list
+    findings: list[Findings]
 
 
 def require_recent(value: object, what: str) -> None:

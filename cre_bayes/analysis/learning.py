@@ -6,29 +6,46 @@ import numpy as np
 
 from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.overlap import Overlap, measure_overlap
-from cre_bayes.data.study import Study
+from cre_bayes.data.study import BYSTANDER, Study
 from cre_bayes.inference.scores import Half
 from cre_bayes.inference.scorings import Given, PlugIn, Scoring
-from cre_bayes.learners.balancing import balanced_scores
+from cre_bayes.learners.arms import comparisons
+from cre_bayes.learners.balancing import balanced_doses, balanced_scores
 from cre_bayes.learners.base import Learner
+from cre_bayes.learners.censoring import without_censoring
 from cre_bayes.learners.cluster_effects import without_cluster_effects
+from cre_bayes.learners.doses import expected_doses
+from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
 from cre_bayes.learners.precision import precision_of
-from cre_bayes.learners.propensity import estimate_propensity
+from cre_bayes.learners.propensity import Propensity, estimate_propensity
+from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
 from cre_bayes.parallel import Runner
 
 
+def compare_arms(plan: Plan, study: Study, seed: int, runner: Runner) -> list[Study]:
+    """Return a study for each arm against the control, with what all of them share fitted once."""
+    study = without_censoring(study, seed, runner)
+    return comparisons(study, plan.propensity_model, plan.clip, seed, runner)
+
+
 def learn_halves(
-    plan: Plan, study: Study, seeds: list[int], runner: Runner
+    plan: Plan, study: Study, seeds: list[int], runner: Runner, ahead: bool = False
 ) -> tuple[list[Half], Overlap | None]:
+    """With `ahead`, the discovery half also holds the other half's rows, as bystanders."""
     sides = [study.discovery, ~study.discovery]
     if study.about.roles.pseudo_outcome is not None:
-        return [_given(study.take(cells)) for cells in sides], None
+        first = _given_ahead(study, seeds[1], runner) if ahead else _given(study.take(sides[0]))
+        return [first, _given(study.take(sides[1]))], None
+    study = without_censoring(study, seeds[0], runner)
     predicted, balanced, overlap = _propensity(plan, study, seeds[0], runner)
-    scoring = (PlugIn if plan.scores == "plugin" else Scoring)(study.about.roles.target)
+    target = "overlap" if study.about.roles.continuous else study.about.roles.target
+    scoring = (PlugIn if plan.scores == "plugin" else Scoring)(target)
+    studies = [study.take(cells) for cells in sides]
+    if ahead:
+        sides[0], studies[0] = np.ones(len(study), bool), _without_inference_outcomes(study)
     halves, learners = [], (plan.learner, plan.inference_learner)
-    for cells, learner, seed in zip(sides, learners, seeds[1:], strict=True):
-        own = study.take(cells)
+    for own, cells, learner, seed in zip(studies, sides, learners, seeds[1:], strict=True):
         fitted, precision = _outcome_model(learner, own, predicted[cells], seed, runner)
         halves.append(Half(own, predicted[cells], balanced[cells], fitted, scoring, precision))
     return halves, overlap
@@ -39,13 +56,23 @@ def most_precise(half: Half) -> Half:
     return replace(half, propensity=half.predicted, scoring=half.scoring.most_precise())
 
 
+def _without_inference_outcomes(study: Study) -> Study:
+    hidden = {name: getattr(study, name) * study.discovery for name in ("outcome", "spread")}
+    return replace(study, treatment=np.where(study.discovery, study.treatment, BYSTANDER), **hidden)
+
+
 def _propensity(
     plan: Plan, study: Study, seed: int, runner: Runner
-) -> tuple[np.ndarray, np.ndarray, Overlap]:
+) -> tuple[np.ndarray, np.ndarray, Overlap | None]:
     """Predicted scores, which involve no outcome and so use all rows; and balanced ones."""
-    models = (plan.inference_learner.propensity_model, plan.learner.propensity_model)
-    model = next((each for each in models if each is not None), None)
-    propensity = estimate_propensity(study, model, plan.clip, seed, runner)
+    if study.about.roles.continuous:
+        expected = expected_doses(study, plan.propensity_model, seed, runner)
+        return expected, balanced_doses(study, expected, seed, runner), None
+    if study.weighting is not None:
+        given = Propensity(study.propensity, study.propensity)
+        balanced = study.weighting[:, 1]
+        return given.scores, balanced, measure_overlap(study, given, balanced)
+    propensity = estimate_propensity(study, plan.propensity_model, plan.clip, seed, runner)
     balanced = balanced_scores(study, propensity, seed, runner)
     return propensity.scores, balanced, measure_overlap(study, propensity, balanced)
 
@@ -54,7 +81,22 @@ def _outcome_model(
     learner: Learner, half: Study, propensity: np.ndarray, seed: int, runner: Runner
 ) -> tuple[Fitted, np.ndarray]:
     fitted = without_cluster_effects(half, learner._fit_held_out(half, propensity, seed, runner))
+    fitted = replace(fitted, residual=fitted.residual * half.taking_part)
     return fitted, precision_of(half, fitted.residual, 0, runner)
+
+
+def _given_ahead(study: Study, seed: int, runner: Runner) -> Half:
+    """One's own scores, as the predictions of a model of them and its residuals."""
+    study, (x, blocks) = (
+        _without_inference_outcomes(study),
+        Features.learn(study).dense_with_blocks(study.x),
+    )
+    problem = Problem(x, study.outcome, study.mass, study.fold, "continuous", blocks)
+    effect = out_of_fold(
+        cross_fit(None, problem.take(study.discovery), seed, runner), x, study.fold
+    )
+    fitted = Fitted(effect, (study.outcome - effect) * study.discovery, effect)
+    return replace(_given(study), fitted=fitted)
 
 
 def _given(half: Study) -> Half:

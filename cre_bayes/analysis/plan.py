@@ -66,10 +66,17 @@ class Plan:
         if self.collapse is True and not self._takes_cells():
             raise ValueError("collapse=True needs the built-in learners with their default models.")
 
+    @property
+    def propensity_model(self) -> Any:
+        models = (self.inference_learner.propensity_model, self.learner.propensity_model)
+        return next((each for each in models if each is not None), None)
+
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
         share = 0.5 if SEARCHES[self.search].reuses_rows else self.discovery_share
         split = Split(share, spawn(seed, 1)[0])
         study = table.study(split, self.collapse if self._takes_cells() else False, runner)
+        if self.scores == "plugin" and study.about.ratio:
+            raise ValueError("A ratio is made of doubly robust scores; leave out scores='plugin'.")
         parse_subgroups(study)
         given = study.about.roles.pseudo_outcome is not None
         for learner, side in ((self.learner, True), (self.inference_learner, False)):

@@ -39,6 +39,7 @@ class Reading:
     forests: list[Expression]
     outcome: np.ndarray
     family: int = GAUSSIAN
+    censored: np.ndarray | bool = False  # by row
     # These may depend on variables that other steps sample.
     bases: list[Expression] = field(default_factory=list)
     offset: Expression = 0.0
@@ -60,7 +61,7 @@ def read_model(model: Any) -> Reading:
     reading = Reading(forests, compat.value_of(model.rvs_to_values[observed]).astype(float))
     for forest in forests:
         _check_forest(forest, reading.outcome, model)
-    predictor, nuisance = _read_likelihood(observed, reading)
+    predictor, nuisance = _read_likelihood(_uncensored(observed, reading, model), reading)
     terms = list(summands(predictor, forests))
     reading.bases = [_basis(forest, terms) for forest in forests]
     rest = [(factor, term) for factor, term in terms if term not in forests]
@@ -109,6 +110,20 @@ def _check_forest(forest: Expression, outcome: np.ndarray, model: Any) -> None:
         _refuse(f"the Y of {name}, which sets the scale of its prior, is not finite")
     if not (0 < op.alpha < 1 and op.beta >= 0 and (op.split_prior > 0).all()):
         _refuse(f"{name} needs 0 < alpha < 1, beta >= 0 and a positive split_prior")
+
+
+def _uncensored(observed: Expression, reading: Reading, model: Any) -> Expression:
+    """Mark the censored rows, and return the distribution that was censored, if any was."""
+    if kind(observed) != "CensoredRV":
+        return observed
+    unseen, *bounds = observed.owner.inputs[:3]
+    if kind(unseen) != "NormalRV" or sources(bounds, model.basic_RVs):
+        _refuse("only a Normal can be censored, and its bounds must be fixed")
+    lower, upper = map(compat.value_of, bounds)
+    if (reading.outcome <= lower).any():
+        _refuse("observations may be censored from above, but not from below")
+    reading.censored = reading.outcome >= upper
+    return unseen
 
 
 def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression, Expression]:

@@ -19,6 +19,7 @@ class Likelihood(NamedTuple):
     parameter: np.ndarray  # holds the variance, or the dispersion
     latent: np.ndarray  # what the linear terms and the forests are fitted to
     residual: np.ndarray  # `latent` less all of those
+    censored: np.ndarray  # the rows whose Gaussian outcome is only a lower bound
 
 
 def likelihood(
@@ -29,6 +30,7 @@ def likelihood(
     offset: np.ndarray | float = 0.0,
     weight: np.ndarray | float = 1.0,
     size: np.ndarray | float = 1.0,
+    censored: np.ndarray | bool = False,
 ) -> Likelihood:
     """With arrays of its own, for one chain."""
     y, shift, weights, sizes = (
@@ -36,4 +38,5 @@ def likelihood(
         for each in (outcome, offset, weight, size)
     )
     fixed = float(prior[0]), float(prior[1])
-    return Likelihood(family, y, shift, weights, sizes, fixed, np.ones(1), y - shift, y - shift)
+    state = np.ones(1), y - shift, y - shift
+    return Likelihood(family, y, shift, weights, sizes, fixed, *state, np.flatnonzero(censored))

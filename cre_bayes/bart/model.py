@@ -99,7 +99,11 @@ def _gaussian(spec: ModelSpec, mean: TensorVariable) -> None:
     freedom, squares = spec.within
     variance = pm.InverseGamma("variance", alpha=1.0 + freedom / 2, beta=0.01 + squares / 2)
     sigma = pm.math.sqrt(variance / pm.Data("weight", spec.weight))
-    pm.Normal("outcome", mean, sigma, observed=spec.outcome)
+    if spec.upper is None:
+        pm.Normal("outcome", mean, sigma, observed=spec.outcome)
+    else:
+        unseen = pm.Normal.dist(mean, sigma)
+        pm.Censored("outcome", unseen, None, pm.Data("upper", spec.upper), observed=spec.outcome)
 
 
 def _counts(spec: ModelSpec, mean: TensorVariable) -> None:

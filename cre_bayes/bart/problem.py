@@ -28,6 +28,7 @@ class Problem:
     priors: list[TreePrior]
     family: int
     outcome: np.ndarray
+    censored: np.ndarray | bool
     parameter_prior: tuple[float, float]
     linear: Linear
     blocks: dict[str, int]  # each block's name, and its place in `linear`
@@ -52,6 +53,7 @@ class Problem:
             list(priors),
             reading.family,
             reading.outcome,
+            reading.censored,
             reading.prior,
             linear,
             {name: place for place, name in enumerate(names, not slopes)},
@@ -61,7 +63,7 @@ class Problem:
         ones = np.ones(len(self.outcome))
         pairs = zip(self.columns, self.priors, strict=True)
         forests = [plant(columns, prior, ones, ones) for columns, prior in pairs]
-        data = likelihood(self.family, self.outcome, self.parameter_prior)
+        data = likelihood(self.family, self.outcome, self.parameter_prior, censored=self.censored)
         self.condition(chain := Chain(forests, restarted(self.linear), data, rng), conditions)
         return chain
 

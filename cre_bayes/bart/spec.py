@@ -45,6 +45,7 @@ class ModelSpec:
     weight: np.ndarray  # a row's precision; for counts, how many rows a cell holds
     exposure: np.ndarray | None = None
     within: tuple[float, float] = (0.0, 0.0)  # degrees of freedom and squares inside cells
+    upper: np.ndarray | None = None  # a Gaussian outcome that reaches this is censored there
 
 
 @dataclass(frozen=True)

@@ -37,14 +37,16 @@ class ImpliedBias:
 def implied_bias(everyone: Scored, seed: int, runner: Runner) -> ImpliedBias | None:
     if everyone.halves[0].scoring.name != "corrected":
         return None
-    study, weight = everyone.study, everyone.scores.weight
-    correction = everyone.noise.loading * study.count
+    study, (scores, noise) = everyone.study, everyone.difference
+    # A small change in a log ratio is the change in the difference, over the mean outcome.
+    unit = np.average(study.outcome, weights=study.mass) if study.about.ratio else 1.0
+    weight, correction = scores.weight, noise.loading * study.count
     effect, residual = everyone.fitted("effect"), everyone.fitted("residual")
-    control = study.outcome - residual - study.treatment * effect
+    control = study.outcome - residual - study.taking_part * study.treatment * effect
     missed = from_other_half(study, residual, "continuous", seed, runner)
     return ImpliedBias(
-        _imbalance(study, weight, correction, control, control + effect),
-        _imbalance(study, weight, correction, *missed),
+        _imbalance(study, weight, correction, control / unit, (control + effect) / unit),
+        _imbalance(study, weight, correction, *(missed / unit)),
     )
 
 
@@ -56,8 +58,9 @@ def _imbalance(
     treated: np.ndarray,
 ) -> Imbalance:
     """What weighting would estimate from these outcomes, less their true average effect."""
-    own = np.where(study.treatment == 1, treated, control)
-    terms = correction * (own - np.average(own, weights=study.mass)) - weight * (treated - control)
+    own = control + study.treatment * (treated - control)
+    centre = np.average(own, weights=study.mass * study.taking_part)
+    terms = correction * (own - centre) - weight * (treated - control)
     terms /= weight.sum()
     by_unit = np.bincount(study.cluster, terms) if study.clustered else terms / np.sqrt(study.count)
     return Imbalance(float(terms.sum()), float(np.linalg.norm(by_unit)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cre_bayes.bart import compat
-from cre_bayes.inference.bootstrap import Moments
+from cre_bayes.inference.bootstrap import RawSums
 from cre_bayes.inference.scores import Half
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
@@ -27,13 +27,13 @@ class Chains:
     extra_input: str
 
 
-def trace_chains(half: Half, moments: Moments, rules: list[int]) -> Chains | None:
+def trace_chains(half: Half, raw: RawSums, rules: list[int]) -> Chains | None:
     posterior = half.fitted.posterior
     if posterior is None:
         return None
     columns = [0, *(rule + 1 for rule in rules)]
-    slopes = moments.raw[:, columns] @ np.linalg.pinv(moments.raw_gram[np.ix_(columns, columns)])
-    ate = (moments.raw[:, 0] / moments.raw_gram[0, 0]).reshape(posterior.shape)
+    slopes = raw.cross[:, columns] @ np.linalg.pinv(raw.gram[np.ix_(columns, columns)])
+    ate = (raw.cross[:, 0] / raw.gram[0, 0]).reshape(posterior.shape)
     alpha = slopes[:, 1:].reshape(*posterior.shape, len(rules))
     series = [ate, *np.moveaxis(alpha, 2, 0), posterior.sigma]
     statistics = np.array([compat.chain_statistics(each) for each in series if each is not None])

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
-from cre_bayes.inference.sandwich import regress, standard_errors
-from cre_bayes.inference.scores import Scored, Scores
+from cre_bayes.inference.sandwich import Scores, regress, standard_errors
+from cre_bayes.inference.scores import Scored
 
 MAX_LEVELS = 10  # of a category, the commonest, that count as trends
 MAX_PAIRED = 16  # trends, the strongest, whose products are tested

@@ -34,7 +34,7 @@ class Overlap:
 
 
 def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) -> Overlap:
-    cells = study.compared
+    cells = study.compared & study.taking_part
     study, scores, balanced = study.take(cells), propensity.unclipped[cells], balanced[cells]
     arms = [study.treatment == arm for arm in (0, 1)]
     tilt = np.abs(Scoring(study.about.roles.target).terms(study.treatment, balanced)[1])

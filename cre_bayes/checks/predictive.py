@@ -18,16 +18,15 @@ class Predictive:
 
 def simulate_outcomes(half: Half, seed: int) -> Predictive | None:
     posterior, rng = half.fitted.posterior, np.random.default_rng(seed)
-    if posterior is None:
+    if posterior is None or half.study.about.censored:
         return None
-    cells = np.sort(rng.permutation(len(half.study))[:MAX_CELLS])
+    cells = np.sort(rng.permutation(np.flatnonzero(half.study.taking_part))[:MAX_CELLS])
     (chains, length), study = posterior.shape, half.study.take(cells)
     draws = spaced(chains * length, chains * min(length, max(1, DRAWS // chains)))
     mean = np.vstack([posterior.at(each)[1][:, cells] for each in batches(draws, len(half.study))])
     observed = study.outcome
-    if study.about.family == "count":
+    if posterior.dispersion is not None:
         time = study.exposure * study.count
-        assert posterior.dispersion is not None
         size = posterior.dispersion.ravel()[draws, None] * study.count
         observed = np.round(observed * time)
         simulated = rng.poisson(rng.gamma(size, mean * time / size)) * 1.0

@@ -10,7 +10,7 @@ from scipy import sparse, stats
 
 from cre_bayes.checks.records import Records
 from cre_bayes.data.columns.variables import Variable, factorize, in_natural_order, kind_of, label
-from cre_bayes.data.study import Description
+from cre_bayes.data.study import BYSTANDER, Description
 from cre_bayes.exceptions import DataError
 
 
@@ -110,8 +110,11 @@ def residual_autocorrelation(
     codes, labels, text = clusters if areas is None else _area_codes(records, areas)
     if not labels:
         raise ValueError("Pass `areas`, the area of each row, or fit with `cluster`.")
-    means = np.bincount(codes, records.mass * records.residual) / np.bincount(codes, records.mass)
-    return moran_test(means, neighbours_of(labels, text, adjacency, ids))
+    mass = records.mass * ((records.treatment != BYSTANDER) | about.roles.continuous)
+    sizes, sums = (np.bincount(codes, each) for each in (mass, mass * records.residual))
+    seen = np.flatnonzero(sizes)  # an area may hold neither of two arms that are compared
+    neighbours = neighbours_of(labels, text, adjacency, ids)[seen][:, seen]
+    return moran_test(sums[seen] / sizes[seen], neighbours)
 
 
 def _area_codes(records: Records, areas: Any) -> tuple[np.ndarray, Sequence[str], bool]:

@@ -17,11 +17,13 @@ BINS = 100
 def telltale_covariates(study: Study) -> Iterator[str]:
     binary = study.about.family == "binary"
     outcome = study.outcome if binary or study.collapsed else rankdata(study.outcome)
+    flags = [study.arm == arm for arm in study.arms] if len(study.arms) > 1 else []
     for j, variable in enumerate(study.about.variables):
         if j == study.about.fixed_effect:
             continue
         value = np.unique(study.x[:, j], return_inverse=True)[1]
-        if _split_share(study.treatment, value, study.count, variable.unordered) > MAX_BY_SPLIT:
+        shares = (_split_share(flag, value, study.count, variable.unordered) for flag in flags)
+        if max(shares, default=0) > MAX_BY_SPLIT:
             yield (
                 f"Column {variable.name!r} all but determines the treatment. If it follows from "
                 "the treatment, leave it out of "

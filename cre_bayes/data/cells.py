@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.study import ARRAYS, Study
-
-_SHARED = [name for name in ARRAYS if name not in ("x", "outcome", "spread", "count")]
+from cre_bayes.data.study import Study
 
 
 def group(columns: Iterable[np.ndarray]) -> np.ndarray:
@@ -29,7 +27,8 @@ def first_of_each(groups: np.ndarray) -> np.ndarray:
 
 
 def collapse(study: Study) -> Study:
-    cell = group([*study.x.T, *(getattr(study, name) for name in _SHARED)])
+    shared = (v for k, v in study.arrays.items() if k not in ("outcome", "spread", "count"))
+    cell = group(column for values in shared for column in np.atleast_2d(values.T))
     count = np.bincount(cell, study.count)
     mean = np.bincount(cell, study.count * study.outcome) / count
     spread = np.bincount(cell, study.spread + study.count * (study.outcome - mean[cell]) ** 2)

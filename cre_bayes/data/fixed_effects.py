@@ -6,7 +6,7 @@ import numpy as np
 
 from cre_bayes.data import limits
 from cre_bayes.data.study import Study
-from cre_bayes.exceptions import option
+from cre_bayes.exceptions import DataError, option
 
 
 def with_fixed_effect(study: Study) -> Study:
@@ -27,6 +27,11 @@ def with_fixed_effect(study: Study) -> Study:
         )
         return study.without({column: notice})
     if not mixed.all() and about.roles.propensity is None:
+        if len(study.arms) > 2:
+            raise DataError(
+                f"Some clusters of {name!r} lack an arm, so the arms cannot be compared within "
+                "each. Leave it out of " + option("covariates") + ", or keep the complete clusters."
+            )
         notices += (
             f"The treatment is constant within {len(about.cluster_labels) - clusters:,} clusters "
             f"of {name!r} ({study.count[~mixed].sum():,.0f} rows), which allow no comparison once "

@@ -10,6 +10,8 @@ from cre_bayes.exceptions import DataError
 
 MIN_ROWS = 50
 MIN_ARM = 10
+MAX_ARMS = 20
+MIN_EVENTS = 5  # in each arm, for a ratio
 MIN_CLUSTERS = 10
 FEW_CLUSTERS = 40
 MAX_COVARIATES = 2_000

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes.data.cells import collapse
+from cre_bayes.data.columns.arms import by_arm
 from cre_bayes.data.columns.covariates import idle_columns
 from cre_bayes.data.columns.profile import Profile, complete_rows, merge_profiles, profile_partition
-from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.columns.roles import NUMBERS, Roles
 from cre_bayes.data.columns.schema import Schema, infer_schema
 from cre_bayes.data.columns.variables import as_numbers, factorize
 from cre_bayes.data.fixed_effects import with_fixed_effect
+from cre_bayes.data.kinds import check_study
 from cre_bayes.data.limits import require_memory
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.sources.partitions import Source
@@ -30,7 +33,7 @@ class Table:
 
     source: Source
     schema: Schema
-    arms: np.ndarray  # partitions × (control rows, treated rows)
+    arms: np.ndarray  # partitions × the rows of each arm
     least_cells: int  # the rows cannot collapse into fewer
 
     @classmethod
@@ -46,11 +49,13 @@ class Table:
 
     def study(self, split: Split, cells: bool | str, runner: Runner) -> Study:
         rows = int(self.arms.sum())
+        cells = cells if self.schema.roles.event is None else False  # no mean can stand for times
         automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
         study = self._gather(split, cells is True or automatic, runner)
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
         study = replace(study, about=_describe(self.schema))
+        check_study(study)
         study = with_fixed_effect(_without_idle_columns(study))
         return split.by_cluster(study) if study.clustered else study
 
@@ -98,29 +103,57 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
         cluster = schema.clusters.encode(column_of(frame, roles.cluster)).astype(np.int64)
     if roles.pseudo_outcome is not None:
         outcome = numbers("pseudo_outcome", np.nan)
+    elif roles.event is not None:
+        outcome = np.minimum(numbers("outcome", np.nan), roles.horizon or np.inf)
     elif schema.event is not None:
         outcome = _is_one_of(column_of(frame, roles.outcome), schema.event)
     else:
         outcome = numbers("outcome", np.nan) / numbers("exposure", 1.0)
+    known = _for_each_arm(schema, frame, "propensity")
     return Study(
         _describe(schema),
         x=x,
-        treatment=_is_one_of(column_of(frame, roles.treatment), schema.treated),
+        treatment=_treatment(schema, column_of(frame, roles.treatment)),
         outcome=outcome,
         spread=np.zeros(rows),
         count=np.ones(rows),
         weight=numbers("weights", 1.0),
         exposure=numbers("exposure", 1.0),
-        propensity=numbers("propensity", roles.constant_propensity or np.nan),
+        propensity=known[:, 0] if known.shape[1] == 1 else np.full(rows, np.nan),
         cluster=cluster,
         discovery=np.zeros(rows, bool),
         fold=np.zeros(rows, np.int8),
+        time=None if roles.event is None else numbers("outcome", np.nan),
+        event=None
+        if roles.event is None
+        else _is_one_of(column_of(frame, roles.event), schema.event or []),
+        chances=known if known.shape[1] > 1 else None,
+        cost=None if roles.cost is None else _for_each_arm(schema, frame, "cost"),
     )
+
+
+def _treatment(schema: Schema, column: pd.Series) -> np.ndarray:
+    if not schema.arms:
+        return as_numbers(column)
+    codes, labels = factorize(column)
+    arm_of = {text: float(arm) for arm, own in enumerate(schema.arms) for text in own}
+    return np.array([arm_of[text] for text in labels])[codes]
+
+
+def _for_each_arm(schema: Schema, frame: pd.DataFrame, role: str) -> np.ndarray:
+    """Rows × the arms but the control; with no columns if the role was not given."""
+    given = [] if getattr(schema.roles, role) is None else by_arm(schema.roles, role, schema.arms)
+    values = np.empty((len(frame), len(given)))
+    for j, each in enumerate(given):
+        number = isinstance(each, NUMBERS[role])
+        values[:, j] = each if number else as_numbers(column_of(frame, each))
+    return values
 
 
 def _describe(schema: Schema) -> Description:
     clusters = schema.clusters.levels if schema.clusters else ()
-    variables, treated = tuple(schema.variables), " or ".join(schema.treated)
+    variables, treated = tuple(schema.variables), " or ".join(chain(*schema.arms[1:]))
+    several = schema.roles.control is not None
     return Description(
         schema.roles,
         variables,
@@ -129,6 +162,7 @@ def _describe(schema: Schema) -> Description:
         clusters,
         tuple(schema.notices),
         text_clusters=schema.text_clusters,
+        arms=tuple(own[0] for own in schema.arms) if several else (),
     )
 
 
@@ -137,9 +171,8 @@ def _is_one_of(column: pd.Series, wanted: list[str]) -> np.ndarray:
     return np.array([float(text in wanted) for text in labels])[codes]
 
 
-def _arm_sizes(part: Profile, schema: Schema) -> tuple[int, int]:
-    treated = sum(part.arms[text] for text in schema.treated)
-    return part.rows - treated, treated
+def _arm_sizes(part: Profile, schema: Schema) -> list[int]:
+    return [sum(part.arms[text] for text in own) for own in schema.arms] or [part.rows]
 
 
 def _without_idle_columns(study: Study) -> Study:

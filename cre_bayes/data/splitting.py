@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import rankdata
 
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.exceptions import DataError
@@ -13,11 +14,11 @@ class Split:
     share: float  # of the rows or clusters that go to discovery
     seed: int
 
-    def by_row(self, study: Study, before: tuple[int, int], totals: tuple[int, int]) -> Study:
+    def by_row(self, study: Study, before: tuple[int, ...], totals: tuple[int, ...]) -> Study:
         """Assign one partition, given how many rows of each arm come before it and in all."""
         discovery, fold = np.zeros(len(study), bool), np.zeros(len(study), np.int8)
-        for arm in (0, 1):
-            rows = np.flatnonzero(study.treatment == arm)
+        for arm in study.arms:
+            rows = np.flatnonzero(study.arm == arm)
             place = shuffled(before[arm] + np.arange(len(rows)), totals[arm], self.seed + arm)
             discovery[rows] = place < round(self.share * totals[arm])
             fold[rows] = place % FOLDS
@@ -28,7 +29,9 @@ class Split:
         rng = np.random.default_rng(self.seed)
         size = np.bincount(study.cluster, study.count)
         treated = np.bincount(study.cluster, study.count * study.treatment) / size
-        order = np.lexsort((rng.random(len(size)), np.ceil(4 * treated) + (treated == 1)))
+        if study.about.roles.continuous:
+            treated = rankdata(treated) / (len(size) + 1)
+        order = np.lexsort((rng.random(len(size)), np.ceil(4 * treated) + (treated >= 1)))
         reached = np.floor(self.share * np.arange(len(size) + 1) + rng.random())
         discovery, fold = np.zeros(len(size), bool), np.zeros(len(size), np.int8)
         discovery[order] = np.diff(reached) > 0
@@ -61,7 +64,7 @@ def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
 
 def require_both_arms(half: Study) -> None:
     """Cross-fitting leaves folds out, so each arm must be in several."""
-    if min(len(np.unique(half.fold[half.treatment == arm])) for arm in (0, 1)) < 3:
+    if min(len(np.unique(half.fold[half.arm == arm])) for arm in half.arms) < 3:
         roles = half.about.roles
         units = f"clusters of {roles.cluster!r}" if half.clustered else "rows"
         raise DataError(

@@ -1,7 +1,8 @@
 """The encoded table that every later step works on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from cre_bayes.data.columns.variables import Variable
 from cre_bayes.exceptions import DataError
 
 FOLDS = 5
+# In a comparison of two arms, the treatment of a cell that only needs predictions.
+BYSTANDER = 2
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,15 @@ class Description:
     notices: tuple[str, ...]
     fixed_effect: int | None = None  # the covariate that is also the cluster
     text_clusters: bool = False  # whether their labels sort as text, even if they are digits
+    arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
+
+    @property
+    def censored(self) -> bool:
+        return self.roles.event is not None
+
+    @property
+    def ratio(self) -> bool:
+        return self.roles.scale == "ratio"
 
     @property
     def modifiers(self) -> list[int]:
@@ -36,7 +48,7 @@ class Study:
 
     about: Description
     x: np.ndarray  # cells × covariates, NaN where missing
-    treatment: np.ndarray
+    treatment: np.ndarray  # the arm's number, with 0 for the control; or the dose
     outcome: np.ndarray  # the cell's mean; a rate if there is an exposure
     spread: np.ndarray  # sum of squares about that mean
     count: np.ndarray
@@ -46,6 +58,13 @@ class Study:
     cluster: np.ndarray  # -1 without clusters
     discovery: np.ndarray  # which half
     fold: np.ndarray
+    # Only some kinds of study have these.
+    time: np.ndarray | None = None  # of the event or of censoring
+    event: np.ndarray | None = None  # whether it was the event
+    uncensored: np.ndarray | None = None  # cells × times: the chance of not yet being censored
+    chances: np.ndarray | None = None  # cells × the arms but the control, if they are known
+    weighting: np.ndarray | None = None  # scores from a model of all arms: as fitted, and balanced
+    cost: np.ndarray | None = None  # cells × the arms but the control
 
     def __len__(self) -> int:
         return len(self.treatment)
@@ -63,6 +82,34 @@ class Study:
         return bool(self.about.cluster_labels)
 
     @property
+    def arms(self) -> range:
+        """The values of `arm` that are compared."""
+        return range(1 if self.about.roles.continuous else len(self.about.arms) or 2)
+
+    @property
+    def arm(self) -> np.ndarray:
+        """Each cell's arm. All doses count as one."""
+        return (self.treatment * (not self.about.roles.continuous)).astype(int)
+
+    @property
+    def taking_part(self) -> np.ndarray:
+        """Whether each cell is in one of `arms`, and so is no bystander."""
+        return self.arm < len(self.arms)
+
+    @property
+    def events(self) -> np.ndarray | None:
+        """How many each cell had, if the outcome has events. Those after a horizon do not count."""
+        if self.time is not None:
+            return self.event * (self.time <= self.about.roles.horizon)
+        return (
+            None if self.about.family == "continuous" else self.count * self.outcome * self.exposure
+        )
+
+    def by_arm(self, values: np.ndarray) -> np.ndarray:
+        """Sum values over the controls and over the treated."""
+        return np.bincount(self.arm, values, 2)[:2]
+
+    @property
     def row_weight(self) -> np.ndarray:
         """Averaging 1. Exposure is in it because rates are averaged over person-time."""
         weight = self.weight * self.exposure
@@ -74,9 +121,13 @@ class Study:
 
     @property
     def in_mixed_cluster(self) -> np.ndarray:
-        """Whether each cell's cluster has both arms."""
-        treated, control = (np.bincount(self.cluster, self.treatment == arm) for arm in (1, 0))
-        return ((treated > 0) & (control > 0))[self.cluster]
+        """Whether each cell's cluster has every arm, or more than one dose."""
+        if self.about.roles.continuous:
+            one = np.zeros(self.cluster.max() + 1)
+            one[self.cluster] = self.treatment
+            return np.bincount(self.cluster, self.treatment != one[self.cluster])[self.cluster] > 0
+        sizes = [np.bincount(self.cluster, self.treatment == arm) for arm in self.arms]
+        return np.all(sizes, axis=0)[self.cluster]
 
     @property
     def compared(self) -> np.ndarray:
@@ -95,14 +146,18 @@ class Study:
         return replace(self, about=about, x=self.x[:, kept] if notices else self.x)
 
     def take(self, cells: np.ndarray) -> "Study":
-        return replace(self, **{name: getattr(self, name)[cells] for name in ARRAYS})
+        taken: dict[str, Any] = {name: values[cells] for name, values in self.arrays.items()}
+        return replace(self, **taken)
 
-
-ARRAYS = [field.name for field in fields(Study) if field.name != "about"]
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
 
 
 def concatenate(parts: Sequence[Study]) -> Study:
     if len(parts) == 1:
         return parts[0]
-    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ARRAYS}
+    joined = {
+        name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays
+    }
     return Study(parts[0].about, **joined)

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_errors
+from cre_bayes.inference.projection import project
+from cre_bayes.inference.sandwich import degrees_of_freedom, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import sandwich_influence
 
@@ -37,14 +38,11 @@ class Allowance:
         A subgroup that by chance has no event, or no outlier, has both a large difference and a
         small sandwich. So the variance is at least what each arm's noise elsewhere implies.
         """
-        scores, noise = scored.scores, scored.noise
-        fit = regress(scores, np.column_stack([np.ones(len(masks)), masks]))
-        pulls, errors = fit.pull.T[1:], standard_errors(fit.hc3)[1:]
-        imaginary = [np.linalg.norm(sandwich_influence(noise.imaginary_rows(p))) for p in pulls]
-        errors = np.maximum(np.hypot(errors, imaginary), np.sqrt(pulls**2 @ noise.pooled))
-        freedom = np.array([noise.satterthwaite(pull) for pull in pulls])
-        freedom = freedom.clip(max=min(degrees_of_freedom(scores), 1e6))
-        return cls(fit.coefficients[1:], errors.clip(1e-150), freedom, share, significance)
+        fit = project(scored, np.column_stack([np.ones(len(masks)), masks])).slopes()
+        imaginary = np.linalg.norm(sandwich_influence(fit.imaginary), axis=1)
+        errors = np.maximum(np.hypot(standard_errors(fit.hc3), imaginary), fit.pooled)
+        freedom = fit.satterthwaite.clip(max=min(degrees_of_freedom(scored.scores), 1e6))
+        return cls(fit.coefficients, errors.clip(1e-150), freedom, share, significance)
 
     @property
     def log_p_values(self) -> np.ndarray:

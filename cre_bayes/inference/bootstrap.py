@@ -1,16 +1,18 @@
 """The posterior-propagated bootstrap: each corrected draw gets its own Dirichlet weights.
 
-Only each replicate's sums are kept. They give the fit on any subset of the rules.
+Only each replicate's sums over the design's distinct rows are kept. They give the fit on any subset
+of its columns.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from cre_bayes.data.cells import first_of_each, group
+from cre_bayes.inference import ratios
 from cre_bayes.inference.scores import Half
 from cre_bayes.learners.fitted import batches, spaced
 from cre_bayes.parallel import Runner, spawn
@@ -20,13 +22,43 @@ SHARES = 16  # pieces of work, each with a stream of its own
 
 
 @dataclass(frozen=True)
-class Moments:
-    """Sums over one half. Column 0 of the design is the constant."""
+class Replicates:
+    """The scores of the difference, summed by pattern; each replicates × patterns."""
 
-    gram: np.ndarray  # replicates × columns × columns
-    cross: np.ndarray  # replicates × columns
-    raw: np.ndarray  # the same for each draw of the effect, with no correction and no weights
-    raw_gram: np.ndarray
+    patterns: np.ndarray  # the design's distinct rows. Column 0 is the constant
+    weight: np.ndarray
+    total: np.ndarray
+    control: np.ndarray | None  # the control arm's score, for ratios
+
+    @classmethod
+    def join(cls, parts: Sequence["Replicates"]) -> "Replicates":
+        patterns, *sums = zip(*(vars(part).values() for part in parts), strict=True)
+        joined = (None if each[0] is None else np.hstack(each) for each in sums)
+        return cls(np.vstack(patterns), *joined)  # type: ignore[arg-type]
+
+    def thinned(self, size: int) -> "Replicates":
+        keep = spaced(len(self.weight), size)
+        control = None if self.control is None else self.control[keep]
+        return replace(self, weight=self.weight[keep], total=self.total[keep], control=control)
+
+    def solve(self, design: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Return each replicate's coefficients; for ratios, by one Newton step from `near`."""
+        weight, total, size = self.weight, self.total, design.shape[1]
+        if self.control is not None:
+            fitted = design @ near
+            weight = ratios.slope(self.control.mean(axis=0), total.mean(axis=0), fitted)[None]
+            total = weight * fitted + ratios.residual(self.control, total, fitted)
+        products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+        gram = (weight @ products).reshape(-1, size, size)
+        return np.linalg.solve(gram, (total @ design)[..., None])[..., 0]
+
+
+@dataclass(frozen=True)
+class RawSums:
+    """The design's products with each draw of the effect, with no correction and no weights."""
+
+    cross: np.ndarray  # draws × columns
+    gram: np.ndarray
 
 
 def weigher(count: np.ndarray, cluster: np.ndarray | None) -> Callable[..., np.ndarray]:
@@ -39,39 +71,44 @@ def weigher(count: np.ndarray, cluster: np.ndarray | None) -> Callable[..., np.n
     return lambda rng, size: rng.standard_gamma(count, (size, len(count))) / count
 
 
-def replicate(half: Half, design: np.ndarray, size: int, seed: int, runner: Runner) -> Moments:
-    """At least `size` replicates. Replicate r has draw r, starting again when draws run out."""
-    pattern, draws = group(design.T), half.draw_count
-    distinct = design[first_of_each(pattern)].astype(float)
-    size = draws * -(-size // draws)
-    shares = np.array_split(np.arange(size) % draws, SHARES)
-    task = partial(_share, half, pattern, distinct)
+def membership(groups: np.ndarray) -> sparse.csr_array:
+    """Groups × cells."""
+    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+
+
+def replicate(
+    half: Half, designs: Sequence[np.ndarray], size: int, seed: int, runner: Runner
+) -> tuple[list[Replicates], RawSums]:
+    """Return at least `size` replicates for each design, and the first design's raw sums.
+
+    Replicate r has draw r, starting again when draws run out. The seed alone sets the weights.
+    """
+    groups, draws = [group(design.T) for design in designs], half.draw_count
+    patterns = [d[first_of_each(g)].astype(float) for d, g in zip(designs, groups, strict=True)]
+    shares = np.array_split(np.arange(draws * -(-size // draws)) % draws, SHARES)
+    task = partial(_share, half, sparse.vstack([membership(each) for each in groups], "csr"))
     parts = runner.local().map(task, zip(shares, spawn(seed, SHARES), strict=True), "Bootstrap")
-    gram, cross, raw = (np.concatenate(part) for part in zip(*parts, strict=True))
-    raw_gram = distinct.T * np.bincount(pattern, half.study.mass) @ distinct
-    return Moments(gram, cross, raw[:draws], raw_gram)
+    ends = np.cumsum([len(each) for each in patterns])[:-1]
+    sums = np.split(np.concatenate(parts, axis=1), ends, axis=2)
+    found = [
+        Replicates(own, each[1], each[2], each[3] if len(each) > 3 else None)
+        for own, each in zip(patterns, sums, strict=True)
+    ]
+    gram = patterns[0].T * np.bincount(groups[0], half.study.mass) @ patterns[0]
+    return found, RawSums(sums[0][0, :draws] @ patterns[0], gram)
 
 
-def thinned(moments: Moments, size: int) -> Moments:
-    keep = spaced(len(moments.gram), size)
-    return Moments(moments.gram[keep], moments.cross[keep], moments.raw, moments.raw_gram)
-
-
-def _share(
-    half: Half, pattern: np.ndarray, distinct: np.ndarray, work: tuple[np.ndarray, int]
-) -> list[np.ndarray]:
-    scores, mass, rng = half.scores, half.study.mass, np.random.default_rng(work[1])
+def _share(half: Half, members: sparse.csr_array, work: tuple[np.ndarray, int]) -> np.ndarray:
+    """Sum the raw effect, the weight, the total and any control score, by replicate and pattern."""
+    scores, mass, rng = half.difference[0], half.study.mass, np.random.default_rng(work[1])
     weights, sums = weigher(scores.count, scores.cluster), []
-    members = sparse.csr_array((np.ones(len(pattern)), (pattern, np.arange(len(pattern)))))
     # Weights that differ inside a cell add noise to its total, which is close to normal.
     spread = np.sqrt(scores.within) if scores.cluster is None and scores.within.any() else None
-    for draws in batches(work[0], len(pattern)):
-        (effect, total), weight = half.at(draws), weights(rng, len(draws))
-        total = weight * total
-        if spread is not None:
-            total += spread * rng.standard_normal(total.shape)
-        values = (weight * scores.weight, total, mass * effect)
+    for draws in batches(work[0], len(mass)):
+        (effect, total, control), weight = half.at(draws), weights(rng, len(draws))
+        noise = 0.0 if spread is None else spread * rng.standard_normal(weight.shape)
+        values = [mass * effect, weight * scores.weight, weight * total + noise]
+        if control is not None:
+            values.append(weight * control - noise * (half.study.treatment == 0))
         sums.append([(members @ each.T).T for each in values])
-    sizes, totals, raw = np.concatenate(sums, axis=1)
-    gram = np.array([distinct.T * size @ distinct for size in sizes])
-    return [gram, totals @ distinct, raw @ distinct]
+    return np.concatenate(sums, axis=1)

@@ -8,7 +8,8 @@ from scipy.interpolate import CubicSpline
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.sandwich import degrees_of_freedom, regress
+from cre_bayes.inference.projection import project
+from cre_bayes.inference.sandwich import degrees_of_freedom
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.parallel import Runner
@@ -53,18 +54,17 @@ def _curve(scored: Scored, variable: Variable) -> Curve:
     if len(points) <= (MAX_LEVELS if variable.levels else FEW_VALUES):
         design, basis = values[:, None] == points, np.eye(len(points))
         known = [scored.enough(cells) for cells in design.T]
+        design = design * known  # a ratio without events has no solution, and would stall the rest
     else:
         points, design, basis = _spline(values, scored.study.count, bool(variable.levels))
         known = [scored.enough(~missing)] * len(points)
     if missing.any():
-        points, design = np.append(points, np.nan), np.column_stack([design, missing])
         basis, known = np.pad(basis, (0, 1)), [*known, scored.enough(missing)]
+        points, design = np.append(points, np.nan), np.column_stack([design, missing * known[-1]])
         basis[-1, -1] = 1
-    fit, noise = regress(scored.scores, design.astype(float)), scored.noise
-    imaginary = np.array([noise.imaginary_rows(pull) for pull in fit.pull.T])
-    covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(imaginary) ** 2).sum(axis=1))
-    freedom = np.array([noise.degrees_of_freedom(pull) for pull in fit.pull.T])
-    freedom = freedom[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
+    fit = project(scored, design)
+    covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(fit.imaginary) ** 2).sum(axis=1))
+    freedom = fit.freedom[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
     basis = basis * np.array(known)[:, None]
     value = np.where(known, basis @ fit.coefficients, np.nan)
     return Curve(variable, points, value, basis @ covariance @ basis.T, freedom)

@@ -1,4 +1,7 @@
-"""The ATE from every row, and the rules' alphas from the rows that measure them."""
+"""The ATE from every row, and the rules' alphas from the rows that measure them.
+
+On the ratio scale, each of them is a logarithm.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,9 +10,10 @@ import numpy as np
 from scipy import stats
 from scipy.linalg import block_diag
 
-from cre_bayes.inference.bootstrap import Moments
+from cre_bayes.inference.bootstrap import Replicates
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.sandwich import Regression, degrees_of_freedom, regress, standard_errors
+from cre_bayes.inference.projection import Projection, project
+from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import bootstrap_influence, sandwich_influence
 
@@ -29,92 +33,129 @@ class Projector:
 
     everyone: Scored
     design: np.ndarray  # a constant, then every rule
-    moments: list[Moments]  # by half
+    replicates: list[Replicates]  # by half
     measuring: slice  # of the halves
     covariance: str
     seed: int
 
     def decompose(self, rules: list[int]) -> Decomposition:
-        columns, everyone = [0, *(rule + 1 for rule in rules)], self.everyone.scores
-        design = self.design[:, columns].astype(float)
-        ate, slopes = self._ate, regress(everyone, design * self._measured)
-        fit = Regression(*(np.hstack([a, b[..., 1:]]) for a, b in zip(ate, slopes, strict=True)))
-        (gram, cross), (all_gram, all_cross) = self._sums(self.measuring), self._sums(slice(None))
-        alpha = np.linalg.solve(gram[:, columns][:, :, columns], cross[:, columns, None])[:, 1:, 0]
-        sizes, shares = all_gram[:, 0, columns], everyone.weight @ design / everyone.weight.sum()
-        draws = np.column_stack([all_cross[:, 0] / sizes[:, 0], alpha])
-        clusters = np.r_[degrees_of_freedom(everyone), np.full(len(rules), self._freedom)]
-        influence, freedom, draws = self._uncertainty(fit, draws, clusters)
-
-        # The baseline is the ATE less each alpha times its share, and the shares are estimated too.
-        signs, value = np.r_[1, -shares[1:]], fit.coefficients
-        total = everyone.weight * (design[:, 1:] @ value[1:])
-        by_rules = replace(everyone, total=total, within=np.zeros(len(total)))
-        of_shares = self._sandwich(regress(by_rules, design[:, :1]))[:, 0]
-        baseline = influence @ signs - np.pad(of_shares, (0, len(influence) - len(of_shares)))
-        influence = np.insert(influence, 1, baseline, axis=1)
-        explained = (draws[:, 1:] * sizes[:, 1:]).sum(axis=1) / sizes[:, 0]
+        columns, scores = [0, *(rule + 1 for rule in rules)], self.everyone.difference[0]
+        design, (ate, ate_draws) = self.design[:, columns], self._ate
+        own = project(self.everyone, design * self.measured[:, None])
+        alphas = self._own.solve(self._own.patterns[:, columns], own.coefficients)[:, 1:]
+        fit = Projection.join([ate, own.slopes()])
+        clusters = np.r_[degrees_of_freedom(scores), np.full(len(rules), self._freedom)]
+        influence, freedom, draws = uncertainty(
+            fit, np.hstack([ate_draws, alphas]), clusters, self.covariance, self.seed
+        )
+        value = fit.coefficients
+        baseline, its_influence, its_draws = self._baseline(rules, value, influence, draws)
+        influence = np.insert(influence, 1, its_influence, axis=1)
         estimates = Estimates(
-            np.insert(value, 1, signs @ value),
+            np.insert(value, 1, baseline),
             influence.T @ influence,
             np.insert(freedom, 1, freedom.min()),
-            np.insert(draws, 1, draws[:, 0] - explained, axis=1),
+            np.insert(draws, 1, its_draws, axis=1),
         )
-        return Decomposition(rules, shares[1:], estimates)
+        return Decomposition(rules, scores.weight @ design[:, 1:] / scores.weight.sum(), estimates)
 
-    def subgroups(self, rules: list[int]) -> Estimates:
-        """Each rule's own average effect."""
+    def subgroups(self, rules: list[int], inside: bool = True) -> Estimates:
+        """Each rule's own average effect, or that of the rows outside it."""
         if not rules:
             return Estimates(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((2, 0)))
-        columns, (gram, cross) = [rule + 1 for rule in rules], self._sums(self.measuring)
-        means = [
-            regress(self.everyone.scores, self.design[:, [j]] * self._measured) for j in columns
-        ]
-        fit = Regression(*(np.hstack(field) for field in zip(*means, strict=True)))
-        draws = cross[:, columns] / gram[:, 0, columns]
-        influence, freedom, draws = self._uncertainty(fit, draws, self._freedom)
-        return Estimates(fit.coefficients, influence.T @ influence, freedom, draws)
+        fits, draws = [], []
+        for rule in rules:
+            cells = (self.design[:, rule + 1] == inside) & self.measured
+            fits.append(project(self.everyone, cells[:, None]))
+            patterns = 1.0 * (self._own.patterns[:, [rule + 1]] == inside)
+            draws.append(self._own.solve(patterns, fits[-1].coefficients))
+        fit = Projection.join(fits)
+        return estimates_of(fit, np.hstack(draws), self._freedom, self.covariance, self.seed)
 
-    def _uncertainty(
-        self, fit: Regression, draws: np.ndarray, most: np.ndarray | float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The influences, degrees of freedom and draws, each corrected for small samples."""
-        noise = self.everyone.noise
-        freedom = np.minimum([noise.degrees_of_freedom(pull) for pull in fit.pull.T], most)
-        imaginary = np.array([noise.imaginary_rows(pull) for pull in fit.pull.T])
-        added = block_diag(*sandwich_influence(imaginary)).T
-        rng = np.random.default_rng(self.seed)
-        draws = _calibrated(draws, fit, freedom, rng)
-        draws += bootstrap_influence(imaginary, len(draws), rng)
-        return np.vstack([self._sandwich(fit), added]), freedom, draws
+    def loadings(self, rules: list[int], alphas: np.ndarray) -> np.ndarray:
+        """Return how far the baseline falls as each alpha rises. For differences, its share."""
+        masks = self.design[:, [rule + 1 for rule in rules]]
+        mass = self._mass * self._averaged(masks @ alphas, masks @ alphas)[1]
+        return mass @ masks / self._mass.sum()
 
-    def _sandwich(self, fit: Regression) -> np.ndarray:
-        return fit.hc0 if self.covariance == "HC0" else fit.hc3
+    def _baseline(
+        self, rules: list[int], value: np.ndarray, influence: np.ndarray, draws: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The ATE less the rules' average contribution, whose shares are estimated too."""
+        columns, alphas, scores = [r + 1 for r in rules], value[1:], self.everyone.difference[0]
+        by_cell, patterns = self.design[:, columns] @ alphas, self._all.patterns[:, columns]
+        total = self._mass * self._averaged(by_cell, by_cell)[0]
+        by_rules = replace(scores, weight=self._mass, total=total, within=np.zeros(len(total)))
+        average = regress(by_rules, np.ones((len(total), 1)))
+        of_shares = (average.hc0 if self.covariance == "HC0" else average.hc3)[:, 0]
+        signs = np.r_[1, -self.loadings(rules, alphas)]
+        influence = influence @ signs - np.pad(of_shares, (0, len(influence) - len(of_shares)))
 
-    def _sums(self, halves: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Each replicate's Gram matrix and cross-products, over some halves."""
-        grams, crosses = zip(
-            *((each.gram, each.cross) for each in self.moments[halves]), strict=True
-        )
-        return np.sum(grams, axis=0), np.sum(crosses, axis=0)
+        mass = self._all.weight if self._all.control is None else self._all.control
+        mass = mass / mass.sum(axis=1, keepdims=True).clip(0.1 * self._mass.sum())
+        parts, tilt = self._averaged(patterns @ alphas, by_cell)
+        explained = mass @ parts + ((draws[:, 1:] - alphas) * (mass * tilt @ patterns)).sum(axis=1)
+        return value[0] - average.coefficients[0], influence, draws[:, 0] - explained
+
+    def _averaged(self, effects: np.ndarray, by_cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return values whose mean under `_mass` is the overall effect, and their derivatives.
+
+        Ratios average over the events expected without treatment, before taking the logarithm.
+        """
+        if not self.everyone.study.about.ratio:
+            return effects, np.ones(len(effects))
+        overall = np.average(np.exp(by_cell), weights=self._mass).clip(np.exp(by_cell.min()))
+        return np.log(overall) + np.exp(effects) / overall - 1, np.exp(effects) / overall
 
     @cached_property
-    def _measured(self) -> np.ndarray:
-        flags = np.zeros(len(self.moments))
-        flags[self.measuring] = 1
-        return np.repeat(flags, [len(half.study) for half in self.everyone.halves])[:, None]
+    def measured(self) -> np.ndarray:
+        flags = np.zeros(len(self.replicates), bool)
+        flags[self.measuring] = True
+        return np.repeat(flags, [len(half.study) for half in self.everyone.halves])
+
+    @property
+    def _mass(self) -> np.ndarray:
+        everyone = self.everyone
+        return everyone.control if everyone.study.about.ratio else everyone.scores.weight
 
     @cached_property
-    def _ate(self) -> Regression:
-        return regress(self.everyone.scores, np.ones_like(self._measured))
+    def _own(self) -> Replicates:
+        return Replicates.join(self.replicates[self.measuring])
+
+    @cached_property
+    def _all(self) -> Replicates:
+        return Replicates.join(self.replicates)
+
+    @cached_property
+    def _ate(self) -> tuple[Projection, np.ndarray]:
+        fit = project(self.everyone, self.design[:, :1])
+        return fit, self._all.solve(self._all.patterns[:, :1], fit.coefficients)
 
     @cached_property
     def _freedom(self) -> float:
         return degrees_of_freedom(Scored(self.everyone.halves[self.measuring]).scores)
 
 
+def estimates_of(
+    fit: Projection, draws: np.ndarray, most: float, covariance: str, seed: int
+) -> Estimates:
+    influence, freedom, draws = uncertainty(fit, draws, most, covariance, seed)
+    return Estimates(fit.coefficients, influence.T @ influence, freedom, draws)
+
+
+def uncertainty(
+    fit: Projection, draws: np.ndarray, most: np.ndarray | float, covariance: str, seed: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The influences, degrees of freedom (at `most`) and draws, corrected for small samples."""
+    freedom, rng = np.minimum(fit.freedom, most), np.random.default_rng(seed)
+    added = block_diag(*sandwich_influence(fit.imaginary)).T
+    draws = _calibrated(draws, fit, freedom, rng)
+    draws += bootstrap_influence(fit.imaginary, len(draws), rng)
+    return np.vstack([fit.hc0 if covariance == "HC0" else fit.hc3, added]), freedom, draws
+
+
 def _calibrated(
-    draws: np.ndarray, fit: Regression, freedom: np.ndarray, rng: np.random.Generator
+    draws: np.ndarray, fit: Projection, freedom: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Give the draws HC3's spread and t tails: a bootstrap has HC0's bias, and thin tails."""
     hc0, hc3 = standard_errors(fit.hc0), standard_errors(fit.hc3)

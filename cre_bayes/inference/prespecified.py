@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.scores import MIN_CLUSTERS, MIN_ROWS, enough_rows
+from cre_bayes.inference.tallies import Tally
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule, holds
 
@@ -14,6 +16,7 @@ from cre_bayes.rules.rule import Rule, holds
 class Prespecified:
     text: str
     estimates: Estimates  # the ATE, the effect outside, and the difference inside
+    tallies: list[Tally] | None  # inside and outside; None if saved before format version 3
 
 
 def parse_subgroups(study: Study) -> dict[str, Rule]:
@@ -29,7 +32,8 @@ def parse_subgroups(study: Study) -> dict[str, Rule]:
             raise DataError(
                 f"The subgroup {text!r} holds {study.count @ mask:,.0f} of {study.rows:,} rows. "
                 f"Each arm needs {MIN_ROWS} rows{f' in {MIN_CLUSTERS} clusters' * study.clustered} "
-                "both inside and outside it. Redefine it, or take it out of "
+                + f"and {MIN_EVENTS} events " * about.ratio
+                + "both inside and outside it. Redefine it, or take it out of "
                 + option("subgroups")
                 + "."
             )

@@ -1,11 +1,19 @@
 """Weighted least squares on cells, with each independent unit's influence on the estimates."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cre_bayes.inference.scores import Scores
+
+@dataclass(frozen=True)
+class Scores:
+    weight: np.ndarray
+    total: np.ndarray
+    within: np.ndarray  # the sum of squares of the rows' totals about their cell's mean
+    count: np.ndarray
+    cluster: np.ndarray | None
 
 
 class Regression(NamedTuple):

@@ -1,6 +1,6 @@
 """The ways to turn a learner's fit into scores. A new kind of study is a new class here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ class Scoring:
     def terms(self, treatment: np.ndarray, propensity: np.ndarray) -> Pair:
         """Each row's weight and correction. Both are 0 if it could have had no other arm."""
         gap = treatment - propensity
-        if self.target == "overlap":
+        if self.target == "overlap":  # also for a dose, with its expected value as the propensity
             return gap**2, gap
         compared = gap != 0
         propensity = np.where(compared, propensity, 0.5)
@@ -60,10 +60,11 @@ class Given(Scoring):
     name, compares_arms = "given", False
 
     def terms(self, treatment: np.ndarray, propensity: np.ndarray) -> Pair:
-        return np.ones(len(treatment)), np.zeros(len(treatment))
+        return np.ones(len(treatment)), np.ones(len(treatment))
 
     def outcome_noise(self, weight: np.ndarray, correction: np.ndarray, fitted: Fitted) -> Pair:
-        return weight, fitted.effect - np.average(fitted.effect, weights=weight)
+        values = fitted.effect + fitted.residual
+        return correction, values - np.average(values, weights=correction)
 
     def most_precise(self) -> Scoring:
-        return self
+        return replace(self, by_precision=True)

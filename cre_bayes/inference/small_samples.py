@@ -33,12 +33,14 @@ class Noise:
     def of(
         cls, study: Study, correction: np.ndarray, residual: np.ndarray, precision: np.ndarray
     ) -> "Noise":
-        loading, arm = correction / study.count, study.treatment.astype(int)
+        # A dose is compared with its expected value, so rows above and below that are the arms.
+        arm = (correction > 0).astype(int) if study.about.roles.continuous else study.arm
+        loading = correction / study.count
         shape = loading**2 * study.count / (precision * study.exposure)
         seen = np.bincount(arm, loading**2 * (study.count * residual**2 + study.spread))
         pooled = shape * (seen / np.bincount(arm, shape).clip(1e-300))[arm]
         cluster = study.cluster if study.clustered else None
-        return cls(study.treatment, loading, study.count, cluster, *_events(study), pooled)
+        return cls(arm, loading, study.count, cluster, *_events(study), pooled)
 
     def imaginary_rows(self, pull: np.ndarray) -> np.ndarray:
         """Groups × (an event's influence, the group's risk), for the estimate Σ pull × total.
@@ -55,9 +57,6 @@ class Noise:
             if own.any():
                 row[:] = own @ influence[cells] / own.sum(), own @ self.risk[cells] / own.sum()
         return found
-
-    def degrees_of_freedom(self, pull: np.ndarray) -> float:
-        return freedom if (freedom := self.satterthwaite(pull)) < NORMAL_FROM else np.inf
 
     def satterthwaite(self, pull: np.ndarray) -> float:
         """Degrees of freedom, from the weights alone (Bell and McCaffrey 2002)."""
@@ -91,6 +90,10 @@ def _events(study: Study) -> tuple[np.ndarray, np.ndarray]:
         return zeros + 1, outcome
     if study.about.family == "count":
         return 1 / study.exposure, zeros
+    if (events := study.events) is not None:  # of survival: each takes away the time that was left
+        lost = events * (study.about.roles.horizon - study.time)
+        rare = 0 < events.mean() < 0.5 and lost.any()
+        return (zeros - lost @ lost / lost.sum(), events) if rare else (zeros, zeros)
     # An amount that is mostly zero, such as spending, has events too.
     given = study.about.roles.pseudo_outcome is not None
     if given or study.collapsed or not 0 < np.mean(outcome != 0) < 0.5 or not outcome.sum():

@@ -19,7 +19,7 @@ from scipy.special import expit, logit
 from cre_bayes.data.study import Study
 from cre_bayes.learners.features import Features, Scaler
 from cre_bayes.learners.prognosis import from_other_half
-from cre_bayes.learners.propensity import Propensity, assignments
+from cre_bayes.learners.propensity import TINY, Propensity, assignments
 from cre_bayes.parallel import Runner
 
 MAX_DEVIATIONS = 5  # no weights could balance an outlier, so standardised values stop here
@@ -46,6 +46,28 @@ def balanced_scores(study: Study, propensity: Propensity, seed: int, runner: Run
     for cells, found in zip(halves, runner.local().map(balance, halves, "Balancing"), strict=True):
         scores[cells] = found
     return scores
+
+
+def balanced_chance(
+    half: Study, arm: int, chance: np.ndarray, least: float, predicted: np.ndarray
+) -> np.ndarray:
+    """Balance the chance of one of several arms. `predicted` holds two outcomes for each cell."""
+    offset = logit(chance.clip(1e-9, 1 - 1e-9))
+    return _own_chance(half, arm, _Design.of(half, offset, predicted), offset, (least, 1 - TINY))
+
+
+def balanced_doses(study: Study, expected: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
+    """Correct each cell's expected dose, so that no covariate predicts what is left of the dose."""
+    start, end = from_other_half(study, study.outcome, "continuous", seed, runner)
+    predicted = np.column_stack([start + expected * (end - start), end - start])
+    doses, unit = study.treatment.copy(), study.treatment.std()
+    for cells in (study.discovery & study.compared, ~study.discovery & study.compared):
+        half = study.take(cells)
+        design = _Design.of(half, expected[cells], predicted[cells])
+        loss = _squared_loss(half.mass, (half.treatment - expected[cells]) / unit)
+        shift = design.fit(loss, np.zeros(len(half)), design.width / assignments(half))
+        doses[cells] = expected[cells] + unit * shift
+    return doses
 
 
 def _balanced(study: Study, propensity: Propensity, predicted: np.ndarray) -> np.ndarray:
@@ -134,6 +156,11 @@ def _logistic_loss(study: Study) -> Loss:
     """Its gradient is the imbalance under overlap weights (Li, Morgan and Zaslavsky 2018)."""
     share, z = study.mass / study.mass.sum(), study.treatment
     return lambda odds: (share @ (np.logaddexp(0, odds) - z * odds), share * (expit(odds) - z))
+
+
+def _squared_loss(mass: np.ndarray, target: np.ndarray) -> Loss:
+    share = mass / mass.sum()
+    return lambda fit: (share @ (fit - target) ** 2 / 2, share * (fit - target))
 
 
 def _smaller_arm(study: Study) -> float:

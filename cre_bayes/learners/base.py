@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataWarning
+from cre_bayes.learners.doses import slopes_from_two_arms
 from cre_bayes.learners.estimate import Estimate
 from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
@@ -101,8 +103,9 @@ class Learner(BaseEstimator):
             raise TypeError(
                 "A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead."
             )
-        if roles.subgroups is not None:
-            raise TypeError("subgroups is for CausalRuleEnsemble.fit; a learner alone has none.")
+        for name in ("subgroups", "scale", "event", "horizon", "continuous", "control", "cost"):
+            if getattr(roles, name) != getattr(Roles, name):
+                raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
         split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
         table = Table.check(Source.of(data), roles, runner)
         study = table.study(Split(1.0, split_seed), False, runner)
@@ -120,7 +123,8 @@ class Learner(BaseEstimator):
     def _check(self, study: Study) -> None:
         """Refuse bad settings before any work."""
         if self.propensity_model is not None:
-            check_estimator("propensity_model", self.propensity_model, study, classes=True)
+            classes = not study.about.roles.continuous
+            check_estimator("propensity_model", self.propensity_model, study, classes=classes)
 
     def _takes_cells(self) -> bool:
         """Whether a weighted mean can stand for the rows of a cell."""
@@ -130,7 +134,7 @@ class Learner(BaseEstimator):
         x, mass = Features.learn(study).dense(study.x), study.mass
         arms = np.empty((2, len(study)))
         for fold in np.unique(study.fold):
-            new, old = study.fold == fold, study.fold != fold
+            new, old = study.fold == fold, (study.fold != fold) & study.taking_part
             predicted = self.potential_outcomes(
                 x[old], study.treatment[old], study.outcome[old], mass[old], x[new], seed
             )
@@ -146,6 +150,9 @@ class Learner(BaseEstimator):
         self, study: Study, propensity: np.ndarray, seed: int, runner: Runner
     ) -> Fitted:
         """A fit whose residuals have the outcome's full noise, as the intervals need."""
+        if study.about.roles.continuous:
+            fit = partial(self._fit, seed=seed, runner=runner)
+            return slopes_from_two_arms(fit, study, propensity)
         return self._fit(study, propensity, seed, runner)
 
 

@@ -15,6 +15,7 @@ from cre_bayes.data.limits import require_memory
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_choice, require_whole
 from cre_bayes.learners.base import Learner
+from cre_bayes.learners.doses import DoseScale
 from cre_bayes.learners.features import Features, without_missing
 from cre_bayes.learners.fitted import Fitted, batches, spaced
 from cre_bayes.learners.linear_terms import LinearTerms
@@ -152,12 +153,17 @@ class BayesianLearner(Learner):
         # Survey weights act in the scores alone. As precisions they would pull the trees to the
         # heavy rows, whose residuals would vanish, and with them the weights' correction.
         study = replace(study, weight=np.ones(len(study)))
-        if not study.clustered:
-            return self._fit(study, propensity, seed, runner)
-        # Trees can pick out a cluster by its covariates and absorb its noise, so cross-fit.
-        seen, even = with_even_noise(study, seed, runner), study.fold % 2 == 0
-        posterior, _ = self._sample(seen, propensity, [(even, ~even), (~even, even)], seed, runner)
-        return _against(study, seen, summarise(posterior, seen, False, runner))
+        step = None
+        if study.about.roles.continuous:
+            doses = DoseScale.of(study)
+            study, propensity, step = doses.rescaled(study), doses(propensity), doses.step
+        seen, part = with_even_noise(study, seed, runner), study.taking_part
+        plan: list[tuple] = [(slice(None) if part.all() else part, slice(None))]
+        if study.clustered:  # trees can pick out a cluster and absorb its noise, so cross-fit
+            even = study.fold % 2 == 0
+            plan = [(even & part, ~even), (~even & part, even)]
+        posterior = replace(self._sample(seen, propensity, plan, seed, runner)[0], step=step)
+        return _against(study, seen, summarise(posterior, seen, not study.clustered, runner))
 
     def _sample(
         self, study: Study, propensity: np.ndarray, plan: list[tuple], seed: int, runner: Runner
@@ -202,7 +208,7 @@ class BayesianLearner(Learner):
         groups = np.array_split(np.argsort(effect.mean(axis=0), kind="stable"), 4)
         means = np.array([effect[:, group].mean(axis=1, dtype=float) for group in groups])
         overall = [means.mean(axis=0)]
-        overall += [np.ravel([c.parameter for c in chains])] * (empty.link.likelihood == "gaussian")
+        overall += [np.ravel([c.parameter for c in chains])] * empty.link.has_sigma
         return np.reshape(overall, (-1, *shape)), (means - overall[0]).reshape(-1, *shape)
 
     def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:
@@ -234,7 +240,7 @@ def _parameters(models: list[Sampled]) -> tuple[np.ndarray | None, np.ndarray | 
         models[0].link.likelihood,
         [[c.parameter for c in m.chains] for m in models],
     )
-    if likelihood == "gaussian":
+    if models[0].link.has_sigma:
         scales = np.array([model.link.scale for model in models])[:, None, None]
         return (scales * np.sqrt(np.array(values))).mean(axis=0), None
     return None, np.array(values).mean(axis=0) if likelihood == COUNTS else None

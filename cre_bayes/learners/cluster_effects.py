@@ -14,14 +14,14 @@ from cre_bayes.learners.fitted import Fitted
 def without_cluster_effects(study: Study, fitted: Fitted) -> Fitted:
     if study.about.fixed_effect is None:
         return fitted
-    cluster, mass = np.unique(study.cluster, return_inverse=True)[1], study.mass
+    cluster, mass = np.unique(study.cluster, return_inverse=True)[1], study.mass * study.taking_part
     if study.about.roles.propensity is None:
         # Estimated weights balance within each cluster, so this moves no average effect. The
         # treated rows' residuals hold what the learner missed of their effects, so take no part.
-        mass = mass * np.where(study.in_mixed_cluster, 1 - study.treatment, 1)
+        mass = mass * np.where(study.in_mixed_cluster, study.arm == 0, 1)
     sizes, sums = (np.bincount(cluster, mass * each)[cluster] for each in (1, fitted.residual))
     if study.about.roles.propensity is None:
-        return replace(fitted, residual=fitted.residual - sums / sizes)
+        return replace(fitted, residual=fitted.residual - sums / sizes.clip(1e-300))
     # Known weights do not, and stay unbiased only if a cell's prediction omits its own outcome.
     others = sizes - mass
     mean = np.divide(

@@ -106,7 +106,7 @@ class Features:
         means beside them, a linear model gives the fixed-effects estimate (Mundlak 1978).
         """
         level, size = self.levels(study.x, j), len(self.variables[j].levels) + 1
-        mass = study.mass
+        mass = study.mass * study.taking_part
         total = np.bincount(level, mass, size)
 
         def means(values: np.ndarray) -> np.ndarray:
@@ -118,7 +118,8 @@ class Features:
         # A known chance needs no adjusting for, and a share would reveal a row's own treatment.
         known = study.about.roles.propensity is not None
         share = means(study.propensity if known else study.treatment)
-        if not total @ (share * (1 - share)) > 0:  # the share would stand in for the treatment
+        if np.allclose(share[level][mass > 0], study.treatment[mass > 0], 1e-9, 0):
+            # It would stand in for the treatment.
             share = np.zeros(size)
         others = list(self.plain(study.x).T) if j == self.fixed_effect else []
         return _stacked([share, *map(means, others)], size)

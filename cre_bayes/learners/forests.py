@@ -91,7 +91,8 @@ class BCF(BayesianLearner):
         )
         effect = forest_at(sampled.chains, "effect", rows.x, sampled.rows)
         linear = sampled.terms.at(sampled.chains, rows.covariates)
-        return partial(_bcf_arms, prognostic, effect, linear, sampled.treated, sampled.link)
+        link = sampled.link.given(sampled.chains)
+        return partial(_bcf_arms, prognostic, effect, linear, sampled.treated, link)
 
 
 class CausalBART(BayesianLearner):
@@ -121,7 +122,7 @@ class CausalBART(BayesianLearner):
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
         x = np.vstack([rows.beside(rows.treatment), others.beside(0.0), others.beside(1.0)])
-        flags = np.append(rows.categorical, True)
+        flags = np.append(rows.categorical, np.isin(rows.treatment, (0, 1)).all())
         prior = self.trees, *self.depth_prior, link.centre, self.scale
         return [ForestSpec("response", x, flags, *prior)]
 
@@ -133,7 +134,7 @@ class CausalBART(BayesianLearner):
             for arm in (0, 1)
         )
         linear = sampled.terms.at(sampled.chains, rows.covariates)
-        return partial(_bart_arms, control, treated, linear, sampled.link)
+        return partial(_bart_arms, control, treated, linear, sampled.link.given(sampled.chains))
 
 
 def _bcf_arms(
@@ -141,11 +142,14 @@ def _bcf_arms(
 ) -> tuple[np.ndarray, np.ndarray]:
     gap = effect(draws)
     control = prognostic(draws) + linear(draws)[0] - treated * gap
-    return link.expected(control), link.expected(control + gap)
+    return link.expected(control, draws), link.expected(control + gap, draws)
 
 
 def _bart_arms(
     control: Draws, treated: Draws, linear: Arms, link: Link, draws: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    terms = linear(draws)
-    return link.expected(control(draws) + terms[0]), link.expected(treated(draws) + terms[1])
+    untreated, with_treatment = linear(draws)
+    return (
+        link.expected(control(draws) + untreated, draws),
+        link.expected(treated(draws) + with_treatment, draws),
+    )

@@ -1,23 +1,26 @@
 """Between the outcome's own scale and the scale on which the trees add up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
 from scipy.special import ndtr, ndtri
 
-from cre_bayes.bart.spec import ForestSpec, LinearSpec, ModelSpec
+from cre_bayes.bart.spec import ChainDraws, ForestSpec, LinearSpec, ModelSpec
 from cre_bayes.data.study import Study
 
-COUNTS = "negative binomial"
+COUNTS, CENSORED = "negative binomial", "censored log-normal"
+EARLIEST = 0.02  # of the horizon: earlier times differ little in survival, but much in logarithm
 # Every draw at every row needs it twice, so it is tabulated. It errs by under 1e-7.
 _REACH = 8.0
 _NORMAL_CDF = ndtr(np.linspace(-_REACH, _REACH, 2**14 + 1))
 
 
 def likelihood_for(study: Study) -> str:
-    """Unequal weights, and cells of a binary outcome, get a Gaussian working likelihood."""
-    if np.ptp(study.weight) > 0:
+    """Unequal weights, doses, and cells of a binary outcome get a Gaussian working likelihood."""
+    if study.about.censored:
+        return CENSORED
+    if np.ptp(study.weight) > 0 or study.about.roles.continuous:
         return "gaussian"
     if study.about.family == "count":
         return COUNTS
@@ -29,9 +32,14 @@ class Link:
     likelihood: str
     shift: float
     scale: float
+    horizon: float = np.nan
+    variance: np.ndarray | None = None  # of the standardised log times, in each draw
 
     @classmethod
     def of(cls, study: Study, likelihood: str) -> "Link":
+        if likelihood == CENSORED:
+            times = _log_times(study)
+            return cls(likelihood, times.mean(), times.std() or 1.0, study.about.roles.horizon)
         mean = float(np.average(study.outcome, weights=study.mass))
         if likelihood == "probit":
             return cls(likelihood, float(ndtri(np.clip(mean, 1e-3, 1 - 1e-3))), 1.0)
@@ -41,9 +49,19 @@ class Link:
         return cls(likelihood, mean, float(np.sqrt(squares / study.rows)) or 1.0)
 
     @property
+    def has_sigma(self) -> bool:
+        return self.likelihood in ("gaussian", CENSORED)
+
+    def given(self, chains: list[ChainDraws]) -> "Link":
+        """With what `expected` needs from the sampled chains."""
+        if self.likelihood != CENSORED:
+            return self
+        return replace(self, variance=np.ravel([chain.parameter for chain in chains]))  # type: ignore[arg-type]
+
+    @property
     def centre(self) -> float:
         """Where the trees start."""
-        return 0.0 if self.likelihood == "gaussian" else self.shift
+        return 0.0 if self.has_sigma else self.shift
 
     def model(self, study: Study, forests: list[ForestSpec], linear: LinearSpec) -> ModelSpec:
         if self.likelihood == "probit":
@@ -52,15 +70,41 @@ class Link:
             exposure = study.exposure * study.count
             events = np.round(study.outcome * exposure)
             return ModelSpec(COUNTS, forests, linear, events, study.count * 1.0, exposure)
+        if self.likelihood == CENSORED:  # an accelerated failure time model
+            times = (_log_times(study) - self.shift) / self.scale
+            last = (np.log(self.horizon) - self.shift) / self.scale
+            upper = np.where(study.event == 1, last, times)
+            return ModelSpec("gaussian", forests, linear, times, study.mass, upper=upper)
         within = (study.rows - len(study), float(study.row_weight @ study.spread) / self.scale**2)
         outcome = (study.outcome - self.shift) / self.scale
         return ModelSpec("gaussian", forests, linear, outcome, study.mass, within=within)
 
-    def expected(self, linear: np.ndarray) -> np.ndarray:
+    def expected(self, linear: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """Return the expected outcome, from the linear predictor as draws × rows."""
         linear = linear.astype(float)  # the outcome's mean may dwarf its spread
         if self.likelihood == "probit":
-            return _interpolate(_NORMAL_CDF, linear.ravel()).reshape(linear.shape)
+            return _normal_cdf(linear)
+        if self.variance is not None:
+            sigma = self.scale * np.sqrt(self.variance[draws, None])
+            return restricted_mean(self.shift + self.scale * linear, sigma, self.horizon)
         return np.exp(linear) if self.likelihood == COUNTS else self.shift + self.scale * linear
+
+
+def restricted_mean(mean: np.ndarray, sigma: np.ndarray, horizon: float) -> np.ndarray:
+    """Return E min(T, horizon), where log T is normal."""
+    reach = ((np.log(horizon) - mean) / sigma).clip(-5)
+    early = np.exp(sigma * (sigma / 2 - reach)) * _normal_cdf(reach - sigma)
+    return horizon * np.minimum(early + _normal_cdf(-reach), 1)
+
+
+def _log_times(study: Study) -> np.ndarray:
+    assert study.time is not None
+    horizon = study.about.roles.horizon
+    return np.log(study.time.clip(EARLIEST * horizon, horizon))
+
+
+def _normal_cdf(x: np.ndarray) -> np.ndarray:
+    return _interpolate(_NORMAL_CDF, x.ravel()).reshape(x.shape)
 
 
 @njit(cache=True, nogil=True)

@@ -46,7 +46,7 @@ class SLearner(_MetaLearner):
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         problem = _outcome_problem(study, self.outcome_model is None)
         problem = problem.with_treatment(study.treatment)
-        models = cross_fit(self.outcome_model, problem, seed, runner)
+        models = cross_fit(self.outcome_model, problem.take(study.taking_part), seed, runner)
         arms = (out_of_fold(models, in_arm(problem.x, arm), study.fold) for arm in (0, 1))
         return from_arms(study, *arms)
 
@@ -60,6 +60,7 @@ class AIPW(SLearner):
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         fitted = super()._fit(study, propensity, seed, runner)
         contrast = (study.treatment - propensity) / (propensity * (1 - propensity))
+        contrast *= study.taking_part
         scores, same, mass = (
             fitted.effect + contrast * fitted.residual,
             group(study.x.T),

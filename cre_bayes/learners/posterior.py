@@ -42,6 +42,7 @@ class BartPosterior:
     inclusion: np.ndarray
     forests: list[str]
     extra_input: str
+    step: float | None = None  # between the two doses that stand for the arms
     kept: tuple[np.ndarray, np.ndarray] | None = None
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,8 +51,12 @@ class BartPosterior:
         effect, fitted = np.empty((2, len(draws), len(self.treatment)))
         for cells, arms in self.parts:
             control, treated = arms(draws)
-            effect[:, cells] = treated - control
-            fitted[:, cells] = np.where(self.treatment[cells] == 1, treated, control)
+            effect[:, cells], own = treated - control, self.treatment[cells]
+            if self.step is None:
+                fitted[:, cells] = np.where(own == 1, treated, control)
+            else:
+                fitted[:, cells] = control + own * effect[:, cells]
+                effect[:, cells] /= self.step
         return effect, fitted
 
 
@@ -83,6 +88,8 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
 
 def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:
     """The variance of one row's outcome. Posterior variance over this is the row's leverage."""
+    if study.about.censored:
+        return np.full(len(study), np.mean((study.outcome - fitted)[study.taking_part] ** 2))
     if posterior.sigma is not None:
         return np.mean(posterior.sigma**2) / study.row_weight
     if posterior.dispersion is None:

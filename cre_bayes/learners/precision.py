@@ -25,9 +25,11 @@ PILOT_ROWS = 10_000
 
 def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
     """1 / variance, relative to its mean; all 1 unless the residuals have heavy tails."""
-    if not _heavy(study, residual):
-        return np.ones(len(study))
-    return _precision(_deviation(study, residual, seed, runner))
+    precision, part = np.ones(len(study)), study.taking_part
+    if not _heavy(own := study.take(part), residual[part]):
+        return precision
+    precision[part] = _precision(_deviation(own, residual[part], seed, runner))
+    return precision
 
 
 def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
@@ -35,19 +37,24 @@ def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
 
     Each arm keeps its excess, shared in proportion to the noise, so that means barely move.
     """
-    if study.about.family != "continuous" or study.collapsed:
+    if study.about.family != "continuous" or study.collapsed or study.about.censored:
         return study
+    if not (part := study.taking_part).all():
+        own, outcome = with_even_noise(study.take(part), seed, runner), study.outcome.copy()
+        weight = np.full(len(study), own.weight.mean())
+        outcome[part], weight[part] = own.outcome, own.weight
+        return replace(study, outcome=outcome, weight=weight)
     heavy = _heavy(study, study.outcome)
     sample = study if heavy else study.take(spaced(len(study), min(len(study), PILOT_ROWS)))
     x = np.column_stack([_dense(sample), sample.treatment])
     pilot = Problem(x, sample.outcome, sample.mass, sample.fold, "continuous")
     residual = sample.outcome - _held_out(pilot, seed, runner)
-    by_arm = _arm_deviations(sample.treatment, residual)[study.treatment.astype(int)]
+    by_arm = _arm_deviations(sample.arm, residual)[study.arm]
     if not (heavy and _heavy(study, residual / by_arm)):
         return replace(study, weight=study.weight * _precision(by_arm)) if np.ptp(by_arm) else study
     deviation = by_arm * _deviation(study, residual / by_arm, seed, runner)
     excess = residual - residual.clip(-MAX_RESIDUAL * deviation, MAX_RESIDUAL * deviation)
-    arm, mass = study.treatment.astype(int), study.mass
+    arm, mass = study.arm, study.mass
     shared = deviation * (np.bincount(arm, mass * excess) / np.bincount(arm, mass * deviation))[arm]
     outcome = study.outcome - excess + shared
     return replace(study, outcome=outcome, weight=study.weight * _precision(deviation))

@@ -58,7 +58,7 @@ def estimate_propensity(
     problem = supervised.Problem(
         features.dense(study.x), study.treatment, study.mass, study.fold, "binary"
     )
-    estimators = [_ridge_logistic(study), None] if estimator is None else [estimator]
+    estimators = [ridge_logistic(study), None] if estimator is None else [estimator]
     models = [supervised.cross_fit(each, problem, seed, runner) for each in estimators]
     logits = np.column_stack(
         [_logit(supervised.out_of_fold(folds, problem.x, study.fold)) for folds in models]
@@ -80,19 +80,22 @@ def _known(study: Study, seed: int, runner: Runner) -> Propensity:
     """
     if np.ptp(study.exposure) == 0:
         return Propensity(study.propensity, study.propensity)
-    x, blocks = Features.learn(study).dense_with_blocks(study.x)
-    people, time = study.count * study.weight, study.exposure / study.exposure.mean()
-    problem = supervised.Problem(x, time, people / people.mean(), study.fold, "count", blocks)
-    arms = (problem.take(study.treatment == arm) for arm in (0, 1))
-    control, treated = (
-        supervised.out_of_fold(supervised.cross_fit(None, arm, seed, runner), x, study.fold)
-        for arm in arms
-    )
+    control, treated = expected_exposure(study, seed, runner).T
     scores = expit(logit(study.propensity) + np.log(treated / control))
     return Propensity(scores, scores, (TINY, 1 - TINY))
 
 
-def _ridge_logistic(study: Study) -> Any:
+def expected_exposure(study: Study, seed: int, runner: Runner) -> np.ndarray:
+    """Return each cell's relative time at risk under each arm, as cells × arms."""
+    x, blocks = Features.learn(study).dense_with_blocks(study.x)
+    people, time = study.count * study.weight, study.exposure / study.exposure.mean()
+    problem = supervised.Problem(x, time, people / people.mean(), study.fold, "count", blocks)
+    arms = (problem.take(study.treatment == arm) for arm in study.arms)
+    models = (supervised.cross_fit(None, arm, seed, runner) for arm in arms)
+    return np.column_stack([supervised.out_of_fold(each, x, study.fold) for each in models])
+
+
+def ridge_logistic(study: Study) -> Any:
     # Rows of a cluster may share their treatment, and then carry no more evidence than one.
     strength = 0.5 * assignments(study) / study.rows
     model = LogisticRegression(max_iter=500)
@@ -139,14 +142,15 @@ def _calibrate(logits: np.ndarray, study: Study) -> np.ndarray:
     return np.r_[best[0] - centre @ best[1:], best[1:]]
 
 
-def _bounds(study: Study, clip: float | None) -> tuple[float, float]:
+def least_chance(study: Study, share: float, clip: float | None) -> float:
     """By default Gruber and others' (2022) 5 / (√n log n), but well below a rare arm's share."""
-    treated = float(np.average(study.treatment, weights=study.mass))
     units = assignments(study)
-    bound = 5 / (np.sqrt(units) * np.log(units))
-    low, high = (
-        min(bound, share / 4) if clip is None else clip for share in (treated, 1 - treated)
-    )
+    return min(5 / (np.sqrt(units) * np.log(units)), share / 4) if clip is None else clip
+
+
+def _bounds(study: Study, clip: float | None) -> tuple[float, float]:
+    treated = float(np.average(study.treatment, weights=study.mass))
+    low, high = (least_chance(study, share, clip) for share in (treated, 1 - treated))
     target = study.about.roles.target
     # Only the ATE divides by the score, and overlap weights divide by nothing.
     return max(low * (target == "ate"), TINY), 1 - max(high * (target != "overlap"), TINY)

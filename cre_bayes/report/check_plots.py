@@ -14,7 +14,8 @@ MOST_ROWS = 20
 
 
 def stability(found: Findings, ax: Any = None) -> Any:
-    ax, paths, chosen = style.axes(ax), found.discovered.paths, found.labels(pruned=False)
+    paths, chosen = found.discovered.paths, found.labels(pruned=False)
+    ax = style.axes(ax, style.height_for_legend(chosen))
     for path in (path for label, path in paths.items() if label not in chosen):
         ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)
     named = [label for label in chosen if label in paths]

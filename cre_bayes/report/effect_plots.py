@@ -10,21 +10,25 @@ from scipy.stats import gaussian_kde
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.inference.curves import FEW_VALUES, Curve
 from cre_bayes.report import style, tables, text
+from cre_bayes.report.journal import LEADS
+from cre_bayes.report.numbers import number
 
 
 def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
-    """The paper's figure: each alpha as a step away from the ATE."""
-    table = tables.summary(found, "posterior", 0.95, True)
-    ate, rules = table.iloc[0], table.iloc[2:]
-    ax = _around_ate(
-        ax, ate, rules[["estimate", "lower", "upper"]] + ate["estimate"], rules["share"]
-    )
-    ax.hlines(
-        range(len(rules)), ate["estimate"], ate["estimate"] + rules["estimate"], style.GREY, lw=0.6
-    )
-    shown = text.number(ate["estimate"], ate["std_error"])
-    title = f"{name or text.title(found)} (N = {found.sizes.rows:,}; ATE = {shown})"
-    label = f"Each alpha as a step from the ATE ({text.effect_name(found)}), 95% intervals"
+    """The paper's figure: each alpha as a step away from the ATE. Without a rule, the leads."""
+    table, step = tables.summary(found, "posterior", 0.95, True), "alpha"
+    ate, rules, shares = table.iloc[0], table.iloc[2:], table["share"].iloc[2:]
+    if leads := not len(rules) and found.modifiers is not None:
+        rules, step = (
+            tables.modifiers(found, 0.95).set_index("rule").head(LEADS),
+            "unconfirmed lead",
+        )
+    points = (np.multiply if found.about.ratio else np.add)(rules[tables.LIMITS], ate["estimate"])
+    ax = _around_ate(ax, found, points, shares, hollow=leads)
+    ax.hlines(range(len(rules)), ate["estimate"], points["estimate"], style.GREY, lw=0.6)
+    figures = f"N = {found.sizes.rows:,}; ATE = {number(ate['estimate'], ate['std_error'])}"
+    title = f"{name or text.title(found)} ({figures}){'. No rule was found' * leads}"
+    label = f"Each {step} as a step from the ATE ({text.effect_name(found)}), 95% intervals"
     return style.caption(ax, title, label)
 
 
@@ -34,9 +38,10 @@ def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
 
         columns = min(2, len(groups))
         rows = -(-len(groups) // columns)
-        height = max(style.height_for(found.labels()) for found in groups.values())
-        size = (6.5 * columns, rows * (height + 0.3))
+        height = max(style.height_for(found.labels() or [""] * LEADS) for found in groups.values())
+        size = (6.5 * columns, rows * (height + 0.7))
         axs = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+        axs[0, 0].figure.get_layout_engine().set(h_pad=0.15, w_pad=0.1)
         for spare in axs.ravel()[len(groups) :]:
             spare.remove()
     panels = np.ravel(axs)[: len(groups)]
@@ -51,11 +56,11 @@ def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
 
 
 def subgroups(found: Findings, ax: Any = None) -> Any:
-    table, ate = (
-        tables.subgroups(found, 0.95),
-        tables.summary(found, "posterior", 0.95, True).iloc[0],
-    )
-    ax = _around_ate(ax, ate, table, table["share"])
+    table = tables.subgroups(found, 0.95)
+    if not len(table):
+        table = tables.summary(found, "posterior", 0.95, True).iloc[:1]
+        table.index = pd.Index(["Everyone (no rule was found)"])
+    ax = _around_ate(ax, found, table, table["share"])
     label = f"Average {text.effect_name(found)}, simultaneous 95% intervals"
     return style.caption(ax, "Each subgroup's own effect, beside the ATE (dotted)", label)
 
@@ -64,12 +69,12 @@ def intervals(found: Findings, ax: Any = None) -> Any:
     labels = ["ATE", "baseline", *found.labels()]
     ax, kinds = style.axes(ax, style.height_for(labels) + 0.5), ["posterior", "sandwich"]
     handles = [
-        _whiskers(ax, tables.summary(found, kind, 0.95, True), shift, colour, marker)
+        style.whiskers(ax, tables.summary(found, kind, 0.95, True), shift, colour, marker)
         for kind, shift, colour, marker in zip(
             kinds, (-0.14, 0.14), style.PALETTE, "os", strict=False
         )
     ]
-    ax.axvline(0, color=style.GREY, lw=0.8)
+    style.effect_axis(ax, found.about.ratio)
     style.label_rows(ax, labels)
     style.legend(ax, handles, kinds)
     return style.caption(ax, "Two kinds of 95% interval", "ATE, baseline and alphas")
@@ -90,7 +95,11 @@ def posterior(found: Findings, ax: Any = None) -> Any:
     ax.axvline(0, color=style.GREY, lw=0.8)
     style.label_rows(ax, labels)
     ax.set_ylim(len(labels) - 0.7, -1)
-    return style.caption(ax, "Posterior densities, with 95% intervals", "ATE and alphas")
+    return style.caption(
+        ax,
+        "Posterior densities, with 95% intervals",
+        "ATE and alphas" + ", as logarithms" * found.about.ratio,
+    )
 
 
 def curve(found: Findings, ax: Any = None) -> Any:
@@ -99,26 +108,27 @@ def curve(found: Findings, ax: Any = None) -> Any:
 
 
 def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
-    table, name = tables.curve(fitted, 0.95), str(fitted.variable.name)
+    table, name = tables.curve(found, fitted, 0.95), str(fitted.variable.name)
     ate = tables.summary(found, "posterior", 0.95, True).iloc[0]
     title = f"The effect by {name}, beside the ATE (dotted)"
     label = f"Average {text.effect_name(found)}, simultaneous 95% limits"
     if fitted.variable.levels:
         table.index = pd.Index(["(missing)" if pd.isna(at) else at for at in table.index])
-        return style.caption(_around_ate(ax, ate, table, pd.Series()), title, label)
+        return style.caption(_around_ate(ax, found, table, pd.Series()), title, label)
     ax, table = style.axes(ax), table[table.index.notna()]
+    style.effect_axis(ax, found.about.ratio, "y")
     ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
     ax.fill_between(table.index, table["lower"], table["upper"], color=style.BLUE, alpha=0.2, lw=0)
     ax.plot(table.index, table["estimate"], "o-" if len(table) <= FEW_VALUES else "-", c=style.BLUE)
     style.caption(ax, f"{title}, with a simultaneous 95% band", name)
-    ax.set_ylabel(f"Average {text.effect_name(found)}", **style.PLAIN)
+    ax.set_ylabel(style.wrap(f"Average {text.effect_name(found)}"), **style.PLAIN)
     return ax
 
 
 def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
     """`table` is indexed by estimate and Λ."""
-    ax, handles = style.axes(ax, 4), []
-    names = table.index.unique(0)
+    names, handles = table.index.unique(0), []
+    ax = style.axes(ax, style.height_for_legend(names) + 0.4)
     for i, name in enumerate(names):
         rows, look = table.loc[name], style.line_style(i)
         ax.fill_between(
@@ -133,25 +143,27 @@ def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
     )
 
 
-def _around_ate(ax: Any, ate: pd.Series, points: pd.DataFrame, shares: pd.Series) -> Any:
-    labels = list(points.index)
+def _around_ate(
+    ax: Any, found: Findings, points: pd.DataFrame, shares: pd.Series, hollow: bool = False
+) -> Any:
+    labels, ate = list(points.index), tables.summary(found, "posterior", 0.95, True).iloc[0]
     ax = style.axes(ax, style.height_for(labels))
+    style.effect_axis(ax, found.about.ratio)
     ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
     ax.axvline(ate["estimate"], color=style.GREY, linestyle=":")
     above = (points["estimate"] > ate["estimate"]).to_numpy()
     for side, colour, marker in ((above, style.RED, ">"), (~above, style.BLUE, "<")):
-        _whiskers(ax, points.mask(np.broadcast_to(~side[:, None], points.shape)), 0, colour, marker)
+        own = points.mask(np.broadcast_to(~side[:, None], points.shape))
+        style.whiskers(
+            ax, own, 0, style.GREY if hollow else colour, marker, mfc="white" if hollow else colour
+        )
     for row, share in enumerate(shares):
         ax.text(1.01, row, f"{share:.0%}", va="center", transform=ax.get_yaxis_transform())
     if len(shares):
-        ax.text(1.01, 1, "share", va="top", size="small", color=style.GREY, transform=ax.transAxes)
+        ax.text(
+            1.01, 1, "share", va="bottom", size="small", color=style.GREY, transform=ax.transAxes
+        )
     if not labels:
         style.say(ax, "No rule was found")
     style.label_rows(ax, labels)
     return ax
-
-
-def _whiskers(ax: Any, table: pd.DataFrame, shift: float, colour: str, marker: str) -> Any:
-    rows = np.arange(len(table)) + shift
-    ax.hlines(rows, table["lower"].to_numpy(), table["upper"].to_numpy(), colour, lw=2)
-    return ax.plot(table["estimate"].to_numpy(), rows, marker, color=colour, markersize=7)[0]

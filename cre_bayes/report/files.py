@@ -11,9 +11,11 @@ import pandas as pd
 
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import require_choice
+from cre_bayes.report import markup
+from cre_bayes.report.numbers import formatted
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".tex", ".md")
 
 
 def write_whole(path: str | os.PathLike, content: bytes) -> None:
@@ -36,6 +38,10 @@ def write_whole(path: str | os.PathLike, content: bytes) -> None:
 def write_table(table: pd.DataFrame, path: str | os.PathLike) -> None:
     suffix = Path(path).suffix.lower()
     require_choice("The file's suffix", suffix, TABLE_SUFFIXES)
+    if suffix in (".tex", ".md"):  # these are for reading, so are rounded
+        write = markup.as_latex if suffix == ".tex" else markup.as_markdown
+        shown = formatted(table).reset_index(allow_duplicates=True)
+        return write_whole(path, write(shown, table.index.nlevels).encode())
     table = table.reset_index(allow_duplicates=True)
     if suffix == ".xlsx":
         return write_whole(path, _workbook(table))

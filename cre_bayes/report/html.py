@@ -2,55 +2,122 @@
 
 import base64
 import io
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from functools import cache, partial
 from typing import Any
 
 import jinja2
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
-from cre_bayes.report import plots, style, tables, text
+from cre_bayes.analysis.decisions import PolicyFindings
+from cre_bayes.analysis.findings import Analysis, Findings
+from cre_bayes.report import journal, kind_plots, plots, policy, policy_plots, style, tables, text
+from cre_bayes.report.numbers import formatted
 from cre_bayes.report.verdicts import verdicts
+
+Section = dict[str, Any]
 
 
 def card(found: Findings, prefix: str = "") -> str:
-    # Notebooks typeset whatever lies between two dollar signs in one run of text.
-    return _render("card.html", card=_card(found, prefix)).replace("$", "<span>$</span>")
+    return _as_card(_card(found, prefix))
+
+
+def policy_card(found: PolicyFindings) -> str:
+    return _as_card(_policy_card(found))
 
 
 def report(found: Findings) -> str:
-    roles = {name: value for name, value in vars(found.about.roles).items() if value is not None}
+    return _page(text.title(found), [_part(found, _card(found), _sections(found))])
+
+
+def group_report(groups: Mapping[str, Findings]) -> str:
+    parts = [
+        _part(each, _card(each, f"{name}: "), _sections(each)) for name, each in groups.items()
+    ]
+    title = text.title(next(iter(groups.values())), arm=False)
+    return _page(title, parts, [("journal", _encoded(journal.journal_of_groups(groups).figure))])
+
+
+def policy_report(found: PolicyFindings) -> str:
+    gains = _png(partial(policy_plots.gains, found), (8, policy_plots.gains_height(found)))
+    lead = "The policy was chosen on one half of the rows, and measured on the other."
+    sections = [_section("Gains", lead, [], [("gains", gains)])]
+    for i, arm in enumerate(found.arms, 1):
+        curves, areas, quintiles = policy.targeting(arm, 0.95)
+        draw = partial(policy_plots.targeting, curves, quintiles)
+        images = [
+            (k, _png(partial(draw, k, policy.unit(found)), (8, 3.4))) for k in policy_plots.KINDS
+        ]
+        name = f": {found.levels[i]}" if len(found.arms) > 1 else ""
+        lead = "The gap between the learner's ranking and the rules' is what readability costs."
+        sections.append(_section(f"Targeting{name}", lead, [formatted(areas)], images))
+    sections.append(_section("Methods", policy.methods(found), [], []))
+    return _page(policy.title(found), [_part(found, _policy_card(found), sections)])
+
+
+def _as_card(content: dict[str, Any]) -> str:
+    # Notebooks typeset whatever lies between two dollar signs in one run of text.
+    return _render("card.html", card=content).replace("$", "<span>$</span>")
+
+
+def _page(title: str, parts: list[dict[str, Any]], images: Sequence[tuple] = ()) -> str:
+    return _render("report.html", title=title, parts=parts, images=images)
+
+
+def _part(found: Analysis, content: dict[str, Any], sections: list[Section]) -> dict[str, Any]:
+    own = found.about.roles
+    roles = {each.name: getattr(own, each.name) for each in fields(own)}
+    roles = {name: value for name, value in roles.items() if value is not None}
     roles |= {name: ", ".join(map(str, roles[name])) for name in ("covariates", "modifiers")}
     lists = {"Settings": {"seed": found.seed} | roles | found.settings, "Versions": found.versions}
-    return _render("report.html", card=_card(found), sections=_sections(found), lists=lists)
+    return {"card": content, "sections": sections, "lists": lists}
 
 
 def _card(found: Findings, prefix: str = "") -> dict[str, Any]:
     return {
         "title": prefix + text.title(found),
         "sentences": text.sentences(found),
-        "table": _summary(found, "posterior", True),
-        "named": [(text.NAMED, table) for table in text.named_subgroups(found)],
+        "tables": text.main_tables(found),
         "verdicts": verdicts(found),
         "design": " ".join(text.design(found)),
     }
 
 
-def _sections(found: Findings) -> list[dict[str, Any]]:
-    def section(title: str, lead: str, frames: list, kinds: Sequence[str]) -> dict[str, Any]:
-        images = [(kind, _png(found, kind)) for kind in kinds if not plots.lacking(found, kind)]
-        shown = [frame for frame in frames if len(frame)]
-        return {"title": title, "text": lead, "tables": shown, "images": images}
+def _policy_card(found: PolicyFindings) -> dict[str, Any]:
+    return {
+        "title": policy.title(found),
+        "sentences": policy.sentences(found),
+        "tables": [
+            ("", formatted(policy.summary(found, "posterior", 0.95).drop(columns="stability")))
+        ],
+        "verdicts": policy.checks(found),
+        "design": " ".join(policy.design(found)),
+    }
+
+
+def _section(title: str, lead: str, frames: list, images: list[tuple[str, str]]) -> Section:
+    return {"title": title, "text": lead, "tables": [f for f in frames if len(f)], "images": images}
+
+
+def _sections(found: Findings) -> list[Section]:
+    def section(title: str, lead: str, frames: list, kinds: Sequence[str]) -> Section:
+        images = [(kind, _plot(found, kind)) for kind in kinds if not plots.lacking(found, kind)]
+        return _section(title, lead, frames, images)
 
     overlap = [] if found.overlap is None else [tables.overlap(found.overlap).round(3)]
     sections = [
         section(
-            "Effects",
-            "An alpha is the difference that a rule makes, the other rules being equal. A "
-            "subgroup's own effect is the average over everyone for whom its rule holds.",
-            [text.formatted(tables.subgroups(found, 0.95))],
-            ["forest", *(["subgroups"] if found.rules() else []), "intervals"],
+            "Subgroups",
+            "A subgroup's effect is the average over everyone for whom its rule holds.",
+            [formatted(tables.subgroups(found, 0.95))],
+            ["journal", "survival", "doses"],
+        ),
+        section(
+            "Rules together",
+            "A rule's alpha is how much it changes the effect, the other rules being equal.",
+            [],
+            ["forest", "intervals"] if found.rules() else [],
         ),
         section(
             "Modifiers",
@@ -62,14 +129,14 @@ def _sections(found: Findings) -> list[dict[str, Any]]:
             "Discovery",
             "This is the fit before the significance filter"
             + ("." if found.searched_all else ", to which the coverage guarantee belongs."),
-            [_summary(found, "posterior", False)],
+            [formatted(tables.summary(found, "posterior", 0.95, False))],
             ["steps", "stability"],
         ),
         section("Overlap and balance", "Are the arms comparable?", overlap, ["overlap", "balance"]),
         section(
             "Chains",
             "Diagnostics are of the raw chains, before the correction and the bootstrap.",
-            [tables.diagnostics(found).map("{:.4g}".format)],
+            [tables.diagnostics(found, found.labels()).map("{:.4g}".format)],
             ["inclusion", "trace", "ppc"],
         ),
     ]
@@ -80,37 +147,43 @@ def _sections(found: Findings) -> list[dict[str, Any]]:
 def _modifiers(found: Findings) -> list[pd.DataFrame]:
     if found.modifiers is None:
         return []
-    table = tables.modifiers(found.modifiers, 0.95).assign(
-        std_error=found.modifiers.allowance.error
-    )
-    return [text.formatted(table.set_index("rule").head(10)).drop(columns="std_error")]
+    return [formatted(tables.modifiers(found, 0.95).set_index("rule").head(10))]
 
 
-def _summary(found: Findings, interval: str, pruned: bool) -> pd.DataFrame:
-    return text.formatted(tables.summary(found, interval, 0.95, pruned))
+def _plot(found: Findings, kind: str) -> str:
+    if kind in plots.ARVIZ:
+        return _encoded(plots.draw(found, kind))
+    panels = partial(kind_plots.survival_axes, found=found) if kind == "survival" else None
+    return _png(partial(plots.draw, found, kind), _size(found, kind), panels)
 
 
-def _png(found: Findings, kind: str) -> str:
+def _png(draw: Callable[[Any], Any], size: tuple[float, float], panels: Any = None) -> str:
     from matplotlib.figure import Figure
 
-    if kind in plots.OWN:
-        figure = Figure((8, _height(found, kind)), layout="constrained")
-        plots.draw(found, kind, figure.subplots())
-    else:
+    figure = Figure(size, layout="constrained")
+    draw(panels(figure) if panels else figure.subplots())
+    return _encoded(figure)
+
+
+def _encoded(figure: Any) -> str:
+    if figure.canvas.manager:
         import matplotlib.pyplot as plt
 
-        figure = plots.draw(found, kind)
         plt.close(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def _height(found: Findings, kind: str) -> float:
+def _size(found: Findings, kind: str) -> tuple[float, float]:
+    if kind in ("journal", "survival"):
+        return (journal.size_for if kind == "journal" else kind_plots.survival_size)(found)
     if kind in ("balance", "inclusion"):
-        return 2 + 0.25 * min(len(found.about.variables), 20)
-    rows = {"forest": [], "subgroups": [], "intervals": ["ATE", "baseline"]}.get(kind)
-    return 3.4 if rows is None else style.height_for([*rows, *found.labels()])
+        return 8, 2 + 0.25 * min(len(found.about.variables), 20)
+    if kind == "stability":
+        return 8, style.height_for_legend(found.labels(pruned=False))
+    rows = {"forest": [], "intervals": ["ATE", "baseline"]}.get(kind)
+    return 8, 3.4 if rows is None else style.height_for([*rows, *found.labels()])
 
 
 def _render(template: str, **values: Any) -> str:

@@ -5,14 +5,17 @@ from typing import Any
 
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.exceptions import require_choice
-from cre_bayes.report import check_plots, effect_plots
+from cre_bayes.report import check_plots, effect_plots, journal, kind_plots
 
 OWN: dict[str, Callable[[Findings, Any], Any]] = {
+    "journal": journal.journal,
     "forest": effect_plots.forest,
     "subgroups": effect_plots.subgroups,
     "posterior": effect_plots.posterior,
     "intervals": effect_plots.intervals,
     "curve": effect_plots.curve,
+    "survival": kind_plots.survival,
+    "doses": kind_plots.doses,
     "stability": check_plots.stability,
     "steps": check_plots.steps,
     "overlap": check_plots.overlap,
@@ -24,7 +27,13 @@ ARVIZ = ("trace", "rank", "ppc")
 
 def lacking(found: Findings, kind: str) -> str | None:
     if kind in ("overlap", "balance") and found.overlap is None:
-        return "propensity scores, which a fit with pseudo_outcome does not have"
+        return "propensity scores, which a dose or a pseudo_outcome does not have"
+    if kind == "survival" and found.survival is None:
+        return "censored times, fitted with event and horizon"
+    if kind == "doses" and found.doses is None:
+        return "a dose, fitted with continuous=True"
+    if kind == "ppc" and found.about.censored:
+        return "outcomes that were all seen, and censored times were not: use plot('survival')"
     if kind in ("inclusion", *ARVIZ) and not found.chains:
         return "a Bayesian learner, such as learner='bcf'"
     if kind == "curve" and found.leading_curve is None:

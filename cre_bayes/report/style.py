@@ -25,13 +25,38 @@ def height_for(labels: Sequence[str]) -> float:
     return 1.5 + max(len(labels), 1) * (0.14 + 0.17 * lines)
 
 
-def axes(ax: Any, height: float = 3.6) -> Any:
+def height_for_legend(labels: Sequence[str]) -> float:
+    return max(3.6, 1.2 + sum(0.07 + 0.15 * len(wrap(label, 30).splitlines()) for label in labels))
+
+
+def axes(ax: Any, height: float = 3.6, width: float = 8) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(8, height), layout="constrained")[1]
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def effect_axis(ax: Any, ratio: bool, axis: str = "x") -> None:
+    """Mark no effect, and put ratios on a logarithmic axis with plain numbers."""
+    (ax.axvline if axis == "x" else ax.axhline)(float(ratio), color=GREY, lw=0.8)
+    if ratio:
+        from matplotlib.ticker import NullLocator
+
+        from cre_bayes.report.ticks import RatioLocator
+
+        ax.set(**{f"{axis}scale": "log"})
+        own = getattr(ax, f"{axis}axis")
+        own.set_major_locator(RatioLocator())
+        own.set_major_formatter("{x:g}")
+        own.set_minor_locator(NullLocator())
+
+
+def whiskers(ax: Any, table: Any, shift: float, colour: str, marker: str, **look: Any) -> Any:
+    rows = [row + shift for row in range(len(table))]
+    ax.hlines(rows, table["lower"].to_numpy(float), table["upper"].to_numpy(float), colour, lw=2)
+    return ax.plot(table["estimate"].to_numpy(float), rows, marker, c=colour, ms=7, **look)[0]
 
 
 def label_rows(ax: Any, labels: Sequence[str]) -> None:
@@ -40,7 +65,7 @@ def label_rows(ax: Any, labels: Sequence[str]) -> None:
 
 
 def caption(ax: Any, title: str, x: str, y: str = "") -> Any:
-    ax.set_title(textwrap.fill(title, 70), loc="left", fontsize="medium", **PLAIN)
+    ax.set_title(textwrap.fill(title, 70), loc="left", fontsize="medium", pad=10, **PLAIN)
     ax.set_xlabel(textwrap.fill(x, 70), **PLAIN)
     ax.set_ylabel(y, **PLAIN)
     return ax

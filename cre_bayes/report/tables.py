@@ -3,18 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.findings import Analysis, Findings, require_recent
 from cre_bayes.checks.convergence import STATISTICS
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
 from cre_bayes.inference.curves import Curve
-from cre_bayes.inference.estimates import check_interval
-from cre_bayes.inference.modifiers import Modifiers
+from cre_bayes.inference.estimates import Estimates, check_interval
 
+LIMITS = ["estimate", "lower", "upper"]
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),
     *("too few rows", "dependent", "significance"),
 )
+
+
+def on_scale(found: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+    """Turn logarithms into ratios. A standard error stays that of the logarithm."""
+    names = table.columns.intersection(["inside", "outside", *LIMITS]) if found.about.ratio else []
+    with np.errstate(over="ignore"):
+        return table.assign(**{name: np.exp(table[name]) for name in names})
 
 
 def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.DataFrame:
@@ -24,23 +31,32 @@ def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.Da
         "share": np.r_[1.0, np.nan, fit.shares],
         "stability": np.r_[np.nan, np.nan, [stability[label] for label in labels]],
     }
-    return pd.DataFrame(columns, index=["ATE", "baseline", *labels])
+    return on_scale(found, pd.DataFrame(columns, index=["ATE", "baseline", *labels]))
+
+
+def side(found: Findings, estimates: Estimates, level: float) -> pd.DataFrame:
+    """The effects inside the reported rules, or outside them."""
+    lower, upper = estimates.simultaneous(level)
+    columns = {"estimate": estimates.value, "std_error": estimates.errors("posterior")}
+    index = pd.Index(found.labels(), dtype=str)
+    return on_scale(found, pd.DataFrame(columns | {"lower": lower, "upper": upper}, index))
 
 
 def subgroups(found: Findings, level: float) -> pd.DataFrame:
-    estimates, sizes = found.inference.subgroups, found.inference.sizes.astype(np.int64)
-    lower, upper = estimates.simultaneous(level)
-    columns = {
-        "estimate": estimates.value,
-        "std_error": estimates.errors("posterior"),
-        "lower": lower,
-        "upper": upper,
-        "share": found.decomposition().shares,
-        "rows": sizes.sum(axis=1),
-        "treated": sizes[:, 1],
-        "control": sizes[:, 0],
-    }
-    return pd.DataFrame(columns, index=pd.Index(found.labels(), dtype=str))
+    inference, sizes = found.inference, found.inference.sizes.astype(np.int64)
+    table = side(found, inference.subgroups, level)
+    table = table.assign(share=found.decomposition().shares, rows=sizes.sum(axis=1))
+    if not found.about.roles.continuous:
+        table = table.assign(treated=sizes[:, 1], control=sizes[:, 0])
+    if inference.tallies and inference.tallies[0][0].control is not None:
+        control = np.array([inside.control for inside, _ in inference.tallies[1:]], float)
+        combine = np.multiply if found.about.ratio else np.add
+        table = table.assign(
+            expected_control=control, expected_treated=combine(control, table["estimate"])
+        )
+    if inference.outside is not None:
+        table["outside"] = side(found, inference.outside, level)["estimate"]
+    return table
 
 
 def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
@@ -51,11 +67,14 @@ def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
         columns = each.estimates.columns(interval, level).values()
         rows.append([outside + difference, outside, *(column[2] for column in columns)])
     names = ["inside", "outside", "estimate", "std_error", "lower", "upper", "p_value"]
-    return pd.DataFrame(rows, pd.Index([each.text for each in named], dtype=str), names, float)
+    index = pd.Index([each.text for each in named], dtype=str)
+    return on_scale(found, pd.DataFrame(rows, index, names, float))
 
 
-def modifiers(ranked: Modifiers, level: float) -> pd.DataFrame:
+def modifiers(found: Findings, level: float) -> pd.DataFrame:
     check_interval("sandwich", level)
+    require_recent(ranked := found.modifiers, "table of modifiers")
+    assert ranked is not None
     allowance, names = ranked.allowance, [rule.variables[0] for rule in ranked.rules]
     margin = allowance.critical(1 - level) * allowance.error
     columns = {
@@ -65,10 +84,11 @@ def modifiers(ranked: Modifiers, level: float) -> pd.DataFrame:
         "upper": allowance.raw + margin,
         "p_value": allowance.p_values,
     }
-    return pd.DataFrame(columns, pd.Index(names, name="variable", tupleize_cols=False))
+    index = pd.Index(names, name="variable", tupleize_cols=False)
+    return on_scale(found, pd.DataFrame(columns, index))
 
 
-def curve(fitted: Curve, level: float) -> pd.DataFrame:
+def curve(found: Findings, fitted: Curve, level: float) -> pd.DataFrame:
     variable, points, (lower, upper) = fitted.variable, fitted.points, fitted.band(level)
     index = pd.Index(points)
     if variable.levels:
@@ -76,7 +96,7 @@ def curve(fitted: Curve, level: float) -> pd.DataFrame:
     elif variable.kind == "date":
         index = pd.to_datetime(points, unit="D").round("s")
     columns = {"estimate": fitted.value, "lower": lower, "upper": upper}
-    return pd.DataFrame(columns, index.set_names([variable.name]))
+    return on_scale(found, pd.DataFrame(columns, index.set_names([variable.name])))
 
 
 def candidates(found: Findings) -> pd.DataFrame:
@@ -97,8 +117,8 @@ def candidates(found: Findings) -> pd.DataFrame:
     return table.drop(columns="reached").reset_index(drop=True)
 
 
-def diagnostics(found: Findings) -> pd.DataFrame:
-    names = ["ATE", *found.labels(), "sigma"]
+def diagnostics(found: Analysis, rules: list[str]) -> pd.DataFrame:
+    names = ["ATE", *rules, "sigma"]
     keys = [(half, name) for half, c in found.chains.items() for name in names[: len(c.statistics)]]
     values = np.vstack([np.empty((0, 4)), *(each.statistics for each in found.chains.values())])
     index = pd.MultiIndex.from_tuples(keys, names=["half", "estimate"])

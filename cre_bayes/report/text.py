@@ -1,15 +1,15 @@
 """The findings in words, and the printout."""
 
-import math
 import textwrap
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.report import tables
-from cre_bayes.report.verdicts import p_text, verdicts
+from cre_bayes.report.numbers import as_text, formatted, number, p_text, with_interval
+from cre_bayes.report.verdicts import Verdict, verdicts
 
 WIDTH = 100
 POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
@@ -17,6 +17,14 @@ SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle 
 RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 HALVES = ("the discovery half", "the inference half")
 NAMED = "Subgroups named in advance, on all rows:"
+ASSUMPTIONS = (
+    "A causal reading assumes no unmeasured confounding, overlap, and no interference between "
+    "units."
+)
+CENSORING = (
+    " Censoring was taken to be independent of the event, given the covariates and the arm, and "
+    "allowed for by a doubly robust transformation (Rubin and van der Laan 2007)."
+)
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
     "lasso": "stability selection over a lasso path",
@@ -24,31 +32,34 @@ SELECTORS = {
 }
 
 
-def title(found: Findings) -> str:
-    roles = found.about.roles
-    return f"Effect of {roles.treatment} on {roles.outcome}"
+def title(found: Findings, arm: bool = True) -> str:
+    roles, arms = found.about.roles, found.about.arms
+    against = f" ({arms[1] + ' ' if arm else ''}against {arms[0]})" if arms else ""
+    return f"Effect of {roles.treatment}{against} on {roles.outcome}"
 
 
 def effect_name(found: Findings) -> str:
-    exposure = found.about.roles.exposure
-    names = {"binary": "risk difference", "count": f"rate difference per unit of {exposure}"}
-    return names.get(found.about.family, "effect")
+    roles, binary = found.about.roles, found.about.family == "binary"
+    if found.about.censored:
+        return f"difference in restricted mean survival time to {roles.horizon:g}"
+    if found.about.ratio:
+        return "risk ratio" if binary else "rate ratio"
+    names = {"binary": "risk difference", "count": f"rate difference per unit of {roles.exposure}"}
+    per_dose = f" for one unit of {roles.treatment}" if roles.continuous else ""
+    return names.get(found.about.family, "effect") + per_dose
 
 
-def number(value: float, error: float) -> str:
-    """To the second significant digit of its standard error."""
-    if np.isnan(value):
-        return ""
-    error = max(error, 1e-6 * abs(value)) or 1.0
-    places = 1 - math.floor(math.log10(error))
-    return f"{value:,.{max(places, 0)}f}" if places <= 8 else f"{value:.2e}"
+def capitalised(words: str) -> str:
+    """Unlike `str.capitalize`, it leaves a column's name alone."""
+    return words[:1].upper() + words[1:]
 
 
 def sentences(found: Findings) -> list[str]:
-    table = tables.summary(found, "posterior", 0.95, True)
+    table, ratio = tables.summary(found, "posterior", 0.95, True), found.about.ratio
     lines = [
-        f"The average {effect_name(found)}{POPULATIONS[found.about.roles.target]} is "
-        f"{_with_interval(table.iloc[0], '95% interval ')}."
+        f"The {'overall' if ratio else 'average'} {effect_name(found)}"
+        f"{POPULATIONS[found.about.roles.target]} is "
+        f"{with_interval(table.iloc[0], '95% interval ')}."
     ]
     if len(table) == 2:
         reason = "no subgroup's effect differs reliably from the average"
@@ -56,40 +67,61 @@ def sentences(found: Findings) -> list[str]:
             reason = "effects seem to vary, but no short rule describes that reliably"
         return [*lines, f"No rule was found: {reason}.", *_lead(found, table.iloc[0]["std_error"])]
     others = ", the other rules being equal" if len(table) > 3 else ""
+    change = "is multiplied by" if ratio else "differs from elsewhere by"
     for label, row in table.iloc[2:].iterrows():
         lines.append(
-            f"Where {label} ({row['share']:.0%} of the population), it differs from elsewhere by "
-            f"{_with_interval(row, '')}{others}."
+            f"Where {label} ({row['share']:.0%} of the population), it {change} "
+            f"{with_interval(row)}{others}."
         )
-    return lines
+    return [*lines, *_baseline_risk(found)]
+
+
+def _baseline_risk(found: Findings) -> list[str]:
+    if found.inference.from_risk is None:
+        return []
+    shares = found.inference.from_risk / found.decomposition().estimates.value[2:]
+    return [
+        f"The rule {label} mostly follows baseline risk: one ratio for everyone would give "
+        f"{'all' if share >= 1 else f'{share:.0%}'} of its difference. To see whether the ratio "
+        "varies too, fit with scale='ratio'."
+        for label, share in zip(found.labels(), shares, strict=True)
+        if share >= 0.5
+    ]
 
 
 def _lead(found: Findings, ate_error: float) -> list[str]:
     """Where the evidence points, and what the study had the power to find."""
     if found.modifiers is None or not found.modifiers.rules:
         return []
-    table, allowance = tables.modifiers(found.modifiers, 0.95), found.modifiers.allowance
+    table, allowance = tables.modifiers(found, 0.95), found.modifiers.allowance
     leader = table.assign(std_error=allowance.error).iloc[0]
     # The difference between two equal groups has twice the error of their mean.
     detectable = (np.median(allowance.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
+    change, size = "differs by", f"difference of about {number(detectable, detectable)}"
+    if found.about.ratio:
+        change, size = "is multiplied by", f"factor of about {np.exp(min(detectable, 50)):.3g}"
     return [
         f"Unconfirmed: the evidence points most to {leader.name}. Where {leader['rule']}, the "
-        f"effect differs by {_with_interval(leader, '')} on all rows ({p_text(leader['p_value'])}, "
+        f"effect {change} {with_interval(leader)} on all rows ({p_text(leader['p_value'])}, "
         "allowing for the search).",
-        f"A search of all rows would detect a difference of about {number(detectable, detectable)} "
-        "between two equal groups, four times in five. Smaller ones may well be missed.",
+        f"A search of all rows would detect a {size} between two equal groups, four times in five. "
+        "Smaller ones may well be missed.",
     ]
 
 
-def design(found: Findings) -> list[str]:
+def design(found: Analysis) -> list[str]:
     sizes, roles = found.sizes, found.about.roles
     use = f"{sizes.discovery:,} for discovery and {sizes.rows - sizes.discovery:,} for inference"
     if found.searched_all:
         use = "all searched, with an allowance for the search"
-    lines = [
-        f"{sizes.rows:,} rows, {sizes.treated:,} treated ({roles.treatment} = "
-        f"{found.about.treated}); {use}. Seed {found.seed}."
-    ]
+    arms = f"{sizes.treated:,} treated ({roles.treatment} = {found.about.treated})"
+    if roles.continuous:
+        arms = f"with {roles.treatment} as a dose"
+    elif len(found.about.arms) > 2:
+        arms = f"in {len(found.about.arms)} arms, with {found.about.arms[0]} as the control"
+    elif sizes.others:
+        arms += f" and {sizes.others:,} in other arms, who count towards the population"
+    lines = [f"{sizes.rows:,} rows, {arms}; {use}. Seed {found.seed}."]
     if sizes.clusters:
         lines.append(
             f"The split and the intervals go by {roles.cluster} ({sizes.clusters:,} clusters)."
@@ -107,6 +139,7 @@ def methods(found: Findings) -> str:
     scores = scores if roles.pseudo_outcome is None else "values"
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     finding, measuring = ("all rows",) * 2 if found.searched_all else HALVES
+    model = "a log-linear model of" if found.about.ratio else "least squares on"
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
@@ -114,16 +147,16 @@ def methods(found: Findings) -> str:
         f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
         f"{settings['max_depth']} conditions on {finding}, and "
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
-        f"least squares on the {scores} of {measuring}"
+        f"{model} the {scores} of {measuring}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
-        f"{_filter(found)} "
-        "A causal reading assumes no unmeasured confounding, overlap, and no interference "
-        "between units."
+        f"{_filter(found)} {ASSUMPTIONS}{CENSORING * found.about.censored}"
     )
 
 
 def _filter(found: Findings) -> str:
-    level = found.settings["significance"]
+    level = f"{found.settings['significance']:g}"
+    if found.sizes.others:
+        level += " (an equal part of that for all the arms)"
     rivals = RIVALS if min(found.discovered.weights, default=1) < 1 else ""
     if found.searched_all:
         return (
@@ -139,43 +172,38 @@ def _filter(found: Findings) -> str:
     )
 
 
-def formatted(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of estimates as text, with the digits that its standard errors support."""
-    scale = table["std_error"].min() if len(table) else 1.0
-    formats = {
-        **dict.fromkeys(
-            ["inside", "outside", "estimate", "std_error", "lower", "upper"],
-            lambda v: number(v, scale),
-        ),
-        "p_value": lambda value: "<0.001" if value < 0.001 else f"{value:.3f}",
-        **dict.fromkeys(["share", "stability"], "{:.2f}".format),
-    }
-    cells = {
-        name: ["" if pd.isna(v) else formats.get(name, "{:,}".format)(v) for v in table[name]]
-        for name in table
-    }
-    return pd.DataFrame(cells, table.index)
-
-
-def named_subgroups(found: Findings) -> list[pd.DataFrame]:
-    """Their table as text, if there are any."""
-    table = tables.prespecified(found, "posterior", 0.95)
-    return [formatted(table)] if len(table) else []
-
-
-def as_text(table: pd.DataFrame) -> str:
-    with pd.option_context("display.max_colwidth", None):
-        return table.to_string()
+def main_tables(found: Findings) -> list[tuple[str, pd.DataFrame]]:
+    """The summary and any named subgroups as text, each with its lead."""
+    lead = "Ratios, with the standard errors of their logarithms:" if found.about.ratio else ""
+    both = (
+        tables.summary(found, "posterior", 0.95, True),
+        tables.prespecified(found, "posterior", 0.95),
+    )
+    return [
+        (own, formatted(table))
+        for own, table in zip((lead, NAMED), both, strict=True)
+        if len(table)
+    ]
 
 
 def printout(found: Findings) -> str:
-    checks = [_fill(f"[{v.status}] {v.check}: {v.detail}", "    ") for v in verdicts(found)]
+    return layout(
+        title(found), design(found), sentences(found), main_tables(found), verdicts(found)
+    )
+
+
+def layout(
+    heading: str,
+    facts: list[str],
+    findings: list[str],
+    frames: list[tuple[str, pd.DataFrame]],
+    checks: list[Verdict],
+) -> str:
     blocks = [
-        "\n".join([title(found), _fill(" ".join(design(found)), "")]),
-        "\n".join(_fill(line, "    ") for line in sentences(found)),
-        as_text(formatted(tables.summary(found, "posterior", 0.95, True))),
-        *(f"{NAMED}\n{as_text(table)}" for table in named_subgroups(found)),
-        "\n".join(checks),
+        "\n".join([heading, _fill(" ".join(facts), "")]),
+        "\n".join(_fill(line, "    ") for line in findings),
+        *(f"{lead}\n" * bool(lead) + as_text(table) for lead, table in frames),
+        "\n".join(_fill(f"[{v.status}] {v.check}: {v.detail}", "    ") for v in checks),
     ]
     return "\n\n".join(blocks)
 
@@ -184,12 +212,7 @@ def _fill(text: str, indent: str) -> str:
     return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _with_interval(row: pd.Series, prefix: str) -> str:
-    value, lower, upper = (number(row[k], row["std_error"]) for k in ("estimate", "lower", "upper"))
-    return f"{value} ({prefix}{lower} to {upper})"
-
-
-def _learners(found: Findings) -> str:
+def _learners(found: Analysis) -> str:
     if found.about.roles.pseudo_outcome is not None:
         return f"The pseudo-outcome is the column {found.about.roles.pseudo_outcome}."
     first, second = (_learner(found, half) for half in ("discovery", "inference"))
@@ -199,7 +222,7 @@ def _learners(found: Findings) -> str:
     return f"The learner is {first} for {uses[0]}, and {second} for {uses[1]}."
 
 
-def _learner(found: Findings, half: str) -> str:
+def _learner(found: Analysis, half: str) -> str:
     key = "learner" if half == "discovery" else "inference_learner"
     name, chains = str(found.settings[key]).partition("(")[0], found.chains.get(half)
     if chains is None:

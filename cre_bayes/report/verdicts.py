@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import convergence_problem, worst
+from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
+from cre_bayes.checks.survival import FollowUp
 from cre_bayes.data.columns.roles import Roles
+from cre_bayes.report.numbers import p_text
 
 PASSED, ATTENTION, NOTE = "passed", "attention", "note"
 FEW_EVENTS = 10
@@ -22,12 +25,13 @@ class Verdict(NamedTuple):
 
 
 def verdicts(found: Findings) -> list[Verdict]:
-    listed = [_heterogeneity(found), _convergence(found)]
-    if found.overlap is not None:
-        listed += [*_overlap(found.overlap, found.about.roles), _balance(found.overlap)]
+    listed = [_heterogeneity(found), convergence(found)]
+    listed += comparability(found.overlap, found.follow_up, found.about.roles)
+    if found.doses is not None:
+        listed += _doses(found.doses)
     if found.bias is not None:
         listed.append(_bias(found.bias, found.decomposition().estimates.errors("posterior")[0]))
-    if found.sizes.events is not None:
+    if found.sizes.events is not None and not found.about.roles.continuous:
         listed.append(_events(*found.sizes.events))
     if found.discovered.capped:
         detail = (
@@ -35,14 +39,22 @@ def verdicts(found: Findings) -> list[Verdict]:
             "would have been selected. Raise it with discovery=Discovery(max_rules=...)."
         )
         listed.append(Verdict("Rules", ATTENTION, detail))
+    return [*listed, *cautions(found)]
+
+
+def comparability(
+    overlap: Overlap | None, follow_up: FollowUp | None, roles: Roles
+) -> list[Verdict]:
+    listed = [] if overlap is None else [*_overlap(overlap, roles), _balance(overlap)]
+    return listed if follow_up is None else [*listed, _follow_up(follow_up)]
+
+
+def cautions(found: Analysis) -> list[Verdict]:
+    listed = []
     if found.settings["scores"] == "plugin":
         detail = "Plug-in scores hold no outcome noise, so these intervals are far too narrow."
         listed.append(Verdict("Scores", ATTENTION, detail))
     return [*listed, *(Verdict("Data", ATTENTION, notice) for notice in found.about.notices)]
-
-
-def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
 def _heterogeneity(found: Findings) -> Verdict:
@@ -58,7 +70,7 @@ def _heterogeneity(found: Findings) -> Verdict:
     return Verdict("Heterogeneity", NOTE, detail)
 
 
-def _convergence(found: Findings) -> Verdict:
+def convergence(found: Analysis) -> Verdict:
     if not found.chains:
         return Verdict("Convergence", NOTE, "No chains were run, so there is no R-hat or ESS.")
     if problem := convergence_problem(found.chains):
@@ -106,6 +118,33 @@ def _events(control: int, treated: int) -> Verdict:
         return Verdict("Events", PASSED, detail)
     caution = "So few say little: the intervals allow for that, and are wide and lopsided."
     return Verdict("Events", ATTENTION, f"{detail} {caution}")
+
+
+def _follow_up(follow_up: FollowUp) -> Verdict:
+    (control, treated), censored = follow_up.followed, follow_up.censored.sum()
+    detail = (
+        f"At the horizon, {treated:,.0f} treated and {control:,.0f} control rows are still "
+        f"followed; {censored / follow_up.rows.sum():.0%} of rows were censored before it."
+    )
+    if not follow_up.thin:
+        return Verdict("Follow-up", PASSED, detail)
+    caution = "The last stretch rests on few rows and on the models: choose an earlier horizon."
+    return Verdict("Follow-up", ATTENTION, f"{detail} {caution}")
+
+
+def _doses(doses: DoseResponse) -> list[Verdict]:
+    left = f"The covariates leave {doses.variation:.0%} of the dose's variance unexplained."
+    straight = f"The response does not show a bend ({p_text(doses.p_value)})."
+    way = "up" if doses.curvature > 0 else "down"
+    bent = (
+        f"The response bends {way} ({p_text(doses.p_value)}), so "
+        "the slope is an average over the doses seen, and a rule may only mark those who get high "
+        "or low doses. See plot('doses'), and consider transforming the dose."
+    )
+    return [
+        Verdict("Dose variation", ATTENTION if doses.problem else PASSED, doses.problem or left),
+        Verdict("Curvature", *((ATTENTION, bent) if doses.p_value < 0.05 else (PASSED, straight))),
+    ]
 
 
 def _balance(overlap: Overlap) -> Verdict:

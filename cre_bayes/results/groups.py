@@ -1,4 +1,4 @@
-"""The results of one analysis for each level of a column."""
+"""The results of one analysis for each level of a column, or for each arm."""
 
 import os
 from collections.abc import Hashable, Iterator, Mapping
@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
-from cre_bayes.report import effect_plots, files, html
+from cre_bayes.analysis.findings import Findings, Groups
+from cre_bayes.exceptions import require_choice
+from cre_bayes.report import effect_plots, files, html, journal
+from cre_bayes.results import saving
 from cre_bayes.results.result import Result
 
 
 class GroupResults(Mapping[Any, Result]):
-    """A `Result` for each level, as a read-only dictionary. From `CausalRuleEnsemble.fit_by`."""
+    """A `Result` for each level or arm, as a read-only dictionary. From `fit_by` or `fit_arms`."""
 
     def __init__(self, by: Hashable, findings: dict[Any, Findings]) -> None:
         self._by, self._found = by, findings
@@ -43,6 +45,32 @@ class GroupResults(Mapping[Any, Result]):
         """Write that table, as `Result.export` does."""
         files.write_table(self.summary(**options), path)
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Forest plots on one scale. `ax` and the return value are arrays of axes."""
-        return effect_plots.forests(self._found, ax)
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw all the results on one scale.
+
+        Parameters
+        ----------
+        kind : {"journal", "forest"}, optional
+            "journal", the default for arms, is one table and returns its axes. "forest", the
+            default for levels, has a panel for each; `ax` and the return value are then arrays.
+        ax : optional
+        """
+        if kind is None:
+            kind = "journal" if next(iter(self._found.values())).about.arms else "forest"
+        require_choice("kind", kind, ("journal", "forest"))
+        if kind == "forest":
+            return effect_plots.forests(self._found, ax)
+        return journal.journal_of_groups(self._named, ax)
+
+    def report(self, path: str | os.PathLike) -> None:
+        """Write one self-contained HTML report of them all."""
+        files.write_whole(path, html.group_report(self._named).encode())
+
+    def save(self, path: str | os.PathLike, *, rows: bool = True) -> None:
+        """Write one file that `load` reads, as `Result.save` does."""
+        found = [each if rows else saving.without_rows(each) for each in self._found.values()]
+        saving.write(Groups(self._by, list(self._found), found), path)
+
+    @property
+    def _named(self) -> dict[str, Findings]:
+        return {f"{self._by} = {level}": found for level, found in self._found.items()}

@@ -8,7 +8,8 @@ import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.data.study import Study
-from cre_bayes.report import text
+from cre_bayes.report import tables
+from cre_bayes.report.numbers import as_text
 from cre_bayes.rules.rule import Rule, holds
 
 SAME_FROM = 0.8  # correlation, either way, from which two rules on the same variables are one
@@ -40,10 +41,8 @@ class Repeats:
             f"from {splits['ate'].min():.4g} to {splits['ate'].max():.4g}, and the heterogeneity "
             f"test's median p-value is {splits['heterogeneity_p'].median():.2g}."
         )
-        tables = [
-            text.as_text(each.round(3)) for each in (self.rules, used.to_frame()) if len(each)
-        ]
-        return "\n\n".join([lead, *tables])
+        shown = [as_text(each.round(3)) for each in (self.rules, used.to_frame()) if len(each)]
+        return "\n\n".join([lead, *shown])
 
 
 def tally(results: list[Findings], study: Study) -> Repeats:
@@ -58,6 +57,7 @@ def tally(results: list[Findings], study: Study) -> Repeats:
     ]
     grouped = pd.DataFrame(rows, columns=["rule", "split", "alpha"]).groupby("rule")
     frequency, alpha = grouped["split"].nunique() / len(results), grouped["alpha"].median()
+    alpha = np.exp(alpha.astype(float)) if study.about.ratio else alpha
     rules = pd.DataFrame({"frequency": frequency, "alpha": alpha}, dtype=float)
     names = [study.about.variables[j].name for j in study.about.modifiers]
     used = [{name for rule in found.rules() for name in rule.variables} for found in results]
@@ -93,12 +93,12 @@ def _heads(rules: list[Rule], study: Study) -> dict[Rule, tuple[Rule, float]]:
 
 
 def _split_row(found: Findings) -> dict[str, float]:
-    columns = found.decomposition().estimates.columns("posterior", 0.95)
+    columns = tables.summary(found, "posterior", 0.95, True).iloc[0]
     return {
         "seed": found.seed,
-        "ate": columns["estimate"][0],
-        "lower": columns["lower"][0],
-        "upper": columns["upper"][0],
+        "ate": columns["estimate"],
+        "lower": columns["lower"],
+        "upper": columns["upper"],
         "rules": len(found.rules()),
         "heterogeneity_p": found.heterogeneity.p_value,
     }

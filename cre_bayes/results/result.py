@@ -5,14 +5,16 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings, require_recent
+from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
 from cre_bayes.checks.spatial import Moran, residual_autocorrelation
 from cre_bayes.data.sources.frames import as_frame
+from cre_bayes.exceptions import require_choice
 from cre_bayes.inference.prediction import effects, intervals, masks_of
 from cre_bayes.report import files, html, idata, plots, sensitivity, tables, text
 from cre_bayes.report.verdicts import verdicts
@@ -23,7 +25,9 @@ from cre_bayes.rules.rule import Rule
 class Result:
     """The findings of one analysis, from `CausalRuleEnsemble.fit` or `load`.
 
-    The model is `effect(x) = baseline + Σ alpha r(x) = ATE + Σ alpha (r(x) - share)`.
+    The model is `effect(x) = baseline + Σ alpha r(x) = ATE + Σ alpha (r(x) - share)`. With
+    `scale="ratio"` it is `baseline × Π alpha^r(x)`: every estimate and limit is a ratio, and a
+    `std_error` is that of its logarithm.
     """
 
     def __init__(self, findings: Findings) -> None:
@@ -94,7 +98,8 @@ class Result:
     def subgroups(self, level: float = 0.95) -> pd.DataFrame:
         """Each rule's own average effect, with simultaneous intervals.
 
-        The effects and the counts are from the rows that measured the rules.
+        Beside it stand the expected outcome in each arm, and the effect `outside` the rule. All
+        are from the rows that measured the rules.
         """
         return tables.subgroups(self._found, level)
 
@@ -112,9 +117,7 @@ class Result:
         The `estimate` is the difference that the rule makes alone. Its interval and `p_value`
         allow for the search over all variables; the estimate itself leans to the large side.
         """
-        require_recent(ranked := self._found.modifiers, "table of modifiers")
-        assert ranked is not None
-        return tables.modifiers(ranked, level)
+        return tables.modifiers(self._found, level)
 
     def curve(self, variable: Hashable, level: float = 0.95) -> pd.DataFrame:
         """The average effect along one covariate on every row, with a simultaneous band.
@@ -122,12 +125,13 @@ class Result:
         A number gets a natural cubic spline; levels, and up to ten values, each get their mean.
         Rows where the covariate is missing come last, under NaN.
         """
-        return tables.curve(self._found.curve(variable), level)
+        return tables.curve(self._found, self._found.curve(variable), level)
 
     def predict(self, data: Any) -> pd.Series:
         """The effect for each row. Only the columns that the rules mention are needed."""
         frame = as_frame(data)
         values = effects(self._found.decomposition(), masks_of(self.rules, frame))
+        values = np.exp(values) if self._found.about.ratio else values
         return pd.Series(values, index=frame.index, name="effect")
 
     def predict_interval(
@@ -141,14 +145,14 @@ class Result:
         masks = masks_of(self.rules, frame)
         lower, upper = intervals(fit, masks, interval, level)
         columns = {"estimate": effects(fit, masks), "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index=frame.index)
+        return tables.on_scale(self._found, pd.DataFrame(columns, index=frame.index))
 
     def diagnostics(self) -> pd.DataFrame:
         """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean` of both halves' raw chains.
 
         It has no rows if the learner has no posterior.
         """
-        return tables.diagnostics(self._found)
+        return tables.diagnostics(self._found, self._found.labels())
 
     def checks(self) -> pd.DataFrame:
         """Each `check` of the printout, with its `status` and `detail`."""
@@ -180,6 +184,7 @@ class Result:
             The most that a hidden confounder multiplies or divides anyone's odds of treatment by.
         level : float
         """
+        sensitivity.require_binary_confounding(self._found)
         return sensitivity.analyse(self._found, self._residuals(), lambdas, level)
 
     def moran(self, adjacency: Any, areas: Any = None, *, ids: Any = None) -> Moran:
@@ -197,15 +202,17 @@ class Result:
         """
         return residual_autocorrelation(self._residuals(), self._found.about, adjacency, areas, ids)
 
-    def plot(self, kind: str = "forest", *, ax: Any = None, variable: Hashable = None) -> Any:
+    def plot(self, kind: str = "journal", *, ax: Any = None, variable: Hashable = None) -> Any:
         """Draw one plot.
 
         Parameters
         ----------
         kind : str
-            "forest", "subgroups", "posterior", "intervals", "stability", "steps", "overlap",
-            "balance", "inclusion" and "curve" return their Matplotlib axes. "trace", "rank" and
-            "ppc" are ArviZ's, for the inference half, and return their figure.
+            "journal" is the subgroup forest plot that journals print, and "forest" the paper's
+            figure. They, "subgroups", "posterior", "intervals", "curve", "doses", "stability",
+            "steps", "overlap", "balance" and "inclusion" return their Matplotlib axes. So does
+            "survival", with a pair of axes for each subgroup. "trace", "rank" and "ppc" are
+            ArviZ's, for the inference half, and return their figure.
         ax : matplotlib.axes.Axes, optional
         variable : column name, optional
             For "curve". By default, the first of `modifiers`.
@@ -216,9 +223,18 @@ class Result:
         """Write a self-contained HTML report."""
         files.write_whole(path, html.report(self._found).encode())
 
-    def export(self, path: str | os.PathLike, **options: Any) -> None:
-        """Write `summary(**options)` as .csv, .tsv or .xlsx, with no text read as a formula."""
-        files.write_table(self.summary(**options).rename_axis("term"), path)
+    def export(self, path: str | os.PathLike, *, table: str = "summary", **options: Any) -> None:
+        """Write a table as .csv, .tsv, .xlsx, .tex or .md, with no text read as a command.
+
+        Parameters
+        ----------
+        path : path
+        table : {"summary", "subgroups", "prespecified", "modifiers"}
+        **options
+            For the method of that name.
+        """
+        require_choice("table", table, ("summary", "subgroups", "prespecified", "modifiers"))
+        files.write_table(getattr(self, table)(**options).rename_axis("term"), path)
 
     def save(self, path: str | os.PathLike, *, rows: bool = True) -> None:
         """Write one file that `load` reads. A failed write leaves any old file whole.
@@ -234,7 +250,7 @@ class Result:
 
     def _overlap(self) -> Overlap:
         if self._found.overlap is None:
-            raise ValueError("A fit with pseudo_outcome has no propensity scores to check.")
+            raise ValueError("A fit of a dose, or with pseudo_outcome, has no propensity scores.")
         return self._found.overlap
 
     def _records(self) -> Records:
@@ -248,14 +264,3 @@ class Result:
         if self._found.settings["scores"] != "corrected":
             raise ValueError("This needs corrected scores: fit without pseudo_outcome or 'plugin'.")
         return self._records()
-
-
-def load(path: str | os.PathLike) -> Result:
-    """Read a result that `Result.save` wrote. No code in the file is run.
-
-    Raises
-    ------
-    DataError
-        If the file is damaged, or comes from a newer version.
-    """
-    return Result(saving.read(path))

@@ -8,11 +8,12 @@ import zipfile
 import zlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.decisions import PolicyFindings
+from cre_bayes.analysis.findings import Findings, Groups
 from cre_bayes.exceptions import DataError
 from cre_bayes.report.files import write_whole
 from cre_bayes.results.schema import RECORDS, VERSION, attributes, restore
@@ -21,14 +22,17 @@ FORMAT, DOCUMENT = "cre_bayes result", "result.json"
 RECORD_OF = {kind: record for record, (kind, _) in RECORDS.items()}
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
+Saved = Findings | PolicyFindings | Groups
+One = TypeVar("One", Findings, PolicyFindings)
 
 
-def without_rows(found: Findings) -> Findings:
-    about = replace(found.about, cluster_labels=())
-    return replace(found, about=about, records=None, predictive=None)
+def without_rows(found: One) -> One:
+    found = replace(found, about=replace(found.about, cluster_labels=()))
+    by_row: dict[str, Any] = {"records": None, "predictive": None}
+    return replace(found, **by_row) if isinstance(found, Findings) else found
 
 
-def write(found: Findings, path: str | os.PathLike) -> None:
+def write(found: Saved, path: str | os.PathLike) -> None:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         document = {"format": FORMAT, "version": VERSION, "findings": _encode(found, archive)}
@@ -36,14 +40,16 @@ def write(found: Findings, path: str | os.PathLike) -> None:
     write_whole(path, buffer.getvalue())
 
 
-def read(path: str | os.PathLike) -> Findings:
+def read(path: str | os.PathLike) -> Saved:
     content = Path(path).read_bytes()
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(archive.read(DOCUMENT))
             _check_version(document, path)
             found = _decode(document["findings"], archive, document["version"])
-        found.labels(pruned=False)
+        for each in found.findings if isinstance(found, Groups) else [found]:
+            if not isinstance(each, PolicyFindings):
+                each.labels(pruned=False)  # fails if its parts do not fit together
     except DataError:
         raise
     except (*DAMAGE, *NONSENSE) as error:

@@ -8,13 +8,16 @@ VERSION and give MIGRATIONS a step from the version before.
 from collections.abc import Callable
 from typing import Any
 
-from cre_bayes.analysis.findings import Findings, Sizes
+from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
+from cre_bayes.analysis.findings import Findings, Groups, Sizes
 from cre_bayes.checks.bias import Imbalance, ImpliedBias
 from cre_bayes.checks.convergence import Chains
+from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
+from cre_bayes.checks.survival import FollowUp
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Description
@@ -25,33 +28,40 @@ from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.inference.tallies import Tally
+from cre_bayes.policy.search import Assignment
+from cre_bayes.policy.targeting import Ranking
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 
-VERSION = 2
+VERSION = 3
 
 RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         "about sizes settings seed versions discovered inference heterogeneity chains overlap "
-        "predictive records bias modifiers curves",
+        "predictive records bias modifiers curves follow_up survival doses",
     ),
-    "Sizes": (Sizes, "rows treated discovery cells clusters events"),
+    "Sizes": (Sizes, "rows treated discovery cells clusters events others"),
     "Description": (
         Description,
-        "roles variables family treated cluster_labels notices fixed_effect text_clusters",
+        "roles variables family treated cluster_labels notices fixed_effect text_clusters arms",
     ),
     "Roles": (
         Roles,
         "outcome treatment covariates modifiers propensity cluster weights exposure "
-        "pseudo_outcome target treated drop_missing subgroups",
+        "pseudo_outcome target treated drop_missing subgroups scale event horizon continuous "
+        "control cost",
     ),
     "Variable": (Variable, "name kind levels"),
     "Discovered": (Discovered, "rules candidates paths weights signs capped"),
     "Candidate": (Candidate, "text length frequency stability dropped_by"),
     "Rule": (Rule, "conditions=_conditions"),
     "Condition": (Condition, "variable low high levels missing"),
-    "Inference": (Inference, "full pruned dropped subgroups sizes prespecified"),
+    "Inference": (
+        Inference,
+        "full pruned dropped subgroups sizes prespecified outside tallies from_risk",
+    ),
     "Decomposition": (Decomposition, "rules shares estimates"),
     "Estimates": (Estimates, "value covariance freedom draws allowance"),
     "Heterogeneity": (Heterogeneity, "slope std_error p_value"),
@@ -71,7 +81,19 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Allowance": (Allowance, "raw error freedom share significance"),
     "Modifiers": (Modifiers, "rules allowance"),
     "Curve": (Curve, "variable points value covariance freedom"),
-    "Prespecified": (Prespecified, "text estimates"),
+    "Prespecified": (Prespecified, "text estimates tallies"),
+    "Tally": (Tally, "rows events control"),
+    "FollowUp": (FollowUp, "rows followed censored unlikely"),
+    "DoseResponse": (DoseResponse, "variation effective curvature p_value binned"),
+    "Groups": (Groups, "by levels findings"),
+    "PolicyFindings": (
+        PolicyFindings,
+        "about sizes settings seed versions chains assignment levels shares blanket gains changed "
+        "p_value arms",
+    ),
+    "Assignment": (Assignment, "rules arms otherwise"),
+    "ArmFindings": (ArmFindings, "learner rules overlap follow_up"),
+    "Ranking": (Ranking, "toc qini areas quintiles"),
 }
 
 Fields = dict[str, Any]
@@ -108,4 +130,17 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
     return added.get(record, {}) | fields
 
 
-MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {1: _from_version_1}
+def _from_version_2(record: str, fields: Fields) -> Fields:
+    roles = dict.fromkeys(["event", "horizon", "control", "cost"])
+    added: dict[str, Fields] = {
+        "Findings": dict.fromkeys(["follow_up", "survival", "doses"]),
+        "Sizes": {"others": 0},
+        "Description": {"arms": ()},
+        "Roles": roles | {"scale": "difference", "continuous": False},
+        "Inference": dict.fromkeys(["outside", "tallies", "from_risk"]),
+        "Prespecified": {"tallies": None},
+    }
+    return added.get(record, {}) | fields
+
+
+MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {1: _from_version_1, 2: _from_version_2}

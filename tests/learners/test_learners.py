@@ -120,4 +120,4 @@ def test_the_tabulated_probit_link_is_the_normal_distribution_function():
     from cre_bayes.learners.link import Link
 
     x = np.random.default_rng(0).normal(0, 4, (50, 400))
-    np.testing.assert_allclose(Link("probit", 0, 1).expected(x), ndtr(x), atol=1e-7)
+    np.testing.assert_allclose(Link("probit", 0, 1).expected(x, None), ndtr(x), atol=1e-7)

@@ -23,12 +23,28 @@ def draw_probit(data: Likelihood, rng: Generator) -> None:
     latent, residual = data.latent, data.residual
     for i in range(len(latent)):
         fit, sign = latent[i] - residual[i], 2 * data.outcome[i] - 1
-        bound = -sign * (fit + data.offset[i])
-        # One normal draw usually does; only the far tail needs a method of its own.
-        value = normal_tail(bound, rng) if bound > 0.3 else rng.standard_normal()
-        while value < bound:
-            value = rng.standard_normal()
+        value = normal_above(-sign * (fit + data.offset[i]), rng)
         residual[i], latent[i] = sign * value, fit + sign * value
+
+
+@kernel
+def draw_censored(data: Likelihood, rng: Generator) -> None:
+    """Redraw each censored outcome from the part of its distribution beyond the bound."""
+    for i in data.censored:
+        fit = data.latent[i] - data.residual[i]
+        deviation = math.sqrt(data.parameter[0] / data.weight[i])
+        bound = (data.outcome[i] - data.offset[i] - fit) / deviation
+        data.residual[i] = deviation * normal_above(bound, rng)
+        data.latent[i] = fit + data.residual[i]
+
+
+@kernel
+def normal_above(bound: float, rng: Generator) -> float:
+    """One normal draw usually does; only the far tail needs a method of its own."""
+    value = normal_tail(bound, rng) if bound > 0.3 else rng.standard_normal()
+    while value < bound:
+        value = rng.standard_normal()
+    return value
 
 
 @kernel

@@ -51,6 +51,8 @@ def advance(
             whole = count % 2 == 0  # in between, only the last forest: the effect mixes slower
             if count % 8 == 0 and learned and data.family == NEGATIVE_BINOMIAL:
                 latent.draw_dispersion(data)
+            if whole and len(data.censored):
+                latent.draw_censored(data, rng)
             if whole and data.family == PROBIT:
                 latent.draw_probit(data, rng)
             if whole and data.family >= LOGISTIC:

@@ -1,7 +1,7 @@
 """The levels of a column, for one analysis of each."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any
 
@@ -38,6 +38,13 @@ def levels_of(source: Source, by: Hashable, roles: Roles, runner: Runner) -> dic
         message = f"{missing:,} rows were dropped because {by!r} is missing."
         warnings.warn(message, DataWarning, stacklevel=3)
     return {values[text]: text for text in in_natural_order(values)}
+
+
+def arms_of(source: Source, treatment: Hashable, labels: Iterable[str], runner: Runner) -> list:
+    """The treatment's own value for each of some labels."""
+    parts = source.map_all(partial(_levels, treatment), [treatment], runner)
+    values = {text: value for found, _ in parts for text, value in found.items()}
+    return [values.get(text, text) for text in labels]
 
 
 def _levels(by: Hashable, frame: pd.DataFrame) -> tuple[dict[str, Any], int]:

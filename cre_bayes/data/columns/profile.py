@@ -84,10 +84,7 @@ def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Coun
 
 def profile_partition(roles: Roles, partition: pd.DataFrame) -> Profile:
     frame, missing = complete_rows(partition, roles)
-    codes, labels = factorize(column_of(frame, roles.treatment))
-    arms: Counter[str] = Counter()
-    for found, count in zip(labels, np.bincount(codes, minlength=len(labels)), strict=True):
-        arms[found] += int(count)
+    arms = Counter() if roles.continuous else _count(column_of(frame, roles.treatment))
     clusters = [] if roles.cluster is None else factorize(column_of(frame, roles.cluster))[1]
     columns = {name: _profile_column(name, column_of(frame, name)) for name in roles.columns}
     rows, codes_by_column = len(frame), partition.attrs.get(VALUE_CODES, {})
@@ -106,6 +103,14 @@ def merge_profiles(parts: list[Profile]) -> Profile:
         {name: _merge([part.columns[name] for part in parts]) for name in parts[0].columns},
         parts[0].value_codes,
     )
+
+
+def _count(column: pd.Series) -> Counter[str]:
+    codes, labels = factorize(column)
+    counts: Counter[str] = Counter()
+    for found, count in zip(labels, np.bincount(codes, minlength=len(labels)), strict=True):
+        counts[found] += int(count)
+    return counts
 
 
 def _merge(parts: list[ColumnProfile]) -> ColumnProfile:

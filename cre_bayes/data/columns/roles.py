@@ -1,16 +1,51 @@
 """Which column plays which part."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from cre_bayes.data.columns.variables import label
 from cre_bayes.data.limits import MAX_COVARIATES
 from cre_bayes.data.sources.frames import require_columns
 from cre_bayes.exceptions import DataError, option, require_between, require_choice
 
 TARGETS = ("ate", "att", "overlap")
+SCALES = ("difference", "ratio")
+# The roles that may be a number rather than a column, and the types that mean a number.
+NUMBERS: dict[str, Any] = {"propensity": float | np.floating, "cost": Real}
+# For each kind of study, the options that it cannot take, and why.
+CONFLICTS = {
+    "event": {
+        "exposure": "the outcome is already the time at risk",
+        "pseudo_outcome": "one's own scores must already allow for censoring",
+        "scale": "effects are differences in restricted mean survival time",
+        "continuous": "restricted mean survival times are compared between arms",
+    },
+    "continuous": {
+        "propensity": "a dose has no chance of treatment, and its expected value is estimated",
+        "treated": "a dose has no treated level",
+        "control": "a dose has no arms",
+        "cost": "a policy chooses among arms, so cut the dose into some",
+        "pseudo_outcome": "one's own scores are used as they are",
+        "scale": "effects are slopes",
+    },
+    "scale": {
+        "pseudo_outcome": "a ratio needs a score for each arm",
+        "cost": "a policy's gains and costs add up, so are differences",
+    },
+    "control": {
+        "treated": "every other arm is compared with the control",
+        "pseudo_outcome": "one column of scores compares only two arms",
+        "target": "all arms are compared for the same population, everyone",
+    },
+    "cost": {
+        "target": "a policy's gain is averaged over everyone",
+        "subgroups": "a policy has none named in advance",
+    },
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +63,12 @@ class Roles:
     treated: Any = None
     drop_missing: bool = False
     subgroups: Any = None  # named in advance, as text
+    scale: str = "difference"
+    event: Hashable | None = None
+    horizon: Any = None
+    continuous: bool = False
+    control: Any = None  # the level that several arms are compared with
+    cost: Any = None  # of a policy: a number, a column, or one of those for each arm
 
     @property
     def constant_propensity(self) -> float | None:
@@ -36,10 +77,14 @@ class Roles:
     @property
     def special(self) -> dict[str, Hashable]:
         """Each role other than covariate that a column has."""
-        roles = ["outcome", "treatment", "cluster", "weights", "exposure", "pseudo_outcome"]
-        if self.constant_propensity is None:
-            roles.append("propensity")
-        given = {role: getattr(self, role) for role in roles}
+        roles = "outcome treatment event cluster weights exposure pseudo_outcome"
+        given = {role: getattr(self, role) for role in roles.split()}
+        for role, number in NUMBERS.items():
+            value = getattr(self, role)
+            by_arm = value.items() if isinstance(value, Mapping) else [(None, value)]
+            for arm, each in by_arm:
+                if not isinstance(each, number):
+                    given[role if arm is None else f"{role} of {label(arm)}"] = each
         return {role: name for role, name in given.items() if name is not None}
 
     @property
@@ -67,17 +112,38 @@ class Roles:
                 "needed. List the columns to use in " + option("covariates") + "."
             )
         require_columns(covariates, columns, "as a covariate or modifier")
-        for role in ("outcome", "treatment", "pseudo_outcome"):
+        for role in ("outcome", "treatment", "event", "pseudo_outcome"):
             if role in self.special and self.special[role] in covariates:
                 raise DataError(
                     f"Column {self.special[role]!r} is the {role}, so it cannot also be a "
                     "covariate or modifier. Take it out of that list."
                 )
         subgroups = None if self.subgroups is None else _subgroup_texts(self.subgroups)
-        return replace(self, covariates=covariates, modifiers=modifiers, subgroups=subgroups)
+        by_label: dict[str, Any] = {
+            role: {label(arm): each for arm, each in value.items()}
+            for role in NUMBERS
+            if isinstance(value := getattr(self, role), Mapping)
+        }
+        lists = replace(self, covariates=covariates, modifiers=modifiers, subgroups=subgroups)
+        return replace(lists, **by_label)
 
     def _check_options(self) -> None:
         require_choice("target", self.target, TARGETS)
+        require_choice("scale", self.scale, SCALES)
+        require_choice("continuous", self.continuous, (True, False))
+        self._check_conflicts()
+        if self.horizon is not None:
+            require_between("horizon", self.horizon, 0, np.inf, inclusive=False)
+            if self.event is None:
+                raise ValueError(
+                    "A horizon is for censored times. Name the column that says whose event was "
+                    "seen in " + option("event") + "."
+                )
+        if self.continuous and self.target == "att":
+            raise ValueError("A dose has no treated rows. Leave out " + option("target") + ".")
+        for role in NUMBERS:
+            if isinstance(getattr(self, role), Mapping) and self.control is None:
+                raise ValueError(f"A {role} for each arm needs " + option("control") + ".")
         if self.constant_propensity is not None:
             require_between("propensity", self.propensity, 0, 1, inclusive=False)
         if self.pseudo_outcome is not None and self.target != "ate":
@@ -85,6 +151,19 @@ class Roles:
                 "With pseudo_outcome the column is averaged as it is, so target must be 'ate'. "
                 "Pass " + option("weights") + " to average it over another population."
             )
+
+    def _check_conflicts(self) -> None:
+        def given(name: str) -> bool:
+            value, default = getattr(self, name), getattr(Roles, name)
+            return value is not None if default is None else value != default
+
+        for kind, conflicts in CONFLICTS.items():
+            for name, reason in conflicts.items():
+                if given(kind) and given(name):
+                    first, second = ("a policy" if k == "cost" else option(k) for k in (name, kind))
+                    raise ValueError(
+                        "One fit cannot have both " + first + " and " + second + f": {reason}."
+                    )
 
     def _check_special(self, columns: Sequence[Hashable]) -> None:
         if self.outcome is None or self.treatment is None:
@@ -94,7 +173,8 @@ class Roles:
             if not isinstance(name, Hashable):
                 raise TypeError(f"{role} must be a column's name; got a {type(name).__name__}.")
             require_columns([name], columns, f"as the {role}")
-            if name in seen and {role, seen[name]} != {"outcome", "pseudo_outcome"}:
+            pair = {role.split()[0], seen.get(name, role).split()[0]}
+            if name in seen and len(pair) > 1 and pair != {"outcome", "pseudo_outcome"}:
                 raise DataError(
                     f"Column {name!r} is given as both {seen[name]} and {role}. Give it one role."
                 )

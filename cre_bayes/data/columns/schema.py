@@ -4,22 +4,21 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from cre_bayes.data import limits
+from cre_bayes.data.columns.arms import arm_labels, coded_label, yes_labels
 from cre_bayes.data.columns.covariates import as_variable, reason_to_set_aside
 from cre_bayes.data.columns.profile import ColumnProfile, Profile
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import Variable, in_natural_order, label
+from cre_bayes.data.columns.variables import Variable, in_natural_order
 from cre_bayes.exceptions import DataError, option
-
-_YES, _NO = {"1", "1.0", "true", "yes", "y"}, {"0", "0.0", "false", "no", "n"}
 
 
 @dataclass(frozen=True)
 class Schema:
     roles: Roles
     variables: list[Variable]
-    treated: list[str]  # labels
+    arms: list[list[str]]  # each one's labels, the control's first; none for a dose
     family: str  # "continuous", "binary" or "count"
-    event: list[str] | None  # the labels that mean yes, for an outcome that is not numeric
+    event: list[str] | None  # the labels that mean yes, in an event column or a text outcome
     clusters: Variable | None
     text_clusters: bool
     notices: list[str]
@@ -31,8 +30,7 @@ def infer_schema(profile: Profile, roles: Roles, listed: list[Hashable]) -> Sche
         raise DataError(
             f"There are too few rows: {profile.rows}, where at least {limits.MIN_ROWS} are needed."
         )
-    treated = _treated_labels(profile, roles)
-    _check_arms(profile, roles, treated)
+    arms = arm_labels(profile, roles)
     _check_ranges(profile, roles)
     family, event = _outcome_family(profile, roles, notices)
     clusters, variables = _clusters(profile, roles, notices), []
@@ -44,7 +42,7 @@ def infer_schema(profile: Profile, roles: Roles, listed: list[Hashable]) -> Sche
         else:
             variables.append(as_variable(profile.columns[name]))
     text = clusters is not None and profile.columns[roles.cluster].is_text
-    return Schema(roles, variables, treated, family, event, clusters, text, notices)
+    return Schema(roles, variables, arms, family, event, clusters, text, notices)
 
 
 def _check_missing(profile: Profile, roles: Roles) -> list[str]:
@@ -63,68 +61,12 @@ def _check_missing(profile: Profile, roles: Roles) -> list[str]:
     return [f"{profile.incomplete:,} rows were dropped for missing values: {counts}."]
 
 
-def _yes_labels(labels: list[str]) -> list[str] | None:
-    """The labels that mean yes, if every label means yes or no."""
-    plain = {text: text.strip().lower() for text in labels}
-    if set(plain.values()) <= _YES | _NO:
-        return [text for text in labels if plain[text] in _YES]
-    return None
-
-
-def _coded(
-    profile: Profile, name: Hashable, labels: list[str], code: str, zero_one: bool = True
-) -> list[str] | None:
-    """Of a file's two value labels, the one that stands for `code`."""
-    codes = [profile.value_codes.get(name, {}).get(text) for text in labels]
-    fits = len(codes) == 2 and code in codes and (not zero_one or set(codes) == {"0", "1"})
-    return [labels[codes.index(code)]] if fits else None
-
-
-def _treated_labels(profile: Profile, roles: Roles) -> list[str]:
-    labels = list(in_natural_order(profile.arms))
-    yes, named = _yes_labels(labels), label(roles.treated)
-    if yes is None and named not in labels:
-        code = "1" if roles.treated is None else named
-        if coded := _coded(profile, roles.treatment, labels, code, roles.treated is None):
-            return coded
-    shown = ", ".join(repr(text) for text in labels[:6]) + (", ..." if len(labels) > 6 else "")
-    if len(labels) == 1:
-        raise DataError(
-            f"The treatment {roles.treatment!r} is {shown} in every row, so one arm is empty. "
-            "Both treated and control rows are needed."
-        )
-    if yes is None and len(labels) > 2:
-        raise DataError(
-            f"The treatment {roles.treatment!r} must be binary, but has {len(labels):,} values: "
-            f"{shown}. Keep the rows of two arms, or recode it as 0 and 1."
-        )
-    if roles.treated is None and yes is not None:
-        return yes
-    if yes is not None and (meaning := _yes_labels([named])) is not None:
-        return yes if meaning else [text for text in labels if text not in yes]
-    if roles.treated is None or named not in labels:
-        raise DataError(
-            f"The treatment {roles.treatment!r} has the values {shown}. Say which is the treated "
-            "level, for example " + option("treated", labels[-1]) + "."
-        )
-    return [named]
-
-
-def _check_arms(profile: Profile, roles: Roles, treated: list[str]) -> None:
-    count = sum(profile.arms[text] for text in treated)
-    if min(count, profile.rows - count) < limits.MIN_ARM:
-        raise DataError(
-            f"The treatment {roles.treatment!r} has {count:,} treated and {profile.rows - count:,} "
-            f"control rows: too few, as each arm needs at least {limits.MIN_ARM}."
-        )
-
-
 def _check_ranges(profile: Profile, roles: Roles) -> None:
-    for role in ("weights", "exposure", "propensity", "pseudo_outcome"):
-        if role not in roles.special:
+    numeric = ["weights", "exposure", "propensity", "pseudo_outcome", "cost"]
+    for given, name in roles.special.items():
+        if (role := given.split()[0]) not in numeric + ["treatment"] * roles.continuous:
             continue
-        column = profile.columns[roles.special[role]]
-        _require_numbers(column, role)
+        _require_numbers(column := profile.columns[name], role)
         if role == "propensity" and not 0 < column.low <= column.high < 1:
             need = "lie strictly between 0 and 1"
         elif role in ("weights", "exposure") and column.low <= 0:
@@ -155,6 +97,9 @@ def _outcome_family(
     column = profile.columns[roles.outcome]
     if len(column.labels) == 1:
         raise DataError(f"The outcome {column.name!r} is the same in every row. Check the column.")
+    if roles.event is not None:
+        _require_numbers(column, "outcome")
+        return "continuous", _event_labels(profile, roles, notices)
     if roles.exposure is not None:
         _require_numbers(column, "outcome")
         if column.low < 0 or not column.whole:
@@ -165,14 +110,33 @@ def _outcome_family(
                 "numbers from 0. Pass the counts, not the rates."
             )
         return "count", None
-    yes = _yes_labels(list(column.labels))
+    yes = yes_labels(list(column.labels))
     if yes and len(yes) < len(column.labels) and column.kind != "date":
         return "binary", None if column.kind == "number" else yes
-    if event := _coded(profile, column.name, list(column.labels), "1"):
+    if event := coded_label(profile, column.name, list(column.labels), "1"):
         notices.append(f"In the outcome {column.name!r}, {event[0]!r} is 1, as in the file.")
         return "binary", event
     _require_numbers(column, "outcome")
-    return "continuous", None
+    if roles.scale == "ratio" and (column.low < 0 or not column.whole):
+        raise DataError(
+            f"A ratio needs a binary outcome or a count, and {column.name!r} is continuous. Leave "
+            "out " + option("scale") + ", or analyse the outcome's logarithm."
+        )
+    return "count" if roles.scale == "ratio" else "continuous", None
+
+
+def _event_labels(profile: Profile, roles: Roles, notices: list[str]) -> list[str]:
+    column = profile.columns[roles.event]
+    labels = list(column.labels)
+    if (yes := yes_labels(labels)) is not None and column.kind != "date":
+        return yes
+    if event := coded_label(profile, column.name, labels, "1"):
+        notices.append(f"In the event column {column.name!r}, {event[0]!r} is 1, as in the file.")
+        return event
+    raise DataError(
+        f"The event column {column.name!r} has values such as {', '.join(map(repr, labels[:4]))}, "
+        "so it is unclear which mean an event. Recode it as 1 for an event and 0 for censoring."
+    )
 
 
 def _clusters(profile: Profile, roles: Roles, notices: list[str]) -> Variable | None:

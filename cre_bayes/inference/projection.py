@@ -1,0 +1,62 @@
+"""The effects' projection on a design, on the study's scale, with what its intervals need."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cre_bayes.inference import ratios
+from cre_bayes.inference.sandwich import Scores, regress
+from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.small_samples import NORMAL_FROM, Noise
+
+
+class Projection(NamedTuple):
+    """The last axis of each field runs over the coefficients."""
+
+    coefficients: np.ndarray
+    hc0: np.ndarray  # as in a `Regression`
+    hc3: np.ndarray
+    satterthwaite: np.ndarray  # degrees of freedom
+    pooled: np.ndarray  # the standard errors that each arm's general level of noise implies
+    added: np.ndarray  # see `imaginary`
+
+    @classmethod
+    def of(cls, scores: Scores, noise: Noise, design: np.ndarray) -> "Projection":
+        coefficients, hc0, hc3, pull = regress(scores, design)
+        return cls(
+            coefficients,
+            hc0,
+            hc3,
+            satterthwaite=np.array([noise.satterthwaite(each) for each in pull.T]),
+            pooled=np.sqrt(noise.pooled @ pull**2),
+            added=np.stack([noise.imaginary_rows(each) for each in pull.T], axis=-1),
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Projection"]) -> "Projection":
+        return cls(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+    @property
+    def imaginary(self) -> np.ndarray:
+        """Each coefficient's `Noise.imaginary_rows`."""
+        return np.moveaxis(self.added, -1, 0)
+
+    @property
+    def freedom(self) -> np.ndarray:
+        """Infinite where a normal quantile will do."""
+        return np.where(self.satterthwaite < NORMAL_FROM, self.satterthwaite, np.inf)
+
+    def slopes(self) -> "Projection":
+        """Without the first coefficient."""
+        return Projection(*(field[..., 1:] for field in self))
+
+
+def project(scored: Scored, design: np.ndarray) -> Projection:
+    """Cells whose row of `design` is all zero take no part."""
+    design, (scores, noise) = np.asarray(design, float), scored.difference
+    if scored.study.about.ratio:
+        fitted = ratios.log_ratios(scored.control, scores.total, design)
+        weight = ratios.slope(scored.control, scores.total, fitted)
+        scores, noise = ratios.linearised(scores, noise, scored.control, fitted, weight)
+    return Projection.of(scores, noise, design)

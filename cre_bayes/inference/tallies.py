@@ -1,0 +1,39 @@
+"""What a table of subgroups shows beside the effects, and how far those follow baseline risk."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cre_bayes.inference.sandwich import regress
+from cre_bayes.inference.scores import Scored
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Of one group of rows."""
+
+    rows: np.ndarray  # of the control and the treated arm; all doses are in the first
+    events: np.ndarray | None
+    control: float | None  # the adjusted mean outcome without treatment
+
+
+def tally(scored: Scored, cells: np.ndarray) -> Tally:
+    study, weight = scored.study, scored.difference[0].weight
+    cells = cells & study.compared
+    control = float(scored.control @ cells / (weight @ cells)) if scored.has_arms else None
+    events = None if study.events is None else study.by_arm(study.events * cells).round()
+    return Tally(study.by_arm(study.count * cells), events, control)
+
+
+def alphas_from_risk(
+    everyone: Scored, measured: np.ndarray, masks: np.ndarray
+) -> np.ndarray | None:
+    """Return the alphas that a constant ratio would give, for the differences of risks or rates."""
+    about, scores = everyone.study.about, everyone.difference[0]
+    if about.ratio or about.family == "continuous" or not everyone.has_arms:
+        return None
+    if (risk := everyone.control.sum()) <= 0:
+        return None
+    design = np.column_stack([np.ones(len(masks)), masks]) * measured[:, None]
+    gaps = regress(replace(scores, total=everyone.control), design).coefficients[1:]
+    return gaps * scores.total.sum() / risk

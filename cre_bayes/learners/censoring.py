@@ -1,0 +1,146 @@
+"""Censored times made into outcomes whose mean is the restricted mean survival time.
+
+This is the doubly robust transformation of Rubin and van der Laan (2007). Given the covariates and
+the arm, its mean is right if the hazard of censoring or the hazard of the event is. Without
+censoring it is the time itself, capped at the horizon.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cre_bayes.data.study import Study
+from cre_bayes.learners.features import Features, Scaler
+from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.parallel import Runner
+
+GRID = 100  # times at which events are placed, and as many for censoring
+PERIODS, EVENTS_A_PERIOD = 3, 40  # in each period a row has a relative hazard of its own
+LEAST_UNCENSORED = 0.02  # so that no row stands for more than 50
+CURVE_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """At step k of the grid, a row's hazard is baseline[arm, k] × relative[row, period[k]]."""
+
+    arm: np.ndarray
+    baseline: np.ndarray
+    relative: np.ndarray
+    period: np.ndarray
+
+    def at(self, step: int) -> np.ndarray:
+        return self.baseline[self.arm, step] * self.relative[:, self.period[step]]
+
+
+def without_censoring(study: Study, seed: int, runner: Runner) -> Study:
+    """Replace the outcome, with models of each half's own. Other studies are returned as given."""
+    if not study.about.censored or study.uncensored is not None:
+        return study
+    outcome, uncensored = study.outcome.copy(), np.ones((len(study), CURVE_STEPS), np.float32)
+    for cells in (study.discovery, ~study.discovery):
+        if _censored_early(half := study.take(cells)).any():
+            outcome[cells], uncensored[cells] = _transformed(half, seed, runner)
+    return replace(study, outcome=outcome, uncensored=uncensored)
+
+
+def _censored_early(study: Study) -> np.ndarray:
+    return (study.event == 0) & (study.time < study.about.roles.horizon)
+
+
+def _transformed(study: Study, seed: int, runner: Runner) -> tuple[np.ndarray, np.ndarray]:
+    """Return the outcomes, and each row's chance of being uncensored along the follow-up."""
+    horizon, time, lost = study.about.roles.horizon, study.outcome, _censored_early(study)
+    died = ~lost & (time < horizon)
+    grid = np.unique(np.r_[_quantiles(time[lost]), _quantiles(time[died]), horizon])
+    step = np.searchsorted((grid[1:] + grid[:-1]) / 2, time)  # the nearest
+    # At one step, events come before censoring.
+    dying = _hazard(study, step, died, len(grid), seed, runner)
+    leaving = _hazard(study, step - ~lost, lost, len(grid), seed, runner)
+
+    limit, marks = -np.log(LEAST_UNCENSORED), (np.arange(CURVE_STEPS) + 0.5) / CURVE_STEPS * horizon
+    total = sum(leaving.at(k) for k in range(len(grid)))
+    outcome, expected = np.where(lost, horizon, time), np.full(len(study), float(horizon))
+    uncensored = np.ones((len(study), CURVE_STEPS), np.float32)
+    for k in reversed(range(len(grid) - 1)):
+        # Now `expected` becomes E[min(T, horizon) | T > grid[k]].
+        expected = grid[k + 1] + np.exp(-dying.at(k + 1)) * (expected - grid[k + 1])
+        total = total - leaving.at(k + 1)
+        within = (grid[k] < marks) & (marks <= grid[k + 1])
+        uncensored[:, within] = np.exp(-np.minimum(total, limit))[:, None]
+        weight = np.exp(np.minimum(total, limit) - np.minimum(total - leaving.at(k), limit))
+        stayed = np.where(step > k, weight * (outcome - expected), 0)
+        outcome = np.where(step - ~lost >= k, expected + stayed, outcome)
+    return outcome, uncensored
+
+
+def _quantiles(times: np.ndarray) -> np.ndarray:
+    if len(distinct := np.unique(times)) <= GRID:
+        return distinct
+    return np.quantile(times, (np.arange(GRID) + 0.5) / GRID, method="inverted_cdf")
+
+
+def _hazard(
+    study: Study, last: np.ndarray, happened: np.ndarray, steps: int, seed: int, runner: Runner
+) -> Hazard:
+    """`last` is the last step at which each row is at risk, and -1 if it never is."""
+    count = np.bincount(last[happened], minlength=steps)
+    periods = int(np.clip(count.sum() // EVENTS_A_PERIOD, 1, PERIODS))
+    period = np.minimum((np.cumsum(count) - count) * periods // max(count.sum(), 1), periods - 1)
+    flat = Hazard(study.arm, np.empty(0), np.ones((len(study), periods)), period)
+    flat = _with_baseline(flat, last, happened, len(study.arms))
+    if count.sum() < EVENTS_A_PERIOD / 2 or len(np.unique(study.fold[happened])) < 3:
+        return flat
+    relative = _relative_hazards(study, flat, last, happened, seed, runner)
+    return _with_baseline(replace(flat, relative=relative), last, happened, len(study.arms))
+
+
+def _with_baseline(hazard: Hazard, last: np.ndarray, happened: np.ndarray, arms: int) -> Hazard:
+    """Breslow's estimate in each arm. With equal relative hazards it gives Kaplan and Meier's."""
+    steps = len(hazard.period)
+
+    def by_step(values: np.ndarray) -> np.ndarray:
+        cell = hazard.arm * (steps + 1) + last + 1
+        return np.bincount(cell, values, arms * (steps + 1)).reshape(arms, -1)[:, 1:]
+
+    def at_risk(values: np.ndarray) -> np.ndarray:
+        return np.cumsum(by_step(values)[:, ::-1], axis=1)[:, ::-1].clip(1e-12)
+
+    rows = at_risk(np.ones(len(last)))
+    relative = np.choose(hazard.period, [at_risk(each) for each in hazard.relative.T])
+    chance = (by_step(happened) / rows).clip(max=1 - 1e-6)
+    return replace(hazard, baseline=-np.log1p(-chance) * rows / relative)
+
+
+def _relative_hazards(
+    study: Study, flat: Hazard, last: np.ndarray, happened: np.ndarray, seed: int, runner: Runner
+) -> np.ndarray:
+    """Cross-fit a Poisson regression on rows by period, with time in units of expected events."""
+    periods = np.arange(flat.relative.shape[1])
+    increments = -np.expm1(-flat.baseline)[:, :, None] * (flat.period[:, None] == periods)
+    exposure = (np.cumsum(increments, axis=1)[study.arm, last] * (last >= 0)[:, None]).T.ravel()
+    events = (happened & (flat.period[last] == periods[:, None])).ravel()
+    x, blocks = _design(study, len(periods))
+    fold, used = np.tile(study.fold, len(periods)), exposure > 0
+    exposure = exposure.clip(0.05 * exposure[used].mean())  # keeps the rates' tail short
+    problem = Problem(x, events / exposure, exposure / exposure[used].mean(), fold, "count", blocks)
+    relative = out_of_fold(cross_fit(None, problem.take(used), seed, runner), x, fold)
+    return relative.reshape(len(periods), -1).T.clip(1e-3, 1e3)
+
+
+def _design(study: Study, periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """The covariates, their products with the arms, and the arm and period; with ridge blocks."""
+    features = Features.learn(
+        replace(study, treatment=(study.arm > 0) * 1.0, propensity=np.zeros(len(study)))
+    )
+    (x, blocks), plain = features.dense_with_blocks(study.x), features.plain(study.x)
+    arms = study.arm[:, None] == study.arms[1:]
+    plain = Scaler.learn(plain, study.mass).apply(plain)
+    products = [plain * (flag - flag.mean())[:, None] for flag in arms.T]
+    x = np.hstack([x, *products, arms], dtype=np.float32)
+    sizes = [plain.shape[1] * len(products), len(products) + 1]
+    blocks = np.r_[blocks, np.repeat(blocks.max() + np.array([1, 2]), sizes)]
+    period = np.repeat(np.arange(periods, dtype=np.float32), len(study))
+    return np.column_stack([np.tile(x, (periods, 1)), period]), np.unique(
+        blocks, return_inverse=True
+    )[1]

@@ -1,0 +1,58 @@
+"""A dose as the treatment: its expected value, and the ways that learners of two arms see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cre_bayes.data.study import Study
+from cre_bayes.learners.features import Features
+from cre_bayes.learners.fitted import Fitted
+from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.parallel import Runner
+
+
+@dataclass(frozen=True)
+class DoseScale:
+    """Sends the mean dose, less and plus a standard deviation, to 0 and 1, like two equal arms."""
+
+    low: float
+    step: float
+
+    @classmethod
+    def of(cls, study: Study) -> "DoseScale":
+        mean = np.average(study.treatment, weights=study.count)
+        deviation = np.sqrt(np.average((study.treatment - mean) ** 2, weights=study.count)) or 1.0
+        return cls(mean - deviation, 2 * deviation)
+
+    def __call__(self, doses: np.ndarray) -> np.ndarray:
+        return (doses - self.low) / self.step
+
+    def rescaled(self, study: Study) -> Study:
+        return replace(study, treatment=self(study.treatment))
+
+
+def expected_doses(study: Study, estimator: Any, seed: int, runner: Runner) -> np.ndarray:
+    """Return each cell's cross-fitted expected dose, given its covariates."""
+    x, blocks = Features.learn(study).dense_with_blocks(study.x)
+    problem = Problem(x, study.treatment, study.mass, study.fold, "continuous", blocks)
+    return out_of_fold(cross_fit(estimator, problem, seed, runner), x, study.fold)
+
+
+def slopes_from_two_arms(
+    fit: Callable[[Study, np.ndarray], Fitted], study: Study, expected: np.ndarray
+) -> Fitted:
+    """Compare the rows that got a higher dose than expected with those that got a lower one.
+
+    That gives rough slopes. The scores correct them, with each row's own dose.
+    """
+    surplus = study.treatment - expected
+    high = surplus > np.median(surplus)
+    high = high if high.any() else surplus == surplus.max()
+    low_mean, high_mean = (np.average(surplus[s], weights=study.mass[s]) for s in (~high, high))
+    about = replace(study.about, roles=replace(study.about.roles, continuous=False))
+    arms = fit(replace(study, about=about, treatment=high * 1.0), np.full(len(study), high.mean()))
+    step = high_mean - low_mean
+    residual = arms.residual + arms.effect * (high - (surplus - low_mean) / step)
+    return Fitted(arms.effect / step, residual, arms.pseudo_outcome / step)

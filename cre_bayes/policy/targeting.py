@@ -1,0 +1,77 @@
+"""How well a ranking finds those who benefit: the TOC and Qini curves, and their areas.
+
+The areas are rank-weighted average treatment effects (RATE; Yadlowsky, Fleming, Shah, Brunskill and
+Wager 2025). Tied rows are taken in a random order, which is to say averaged.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.special import xlogy
+
+from cre_bayes.inference.bootstrap import membership, weigher
+from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.sandwich import Scores, degrees_of_freedom
+from cre_bayes.learners.fitted import batches
+
+SHARES = np.arange(1, 21) / 20  # of the population, best first, at which the curves are given
+GROUPS, REPLICATES = 2_000, 1_000
+
+
+@dataclass(frozen=True)
+class Ranking:
+    toc: Estimates  # the mean benefit in each top share, less that of everyone
+    qini: Estimates  # the gain per person from treating each top share
+    areas: Estimates  # AUTOC, then Qini
+    quintiles: Estimates  # the mean benefit, best first
+
+
+def evaluate_ranking(scores: Scores, priority: np.ndarray, seed: int) -> Ranking:
+    """The priorities must not have seen these rows' outcomes."""
+    rng, members = np.random.default_rng(seed), membership(_rank_groups(priority))
+    weights = weigher(scores.count, scores.cluster)
+    draws: list[tuple[np.ndarray, ...]] = []
+    spread = np.sqrt(members @ scores.within) * (scores.cluster is None)
+    for batch in batches(np.arange(REPLICATES), len(priority)):
+        weight = weights(rng, len(batch))
+        sizes, totals = ((members @ (weight * each).T).T for each in (scores.weight, scores.total))
+        draws += map(_statistics, sizes, totals + spread * rng.standard_normal(totals.shape))
+    values, freedom = (
+        _statistics(members @ scores.weight, members @ scores.total),
+        degrees_of_freedom(scores),
+    )
+    stretch = np.ones((REPLICATES, 1))
+    if np.isfinite(freedom):  # as for every interval by cluster: CR3's spread, and t tails
+        stretch = (
+            (freedom + 2)
+            / freedom
+            / np.sqrt(stats.chi2.rvs(freedom, size=stretch.shape, random_state=rng) / freedom)
+        )
+    found = []
+    for value, own in zip(values, map(np.array, zip(*draws, strict=True)), strict=True):
+        deviations = (own - own.mean(axis=0)) * stretch
+        found.append(
+            Estimates(value, np.cov(deviations.T), np.full(len(value), np.inf), value + deviations)
+        )
+    return Ranking(*found)
+
+
+def _rank_groups(priority: np.ndarray) -> np.ndarray:
+    """Number the cells from the highest priority down, in at most GROUPS groups."""
+    ranks = stats.rankdata(-priority, "min") - 1
+    return np.unique(ranks * GROUPS // len(ranks), return_inverse=True)[1]
+
+
+def _statistics(sizes: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, ...]:
+    filled = sizes > 0
+    reached = np.r_[0, np.cumsum(sizes[filled])] / sizes.sum()
+    gained = np.r_[0, np.cumsum(totals[filled])] / sizes.sum()
+    qini, means = np.interp(SHARES, reached, gained), totals[filled] / sizes[filled]
+    # Each area weighs the benefit at rank u by the derivative of one of these.
+    integrals = -xlogy(reached, reached), reached * (1 - reached) / 2
+    areas = np.diff(integrals, axis=1) @ means
+    quintiles = 5 * np.diff(np.interp(np.linspace(0, 1, 6), reached, gained))
+    # Rounding error is no evidence, where the ranking is flat and all three are 0.
+    toc = (qini / SHARES - gained[-1]) * (len(means) > 1) * (SHARES < 1)
+    return toc, qini, areas * (len(means) > 1), quintiles

@@ -1,0 +1,55 @@
+"""Numbers and tables as text, with the digits that their errors support."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+IN_EFFECT_UNITS = ("inside", "outside", "estimate", "std_error", "lower", "upper")
+
+
+def number(value: float, error: float) -> str:
+    """To the second significant digit of its standard error."""
+    if np.isnan(value):
+        return ""
+    error = max(error, 1e-6 * abs(value)) or 1.0
+    if not np.isfinite(error):
+        return f"{value:.3g}"
+    places = 1 - math.floor(math.log10(error))
+    return f"{value:,.{max(places, 0)}f}" if places <= 8 else f"{value:.2e}"
+
+
+def p_number(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def with_interval(row: pd.Series, prefix: str = "") -> str:
+    value, lower, upper = (number(row[k], row["std_error"]) for k in ("estimate", "lower", "upper"))
+    return f"{value} ({prefix}{lower} to {upper})"
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of estimates as text."""
+    errors = table["std_error"] if "std_error" in table else (table["upper"] - table["lower"]) / 4
+    scale = errors[errors > 0].min() if (errors > 0).any() else 1.0
+    formats = {
+        **dict.fromkeys(IN_EFFECT_UNITS, lambda value: number(value, scale)),
+        **dict.fromkeys(["expected_control", "expected_treated"], "{:,.4g}".format),
+        **dict.fromkeys(["share", "stability"], "{:.2f}".format),
+        **dict.fromkeys(["rule", "arm"], str),
+        "p_value": p_number,
+    }
+    cells = {
+        name: ["" if pd.isna(v) else formats.get(name, "{:,}".format)(v) for v in table[name]]
+        for name in table
+    }
+    return pd.DataFrame(cells, table.index)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        return table.to_string()

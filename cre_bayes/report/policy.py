@@ -1,0 +1,139 @@
+"""A policy as tables, sentences and checks."""
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
+from cre_bayes.inference.estimates import check_interval
+from cre_bayes.policy.targeting import SHARES, Ranking
+from cre_bayes.report import text, verdicts
+from cre_bayes.report.numbers import formatted, p_text, with_interval
+
+GAINS = ["over nobody", "over everyone"]
+
+
+def summary(found: PolicyFindings, interval: str, level: float) -> pd.DataFrame:
+    columns = found.gains.columns(interval, level) | {"share": found.changed, "stability": np.nan}
+    return pd.DataFrame(columns, GAINS)
+
+
+def chance_positive(found: PolicyFindings) -> pd.Series:
+    return pd.Series((found.gains.draws > 0).mean(axis=0), GAINS, name="chance_positive")
+
+
+def assignments(found: PolicyFindings) -> pd.DataFrame:
+    policy = found.assignment
+    index = [*map(str, policy.rules), "otherwise" if policy.rules else "everyone"]
+    names = np.array(found.levels or ["control", "treated"], object)
+    return pd.DataFrame(
+        {"arm": names[[*policy.arms, policy.otherwise]], "share": found.shares}, index
+    )
+
+
+def targeting(found: ArmFindings, level: float) -> list[pd.DataFrame]:
+    """Return the curves, their areas and the quintiles, each indexed first by ranking."""
+    check_interval("sandwich", level)
+    both = zip(*(_ranking(each, level) for each in (found.learner, found.rules)), strict=True)
+    return [pd.concat(each, keys=["learner", "rules"], names=["ranking"]) for each in both]
+
+
+def _ranking(ranking: Ranking, level: float) -> list[pd.DataFrame]:
+    curves: dict[str, np.ndarray] = {}
+    for name, curve in (("toc", ranking.toc), ("qini", ranking.qini)):
+        lower, upper = curve.simultaneous(level)
+        curves |= {name: curve.value, f"{name}_lower": lower, f"{name}_upper": upper}
+    return [
+        pd.DataFrame(curves, pd.Index(SHARES, name="share")),
+        pd.DataFrame(
+            ranking.areas.columns("sandwich", level), pd.Index(["AUTOC", "Qini"], name="area")
+        ),
+        pd.DataFrame(
+            ranking.quintiles.columns("sandwich", level), pd.RangeIndex(1, 6, name="quintile")
+        ),
+    ]
+
+
+def title(found: PolicyFindings) -> str:
+    roles, aim = found.about.roles, "raise" if found.settings["maximize"] else "lower"
+    return f"Whom to treat with {roles.treatment}, to {aim} {roles.outcome}"
+
+
+def unit(found: PolicyFindings) -> str:
+    """What a gain is measured in."""
+    roles = found.about.roles
+    per = "person" if roles.exposure is None else f"unit of {roles.exposure}"
+    until = f" up to {roles.horizon:g}" if found.about.censored else ""
+    avoided = "" if found.settings["maximize"] else " avoided"
+    return f"{roles.outcome}{until}{avoided} per {per}{', net of cost' * _has_cost(found)}"
+
+
+def sentences(found: PolicyFindings) -> list[str]:
+    policy, table = found.assignment, summary(found, "posterior", 0.95)
+    lines = [
+        f"{_action(found, arm)} those with {rule} ({share:.0%} of the population)."
+        for rule, arm, share in zip(policy.rules, policy.arms, found.shares, strict=False)
+    ]
+    if lines:
+        lines.append("Treat nobody else.")
+    else:
+        blanket = (
+            f"{_action(found, policy.otherwise)} everyone" if policy.otherwise else "Treat nobody"
+        )
+        lines.append(f"{blanket}: no rule did clearly better on the discovery half.")
+    others = ["treating nobody", "treating everyone"]
+    if len(found.levels) > 2:
+        others[1] += f" with {found.levels[found.blanket]}, the best single arm"
+    lines.append(f"Gains are measured on the inference half, in {unit(found)}.")
+    for other, (_, row), chance in zip(
+        others, table.iterrows(), chance_positive(found), strict=True
+    ):
+        if row["share"] > 0:
+            odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+            lines.append(
+                f"Over {other}, the policy gains {with_interval(row, '95% interval ')}. The "
+                f"posterior chance that this is positive is {odds}."
+            )
+    return lines
+
+
+def design(found: PolicyFindings) -> list[str]:
+    lines, budget = text.design(found), found.settings["budget"]
+    if _has_cost(found):
+        lines.append(f"The cost of a treatment is {found.about.roles.cost}.")
+    if budget is not None:
+        lines.append(f"At most {budget:.1%} may be treated.".replace(".0%", "%"))
+    return lines
+
+
+def checks(found: PolicyFindings) -> list[verdicts.Verdict]:
+    answer = "shows" if found.p_value < 0.05 else "does not show"
+    detail = f"The discovery half {answer} that the benefit varies ({p_text(found.p_value)})."
+    listed = [verdicts.Verdict("Heterogeneity", verdicts.NOTE, detail), verdicts.convergence(found)]
+    for i, arm in enumerate(found.arms, 1):
+        name = f" ({found.levels[i]})" if len(found.arms) > 1 else ""
+        own = verdicts.comparability(arm.overlap, arm.follow_up, found.about.roles)
+        listed += [each._replace(check=each.check + name) for each in own]
+    return [*listed, *verdicts.cautions(found)]
+
+
+def methods(found: PolicyFindings) -> str:
+    return (
+        f"We used cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
+        "An exact search over policy trees of up to two conditions' depth (Athey and Wager 2021) "
+        "chose the policy on the discovery half. Its gains are means of doubly robust scores on "
+        "the inference half, with intervals from a Bayesian bootstrap. Targeting is summarised by "
+        f"rank-weighted average treatment effects (Yadlowsky and others 2025). {text.ASSUMPTIONS}"
+    )
+
+
+def printout(found: PolicyFindings) -> str:
+    table = formatted(summary(found, "posterior", 0.95).drop(columns="stability"))
+    return text.layout(title(found), design(found), sentences(found), [("", table)], checks(found))
+
+
+def _action(found: PolicyFindings, arm: int) -> str:
+    return f"Give {found.levels[arm]} to" if len(found.levels) > 2 else "Treat"
+
+
+def _has_cost(found: PolicyFindings) -> bool:
+    return "cost" in found.about.roles.special or found.about.roles.cost != 0
