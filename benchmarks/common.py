@@ -105,11 +105,14 @@ def learning_once():
     """
 
     def once(step):
-        done = []
+        done = {}
 
         def remembered(*arguments):
-            done[:] = done or [step(*arguments)]
-            return done[0]
+            studies = (getattr(each, "study", each) for each in arguments)
+            arm = next(each.about.treated for each in studies if hasattr(each, "about"))
+            if arm not in done:
+                done[arm] = step(*arguments)
+            return done[arm]
 
         return remembered
 

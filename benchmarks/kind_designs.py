@@ -42,7 +42,7 @@ def ratio(rng, rows, shape):
 
 
 def survival(rng, rows, shape):
-    """Weibull times. Censoring depends on the arm and on the prognosis, and takes 40% of the rows."""
+    """Weibull times. Censoring depends on the arm and the prognosis, and takes 42% of the rows."""
     x = _covariates(rng, rows)
     z, control = _assigned(rng, x), 5 + 1.2 * _prognosis(x)
     treated = control + 0.5 + 2.2 * _variation(x, shape)
@@ -56,7 +56,8 @@ def survival(rng, rows, shape):
 
 def arms(rng, rows, shape):
     """The second treatment has the first one's variation, reversed."""
-    x, variation = (x := _covariates(rng, rows)), _variation(x, shape)
+    x = _covariates(rng, rows)
+    variation = _variation(x, shape)
     chances = softmax(
         np.column_stack([0 * x.x5, 0.9 * x.x5 - 0.5 * x.x7, x.x1 - 0.6 * x.x5 - 0.5]), axis=1
     )

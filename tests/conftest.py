@@ -41,7 +41,8 @@ def shared():
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    monkeypatch.setattr("cre_bayes.ensemble.analyse", lambda *_: pytest.fail("the analysis began"))
+    for step in ("analyse", "analyse_policy", "compare_arms"):
+        monkeypatch.setattr(f"cre_bayes.ensemble.{step}", lambda *_: pytest.fail("sampling began"))
 
 
 @pytest.fixture(autouse=True)

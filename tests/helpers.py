@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 
 import cre_bayes as cb
 
@@ -25,6 +26,18 @@ def texts(rules):
 
 def near(row, truth, errors=3.5):
     return abs(row["estimate"] - truth) < errors * row["std_error"]
+
+
+def covariates(rows, seed=0):
+    """Two flags and two numbers, with the generator that drew them."""
+    rng = np.random.default_rng(seed)
+    flags = {name: rng.integers(0, 2, rows) for name in "ab"}
+    return pd.DataFrame(flags | {name: rng.uniform(-1, 1, rows) for name in "uv"}), rng
+
+
+def reloaded(result, folder):
+    result.save(folder / "saved.cre")
+    return cb.load(folder / "saved.cre")
 
 
 def trial(x, effect, seed=0, noise=1.0):

@@ -103,6 +103,20 @@ def test_files_of_commit_2090be8_show_what_that_release_showed(name, tmp_path):
         assert shown == (FIXTURES / f"version-1-{name}.txt").read_text(encoding="utf-8")
 
 
+def test_a_version_2_file_shows_what_it_showed(tmp_path):
+    loaded = cb.load(FIXTURES / "version-2.cre")
+    tables = loaded.summary("sandwich", pruned=False), loaded.subgroups()
+    shown = f"{loaded}\n" + "".join(table.to_csv(float_format="%.6g") for table in tables)
+    assert shown == (FIXTURES / "version-2.txt").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("version", ["1-private", "2"])
+def test_old_files_draw_the_journal_figure(version):
+    loaded = cb.load(FIXTURES / f"version-{version}.cre")
+    shown = {each.get_text().replace("\n", " ") for each in loaded.plot().texts}
+    assert {str(rule) for rule in loaded.rules} <= shown
+
+
 def test_the_schema_saves_every_field_of_every_record():
     for record, (kind, _) in schema.RECORDS.items():
         assert set(schema.attributes(record).values()) == {field.name for field in fields(kind)}

@@ -1,6 +1,7 @@
 """Choosing a policy on the discovery half: the simplest that no other clearly beats."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from cre_bayes.inference.sandwich import Scores, regress, standard_errors
 from cre_bayes.policy.search import Assignment, Stakes, best_policies
 from cre_bayes.rules.rule import Columns
 
-CLEAR = 1.645  # standard errors by which a policy must beat a simpler one: one-sided, at 5%
+CLEAR = 1.645  # standard errors: one-sided, at 5%
 # The search goes mostly by the learner's effects, which have little noise. This much of the doubly
 # robust correction guards against what the learner has missed.
-CORRECTION = 0.25
+CORRECTION = 0.4
+MARGIN = 0.5  # standard errors of reward by which a policy must beat a simpler one
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,14 @@ class Benefits:
         fit = regress(replace(self.scores, total=total, within=within), np.ones((len(arms), 1)))
         return fit.coefficients[0], standard_errors(fit.hc3)[0]
 
+    @cached_property
+    def reward(self) -> np.ndarray:
+        predicted = self.scores.weight[:, None] * self.predicted
+        return predicted + CORRECTION * (self.total - predicted)
+
     def clearly_beats(self, arms: np.ndarray, other: np.ndarray) -> bool:
-        gain, error = self.gain(arms, other)
-        return gain > CLEAR * error
+        gain = (contrast(arms, other, self.total.shape[1]) * self.reward).sum()
+        return gain > MARGIN * self.gain(arms, other)[1] * self.scores.weight.sum()
 
     @property
     def best_arm(self) -> int:
@@ -57,14 +64,11 @@ def choose(
 ) -> Assignment:
     """`varies` says whether a test found that the benefits differ among people."""
     cells, weight, best = len(share), benefits.scores.weight, benefits.best_arm
-    everyone, nobody = np.full(cells, best), np.zeros(cells, int)
-    worthwhile = benefits.total[:, best - 1].sum() > 0
-    options = [Assignment([], [], best if worthwhile and budget >= 1 else 0)]
+    gain, error = benefits.gain(np.full(cells, best), np.zeros(cells, int))
+    options = [Assignment([], [], best if gain > 0 and budget >= 1 else 0)]
     # If all would benefit alike but only some may be treated, any group is better than none.
-    if varies or (budget < 1 and benefits.clearly_beats(everyone, nobody)):
-        reward = (1 - CORRECTION) * weight[:, None] * benefits.predicted
-        reward += CORRECTION * benefits.total
-        stakes = Stakes(reward, share, benefits.scores.count * (weight > 0))
+    if varies or (budget < 1 and gain > CLEAR * error):
+        stakes = Stakes(benefits.reward, share, benefits.scores.count * (weight > 0))
         options += best_policies(columns, stakes, depth, min_rows, budget)
     given = [option.of(columns, cells) for option in options]
     return next(

@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import softmax
+from sklearn.dummy import DummyRegressor
+
+import cre_bayes as cb
+from cre_bayes.cli import main
+from tests.helpers import ROLES, covariates, fit, model, near, quick_bcf, reloaded, texts, trial
+
+X, RNG = covariates(3_000)
+CHANCES = softmax(np.column_stack([0 * X["u"], 1.2 * X["a"] - 0.6, X["u"] - X["a"]]), axis=1)
+ARM = (RNG.random((len(X), 1)) > CHANCES.cumsum(axis=1)).sum(axis=1)
+EFFECTS = {"drug": 2.0 * X["a"], "talk": 1.0 + 0 * X["a"]}
+DATA = X.assign(
+    z=np.array(["none", *EFFECTS])[ARM],
+    y=RNG.normal(X["u"] + np.choose(ARM, [0 * X["a"], *EFFECTS.values()])),
+)
+ARMS = ROLES | {"control": "none"}
+
+
+@pytest.mark.parametrize("learner", ["t", "aipw", "x", quick_bcf()], ids=str)
+def test_every_arm_is_compared_for_the_whole_population(learner):
+    results = model(learner).fit_arms(DATA, **ARMS)
+    assert [texts(each.rules) for each in results.values()] == [["a = 1"], []]
+    for arm, effect in EFFECTS.items():
+        assert near(results.summary().loc[(arm, "ATE")], effect.mean())
+    assert results["drug"].summary().loc["a = 1", "share"] == pytest.approx(X["a"].mean())
+    assert results["drug"].settings["significance"] == 0.025
+
+
+def test_known_chances_are_enough_without_an_outcome_model():
+    data = DATA.assign(p=CHANCES[:, 1], q=CHANCES[:, 2])
+    useless = cb.TLearner(DummyRegressor(strategy="constant", constant=0))
+    results = model(useless).fit_arms(data, **ARMS, propensity={"drug": "p", "talk": "q"})
+    for arm, chance in zip(EFFECTS, CHANCES.T[1:], strict=True):
+        weighted = data["y"] * ((data["z"] == arm) / chance - (ARM == 0) / CHANCES[:, 0])
+        row = results[arm].summary("sandwich").loc["ATE"]
+        assert [row["estimate"], row["std_error"]] == pytest.approx(
+            [weighted.mean(), weighted.sem()], rel=1e-3
+        )
+
+
+@pytest.mark.parametrize("roles", [{}, {"propensity": 0.5}])
+def test_two_arms_give_exactly_what_fit_does(roles):
+    data = trial(X, 2.0 * X["a"])
+    results = model().fit_arms(data, **ROLES, control=0, **roles)
+    pd.testing.assert_frame_equal(results[1].summary(), fit(data, **roles).summary())
+
+
+def test_they_plot_report_and_save_together(tmp_path):
+    data = DATA.assign(site=X.index // 30)
+    results = model(quick_bcf()).fit_arms(data, **ARMS, cluster="site", subgroups=["b = 1"])
+    loaded = reloaded(results, tmp_path)
+    assert str(loaded) == str(results)
+    assert {"z = drug", "z = talk", "a = 1"} <= {each.get_text() for each in loaded.plot().texts}
+    loaded.report(tmp_path / "arms.html")
+    assert "talk against none" in (tmp_path / "arms.html").read_text(encoding="utf-8")
+    with pytest.raises(ValueError, match="for two arms"):
+        loaded["drug"].sensitivity()
+
+
+def test_survival_and_ratios_take_several_arms():
+    times = DATA.assign(y=RNG.exponential(1.0 + (ARM == 2)), lost=RNG.exponential(3, len(X)))
+    times = times.assign(died=times["y"] < times["lost"], y=times[["y", "lost"]].min(axis=1))
+    found = model(quick_bcf()).fit_arms(times.drop(columns="lost"), **ARMS, event="died", horizon=1)
+    assert near(found.summary().loc[("talk", "ATE")], np.expm1(-1) - 2 * np.expm1(-0.5))
+    risks = DATA.assign(y=RNG.binomial(1, 0.2 * (1 + (ARM == 2))))
+    row = model().fit_arms(risks, **ARMS, scale="ratio").summary().loc[("talk", "ATE")]
+    assert abs(np.log(row["estimate"] / 2)) < 3.5 * row["std_error"]
+
+
+def test_a_policy_picks_an_arm_for_each_person(tmp_path):
+    policy = model().fit_policy(DATA, **ARMS, cost={"drug": 0.5, "talk": 0.2})
+    policy = reloaded(policy, tmp_path)
+    assert policy.predict(X).tolist() == np.where(X["a"], "drug", "talk").tolist()
+    assert near(policy.summary().loc["over nobody"], np.where(X["a"], 1.5, 0.8).mean())
+    assert near(policy.summary().loc["over everyone"], 0.7 * X["a"].mean())
+    np.testing.assert_allclose(
+        policy.summary()["std_error"], policy.summary("sandwich")["std_error"], rtol=0.1
+    )
+    assert policy.targeting(arm="drug").areas.loc[("learner", "Qini"), "p_value"] < 0.001
+
+
+def test_the_command_line_takes_a_control(tmp_path, capsys):
+    DATA.to_csv(tmp_path / "arms.csv", index=False)
+    command = [
+        "fit",
+        str(tmp_path / "arms.csv"),
+        "--outcome",
+        "y",
+        "--treatment",
+        "z",
+        "--learner",
+        "t",
+    ]
+    assert main(command) == 2
+    assert "--control" in capsys.readouterr().err
+    assert main([*command, "--control", "none", "--chances", "drug=0.3", "talk=0.3"]) == 0
+    assert "=== z = talk ===" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("roles", "message"),
+    [
+        ({"control": "placebo"}, "no level 'placebo'"),
+        ({"propensity": 0.5}, "add up to 1"),
+        ({"propensity": "v"}, "'v'"),
+        ({"propensity": {"drug": 0.3}}, "an entry for each of 'drug', 'talk'"),
+        ({"propensity": {"none": 0.1, "drug": 0.3, "talk": 0.3}}, "add up to 1"),
+        ({"target": "att"}, "same population"),
+        ({"treatment": "u"}, "continuous=True"),
+    ],
+)
+def test_bad_input_is_refused_before_sampling(no_sampling, roles, message):
+    with pytest.raises(ValueError, match=message):
+        model().fit_arms(
+            DATA.assign(z=DATA["z"] if "treatment" not in roles else 0), **ARMS | roles
+        )
+
+
+def test_fit_refuses_and_names_fit_arms(no_sampling):
+    with pytest.raises(cb.DataError, match="fit_arms"):
+        fit(DATA)

@@ -1,0 +1,159 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import cre_bayes as cb
+from cre_bayes.cli import main
+from tests.helpers import ROLES, covariates, model, near, quick_bcf, reloaded, texts, trial
+
+X = covariates(2_000)[0]
+EFFECT = 0.2 + 1.6 * X["a"] * (1 - X["b"])
+DATA = trial(X, EFFECT)
+
+
+def fit_policy(data=DATA, learner="t", settings=None, **roles):
+    return model(learner, **settings or {}).fit_policy(data, **ROLES | {"propensity": 0.5} | roles)
+
+
+@pytest.fixture(scope="module")
+def policy():
+    return fit_policy(learner=quick_bcf(), cost=1)
+
+
+def test_it_finds_the_best_policy_and_its_true_gains(policy):
+    assert texts(policy.rules) == ["a = 1 & b = 0"]
+    treat, table = policy.predict(DATA), policy.summary()
+    assert treat.dtype == bool
+    assert near(table.loc["over nobody"], ((EFFECT - 1) * treat).mean())
+    assert near(table.loc["over everyone"], ((1 - EFFECT) * ~treat).mean())
+    assert (policy.chance_positive > 0.99).all()
+    np.testing.assert_allclose(
+        table["std_error"], policy.summary("sandwich")["std_error"], rtol=0.15
+    )
+
+
+def test_the_gain_is_the_mean_of_the_held_out_scores():
+    policy = fit_policy(cost=1)
+    result = model().fit(DATA, **ROLES, propensity=0.5)
+    scores = result.scores().query("half == 'inference'")["weighted_score"]
+    gains = (scores - 1) * policy.predict(DATA)[scores.index]
+    row = policy.summary("sandwich").loc["over nobody"]
+    assert row["estimate"] == pytest.approx(gains.mean())
+    assert row["std_error"] == pytest.approx(gains.sem(), rel=2e-3)
+    assert list(row.index) == list(result.summary().columns)
+
+
+@pytest.mark.parametrize("learner", ["t", quick_bcf()], ids=["t", "bcf"])
+def test_the_inference_halfs_outcomes_have_no_say_in_the_policy(learner):
+    held = model().fit(DATA, **ROLES).scores()["half"] == "inference"
+    other = DATA.assign(y=DATA["y"].mask(held, -5 * DATA["y"]))
+    found = [fit_policy(each, learner, cost=0.3, propensity=None) for each in (DATA, other)]
+    assert found[0].rules == found[1].rules
+    assert found[0]._found.p_value == found[1]._found.p_value
+
+
+@pytest.mark.parametrize(("cost", "treated"), [(0, True), (1, False)])
+def test_a_constant_effect_gives_a_blanket_policy(cost, treated):
+    policy = fit_policy(trial(X, np.full(len(X), 0.5)), cost=cost)
+    assert policy.rules == []
+    assert (policy.predict(X) == treated).all()
+    same = policy.summary().loc["over everyone" if treated else "over nobody"]
+    assert same[["estimate", "lower", "upper", "p_value"]].tolist() == [0, 0, 0, 1]
+    assert ("Treat everyone" if treated else "Treat nobody") in str(policy)
+
+
+@pytest.mark.parametrize("budget", [0, 0.1, 0.4])
+def test_a_budget_is_kept_and_spent_on_those_who_gain_most(budget):
+    treat = fit_policy(trial(X, 1.5 + 2 * X["u"]), budget=budget).predict(X)
+    assert 0.7 * budget <= treat.mean() <= budget
+    assert not budget or X["u"][treat].mean() > 0.4
+
+
+def test_minimising_mirrors_maximising():
+    flipped = fit_policy(DATA.assign(y=-DATA["y"]), cost=1, maximize=False)
+    pd.testing.assert_frame_equal(
+        flipped.summary("sandwich"), fit_policy(cost=1).summary("sandwich"), atol=0.01
+    )
+
+
+def test_a_cost_column_and_modifiers_shape_the_policy():
+    data = trial(X, np.ones(len(X))).assign(price=2.0 * X["b"])
+    assert texts(fit_policy(data, cost="price").rules) == ["b = 0"]
+    assert {v for rule in fit_policy(cost=0.5, modifiers=["a"]).rules for v in rule.variables} == {
+        "a"
+    }
+
+
+def test_clusters_weights_and_gaps_work_together():
+    data = DATA.assign(site=X.index // 20, w=1.0 + X["b"], a=X["u"].where(X["a"] == 0))
+    policy = fit_policy(data, quick_bcf(), cost=1, cluster="site", weights="w", propensity=None)
+    assert texts(policy.rules) == ["a is missing & b = 0"]
+    truth = np.average((EFFECT - 1) * policy.predict(data), weights=data["w"])
+    assert near(policy.summary().loc["over nobody"], truth)
+
+
+def test_cells_and_ones_own_scores_give_the_same_policy():
+    flags = DATA.drop(columns=["u", "v"]).assign(own=4 * (DATA["z"] - 0.5) * DATA["y"])
+    cells = fit_policy(flags.drop(columns="own"), settings={"collapse": True}, cost=1)
+    rows = fit_policy(flags.drop(columns="own"), cost=1)
+    own = fit_policy(flags, cost=1, pseudo_outcome="own")
+    assert cells.rules == rows.rules == own.rules != []
+    for kind in ("posterior", "sandwich"):
+        np.testing.assert_allclose(
+            cells.summary(kind)["std_error"], rows.summary(kind)["std_error"], rtol=0.1
+        )
+
+
+def test_targeting_ranks_the_true_benefit(policy):
+    targeting = policy.targeting()
+    assert (targeting.areas["p_value"] < 0.001).all()
+    for ranking in ("learner", "rules"):
+        assert near(targeting.quintiles.loc[(ranking, 1)], 0.8)
+        assert near(targeting.quintiles.loc[(ranking, 5)], -0.8)
+    curves = targeting.curves
+    assert curves["toc"].between(curves["toc_lower"], curves["toc_upper"]).all()
+
+
+def test_it_plots_reports_saves_and_loads(policy, tmp_path):
+    loaded = reloaded(policy, tmp_path)
+    assert (str(loaded), loaded._repr_html_()) == (str(policy), policy._repr_html_())
+    assert loaded.predict(DATA).equals(policy.predict(DATA))
+    assert loaded.targeting().curves.equals(policy.targeting().curves)
+    assert len(loaded.diagnostics()) == 4
+    loaded.report(tmp_path / "policy.html")
+    assert (tmp_path / "policy.html").read_text(encoding="utf-8").count("<img") == 4
+    assert "a = 1 & b = 0" in loaded.plot().get_title("left")
+
+
+def test_the_command_line_gives_the_same(tmp_path, capsys):
+    DATA.to_csv(tmp_path / "trial.csv", index=False)
+    flags = f"--outcome y --treatment z --propensity 0.5 --cost 1 --learner t --seed 0 --save {tmp_path}/p.cre"
+    assert main(["policy", str(tmp_path / "trial.csv"), *flags.split()]) == 0
+    assert "Treat those with a = 1 & b = 0" in capsys.readouterr().out
+    np.testing.assert_allclose(cb.load(tmp_path / "p.cre").summary(), fit_policy(cost=1).summary())
+
+
+@pytest.mark.parametrize(
+    ("roles", "message"),
+    [
+        ({"cost": "price"}, "1 in the cost column 'price'"),
+        ({"cost": np.nan}, "finite"),
+        ({"cost": {1: 2.0}}, "control"),
+        ({"budget": 1.5}, "budget must be a number from 0 to 1"),
+        ({"target": "att"}, "averaged over everyone"),
+        ({"scale": "ratio"}, "differences"),
+        ({"continuous": True, "propensity": None}, "among arms"),
+    ],
+)
+def test_bad_input_is_refused_before_sampling(no_sampling, roles, message):
+    with pytest.raises(ValueError, match=message):
+        fit_policy(DATA.assign(price=X["u"].mask(X.index == 3)), **roles)
+
+
+def test_hillstroms_womens_mail_pays_for_buyers_of_womens_goods(shared):
+    data = shared("hillstrom").query("segment != 'Mens E-Mail'").drop(columns="email")
+    policy = fit_policy(
+        data, outcome="visit", treatment="segment", treated="Womens E-Mail", cost=0.03
+    )
+    assert any("womens" in rule.variables for rule in policy.rules)
+    assert policy.summary().loc["over everyone", "lower"] > 0
