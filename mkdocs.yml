@@ -3,22 +3,49 @@ theme:
   name: material
   font: false
 nav:
-  - index.md
-  - results.md
-  - method.md
-  - learners.md
-  - pymc.md
-  - data.md
-  - checks.md
-  - large-data.md
-  - saving.md
+  - Start: index.md
+  - choosing.md
+  - Course:
+      - course/1-quick-start.md
+      - course/2-step-by-step.md
+      - course/3-why-propagate-uncertainty.md
+      - course/4-forking-paths.md
+      - course/5-bayesian-workflow.md
+      - course/6-observational-study.md
+      - course/7-survival-trial.md
+      - course/8-from-rules-to-a-policy.md
+      - course/9-air-pollution.md
+  - Using it:
+      - results.md
+      - checks.md
+      - data.md
+      - ratios.md
+      - survival.md
+      - arms.md
+      - doses.md
+      - policy.md
+      - large-data.md
+      - saving.md
+  - How it works:
+      - method.md
+      - learners.md
+      - pymc.md
+      - architecture.md
+  - Evidence:
+      - simulations.md
+      - stress.md
+      - real-studies.md
+      - benchmarks.md
+  - other-tools.md
   - from-r.md
-  - simulations.md
-  - stress.md
-  - real-studies.md
-  - benchmarks.md
-  - architecture.md
-  - reference.md
+  - upgrading.md
+  - API: reference.md
+  - references.md
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+extra_css: [extra.css]
 validation:
   anchors: warn
 markdown_extensions:

@@ -42,7 +42,9 @@ def shared():
 @pytest.fixture
 def no_sampling(monkeypatch):
     for step in ("analyse", "analyse_policy", "compare_arms"):
-        monkeypatch.setattr(f"cre_bayes.ensemble.{step}", lambda *_: pytest.fail("sampling began"))
+        monkeypatch.setattr(
+            f"cre_bayes.ensemble.{step}", lambda *_: pytest.fail("the analysis began")
+        )
 
 
 @pytest.fixture(autouse=True)

@@ -75,18 +75,18 @@ def analyse_policy(
     gains, raw = held_out_gains(
         measuring, sign, given[held], others, plan.covariance, seeds[3], runner
     )
-    leaf, arms = _leaves(assignment, columns, len(study)), []
-    for arm, (half, (_, overlap)) in enumerate(zip(measuring, learned, strict=True)):
-        scores = replace(half.scores, total=sign * half.scores.total)
-        by_leaf = np.bincount(leaf, benefits.total[:, arm]) / np.bincount(
-            leaf, benefits.scores.weight
-        ).clip(1e-300)
-        rankings = (
-            evaluate_ranking(scores, each[held], seeds[4])
-            for each in (benefits.predicted[:, arm], by_leaf[leaf])
+    leaf = _leaves(assignment, columns, len(study))
+    arms = [
+        ArmFindings(
+            _ranking(half, sign, benefits.predicted[held, arm], seeds[4]),
+            _ranking(half, sign, benefits.mean_by(leaf, arm)[held], seeds[4]),
+            overlap,
+            FollowUp.of(pair) if study.about.censored else None,
         )
-        follow_up = FollowUp.of(pairs[arm]) if study.about.censored else None
-        arms.append(ArmFindings(*rankings, overlap, follow_up))  # type: ignore[call-arg,arg-type]
+        for arm, (half, pair, (_, overlap)) in enumerate(
+            zip(measuring, pairs, learned, strict=True)
+        )
+    ]
     own = {"search": "split", "budget": budget, "maximize": maximize}
     return PolicyFindings(
         about=study.about,
@@ -104,6 +104,10 @@ def analyse_policy(
         p_value=p_value,
         arms=arms,
     )
+
+
+def _ranking(half: Half, sign: float, priority: np.ndarray, seed: int) -> Ranking:
+    return evaluate_ranking(replace(half.scores, total=sign * half.scores.total), priority, seed)
 
 
 def _net(half: Half, sign: float) -> Half:

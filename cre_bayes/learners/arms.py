@@ -65,7 +65,7 @@ def _estimated(study: Study, estimator: Any, seed: int, runner: Runner) -> np.nd
     """Cross-fit a multinomial ridge regression and XGBoost, or the user's classifier; and pool."""
     from xgboost import XGBClassifier
 
-    x = Features.learn(replace(study, treatment=(study.arm > 0) * 1.0)).dense(study.x)
+    x = Features.learn(study).dense(study.x)
     problem = supervised.Problem(x, study.treatment, study.mass, study.fold, "binary")
     boosted = XGBClassifier(n_estimators=50, max_depth=3, learning_rate=0.15, n_jobs=1)
     estimators = [ridge_logistic(study), boosted] if estimator is None else [estimator]

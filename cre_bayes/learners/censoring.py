@@ -130,9 +130,7 @@ def _relative_hazards(
 
 def _design(study: Study, periods: int) -> tuple[np.ndarray, np.ndarray]:
     """The covariates, their products with the arms, and the arm and period; with ridge blocks."""
-    features = Features.learn(
-        replace(study, treatment=(study.arm > 0) * 1.0, propensity=np.zeros(len(study)))
-    )
+    features = Features.learn(study)
     (x, blocks), plain = features.dense_with_blocks(study.x), features.plain(study.x)
     arms = study.arm[:, None] == study.arms[1:]
     plain = Scaler.learn(plain, study.mass).apply(plain)

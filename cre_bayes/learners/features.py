@@ -117,8 +117,11 @@ class Features:
 
         # A known chance needs no adjusting for, and a share would reveal a row's own treatment.
         known = study.about.roles.propensity is not None
-        share = means(study.propensity if known else study.treatment)
-        if np.allclose(share[level][mass > 0], study.treatment[mass > 0], 1e-9, 0):
+        # Of several arms, all but the control count as treated.
+        treated = study.treatment if len(study.arms) < 3 else 1.0 * (study.arm > 0)
+        chance = study.propensity if study.chances is None else study.chances.sum(axis=1)
+        share = means(chance if known else treated)
+        if np.allclose(share[level][mass > 0], treated[mass > 0], 1e-9, 0):
             # It would stand in for the treatment.
             share = np.zeros(size)
         others = list(self.plain(study.x).T) if j == self.fixed_effect else []

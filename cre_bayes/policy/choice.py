@@ -41,6 +41,11 @@ class Benefits:
         gain = (contrast(arms, other, self.total.shape[1]) * self.reward).sum()
         return gain > MARGIN * self.gain(arms, other)[1] * self.scores.weight.sum()
 
+    def mean_by(self, groups: np.ndarray, column: int) -> np.ndarray:
+        """Return, for each cell, the mean benefit in its group."""
+        sizes = np.bincount(groups, self.scores.weight).clip(1e-300)
+        return (np.bincount(groups, self.total[:, column]) / sizes)[groups]
+
     @property
     def best_arm(self) -> int:
         """Of those but the control, if everyone is to have the same."""

@@ -1,6 +1,6 @@
 """The best policies of one, two and three splits, as rules."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -72,22 +72,16 @@ def best_policies(
         axis = axes[listed[index][0]]
         return (condition := axis.condition(listed[index][1])), axis.opposite(condition)
 
-    sizes = np.flatnonzero(np.isfinite(rewards[: 2**depth - 1]))
-    return [
-        _assignment(
-            [sides(index) if index >= 0 else None for index in trees[i, [0, 1, 4]]],
-            trees[i],
-            columns,
-        )
-        for i in sizes
-    ]
+    found = trees[np.flatnonzero(np.isfinite(rewards[: 2**depth - 1]))]
+    return [_assignment(tree, sides, columns) for tree in found]
 
 
-def _assignment(splits: list, tree: np.ndarray, columns: Columns) -> Assignment:
+def _assignment(tree: np.ndarray, sides: Callable[[int], tuple], columns: Columns) -> Assignment:
+    """`sides` gives a numbered condition and its opposite."""
     leaves: list[tuple[Rule, int]] = []
-    for first, second, arms in zip(splits[0], splits[1:], (tree[2:4], tree[5:]), strict=True):
-        paths = [[first]] if second is None else [[first, side] for side in second]
-        leaves += zip(map(rule_of, paths), arms.tolist(), strict=False)
+    for first, (second, *arms) in zip(sides(tree[0]), tree[1:].reshape(2, 3).tolist(), strict=True):
+        paths = [[first]] if second < 0 else [[first, side] for side in sides(second)]
+        leaves += zip(map(rule_of, paths), arms, strict=False)
     if len({arm for _, arm in leaves}) == 1:
         return Assignment([], [], leaves[0][1])
     treated = [(rule, arm) for rule, arm in leaves if arm]

@@ -41,13 +41,7 @@ def evaluate_ranking(scores: Scores, priority: np.ndarray, seed: int) -> Ranking
         _statistics(members @ scores.weight, members @ scores.total),
         degrees_of_freedom(scores),
     )
-    stretch = np.ones((REPLICATES, 1))
-    if np.isfinite(freedom):  # as for every interval by cluster: CR3's spread, and t tails
-        stretch = (
-            (freedom + 2)
-            / freedom
-            / np.sqrt(stats.chi2.rvs(freedom, size=stretch.shape, random_state=rng) / freedom)
-        )
+    stretch = _cluster_stretch(freedom, rng)
     found = []
     for value, own in zip(values, map(np.array, zip(*draws, strict=True)), strict=True):
         deviations = (own - own.mean(axis=0)) * stretch
@@ -55,6 +49,13 @@ def evaluate_ranking(scores: Scores, priority: np.ndarray, seed: int) -> Ranking
             Estimates(value, np.cov(deviations.T), np.full(len(value), np.inf), value + deviations)
         )
     return Ranking(*found)
+
+
+def _cluster_stretch(freedom: float, rng: np.random.Generator) -> np.ndarray | float:
+    """As for every interval by cluster, give the replicates CR3's spread and t tails."""
+    if np.isinf(freedom):
+        return 1.0
+    return (freedom + 2) / freedom / np.sqrt(rng.chisquare(freedom, (REPLICATES, 1)) / freedom)
 
 
 def _rank_groups(priority: np.ndarray) -> np.ndarray:

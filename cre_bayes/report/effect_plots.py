@@ -24,7 +24,7 @@ def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
             "unconfirmed lead",
         )
     points = (np.multiply if found.about.ratio else np.add)(rules[tables.LIMITS], ate["estimate"])
-    ax = _around_ate(ax, found, points, shares, hollow=leads)
+    ax = _around_ate(ax, found, points, shares, hollow=leads, null=False)
     ax.hlines(range(len(rules)), ate["estimate"], points["estimate"], style.GREY, lw=0.6)
     figures = f"N = {found.sizes.rows:,}; ATE = {number(ate['estimate'], ate['std_error'])}"
     title = f"{name or text.title(found)} ({figures}){'. No rule was found' * leads}"
@@ -120,7 +120,7 @@ def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
     ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
     ax.fill_between(table.index, table["lower"], table["upper"], color=style.BLUE, alpha=0.2, lw=0)
     ax.plot(table.index, table["estimate"], "o-" if len(table) <= FEW_VALUES else "-", c=style.BLUE)
-    style.caption(ax, f"{title}, with a simultaneous 95% band", name)
+    style.caption(ax, f"{title}; simultaneous 95% band", name)
     ax.set_ylabel(style.wrap(f"Average {text.effect_name(found)}"), **style.PLAIN)
     return ax
 
@@ -144,11 +144,16 @@ def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
 
 
 def _around_ate(
-    ax: Any, found: Findings, points: pd.DataFrame, shares: pd.Series, hollow: bool = False
+    ax: Any,
+    found: Findings,
+    points: pd.DataFrame,
+    shares: pd.Series,
+    hollow: bool = False,
+    null: bool = True,
 ) -> Any:
     labels, ate = list(points.index), tables.summary(found, "posterior", 0.95, True).iloc[0]
     ax = style.axes(ax, style.height_for(labels))
-    style.effect_axis(ax, found.about.ratio)
+    style.effect_axis(ax, found.about.ratio, null=null)
     ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
     ax.axvline(ate["estimate"], color=style.GREY, linestyle=":")
     above = (points["estimate"] > ate["estimate"]).to_numpy()

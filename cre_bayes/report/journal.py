@@ -32,9 +32,7 @@ class Row:
 
 
 def journal(found: Findings, ax: Any = None) -> Any:
-    rows = rows_of(found, "All rows")
-    if not found.rules():
-        rows += _leads(found)
+    rows = rows_of(found, "All rows") + _leads(found)
     return draw(rows, found, text.title(found), _notes([found]), ax)
 
 
@@ -45,7 +43,7 @@ def journal_of_groups(groups: Mapping[str, Findings], ax: Any = None) -> Any:
 
 
 def size_for(found: Findings) -> tuple[float, float]:
-    rows = rows_of(found, "All rows") + ([] if found.rules() else _leads(found))
+    rows = rows_of(found, "All rows") + _leads(found)
     return _size(rows, _columns(rows, found), _notes([found]))
 
 
@@ -84,7 +82,12 @@ def _subgroup(label: str, p_value: float, effects: list, tallies: list) -> list[
 
 
 def _leads(found: Findings) -> list[Row]:
-    if found.modifiers is None or not found.modifiers.rules:
+    """The leading modifiers, if there is no subgroup to show."""
+    if (
+        found.rules()
+        or found.inference.prespecified
+        or not (found.modifiers and found.modifiers.rules)
+    ):
         return []
     rows = [Row("No rule was found. Unconfirmed leads:")]
     for _, lead in tables.modifiers(found, 0.95).head(LEADS).iterrows():
@@ -109,7 +112,7 @@ def _notes(analyses: list[Findings]) -> str:
             f"Rules are measured {measured}. Their intervals are simultaneous, and each p-value "
             "holds the other rules equal."
         )
-    elif len(analyses) == 1 and first.modifiers and first.modifiers.rules:
+    elif len(analyses) == 1 and _leads(first):
         notes.append(
             "A lead (hollow) is not an effect, but how the effect differs between the rows that "
             "meet its condition and the rest, allowing for the search."

@@ -119,7 +119,7 @@ def checks(found: PolicyFindings) -> list[verdicts.Verdict]:
 def methods(found: PolicyFindings) -> str:
     return (
         f"We used cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
-        "An exact search over policy trees of up to two conditions' depth (Athey and Wager 2021) "
+        "An exact search over policy trees of up to two conditions' depth "
         "chose the policy on the discovery half. Its gains are means of doubly robust scores on "
         "the inference half, with intervals from a Bayesian bootstrap. Targeting is summarised by "
         f"rank-weighted average treatment effects (Yadlowsky and others 2025). {text.ASSUMPTIONS}"

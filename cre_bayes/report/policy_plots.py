@@ -51,8 +51,8 @@ def targeting(
     if kind == "quintiles":
         ax.set_xticks(np.arange(1, 6))
     titles = {
-        "toc": "How much more the top share benefits than everyone, with simultaneous bands",
-        "qini": "The gain from treating only the top share, with simultaneous bands",
+        "toc": "How much more the top share benefits than everyone; simultaneous bands",
+        "qini": "The gain from treating only the top share; simultaneous bands",
         "quintiles": "The held-out benefit in each fifth, by predicted benefit",
     }
     across = (

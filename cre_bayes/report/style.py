@@ -1,5 +1,6 @@
 """What the plots share: colours, axes, and labels that stay text."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -16,8 +17,10 @@ def wrap(label: str, width: int = LABEL_WIDTH) -> str:
     """Break a rule between its conditions, and a condition only if it is long."""
     if len(label) <= width:
         return label
-    parts = label.replace(" & ", "\0& ").split("\0")
-    return "\n".join(textwrap.fill(part, width, max_lines=4, placeholder=" …") for part in parts)
+    # "\1" holds a comparison to the word before it and to its value.
+    parts = re.sub(r" (<=|[=<>]|in) ", "\1\\1\1", label).replace(" & ", "\0&\1").split("\0")
+    lines = (textwrap.fill(part, width, max_lines=4, placeholder=" …") for part in parts)
+    return "\n".join(lines).replace("\1", " ")
 
 
 def height_for(labels: Sequence[str]) -> float:
@@ -26,7 +29,7 @@ def height_for(labels: Sequence[str]) -> float:
 
 
 def height_for_legend(labels: Sequence[str]) -> float:
-    return max(3.6, 1.2 + sum(0.07 + 0.15 * len(wrap(label, 30).splitlines()) for label in labels))
+    return max(3.6, 1.2 + sum(0.12 + 0.15 * len(wrap(label, 30).splitlines()) for label in labels))
 
 
 def axes(ax: Any, height: float = 3.6, width: float = 8) -> Any:
@@ -38,9 +41,10 @@ def axes(ax: Any, height: float = 3.6, width: float = 8) -> Any:
     return ax
 
 
-def effect_axis(ax: Any, ratio: bool, axis: str = "x") -> None:
+def effect_axis(ax: Any, ratio: bool, axis: str = "x", null: bool = True) -> None:
     """Mark no effect, and put ratios on a logarithmic axis with plain numbers."""
-    (ax.axvline if axis == "x" else ax.axhline)(float(ratio), color=GREY, lw=0.8)
+    if null:
+        (ax.axvline if axis == "x" else ax.axhline)(float(ratio), color=GREY, lw=0.8)
     if ratio:
         from matplotlib.ticker import NullLocator
 
@@ -73,7 +77,7 @@ def caption(ax: Any, title: str, x: str, y: str = "") -> Any:
 
 def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
-    drawn = ax.legend(handles, [" "] * len(labels), **place)
+    drawn = ax.legend(handles, [" "] * len(labels), labelspacing=0.9, **place)
     for text, label in zip(drawn.get_texts(), labels, strict=True):
         text.set(text=wrap(label, 30), **PLAIN)  # Matplotlib would hide one that starts with _
 

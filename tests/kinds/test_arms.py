@@ -70,6 +70,16 @@ def test_survival_and_ratios_take_several_arms():
     assert abs(np.log(row["estimate"] / 2)) < 3.5 * row["std_error"]
 
 
+def test_rates_with_known_chances_allow_for_an_arm_that_shortens_follow_up():
+    rng = np.random.default_rng(1)
+    arm = rng.integers(0, 3, len(X))
+    time = np.where((arm == 1) & (X["a"] == 1), 0.3, 1.0)
+    data = X.assign(z=arm, t=time, y=rng.poisson(time * (1 + 3 * X["a"] + arm)))
+    data["town"] = (X.index % 15).astype(str).map("town {}".format)
+    found = model().fit_arms(data, **ROLES, control=0, propensity=1 / 3, exposure="t").summary()
+    assert all(near(found.loc[(each, "ATE")], each) for each in (1, 2))
+
+
 def test_a_policy_picks_an_arm_for_each_person(tmp_path):
     policy = model().fit_policy(DATA, **ARMS, cost={"drug": 0.5, "talk": 0.2})
     policy = reloaded(policy, tmp_path)

@@ -67,6 +67,13 @@ def test_in_a_trial_it_is_the_gap_between_kaplan_meier_areas(coarse):
     assert near(row, area(data[data["z"] == 1]) - area(data[data["z"] == 0]), errors=0.3)
 
 
+def test_durations_are_days():
+    data = cohort(400)[0]
+    spans = data.assign(y=pd.to_timedelta(data["y"], unit="D"))
+    found = fit(spans, event="died", horizon=pd.Timedelta(hours=48)).summary()
+    pd.testing.assert_frame_equal(found, fit(data, **TIMES).summary(), atol=1e-3)
+
+
 def test_the_restricted_mean_of_a_log_normal_is_its_curves_area():
     for mean, sigma in ((0.0, 1.0), (-2.0, 0.3), (3.0, 2.5), (9.0, 1.0)):
         area = integrate.quad(stats.lognorm(sigma, scale=np.exp(mean)).sf, 0, 2)[0]

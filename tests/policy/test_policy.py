@@ -127,8 +127,10 @@ def test_it_plots_reports_saves_and_loads(policy, tmp_path):
 
 def test_the_command_line_gives_the_same(tmp_path, capsys):
     DATA.to_csv(tmp_path / "trial.csv", index=False)
-    flags = f"--outcome y --treatment z --propensity 0.5 --cost 1 --learner t --seed 0 --save {tmp_path}/p.cre"
-    assert main(["policy", str(tmp_path / "trial.csv"), *flags.split()]) == 0
+    flags = "--outcome y --treatment z --propensity 0.5 --cost 1 --learner t --seed 0 --save"
+    assert (
+        main(["policy", str(tmp_path / "trial.csv"), *flags.split(), str(tmp_path / "p.cre")]) == 0
+    )
     assert "Treat those with a = 1 & b = 0" in capsys.readouterr().out
     np.testing.assert_allclose(cb.load(tmp_path / "p.cre").summary(), fit_policy(cost=1).summary())
 

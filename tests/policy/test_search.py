@@ -56,7 +56,7 @@ def test_the_search_finds_what_brute_force_does(seed, budget, arms, depth):
         each.of(columns, ROWS) for each in best_policies(columns, stakes, depth, MIN_ROWS, budget)
     ]
     assert all(np.mean(each > 0) <= budget + 1e-9 for each in given_arms)
-    found = max((reward[np.arange(ROWS), each - 1] @ (each > 0) for each in given_arms))
+    found = max(reward[np.arange(ROWS), each - 1] @ (each > 0) for each in given_arms)
     assert found == pytest.approx(brute_force(splits, reward, budget, depth))
 
 

@@ -1,12 +1,17 @@
 import csv
+import re
 import shutil
+from itertools import combinations
+from xml.etree import ElementTree
 
+import markdown
 import matplotlib.pyplot as plt
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
-from cre_bayes.report import plots
+from cre_bayes.report import files, plots
 from tests.helpers import ROLES, fit, model, quick_bcf
 
 NAMES = {
@@ -26,7 +31,7 @@ def awkward(study):
     )
 
 
-@pytest.mark.parametrize("kind", [*plots.OWN, *plots.ARVIZ])
+@pytest.mark.parametrize("kind", sorted({*plots.OWN, *plots.ARVIZ} - {"survival", "doses"}))
 def test_every_plot_draws_with_awkward_names_and_with_no_rules(awkward, no_rules, kind):
     for result in (awkward, no_rules):
         ax = plt.subplots()[1] if kind in plots.OWN else None
@@ -37,11 +42,56 @@ def test_every_plot_draws_with_awkward_names_and_with_no_rules(awkward, no_rules
 
 
 def test_the_forest_plot_shows_the_summary(awkward):
-    ax, table = awkward.plot(), awkward.summary()
+    ax, table = awkward.plot("forest"), awkward.summary()
     assert [label.get_text() for label in ax.get_yticklabels()] == list(table.index[2:])
     points = np.nanmax([line.get_xdata() for line in ax.lines[1:]], axis=0)
     np.testing.assert_allclose(points, table["estimate"].iloc[2:] + table.loc["ATE", "estimate"])
     assert len(awkward.sensitivity().plot().figure.canvas.print_to_buffer()[0]) > 0
+
+
+def test_the_journal_figure_shows_each_sides_effect_and_events(study):
+    data = study.data.assign(y=(study.data["y"] > 0) * 1)
+    result = fit(data, settings={"search": "all"}, subgroups=["x3 = 1"])
+    ax, groups, named = result.plot(), result.subgroups(), result.prespecified()
+    points = [line.get_xdata()[0] for line in ax.lines if line.get_marker() == "s"]
+    sides = [
+        *groups[["estimate", "outside"]].to_numpy().ravel(),
+        *named.iloc[0][["inside", "outside"]],
+    ]
+    np.testing.assert_allclose(points, sides)
+    shown = {each.get_text() for each in ax.texts}
+    for mask in (result.rules[0].mask(data), data["x3"] == 0):
+        for _, arm in data[mask].groupby("z"):
+            assert f"{arm['y'].sum()} / {len(arm)}" in shown
+
+
+def test_without_a_rule_the_figures_show_the_leading_modifiers(no_rules):
+    lead = no_rules.modifiers()["rule"].iloc[0]
+    assert lead in {each.get_text().strip() for each in no_rules.plot().texts}
+    assert no_rules.plot("forest").get_yticklabels()[0].get_text() == lead
+
+
+def test_no_text_of_the_journal_figure_overlaps_or_leaves_it(study):
+    long = {name: f"a long name for the covariate {name}" for name in study.data if name[0] == "x"}
+    named = [f"{long[f'x{j}']} = 1 & {long[f'x{j + 1}']} = 0" for j in range(1, 9)]
+    ax = fit(study.data.rename(columns=long), subgroups=named).plot()
+    ax.figure.canvas.draw()
+    boxes = [each.get_window_extent() for each in ax.texts if each.get_text()]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_markdown_and_latex_keep_text_as_text(tmp_path):
+    names = ["a|b *c* _d_ e_f", "<b>$x$</b> &amp; [l](u) `c` \\", "50% #1 {~^}\n--"]
+    table = pd.DataFrame({"estimate": -1.234, "std_error": 0.11}, pd.Index(names, name="term"))
+    for suffix in ("md", "tex"):
+        files.write_table(table, tmp_path / f"t.{suffix}")
+    page = markdown.markdown((tmp_path / "t.md").read_text(), extensions=["tables"])
+    cells = [[cell.text for cell in row] for row in ElementTree.fromstring(page).iter("tr")]
+    assert cells[1:] == [[name.replace("\n", " "), "-1.23", "0.11"] for name in names]
+    lines = (tmp_path / "t.tex").read_text().splitlines()
+    assert lines[6] == r"50\% \#1 \{\textasciitilde{}\textasciicircum{}\} -{}- & $-$1.23 & 0.11 \\"
+    assert [len(re.findall(r"(?<!\\)&", line)) for line in lines[4:7]] == [2, 2, 2]
 
 
 def test_a_plot_that_cannot_be_drawn_says_why(study):

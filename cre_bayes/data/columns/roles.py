@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -69,6 +70,10 @@ class Roles:
     continuous: bool = False
     control: Any = None  # the level that several arms are compared with
     cost: Any = None  # of a policy: a number, a column, or one of those for each arm
+
+    def __post_init__(self) -> None:
+        if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
+            object.__setattr__(self, "horizon", self.horizon / np.timedelta64(1, "D"))
 
     @property
     def constant_propensity(self) -> float | None:

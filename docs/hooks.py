@@ -1,0 +1,30 @@
+"""Puts the notebooks in the site, with their stored outputs, and with formulas as MathML."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
+from nbconvert import MarkdownExporter
+
+NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+FORMULA = re.compile(r"(?<!\\)(\$\$?)(.+?)\1", re.S)
+
+
+def on_files(files: Files, config: Any) -> Files:
+    for path in sorted(NOTEBOOKS.glob("*.ipynb")):
+        notebook = nbformat.read(path, 4)
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = FORMULA.sub(_mathml, cell.source).replace(r"\$", "$")
+        names = {"unique_key": path.stem}
+        page, resources = MarkdownExporter().from_notebook_node(notebook, names)
+        for name, content in {f"{path.stem}.md": page, **resources["outputs"]}.items():
+            files.append(File.generated(config, f"course/{name}", content=content))
+    return files
+
+
+def _mathml(found: re.Match) -> str:
+    return convert(found[2], display="block" if found[1] == "$$" else "inline")
