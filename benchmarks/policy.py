@@ -119,7 +119,7 @@ def main():
     parser.add_argument("--data", type=Path)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--parts", nargs="+", default=["speed", "grf", "regret"])
-    parser.add_argument("--replications", type=int, default=30, help="`constant` has 200")
+    parser.add_argument("--replications", type=int, default=20, help="`constant` has 200")
     options = parser.parse_args()
     if "speed" in options.parts:
         search_speed()
@@ -128,7 +128,7 @@ def main():
     if "regret" not in options.parts:
         return
     runs = dict.fromkeys(BENEFITS, options.replications)
-    runs |= {f"ACIC {i}": options.replications // 10 for i in range(1, 5) if options.data}
+    runs |= {f"ACIC {i}": 3 for i in range(1, 5) if options.data}
     tasks = [
         {"design": design, "method": method, "seed": options.first_seed + i}
         for design, count in runs.items()
