@@ -104,12 +104,27 @@ def accuracy(rscript, task):
         (script := Path(folder, "run.R")).write_text(GRF)
         printed = subprocess.check_output([rscript, script, table, task["kind"]])
     effects = {
-        "learner": [each.scores()["effect"] for each in results],
+        "learner on halves": [each.scores()["effect"] for each in results],
         "rules": [each.predict(data) for each in results],
         "grf": np.array(printed.split(), float),
     }
+    return {name: _rmse(each, means) for name, each in effects.items()}
+
+
+def learner_alone(task):
+    """On all the rows, as grf is."""
+    data, roles, means = simulate(task)
+    options = {"outcome": "y", "treatment": "z", "random_state": task["seed"], **QUIET}
+    estimate = partial(cb.BCF(chains=2, thin=4).estimate, **options)
+    if "control" not in roles:
+        return {"learner": _rmse(estimate(data, **roles).cate, means)}
+    pairs = [estimate(data[data["z"].isin([0, arm])], treated=arm) for arm in (1, 2)]
+    return {"learner": _rmse([each.predict(data) for each in pairs], means)}
+
+
+def _rmse(effects, means):
     truth = np.ravel([treated - control for control, treated in means])
-    return {name: np.sqrt(np.mean((np.ravel(each) - truth) ** 2)) for name, each in effects.items()}
+    return np.sqrt(np.mean((np.ravel(effects) - truth) ** 2))
 
 
 def cost(kind):
@@ -182,6 +197,7 @@ def main():
             "RMSE",
             study(partial(accuracy, options.rscript), others, ("rules", "smooth"), 4, of="grf"),
         )
+        show("RMSE", study(learner_alone, others, ("rules", "smooth"), 4, of="learner"))
     if "cost" in options.parts:
         for kind in ("gaussian", *others):
             subprocess.run([sys.executable, __file__, "--child", kind], check=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import QUIET, SHORT_CHAIN, add_run_options, run_all, seed_of
-from scipy.special import expit
+from scipy import special
 from tables import show, summarise, timed
 
 import cre_bayes as cb
@@ -43,7 +43,10 @@ for (target in c("AUTOC", "QINI")) {
 
 def simulated(design, rng, rows):
     x = pd.DataFrame({f"x{j}": rng.uniform(-1, 1, rows) for j in range(1, 11)})
-    z, benefit = rng.binomial(1, expit(0.8 * x.x3 + 0.5 * x.x1)), BENEFITS[design](x).to_numpy()
+    z, benefit = (
+        rng.binomial(1, special.expit(0.8 * x.x3 + 0.5 * x.x1)),
+        BENEFITS[design](x).to_numpy(),
+    )
     y = x.x3 + np.abs(x.x4) + 0.5 * x.x1 + z * (benefit + COST) + rng.standard_normal(rows)
     return x.assign(z=z, y=y), benefit
 

@@ -16,7 +16,8 @@ from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataWarning
-from cre_bayes.learners.doses import slopes_from_two_arms
+from cre_bayes.learners.censoring import without_censoring
+from cre_bayes.learners.doses import expected_doses, slopes_from_two_arms
 from cre_bayes.learners.estimate import Estimate
 from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
@@ -81,8 +82,8 @@ class Learner(BaseEstimator):
         random_state, n_jobs, progressbar
             As for `CausalRuleEnsemble`.
         **roles
-            `covariates`, `propensity`, `cluster`, `weights`, `exposure`, `treated` and
-            `drop_missing`, as for `CausalRuleEnsemble.fit`.
+            `covariates`, `propensity`, `cluster`, `weights`, `exposure`, `treated`, `event`,
+            `horizon`, `continuous` and `drop_missing`, as for `CausalRuleEnsemble.fit`.
 
         Returns
         -------
@@ -92,7 +93,8 @@ class Learner(BaseEstimator):
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         with one_thread_each():
             study, propensity, seed = self._prepare(frame, given, random_state, runner)
-            fitted = self._fit(study, propensity.scores, seed, runner)
+            fit = self._fit_held_out if given.continuous else self._fit
+            fitted = fit(study, propensity.scores, seed, runner)
         index = complete_rows(frame, study.about.roles)[0].index
         return Estimate(study.about, index, fitted, propensity, study.mass)
 
@@ -103,7 +105,7 @@ class Learner(BaseEstimator):
             raise TypeError(
                 "A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead."
             )
-        for name in ("subgroups", "scale", "event", "horizon", "continuous", "control", "cost"):
+        for name in ("subgroups", "scale", "control", "cost"):
             if getattr(roles, name) != getattr(Roles, name):
                 raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
         split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
@@ -114,7 +116,11 @@ class Learner(BaseEstimator):
         for notice in study.about.notices:
             warnings.warn(notice, DataWarning, stacklevel=3)
         propensity = Propensity(study.propensity, study.propensity)
-        if roles.propensity is None:
+        study = without_censoring(study, propensity_seed, runner)
+        if roles.continuous:
+            expected = expected_doses(study, self.propensity_model, propensity_seed, runner)
+            propensity = Propensity(expected, expected)
+        elif roles.propensity is None:
             propensity = estimate_propensity(
                 study, self.propensity_model, None, propensity_seed, runner
             )

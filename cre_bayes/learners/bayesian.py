@@ -78,8 +78,8 @@ class BayesianLearner(Learner):
     ) -> Any:
         """The PyMC model that this learner samples, to inspect or to sample oneself.
 
-        A continuous outcome is standardised in it. Arguments are as for `estimate`; the seed
-        affects the propensity scores.
+        A continuous outcome and a dose are rescaled in it. Arguments are as for `estimate`; the
+        seed affects the propensity scores.
 
         Returns
         -------
@@ -89,9 +89,10 @@ class BayesianLearner(Learner):
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, seed = self._prepare(data, given, random_state, Runner())
+        study, scores, _ = _on_unit_scale(study, propensity.scores)
         study = with_even_noise(study, seed, Runner())
         features = Features.learn(study)
-        rows = self._inputs(study, features, propensity.scores)
+        rows = self._inputs(study, features, scores)
         link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
         forests = self._forests(rows, rows.take(slice(0)), link)
         return model_for_user(link.model(study, forests, terms.spec(study)))
@@ -153,10 +154,7 @@ class BayesianLearner(Learner):
         # Survey weights act in the scores alone. As precisions they would pull the trees to the
         # heavy rows, whose residuals would vanish, and with them the weights' correction.
         study = replace(study, weight=np.ones(len(study)))
-        step = None
-        if study.about.roles.continuous:
-            doses = DoseScale.of(study)
-            study, propensity, step = doses.rescaled(study), doses(propensity), doses.step
+        study, propensity, step = _on_unit_scale(study, propensity)
         seen, part = with_even_noise(study, seed, runner), study.taking_part
         plan: list[tuple] = [(slice(None) if part.all() else part, slice(None))]
         if study.clustered:  # trees can pick out a cluster and absorb its noise, so cross-fit
@@ -227,6 +225,14 @@ def check_prior(name: str, depth: Any, scale_name: str, scale: Any) -> None:
         )
     if not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
         raise ValueError(f"{scale_name} must be a positive number; got {scale!r}.")
+
+
+def _on_unit_scale(study: Study, propensity: np.ndarray) -> tuple[Study, np.ndarray, float | None]:
+    """Rescale doses and their expected values, and return the new unit too. Arms have none."""
+    if not study.about.roles.continuous:
+        return study, propensity, None
+    doses = DoseScale.of(study)
+    return doses.rescaled(study), doses(propensity), doses.step
 
 
 def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:

@@ -24,7 +24,7 @@ class Estimate:
     cate : pandas.Series
         The estimated effect for each row; a posterior mean if there is a posterior.
     propensity : pandas.Series
-        Estimated propensity scores, before any balancing, or those that were given.
+        Estimated propensity scores, before any balancing, or those given; or expected doses.
     sampler : str or None
         Which sampler ran.
     """
@@ -76,7 +76,10 @@ class Estimate:
     def predict(self, data: Any) -> pd.Series:
         """Posterior mean effects for new rows. An unseen level counts as missing."""
         if self._fitted.predict is None:
-            raise ValueError("Only BCF and CausalBART with sampler='backfit' can predict new rows.")
+            raise ValueError(
+                "Only BCF and CausalBART with sampler='backfit' can predict new rows, and not "
+                "for a dose."
+            )
         frame, roles = as_frame(data), self._about.roles
         x = np.column_stack(list(encode_new(self._about.variables, frame).values()))
         x[(x == UNSEEN) & [bool(variable.levels) for variable in self._about.variables]] = np.nan

@@ -79,7 +79,10 @@ def sentences(found: Findings) -> list[str]:
 def _baseline_risk(found: Findings) -> list[str]:
     if found.inference.from_risk is None:
         return []
-    shares = found.inference.from_risk / found.decomposition().estimates.value[2:]
+    estimates = found.decomposition().estimates
+    # Neither is corrected for the winner's curse, or the share would be overstated.
+    alphas = estimates.value[2:] if estimates.allowance is None else estimates.allowance.raw
+    shares = found.inference.from_risk / alphas
     return [
         f"The rule {label} mostly follows baseline risk: one ratio for everyone would give "
         f"{'all' if share >= 1 else f'{share:.0%}'} of its difference. To see whether the ratio "

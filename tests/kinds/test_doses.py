@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 import cre_bayes as cb
-from tests.helpers import covariates, fit, near, quick_bcf, reloaded, texts
+from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf, reloaded, texts
 
 
 def dosed(response, noise=1.0, rows=2_000):
@@ -26,6 +26,12 @@ def test_rules_say_where_the_slope_is_steeper(learner, tmp_path):
     for name, truth in (("ATE", 0.5 + data["a"].mean()), ("baseline", 0.5), ("a = 1", 1)):
         assert near(result.summary().loc[name], truth)
     assert status(result, "Dose variation") == "passed"
+
+
+def test_a_learner_alone_gives_each_rows_slope():
+    data = dosed(lambda x, z: (0.5 + x["a"]) * (z - 10), rows=800)
+    found = quick_bcf().estimate(data, **ROLES | QUIET, continuous=True)
+    np.testing.assert_allclose(found.cate.groupby(data["a"]).mean(), [0.5, 1.5], atol=0.15)
 
 
 def test_a_linear_model_agrees_with_least_squares_in_any_unit():

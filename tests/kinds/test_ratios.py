@@ -71,6 +71,18 @@ def test_a_constant_ratio_has_no_rule_and_the_difference_says_why():
     assert "a = 1 mostly follows" not in " ".join(str(fit(risks(varying)[0])).split())
 
 
+def test_the_share_from_baseline_risk_is_of_the_uncorrected_alpha(shared):
+    """GUSTO's rule only just clears the bar, so its corrected alpha is much smaller."""
+    data = shared("gusto")[["y", "z", "ste", "age"]]
+    result = fit(data, settings={"search": "all", "max_depth": 1}, propensity=1 / 3)
+    inside, risk = data["ste"] > 5, data.groupby([data["ste"] > 5, "z"])["y"].mean().unstack()
+    ratio = data.groupby("z")["y"].mean().pipe(lambda each: each[1] / each[0])
+    share = (ratio - 1) * risk[0].diff().iloc[1] / (risk[1] - risk[0]).diff().iloc[1]
+    assert [rule.mask(data).tolist() for rule in result.rules] == [inside.tolist()]
+    assert share < 0.5
+    assert "baseline risk" not in " ".join(str(result).split())
+
+
 def test_counts_give_rate_ratios_alike_by_row_and_in_cells():
     x, rng = covariates(4_000)
     data = x[["a", "b"]].assign(z=rng.binomial(1, 0.3 + 0.4 * x["b"]), t=1.0 + x["a"])

@@ -5,12 +5,11 @@ from scipy import integrate, stats
 from scipy.special import expit
 from statsmodels.duration.survfunc import SurvfuncRight
 
-import cre_bayes as cb
 from cre_bayes.bart import run
 from cre_bayes.bart.spec import ForestSpec, LinearSpec, ModelSpec, Schedule
 from cre_bayes.learners.link import restricted_mean
 from cre_bayes.parallel import Runner
-from tests.helpers import covariates, fit, near, quick_bcf, reloaded, texts
+from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf, reloaded, texts
 
 TIMES = {"event": "died", "horizon": 2}
 
@@ -28,7 +27,7 @@ def cohort(rows=4_000, censoring=0.3, confounded=True):
 
 @pytest.mark.parametrize("learner", ["t", quick_bcf()], ids=["t", "bcf"])
 def test_effects_and_curves_survive_informative_censoring(learner, tmp_path):
-    data, effect, rates = cohort()
+    data, effect, rates = cohort(12_000)
     result = reloaded(fit(data, learner, modifiers=["a", "b"], **TIMES), tmp_path)
     assert texts(result.rules) == ["a = 1"]
     assert near(result.summary().loc["ATE"], effect.mean())
@@ -114,6 +113,8 @@ def test_bad_input_is_refused_before_sampling(no_sampling, change, roles, messag
         fit(cohort(300)[0].assign(**change), **TIMES | roles)
 
 
-def test_a_learner_alone_refuses_censored_times():
-    with pytest.raises(TypeError, match="event is for CausalRuleEnsemble"):
-        cb.TLearner().estimate(cohort(300)[0], outcome="y", treatment="z", **TIMES)
+def test_a_learner_alone_gives_each_rows_difference_in_restricted_means():
+    data, effect, _ = cohort(2_000)
+    found = quick_bcf().estimate(data, **ROLES | TIMES | QUIET)
+    assert np.sqrt(np.mean((found.cate - effect) ** 2)) < 0.6 * effect.std()
+    np.testing.assert_allclose(found.predict(data), found.cate, atol=0.03)
