@@ -24,7 +24,7 @@ class Aim(NamedTuple):
 
 
 NO_WARNING = Aim(200, 1.03, 2e10)
-PUBLISHABLE = Aim(500, 1.01, 4e9)
+PUBLISHABLE = Aim(500, 1.01, 1e10)
 # A contrast that may well be 0 mixes slowly, and seldom becomes a rule.
 FAINT = Aim(120, 1.04, 1e9)
 
