@@ -1,5 +1,7 @@
 """A policy as tables, sentences and checks."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
@@ -99,7 +101,7 @@ def sentences(found: PolicyFindings) -> list[str]:
 def design(found: PolicyFindings) -> list[str]:
     lines, budget = text.design(found), found.settings["budget"]
     if _has_cost(found):
-        lines.append(f"The cost of a treatment is {found.about.roles.cost}.")
+        lines.append(f"The cost of a treatment is {_cost(found.about.roles.cost)}.")
     if budget is not None:
         lines.append(f"At most {budget:.1%} may be treated.".replace(".0%", "%"))
     return lines
@@ -135,5 +137,11 @@ def _action(found: PolicyFindings, arm: int) -> str:
     return f"Give {found.levels[arm]} to" if len(found.levels) > 2 else "Treat"
 
 
+def _cost(cost: object) -> str:
+    if isinstance(cost, dict):
+        return ", ".join(f"{_cost(each)} for {arm}" for arm, each in cost.items())
+    return f"{float(cost):,.7g}" if isinstance(cost, Real) else str(cost)
+
+
 def _has_cost(found: PolicyFindings) -> bool:
-    return "cost" in found.about.roles.special or found.about.roles.cost != 0
+    return "cost" in found.about.roles.special or bool(found.about.roles.cost != 0)

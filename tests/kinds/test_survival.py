@@ -38,7 +38,7 @@ def test_effects_and_curves_survive_informative_censoring(learner, tmp_path):
         for line, rate in zip(panel.lines, rates[::-1], strict=True):
             times, curve = line.get_data()
             truth = np.exp(-np.outer(times, rate[data["a"] == side])).mean(axis=1)
-            np.testing.assert_allclose(curve, truth, atol=0.08)
+            np.testing.assert_allclose(curve, truth, atol=0.05)
     assert (
         f"{(data.eval('y >= 2 & z == 1')).sum():,} treated"
         in result.checks().set_index("check").loc["Follow-up", "detail"]

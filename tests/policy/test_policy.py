@@ -69,6 +69,13 @@ def test_a_budget_is_kept_and_spent_on_those_who_gain_most(budget):
     assert not budget or X["u"][treat].mean() > 0.4
 
 
+def test_numpy_scalars_count_as_their_plain_values(tmp_path):
+    plain = {"cost": 0.5, "budget": 0.75, "maximize": True}
+    wrapped = {"cost": np.float64(0.5), "budget": np.float32(0.75), "maximize": np.True_}
+    policy = fit_policy(**wrapped)
+    assert str(policy) == str(reloaded(policy, tmp_path)) == str(fit_policy(**plain))
+
+
 def test_minimising_mirrors_maximising():
     flipped = fit_policy(DATA.assign(y=-DATA["y"]), cost=1, maximize=False)
     pd.testing.assert_frame_equal(

@@ -74,6 +74,7 @@ class Roles:
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
             object.__setattr__(self, "horizon", self.horizon / np.timedelta64(1, "D"))
+        object.__setattr__(self, "continuous", _plain(self.continuous))
 
     @property
     def constant_propensity(self) -> float | None:
@@ -125,7 +126,7 @@ class Roles:
                 )
         subgroups = None if self.subgroups is None else _subgroup_texts(self.subgroups)
         by_label: dict[str, Any] = {
-            role: {label(arm): each for arm, each in value.items()}
+            role: {label(arm): _plain(each) for arm, each in value.items()}
             for role in NUMBERS
             if isinstance(value := getattr(self, role), Mapping)
         }
@@ -184,6 +185,10 @@ class Roles:
                     f"Column {name!r} is given as both {seen[name]} and {role}. Give it one role."
                 )
             seen[name] = role
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _subgroup_texts(given: Any) -> list[str]:
