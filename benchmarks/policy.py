@@ -58,7 +58,7 @@ def study(folder, task):
         data = simulated(task["design"], rng, ROWS)[0]
         return data, COST, *simulated(task["design"], rng, 200_000)
     table = pd.read_csv(folder / "acic2016_outcomes.csv.gz")
-    table = table[table["instance"] == int(task["design"][-1])]
+    table = table[table["instance"] == int(task["design"].split()[1])]
     table = table.merge(pd.read_csv(folder / "acic2016_covariates.csv.gz"), on="unit")
     effect, data = (table["mu1"] - table["mu0"]).to_numpy(), table.filter(regex=r"^(x_\d+|y|z)$")
     return data, effect.mean(), data, effect - effect.mean()  # a cost that leaves a choice
@@ -131,7 +131,9 @@ def main():
     if "regret" not in options.parts:
         return
     runs = dict.fromkeys(BENEFITS, options.replications)
-    runs |= {f"ACIC {i}": 3 for i in range(1, 5) if options.data}
+    if options.data:
+        instances = pd.read_csv(options.data / "acic2016_outcomes.csv.gz")["instance"].unique()
+        runs |= {f"ACIC {i}": 3 for i in instances}
     tasks = [
         {"design": design, "method": method, "seed": options.first_seed + i}
         for design, count in runs.items()

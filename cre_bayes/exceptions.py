@@ -4,8 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-import numpy as np
-
 
 class Message(str):
     """Text that knows the options it speaks of, so that the command line can name its flags.
@@ -57,8 +55,7 @@ class ConvergenceWarning(UserWarning):
 
 
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:
-    value = value.item() if isinstance(value, np.generic) else value
-    if not any(type(value) is type(choice) and value == choice for choice in choices):
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(repr(choice) for choice in choices)
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
 

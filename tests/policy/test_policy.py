@@ -70,8 +70,8 @@ def test_a_budget_is_kept_and_spent_on_those_who_gain_most(budget):
 
 
 def test_numpy_scalars_count_as_their_plain_values(tmp_path):
-    plain = {"cost": 0.5, "budget": 0.75, "maximize": True}
-    wrapped = {"cost": np.float64(0.5), "budget": np.float32(0.75), "maximize": np.True_}
+    plain = {"cost": 0.5, "budget": 0.75, "target": "ate"}
+    wrapped = {"cost": np.float64(0.5), "budget": np.float32(0.75), "target": np.str_("ate")}
     policy = fit_policy(**wrapped)
     assert str(policy) == str(reloaded(policy, tmp_path)) == str(fit_policy(**plain))
 

@@ -74,7 +74,6 @@ class Roles:
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
             object.__setattr__(self, "horizon", self.horizon / np.timedelta64(1, "D"))
-        object.__setattr__(self, "continuous", _plain(self.continuous))
 
     @property
     def constant_propensity(self) -> float | None:
