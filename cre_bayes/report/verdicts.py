@@ -88,8 +88,8 @@ def _overlap(overlap: Overlap, roles: Roles) -> Iterator[Verdict]:
     problem = overlap_problem(overlap, roles)
     yield Verdict("Overlap", ATTENTION if problem else PASSED, problem or span)
     if clipped := overlap.clipped.sum():
-        detail = f"The propensity scores of {clipped:,.0f} rows were clipped. No row was trimmed."
-        yield Verdict("Clipping", NOTE, detail)
+        whose = "score of 1 row was" if clipped == 1 else f"scores of {clipped:,.0f} rows were"
+        yield Verdict("Clipping", NOTE, f"The propensity {whose} clipped. No row was trimmed.")
 
 
 def _bias(implied: ImpliedBias, error: float) -> Verdict:
