@@ -4,6 +4,8 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11 py
 VENV ?= .venv
 # EXTRA=,pymc5 installs the older stack.
 BIN = $(VENV)/bin
+# uv leaves bytecode to the first import. If that may not keep it, each new process loses seconds.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint docs notebooks
 
