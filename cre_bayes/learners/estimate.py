@@ -14,6 +14,7 @@ from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.study import Description
 from cre_bayes.learners.fitted import Fitted, Posterior, batches
 from cre_bayes.learners.propensity import Propensity
+from cre_bayes.parallel import one_thread_each
 
 
 class Estimate:
@@ -89,7 +90,8 @@ class Estimate:
             propensity = as_numbers(column_of(frame, roles.propensity))
         else:
             propensity = np.full(len(x), roles.constant_propensity, float)
-        return pd.Series(self._fitted.predict(x, propensity), index=frame.index, name="cate")
+        with one_thread_each():
+            return pd.Series(self._fitted.predict(x, propensity), index=frame.index, name="cate")
 
     def _batches(self) -> list[np.ndarray]:
         assert self._fitted.posterior is not None
@@ -100,8 +102,9 @@ class Estimate:
         if posterior is None:
             return None
         values = np.empty((np.prod(posterior.shape), len(self.cate)))
-        for batch in self._batches():
-            values[batch] = posterior.at(batch)[which]
+        with one_thread_each():
+            for batch in self._batches():
+                values[batch] = posterior.at(batch)[which]
         units = self.cate.index.to_flat_index().to_numpy()
         return xr.DataArray(
             values.reshape(*posterior.shape, -1),

@@ -4,6 +4,7 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
+from threadpoolctl import threadpool_limits
 
 import cre_bayes as cb
 from tests.helpers import QUIET, ROLES, TRUE_RULES, fit, near, quick_bcf, texts, trial
@@ -26,7 +27,8 @@ def test_an_estimate_keeps_the_index_and_predicts_new_rows(study):
     assert found.draws.sizes == {"chain": 2, "draw": 100, "unit": 600}
     assert list(found.cate.index) == list(found.draws["unit"]) == list(data.index)
     np.testing.assert_allclose(found.draws.mean(["chain", "draw"]), found.cate, atol=1e-9)
-    np.testing.assert_allclose(found.predict(data), found.cate, atol=1e-9)
+    with threadpool_limits(2):  # threaded linear algebra would round otherwise than the fit did
+        np.testing.assert_allclose(found.predict(data), found.cate, atol=1e-9)
     new = study.data.iloc[600:].drop(columns=["y", "z"])
     assert cb.datasets.score_effects(found.predict(new), study.effect[600:])["rmse"] < 0.7
     assert abs(found.idata.posterior["sigma"].mean() - 1) < 0.15
