@@ -144,4 +144,4 @@ def _cost(cost: object) -> str:
 
 
 def _has_cost(found: PolicyFindings) -> bool:
-    return "cost" in found.about.roles.special or bool(found.about.roles.cost != 0)
+    return "cost" in found.about.roles.special or found.about.roles.cost != 0

@@ -124,13 +124,9 @@ class Roles:
                     "covariate or modifier. Take it out of that list."
                 )
         subgroups = None if self.subgroups is None else _subgroup_texts(self.subgroups)
-        by_label: dict[str, Any] = {
-            role: {label(arm): _plain(each) for arm, each in value.items()}
-            for role in NUMBERS
-            if isinstance(value := getattr(self, role), Mapping)
-        }
+        numbers = {role: _plain(getattr(self, role)) for role in NUMBERS}
         lists = replace(self, covariates=covariates, modifiers=modifiers, subgroups=subgroups)
-        return replace(lists, **by_label)
+        return replace(lists, **numbers)
 
     def _check_options(self) -> None:
         require_choice("target", self.target, TARGETS)
@@ -187,6 +183,9 @@ class Roles:
 
 
 def _plain(value: Any) -> Any:
+    """With arms as their labels, and NumPy's scalars as Python's."""
+    if isinstance(value, Mapping):
+        return {label(arm): _plain(each) for arm, each in value.items()}
     return value.item() if isinstance(value, np.generic) else value
 
 
