@@ -28,12 +28,13 @@ import cre_bayes as cb
 from cre_bayes import ensemble
 from cre_bayes.analysis import algorithm, learning, plan
 from cre_bayes.data import prepare
+from cre_bayes.kinds.two_arms import TwoArms
 
 STAGES = {
     "check the table": (prepare.Table, "check"),
     "list the regions": (ensemble, "levels_of"),
     "encode, split, collapse": (plan.Plan, "prepare"),
-    "propensity": (learning, "_propensity"),
+    "propensity": (TwoArms, "propensity"),
     "sample": (learning, "_outcome_model"),
     "propose": (algorithm, "propose"),
     "discover": (algorithm, "discover"),

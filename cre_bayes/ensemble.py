@@ -367,8 +367,7 @@ def _warn_of_data(study: Study, prefix: str = "") -> None:
 def _warn_of_fit(found: Findings | PolicyFindings, prefix: str = "") -> None:
     comparisons: list = found.arms if isinstance(found, PolicyFindings) else [found]
     problems = [overlap_problem(c.overlap, found.about.roles) for c in comparisons if c.overlap]
-    if isinstance(found, Findings) and found.doses:
-        problems.append(found.doses.problem)
+    problems += [problem for each in comparisons for problem in found.kind.warnings(each)]
     for each in filter(None, problems):
         warnings.warn(prefix + each, OverlapWarning, stacklevel=3)
     if problem := convergence_problem(found.chains):

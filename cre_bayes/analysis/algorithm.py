@@ -10,11 +10,9 @@ from cre_bayes.analysis.plan import Plan
 from cre_bayes.analysis.search import HALVES, SEARCHES
 from cre_bayes.checks.bias import implied_bias
 from cre_bayes.checks.convergence import trace_chains
-from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_slope, omnibus_p_value
 from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
-from cre_bayes.checks.survival import FollowUp, survival_curves
 from cre_bayes.data.study import Study
 from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.curves import effect_curves
@@ -22,6 +20,8 @@ from cre_bayes.inference.infer import infer
 from cre_bayes.inference.modifiers import Modifiers, rank_modifiers
 from cre_bayes.inference.prespecified import parse_subgroups
 from cre_bayes.inference.scores import Half, Scored
+from cre_bayes.kinds import kind_of
+from cre_bayes.kinds.two_arms import Group
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.discover import discover, propose
@@ -67,9 +67,9 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
 
     kept = inference.pruned.rules
     chains = [trace_chains(*each, kept) for each in zip(halves, raw, strict=True)]
-    reported, about = [discovered.rules[i] for i in kept], study.about
+    reported, kind = [discovered.rules[i] for i in kept], kind_of(study.about)
     return Findings(
-        about=about,
+        about=study.about,
         sizes=Sizes.of(study),
         settings=plan.describe() | {"scores": halves[1].scoring.name},
         seed=seed,
@@ -84,19 +84,18 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         bias=implied_bias(everyone, next(seeds), runner),
         modifiers=modifiers,
         curves=effect_curves(everyone, runner),
-        follow_up=FollowUp.of(everyone.study) if about.censored else None,
-        survival=_survival(everyone, search.measuring, reported) if about.censored else None,
-        doses=DoseResponse.of(everyone) if about.roles.continuous else None,
+        survival=kind.curves(_groups(everyone, search.measuring, reported)),
+        **kind.measure(everyone),
     )
 
 
-def _survival(everyone: Scored, measuring: slice, rules: list[Rule]) -> list[np.ndarray]:
+def _groups(everyone: Scored, measuring: slice, rules: list[Rule]) -> list[Group]:
     rows = Scored(everyone.halves[measuring])
     named = everyone.masks(list(parse_subgroups(everyone.study).values()))
     groups = [(everyone, np.ones(len(everyone.study), bool))]
     for scored, masks in ((rows, rows.masks(rules)), (everyone, named)):
         groups += [(scored, side) for mask in masks.T for side in (mask, ~mask)]
-    return [survival_curves(*each) for each in groups]
+    return groups
 
 
 def _evidence(halves: list[Half]) -> Evidence:

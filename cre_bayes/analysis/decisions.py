@@ -10,12 +10,13 @@ from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.convergence import Chains, trace_chains
 from cre_bayes.checks.heterogeneity import omnibus_p_value
 from cre_bayes.checks.overlap import Overlap
-from cre_bayes.checks.survival import FollowUp
 from cre_bayes.data.study import Study
 from cre_bayes.inference.bootstrap import RawSums, replicate
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.modifiers import rank_modifiers
 from cre_bayes.inference.scores import Half, Scored
+from cre_bayes.kinds import kind_of
+from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.policy.choice import Benefits, choose
 from cre_bayes.policy.gains import held_out_gains
@@ -32,7 +33,7 @@ class ArmFindings:
     learner: Ranking  # by the discovery half's predictions
     rules: Ranking
     overlap: Overlap | None
-    follow_up: FollowUp | None
+    follow_up: FollowUp | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def analyse_policy(
             _ranking(half, sign, benefits.predicted[held, arm], seeds[4]),
             _ranking(half, sign, benefits.mean_by(leaf, arm)[held], seeds[4]),
             overlap,
-            FollowUp.of(pair) if study.about.censored else None,
+            **kind_of(pair.about).measure(Scored([replace(half, study=pair)])),
         )
         for arm, (half, pair, (_, overlap)) in enumerate(
             zip(measuring, pairs, learned, strict=True)

@@ -12,17 +12,19 @@ import numpy as np
 from cre_bayes._version import __version__
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import Chains
-from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
-from cre_bayes.checks.survival import FollowUp
 from cre_bayes.data.study import Description, Study
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
+from cre_bayes.kinds import kind_of
+from cre_bayes.kinds.dose import DoseResponse
+from cre_bayes.kinds.survival import FollowUp
+from cre_bayes.kinds.two_arms import TwoArms
 from cre_bayes.rules.discover import Discovered
 from cre_bayes.rules.rule import Rule
 
@@ -60,6 +62,10 @@ class Analysis:
     chains: dict[str, Chains]  # by half; none for a learner without a posterior
 
     @property
+    def kind(self) -> TwoArms:
+        return kind_of(self.about)
+
+    @property
     def searched_all(self) -> bool:
         return self.settings.get("search") == "all"
 
@@ -75,10 +81,10 @@ class Findings(Analysis):
     bias: ImpliedBias | None  # None unless the scores are doubly robust
     modifiers: Modifiers | None  # None, like the curves, if saved in format version 1
     curves: list[Curve] | None
-    follow_up: FollowUp | None
     # Curves of all rows; then inside and outside each reported rule, and each named subgroup.
     survival: list[np.ndarray] | None
-    doses: DoseResponse | None
+    follow_up: FollowUp | None = None
+    doses: DoseResponse | None = None
 
     @property
     def leading_curve(self) -> Curve | None:

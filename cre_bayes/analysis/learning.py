@@ -5,27 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from cre_bayes.analysis.plan import Plan
-from cre_bayes.checks.overlap import Overlap, measure_overlap
+from cre_bayes.checks.overlap import Overlap
 from cre_bayes.data.study import BYSTANDER, Study
 from cre_bayes.inference.scores import Half
 from cre_bayes.inference.scorings import Given, PlugIn, Scoring
-from cre_bayes.learners.arms import comparisons
-from cre_bayes.learners.balancing import balanced_doses, balanced_scores
+from cre_bayes.kinds import kind_of
+from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.learners.base import Learner
-from cre_bayes.learners.censoring import without_censoring
 from cre_bayes.learners.cluster_effects import without_cluster_effects
-from cre_bayes.learners.doses import expected_doses
 from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
 from cre_bayes.learners.precision import precision_of
-from cre_bayes.learners.propensity import Propensity, estimate_propensity
 from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
 from cre_bayes.parallel import Runner
 
 
 def compare_arms(plan: Plan, study: Study, seed: int, runner: Runner) -> list[Study]:
     """Return a study for each arm against the control, with what all of them share fitted once."""
-    study = without_censoring(study, seed, runner)
+    study = kind_of(study.about).with_outcome(study, seed, runner)
     return comparisons(study, plan.propensity_model, plan.clip, seed, runner)
 
 
@@ -37,10 +34,14 @@ def learn_halves(
     if study.about.roles.pseudo_outcome is not None:
         first = _given_ahead(study, seeds[1], runner) if ahead else _given(study.take(sides[0]))
         return [first, _given(study.take(sides[1]))], None
-    study = without_censoring(study, seeds[0], runner)
-    predicted, balanced, overlap = _propensity(plan, study, seeds[0], runner)
-    target = "overlap" if study.about.roles.continuous else study.about.roles.target
-    scoring = (PlugIn if plan.scores == "plugin" else Scoring)(target)
+    kind = kind_of(study.about)
+    study = kind.with_outcome(study, seeds[0], runner)
+    propensity = kind.propensity(study, plan.propensity_model, plan.clip, seeds[0], runner)
+    (balanced, overlap), predicted = (
+        kind.balance(study, propensity, seeds[0], runner),
+        propensity.scores,
+    )
+    scoring = (PlugIn if plan.scores == "plugin" else Scoring)(kind.target)
     studies = [study.take(cells) for cells in sides]
     if ahead:
         sides[0], studies[0] = np.ones(len(study), bool), _without_inference_outcomes(study)
@@ -59,22 +60,6 @@ def most_precise(half: Half) -> Half:
 def _without_inference_outcomes(study: Study) -> Study:
     hidden = {name: getattr(study, name) * study.discovery for name in ("outcome", "spread")}
     return replace(study, treatment=np.where(study.discovery, study.treatment, BYSTANDER), **hidden)
-
-
-def _propensity(
-    plan: Plan, study: Study, seed: int, runner: Runner
-) -> tuple[np.ndarray, np.ndarray, Overlap | None]:
-    """Predicted scores, which involve no outcome and so use all rows; and balanced ones."""
-    if study.about.roles.continuous:
-        expected = expected_doses(study, plan.propensity_model, seed, runner)
-        return expected, balanced_doses(study, expected, seed, runner), None
-    if study.weighting is not None:
-        given = Propensity(study.propensity, study.propensity)
-        balanced = study.weighting[:, 1]
-        return given.scores, balanced, measure_overlap(study, given, balanced)
-    propensity = estimate_propensity(study, plan.propensity_model, plan.clip, seed, runner)
-    balanced = balanced_scores(study, propensity, seed, runner)
-    return propensity.scores, balanced, measure_overlap(study, propensity, balanced)
 
 
 def _outcome_model(

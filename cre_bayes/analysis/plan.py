@@ -11,6 +11,7 @@ from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.inference.prespecified import parse_subgroups
+from cre_bayes.kinds import check_study, kind_of
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.forests import BCF, CausalBART
 from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
@@ -74,8 +75,10 @@ class Plan:
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
         share = 0.5 if SEARCHES[self.search].reuses_rows else self.discovery_share
         split = Split(share, spawn(seed, 1)[0])
-        study = table.study(split, self.collapse if self._takes_cells() else False, runner)
-        if self.scores == "plugin" and study.about.ratio:
+        study = table.study(
+            split, self.collapse if self._takes_cells() else False, check_study, runner
+        )
+        if self.scores == "plugin" and kind_of(study.about).multiplies:
             raise ValueError("A ratio is made of doubly robust scores; leave out scores='plugin'.")
         parse_subgroups(study)
         given = study.about.roles.pseudo_outcome is not None

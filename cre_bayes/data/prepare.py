@@ -1,5 +1,6 @@
 """From a table to a study: profile it, check it, then encode, split and collapse it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -15,7 +16,6 @@ from cre_bayes.data.columns.roles import NUMBERS, Roles
 from cre_bayes.data.columns.schema import Schema, infer_schema
 from cre_bayes.data.columns.variables import as_numbers, factorize
 from cre_bayes.data.fixed_effects import with_fixed_effect
-from cre_bayes.data.kinds import check_study
 from cre_bayes.data.limits import require_memory
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.sources.partitions import Source
@@ -47,7 +47,10 @@ class Table:
         arms = np.array([_arm_sizes(part, schema) for part in parts])
         return cls(source, schema, arms, max(distinct, default=0))
 
-    def study(self, split: Split, cells: bool | str, runner: Runner) -> Study:
+    def study(
+        self, split: Split, cells: bool | str, check: Callable[[Study], None], runner: Runner
+    ) -> Study:
+        """`check` sees the encoded rows first, since its errors say more than later ones."""
         rows = int(self.arms.sum())
         cells = cells if self.schema.roles.event is None else False  # no mean can stand for times
         automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
@@ -55,7 +58,7 @@ class Table:
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
         study = replace(study, about=_describe(self.schema))
-        check_study(study)
+        check(study)
         study = with_fixed_effect(_without_idle_columns(study))
         return split.by_cluster(study) if study.clustered else study
 

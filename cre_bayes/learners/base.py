@@ -1,6 +1,5 @@
 """What every learner shares, and the way to write one's own."""
 
-import warnings
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -8,22 +7,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
-from cre_bayes.data.columns.profile import complete_rows
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.prepare import Table
-from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.data.sources.partitions import Source
-from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
-from cre_bayes.exceptions import DataWarning
-from cre_bayes.learners.censoring import without_censoring
-from cre_bayes.learners.doses import expected_doses, slopes_from_two_arms
+from cre_bayes.learners.doses import slopes_from_two_arms
 from cre_bayes.learners.estimate import Estimate
 from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.propensity import Propensity, estimate_propensity
 from cre_bayes.learners.supervised import weight_argument
-from cre_bayes.parallel import Runner, one_thread_each, root_seed, spawn
+from cre_bayes.parallel import Runner
 
 
 class Learner(BaseEstimator):
@@ -89,42 +80,10 @@ class Learner(BaseEstimator):
         -------
         Estimate
         """
-        frame, runner = as_frame(data), Runner.create(n_jobs, progressbar)
-        given = Roles(outcome=outcome, treatment=treatment, **roles)
-        with one_thread_each():
-            study, propensity, seed = self._prepare(frame, given, random_state, runner)
-            fit = self._fit_held_out if given.continuous else self._fit
-            fitted = fit(study, propensity.scores, seed, runner)
-        index = complete_rows(frame, study.about.roles)[0].index
-        return Estimate(study.about, index, fitted, propensity, study.mass)
+        from cre_bayes.analysis.alone import estimate  # which stands above the learners
 
-    def _prepare(
-        self, data: Any, roles: Roles, random_state: Any, runner: Runner
-    ) -> tuple[Study, Propensity, int]:
-        if roles.pseudo_outcome is not None:
-            raise TypeError(
-                "A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead."
-            )
-        for name in ("subgroups", "scale", "control", "cost"):
-            if getattr(roles, name) != getattr(Roles, name):
-                raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
-        split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
-        table = Table.check(Source.of(data), roles, runner)
-        study = table.study(Split(1.0, split_seed), False, runner)
-        require_both_arms(study)
-        self._check(study)
-        for notice in study.about.notices:
-            warnings.warn(notice, DataWarning, stacklevel=3)
-        propensity = Propensity(study.propensity, study.propensity)
-        study = without_censoring(study, propensity_seed, runner)
-        if roles.continuous:
-            expected = expected_doses(study, self.propensity_model, propensity_seed, runner)
-            propensity = Propensity(expected, expected)
-        elif roles.propensity is None:
-            propensity = estimate_propensity(
-                study, self.propensity_model, None, propensity_seed, runner
-            )
-        return study, propensity, seed
+        given = Roles(outcome=outcome, treatment=treatment, **roles)
+        return estimate(self, data, given, random_state, Runner.create(n_jobs, progressbar))
 
     def _check(self, study: Study) -> None:
         """Refuse bad settings before any work."""

@@ -85,10 +85,11 @@ class BayesianLearner(Learner):
         -------
         pymc.Model
         """
+        from cre_bayes.analysis.alone import prepare  # which stands above the learners
         from cre_bayes.bart.model import model_for_user
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
-        study, propensity, seed = self._prepare(data, given, random_state, Runner())
+        study, propensity, seed = prepare(self, data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
         study = with_even_noise(study, seed, Runner())
         features = Features.learn(study)

@@ -1,16 +1,12 @@
-"""A dose as the treatment: its expected value, and the ways that learners of two arms see it."""
+"""The ways that learners of two arms see a dose."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from cre_bayes.data.study import Study
-from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
-from cre_bayes.parallel import Runner
 
 
 @dataclass(frozen=True)
@@ -31,13 +27,6 @@ class DoseScale:
 
     def rescaled(self, study: Study) -> Study:
         return replace(study, treatment=self(study.treatment))
-
-
-def expected_doses(study: Study, estimator: Any, seed: int, runner: Runner) -> np.ndarray:
-    """Return each cell's cross-fitted expected dose, given its covariates."""
-    x, blocks = Features.learn(study).dense_with_blocks(study.x)
-    problem = Problem(x, study.treatment, study.mass, study.fold, "continuous", blocks)
-    return out_of_fold(cross_fit(estimator, problem, seed, runner), x, study.fold)
 
 
 def slopes_from_two_arms(

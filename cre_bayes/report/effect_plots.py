@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 from cre_bayes.analysis.findings import Findings
+from cre_bayes.formatting import number
 from cre_bayes.inference.curves import FEW_VALUES, Curve
 from cre_bayes.report import style, tables, text
 from cre_bayes.report.journal import LEADS
-from cre_bayes.report.numbers import number
 
 
 def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
@@ -23,12 +23,12 @@ def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
             tables.modifiers(found, 0.95).set_index("rule").head(LEADS),
             "unconfirmed lead",
         )
-    points = (np.multiply if found.about.ratio else np.add)(rules[tables.LIMITS], ate["estimate"])
+    points = found.kind.combined(rules[tables.LIMITS], ate["estimate"])
     ax = _around_ate(ax, found, points, shares, hollow=leads, null=False)
     ax.hlines(range(len(rules)), ate["estimate"], points["estimate"], style.GREY, lw=0.6)
     figures = f"N = {found.sizes.rows:,}; ATE = {number(ate['estimate'], ate['std_error'])}"
     title = f"{name or text.title(found)} ({figures}){'. No rule was found' * leads}"
-    label = f"Each {step} as a step from the ATE ({text.effect_name(found)}), 95% intervals"
+    label = f"Each {step} as a step from the ATE ({found.kind.effect_name}), 95% intervals"
     return style.caption(ax, title, label)
 
 
@@ -61,7 +61,7 @@ def subgroups(found: Findings, ax: Any = None) -> Any:
         table = tables.summary(found, "posterior", 0.95, True).iloc[:1]
         table.index = pd.Index(["Everyone (no rule was found)"])
     ax = _around_ate(ax, found, table, table["share"])
-    label = f"Average {text.effect_name(found)}, simultaneous 95% intervals"
+    label = f"Average {found.kind.effect_name}, simultaneous 95% intervals"
     return style.caption(ax, "Each subgroup's own effect, beside the ATE (dotted)", label)
 
 
@@ -74,7 +74,7 @@ def intervals(found: Findings, ax: Any = None) -> Any:
             kinds, (-0.14, 0.14), style.PALETTE, "os", strict=False
         )
     ]
-    style.effect_axis(ax, found.about.ratio)
+    style.effect_axis(ax, found.kind.multiplies)
     style.label_rows(ax, labels)
     style.legend(ax, handles, kinds)
     return style.caption(ax, "Two kinds of 95% interval", "ATE, baseline and alphas")
@@ -98,7 +98,7 @@ def posterior(found: Findings, ax: Any = None) -> Any:
     return style.caption(
         ax,
         "Posterior densities, with 95% intervals",
-        "ATE and alphas" + ", as logarithms" * found.about.ratio,
+        "ATE and alphas" + ", as logarithms" * found.kind.multiplies,
     )
 
 
@@ -111,17 +111,17 @@ def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
     table, name = tables.curve(found, fitted, 0.95), str(fitted.variable.name)
     ate = tables.summary(found, "posterior", 0.95, True).iloc[0]
     title = f"The effect by {name}, beside the ATE (dotted)"
-    label = f"Average {text.effect_name(found)}, simultaneous 95% limits"
+    label = f"Average {found.kind.effect_name}, simultaneous 95% limits"
     if fitted.variable.levels:
         table.index = pd.Index(["(missing)" if pd.isna(at) else at for at in table.index])
         return style.caption(_around_ate(ax, found, table, pd.Series()), title, label)
     ax, table = style.axes(ax), table[table.index.notna()]
-    style.effect_axis(ax, found.about.ratio, "y")
+    style.effect_axis(ax, found.kind.multiplies, "y")
     ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
     ax.fill_between(table.index, table["lower"], table["upper"], color=style.BLUE, alpha=0.2, lw=0)
     ax.plot(table.index, table["estimate"], "o-" if len(table) <= FEW_VALUES else "-", c=style.BLUE)
     style.caption(ax, f"{title}; simultaneous 95% band", name)
-    ax.set_ylabel(style.wrap(f"Average {text.effect_name(found)}"), **style.PLAIN)
+    ax.set_ylabel(style.wrap(f"Average {found.kind.effect_name}"), **style.PLAIN)
     return ax
 
 
@@ -153,7 +153,7 @@ def _around_ate(
 ) -> Any:
     labels, ate = list(points.index), tables.summary(found, "posterior", 0.95, True).iloc[0]
     ax = style.axes(ax, style.height_for(labels))
-    style.effect_axis(ax, found.about.ratio, null=null)
+    style.effect_axis(ax, found.kind.multiplies, null=null)
     ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
     ax.axvline(ate["estimate"], color=style.GREY, linestyle=":")
     above = (points["estimate"] > ate["estimate"]).to_numpy()

@@ -11,8 +11,8 @@ import pandas as pd
 
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import require_choice
+from cre_bayes.formatting import formatted
 from cre_bayes.report import markup
-from cre_bayes.report.numbers import formatted
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".tex", ".md")

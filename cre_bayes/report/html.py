@@ -12,8 +12,8 @@ import pandas as pd
 
 from cre_bayes.analysis.decisions import PolicyFindings
 from cre_bayes.analysis.findings import Analysis, Findings
+from cre_bayes.formatting import formatted
 from cre_bayes.report import journal, kind_plots, plots, policy, policy_plots, style, tables, text
-from cre_bayes.report.numbers import formatted
 from cre_bayes.report.verdicts import verdicts
 
 Section = dict[str, Any]

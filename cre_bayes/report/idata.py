@@ -34,7 +34,7 @@ def _posterior(found: Findings) -> xr.Dataset:
     draws, chains = found.decomposition().estimates.draws, found.chains.get("inference")
     shape = chains.ate.shape if chains else (1, len(draws))
     draws = draws[: np.prod(shape)].reshape(*shape, -1)
-    draws = np.exp(draws) if found.about.ratio else draws
+    draws = found.kind.shown(draws)
     scalars = {"ate": draws[..., 0], "baseline": draws[..., 1], "sigma": chains and chains.sigma}
     return _dataset(scalars, draws[..., 2:], found.labels())
 

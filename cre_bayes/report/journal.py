@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
+from cre_bayes.formatting import number, p_number
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.report import style, tables, text
-from cre_bayes.report.numbers import number, p_number
 
 LEADS = 3  # modifiers that are shown when there is no rule
 SIZE, LINE, GAP = 9, 0.19, 12  # the font in points, a line in inches, and points between columns
@@ -133,7 +133,7 @@ def _columns(rows: list[Row], found: Findings) -> dict[str, list[str]]:
         start = "" if tally.events is None else f"{tally.events[arm]:,.0f} / "
         return f"{start}{tally.rows[arm]:,.0f}"
 
-    arms = {"All doses": 0} if found.about.roles.continuous else {"Treated": 1, "Control": 0}
+    arms = found.kind.columns
     unit = "events / rows" if events else "rows"
     spans = [row.effect for row in rows if row.effect is not None]
     error = min(np.ptp(np.asarray(each, float)) / 4 for each in spans)
@@ -181,7 +181,7 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
     ax, widths = style.axes(ax, height, width), _widths(columns)
     ends = np.cumsum([row.lines + 0.3 for row in rows])
     places, left = ends - [(row.lines + 0.3) / 2 for row in rows], -sum(widths[:-2])
-    style.effect_axis(ax, found.about.ratio)
+    style.effect_axis(ax, found.kind.multiplies)
     for row, y in zip(rows, places, strict=True):
         if row.effect is not None:
             _marks(ax, row, y, dotted=row.marker == "D" and sum(r.marker == "D" for r in rows) == 1)
@@ -208,7 +208,7 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
                 weight=weight,
             )
     write(textwrap.fill(title, 90), (0, 1), (left, 34), va="bottom", size=SIZE + 2)
-    label = textwrap.fill(text.capitalised(text.effect_name(found)), 45)
+    label = textwrap.fill(text.capitalised(found.kind.effect_name), 45)
     write(
         notes,
         (0, 0),

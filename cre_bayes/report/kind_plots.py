@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.analysis.findings import Findings
+from cre_bayes.formatting import p_text
 from cre_bayes.report import style
-from cre_bayes.report.numbers import p_text
 
 
 def survival_size(found: Findings) -> tuple[float, float]:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
+from cre_bayes.checks.verdict import NOTE, Verdict
+from cre_bayes.formatting import formatted, p_text, with_interval
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.policy.targeting import SHARES, Ranking
 from cre_bayes.report import text, verdicts
-from cre_bayes.report.numbers import formatted, p_text, with_interval
 
 GAINS = ["over nobody", "over everyone"]
 
@@ -64,7 +65,7 @@ def unit(found: PolicyFindings) -> str:
     """What a gain is measured in."""
     roles = found.about.roles
     per = "person" if roles.exposure is None else f"unit of {roles.exposure}"
-    until = f" up to {roles.horizon:g}" if found.about.censored else ""
+    until = f" up to {roles.horizon:g}" if roles.horizon else ""
     avoided = "" if found.settings["maximize"] else " avoided"
     return f"{roles.outcome}{until}{avoided} per {per}{', net of cost' * _has_cost(found)}"
 
@@ -107,13 +108,13 @@ def design(found: PolicyFindings) -> list[str]:
     return lines
 
 
-def checks(found: PolicyFindings) -> list[verdicts.Verdict]:
+def checks(found: PolicyFindings) -> list[Verdict]:
     answer = "shows" if found.p_value < 0.05 else "does not show"
     detail = f"The discovery half {answer} that the benefit varies ({p_text(found.p_value)})."
-    listed = [verdicts.Verdict("Heterogeneity", verdicts.NOTE, detail), verdicts.convergence(found)]
+    listed = [Verdict("Heterogeneity", NOTE, detail), verdicts.convergence(found)]
     for i, arm in enumerate(found.arms, 1):
         name = f" ({found.levels[i]})" if len(found.arms) > 1 else ""
-        own = verdicts.comparability(arm.overlap, arm.follow_up, found.about.roles)
+        own = verdicts.comparability(arm, found.kind)
         listed += [each._replace(check=each.check + name) for each in own]
     return [*listed, *verdicts.cautions(found)]
 

@@ -11,9 +11,9 @@ from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks import sensitivity
 from cre_bayes.checks.records import Records
 from cre_bayes.exceptions import require_between, require_choice
+from cre_bayes.formatting import as_text
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.report import effect_plots
-from cre_bayes.report.numbers import as_text
 
 SEARCHED = np.geomspace(1, 100, 41)  # for the Λ at which a conclusion is lost
 
@@ -47,16 +47,9 @@ class Sensitivity:
 
 def require_binary_confounding(found: Findings) -> None:
     """Refuse the studies for which the marginal sensitivity model gives no bound."""
-    about = found.about
-    reasons = {
-        "a dose has no odds of treatment for a confounder to multiply": about.roles.continuous,
-        "its bounds need every outcome, and censored times are not seen": about.censored,
-        "its bounds are for differences, so fit without scale='ratio'": about.ratio,
-        "its bounds are for two arms, so use `fit` on the rows of those": found.sizes.others,
-    }
-    for reason, applies in reasons.items():
-        if applies:
-            raise ValueError(f"This result has no sensitivity analysis: {reason}.")
+    several = "its bounds are for two arms, so use `fit` on the rows of those"
+    if reason := found.kind.no_sensitivity or (found.sizes.others and several):
+        raise ValueError(f"This result has no sensitivity analysis: {reason}.")
 
 
 def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Sensitivity:

@@ -19,9 +19,8 @@ STEPS = (
 
 def on_scale(found: Analysis, table: pd.DataFrame) -> pd.DataFrame:
     """Turn logarithms into ratios. A standard error stays that of the logarithm."""
-    names = table.columns.intersection(["inside", "outside", *LIMITS]) if found.about.ratio else []
-    with np.errstate(over="ignore"):
-        return table.assign(**{name: np.exp(table[name]) for name in names})
+    names = table.columns.intersection(["inside", "outside", *LIMITS])
+    return table.assign(**{name: found.kind.shown(table[name]) for name in names})
 
 
 def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.DataFrame:
@@ -46,13 +45,13 @@ def subgroups(found: Findings, level: float) -> pd.DataFrame:
     inference, sizes = found.inference, found.inference.sizes.astype(np.int64)
     table = side(found, inference.subgroups, level)
     table = table.assign(share=found.decomposition().shares, rows=sizes.sum(axis=1))
-    if not found.about.roles.continuous:
+    if len(found.kind.columns) > 1:
         table = table.assign(treated=sizes[:, 1], control=sizes[:, 0])
     if inference.tallies and inference.tallies[0][0].control is not None:
         control = np.array([inside.control for inside, _ in inference.tallies[1:]], float)
-        combine = np.multiply if found.about.ratio else np.add
         table = table.assign(
-            expected_control=control, expected_treated=combine(control, table["estimate"])
+            expected_control=control,
+            expected_treated=found.kind.combined(control, table["estimate"]),
         )
     if inference.outside is not None:
         table["outside"] = side(found, inference.outside, level)["estimate"]

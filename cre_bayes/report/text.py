@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import stats
 
 from cre_bayes.analysis.findings import Analysis, Findings
+from cre_bayes.checks.verdict import Verdict
+from cre_bayes.formatting import as_text, formatted, p_text, with_interval
 from cre_bayes.report import tables
-from cre_bayes.report.numbers import as_text, formatted, number, p_text, with_interval
-from cre_bayes.report.verdicts import Verdict, verdicts
+from cre_bayes.report.verdicts import verdicts
 
 WIDTH = 100
 POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
@@ -20,10 +21,6 @@ NAMED = "Subgroups named in advance, on all rows:"
 ASSUMPTIONS = (
     "A causal reading assumes no unmeasured confounding, overlap, and no interference between "
     "units."
-)
-CENSORING = (
-    " Censoring was taken to be independent of the event, given the covariates and the arm, and "
-    "allowed for by a doubly robust transformation (Rubin and van der Laan 2007)."
 )
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
@@ -38,26 +35,15 @@ def title(found: Findings, arm: bool = True) -> str:
     return f"Effect of {roles.treatment}{against} on {roles.outcome}"
 
 
-def effect_name(found: Findings) -> str:
-    roles, binary = found.about.roles, found.about.family == "binary"
-    if found.about.censored:
-        return f"difference in restricted mean survival time to {roles.horizon:g}"
-    if found.about.ratio:
-        return "risk ratio" if binary else "rate ratio"
-    names = {"binary": "risk difference", "count": f"rate difference per unit of {roles.exposure}"}
-    per_dose = f" for one unit of {roles.treatment}" if roles.continuous else ""
-    return names.get(found.about.family, "effect") + per_dose
-
-
 def capitalised(words: str) -> str:
     """Unlike `str.capitalize`, it leaves a column's name alone."""
     return words[:1].upper() + words[1:]
 
 
 def sentences(found: Findings) -> list[str]:
-    table, ratio = tables.summary(found, "posterior", 0.95, True), found.about.ratio
+    table, kind = tables.summary(found, "posterior", 0.95, True), found.kind
     lines = [
-        f"The {'overall' if ratio else 'average'} {effect_name(found)}"
+        f"The {kind.average} {kind.effect_name}"
         f"{POPULATIONS[found.about.roles.target]} is "
         f"{with_interval(table.iloc[0], '95% interval ')}."
     ]
@@ -67,7 +53,7 @@ def sentences(found: Findings) -> list[str]:
             reason = "effects seem to vary, but no short rule describes that reliably"
         return [*lines, f"No rule was found: {reason}.", *_lead(found, table.iloc[0]["std_error"])]
     others = ", the other rules being equal" if len(table) > 3 else ""
-    change = "is multiplied by" if ratio else "differs from elsewhere by"
+    change = kind.differs_from_elsewhere
     for label, row in table.iloc[2:].iterrows():
         lines.append(
             f"Where {label} ({row['share']:.0%} of the population), it {change} "
@@ -100,9 +86,7 @@ def _lead(found: Findings, ate_error: float) -> list[str]:
     leader = table.assign(std_error=allowance.error).iloc[0]
     # The difference between two equal groups has twice the error of their mean.
     detectable = (np.median(allowance.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
-    change, size = "differs by", f"difference of about {number(detectable, detectable)}"
-    if found.about.ratio:
-        change, size = "is multiplied by", f"factor of about {np.exp(min(detectable, 50)):.3g}"
+    change, size = found.kind.differs, found.kind.gap(detectable)
     return [
         f"Unconfirmed: the evidence points most to {leader.name}. Where {leader['rule']}, the "
         f"effect {change} {with_interval(leader)} on all rows ({p_text(leader['p_value'])}, "
@@ -117,13 +101,7 @@ def design(found: Analysis) -> list[str]:
     use = f"{sizes.discovery:,} for discovery and {sizes.rows - sizes.discovery:,} for inference"
     if found.searched_all:
         use = "all searched, with an allowance for the search"
-    arms = f"{sizes.treated:,} treated ({roles.treatment} = {found.about.treated})"
-    if roles.continuous:
-        arms = f"with {roles.treatment} as a dose"
-    elif len(found.about.arms) > 2:
-        arms = f"in {len(found.about.arms)} arms, with {found.about.arms[0]} as the control"
-    elif sizes.others:
-        arms += f" and {sizes.others:,} in other arms, who count towards the population"
+    arms = found.kind.allocation(sizes.treated, sizes.others)
     lines = [f"{sizes.rows:,} rows, {arms}; {use}. Seed {found.seed}."]
     if sizes.clusters:
         lines.append(
@@ -142,7 +120,6 @@ def methods(found: Findings) -> str:
     scores = scores if roles.pseudo_outcome is None else "values"
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     finding, measuring = ("all rows",) * 2 if found.searched_all else HALVES
-    model = "a log-linear model of" if found.about.ratio else "least squares on"
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
@@ -150,9 +127,9 @@ def methods(found: Findings) -> str:
         f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
         f"{settings['max_depth']} conditions on {finding}, and "
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
-        f"{model} the {scores} of {measuring}"
+        f"{found.kind.regression} the {scores} of {measuring}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
-        f"{_filter(found)} {ASSUMPTIONS}{CENSORING * found.about.censored}"
+        f"{_filter(found)} {ASSUMPTIONS}{found.kind.assumption}"
     )
 
 
@@ -177,14 +154,13 @@ def _filter(found: Findings) -> str:
 
 def main_tables(found: Findings) -> list[tuple[str, pd.DataFrame]]:
     """The summary and any named subgroups as text, each with its lead."""
-    lead = "Ratios, with the standard errors of their logarithms:" if found.about.ratio else ""
     both = (
         tables.summary(found, "posterior", 0.95, True),
         tables.prespecified(found, "posterior", 0.95),
     )
     return [
         (own, formatted(table))
-        for own, table in zip((lead, NAMED), both, strict=True)
+        for own, table in zip((found.kind.table_lead, NAMED), both, strict=True)
         if len(table)
     ]
 

@@ -1,38 +1,26 @@
-"""Each check as passed, needing attention or merely informing, with a sentence."""
+"""The verdict of each check."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes.analysis.decisions import ArmFindings
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import convergence_problem, worst
-from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
-from cre_bayes.checks.survival import FollowUp
+from cre_bayes.checks.verdict import ATTENTION, NOTE, PASSED, Verdict
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.report.numbers import p_text
-
-PASSED, ATTENTION, NOTE = "passed", "attention", "note"
-FEW_EVENTS = 10
-
-
-class Verdict(NamedTuple):
-    check: str
-    status: str
-    detail: str
+from cre_bayes.formatting import p_text
+from cre_bayes.kinds.two_arms import TwoArms
 
 
 def verdicts(found: Findings) -> list[Verdict]:
     listed = [_heterogeneity(found), convergence(found)]
-    listed += comparability(found.overlap, found.follow_up, found.about.roles)
-    if found.doses is not None:
-        listed += _doses(found.doses)
+    listed += comparability(found, found.kind)
     if found.bias is not None:
         listed.append(_bias(found.bias, found.decomposition().estimates.errors("posterior")[0]))
-    if found.sizes.events is not None and not found.about.roles.continuous:
-        listed.append(_events(*found.sizes.events))
+    listed += found.kind.event_verdicts(found.sizes.events)
     if found.discovered.capped:
         detail = (
             f"Discovery stopped at max_rules={found.settings['max_rules']}, and more rules "
@@ -42,11 +30,10 @@ def verdicts(found: Findings) -> list[Verdict]:
     return [*listed, *cautions(found)]
 
 
-def comparability(
-    overlap: Overlap | None, follow_up: FollowUp | None, roles: Roles
-) -> list[Verdict]:
-    listed = [] if overlap is None else [*_overlap(overlap, roles), _balance(overlap)]
-    return listed if follow_up is None else [*listed, _follow_up(follow_up)]
+def comparability(found: Findings | ArmFindings, kind: TwoArms) -> list[Verdict]:
+    overlap = found.overlap
+    listed = [] if overlap is None else [*_overlap(overlap, kind.about.roles), _balance(overlap)]
+    return [*listed, *kind.verdicts(found)]
 
 
 def cautions(found: Analysis) -> list[Verdict]:
@@ -110,41 +97,6 @@ def _bias(implied: ImpliedBias, error: float) -> Verdict:
     else:
         return Verdict("Bias", PASSED, detail)
     return Verdict("Bias", ATTENTION, f"{detail} {remedy}")
-
-
-def _events(control: int, treated: int) -> Verdict:
-    detail = f"The treated had {treated:,} and the controls {control:,}."
-    if min(control, treated) >= FEW_EVENTS:
-        return Verdict("Events", PASSED, detail)
-    caution = "So few say little: the intervals allow for that, and are wide and lopsided."
-    return Verdict("Events", ATTENTION, f"{detail} {caution}")
-
-
-def _follow_up(follow_up: FollowUp) -> Verdict:
-    (control, treated), censored = follow_up.followed, follow_up.censored.sum()
-    detail = (
-        f"At the horizon, {treated:,.0f} treated and {control:,.0f} control rows are still "
-        f"followed; {censored / follow_up.rows.sum():.0%} of rows were censored before it."
-    )
-    if not follow_up.thin:
-        return Verdict("Follow-up", PASSED, detail)
-    caution = "The last stretch rests on few rows and on the models: choose an earlier horizon."
-    return Verdict("Follow-up", ATTENTION, f"{detail} {caution}")
-
-
-def _doses(doses: DoseResponse) -> list[Verdict]:
-    left = f"The covariates leave {doses.variation:.0%} of the dose's variance unexplained."
-    straight = f"The response does not show a bend ({p_text(doses.p_value)})."
-    way = "up" if doses.curvature > 0 else "down"
-    bent = (
-        f"The response bends {way} ({p_text(doses.p_value)}), so "
-        "the slope is an average over the doses seen, and a rule may only mark those who get high "
-        "or low doses. See plot('doses'), and consider transforming the dose."
-    )
-    return [
-        Verdict("Dose variation", ATTENTION if doses.problem else PASSED, doses.problem or left),
-        Verdict("Curvature", *((ATTENTION, bent) if doses.p_value < 0.05 else (PASSED, straight))),
-    ]
 
 
 def _balance(overlap: Overlap) -> Verdict:

@@ -12,8 +12,8 @@ from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.data.columns.variables import label
 from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.exceptions import require_choice
+from cre_bayes.formatting import as_text, formatted
 from cre_bayes.report import files, html, policy, policy_plots, tables
-from cre_bayes.report.numbers import as_text, formatted
 from cre_bayes.results import saving
 from cre_bayes.rules.rule import Rule, variables_of
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.data.study import Study
+from cre_bayes.formatting import as_text
 from cre_bayes.report import tables
-from cre_bayes.report.numbers import as_text
 from cre_bayes.rules.rule import Rule, holds
 
 SAME_FROM = 0.8  # correlation, either way, from which two rules on the same variables are one
@@ -57,7 +57,7 @@ def tally(results: list[Findings], study: Study) -> Repeats:
     ]
     grouped = pd.DataFrame(rows, columns=["rule", "split", "alpha"]).groupby("rule")
     frequency, alpha = grouped["split"].nunique() / len(results), grouped["alpha"].median()
-    alpha = np.exp(alpha.astype(float)) if study.about.ratio else alpha
+    alpha = results[0].kind.shown(alpha.astype(float))
     rules = pd.DataFrame({"frequency": frequency, "alpha": alpha}, dtype=float)
     names = [study.about.variables[j].name for j in study.about.modifiers]
     used = [{name for rule in found.rules() for name in rule.variables} for found in results]

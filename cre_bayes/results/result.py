@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
@@ -131,8 +130,7 @@ class Result:
         """The effect for each row. Only the columns that the rules mention are needed."""
         frame = as_frame(data)
         values = effects(self._found.decomposition(), masks_of(self.rules, frame))
-        values = np.exp(values) if self._found.about.ratio else values
-        return pd.Series(values, index=frame.index, name="effect")
+        return pd.Series(self._found.kind.shown(values), index=frame.index, name="effect")
 
     def predict_interval(
         self, data: Any, interval: str = "posterior", level: float = 0.95

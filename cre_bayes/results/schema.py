@@ -12,12 +12,10 @@ from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
 from cre_bayes.analysis.findings import Findings, Groups, Sizes
 from cre_bayes.checks.bias import Imbalance, ImpliedBias
 from cre_bayes.checks.convergence import Chains
-from cre_bayes.checks.doses import DoseResponse
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
-from cre_bayes.checks.survival import FollowUp
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Description
@@ -29,6 +27,8 @@ from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.inference.tallies import Tally
+from cre_bayes.kinds.dose import DoseResponse
+from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking
 from cre_bayes.rules.discover import Candidate, Discovered

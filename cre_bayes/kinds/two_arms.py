@@ -1,0 +1,125 @@
+"""A difference between two arms: the ordinary study, and what every other kind departs from."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cre_bayes.checks.overlap import Overlap, measure_overlap
+from cre_bayes.checks.verdict import ATTENTION, PASSED, Verdict
+from cre_bayes.data.study import Description, Study
+from cre_bayes.exceptions import DataError
+from cre_bayes.formatting import number
+from cre_bayes.inference.scores import Scored
+from cre_bayes.learners.balancing import balanced_scores
+from cre_bayes.learners.propensity import Propensity, estimate_propensity
+from cre_bayes.parallel import Runner
+
+FEW_EVENTS = 10
+Group = tuple[Scored, np.ndarray]  # scored rows, and which of them
+
+
+@dataclass(frozen=True)
+class TwoArms:
+    about: Description
+
+    multiplies: ClassVar[bool] = False  # whether estimates are logarithms, shown as ratios
+    columns: ClassVar[dict[str, int]] = {"Treated": 1, "Control": 0}  # of a table of subgroups
+    no_sensitivity: ClassVar[str | None] = None  # why it has no sensitivity analysis
+    # Words for the report.
+    average: ClassVar[str] = "average"
+    differs: ClassVar[str] = "differs by"
+    differs_from_elsewhere: ClassVar[str] = "differs from elsewhere by"
+    regression: ClassVar[str] = "least squares on"
+    table_lead: ClassVar[str] = ""
+    assumption: ClassVar[str] = ""
+
+    def check(self, study: Study) -> None:
+        """Refuse a table that cannot answer this kind of question."""
+        roles = self.about.roles
+        if roles.propensity is None:
+            return
+        chances = study.propensity[:, None] if study.chances is None else study.chances
+        if chances.min() <= 0 or chances.sum(axis=1).max() >= 1 - 1e-12:
+            raise DataError(
+                f"The known chances in {roles.propensity!r} leave an arm of {roles.treatment!r} "
+                "with none. Each must be above 0, and with the control's they must add up to 1."
+            )
+
+    @property
+    def target(self) -> str:
+        """Whose effect the scores average."""
+        return self.about.roles.target
+
+    def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
+        """Return the study with the outcome that learners fit and scores correct."""
+        return study
+
+    def propensity(
+        self, study: Study, model: Any, clip: float | None, seed: int, runner: Runner
+    ) -> Propensity:
+        """Predict the treatment from the covariates."""
+        if study.weighting is not None:
+            return Propensity(study.propensity, study.propensity)
+        return estimate_propensity(study, model, clip, seed, runner)
+
+    def balance(
+        self, study: Study, propensity: Propensity, seed: int, runner: Runner
+    ) -> tuple[np.ndarray, Overlap | None]:
+        """Return the predictions as the scores weight by them, and how well the arms overlap."""
+        if study.weighting is None:
+            balanced = balanced_scores(study, propensity, seed, runner)
+        else:
+            balanced = study.weighting[:, 1]
+        return balanced, measure_overlap(study, propensity, balanced)
+
+    def measure(self, scored: Scored) -> dict[str, Any]:
+        """Return what its own checks need, by field of the findings."""
+        return {}
+
+    def curves(self, groups: list[Group]) -> list[np.ndarray] | None:
+        """Return each group's outcomes over time, if they have a course."""
+        return None
+
+    def verdicts(self, found: Any) -> list[Verdict]:
+        """Judge what `measure` put in the findings."""
+        return []
+
+    def warnings(self, found: Any) -> list[str | None]:
+        """Return what else would make an `OverlapWarning`."""
+        return []
+
+    def event_verdicts(self, events: tuple[int, int] | None) -> list[Verdict]:
+        if events is None:
+            return []
+        detail = f"The treated had {events[1]:,} and the controls {events[0]:,}."
+        if min(events) >= FEW_EVENTS:
+            return [Verdict("Events", PASSED, detail)]
+        caution = "So few say little: the intervals allow for that, and are wide and lopsided."
+        return [Verdict("Events", ATTENTION, f"{detail} {caution}")]
+
+    def shown(self, values: Any) -> Any:
+        """Turn estimates into what the user reads."""
+        return values
+
+    def combined(self, first: Any, second: Any) -> Any:
+        """Apply one shown effect to another."""
+        return first + second
+
+    @property
+    def effect_name(self) -> str:
+        exposure = self.about.roles.exposure
+        names = {"binary": "risk difference", "count": f"rate difference per unit of {exposure}"}
+        return names.get(self.about.family, "effect")
+
+    def gap(self, size: float) -> str:
+        """Describe a difference between two effects."""
+        return f"difference of about {number(size, size)}"
+
+    def allocation(self, treated: int, others: int) -> str:
+        """Say who got what, given the rows that were treated and those in further arms."""
+        about = self.about
+        if len(about.arms) > 2:
+            return f"in {len(about.arms)} arms, with {about.arms[0]} as the control"
+        rest = f" and {others:,} in other arms, who count towards the population" if others else ""
+        return f"{treated:,} treated ({about.roles.treatment} = {about.treated}){rest}"
