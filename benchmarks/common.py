@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 import cre_bayes as cb
 from cre_bayes import datasets
 from cre_bayes.analysis import algorithm
-from cre_bayes.analysis.search import SEARCHES
+from cre_bayes.analysis.plan import SEARCHES
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
@@ -101,7 +101,7 @@ def population(design, effect):
 def learning_once():
     """Inside this, fits of one table with one seed share every step that the search leaves alone.
 
-    Each result is exactly what it would be alone.
+    Each result is what it would be alone, less the curves, predictive draws and calibration slope.
     """
 
     def once(step):
@@ -109,15 +109,20 @@ def learning_once():
 
         def remembered(*arguments):
             studies = (getattr(each, "study", each) for each in arguments)
-            arm = next(each.about.treated for each in studies if hasattr(each, "about"))
-            if arm not in done:
-                done[arm] = step(*arguments)
-            return done[arm]
+            key = next((s.about.treated, len(s)) for s in studies if hasattr(s, "about"))
+            if key not in done:
+                done[key] = step(*arguments)
+            return done[key]
 
         return remembered
 
-    steps = ("learn_halves", "rank_modifiers", "implied_bias", "effect_curves")
-    with patch.multiple(algorithm, **{name: once(getattr(algorithm, name)) for name in steps}):
+    steps = ["weigh", "score", "rank_modifiers", "omnibus_p_value", "implied_bias", "effect_curves"]
+    unused = dict.fromkeys(
+        ["effect_curves", "simulate_outcomes", "_proposer_of_half"], lambda *_: None
+    )
+    with patch.multiple(
+        algorithm, **{name: once(getattr(algorithm, name)) for name in steps} | unused
+    ):
         yield
 
 

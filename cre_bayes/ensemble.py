@@ -11,7 +11,6 @@ from sklearn.base import BaseEstimator
 from cre_bayes.analysis.algorithm import analyse
 from cre_bayes.analysis.decisions import PolicyFindings, analyse_policy
 from cre_bayes.analysis.findings import Findings
-from cre_bayes.analysis.learning import compare_arms
 from cre_bayes.analysis.plan import Plan, as_learner
 from cre_bayes.checks.convergence import convergence_problem
 from cre_bayes.checks.overlap import overlap_problem
@@ -30,6 +29,7 @@ from cre_bayes.exceptions import (
     require_choice,
     require_whole,
 )
+from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.learners.base import Learner
 from cre_bayes.parallel import Runner, one_thread_each, root_seed, spawn
 from cre_bayes.results.groups import GroupResults
@@ -48,7 +48,8 @@ class CausalRuleEnsemble(BaseEstimator):
     learner : {"bcf", "bart", "aipw", "s", "t", "x"} or Learner
         What estimates each row's effect.
     inference_learner : optional
-        Another learner for the inference half.
+        Another learner for the model of all the rows, which every interval and test comes from.
+        `learner` then only proposes rules, or chooses a policy.
     search : {"split", "all"}
         "split" finds rules on one half of the rows and measures them on the other. "all" does both
         on every row, with estimates, intervals and tests that allow for the search. Choose before
@@ -263,7 +264,7 @@ class CausalRuleEnsemble(BaseEstimator):
         study = plan.prepare(Table.check(source, given, runner), seed, runner)
         _warn_of_data(study)
         with one_thread_each():
-            pairs = compare_arms(plan, study, spawn(seed, 2)[1], runner)
+            pairs = comparisons(study, plan.propensity_model, plan.clip, spawn(seed, 2)[1], runner)
         if plan.significance < 1:
             plan = replace(plan, significance=plan.significance / len(pairs))
         found = runner.map_analyses(partial(_analyse, plan), [(pair, seed) for pair in pairs])
@@ -283,9 +284,9 @@ class CausalRuleEnsemble(BaseEstimator):
         maximize: bool = True,
         **roles: Any,
     ) -> Policy:
-        """Choose whom to treat on one half of the rows, and measure the gain on the other.
+        """Choose whom to treat on every row, and measure the gain by cross-validation.
 
-        The rows are split whatever `search` is, and a rule has at most two conditions.
+        `search` has no part in it, and a rule has at most two conditions.
 
         Parameters
         ----------
@@ -365,9 +366,9 @@ def _warn_of_data(study: Study, prefix: str = "") -> None:
 
 
 def _warn_of_fit(found: Findings | PolicyFindings, prefix: str = "") -> None:
-    comparisons: list = found.arms if isinstance(found, PolicyFindings) else [found]
-    problems = [overlap_problem(c.overlap, found.about.roles) for c in comparisons if c.overlap]
-    problems += [problem for each in comparisons for problem in found.kind.warnings(each)]
+    pairs: list = found.arms if isinstance(found, PolicyFindings) else [found]
+    problems = [overlap_problem(c.overlap, found.about.roles) for c in pairs if c.overlap]
+    problems += [problem for each in pairs for problem in found.kind.warnings(each)]
     for each in filter(None, problems):
         warnings.warn(prefix + each, OverlapWarning, stacklevel=3)
     if problem := convergence_problem(found.chains):

@@ -41,7 +41,7 @@ def shared():
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    for step in ("analyse", "analyse_policy", "compare_arms"):
+    for step in ("analyse", "analyse_policy", "comparisons"):
         monkeypatch.setattr(
             f"cre_bayes.ensemble.{step}", lambda *_: pytest.fail("the analysis began")
         )

@@ -1,117 +1,125 @@
-"""The paper's Algorithm 1, on a study that has been split."""
+"""The paper's Algorithm 1: score the rows, discover rules, and measure them."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cre_bayes.analysis.findings import Findings, Sizes, package_versions
-from cre_bayes.analysis.learning import learn_halves, most_precise
+from cre_bayes.analysis.learning import Weighting, score, weigh
 from cre_bayes.analysis.plan import Plan
-from cre_bayes.analysis.search import HALVES, SEARCHES
 from cre_bayes.checks.bias import implied_bias
-from cre_bayes.checks.convergence import trace_chains
+from cre_bayes.checks.convergence import Chains, trace_chains
 from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_slope, omnibus_p_value
 from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
+from cre_bayes.data.splitting import discovery_half
 from cre_bayes.data.study import Study
 from cre_bayes.inference.bar import Bar
+from cre_bayes.inference.bootstrap import replicate
 from cre_bayes.inference.curves import effect_curves
 from cre_bayes.inference.infer import infer
-from cre_bayes.inference.modifiers import Modifiers, rank_modifiers
+from cre_bayes.inference.modifiers import rank_modifiers
 from cre_bayes.inference.prespecified import parse_subgroups
-from cre_bayes.inference.scores import Half, Scored
+from cre_bayes.inference.scores import Scored
 from cre_bayes.kinds import kind_of
-from cre_bayes.kinds.two_arms import Group
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.discover import discover, propose
-from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.generate import Proposer
 from cre_bayes.rules.rule import Rule
 
+# The level at which the discovery half selects rules. It is lenient, as fresh rows will test them.
+SHORTLIST = 0.5
+
 
 def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
-    seeds: Iterator[int] = iter(spawn(seed, 8)[1:])  # the first made the split
-    search, settings = SEARCHES[plan.search], plan.discovery
+    weighing, learning, finding, proposing, selecting, *seeds = spawn(seed, 8)[1:]  # 0 is the split
+    split, kind, settings = plan.search == "split", kind_of(study.about), plan.discovery
 
-    # Pseudo-outcomes, and what every row says of each variable alone.
-    halves, overlap = learn_halves(plan, study, [next(seeds) for _ in range(3)], runner)
-    everyone, precise = Scored(halves), [most_precise(half) for half in halves]
-    budget = Budget.over(everyone.modifiers, everyone.scores.count, plan.max_depth)
-    modifiers = rank_modifiers(everyone, budget, settings, runner)
+    weighting = weigh(plan, study, weighing, runner)
+    scored = score(plan, plan.inference_learner, study, weighting, learning, runner)
+    budget = Budget.over(scored.modifiers, study.count, plan.max_depth)
 
-    # Discovery. If its rows also measure the rules, a bar over all rules stands in for the split.
-    bar = (
-        Bar(everyone, budget, plan.significance, modifiers.rules[:1])
-        if search.reuses_rows
-        else None
-    )
-    proposing, selecting = spawn(next(seeds), 2)
-    evidence = _evidence(precise[search.finding])
+    # Under the split, one half finds the rules and the other measures them.
+    finder = _finder(plan, study, scored, weighting, finding, runner)
+    bar = Bar(finder, budget, SHORTLIST) if split else Bar(scored, budget, plan.significance)
+    evidence = replace(bar.scored.evidence(), pseudo_outcome=finder.pseudo_outcome)
     proposer = propose(evidence, plan.max_depth, settings, proposing)
-    discovered = discover(evidence, proposer, budget, settings, selecting, bar)
-    if search.reuses_rows:  # the calibration slope needs predictions that are held out
-        proposer = propose(_evidence(precise[:1]), plan.max_depth, settings, proposing)
+    rivals = settings.rivals * split  # they need fresh rows
+    discovered = discover(evidence, proposer, bar, replace(settings, rivals=rivals), selecting)
 
-    # Inference: the pseudo-outcomes' projection on the rules.
+    measured, named = ~(study.discovery & split), parse_subgroups(study)
+    guard = plan.significance if split else bar
     inference, raw = infer(
-        everyone,
-        search.measuring,
-        discovered,
-        parse_subgroups(study),
-        bar or plan.significance,
-        plan.covariance,
-        next(seeds),
-        runner,
+        scored, measured, discovered, named, guard, plan.covariance, seeds[0], runner
     )
-
-    kept = inference.pruned.rules
-    chains = [trace_chains(*each, kept) for each in zip(halves, raw, strict=True)]
-    reported, kind = [discovered.rules[i] for i in kept], kind_of(study.about)
+    reported = [discovered.rules[i] for i in inference.pruned.rules]
+    own = trace_chains(scored, raw, inference.pruned.rules)
+    chains = {"discovery": own if finder is scored else trace(finder, reported, runner)}
+    if not split:
+        proposer = _proposer_of_half(plan, scored, proposing)
     return Findings(
         about=study.about,
         sizes=Sizes.of(study),
-        settings=plan.describe() | {"scores": halves[1].scoring.name},
+        settings=plan.describe() | {"scores": scored.scoring.name},
         seed=seed,
         versions=dict(package_versions()),
+        chains={name: each for name, each in (chains | {"inference": own}).items() if each},
         discovered=discovered,
         inference=inference,
-        heterogeneity=_heterogeneity(precise, proposer, modifiers),
-        chains={half: each for half, each in zip(HALVES, chains, strict=True) if each},
-        overlap=overlap,
-        predictive=simulate_outcomes(halves[1], next(seeds)),
-        records=keep_records(everyone, study.discovery, reported),
-        bias=implied_bias(everyone, next(seeds), runner),
-        modifiers=modifiers,
-        curves=effect_curves(everyone, runner),
-        survival=kind.curves(_groups(everyone, search.measuring, reported)),
-        **kind.measure(everyone),
+        heterogeneity=_heterogeneity(scored.overlap_weighted(), proposer, budget),
+        overlap=weighting.overlap,
+        predictive=simulate_outcomes(scored, seeds[1]),
+        records=keep_records(scored, reported),
+        bias=implied_bias(scored),
+        modifiers=rank_modifiers(scored, budget, settings, runner),
+        curves=effect_curves(scored, runner),
+        survival=kind.curves(scored, _groups(scored, measured, reported, list(named.values()))),
+        **kind.measure(scored),
     )
 
 
-def _groups(everyone: Scored, measuring: slice, rules: list[Rule]) -> list[Group]:
-    rows = Scored(everyone.halves[measuring])
-    named = everyone.masks(list(parse_subgroups(everyone.study).values()))
-    groups = [(everyone, np.ones(len(everyone.study), bool))]
-    for scored, masks in ((rows, rows.masks(rules)), (everyone, named)):
-        groups += [(scored, side) for mask in masks.T for side in (mask, ~mask)]
+def trace(scored: Scored, rules: list[Rule], runner: Runner) -> Chains | None:
+    """Return the raw chains of a model that no interval comes from."""
+    if not scored.draw_count:
+        return None
+    raw = replicate(scored, [scored.design(rules)], 1, 0, runner)[1]
+    return trace_chains(scored, raw, list(range(len(rules))))
+
+
+def _finder(
+    plan: Plan, study: Study, scored: Scored, weighting: Weighting, seed: int, runner: Runner
+) -> Scored:
+    """The fit that rules are proposed from. The split's sees no outcome of the other half."""
+    if plan.search == "split":
+        study, weighting = discovery_half(study), weighting.take(study.discovery)
+    elif plan.learner is plan.inference_learner:
+        return scored
+    return score(plan, plan.learner, study, weighting, seed, runner)
+
+
+def _proposer_of_half(plan: Plan, scored: Scored, seed: int) -> Proposer | None:
+    """Trees fitted to half of the scores, since the learner's effects have seen every outcome."""
+    scores, mass = scored.scores, scored.study.mass
+    mean = scores.total.sum() / scores.weight.sum()
+    values = mean + (scores.total - mean * scores.weight) / mass * mass.sum() / scores.weight.sum()
+    half = replace(scored.evidence(), pseudo_outcome=values).take(scored.study.discovery)
+    return propose(half, plan.max_depth, plan.discovery, seed)
+
+
+def _heterogeneity(scored: Scored, proposer: Proposer | None, budget: Budget) -> Heterogeneity:
+    slope, held = (np.nan, np.nan), ~scored.study.discovery
+    if proposer is not None:
+        predicted = proposer.stretch * proposer.predict(scored.modifiers)
+        slope = calibration_slope(scored.scores.take(held), predicted[held])
+    return Heterogeneity(*slope, omnibus_p_value(scored.evidence(), budget))
+
+
+def _groups(
+    scored: Scored, measured: np.ndarray, reported: list[Rule], named: list[Rule]
+) -> list[np.ndarray]:
+    """All the cells; then those inside and outside each reported rule, and each named one."""
+    groups = [np.ones(len(measured), bool)]
+    for rules, among in ((reported, measured), (named, groups[0])):
+        groups += [side & among for mask in scored.masks(rules).T for side in (mask, ~mask)]
     return groups
-
-
-def _evidence(halves: list[Half]) -> Evidence:
-    rows = Scored(halves)
-    draws = rows.spaced_totals if any(half.fitted.posterior for half in halves) else None
-    pseudo_outcome = np.concatenate([half.pseudo_outcome for half in halves])
-    mass = rows.study.mass
-    return Evidence(rows.modifiers, pseudo_outcome, mass=mass, draws=draws, **vars(rows.scores))
-
-
-def _heterogeneity(
-    precise: list[Half], proposer: Proposer | None, modifiers: Modifiers
-) -> Heterogeneity:
-    held_out = Scored(precise[1:])
-    predicted = np.zeros(len(held_out.study))
-    if proposer:
-        predicted = proposer.stretch * proposer.predict(held_out.modifiers)
-    p_value = omnibus_p_value(Scored(precise), modifiers.allowance.p_values.min(initial=1))
-    return Heterogeneity(*calibration_slope(held_out.scores, predicted), p_value)

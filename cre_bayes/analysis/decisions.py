@@ -1,28 +1,27 @@
-"""A policy's analysis: choose it on the discovery half, and measure it on the inference half."""
+"""A policy's analysis: choose it on every row, and value that procedure by cross-validation."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cre_bayes.analysis.algorithm import trace
 from cre_bayes.analysis.findings import Analysis, Sizes, package_versions
-from cre_bayes.analysis.learning import compare_arms, learn_halves, most_precise
+from cre_bayes.analysis.learning import score, weigh
 from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.convergence import Chains, trace_chains
-from cre_bayes.checks.heterogeneity import omnibus_p_value
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.data.study import Study
-from cre_bayes.inference.bootstrap import RawSums, replicate
+from cre_bayes.inference.bootstrap import RawSums
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.modifiers import rank_modifiers
-from cre_bayes.inference.scores import Half, Scored
+from cre_bayes.inference.scores import Scored
 from cre_bayes.kinds import kind_of
+from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.parallel import Runner, spawn
-from cre_bayes.policy.choice import Benefits, choose
-from cre_bayes.policy.gains import held_out_gains
+from cre_bayes.policy.choice import Choice, Procedure
+from cre_bayes.policy.gains import measure_gains
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking, evaluate_ranking
-from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.rule import Columns, holds
 
 
@@ -30,7 +29,7 @@ from cre_bayes.rules.rule import Columns, holds
 class ArmFindings:
     """Of one arm against the control."""
 
-    learner: Ranking  # by the discovery half's predictions
+    learner: Ranking  # both made on one half, and judged on the other
     rules: Ranking
     overlap: Overlap | None
     follow_up: FollowUp | None = None
@@ -44,7 +43,7 @@ class PolicyFindings(Analysis):
     blanket: int  # the arm that "everyone" has
     gains: Estimates  # over nobody, and over everyone
     changed: np.ndarray  # the share whose treatment differs from each of those
-    p_value: float  # of the discovery half's test that benefits vary
+    p_value: float  # of the test that benefits vary
     arms: list[ArmFindings]
 
 
@@ -57,90 +56,72 @@ def analyse_policy(
     seed: int,
     runner: Runner,
 ) -> PolicyFindings:
-    seeds, sign = spawn(seed, 8)[1:], 1.0 if maximize else -1.0  # the first made the split
-    pairs = compare_arms(plan, study, seeds[0], runner)
-    learned = [learn_halves(plan, pair, seeds[:3], runner, ahead=True) for pair in pairs]
-    finding, measuring = ([_net(halves[i], sign) for halves, _ in learned] for i in (0, 1))
+    weighing, learning, measuring, ranking = spawn(seed, 5)[1:]  # 0 is the split
+    pairs = comparisons(study, plan.propensity_model, plan.clip, weighing, runner)
+    weightings, sign = [weigh(plan, pair, weighing, runner) for pair in pairs], 2.0 * maximize - 1
+    scored = {
+        learner: [
+            _net(score(plan, learner, pair, weighting, learning, runner), sign)
+            for pair, weighting in zip(pairs, weightings, strict=True)
+        ]
+        for learner in {plan.learner, plan.inference_learner}
+    }
+    finders, measurers = scored[plan.learner], scored[plan.inference_learner]
 
-    columns, share = Scored(finding[:1]).modifiers, study.count * study.weight
-    share, benefits = share / share.sum(), _benefits(finding, sign)
-    p_value = min(len(pairs) * min(_variation(half, plan, runner) for half in finding), 1.0)
     limits = min(plan.max_depth, 2), plan.discovery.min_leaf, 1.0 if budget is None else budget
-    assignment = choose(columns, benefits, share, p_value <= plan.significance, *limits)
+    procedure = Procedure(finders, sign, plan.significance, *limits)
+    choice = procedure.choose(np.ones(len(study), bool))
+    # A policy without rules has had no search to overfit, so it is measured as it stands.
+    held_out = procedure.held_out() if choice.assignment.rules else choice.arms
+    others = [0, choice.benefits.best_arm]
+    gains, raw = measure_gains(
+        measurers, sign, held_out, others, plan.covariance, measuring, runner
+    )
 
-    given, others, held = (
-        assignment.of(columns, len(study)),
-        [0, benefits.best_arm],
-        ~study.discovery,
-    )
-    gains, raw = held_out_gains(
-        measuring, sign, given[held], others, plan.covariance, seeds[3], runner
-    )
-    leaf = _leaves(assignment, columns, len(study))
+    half, kind = procedure.choose(study.discovery), kind_of(study.about)
     arms = [
-        ArmFindings(
-            _ranking(half, sign, benefits.predicted[held, arm], seeds[4]),
-            _ranking(half, sign, benefits.mean_by(leaf, arm)[held], seeds[4]),
-            overlap,
-            **kind_of(pair.about).measure(Scored([replace(half, study=pair)])),
-        )
-        for arm, (half, pair, (_, overlap)) in enumerate(
-            zip(measuring, pairs, learned, strict=True)
-        )
+        ArmFindings(*_rankings(half, arm, each, sign, ranking), own.overlap, **kind.measure(each))
+        for arm, (each, own) in enumerate(zip(measurers, weightings, strict=True))
     ]
-    own = {"search": "split", "budget": budget, "maximize": maximize}
+    leaf = _leaves(choice.assignment, procedure.columns, len(study))
+    settings = {"search": "split", "budget": budget, "maximize": maximize}
     return PolicyFindings(
         about=study.about,
         sizes=Sizes.of(study),
-        settings=plan.describe() | own | {"scores": measuring[0].scoring.name},
+        settings=plan.describe() | settings | {"scores": measurers[0].scoring.name},
         seed=seed,
         versions=dict(package_versions()),
-        chains=_chains(finding, measuring, raw, seeds[5], runner),
-        assignment=assignment,
+        chains=_chains(finders, measurers, raw, runner),
+        assignment=choice.assignment,
         levels=levels,
-        shares=np.bincount(leaf, share, len(assignment.rules) + 1),
-        blanket=benefits.best_arm,
+        shares=np.bincount(leaf, procedure.share, len(choice.assignment.rules) + 1),
+        blanket=choice.benefits.best_arm,
         gains=gains,
-        changed=np.array([share @ (given != other) for other in others]),
-        p_value=p_value,
+        changed=np.array([procedure.share @ (choice.arms != other) for other in others]),
+        p_value=choice.p_value,
         arms=arms,
     )
 
 
-def _ranking(half: Half, sign: float, priority: np.ndarray, seed: int) -> Ranking:
-    return evaluate_ranking(replace(half.scores, total=sign * half.scores.total), priority, seed)
+def _net(scored: Scored, sign: float) -> Scored:
+    assert scored.study.cost is not None
+    return replace(scored, cost=sign * scored.study.cost[:, 0])
 
 
-def _net(half: Half, sign: float) -> Half:
-    assert half.study.cost is not None
-    return replace(half, cost=sign * half.study.cost[:, 0])
+def _rankings(
+    half: Choice, arm: int, scored: Scored, sign: float, seed: int
+) -> tuple[Ranking, Ranking]:
+    """Judge the discovery half's predictions, and its policy's rules, on the other half.
 
-
-def _benefits(finding: list[Half], sign: float) -> Benefits:
-    halves = [_unbalanced(half) for half in finding]
-    seen, scores = finding[0].study.discovery, [half.scores for half in halves]
-    return Benefits(
-        sign * np.column_stack([half.fitted.effect - half.cost for half in halves]),
-        sign * np.column_stack([each.total * seen for each in scores]),
-        np.column_stack([each.within for each in scores]),
-        replace(scores[0], weight=scores[0].weight * seen),
+    Cross-validation will not do: its folds' rankings share rows, which would mislead the tests.
+    """
+    held, benefits = ~scored.study.discovery, half.benefits
+    scores = replace(scored.scores, total=sign * scored.scores.total).take(held)
+    by_rule = benefits.mean_by(_leaves(half.assignment, scored.modifiers, len(held)), arm)
+    return (
+        evaluate_ranking(scores, benefits.predicted[held, arm], seed),
+        evaluate_ranking(scores, by_rule[held], seed),
     )
-
-
-def _unbalanced(half: Half) -> Half:
-    """Balanced weights would carry the other half's outcomes into the choice."""
-    weighting = half.study.weighting
-    return replace(half, propensity=half.predicted if weighting is None else weighting[:, 0])
-
-
-def _variation(half: Half, plan: Plan, runner: Runner) -> float:
-    """Return the p-value against a constant benefit."""
-    rows = Scored([most_precise(half)])
-    if not rows.modifiers:
-        return 1.0
-    budget = Budget.over(rows.modifiers, rows.scores.count, 1)
-    ranked = rank_modifiers(rows, budget, plan.discovery, runner)
-    return omnibus_p_value(rows, ranked.allowance.p_values.min(initial=1))
 
 
 def _leaves(assignment: Assignment, columns: Columns, rows: int) -> np.ndarray:
@@ -152,13 +133,11 @@ def _leaves(assignment: Assignment, columns: Columns, rows: int) -> np.ndarray:
 
 
 def _chains(
-    finding: list[Half], measuring: list[Half], raw: list[RawSums], seed: int, runner: Runner
+    finders: list[Scored], measurers: list[Scored], raw: list[RawSums | None], runner: Runner
 ) -> dict[str, Chains]:
     found = {}
-    for i, (first, second, sums) in enumerate(zip(finding, measuring, raw, strict=True)):
-        suffix = f", {first.study.about.treated}" * (i > 0)
-        if first.fitted.posterior:
-            own = replicate(first, [np.ones((len(first.study), 1), bool)], 16, seed, runner)[1]
-            found["discovery" + suffix] = trace_chains(first, own, [])
-        found["inference" + suffix] = trace_chains(second, sums, [])
+    for i, (finder, scored, sums) in enumerate(zip(finders, measurers, raw, strict=True)):
+        suffix, own = f", {scored.study.about.treated}" * (i > 0), trace_chains(scored, sums, [])
+        found["discovery" + suffix] = own if finder is scored else trace(finder, [], runner)
+        found["inference" + suffix] = own
     return {name: chains for name, chains in found.items() if chains}

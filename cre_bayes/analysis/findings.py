@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 
@@ -59,7 +59,9 @@ class Analysis:
     settings: dict[str, object]
     seed: int
     versions: dict[str, str]
-    chains: dict[str, Chains]  # by half; none for a learner without a posterior
+    chains: dict[str, Chains]  # of the models for discovery and for inference, if they have any
+    # Before format version 4, each half had its own model, and a policy was chosen on one.
+    by_halves: bool = field(default=False, kw_only=True)
 
     @property
     def kind(self) -> TwoArms:

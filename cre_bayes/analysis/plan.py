@@ -3,11 +3,10 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from cre_bayes.analysis.search import SEARCHES
 from cre_bayes.checks.telltale import telltale_covariates
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
-from cre_bayes.data.splitting import Split, require_both_arms
+from cre_bayes.data.splitting import Split, deal, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.inference.prespecified import parse_subgroups
@@ -18,6 +17,7 @@ from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.settings import Discovery
 
+SEARCHES = ("split", "all")
 LEARNERS = {
     "bcf": BCF,
     "bart": CausalBART,
@@ -73,7 +73,7 @@ class Plan:
         return next((each for each in models if each is not None), None)
 
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
-        share = 0.5 if SEARCHES[self.search].reuses_rows else self.discovery_share
+        share = self.discovery_share if self.search == "split" else 0.5
         split = Split(share, spawn(seed, 1)[0])
         study = table.study(
             split, self.collapse if self._takes_cells() else False, check_study, runner
@@ -82,11 +82,12 @@ class Plan:
             raise ValueError("A ratio is made of doubly robust scores; leave out scores='plugin'.")
         parse_subgroups(study)
         given = study.about.roles.pseudo_outcome is not None
-        for learner, side in ((self.learner, True), (self.inference_learner, False)):
+        for side in (True, False) if self.search == "split" else ():
             half = study.take(study.discovery == side)
-            require_both_arms(half)
-            if not given:
-                learner._check(half)
+            require_both_arms(replace(half, fold=deal(half, 0)), split=True)
+        require_both_arms(study)
+        for learner in () if given else (self.learner, self.inference_learner):
+            learner._check(study)
         notices = () if given else tuple(telltale_covariates(study))
         return replace(study, about=replace(study.about, notices=study.about.notices + notices))
 

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cre_bayes.checks.overlap import chance_of_sum
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import Scored
-from cre_bayes.learners.prognosis import from_other_half
-from cre_bayes.parallel import Runner
+from cre_bayes.learners.features import Features
+from cre_bayes.learners.fitted import spaced
+from cre_bayes.learners.ridge import Ridge
 
 MAX_ERRORS = 0.5  # a bias of half a standard error takes a 95% interval's coverage to 92%
+MISMODELLED = 0.25  # the share of its own correction that an outcome model may well get wrong
 BEYOND_CHANCE = 2.5  # standard deviations
+MAX_CELLS = 50_000  # to learn from
 
 
 @dataclass(frozen=True)
@@ -34,20 +38,28 @@ class ImpliedBias:
     missed: Imbalance  # in what can still be predicted of its residuals, so that nothing does
 
 
-def implied_bias(everyone: Scored, seed: int, runner: Runner) -> ImpliedBias | None:
-    if everyone.halves[0].scoring.name != "corrected":
+def implied_bias(scored: Scored) -> ImpliedBias | None:
+    if scored.scoring.name != "corrected":
         return None
-    study, (scores, noise) = everyone.study, everyone.difference
-    # A small change in a log ratio is the change in the difference, over the mean outcome.
-    unit = np.average(study.outcome, weights=study.mass) if study.about.ratio else 1.0
+    study, (scores, noise), unit = scored.study, scored.difference, scored.unit
     weight, correction = scores.weight, noise.loading * study.count
-    effect, residual = everyone.fitted("effect"), everyone.fitted("residual")
+    effect, residual = scored.fitted.effect, scored.fitted.residual
     control = study.outcome - residual - study.taking_part * study.treatment * effect
-    missed = from_other_half(study, residual, "continuous", seed, runner)
+    missed = _predictable(study, residual) / unit
     return ImpliedBias(
         _imbalance(study, weight, correction, control / unit, (control + effect) / unit),
-        _imbalance(study, weight, correction, *(missed / unit)),
+        _imbalance(study, weight, correction, missed, missed),
     )
+
+
+def _predictable(study: Study, residual: np.ndarray) -> np.ndarray:
+    """What a ridge regression on the covariates and their bends finds in the residuals."""
+    features, cells = Features.learn(study), np.flatnonzero(study.taking_part)
+    (x, blocks), bends = features.dense_with_blocks(study.x), features.bends(study.x)
+    x, blocks = np.hstack([x, bends]), np.r_[blocks, np.full(bends.shape[1], blocks.max() + 1)]
+    cells = cells[spaced(len(cells), min(len(cells), MAX_CELLS))]
+    fit = Ridge.fit(x[cells], residual[cells], study.mass[cells], "continuous", blocks)
+    return fit.linear_predictor(x)
 
 
 def _imbalance(
@@ -62,5 +74,4 @@ def _imbalance(
     centre = np.average(own, weights=study.mass * study.taking_part)
     terms = correction * (own - centre) - weight * (treated - control)
     terms /= weight.sum()
-    by_unit = np.bincount(study.cluster, terms) if study.clustered else terms / np.sqrt(study.count)
-    return Imbalance(float(terms.sum()), float(np.linalg.norm(by_unit)))
+    return Imbalance(float(terms.sum()), chance_of_sum(study, terms))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cre_bayes.bart import compat
 from cre_bayes.inference.bootstrap import RawSums
-from cre_bayes.inference.scores import Half
+from cre_bayes.inference.scores import Scored
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
 STATISTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
@@ -14,7 +14,7 @@ STATISTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
 
 @dataclass(frozen=True)
 class Chains:
-    """One half's draws of the effect, projected on the reported rules, and of sigma."""
+    """One model's draws of the effect, projected on the reported rules, and of sigma."""
 
     sampler: str
     likelihood: str
@@ -27,9 +27,9 @@ class Chains:
     extra_input: str
 
 
-def trace_chains(half: Half, raw: RawSums, rules: list[int]) -> Chains | None:
-    posterior = half.fitted.posterior
-    if posterior is None:
+def trace_chains(scored: Scored, raw: RawSums | None, rules: list[int]) -> Chains | None:
+    posterior = scored.fitted.posterior
+    if posterior is None or raw is None:
         return None
     columns = [0, *(rule + 1 for rule in rules)]
     slopes = raw.cross[:, columns] @ np.linalg.pinv(raw.gram[np.ix_(columns, columns)])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import logit, ndtri
 
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
@@ -16,6 +16,7 @@ from cre_bayes.learners.propensity import Propensity
 EXTREME_ODDS = 20  # times the odds of treatment overall, either way
 MAX_EXTREME, MIN_EFFECTIVE = 0.10, 0.10
 MAX_IMBALANCE = 0.1
+FALSE_ALARMS = 0.01  # of the balance check, over all the features
 HISTOGRAM_BINS = 50
 
 
@@ -31,6 +32,17 @@ class Overlap:
     histogram: np.ndarray
     features: list[str]
     imbalance: np.ndarray  # features × standardised difference before and after weighting
+    # The standard deviation that chance gives the latter. None before format version 4.
+    chance: np.ndarray | None
+
+    @property
+    def tolerance(self) -> np.ndarray:
+        """The difference after weighting, in each feature, beyond which it is a warning."""
+        even, count = np.sqrt((1 / self.effective).sum()), len(self.features)
+        if self.chance is None:
+            return np.full(count, max(MAX_IMBALANCE, even * np.sqrt(2 * np.log(count + 1))))
+        bar = -ndtri(FALSE_ALARMS / 2 / count)
+        return np.maximum(bar * np.fmax(self.chance, even), MAX_IMBALANCE)
 
 
 def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) -> Overlap:
@@ -46,6 +58,7 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
         return np.array([values[arm].sum() for arm in arms])
 
     balance = {name: _differences(v, study, weight) for name, v in _features(study)}
+    differences = np.reshape(list(balance.values()), (-1, 3))
     return Overlap(
         by_arm(count),
         by_arm(weight) ** 2 / by_arm(weight**2 / count),
@@ -56,7 +69,8 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
             [np.histogram(scores[a], HISTOGRAM_BINS, (0, 1), weights=count[a])[0] for a in arms]
         ),
         list(balance),
-        np.reshape(list(balance.values()), (-1, 2)),
+        differences[:, :2],
+        differences[:, 2],
     )
 
 
@@ -106,12 +120,23 @@ def _features(study: Study) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _differences(values: np.ndarray, study: Study, weight: np.ndarray) -> list[float]:
-    """Treated less control, in units of the arms' pooled standard deviation before weighting."""
+    """Treated less control, before and after weighting; and what chance would make of the latter.
+
+    The unit is the arms' pooled standard deviation before weighting.
+    """
     arms = [(study.treatment == arm) & ~np.isnan(values) for arm in (0, 1)]
     if not all(arm.any() for arm in arms):
-        return [np.nan, np.nan]
+        return [np.nan] * 3
     mass = study.mass
     before, after = ([np.average(values[a], weights=w[a]) for a in arms] for w in (mass, weight))
     pairs = zip(arms, before, strict=True)
     scale = np.sqrt(np.mean([np.average((values[a] - m) ** 2, weights=mass[a]) for a, m in pairs]))
-    return [(means[1] - means[0]) / (scale or 1.0) for means in (before, after)]
+    pull = weight * (arms[1] / (weight @ arms[1]) - arms[0] / (weight @ arms[0]))
+    chance = chance_of_sum(study, pull * np.nan_to_num(values - np.mean(after)))
+    return [each / (scale or 1.0) for each in (before[1] - before[0], after[1] - after[0], chance)]
+
+
+def chance_of_sum(study: Study, terms: np.ndarray) -> float:
+    """The standard deviation of a sum over cells, if each row's or cluster's part has mean 0."""
+    by_unit = np.bincount(study.cluster, terms) if study.clustered else terms / np.sqrt(study.count)
+    return float(np.linalg.norm(by_unit))

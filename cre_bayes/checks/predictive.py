@@ -1,10 +1,10 @@
-"""Outcomes simulated from the inference half's model, for a posterior predictive check."""
+"""Outcomes simulated from the outcome model, for a posterior predictive check."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.inference.scores import Half
+from cre_bayes.inference.scores import Scored
 from cre_bayes.learners.fitted import batches, spaced
 
 MAX_CELLS, DRAWS = 2_000, 100
@@ -16,14 +16,16 @@ class Predictive:
     simulated: np.ndarray  # chains × draws × cells
 
 
-def simulate_outcomes(half: Half, seed: int) -> Predictive | None:
-    posterior, rng = half.fitted.posterior, np.random.default_rng(seed)
-    if posterior is None or half.study.about.censored:
+def simulate_outcomes(scored: Scored, seed: int) -> Predictive | None:
+    posterior, rng = scored.fitted.posterior, np.random.default_rng(seed)
+    if posterior is None or scored.study.about.censored:
         return None
-    cells = np.sort(rng.permutation(np.flatnonzero(half.study.taking_part))[:MAX_CELLS])
-    (chains, length), study = posterior.shape, half.study.take(cells)
+    cells = np.sort(rng.permutation(np.flatnonzero(scored.study.taking_part))[:MAX_CELLS])
+    (chains, length), study = posterior.shape, scored.study.take(cells)
     draws = spaced(chains * length, chains * min(length, max(1, DRAWS // chains)))
-    mean = np.vstack([posterior.at(each)[1][:, cells] for each in batches(draws, len(half.study))])
+    mean = np.vstack(
+        [posterior.at(each)[1][:, cells] for each in batches(draws, len(scored.study))]
+    )
     observed = study.outcome
     if posterior.dispersion is not None:
         time = study.exposure * study.count

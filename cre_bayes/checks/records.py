@@ -27,15 +27,14 @@ class Records:
     masks: np.ndarray  # cells × reported rules
 
 
-def keep_records(everyone: Scored, discovery: np.ndarray, rules: list[Rule]) -> Records:
+def keep_records(scored: Scored, rules: list[Rule]) -> Records:
     names = ("discovery", "treatment", "outcome", "spread", "count", "mass", "cluster")
-    columns = {name: getattr(everyone.study, name) for name in names} | {
-        "propensity": np.concatenate([half.propensity for half in everyone.halves]),
-        "effect": everyone.fitted("effect"),
-        "residual": everyone.fitted("residual"),
-        "weight": everyone.scores.weight,
-        "total": everyone.scores.total,
-        "masks": everyone.masks(rules),
-    }
-    order = np.argsort(np.argsort(~discovery, kind="stable"))
-    return Records(**{name: values[order] for name, values in columns.items()})
+    return Records(
+        **{name: getattr(scored.study, name) for name in names},
+        propensity=scored.propensity,
+        effect=scored.fitted.effect,
+        residual=scored.fitted.residual,
+        weight=scored.scores.weight,
+        total=scored.scores.total,
+        masks=scored.masks(rules),
+    )

@@ -53,7 +53,7 @@ def largest_tilt(residual: np.ndarray, weight: np.ndarray, lambdas: np.ndarray) 
 def bounds(
     records: Records, measured: np.ndarray, target: str, family: str, lambdas: np.ndarray, seed: int
 ) -> Bounds:
-    stratum = group([records.discovery, *records.masks.T])
+    stratum = group([measured, *records.masks.T])
     unit = records.cluster if records.cluster.max() >= 0 else None
     points = _points(records, family == "binary")
     blocks = [

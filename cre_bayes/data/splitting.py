@@ -1,4 +1,4 @@
-"""The honest split, and the cross-fitting folds inside each half."""
+"""The honest split, which the seed sets; and the folds for cross-fitting, which it does not."""
 
 from dataclasses import dataclass, replace
 
@@ -7,6 +7,8 @@ from scipy.stats import rankdata
 
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.exceptions import DataError
+
+MOST_DEALINGS, DEALT_CELLS = 4, 40_000  # a larger study gets fewer
 
 
 @dataclass(frozen=True)
@@ -19,25 +21,47 @@ class Split:
         discovery, fold = np.zeros(len(study), bool), np.zeros(len(study), np.int8)
         for arm in study.arms:
             rows = np.flatnonzero(study.arm == arm)
-            place = shuffled(before[arm] + np.arange(len(rows)), totals[arm], self.seed + arm)
-            discovery[rows] = place < round(self.share * totals[arm])
-            fold[rows] = place % FOLDS
+            index, size = before[arm] + np.arange(len(rows)), totals[arm]
+            discovery[rows] = shuffled(index, size, self.seed + arm) < round(self.share * size)
+            fold[rows] = shuffled(index, size, arm) % FOLDS
         return replace(study, discovery=discovery, fold=fold)
 
     def by_cluster(self, study: Study) -> Study:
-        """Deal out whole clusters, in order of their treated share, so that the halves match."""
         rng = np.random.default_rng(self.seed)
-        size = np.bincount(study.cluster, study.count)
-        treated = np.bincount(study.cluster, study.count * study.treatment) / size
-        if study.about.roles.continuous:
-            treated = rankdata(treated) / (len(size) + 1)
-        order = np.lexsort((rng.random(len(size)), np.ceil(4 * treated) + (treated >= 1)))
-        reached = np.floor(self.share * np.arange(len(size) + 1) + rng.random())
-        discovery, fold = np.zeros(len(size), bool), np.zeros(len(size), np.int8)
-        discovery[order] = np.diff(reached) > 0
-        for half in (order[discovery[order]], order[~discovery[order]]):
-            fold[half] = np.arange(len(half)) % FOLDS
-        return replace(study, discovery=discovery[study.cluster], fold=fold[study.cluster])
+        unit, order = _in_strata(study, rng)
+        reached = np.floor(self.share * np.arange(len(order) + 1) + rng.random())
+        discovery = (np.diff(reached) > 0)[np.argsort(order)]
+        return replace(study, discovery=discovery[unit], fold=deal(study, 0))
+
+
+def deal(study: Study, dealing: int) -> np.ndarray:
+    """Return each cell's fold. A cell of several rows keeps the one that its rows were dealt."""
+    if study.collapsed and not study.clustered:
+        return study.fold
+    unit, order = _in_strata(study, np.random.default_rng(dealing))
+    return (np.argsort(order) % FOLDS).astype(np.int8)[unit]
+
+
+def dealings(study: Study) -> list[np.ndarray]:
+    """Return several ways to deal the folds, over which to average out the luck of one."""
+    count = np.clip(DEALT_CELLS // len(study), 1, 1 if study.collapsed else MOST_DEALINGS)
+    return [study.fold, *(deal(study, dealing) for dealing in range(1, count))]
+
+
+def discovery_half(study: Study) -> Study:
+    half = study.take(study.discovery)
+    return replace(half, fold=deal(half, 0))
+
+
+def _in_strata(study: Study, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Number the clusters, or else the cells, and shuffle them among those treated alike."""
+    if not study.clustered:
+        return np.arange(len(study)), np.lexsort((rng.random(len(study)), study.arm))
+    unit = np.unique(study.cluster, return_inverse=True)[1]
+    treated = np.bincount(unit, study.count * study.treatment) / np.bincount(unit, study.count)
+    if len(study.arms) == 1:  # a dose
+        treated = rankdata(treated) / (len(treated) + 1)
+    return unit, np.lexsort((rng.random(len(treated)), np.ceil(4 * treated) + (treated >= 1)))
 
 
 def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
@@ -62,12 +86,13 @@ def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
     return value.astype(np.int64)
 
 
-def require_both_arms(half: Study) -> None:
+def require_both_arms(study: Study, split: bool = False) -> None:
     """Cross-fitting leaves folds out, so each arm must be in several."""
-    if min(len(np.unique(half.fold[half.arm == arm])) for arm in half.arms) < 3:
-        roles = half.about.roles
-        units = f"clusters of {roles.cluster!r}" if half.clustered else "rows"
+    if min(len(np.unique(study.fold[study.arm == arm])) for arm in study.arms) < 3:
+        roles = study.about.roles
+        units = f"clusters of {roles.cluster!r}" if study.clustered else "rows"
+        whose = "After the split, one half has" if split else "There are"
         raise DataError(
-            f"After the split, one half has too few {units} in an arm of {roles.treatment!r}: it "
-            "needs 3. Use more data, or a discovery_share nearer 0.5."
+            f"{whose} too few {units} in an arm of {roles.treatment!r}: it needs 3. Use more data"
+            f"{', or a discovery_share nearer 0.5' * split}."
         )

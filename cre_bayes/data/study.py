@@ -56,14 +56,14 @@ class Study:
     exposure: np.ndarray
     propensity: np.ndarray  # NaN unless it is known
     cluster: np.ndarray  # -1 without clusters
-    discovery: np.ndarray  # which half
+    discovery: np.ndarray  # which half of the split
     fold: np.ndarray
     # Only some kinds of study have these.
     time: np.ndarray | None = None  # of the event or of censoring
     event: np.ndarray | None = None  # whether it was the event
     uncensored: np.ndarray | None = None  # cells × times: the chance of not yet being censored
     chances: np.ndarray | None = None  # cells × the arms but the control, if they are known
-    weighting: np.ndarray | None = None  # scores from a model of all arms: as fitted, and balanced
+    weighting: np.ndarray | None = None  # balanced propensity scores, from all the arms
     cost: np.ndarray | None = None  # cells × the arms but the control
 
     def __len__(self) -> int:

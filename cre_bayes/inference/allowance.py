@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from cre_bayes.inference.projection import project
 from cre_bayes.inference.sandwich import degrees_of_freedom, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import sandwich_influence
@@ -38,7 +37,7 @@ class Allowance:
         A subgroup that by chance has no event, or no outlier, has both a large difference and a
         small sandwich. So the variance is at least what each arm's noise elsewhere implies.
         """
-        fit = project(scored, np.column_stack([np.ones(len(masks)), masks])).slopes()
+        fit = scored.project(np.column_stack([np.ones(len(masks)), masks])).slopes()
         imaginary = np.linalg.norm(sandwich_influence(fit.imaginary), axis=1)
         errors = np.maximum(np.hypot(standard_errors(fit.hc3), imaginary), fit.pooled)
         freedom = fit.satterthwaite.clip(max=min(degrees_of_freedom(scored.scores), 1e6))

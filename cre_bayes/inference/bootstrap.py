@@ -1,56 +1,57 @@
-"""The posterior-propagated bootstrap: each corrected draw gets its own Dirichlet weights.
+"""The posterior-propagated bootstrap: each replicate has Dirichlet weights and a posterior draw.
 
-Only each replicate's sums over the design's distinct rows are kept. They give the fit on any subset
-of its columns.
+The outcome model's error reaches an estimate in two ways. Held-out residuals contain it, so the
+bootstrap allows for what chance imbalance would make of it. The draws show what the actual
+imbalance makes of it. Adding both would count it twice, so the draws' part replaces the other.
+
+Only sums over the design's distinct rows are kept. They give the fit on any subset of its columns.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from cre_bayes.data.cells import first_of_each, group
-from cre_bayes.inference import ratios
-from cre_bayes.inference.scores import Half
-from cre_bayes.learners.fitted import batches, spaced
+from cre_bayes.inference.scores import Scored
+from cre_bayes.learners.fitted import batches
 from cre_bayes.parallel import Runner, spawn
 
 MIN_REPLICATES = 2_000  # with fewer draws than this, each is used several times
 SHARES = 16  # pieces of work, each with a stream of its own
+MOST_REPLACED = 0.5  # of the bootstrap's variance, which is mostly the outcomes' noise
 
 
 @dataclass(frozen=True)
 class Replicates:
-    """The scores of the difference, summed by pattern; each replicates × patterns."""
+    """Sums by pattern. The last two axes of each are replicates × patterns."""
 
-    patterns: np.ndarray  # the design's distinct rows. Column 0 is the constant
+    patterns: np.ndarray  # the design's distinct rows
     weight: np.ndarray
-    total: np.ndarray
-    control: np.ndarray | None  # the control arm's score, for ratios
+    # Versions × `Scored.sums`. The first is reweighted. With a posterior, the second adds to that
+    # the draw's departure from the mean, and the third only what reweighting changes of that.
+    sums: np.ndarray
 
-    @classmethod
-    def join(cls, parts: Sequence["Replicates"]) -> "Replicates":
-        patterns, *sums = zip(*(vars(part).values() for part in parts), strict=True)
-        joined = (None if each[0] is None else np.hstack(each) for each in sums)
-        return cls(np.vstack(patterns), *joined)  # type: ignore[arg-type]
+    @property
+    def population(self) -> np.ndarray:
+        """`Scored.population`, which is the second of its sums if there are two."""
+        return self.sums[0, 1] if self.sums.shape[1] > 1 else self.weight
 
-    def thinned(self, size: int) -> "Replicates":
-        keep = spaced(len(self.weight), size)
-        control = None if self.control is None else self.control[keep]
-        return replace(self, weight=self.weight[keep], total=self.total[keep], control=control)
+    def solve(self, scored: Scored, design: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Return each replicate's coefficients, for a design with a row for each pattern."""
+        return counted_once([scored.solve(design, self.weight, each, near) for each in self.sums])
 
-    def solve(self, design: np.ndarray, near: np.ndarray) -> np.ndarray:
-        """Return each replicate's coefficients; for ratios, by one Newton step from `near`."""
-        weight, total, size = self.weight, self.total, design.shape[1]
-        if self.control is not None:
-            fitted = design @ near
-            weight = ratios.slope(self.control.mean(axis=0), total.mean(axis=0), fitted)[None]
-            total = weight * fitted + ratios.residual(self.control, total, fitted)
-        products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
-        gram = (weight @ products).reshape(-1, size, size)
-        return np.linalg.solve(gram, (total @ design)[..., None])[..., 0]
+
+def counted_once(versions: Sequence[np.ndarray]) -> np.ndarray:
+    """From replicates × estimates in each version of `Replicates.sums`, those to report."""
+    if len(versions) == 1:
+        return versions[0]
+    reweighted, drawn, by_chance = versions
+    replaced = (by_chance - reweighted).var(axis=0) / reweighted.var(axis=0).clip(1e-300)
+    shrink = 1 - np.sqrt(1 - replaced.clip(max=MOST_REPLACED))
+    return drawn - shrink * (reweighted - reweighted.mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -77,38 +78,50 @@ def membership(groups: np.ndarray) -> sparse.csr_array:
 
 
 def replicate(
-    half: Half, designs: Sequence[np.ndarray], size: int, seed: int, runner: Runner
-) -> tuple[list[Replicates], RawSums]:
+    scored: Scored, designs: Sequence[np.ndarray], size: int, seed: int, runner: Runner
+) -> tuple[list[Replicates], RawSums | None]:
     """Return at least `size` replicates for each design, and the first design's raw sums.
 
     Replicate r has draw r, starting again when draws run out. The seed alone sets the weights.
     """
-    groups, draws = [group(design.T) for design in designs], half.draw_count
+    groups, draws = [group(design.T) for design in designs], max(scored.draw_count, 1)
     patterns = [d[first_of_each(g)].astype(float) for d, g in zip(designs, groups, strict=True)]
     shares = np.array_split(np.arange(draws * -(-size // draws)) % draws, SHARES)
-    task = partial(_share, half, sparse.vstack([membership(each) for each in groups], "csr"))
-    parts = runner.local().map(task, zip(shares, spawn(seed, SHARES), strict=True), "Bootstrap")
-    ends = np.cumsum([len(each) for each in patterns])[:-1]
-    sums = np.split(np.concatenate(parts, axis=1), ends, axis=2)
+    work = [each for each in zip(shares, spawn(seed, SHARES), strict=True) if len(each[0])]
+    task = partial(_share, scored, sparse.vstack([membership(each) for each in groups], "csr"))
+    sums = np.concatenate(runner.local().map(task, work, "Bootstrap"), axis=1)
+    by_design = np.split(sums, np.cumsum([len(each) for each in patterns])[:-1], axis=2)
     found = [
-        Replicates(own, each[1], each[2], each[3] if len(each) > 3 else None)
-        for own, each in zip(patterns, sums, strict=True)
+        Replicates(own, each[0], each[2:].reshape(-1, len(scored.sums), *each.shape[1:]))
+        for own, each in zip(patterns, by_design, strict=True)
     ]
-    gram = patterns[0].T * np.bincount(groups[0], half.study.mass) @ patterns[0]
-    return found, RawSums(sums[0][0, :draws] @ patterns[0], gram)
+    gram = patterns[0].T * np.bincount(groups[0], scored.study.mass) @ patterns[0]
+    return found, RawSums(
+        by_design[0][1, :draws] @ patterns[0], gram
+    ) if scored.draw_count else None
 
 
-def _share(half: Half, members: sparse.csr_array, work: tuple[np.ndarray, int]) -> np.ndarray:
-    """Sum the raw effect, the weight, the total and any control score, by replicate and pattern."""
-    scores, mass, rng = half.difference[0], half.study.mass, np.random.default_rng(work[1])
-    weights, sums = weigher(scores.count, scores.cluster), []
+def _share(scored: Scored, members: sparse.csr_array, work: tuple[np.ndarray, int]) -> np.ndarray:
+    """Sum the weight, the raw effect and each version of the totals, by replicate and pattern."""
+    scores, mass, rng = scored.difference[0], scored.study.mass, np.random.default_rng(work[1])
+    weights, means = weigher(scores.count, scores.cluster), np.array(scored.sums)[:, None]
     # Weights that differ inside a cell add noise to its total, which is close to normal.
     spread = np.sqrt(scores.within) if scores.cluster is None and scores.within.any() else None
+    signs = np.array([np.ones(len(mass)), -1.0 * (scored.study.treatment == 0)])[: len(means), None]
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.array([(members @ each.T).T for each in values])
+
+    found = []
     for draws in batches(work[0], len(mass)):
-        (effect, total, control), weight = half.at(draws), weights(rng, len(draws))
-        noise = 0.0 if spread is None else spread * rng.standard_normal(weight.shape)
-        values = [mass * effect, weight * scores.weight, weight * total + noise]
-        if control is not None:
-            values.append(weight * control - noise * (half.study.treatment == 0))
-        sums.append([(members @ each.T).T for each in values])
-    return np.concatenate(sums, axis=1)
+        weight = weights(rng, len(draws))
+        noise = 0.0 if spread is None else signs * spread * rng.standard_normal(weight.shape)
+        size, reweighted = summed(weight[None] * scores.weight), summed(weight * means + noise)
+        versions = [np.zeros_like(size), reweighted]
+        if scored.draw_count:
+            effect, totals = scored.at(draws)
+            moved = totals - means
+            versions[0] = summed(mass * effect[None])
+            versions += [reweighted + summed(each) for each in (moved, (weight - 1) * moved)]
+        found.append(np.concatenate([size, *versions]))
+    return np.concatenate(found, axis=1)

@@ -8,7 +8,6 @@ from scipy.interpolate import CubicSpline
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.projection import project
 from cre_bayes.inference.sandwich import degrees_of_freedom
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import sandwich_influence
@@ -62,7 +61,7 @@ def _curve(scored: Scored, variable: Variable) -> Curve:
         basis, known = np.pad(basis, (0, 1)), [*known, scored.enough(missing)]
         points, design = np.append(points, np.nan), np.column_stack([design, missing * known[-1]])
         basis[-1, -1] = 1
-    fit = project(scored, design)
+    fit = scored.project(design)
     covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(fit.imaginary) ** 2).sum(axis=1))
     freedom = fit.freedom[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
     basis = basis * np.array(known)[:, None]

@@ -3,8 +3,9 @@
 On the ratio scale, each of them is a logarithm.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import stats
@@ -12,7 +13,7 @@ from scipy.linalg import block_diag
 
 from cre_bayes.inference.bootstrap import Replicates
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.projection import Projection, project
+from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import bootstrap_influence, sandwich_influence
@@ -31,22 +32,23 @@ class Decomposition:
 class Projector:
     """Fits any subset of the rules."""
 
-    everyone: Scored
-    design: np.ndarray  # a constant, then every rule
-    replicates: list[Replicates]  # by half
-    measuring: slice  # of the halves
+    scored: Scored
+    design: np.ndarray  # a constant, every rule, and last whether the cell measures the rules
+    replicates: Replicates
     covariance: str
     seed: int
 
+    @property
+    def measured(self) -> np.ndarray:
+        return self.design[:, -1]
+
     def decompose(self, rules: list[int]) -> Decomposition:
-        columns, scores = [0, *(rule + 1 for rule in rules)], self.everyone.difference[0]
-        design, (ate, ate_draws) = self.design[:, columns], self._ate
-        own = project(self.everyone, design * self.measured[:, None])
-        alphas = self._own.solve(self._own.patterns[:, columns], own.coefficients)[:, 1:]
+        columns, scores = [0, *(rule + 1 for rule in rules)], self.scored.difference[0]
+        (ate, ate_draws), (own, alphas) = self._ate, self._fit(lambda d: d[:, columns] * d[:, -1:])
         fit = Projection.join([ate, own.slopes()])
         clusters = np.r_[degrees_of_freedom(scores), np.full(len(rules), self._freedom)]
         influence, freedom, draws = uncertainty(
-            fit, np.hstack([ate_draws, alphas]), clusters, self.covariance, self.seed
+            fit, np.hstack([ate_draws, alphas[:, 1:]]), clusters, self.covariance, self.seed
         )
         value = fit.coefficients
         baseline, its_influence, its_draws = self._baseline(rules, value, influence, draws)
@@ -57,83 +59,58 @@ class Projector:
             np.insert(freedom, 1, freedom.min()),
             np.insert(draws, 1, its_draws, axis=1),
         )
-        return Decomposition(rules, scores.weight @ design[:, 1:] / scores.weight.sum(), estimates)
+        shares = scores.weight @ self.design[:, columns[1:]] / scores.weight.sum()
+        return Decomposition(rules, shares, estimates)
 
     def subgroups(self, rules: list[int], inside: bool = True) -> Estimates:
         """Each rule's own average effect, or that of the rows outside it."""
         if not rules:
             return Estimates(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((2, 0)))
-        fits, draws = [], []
-        for rule in rules:
-            cells = (self.design[:, rule + 1] == inside) & self.measured
-            fits.append(project(self.everyone, cells[:, None]))
-            patterns = 1.0 * (self._own.patterns[:, [rule + 1]] == inside)
-            draws.append(self._own.solve(patterns, fits[-1].coefficients))
+
+        def side(rule: int, design: np.ndarray) -> np.ndarray:
+            return (design[:, [rule + 1]] == inside) * design[:, -1:]
+
+        fits, draws = zip(*(self._fit(partial(side, rule)) for rule in rules), strict=True)
         fit = Projection.join(fits)
         return estimates_of(fit, np.hstack(draws), self._freedom, self.covariance, self.seed)
 
     def loadings(self, rules: list[int], alphas: np.ndarray) -> np.ndarray:
         """Return how far the baseline falls as each alpha rises. For differences, its share."""
-        masks = self.design[:, [rule + 1 for rule in rules]]
-        mass = self._mass * self._averaged(masks @ alphas, masks @ alphas)[1]
-        return mass @ masks / self._mass.sum()
+        masks, mass = self.design[:, [rule + 1 for rule in rules]], self.scored.population
+        return mass * self.scored.averaged(masks @ alphas, masks @ alphas)[1] @ masks / mass.sum()
+
+    def _fit(self, columns: Callable[[np.ndarray], np.ndarray]) -> tuple[Projection, np.ndarray]:
+        """Regress on a function of the design, in the study and in each replicate."""
+        fit, patterns = self.scored.project(columns(self.design)), self.replicates.patterns
+        return fit, self.replicates.solve(self.scored, columns(patterns), fit.coefficients)
 
     def _baseline(
         self, rules: list[int], value: np.ndarray, influence: np.ndarray, draws: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The ATE less the rules' average contribution, whose shares are estimated too."""
-        columns, alphas, scores = [r + 1 for r in rules], value[1:], self.everyone.difference[0]
-        by_cell, patterns = self.design[:, columns] @ alphas, self._all.patterns[:, columns]
-        total = self._mass * self._averaged(by_cell, by_cell)[0]
-        by_rules = replace(scores, weight=self._mass, total=total, within=np.zeros(len(total)))
+        columns, alphas, scored = [r + 1 for r in rules], value[1:], self.scored
+        by_cell, patterns = self.design[:, columns] @ alphas, self.replicates.patterns[:, columns]
+        weight = scored.population
+        total = weight * scored.averaged(by_cell, by_cell)[0]
+        by_rules = replace(scored.scores, weight=weight, total=total, within=np.zeros(len(total)))
         average = regress(by_rules, np.ones((len(total), 1)))
         of_shares = (average.hc0 if self.covariance == "HC0" else average.hc3)[:, 0]
         signs = np.r_[1, -self.loadings(rules, alphas)]
         influence = influence @ signs - np.pad(of_shares, (0, len(influence) - len(of_shares)))
 
-        mass = self._all.weight if self._all.control is None else self._all.control
-        mass = mass / mass.sum(axis=1, keepdims=True).clip(0.1 * self._mass.sum())
-        parts, tilt = self._averaged(patterns @ alphas, by_cell)
+        mass = self.replicates.population
+        mass = mass / mass.sum(axis=1, keepdims=True).clip(0.1 * weight.sum())
+        parts, tilt = scored.averaged(patterns @ alphas, by_cell)
         explained = mass @ parts + ((draws[:, 1:] - alphas) * (mass * tilt @ patterns)).sum(axis=1)
         return value[0] - average.coefficients[0], influence, draws[:, 0] - explained
 
-    def _averaged(self, effects: np.ndarray, by_cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return values whose mean under `_mass` is the overall effect, and their derivatives.
-
-        Ratios average over the events expected without treatment, before taking the logarithm.
-        """
-        if not self.everyone.study.about.ratio:
-            return effects, np.ones(len(effects))
-        overall = np.average(np.exp(by_cell), weights=self._mass).clip(np.exp(by_cell.min()))
-        return np.log(overall) + np.exp(effects) / overall - 1, np.exp(effects) / overall
-
-    @cached_property
-    def measured(self) -> np.ndarray:
-        flags = np.zeros(len(self.replicates), bool)
-        flags[self.measuring] = True
-        return np.repeat(flags, [len(half.study) for half in self.everyone.halves])
-
-    @property
-    def _mass(self) -> np.ndarray:
-        everyone = self.everyone
-        return everyone.control if everyone.study.about.ratio else everyone.scores.weight
-
-    @cached_property
-    def _own(self) -> Replicates:
-        return Replicates.join(self.replicates[self.measuring])
-
-    @cached_property
-    def _all(self) -> Replicates:
-        return Replicates.join(self.replicates)
-
     @cached_property
     def _ate(self) -> tuple[Projection, np.ndarray]:
-        fit = project(self.everyone, self.design[:, :1])
-        return fit, self._all.solve(self._all.patterns[:, :1], fit.coefficients)
+        return self._fit(lambda design: design[:, :1])
 
     @cached_property
     def _freedom(self) -> float:
-        return degrees_of_freedom(Scored(self.everyone.halves[self.measuring]).scores)
+        return degrees_of_freedom(self.scored.scores, self.measured)
 
 
 def estimates_of(

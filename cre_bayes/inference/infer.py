@@ -1,12 +1,12 @@
 """Inference on the discovered rules: which can be estimated, their fit, and the filter."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.inference.bar import Bar
-from cre_bayes.inference.bootstrap import MIN_REPLICATES, RawSums, Replicates, replicate
+from cre_bayes.inference.bar import Bar, inestimable
+from cre_bayes.inference.bootstrap import MIN_REPLICATES, RawSums, replicate
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.multiplicity import step_up_p_values
@@ -34,21 +34,25 @@ class Inference:
 
 
 def infer(
-    everyone: Scored,
-    measuring: slice,
+    scored: Scored,
+    measured: np.ndarray,
     discovered: Discovered,
     named: dict[str, Rule],
     guard: Bar | float,
     covariance: str,
     seed: int,
     runner: Runner,
-) -> tuple[Inference, list[RawSums]]:
-    """`guard` is the bar if the `measuring` halves found the rules, and otherwise the level."""
-    rules, seeds, rows = discovered.rules, spawn(seed, 3), Scored(everyone.halves[measuring])
-    designs = [_design(everyone, each) for each in (rules, *([rule] for rule in named.values()))]
-    replicates, raw = _bootstrap(everyone, designs, seeds[:2], runner)
-    projector = Projector(everyone, designs[0], replicates[0], measuring, covariance, seeds[2])
-    dropped = _inestimable(rows, rows.masks(rules))
+) -> tuple[Inference, RawSums | None]:
+    """`guard` is the bar if the `measured` cells found the rules, and otherwise the level."""
+    rules, seeds, everyone = discovered.rules, spawn(seed, 2), np.ones(len(measured), bool)
+    designs = [np.column_stack([scored.design(rules), measured])]
+    designs += [np.column_stack([scored.design([rule]), everyone]) for rule in named.values()]
+    replicates, raw = replicate(scored, designs, MIN_REPLICATES, seeds[0], runner)
+    projector, *others = (
+        Projector(scored, *each, covariance, seeds[1])
+        for each in zip(designs, replicates, strict=True)
+    )
+    dropped = inestimable(scored, scored.masks(rules), measured)
     estimable = [i for i in range(len(rules)) if i not in dropped]
     if isinstance(guard, Bar):
         full, pruned = _over_the_bar(projector, estimable, rules, guard)
@@ -57,63 +61,26 @@ def infer(
         full, pruned = _held_out(projector, estimable, discovered, guard)
         inside, outside = (projector.subgroups(pruned.rules, side) for side in (True, False))
     dropped |= {i: "significance" for i in full.rules if i not in pruned.rules}
-    reasons = {str(rules[i]): reason for i, reason in dropped.items()}
-    prespecified = [
-        _prespecified(
-            text, replace(projector, design=design, replicates=own, measuring=slice(None))
-        )
-        for text, design, own in zip(named, designs[1:], replicates[1:], strict=True)
-    ]
-    masks = designs[0][:, [rule + 1 for rule in pruned.rules]]
-    tallies = [_sides(everyone, mask, projector.measured) for mask in masks.T]
+    tallies = [_sides(projector, rule) for rule in pruned.rules]
     return Inference(
         full,
         pruned,
-        reasons,
+        {str(rules[i]): reason for i, reason in dropped.items()},
         inside,
         np.reshape([sides[0].rows for sides in tallies], (-1, 2)),
-        prespecified,
+        [
+            Prespecified(text, own.decompose([0]).estimates, _sides(own, 0))
+            for text, own in zip(named, others, strict=True)
+        ],
         outside,
-        [[tally(everyone, designs[0][:, 0])], *tallies],
-        alphas_from_risk(everyone, projector.measured, masks),
+        [[tally(scored, everyone)], *tallies],
+        alphas_from_risk(scored, measured, designs[0][:, [rule + 1 for rule in pruned.rules]]),
     ), raw
 
 
-def _design(scored: Scored, rules: list[Rule]) -> np.ndarray:
-    return np.column_stack([np.ones(len(scored.study), bool), scored.masks(rules)])
-
-
-def _sides(everyone: Scored, mask: np.ndarray, measured: np.ndarray) -> list[Tally]:
-    return [tally(everyone, side & measured) for side in (mask, ~mask)]
-
-
-def _prespecified(text: str, projector: Projector) -> Prespecified:
-    sides = _sides(projector.everyone, projector.design[:, 1], projector.measured)
-    return Prespecified(text, projector.decompose([0]).estimates, sides)
-
-
-def _bootstrap(
-    everyone: Scored, designs: list[np.ndarray], seeds: list[int], runner: Runner
-) -> tuple[list[list[Replicates]], list[RawSums]]:
-    """For each design, as many replicates of each half; and each half's raw sums."""
-    (first, second), cut = everyone.halves, len(everyone.halves[0].study)
-    own, own_raw = replicate(second, [d[cut:] for d in designs], MIN_REPLICATES, seeds[0], runner)
-    size = len(own[0].weight)
-    other, other_raw = replicate(first, [d[:cut] for d in designs], size, seeds[1], runner)
-    return [[a.thinned(size), b] for a, b in zip(other, own, strict=True)], [other_raw, own_raw]
-
-
-def _inestimable(rows: Scored, masks: np.ndarray) -> dict[int, str]:
-    weighted = np.column_stack([np.ones(len(masks)), masks]) * np.sqrt(rows.scores.weight)[:, None]
-    gram, kept, dropped = weighted.T @ weighted, [0], {}
-    for j in range(1, weighted.shape[1]):
-        if not rows.estimable(masks[:, [j - 1]]):
-            dropped[j - 1] = "too few rows"
-        elif np.linalg.matrix_rank(gram[np.ix_([*kept, j], [*kept, j])], rtol=1e-11) <= len(kept):
-            dropped[j - 1] = "dependent"
-        else:
-            kept.append(j)
-    return dropped
+def _sides(projector: Projector, rule: int) -> list[Tally]:
+    mask = projector.design[:, rule + 1]
+    return [tally(projector.scored, side & projector.measured) for side in (mask, ~mask)]
 
 
 def _held_out(

@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.allowance import Allowance
+from cre_bayes.inference.multiplicity import hommel_p_values, undecided
 from cre_bayes.inference.scores import Scored
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.budget import Budget
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.rule import Rule, parts_of
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.singles import single_conditions
 
@@ -20,29 +23,46 @@ class Modifiers:
     """Strongest first. A variable that leaves too few rows on one side is left out."""
 
     rules: list[Rule]
-    allowance: Allowance  # each from a fit of its own
+    allowance: Allowance  # each from a fit of its own, with its share of its own variable's tests
+    bonferroni: bool = False  # before format version 4, the shares were of all the variables'
+
+    @property
+    def p_values(self) -> np.ndarray:
+        return self.allowance.p_values if self.bonferroni else hommel_p_values(self._alone)
+
+    def critical(self, level: float) -> np.ndarray:
+        """The t beyond which a p-value is under `level`."""
+        if self.bonferroni:
+            return self.allowance.critical(level)
+        each = np.log1p(-level / max(undecided(self._alone, level), 1))
+        return stats.t.isf(-np.expm1(each * self.allowance.share) / 2, self.allowance.freedom)
+
+    @property
+    def _alone(self) -> np.ndarray:
+        """P-values that allow for the cuts of one variable (Šidák 1967)."""
+        allowance = self.allowance
+        raw = 2 * stats.t.sf(np.abs(allowance.raw) / allowance.error, allowance.freedom)
+        return -np.expm1(np.log1p(-raw.clip(max=1 - 1e-12)) / allowance.share)
 
 
 def rank_modifiers(
     scored: Scored, budget: Budget, settings: Discovery, runner: Runner
 ) -> Modifiers:
-    task = partial(_best_split, scored, replace(budget, depth=1), settings)
+    task = partial(_best_split, scored, scored.evidence(), budget, settings)
     found = [each for each in runner.local().map(task, budget.splits, "Modifiers") if each]
-    found.sort(key=lambda each: each[1].log_p_values[0])
+    found.sort(key=lambda each: (Modifiers([], each[1])._alone[0], each[1].log_p_values[0]))
     names = ("raw", "error", "freedom", "share")
     fields = {name: np.array([getattr(each[1], name)[0] for each in found]) for name in names}
     return Modifiers([each[0] for each in found], Allowance(**fields, significance=0.0))
 
 
 def _best_split(
-    scored: Scored, budget: Budget, settings: Discovery, variable: Variable
+    scored: Scored, evidence: Evidence, budget: Budget, settings: Discovery, variable: Variable
 ) -> tuple[Rule, Allowance] | None:
     """Chosen on sums by bin, then measured in full."""
-    scores = scored.scores
-    residual = scores.total - scores.weight * scores.total.sum() / scores.weight.sum()
-    squares = residual**2 / scores.count + scores.within
-    by_cell = (scores.count, scores.weight, residual, squares, scored.noise.pooled)
-    for rule in single_conditions(variable, scored.columns[variable], by_cell, budget, settings):
-        if scored.estimable(mask := scored.masks([rule])):
-            return rule, Allowance.measure(scored, mask, np.array([budget.share(rule)]), 0.0)
+    for rule in single_conditions(variable, evidence, budget, settings):
+        if scored.estimable((masks := scored.masks([rule]))[:, 0]):
+            fit = Allowance.measure(scored, masks, np.ones(1), 0.0)
+            share = budget.splits[variable].share(parts_of(rule)[0], abs(fit.raw / fit.error)[0])
+            return rule, replace(fit, share=np.array([share]))
     return None

@@ -1,4 +1,4 @@
-"""P-values adjusted so that the rules tested on the inference half share one error rate."""
+"""P-values adjusted so that several tests share one error rate."""
 
 import numpy as np
 
@@ -14,3 +14,22 @@ def step_up_p_values(
     """
     one_sided = np.where(as_discovered, two_sided / 2, 1 - two_sided / 2)
     return np.maximum(two_sided, one_sided * (weight + dropped)) / weight
+
+
+def hommel_p_values(p_values: np.ndarray) -> np.ndarray:
+    """Hommel's (1988) procedure: a test passes if its p-value is under level / `undecided`."""
+    limits = np.r_[_simes(p_values), 0]
+    sizes = np.arange(len(limits))
+    return np.maximum(p_values[:, None] * sizes, limits).min(axis=1, initial=1)
+
+
+def undecided(p_values: np.ndarray, level: float) -> int:
+    """The most tests that may all be null, by Simes's test of them together."""
+    return int((_simes(p_values) > level).sum())
+
+
+def _simes(p_values: np.ndarray) -> np.ndarray:
+    """For each k, the largest Simes p-value of any k tests or more."""
+    ranked = np.sort(p_values)
+    each = [(ranked[-k:] * k / np.arange(1, k + 1)).min() for k in range(1, len(ranked) + 1)]
+    return np.maximum.accumulate(each[::-1])[::-1]

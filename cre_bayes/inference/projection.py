@@ -1,13 +1,11 @@
-"""The effects' projection on a design, on the study's scale, with what its intervals need."""
+"""The effects' projection on a design, with what its intervals need."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.inference import ratios
 from cre_bayes.inference.sandwich import Scores, regress
-from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import NORMAL_FROM, Noise
 
 
@@ -50,13 +48,3 @@ class Projection(NamedTuple):
     def slopes(self) -> "Projection":
         """Without the first coefficient."""
         return Projection(*(field[..., 1:] for field in self))
-
-
-def project(scored: Scored, design: np.ndarray) -> Projection:
-    """Cells whose row of `design` is all zero take no part."""
-    design, (scores, noise) = np.asarray(design, float), scored.difference
-    if scored.study.about.ratio:
-        fitted = ratios.log_ratios(scored.control, scores.total, design)
-        weight = ratios.slope(scored.control, scores.total, fitted)
-        scores, noise = ratios.linearised(scores, noise, scored.control, fitted, weight)
-    return Projection.of(scores, noise, design)

@@ -15,6 +15,9 @@ class Scores:
     count: np.ndarray
     cluster: np.ndarray | None
 
+    def take(self, cells: np.ndarray) -> "Scores":
+        return Scores(*(None if each is None else each[cells] for each in vars(self).values()))  # type: ignore[arg-type]
+
 
 class Regression(NamedTuple):
     coefficients: np.ndarray
@@ -59,7 +62,8 @@ def standard_errors(influence: np.ndarray) -> np.ndarray:
     return np.sqrt((influence**2).sum(axis=0))
 
 
-def degrees_of_freedom(scores: Scores) -> float:
+def degrees_of_freedom(scores: Scores, among: np.ndarray | bool = True) -> float:
     if scores.cluster is None:
         return np.inf
-    return len(np.unique(scores.cluster[(scores.weight != 0) | (scores.total != 0)])) - 1.0
+    counted = ((scores.weight != 0) | (scores.total != 0)) & among
+    return len(np.unique(scores.cluster[counted])) - 1.0

@@ -1,4 +1,4 @@
-"""The ways to turn a learner's fit into scores. A new kind of study is a new class here."""
+"""The ways to turn a learner's fit into scores."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -37,8 +37,7 @@ class Scoring:
         """What multiplies the outcome's noise in a cell's total, and that noise."""
         return correction, fitted.residual
 
-    def most_precise(self) -> "Scoring":
-        """Whatever the target, overlap and precision weights show best where effects differ."""
+    def overlap_weighted(self) -> "Scoring":
         return Scoring("overlap", by_precision=True)
 
 
@@ -66,5 +65,5 @@ class Given(Scoring):
         values = fitted.effect + fitted.residual
         return correction, values - np.average(values, weights=correction)
 
-    def most_precise(self) -> Scoring:
+    def overlap_weighted(self) -> Scoring:
         return replace(self, by_precision=True)

@@ -26,7 +26,7 @@ def shift_subgroups(projector: Projector, corrected: Decomposition, inside: bool
     rules, alphas = corrected.rules, corrected.estimates.value[2:]
     subgroups, raw = projector.subgroups(rules, inside), projector.decompose(rules)
     masks = projector.design[:, [rule + 1 for rule in rules]]
-    weights = (masks == inside) * projector.everyone.scores.weight[:, None]
+    weights = (masks == inside) * projector.scored.scores.weight[:, None]
     loadings = masks.T @ weights / weights.sum(axis=0) - projector.loadings(rules, alphas)[:, None]
     after, before = corrected.estimates, raw.estimates
     moves = (after.value - before.value)[2:], (after.draws - before.draws)[:, 2:]

@@ -25,15 +25,13 @@ def tally(scored: Scored, cells: np.ndarray) -> Tally:
     return Tally(study.by_arm(study.count * cells), events, control)
 
 
-def alphas_from_risk(
-    everyone: Scored, measured: np.ndarray, masks: np.ndarray
-) -> np.ndarray | None:
+def alphas_from_risk(scored: Scored, measured: np.ndarray, masks: np.ndarray) -> np.ndarray | None:
     """Return the alphas that a constant ratio would give, for the differences of risks or rates."""
-    about, scores = everyone.study.about, everyone.difference[0]
-    if about.ratio or about.family == "continuous" or not everyone.has_arms:
+    about, scores = scored.study.about, scored.difference[0]
+    if about.ratio or about.family == "continuous" or not scored.has_arms:
         return None
-    if (risk := everyone.control.sum()) <= 0:
+    if (risk := scored.control.sum()) <= 0:
         return None
     design = np.column_stack([np.ones(len(masks)), masks]) * measured[:, None]
-    gaps = regress(replace(scores, total=everyone.control), design).coefficients[1:]
+    gaps = regress(replace(scores, total=scored.control), design).coefficients[1:]
     return gaps * scores.total.sum() / risk

@@ -8,6 +8,7 @@ from scipy import stats
 
 from cre_bayes.checks.verdict import ATTENTION, PASSED, Verdict
 from cre_bayes.data import limits
+from cre_bayes.data.splitting import dealings
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.formatting import p_text
@@ -17,7 +18,7 @@ from cre_bayes.kinds.two_arms import TwoArms
 from cre_bayes.learners.balancing import balanced_doses
 from cre_bayes.learners.features import Features
 from cre_bayes.learners.propensity import Propensity
-from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.learners.supervised import Problem, held_out
 from cre_bayes.parallel import Runner
 
 MIN_VARIATION, MIN_EFFECTIVE = 0.1, 0.03
@@ -48,13 +49,11 @@ class Dose(TwoArms):
         """Predict each cell's dose from the other folds."""
         x, blocks = Features.learn(study).dense_with_blocks(study.x)
         problem = Problem(x, study.treatment, study.mass, study.fold, "continuous", blocks)
-        expected = out_of_fold(cross_fit(model, problem, seed, runner), x, study.fold)
+        expected = held_out(model, problem, dealings(study), seed, runner)
         return Propensity(expected, expected)
 
-    def balance(
-        self, study: Study, propensity: Propensity, seed: int, runner: Runner
-    ) -> tuple[np.ndarray, None]:
-        return balanced_doses(study, propensity.scores, seed, runner), None
+    def balance(self, study: Study, propensity: Propensity) -> tuple[np.ndarray, None]:
+        return balanced_doses(study, propensity.scores), None
 
     def measure(self, scored: Scored) -> dict[str, Any]:
         return {"doses": DoseResponse.of(scored)}
@@ -90,8 +89,8 @@ class DoseResponse:
     @classmethod
     def of(cls, scored: Scored) -> "DoseResponse":
         study, mass = scored.study, scored.study.mass * scored.study.compared
-        surplus = study.treatment - np.concatenate([half.propensity for half in scored.halves])
-        weight, residual = mass * surplus**2, scored.fitted("residual")
+        surplus = study.treatment - scored.propensity
+        weight, residual = mass * surplus**2, scored.fitted.residual
         within = (mass / study.count) ** 2 * study.spread
         scores = replace(scored.scores, weight=mass, total=mass * residual, within=within)
         unit = np.sqrt(weight.sum() / mass.sum()) or 1.0
@@ -100,7 +99,7 @@ class DoseResponse:
         edges = np.quantile(surplus[mass > 0], np.arange(1, BINS) / BINS)
         which = np.searchsorted(edges, surplus)
         bins = 1.0 * (which[:, None] == np.unique(which[mass > 0]))
-        excess = residual + scored.fitted("effect") * surplus
+        excess = residual + scored.fitted.effect * surplus
         means = regress(replace(scores, total=mass * excess), bins)
         centres = (mass * surplus) @ bins / (mass @ bins)
         return cls(

@@ -10,7 +10,7 @@ from cre_bayes.checks.verdict import ATTENTION, PASSED, Verdict
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.scores import Scored
-from cre_bayes.kinds.two_arms import Group, TwoArms
+from cre_bayes.kinds.two_arms import TwoArms
 from cre_bayes.learners.censoring import without_censoring
 from cre_bayes.parallel import Runner
 
@@ -35,8 +35,8 @@ class Survival(TwoArms):
     def measure(self, scored: Scored) -> dict[str, Any]:
         return {"follow_up": FollowUp.of(scored.study)}
 
-    def curves(self, groups: list[Group]) -> list[np.ndarray]:
-        return [survival_curves(*each) for each in groups]
+    def curves(self, scored: Scored, groups: list[np.ndarray]) -> list[np.ndarray]:
+        return [survival_curves(scored, each) for each in groups]
 
     def verdicts(self, found: Any) -> list[Verdict]:
         return [_follow_up(found.follow_up)]

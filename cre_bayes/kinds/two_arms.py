@@ -16,13 +16,13 @@ from cre_bayes.learners.propensity import Propensity, estimate_propensity
 from cre_bayes.parallel import Runner
 
 FEW_EVENTS = 10
-Group = tuple[Scored, np.ndarray]  # scored rows, and which of them
 
 
 @dataclass(frozen=True)
 class TwoArms:
     about: Description
 
+    scored: ClassVar[type[Scored]] = Scored
     multiplies: ClassVar[bool] = False  # whether estimates are logarithms, shown as ratios
     columns: ClassVar[dict[str, int]] = {"Treated": 1, "Control": 0}  # of a table of subgroups
     no_sensitivity: ClassVar[str | None] = None  # why it has no sensitivity analysis
@@ -63,21 +63,17 @@ class TwoArms:
             return Propensity(study.propensity, study.propensity)
         return estimate_propensity(study, model, clip, seed, runner)
 
-    def balance(
-        self, study: Study, propensity: Propensity, seed: int, runner: Runner
-    ) -> tuple[np.ndarray, Overlap | None]:
+    def balance(self, study: Study, propensity: Propensity) -> tuple[np.ndarray, Overlap | None]:
         """Return the predictions as the scores weight by them, and how well the arms overlap."""
-        if study.weighting is None:
-            balanced = balanced_scores(study, propensity, seed, runner)
-        else:
-            balanced = study.weighting[:, 1]
+        given = study.weighting
+        balanced = balanced_scores(study, propensity) if given is None else given
         return balanced, measure_overlap(study, propensity, balanced)
 
     def measure(self, scored: Scored) -> dict[str, Any]:
         """Return what its own checks need, by field of the findings."""
         return {}
 
-    def curves(self, groups: list[Group]) -> list[np.ndarray] | None:
+    def curves(self, scored: Scored, groups: list[np.ndarray]) -> list[np.ndarray] | None:
         """Return each group's outcomes over time, if they have a course."""
         return None
 

@@ -3,9 +3,7 @@
 Scores that predict the treatment well are shrunk, and leave a little imbalance in every covariate.
 Over many covariates that adds up to a bias. So the log odds get a linear correction,
 fitted with a loss whose gradient is the imbalance itself (Tan 2020).
-
-Each half is balanced alone, on the covariates and on the outcomes that a model of the other half
-predicts from them. No row's outcome has any part in its own score.
+No outcome has any part in it.
 """
 
 from collections.abc import Callable
@@ -18,67 +16,51 @@ from scipy.special import expit, logit
 
 from cre_bayes.data.study import Study
 from cre_bayes.learners.features import Features, Scaler
-from cre_bayes.learners.prognosis import from_other_half
 from cre_bayes.learners.propensity import TINY, Propensity, assignments
-from cre_bayes.parallel import Runner
 
 MAX_DEVIATIONS = 5  # no weights could balance an outlier, so standardised values stop here
-EMPHASIS = 4  # a predicted outcome's scale beside a covariate's, so a sixteenth of the penalty
 
 # From each cell's log odds: the loss, and its derivative in each.
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
-def balanced_scores(study: Study, propensity: Propensity, seed: int, runner: Runner) -> np.ndarray:
+def balanced_scores(study: Study, propensity: Propensity) -> np.ndarray:
     """Each cell's score for weighting. It is the cell's own treatment if nothing compares with it.
 
     That is so in a cluster with one arm, if the cluster is also a covariate.
     """
     if propensity.bounds is None:
         return propensity.scores
-    predicted = from_other_half(study, study.outcome, study.about.family, seed, runner).T
-    scores = study.treatment.copy()
-    halves = [half & study.compared for half in (study.discovery, ~study.discovery)]
-
-    def balance(cells: np.ndarray) -> np.ndarray:
-        return _balanced(study.take(cells), propensity.take(cells), predicted[cells])
-
-    for cells, found in zip(halves, runner.local().map(balance, halves, "Balancing"), strict=True):
-        scores[cells] = found
+    scores, cells = study.treatment.copy(), study.compared
+    scores[cells] = _balanced(study.take(cells), propensity.unclipped[cells], *propensity.bounds)
     return scores
 
 
-def balanced_chance(
-    half: Study, arm: int, chance: np.ndarray, least: float, predicted: np.ndarray
-) -> np.ndarray:
-    """Balance the chance of one of several arms. `predicted` holds two outcomes for each cell."""
+def balanced_chance(study: Study, arm: int, chance: np.ndarray, least: float) -> np.ndarray:
+    """Balance the chance of one of several arms."""
     offset = logit(chance.clip(1e-9, 1 - 1e-9))
-    return _own_chance(half, arm, _Design.of(half, offset, predicted), offset, (least, 1 - TINY))
+    return _own_chance(study, arm, _Design.of(study, offset), offset, (least, 1 - TINY))
 
 
-def balanced_doses(study: Study, expected: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
+def balanced_doses(study: Study, expected: np.ndarray) -> np.ndarray:
     """Correct each cell's expected dose, so that no covariate predicts what is left of the dose."""
-    start, end = from_other_half(study, study.outcome, "continuous", seed, runner)
-    predicted = np.column_stack([start + expected * (end - start), end - start])
-    doses, unit = study.treatment.copy(), study.treatment.std()
-    for cells in (study.discovery & study.compared, ~study.discovery & study.compared):
-        half = study.take(cells)
-        design = _Design.of(half, expected[cells], predicted[cells])
-        loss = _squared_loss(half.mass, (half.treatment - expected[cells]) / unit)
-        shift = design.fit(loss, np.zeros(len(half)), design.width / assignments(half))
-        doses[cells] = expected[cells] + unit * shift
+    doses, unit, cells = study.treatment.copy(), study.treatment.std(), study.compared
+    study, expected = study.take(cells), expected[cells]
+    design = _Design.of(study, expected)
+    loss = _squared_loss(study.mass, (study.treatment - expected) / unit)
+    shift = design.fit(loss, np.zeros(len(study)), design.width / assignments(study))
+    doses[cells] = expected + unit * shift
     return doses
 
 
-def _balanced(study: Study, propensity: Propensity, predicted: np.ndarray) -> np.ndarray:
-    assert propensity.bounds is not None
-    offset, (low, high) = logit(propensity.unclipped.clip(1e-9, 1 - 1e-9)), propensity.bounds
-    design, target = _Design.of(study, offset, predicted), study.about.roles.target
+def _balanced(study: Study, chance: np.ndarray, low: float, high: float) -> np.ndarray:
+    offset = logit(chance.clip(1e-9, 1 - 1e-9))
+    design, target = _Design.of(study, offset), study.about.roles.target
     if target == "overlap":
         penalty = design.width * np.cov(study.treatment, aweights=study.mass) / _smaller_arm(study)
         return expit(design.fit(_logistic_loss(study), offset, penalty)).clip(low, high)
     control = 1 - _own_chance(study, 0, design, -offset, (1 - high, 1 - low))
-    treated = propensity.scores  # the effect on the treated does not weight them
+    treated = chance.clip(low, high)  # the effect on the treated does not weight them
     if target == "ate":
         treated = _own_chance(study, 1, design, offset, (low, high))
     return np.where(study.treatment == 1, treated, control)
@@ -94,11 +76,10 @@ class _Design:
     width: int  # how many directions are penalised
 
     @classmethod
-    def of(cls, study: Study, log_odds: np.ndarray, predicted: np.ndarray) -> "_Design":
+    def of(cls, study: Study, log_odds: np.ndarray) -> "_Design":
         features, x, mass = Features.learn(study), study.x, study.mass
-        dense = np.column_stack([features.plain(x), log_odds, predicted])
+        dense = np.column_stack([features.plain(x), log_odds])
         dense = Scaler.learn(dense, mass).apply(dense).clip(-MAX_DEVIATIONS, MAX_DEVIATIONS)
-        dense[:, -2:] *= EMPHASIS
         pooled = [features.levels(x, j) for j in features.pooled if j != features.fixed_effect]
         group = np.zeros(len(x), int)
         if features.fixed_effect is not None and study.about.roles.propensity is None:

@@ -158,11 +158,13 @@ class BayesianLearner(Learner):
         study, propensity, step = _on_unit_scale(study, propensity)
         seen, part = with_even_noise(study, seed, runner), study.taking_part
         plan: list[tuple] = [(slice(None) if part.all() else part, slice(None))]
-        if study.clustered:  # trees can pick out a cluster and absorb its noise, so cross-fit
+        # Trees can pick out a cluster that has no intercept, and absorb its noise.
+        in_sample = not study.clustered or study.about.fixed_effect is not None
+        if not in_sample:
             even = study.fold % 2 == 0
             plan = [(even & part, ~even), (~even & part, even)]
         posterior = replace(self._sample(seen, propensity, plan, seed, runner)[0], step=step)
-        return _against(study, seen, summarise(posterior, seen, not study.clustered, runner))
+        return _against(study, seen, summarise(posterior, seen, in_sample, runner))
 
     def _sample(
         self, study: Study, propensity: np.ndarray, plan: list[tuple], seed: int, runner: Runner

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cre_bayes.data.splitting import dealings
 from cre_bayes.data.study import Study
 from cre_bayes.learners.features import Features, Scaler
-from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.learners.supervised import Problem, held_out
 from cre_bayes.parallel import Runner
 
 GRID = 100  # times at which events are placed, and as many for censoring
@@ -34,13 +35,11 @@ class Hazard:
 
 
 def without_censoring(study: Study, seed: int, runner: Runner) -> Study:
-    """Replace the outcome, with models of each half's own. Other studies are returned as given."""
-    if not study.about.censored or study.uncensored is not None:
-        return study
+    """Replace the outcome of every row but the bystanders."""
     outcome, uncensored = study.outcome.copy(), np.ones((len(study), CURVE_STEPS), np.float32)
-    for cells in (study.discovery, ~study.discovery):
-        if _censored_early(half := study.take(cells)).any():
-            outcome[cells], uncensored[cells] = _transformed(half, seed, runner)
+    cells = study.taking_part
+    if _censored_early(own := study.take(cells)).any():
+        outcome[cells], uncensored[cells] = _transformed(own, seed, runner)
     return replace(study, outcome=outcome, uncensored=uncensored)
 
 
@@ -121,10 +120,12 @@ def _relative_hazards(
     exposure = (np.cumsum(increments, axis=1)[study.arm, last] * (last >= 0)[:, None]).T.ravel()
     events = (happened & (flat.period[last] == periods[:, None])).ravel()
     x, blocks = _design(study, len(periods))
-    fold, used = np.tile(study.fold, len(periods)), exposure > 0
+    folds, used = [np.tile(fold, len(periods)) for fold in dealings(study)], exposure > 0
     exposure = exposure.clip(0.05 * exposure[used].mean())  # keeps the rates' tail short
-    problem = Problem(x, events / exposure, exposure / exposure[used].mean(), fold, "count", blocks)
-    relative = out_of_fold(cross_fit(None, problem.take(used), seed, runner), x, fold)
+    problem = Problem(
+        x, events / exposure, exposure / exposure[used].mean(), folds[0], "count", blocks
+    )
+    relative = held_out(None, problem, folds, seed, runner, used)
     return relative.reshape(len(periods), -1).T.clip(1e-3, 1e3)
 
 

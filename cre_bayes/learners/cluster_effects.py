@@ -1,6 +1,7 @@
 """Residuals less their cluster's intercept, where the cluster is also a covariate.
 
-Folds go by cluster, so no outcome model has seen the cluster that it predicts.
+Folds go by cluster, so a cross-fitted model has not seen the cluster that it predicts; and BART's
+intercepts are shrunk.
 """
 
 from dataclasses import replace

@@ -62,6 +62,14 @@ class Features:
         """The columns that get a slope: the plain ones, and the means of each row's levels."""
         return np.hstack([self.plain(x), *(self._means(x, j) for j in self.pooled)])
 
+    def bends(self, x: np.ndarray) -> np.ndarray:
+        """Each number's distance from its median, standardised."""
+        numbers = [j for j, v in enumerate(self.variables) if not v.unordered]
+        columns = _stacked(
+            [np.nan_to_num(np.abs(x[:, j] - self.fills[j])) for j in numbers], len(x)
+        )
+        return Scaler.learn(columns, np.ones(len(x))).apply(columns) if numbers else columns
+
     def levels(self, x: np.ndarray, j: int) -> np.ndarray:
         """Each row's level of a category. Missing is one more level."""
         return np.where(x[:, j] >= 0, x[:, j], len(self.variables[j].levels)).astype(np.int32)

@@ -28,9 +28,10 @@ class Posterior(Protocol):
 
 @dataclass(frozen=True)
 class Fitted:
+    # Both as if the row had been held out.
     effect: np.ndarray
-    residual: np.ndarray  # of the outcome, as large as if the row had been held out
-    pseudo_outcome: np.ndarray  # what rules are proposed from; most often the effect
+    residual: np.ndarray  # of the outcome
+    pseudo_outcome: np.ndarray  # what rules are proposed from; the mean, if there is a posterior
     posterior: Posterior | None = None
     expected: np.ndarray | None = None  # the posterior mean of the fitted outcome
     # From new rows' covariates and propensity scores, their effects.

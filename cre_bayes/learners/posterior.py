@@ -69,21 +69,23 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
         posterior.kept = np.vstack([p[0] for p in parts]), np.vstack([p[1] for p in parts])
 
     def sums(share: np.ndarray) -> np.ndarray:
-        found = np.zeros((3, len(study)))
+        found = np.zeros((4, len(study)))
         for batch in batches(share, len(study)):
-            effect, fitted = posterior.at(batch)
-            fitted -= study.outcome
-            found += [effect.sum(axis=0), fitted.sum(axis=0), (fitted**2).sum(axis=0)]
+            effect, error = posterior.at(batch)
+            error -= study.outcome
+            found += [each.sum(axis=0) for each in (effect, error, error**2, effect * error)]
         return found
 
-    effect, error, squares = sum(local.map(sums, np.array_split(draws, 8), "Predicting")) / len(
-        draws
-    )  # type: ignore[misc]
-    residual = -error
-    if in_sample:
-        leverage = (squares - error**2) / _noise(posterior, study, study.outcome + error)
-        residual = residual / (1 - leverage.clip(0, MAX_LEVERAGE))  # as if left out
-    return Fitted(effect, residual, effect, posterior, study.outcome + error)
+    summed = local.map(sums, np.array_split(draws, 8), "Predicting")
+    mean, error, squares, products = np.sum(summed, axis=0) / len(draws)
+    effect, residual = mean, -error
+    if in_sample:  # as if each row had been left out of a Gaussian model
+        noise = _noise(posterior, study, study.outcome + error)
+        leverage = ((squares - error**2) / noise).clip(1e-12)
+        residual = residual / (1 - leverage.clip(max=MAX_LEVERAGE))
+        pull = (products - mean * error) / noise * (MAX_LEVERAGE / leverage).clip(max=1)
+        effect = mean - pull * residual * study.taking_part
+    return Fitted(effect, residual, mean, posterior, study.outcome + error)
 
 
 def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:

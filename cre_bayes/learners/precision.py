@@ -9,10 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cre_bayes.data.splitting import dealings
 from cre_bayes.data.study import Study
 from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import spaced
-from cre_bayes.learners.supervised import Problem, cross_fit, out_of_fold
+from cre_bayes.learners.ridge import Ridge
+from cre_bayes.learners.supervised import Problem, held_out
 from cre_bayes.parallel import Runner
 
 HEAVY_KURTOSIS = 12  # a normal distribution has 3, and an exponential one 9
@@ -20,6 +22,7 @@ MIN_ROWS = 500
 MAX_RATIO = 10  # between a row's noise deviation and the typical one
 MAX_RESIDUAL = 4  # in mean absolute deviations
 ARM_RATIO = 1.5  # of the arms' mean absolute residuals, from which each has a noise of its own
+SCREEN_RATIO = 1.15
 PILOT_ROWS = 10_000
 
 
@@ -46,9 +49,13 @@ def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
         return replace(study, outcome=outcome, weight=weight)
     heavy = _heavy(study, study.outcome)
     sample = study if heavy else study.take(spaced(len(study), min(len(study), PILOT_ROWS)))
-    x = np.column_stack([_dense(sample), sample.treatment])
-    pilot = Problem(x, sample.outcome, sample.mass, sample.fold, "continuous")
-    residual = sample.outcome - _held_out(pilot, seed, runner)
+    x, blocks = Features.learn(sample).dense_with_blocks(sample.x)
+    pilot = Problem(x, sample.outcome, sample.mass, sample.fold, "continuous", blocks)
+    pilot = pilot.with_treatment(sample.treatment)
+    if not heavy and _looks_even(pilot, sample.arm):
+        return study
+    folds = dealings(sample) if heavy else [sample.fold]
+    residual = sample.outcome - held_out(None, pilot, folds, seed, runner)
     by_arm = _arm_deviations(sample.arm, residual)[study.arm]
     if not (heavy and _heavy(study, residual / by_arm)):
         return replace(study, weight=study.weight * _precision(by_arm)) if np.ptp(by_arm) else study
@@ -60,14 +67,23 @@ def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
     return replace(study, outcome=outcome, weight=study.weight * _precision(deviation))
 
 
-def _arm_deviations(treatment: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Relative ones; both 1 unless they differ by ARM_RATIO and by three standard errors."""
+def _looks_even(pilot: Problem, arm: np.ndarray) -> bool:
+    """A quick screen by ridge regression. Its misfit dilutes a difference, so it asks for less."""
+    assert pilot.blocks is not None
+    fit = Ridge.fit(pilot.x, pilot.y, pilot.weight, pilot.family, pilot.blocks)
+    return not np.ptp(_arm_deviations(arm, pilot.y - fit.linear_predictor(pilot.x), SCREEN_RATIO))
+
+
+def _arm_deviations(
+    treatment: np.ndarray, residual: np.ndarray, ratio: float = ARM_RATIO
+) -> np.ndarray:
+    """Relative ones; both 1 unless they differ by `ratio` and by three standard errors."""
     arms = [np.abs(residual[treatment == arm]) for arm in (0, 1)]
     if min(map(len, arms)) < 10 or not all(each.any() for each in arms):
         return np.ones(2)
     means = np.array([each.mean() for each in arms])
     error = np.sqrt(sum(each.var() / len(each) / each.mean() ** 2 for each in arms))
-    differ = np.ptp(np.log(means)) > max(np.log(ARM_RATIO), 3 * error)
+    differ = np.ptp(np.log(means)) > max(np.log(ratio), 3 * error)
     return (means / means.min()).clip(max=MAX_RATIO) if differ else np.ones(2)
 
 
@@ -80,7 +96,7 @@ def _heavy(study: Study, values: np.ndarray) -> bool:
 
 def _deviation(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
     sizes = Problem(_dense(study), np.abs(residual), study.mass, study.fold, "count")
-    deviation = _held_out(sizes, seed, runner)
+    deviation = held_out(None, sizes, dealings(study), seed, runner)
     return deviation.clip(np.median(deviation) / MAX_RATIO)
 
 
@@ -91,7 +107,3 @@ def _precision(deviation: np.ndarray) -> np.ndarray:
 
 def _dense(study: Study) -> np.ndarray:
     return Features.learn(study).dense(study.x)
-
-
-def _held_out(problem: Problem, seed: int, runner: Runner) -> np.ndarray:
-    return out_of_fold(cross_fit(None, problem, seed, runner), problem.x, problem.fold)

@@ -1,6 +1,8 @@
 """Cross-fitted, calibrated propensity scores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from cre_bayes.data.splitting import dealings
 from cre_bayes.data.study import Study
 from cre_bayes.learners import supervised
 from cre_bayes.learners.features import Features
 from cre_bayes.parallel import Runner
 
 TINY = 1e-6
+TREES_GAIN = 4.0  # in held-out deviance, short of which trees would add only noise
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,6 @@ class Propensity:
     bounds: tuple[float, float] | None = None  # None where the scores are to be used as given
     model: PropensityModel | None = None
 
-    def take(self, cells: np.ndarray) -> "Propensity":
-        return replace(self, scores=self.scores[cells], unclipped=self.unclipped[cells])
-
 
 def estimate_propensity(
     study: Study, estimator: Any, clip: float | None, seed: int, runner: Runner
@@ -54,23 +55,45 @@ def estimate_propensity(
     """
     if study.about.roles.propensity is not None:
         return _known(study, seed, runner)
-    features = Features.learn(study)
-    problem = supervised.Problem(
-        features.dense(study.x), study.treatment, study.mass, study.fold, "binary"
-    )
-    estimators = [ridge_logistic(study), None] if estimator is None else [estimator]
-    models = [supervised.cross_fit(each, problem, seed, runner) for each in estimators]
-    logits = np.column_stack(
-        [_logit(supervised.out_of_fold(folds, problem.x, study.fold)) for folds in models]
-    )
-    calibration = _calibrate(logits, study)
+    unclipped, model = predict_arm(study, 1, estimator, seed, runner)
+    bounds = _bounds(study, clip)
+    return Propensity(unclipped.clip(*bounds), unclipped, bounds, replace(model, bounds=bounds))
+
+
+def predict_arm(
+    study: Study, arm: int, estimator: Any, seed: int, runner: Runner
+) -> tuple[np.ndarray, PropensityModel]:
+    """Return each cell's chance of one arm, and the model for new rows."""
+    features, inside, folds = Features.learn(study), 1.0 * (study.arm == arm), dealings(study)
+    x, share = features.dense(study.x), study.mass / study.rows
+    problem = supervised.Problem(x, inside, study.mass, study.fold, "binary")
+
+    def cross_fitted(model: Any, dealt: list[np.ndarray]) -> tuple[list[Any], np.ndarray]:
+        fits = supervised.cross_fits(model, problem, dealt, seed, runner)
+        chances = map(supervised.out_of_fold, fits, repeat(x), dealt)
+        return list(chain(*fits)), np.mean(list(map(_logit, chances)), axis=0)
+
+    def loss(*fits: tuple[list[Any], np.ndarray]) -> float:
+        return _calibrate([logits for _, logits in fits], inside, share)[1]
+
+    if estimator is not None:
+        fits = [cross_fitted(estimator, folds)]
+    else:  # balancing refits the linear part, so one dealing will do for it
+        fits, tuning = (
+            [cross_fitted(_ridge_logistic(study), folds[:1])],
+            supervised.tune(problem, 0),
+        )
+        trees = cross_fitted(tuning, folds[:1])
+        if 2 * (loss(*fits) - loss(*fits, trees)) * assignments(study) > TREES_GAIN:
+            fits.append(cross_fitted(tuning, folds) if folds[1:] else trees)
+    models, logits = [each[0] for each in fits], [each[1] for each in fits]
+    calibration = _calibrate(logits, inside, share)[0]
     if estimator is None:
         # A row's out-of-fold score errs against its own treatment. An outcome model that is given
         # both it and the covariates can tell, and the effect is biased. The folds' mean cannot.
-        logits[:, 0] = _mean_logit(models[0], problem.x)
-    unclipped, bounds = _calibrated(calibration, logits), _bounds(study, clip)
-    model = PropensityModel(features, models, calibration, bounds)
-    return Propensity(unclipped.clip(*bounds), unclipped, bounds, model)
+        logits[0] = _mean_logit(models[0], x)
+    chance = _calibrated(calibration, np.column_stack(logits))
+    return chance, PropensityModel(features, models, calibration, (TINY, 1 - TINY))
 
 
 def _known(study: Study, seed: int, runner: Runner) -> Propensity:
@@ -90,12 +113,13 @@ def expected_exposure(study: Study, seed: int, runner: Runner) -> np.ndarray:
     x, blocks = Features.learn(study).dense_with_blocks(study.x)
     people, time = study.count * study.weight, study.exposure / study.exposure.mean()
     problem = supervised.Problem(x, time, people / people.mean(), study.fold, "count", blocks)
-    arms = (problem.take(study.treatment == arm) for arm in study.arms)
-    models = (supervised.cross_fit(None, arm, seed, runner) for arm in arms)
-    return np.column_stack([supervised.out_of_fold(each, x, study.fold) for each in models])
+    arms = (study.treatment == arm for arm in study.arms)
+    return np.column_stack(
+        [supervised.held_out(None, problem, dealings(study), seed, runner, arm) for arm in arms]
+    )
 
 
-def ridge_logistic(study: Study) -> Any:
+def _ridge_logistic(study: Study) -> Any:
     # Rows of a cluster may share their treatment, and then carry no more evidence than one.
     strength = 0.5 * assignments(study) / study.rows
     model = LogisticRegression(max_iter=500)
@@ -125,21 +149,23 @@ def _calibrated(calibration: np.ndarray, logits: np.ndarray) -> np.ndarray:
     return expit(calibration[0] + logits @ calibration[1:])
 
 
-def _calibrate(logits: np.ndarray, study: Study) -> np.ndarray:
-    """Platt scaling. Slopes cannot be negative, since noise alone makes them so out of fold."""
-    share = study.mass / study.rows
+def _calibrate(
+    columns: Sequence[np.ndarray], inside: np.ndarray, share: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Platt scaling, and its loss. No slope is negative: noise alone makes it so out of fold."""
+    logits = np.column_stack(columns)
     centre = share @ logits
     design = np.column_stack([np.ones(len(logits)), logits - centre])
 
     def loss(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         linear = design @ coefficients
-        value = share @ (np.logaddexp(0, linear) - study.treatment * linear)
-        return value, design.T @ (share * (expit(linear) - study.treatment))
+        value = share @ (np.logaddexp(0, linear) - inside * linear)
+        return value, design.T @ (share * (expit(linear) - inside))
 
-    start = np.r_[logit(share @ study.treatment), np.full(logits.shape[1], 1 / logits.shape[1])]
+    start = np.r_[logit(share @ inside), np.full(logits.shape[1], 1 / logits.shape[1])]
     limits = [(None, None)] + [(0, 2)] * logits.shape[1]
-    best = minimize(loss, start, jac=True, bounds=limits, method="L-BFGS-B").x
-    return np.r_[best[0] - centre @ best[1:], best[1:]]
+    best = minimize(loss, start, jac=True, bounds=limits, method="L-BFGS-B")
+    return np.r_[best.x[0] - centre @ best.x[1:], best.x[1:]], float(best.fun)
 
 
 def least_chance(study: Study, share: float, clip: float | None) -> float:

@@ -14,7 +14,8 @@ from cre_bayes.learners.ridge import Ridge
 from cre_bayes.parallel import Runner
 
 OBJECTIVES = {"continuous": "reg:squarederror", "binary": "reg:logistic", "count": "count:poisson"}
-MAX_ROUNDS, PATIENCE, CHECK_EVERY = 600, 30, 5
+MAX_ROUNDS, PATIENCE, CHECK_EVERY = 600, 20, 5
+CHECKED_ROWS = 400  # tuning holds out folds in turn, until it has predicted this many rows
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Problem:
     # Each column's block in the default model's ridge regression. Without them it has trees alone.
     blocks: np.ndarray | None = None
 
-    def take(self, rows: np.ndarray) -> "Problem":
+    def take(self, rows: np.ndarray | slice) -> "Problem":
         names = ("x", "y", "weight", "fold")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
@@ -62,6 +63,28 @@ def cross_fit(estimator: Any, problem: Problem, seed: int, runner: Runner) -> li
     return runner.local().map(fit_without, range(FOLDS), "Cross-fitting")
 
 
+def cross_fits(
+    estimator: Any, problem: Problem, dealings: list[np.ndarray], seed: int, runner: Runner
+) -> list[list[Any]]:
+    """`cross_fit` for each dealing of the folds, with one tuning."""
+    estimator = tune(problem, seed) if estimator is None else estimator
+    return [cross_fit(estimator, replace(problem, fold=fold), seed, runner) for fold in dealings]
+
+
+def held_out(
+    estimator: Any,
+    problem: Problem,
+    dealings: list[np.ndarray],
+    seed: int,
+    runner: Runner,
+    known: np.ndarray | slice = slice(None),
+) -> np.ndarray:
+    """Predict each row from the `known` rows of other folds, and average over the dealings."""
+    fits = cross_fits(estimator, problem.take(known), [d[known] for d in dealings], seed, runner)
+    pairs = zip(fits, dealings, strict=True)
+    return np.mean([out_of_fold(models, problem.x, fold) for models, fold in pairs], axis=0)
+
+
 def out_of_fold(models: list[Any], x: np.ndarray, fold: np.ndarray) -> np.ndarray:
     predictions = np.empty(len(x))
     for k in np.unique(fold):
@@ -71,8 +94,7 @@ def out_of_fold(models: list[Any], x: np.ndarray, fold: np.ndarray) -> np.ndarra
 
 def fit(estimator: Any, problem: Problem, seed: int) -> Any:
     if isinstance(estimator, Tuning):
-        ridge = None if estimator.penalties is None else _ridge(problem, estimator.penalties)
-        return Boosted(problem, seed, ridge).grow(estimator.rounds)
+        return _started(problem, estimator.penalties, seed).grow(estimator.rounds)
     model = clone(estimator)
     unseeded = [
         k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
@@ -139,7 +161,7 @@ class Boosted:
             "max_depth": 3,
             "eta": 0.15,
             "min_child_weight": 5 if problem.family == "continuous" else 2,
-            "max_bin": 128,
+            "max_bin": int(np.clip(len(problem.y) // 40, 32, 128)),
             "nthread": 1,
             "seed": seed,
         }
@@ -167,24 +189,33 @@ class Boosted:
         return (linear - self.shift) / self.scale
 
 
-def tune(problem: Problem, seed: int, *, compare: bool = True) -> Tuning:
-    """Stop early on one fold. To `compare` is to try trees without the ridge regression too."""
-    held_out = problem.fold == problem.fold.min()
-    check, training = problem.take(held_out), problem.take(~held_out)
-    ridges = [None] if problem.blocks is None else [_ridge(training, None), *[None] * compare]
-    results = [(*_early_stop(Boosted(training, seed, each), check), each) for each in ridges]
-    _, rounds, ridge = min(results, key=lambda result: result[0])
-    return Tuning(rounds, None if ridge is None else ridge.penalties)
+def tune(problem: Problem, seed: int) -> Tuning:
+    """Choose the rounds, and whether to start from a ridge regression, by cross-validation."""
+    folds, sizes = np.unique(problem.fold, return_counts=True)
+    folds = folds[np.cumsum(sizes) - sizes < CHECKED_ROWS]
+    splits = [(problem.take(problem.fold != k), problem.take(problem.fold == k)) for k in folds]
+    results = []
+    for penalties in [None] if problem.blocks is None else [_ridge(problem, None).penalties, None]:
+        models = [(_started(training, penalties, seed), check) for training, check in splits]
+        results.append((*_early_stop(models, CHECK_EVERY if penalties is None else 1), penalties))
+    return Tuning(*min(results, key=lambda result: result[0])[1:])
 
 
-def _early_stop(model: Boosted, check: Problem) -> tuple[float, int]:
-    """The least squared error on `check`, and the rounds that gave it."""
-    best, best_rounds, step = np.inf, CHECK_EVERY, CHECK_EVERY if model.ridge is None else 1
-    while model.rounds < min(MAX_ROUNDS, best_rounds + PATIENCE):
-        errors = model.grow(step, last=False).predict(check.x) - check.y
-        loss, step = float(np.average(errors**2, weights=check.weight)), CHECK_EVERY
+def _started(problem: Problem, penalties: np.ndarray | None, seed: int) -> Boosted:
+    return Boosted(problem, seed, None if penalties is None else _ridge(problem, penalties))
+
+
+def _early_stop(models: list[tuple[Boosted, Problem]], step: int) -> tuple[float, int]:
+    """The least squared error of the models on their held-out rows, and the rounds that gave it."""
+    best, best_rounds, rounds = np.inf, CHECK_EVERY, 0
+    while rounds < min(MAX_ROUNDS, best_rounds + PATIENCE):
+        loss = sum(
+            check.weight @ (model.grow(step, last=False).predict(check.x) - check.y) ** 2
+            for model, check in models
+        )
+        rounds, step = rounds + step, CHECK_EVERY
         if loss < best * (1 - 1e-4):
-            best, best_rounds = loss, model.rounds
+            best, best_rounds = loss, rounds
     return best, best_rounds
 
 

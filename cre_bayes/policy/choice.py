@@ -1,17 +1,25 @@
-"""Choosing a policy on the discovery half: the simplest that no other clearly beats."""
+"""Choosing a policy from some rows' scores: the simplest that no other clearly beats."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes.checks.heterogeneity import omnibus_p_value
+from cre_bayes.data.study import Study
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
+from cre_bayes.inference.scores import Scored
+from cre_bayes.learners import supervised
+from cre_bayes.learners.features import Features
 from cre_bayes.policy.search import Assignment, Stakes, best_policies
+from cre_bayes.rules.budget import Budget
+from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns
 
 CLEAR = 1.645  # standard errors: one-sided, at 5%
-# The search goes mostly by the learner's effects, which have little noise. This much of the doubly
-# robust correction guards against what the learner has missed.
+# The search goes mostly by smoothed scores, which have little noise. This much of the scores' own
+# departure from those guards against what smoothing has missed.
 CORRECTION = 0.4
 MARGIN = 0.5  # standard errors of reward by which a policy must beat a simpler one
 
@@ -20,10 +28,10 @@ MARGIN = 0.5  # standard errors of reward by which a policy must beat a simpler 
 class Benefits:
     """Of each arm but the control, net of its cost, with more always better; each cells × arms."""
 
-    predicted: np.ndarray  # by the discovery half's learner, for every cell
+    predicted: np.ndarray  # for every cell, from the scores of those that were seen
     total: np.ndarray  # the scores' totals
     within: np.ndarray
-    scores: Scores  # for the weights, counts and clusters; weights are 0 outside the discovery half
+    scores: Scores  # for the weights, counts and clusters; an unseen cell's weight is 0
 
     def gain(self, arms: np.ndarray, other: np.ndarray) -> tuple[float, float]:
         """Return the mean gain of one assignment over another, and its standard error."""
@@ -58,26 +66,93 @@ def contrast(arms: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
     return 1.0 * (arms[:, None] == each) - (other[:, None] == each)
 
 
-def choose(
-    columns: Columns,
-    benefits: Benefits,
-    share: np.ndarray,
-    varies: bool,
-    depth: int,
-    min_rows: int,
-    budget: float,
-) -> Assignment:
-    """`varies` says whether a test found that the benefits differ among people."""
-    cells, weight, best = len(share), benefits.scores.weight, benefits.best_arm
-    gain, error = benefits.gain(np.full(cells, best), np.zeros(cells, int))
-    options = [Assignment([], [], best if gain > 0 and budget >= 1 else 0)]
-    # If all would benefit alike but only some may be treated, any group is better than none.
-    if varies or (budget < 1 and gain > CLEAR * error):
-        stakes = Stakes(benefits.reward, share, benefits.scores.count * (weight > 0))
-        options += best_policies(columns, stakes, depth, min_rows, budget)
-    given = [option.of(columns, cells) for option in options]
-    return next(
-        option
-        for i, option in enumerate(options)
-        if not any(benefits.clearly_beats(later, given[i]) for later in given[i + 1 :])
-    )
+class Choice(NamedTuple):
+    assignment: Assignment
+    arms: np.ndarray  # that it gives each cell
+    benefits: Benefits
+    p_value: float  # against benefits that are the same for everyone
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """The whole way from scores to a policy, so that it can be repeated without some rows."""
+
+    pairs: list[Scored]  # the same cells, once for each arm but the control
+    sign: float  # -1 if less is better
+    significance: float
+    depth: int
+    min_rows: int
+    budget: float
+
+    def choose(self, seen: np.ndarray) -> Choice:
+        """Only the `seen` cells' scores have a say. The budget is kept over all the cells."""
+        benefits, p_value, cells = self._benefits(seen), self._p_value(seen), len(seen)
+        gain, error = benefits.gain(np.full(cells, benefits.best_arm), np.zeros(cells, int))
+        options = [Assignment([], [], benefits.best_arm if gain > 0 and self.budget >= 1 else 0)]
+        # If all would benefit alike but only some may be treated, any group is better than none.
+        if p_value <= self.significance or (self.budget < 1 and gain > CLEAR * error):
+            stakes = Stakes(benefits.reward, self.share, self._study.count * seen)
+            options += best_policies(self.columns, stakes, self.depth, self.min_rows, self.budget)
+        given = [option.of(self.columns, cells) for option in options]
+        return next(
+            Choice(option, given[i], benefits, p_value)
+            for i, option in enumerate(options)
+            if not any(benefits.clearly_beats(later, given[i]) for later in given[i + 1 :])
+        )
+
+    def held_out(self) -> np.ndarray:
+        """Return each cell's arm under the policy that the other folds choose."""
+        fold = self._study.fold
+        arms = np.zeros(len(fold), int)
+        for each in np.unique(fold):
+            arms[fold == each] = self.choose(fold != each).arms[fold == each]
+        return arms
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        """Each cell's, of the population."""
+        people = self._study.count * self._study.weight
+        return people / people.sum()
+
+    @property
+    def columns(self) -> Columns:
+        return self.pairs[0].modifiers
+
+    @property
+    def _study(self) -> Study:
+        return self.pairs[0].study
+
+    def _benefits(self, seen: np.ndarray) -> Benefits:
+        scores = [each.scores for each in self.pairs]
+        totals = [self.sign * each.total * seen for each in scores]
+        return Benefits(
+            np.column_stack([self._smoothed(total, seen) for total in totals]),
+            np.column_stack(totals),
+            np.column_stack([each.within * seen for each in scores]),
+            replace(scores[0], weight=scores[0].weight * seen),
+        )
+
+    def _smoothed(self, total: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Regress the scores on the covariates: the learner's effects have seen every outcome."""
+        (x, blocks), weight = self._features, self.pairs[0].scores.weight
+        every = supervised.Problem(
+            x, total / weight, weight, self._study.fold, "continuous", blocks
+        )
+        problem = every.take(seen)
+        return supervised.fit(supervised.tune(problem, 0), problem, 0).predict(x)
+
+    def _p_value(self, seen: np.ndarray) -> float:
+        least = min(omnibus_p_value(each.take(seen), self._grid) for each in self._evidence)
+        return min(len(self.pairs) * least, 1.0)
+
+    @cached_property
+    def _features(self) -> tuple[np.ndarray, np.ndarray]:
+        return Features.learn(self._study).dense_with_blocks(self._study.x)
+
+    @cached_property
+    def _evidence(self) -> list[Evidence]:
+        return [each.overlap_weighted().evidence() for each in self.pairs]
+
+    @cached_property
+    def _grid(self) -> Budget:
+        return Budget.over(self.columns, self._study.count, 1)

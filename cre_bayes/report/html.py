@@ -41,7 +41,7 @@ def group_report(groups: Mapping[str, Findings]) -> str:
 
 def policy_report(found: PolicyFindings) -> str:
     gains = _png(partial(policy_plots.gains, found), (8, policy_plots.gains_height(found)))
-    lead = "The policy was chosen on one half of the rows, and measured on the other."
+    lead = f"They are measured {policy.measured(found)}."
     sections = [_section("Gains", lead, [], [("gains", gains)])]
     for i, arm in enumerate(found.arms, 1):
         curves, areas, quintiles = policy.targeting(arm, 0.95)

@@ -82,11 +82,12 @@ def sentences(found: PolicyFindings) -> list[str]:
         blanket = (
             f"{_action(found, policy.otherwise)} everyone" if policy.otherwise else "Treat nobody"
         )
-        lines.append(f"{blanket}: no rule did clearly better on the discovery half.")
+        where = " on the discovery half" * found.by_halves
+        lines.append(f"{blanket}: no rule did clearly better{where}.")
     others = ["treating nobody", "treating everyone"]
     if len(found.levels) > 2:
         others[1] += f" with {found.levels[found.blanket]}, the best single arm"
-    lines.append(f"Gains are measured on the inference half, in {unit(found)}.")
+    lines.append(f"Gains are measured {measured(found)}, in {unit(found)}.")
     for other, (_, row), chance in zip(
         others, table.iterrows(), chance_positive(found), strict=True
     ):
@@ -100,7 +101,8 @@ def sentences(found: PolicyFindings) -> list[str]:
 
 
 def design(found: PolicyFindings) -> list[str]:
-    lines, budget = text.design(found), found.settings["budget"]
+    use = None if found.by_halves else "all used to choose the policy"
+    lines, budget = text.design(found, use), found.settings["budget"]
     if _has_cost(found):
         lines.append(f"The cost of a treatment is {_cost(found.about.roles.cost)}.")
     if budget is not None:
@@ -110,7 +112,8 @@ def design(found: PolicyFindings) -> list[str]:
 
 def checks(found: PolicyFindings) -> list[Verdict]:
     answer = "shows" if found.p_value < 0.05 else "does not show"
-    detail = f"The discovery half {answer} that the benefit varies ({p_text(found.p_value)})."
+    whose = "discovery half" if found.by_halves else "test on all rows"
+    detail = f"The {whose} {answer} that the benefit varies ({p_text(found.p_value)})."
     listed = [Verdict("Heterogeneity", NOTE, detail), verdicts.convergence(found)]
     for i, arm in enumerate(found.arms, 1):
         name = f" ({found.levels[i]})" if len(found.arms) > 1 else ""
@@ -120,11 +123,12 @@ def checks(found: PolicyFindings) -> list[Verdict]:
 
 
 def methods(found: PolicyFindings) -> str:
+    rows = "the discovery half" if found.by_halves else "all rows"
     return (
         f"We used cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
         "An exact search over policy trees of up to two conditions' depth "
-        "chose the policy on the discovery half. Its gains are means of doubly robust scores on "
-        "the inference half, with intervals from a Bayesian bootstrap. Targeting is summarised by "
+        f"chose the policy on {rows}. Its gains are means of doubly robust scores, measured "
+        f"{measured(found)}, with intervals from a Bayesian bootstrap. Targeting is summarised by "
         f"rank-weighted average treatment effects (Yadlowsky and others 2025). {text.ASSUMPTIONS}"
     )
 
@@ -132,6 +136,12 @@ def methods(found: PolicyFindings) -> str:
 def printout(found: PolicyFindings) -> str:
     table = formatted(summary(found, "posterior", 0.95).drop(columns="stability"))
     return text.layout(title(found), design(found), sentences(found), [("", table)], checks(found))
+
+
+def measured(found: PolicyFindings) -> str:
+    if found.by_halves:
+        return "on the inference half"
+    return "by cross-validating that choice" if found.assignment.rules else "on all rows"
 
 
 def _action(found: PolicyFindings, arm: int) -> str:

@@ -75,13 +75,13 @@ def modifiers(found: Findings, level: float) -> pd.DataFrame:
     require_recent(ranked := found.modifiers, "table of modifiers")
     assert ranked is not None
     allowance, names = ranked.allowance, [rule.variables[0] for rule in ranked.rules]
-    margin = allowance.critical(1 - level) * allowance.error
+    margin = ranked.critical(1 - level) * allowance.error
     columns = {
         "rule": [str(rule) for rule in ranked.rules],
         "estimate": allowance.raw,
         "lower": allowance.raw - margin,
         "upper": allowance.raw + margin,
-        "p_value": allowance.p_values,
+        "p_value": ranked.p_values,
     }
     index = pd.Index(names, name="variable", tupleize_cols=False)
     return on_scale(found, pd.DataFrame(columns, index))

@@ -85,7 +85,7 @@ def _lead(found: Findings, ate_error: float) -> list[str]:
     table, allowance = tables.modifiers(found, 0.95), found.modifiers.allowance
     leader = table.assign(std_error=allowance.error).iloc[0]
     # The difference between two equal groups has twice the error of their mean.
-    detectable = (np.median(allowance.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
+    detectable = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
     change, size = found.kind.differs, found.kind.gap(detectable)
     return [
         f"Unconfirmed: the evidence points most to {leader.name}. Where {leader['rule']}, the "
@@ -96,17 +96,17 @@ def _lead(found: Findings, ate_error: float) -> list[str]:
     ]
 
 
-def design(found: Analysis) -> list[str]:
+def design(found: Analysis, use: str | None = None) -> list[str]:
+    """`use` says what the rows were used for, if it was not a search for rules."""
     sizes, roles = found.sizes, found.about.roles
-    use = f"{sizes.discovery:,} for discovery and {sizes.rows - sizes.discovery:,} for inference"
     if found.searched_all:
         use = "all searched, with an allowance for the search"
+    what = "split and the intervals" if found.by_halves or not use else "intervals"
+    halves = f"{sizes.discovery:,} for discovery and {sizes.rows - sizes.discovery:,} for inference"
     arms = found.kind.allocation(sizes.treated, sizes.others)
-    lines = [f"{sizes.rows:,} rows, {arms}; {use}. Seed {found.seed}."]
+    lines = [f"{sizes.rows:,} rows, {arms}; {use or halves}. Seed {found.seed}."]
     if sizes.clusters:
-        lines.append(
-            f"The split and the intervals go by {roles.cluster} ({sizes.clusters:,} clusters)."
-        )
+        lines.append(f"The {what} go by {roles.cluster} ({sizes.clusters:,} clusters).")
     if roles.weights is not None:
         lines.append(f"Rows are weighted by {roles.weights}.")
     if sizes.cells < sizes.rows:
@@ -195,7 +195,8 @@ def _learners(found: Analysis) -> str:
     if found.about.roles.pseudo_outcome is not None:
         return f"The pseudo-outcome is the column {found.about.roles.pseudo_outcome}."
     first, second = (_learner(found, half) for half in ("discovery", "inference"))
-    uses = ("one half", "the other") if found.searched_all else ("discovery", "inference")
+    halves = found.searched_all and found.by_halves
+    uses = ("one half", "the other") if halves else ("discovery", "inference")
     if first == second:
         return f"The learner is {first}."
     return f"The learner is {first} for {uses[0]}, and {second} for {uses[1]}."

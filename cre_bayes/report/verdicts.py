@@ -6,9 +6,9 @@ import numpy as np
 
 from cre_bayes.analysis.decisions import ArmFindings
 from cre_bayes.analysis.findings import Analysis, Findings
-from cre_bayes.checks.bias import ImpliedBias
+from cre_bayes.checks.bias import MISMODELLED, ImpliedBias
 from cre_bayes.checks.convergence import convergence_problem, worst
-from cre_bayes.checks.overlap import MAX_IMBALANCE, Overlap, overlap_problem
+from cre_bayes.checks.overlap import Overlap, overlap_problem
 from cre_bayes.checks.verdict import ATTENTION, NOTE, PASSED, Verdict
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.formatting import p_text
@@ -90,7 +90,7 @@ def _bias(implied: ImpliedBias, error: float) -> Verdict:
     )
     if implied.missed.matters(error):
         remedy = "Do not rely on the intervals: check the propensity scores, or change the learner."
-    elif implied.modelled.matters(error):
+    elif implied.modelled.matters(error / MISMODELLED):
         remedy = (
             "That is more than chance leaves, so the intervals rest on the outcome model alone."
         )
@@ -103,11 +103,9 @@ def _balance(overlap: Overlap) -> Verdict:
     if not overlap.features:
         return Verdict("Balance", NOTE, "There is no covariate to balance but the cluster.")
     after = np.nan_to_num(np.abs(overlap.imbalance[:, 1]))
-    # Chance alone would leave differences of about this size among so many covariates.
-    chance = np.sqrt((1 / overlap.effective).sum() * 2 * np.log(len(after) + 1))
     return Verdict(
         "Balance",
-        PASSED if after.max() <= max(MAX_IMBALANCE, chance) else ATTENTION,
+        ATTENTION if (after > overlap.tolerance).any() else PASSED,
         f"The largest standardised difference after weighting is {after.max():.2f}, "
         f"in {overlap.features[after.argmax()]}.",
     )

@@ -23,7 +23,8 @@ class Targeting:
     """How well two rankings find those who benefit, on held-out rows. From `Policy.targeting`.
 
     Each table is indexed first by `ranking`: "learner", by each row's predicted benefit, or
-    "rules", by its rule's. A benefit is the effect less the cost, signed so that more is better.
+    "rules", by its rule's. Both are made on one half of the rows, and judged on the other. A
+    benefit is the effect less the cost, signed so that more is better.
 
     Attributes
     ----------
@@ -95,8 +96,9 @@ class Policy:
     def summary(self, interval: str = "posterior", level: float = 0.95) -> pd.DataFrame:
         """The held-out gain per person, net of cost, `over nobody` and `over everyone`.
 
-        A positive gain is good, also with `maximize=False`. `share` is the share whose treatment
-        the policy changes. With several arms, everyone has the discovery half's best single arm.
+        Each fifth of the rows is given the policy that the other four choose, so it is the gain of
+        the procedure. A positive gain is good, also with `maximize=False`. `share` is the share
+        whose treatment the policy changes. With several arms, everyone has the best single arm.
         """
         return policy.summary(self._found, interval, level)
 

@@ -60,7 +60,7 @@ class Result:
 
     @property
     def sampler(self) -> str | None:
-        """Which sampler ran, "backfit" or "pgbart": the inference half's, if the halves differ."""
+        """Which sampler ran, "backfit" or "pgbart": for inference, if the learners differ."""
         return next((each.sampler for each in reversed(self._found.chains.values())), None)
 
     @property
@@ -146,9 +146,10 @@ class Result:
         return tables.on_scale(self._found, pd.DataFrame(columns, index=frame.index))
 
     def diagnostics(self) -> pd.DataFrame:
-        """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean` of both halves' raw chains.
+        """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean` of the raw chains.
 
-        It has no rows if the learner has no posterior.
+        "inference" is the model of all the rows, and "discovery" the one that proposed the rules:
+        under `search="all"` they are the same. A learner without a posterior has no rows.
         """
         return tables.diagnostics(self._found, self._found.labels())
 
@@ -167,7 +168,9 @@ class Result:
     def scores(self) -> pd.DataFrame:
         """What inference was given, for each row used (or each cell), in the table's order.
 
-        The score is `weighted_score / weight`. For an ATE without weights, `weight` is 1.
+        The score is `weighted_score / weight`. For an ATE without weights, `weight` is 1. Scores
+        come from the model of all the rows. With `search="all"`, `half` is only the split behind
+        `heterogeneity.slope`.
         """
         return tables.scores(self._records())
 
@@ -210,7 +213,7 @@ class Result:
             figure. They, "subgroups", "posterior", "intervals", "curve", "doses", "stability",
             "steps", "overlap", "balance" and "inclusion" return their Matplotlib axes. So does
             "survival", with a pair of axes for each subgroup. "trace", "rank" and "ppc" are
-            ArviZ's, for the inference half, and return their figure.
+            ArviZ's, for the model of all the rows, and return their figure.
         ax : matplotlib.axes.Axes, optional
         variable : column name, optional
             For "curve". By default, the first of `modifiers`.

@@ -34,13 +34,13 @@ from cre_bayes.policy.targeting import Ranking
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 
-VERSION = 3
+VERSION = 4
 
 RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         "about sizes settings seed versions discovered inference heterogeneity chains overlap "
-        "predictive records bias modifiers curves follow_up survival doses",
+        "predictive records bias modifiers curves follow_up survival doses by_halves",
     ),
     "Sizes": (Sizes, "rows treated discovery cells clusters events others"),
     "Description": (
@@ -69,7 +69,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
         Chains,
         "sampler likelihood ate alpha sigma statistics inclusion forests extra_input",
     ),
-    "Overlap": (Overlap, "rows effective clipped extreme limits histogram features imbalance"),
+    "Overlap": (
+        Overlap,
+        "rows effective clipped extreme limits histogram features imbalance chance",
+    ),
     "Predictive": (Predictive, "observed simulated"),
     "Records": (
         Records,
@@ -79,7 +82,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "ImpliedBias": (ImpliedBias, "modelled missed"),
     "Imbalance": (Imbalance, "bias chance"),
     "Allowance": (Allowance, "raw error freedom share significance"),
-    "Modifiers": (Modifiers, "rules allowance"),
+    "Modifiers": (Modifiers, "rules allowance bonferroni"),
     "Curve": (Curve, "variable points value covariance freedom"),
     "Prespecified": (Prespecified, "text estimates tallies"),
     "Tally": (Tally, "rows events control"),
@@ -89,7 +92,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "PolicyFindings": (
         PolicyFindings,
         "about sizes settings seed versions chains assignment levels shares blanket gains changed "
-        "p_value arms",
+        "p_value arms by_halves",
     ),
     "Assignment": (Assignment, "rules arms otherwise"),
     "ArmFindings": (ArmFindings, "learner rules overlap follow_up"),
@@ -143,4 +146,18 @@ def _from_version_2(record: str, fields: Fields) -> Fields:
     return added.get(record, {}) | fields
 
 
-MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(record: str, fields: Fields) -> Fields:
+    added: dict[str, Fields] = {
+        "Findings": {"by_halves": True},
+        "PolicyFindings": {"by_halves": True},
+        "Modifiers": {"bonferroni": True},
+        "Overlap": {"chance": None},
+    }
+    return added.get(record, {}) | fields
+
+
+MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+}

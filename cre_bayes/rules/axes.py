@@ -19,7 +19,7 @@ class Axis:
 
     variable: Variable
     cuts: np.ndarray
-    present: np.ndarray  # which bins hold rows of the discovery half
+    present: np.ndarray  # which bins hold rows
 
     @classmethod
     def learn(

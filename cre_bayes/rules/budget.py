@@ -1,7 +1,8 @@
-"""Each possible rule's share of the error rate. Over all rules, the shares add up to at most 1.
+"""Each possible rule's share of the error rate.
 
 A rule whose p-value is below its share of the level is a finding however it was proposed: this is
-a weighted Bonferroni bound. The shares are fixed by the covariates, before any outcome is seen.
+a weighted Bonferroni bound, in which neighbouring cuts count as less than a test each.
+The shares are fixed by the covariates, before any outcome is seen.
 """
 
 from collections.abc import Iterator
@@ -11,17 +12,20 @@ from itertools import product
 from math import comb, factorial, inf, prod
 
 import numpy as np
+from scipy import special
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of, rule_of
 
-GRID_BINS = 5  # a number's coarse cuts are round values near its quintiles
+GRID_BINS = 10  # a number's coarse cuts are round values near its deciles
 TO_LONGER = (0.25, 0.15)  # of what is left, to rules beyond one condition; beyond each later one
 TO_FINE = 0.1  # of a variable's share, to thresholds off the grid and to sets of several levels
+MOST_CLAIM = 2  # times a two-level variable's share, for a variable that splits in more ways
 # Neighbouring thresholds give nearly the same test. All those that leave 2% on each side count as
 # about 4 t² (Miller and Siegmund 1982), which is this many at t = 5.
 MOST_THRESHOLDS = 100
+USUAL_BAR = 4.0  # the t at which the grid's cuts are counted; a lower one would count fewer
 
 
 @dataclass(frozen=True)
@@ -30,37 +34,63 @@ class Splits:
 
     axis: Axis  # the coarse grid
     values: np.ndarray  # distinct and ascending
+    rows: np.ndarray  # in each of its bins
+
+    @classmethod
+    def of(cls, variable: Variable, x: np.ndarray, count: np.ndarray) -> "Splits":
+        axis = Axis.learn(variable, x, count, GRID_BINS)
+        rows = np.bincount(axis.codes(x), count, len(axis.present))
+        return cls(axis, np.unique(x[~np.isnan(x)]), rows)
+
+    def tests(self, t: float) -> float:
+        """How many separate tests the coarse splits are worth, if a t so large is asked of them.
+
+        A category's are each level against the rest. A cut of the grid counts only for its chance
+        of passing when its neighbour does not (Hunter 1976; Worsley 1982).
+        """
+        if self.axis.variable.unordered:
+            bins = int(self.axis.present.sum())
+            return bins if bins > 2 else 1
+        t, found = np.clip(t, 1e-3, 30), 0.0
+        for order in self.axis.orders(self.rows, self.rows):
+            below = np.cumsum(self.rows[order])[:-1]
+            correlation = np.exp(-np.diff(special.logit(below / self.rows.sum())) / 2)
+            alone = 2 * special.owens_t(t, np.sqrt((1 - correlation) / (1 + correlation)))
+            found += 1 + alone.sum() / special.ndtr(-t)
+        return found
 
     @cached_property
-    def coarse(self) -> int:
-        """A level against the rest; or a cut of the grid, with missing values on either side."""
-        bins, cuts = int(self.axis.present.sum()), len(self.axis.cuts)
-        if self.axis.variable.unordered:
-            return bins if bins > 2 else 1
-        return 2 * cuts + 1 if self.axis.present[-1] else max(cuts, 1)
+    def usual_tests(self) -> float:
+        return self.tests(USUAL_BAR)
 
-    def share(self, part: Condition) -> float:
+    def share(self, part: Condition, t: float | None = None) -> float:
         """Of this variable's budget, for the split that the condition is one side of."""
+        tests = self.usual_tests if t is None else self.tests(t)
         if self.axis.variable.unordered:
             bins, inside = int(self.axis.present.sum()), len(part.levels) + part.missing
             if (size := min(inside, bins - inside)) > 1:
                 return TO_FINE / (size * (size - 1)) / comb(bins, size)
-            return (1 - TO_FINE * (bins > 3)) / self.coarse
+            return (1 - TO_FINE * (bins > 3)) / tests
         thresholds, cut = len(self.values) - 1, _threshold(part)
-        if cut is None or self._rank(cut) in self._rank(self.axis.cuts):
-            return (1 - TO_FINE * (thresholds > len(self.axis.cuts))) / self.coarse
+        if cut is None or self._rank(cut) in self._grid:
+            return (1 - TO_FINE * (thresholds > len(self.axis.cuts))) / tests
         return TO_FINE / min(thresholds, MOST_THRESHOLDS) / (1 + self.axis.present[-1])
 
     def nearest(self, part: Condition) -> list[Condition]:
-        """The condition with its threshold at the grid's cut below, and at the one above."""
+        """The condition with its threshold at the grid's cuts on either side, the nearer first."""
         if (cut := _threshold(part)) is None:
             return [part]
         at, side = np.searchsorted(self.axis.cuts, cut), "high" if part.high < inf else "low"
         around = self.axis.cuts[max(at - 1, 0) : at + 1].tolist()
-        return [replace(part, **{side: each}) for each in around]
+        around.sort(key=lambda each: abs(self._rank(each) - self._rank(cut)))
+        return [replace(part, **{side: each}) for each in around] or [part]
 
-    def _rank(self, cuts: np.ndarray | float) -> np.ndarray:
-        return np.asarray(np.searchsorted(self.values, cuts, side="right"))
+    def _rank(self, cut: float) -> int:
+        return int(self.values.searchsorted(cut, side="right"))
+
+    @cached_property
+    def _grid(self) -> set[int]:
+        return set(map(self._rank, self.axis.cuts))
 
 
 @dataclass(frozen=True)
@@ -70,11 +100,7 @@ class Budget:
 
     @classmethod
     def over(cls, columns: Columns, count: np.ndarray, depth: int) -> "Budget":
-        splits = {
-            variable: Splits(Axis.learn(variable, x, count, GRID_BINS), np.unique(x[~np.isnan(x)]))
-            for variable, x in columns.items()
-        }
-        return cls(splits, depth)
+        return cls({v: Splits.of(v, x, count) for v, x in columns.items()}, depth)
 
     def share(self, rule: Rule) -> float:
         parts = parts_of(rule)
@@ -84,28 +110,22 @@ class Budget:
         ways = factorial(max(len(parts), 2))
         return max(of_length * ways * prod(self._share(part) / 2 for part in parts), 1e-280)
 
-    def simpler(self, rule: Rule) -> Iterator[Rule]:
-        """Rules like this one that have a larger share: on the grid, or with fewer conditions."""
-        options = [[None, *self.splits[part.variable].nearest(part)] for part in parts_of(rule)]
-        found = (rule_of(filter(None, choice)) for choice in product(*options))
-        return (
-            each
-            for each in dict.fromkeys(found)
-            if len(each) in (1, len(rule) - 1, len(rule)) and len(each)
-        )
+    def on_grid(self, rule: Rule) -> Iterator[Rule]:
+        """The rule with its thresholds moved to the grid in each way, the nearest first."""
+        options = [self.splits[part.variable].nearest(part) for part in parts_of(rule)]
+        return map(rule_of, product(*options))
 
     def _share(self, part: Condition) -> float:
         own = self.splits[part.variable]
         return _claim(own) / self._claims * own.share(part)
 
     @cached_property
-    def _claims(self) -> int:
+    def _claims(self) -> float:
         return sum(map(_claim, self.splits.values()))
 
 
-def _claim(splits: Splits) -> int:
-    """A variable's share goes by its coarse splits, but a category's is at most a number's."""
-    return min(splits.coarse, GRID_BINS - 1)
+def _claim(splits: Splits) -> float:
+    return min(splits.usual_tests, MOST_CLAIM)
 
 
 def _threshold(part: Condition) -> float | None:

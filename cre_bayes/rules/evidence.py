@@ -1,7 +1,8 @@
-"""The discovery half, as the arrays that rule discovery sees."""
+"""The rows that rules are found on, as the arrays that rule discovery sees."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,17 @@ class Evidence:
     weight: np.ndarray
     total: np.ndarray
     within: np.ndarray  # variance of `total` that comes from inside the cell
+    pooled: np.ndarray  # variance of `total` at its arm's general level of noise
     cluster: np.ndarray | None
     # `total` under each of so many posterior draws, in batches.
     draws: Callable[[int], Iterator[np.ndarray]] | None = None
 
     def __len__(self) -> int:
         return len(self.weight)
+
+    def take(self, cells: np.ndarray) -> "Evidence":
+        arrays: dict[str, Any] = {
+            name: each[cells] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        columns = {variable: values[cells] for variable, values in self.columns.items()}
+        return replace(self, columns=columns, draws=None, **arrays)

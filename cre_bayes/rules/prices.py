@@ -1,70 +1,45 @@
-"""What a rule must explain to be worth keeping: more, the more rules like it there are."""
-
-from math import comb, factorial, log
+"""A rule's price: the sum of squares that it must explain for its t statistic to reach the bar."""
 
 import numpy as np
+from scipy import sparse, special
 
-from cre_bayes.rules.axes import Axis
+from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
-from cre_bayes.rules.rule import Condition, Rule, parts_of, rule_of, without
-
-# In units of what one rule explains by chance. The best of m noise rules explains about 2 log m;
-# the price can be lower, because each rule must also stand on the other half.
-PER_LOG_RULES = 1.7
-LEAST = 7.5  # or two short rules would be cheaper than the one that they imitate
-# Thresholds and sets of levels are tuned on the whole half, so subsamples cannot expose them.
-PER_LOG_CUTS = 1.5
-# Shaving a few rows off a true rule loses little, so noise often makes it look like a gain.
-PER_LOPSIDED = 6.0
+from cre_bayes.rules.rule import Rule
 
 
 class Prices:
-    def __init__(
-        self, evidence: Evidence, masks: Masks, axes: list[Axis], prediction: np.ndarray
-    ) -> None:
-        self._evidence, self._masks = evidence, masks
-        self._bins = {axis.variable: int(axis.present.sum()) for axis in axes}
-        self._residual = np.full(len(evidence), np.inf)
-        self.offer(evidence.total - evidence.weight * prediction)
+    def __init__(self, evidence: Evidence, masks: Masks, budget: Budget, level: float) -> None:
+        self._evidence, self._masks, self._budget, self._level = evidence, masks, budget, level
+        self._bars: dict[Rule, float] = {}
 
-    def offer(self, residual: np.ndarray) -> None:
-        """Take the noise from this fit if it is the best so far; misfit would pass for noise."""
-        evidence = self._evidence
-        if (residual**2 / evidence.count).sum() < (self._residual**2).dot(1 / evidence.count):
-            self._residual, self.squares = residual, residual**2 / evidence.count + evidence.within
-            rounding = 1e-12 * (evidence.total**2 / evidence.count).sum()
-            # No discount for quiet rows, or two quiet rules could undercut the one they add up to.
-            self.floor = (self.squares.sum() + rounding) / evidence.weight.sum()
-            self._known: dict[Rule, float] = {}
-
-    def of(self, rules: list[Rule]) -> np.ndarray:
+    def squared_bars(self, rules: list[Rule]) -> np.ndarray:
+        """The t² at which each rule's p-value is its share of the level."""
         for rule in rules:
-            if rule not in self._known:
-                self._known[rule] = self._complexity(rule) * self.noise(rule)
-        return np.array([self._known[rule] for rule in rules])
+            if rule not in self._bars:
+                chance = max(self._level * self._budget.share(rule) / 2, 1e-300)
+                self._bars[rule] = special.ndtri(chance) ** 2
+        return np.array([self._bars[rule] for rule in rules])
 
-    def noise(self, rule: Rule) -> float:
-        """What the rule would explain by chance: robust to unequal variances and to clusters."""
-        mask, weight, cluster = self._masks.of(rule), self._evidence.weight, self._evidence.cluster
-        centred = mask - weight @ mask / weight.sum()
-        variance = self.squares @ centred**2
-        if cluster is not None:
-            variance = (np.bincount(cluster, centred * self._residual) ** 2).sum()
-        return max(variance / max(weight @ centred**2, 1e-300), self.floor)
+    def noise(self, rules: list[Rule], residual: np.ndarray) -> np.ndarray:
+        """What each would explain by chance: by the sandwich, or by the arms' noise if more."""
+        evidence = self._evidence
+        squares = residual**2 / evidence.count + evidence.within
+        rounding = 1e-12 * evidence.total**2 / evidence.count
+        values = np.array([evidence.weight, squares, evidence.pooled + rounding])
+        sums = self._masks.cross(rules, values)
+        share = sums[0, 1:] / sums[0, 0]
+        spread, sandwich, pooled = sums[:, 1:] * (1 - 2 * share) + sums[:, :1] * share**2
+        if evidence.cluster is not None:
+            sandwich = self._by_cluster(rules, residual, share)
+        return np.maximum(sandwich, pooled).clip(1e-300) / spread.clip(1e-300)
 
-    def _complexity(self, rule: Rule) -> float:
-        parts, count = parts_of(rule), self._evidence.count
-        # The order of conditions is immaterial, and one condition alone equals its opposite.
-        rules = len(parts) * log(2 * len(self._bins) + 2) - log(factorial(max(len(parts), 2)))
-        cuts = sum(log(self._cuts(part)) for part in parts)
-        inside = count @ self._masks.of(rule)
-        wider = [count @ self._masks.of(rule_of(without(rule, i))) for i in range(len(parts))]
-        lopsided = sum(max(0, 2 * inside / rows - 1) ** 2 for rows in wider) if parts[1:] else 0
-        return max(LEAST, PER_LOG_RULES * rules) + PER_LOG_CUTS * cuts + PER_LOPSIDED * lopsided
-
-    def _cuts(self, part: Condition) -> float:
-        bins = self._bins[part.variable]
-        if part.variable.unordered:
-            return max(1, comb(bins, len(part.levels) + part.missing) // 2)
-        return max(1, bins - 1)
+    def _by_cluster(self, rules: list[Rule], residual: np.ndarray, share: np.ndarray) -> np.ndarray:
+        cluster, cells = self._evidence.cluster, np.arange(len(residual))
+        members = sparse.csr_array((residual, (cluster, cells)))
+        whole = members.sum(axis=1)
+        inside = (members @ self._masks.of(rule) for rule in rules)
+        return np.array(
+            [np.sum((own - s * whole) ** 2) for own, s in zip(inside, share, strict=True)]
+        )

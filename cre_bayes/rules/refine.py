@@ -1,4 +1,4 @@
-"""Improving rules on the discovery half: their thresholds, and their conditions one at a time."""
+"""Improving rules: their thresholds, and their conditions one at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -39,9 +39,9 @@ class Refiner:
             flips = [flip for i in group for flip in self._flips(rules[i])]
             yield from (self._retuned(r, residual, 0.0) for r in [*self._grown(residual), *flips])
 
-    def finished(self, rule: Rule, others: list[Rule], slack: float) -> Rule:
+    def rounded(self, rule: Rule, others: list[Rule], slack: float) -> Rule:
         """Each threshold at the roundest value that explains within `slack` of the best."""
-        return self.plainest(self._retuned(rule, self.residuals([rule, *others])([0]), slack))
+        return self._retuned(rule, self.residuals([rule, *others])([0]), slack)
 
     def slopes(self, rules: list[Rule]) -> np.ndarray:
         gram = self.masks.gram(rules, self.evidence.weight)

@@ -16,7 +16,7 @@ class Discovery:
     bootstrap : bool
         Whether the forest's trees sample rows with replacement.
     min_leaf : int
-        The fewest rows of the discovery half that a rule may hold for, or fail for.
+        The fewest of the searched rows that a rule may hold for, or fail for.
     max_leaves : int, optional
         The most leaves in a tree. By default the depth alone limits it.
     max_candidates : int
@@ -37,8 +37,8 @@ class Discovery:
     subsamples : int
     max_rules : int
     rivals : int
-        How many variants that fit nearly as well may accompany each rule of the stepwise
-        selector to the inference half; and how many runners-up, and single conditions.
+        Under the split, how many rules that fit nearly as well may accompany each rule of the
+        stepwise selector to the inference half; and how many runners-up. "all" has none.
     """
 
     forest_trees: int = 40

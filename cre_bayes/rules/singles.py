@@ -1,30 +1,24 @@
-"""One variable's one-condition rules on the coarse grid, weighed from sums by bin."""
-
-from collections.abc import Sequence
+"""One variable's one-condition rules on the coarse grid, ranked from sums by bin."""
 
 import numpy as np
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.budget import Budget
+from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.filters import is_extreme
 from cre_bayes.rules.rule import Rule, rule_of
 from cre_bayes.rules.settings import Discovery
 
 
 def single_conditions(
-    variable: Variable,
-    values: np.ndarray,
-    by_cell: Sequence[np.ndarray],
-    budget: Budget,
-    settings: Discovery,
-) -> dict[Rule, float]:
-    """Each rule's log odds, which is t² / 2 plus the log of its share; best first.
-
-    `by_cell` is the count, the weight, the residual score, and one or more estimates of its
-    variance, of which the largest is used.
-    """
-    axis = budget.splits[variable].axis
-    codes, size = axis.codes(values).astype(np.intp), len(axis.present)
+    variable: Variable, evidence: Evidence, budget: Budget, settings: Discovery
+) -> list[Rule]:
+    """Best first, by t² / 2 plus the log of their share."""
+    axis, mean = budget.splits[variable].axis, evidence.total.sum() / evidence.weight.sum()
+    residual = evidence.total - evidence.weight * mean
+    squares = residual**2 / evidence.count + evidence.within
+    codes, size = axis.codes(evidence.columns[variable]).astype(np.intp), len(axis.present)
+    by_cell = evidence.count, evidence.weight, residual, squares, evidence.pooled
     count, weight, total, *variances = (np.bincount(codes, each, size) for each in by_cell)
     orders = axis.orders(weight, total)
     sides = [order[:end] for order in orders for end in range(1, len(order))]
@@ -39,4 +33,4 @@ def single_conditions(
         pull = np.where(inside, 1 / weights[0], -1 / weights[1])
         t_squared = (pull @ total) ** 2 / max(*(pull**2 @ each for each in variances), 1e-300)
         log_odds[rule] = t_squared / 2 + np.log(budget.share(rule))
-    return dict(sorted(log_odds.items(), key=lambda item: -item[1]))
+    return sorted(log_odds, key=lambda rule: -log_odds[rule])

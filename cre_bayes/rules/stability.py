@@ -3,20 +3,25 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.masks import Masks
+from cre_bayes.rules.masks import Masks, correlations
 from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.search import Priced
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.stepwise import Fits, centred, search
 
 BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
-# Half the rows explain half as much, so 0.5 is the whole half's standard.
+# Half the rows explain half as much, so 0.5 is the standard for all of them.
 PRICE_PATH = (4, 2, 1, 0.5, 0.25)
+# The correlation from which two rules are variants. The search has compared a rule with its
+# relatives on all the rows, so they can count for it; the lasso has not.
+VARIANT_FROM = {"stepwise": 0.5, "lasso": 0.8, "cv_lasso": 0.8}
 
 # From centred sums of squares and products, which rules are chosen at each point of a path.
 Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -47,16 +52,64 @@ class Blocks:
         return cls(block, gram, cross)
 
 
+class Selected(NamedTuple):
+    chosen: list[int]  # the most stable first
+    paths: np.ndarray  # path × rules: the share of subsamples that chose each, or a variant
+    variants: np.ndarray  # rules × rules
+
+
+def select(
+    evidence: Evidence,
+    masks: Masks,
+    pool: Priced,
+    found: list[int],
+    settings: Discovery,
+    rng: np.random.Generator,
+) -> Selected:
+    """`found` is the search's choice on all these rows; the lasso makes its own."""
+    rules, stepwise = pool.rules, settings.selector == "stepwise"
+    # The error bound shrinks with the candidates, whatever the evidence.
+    limit = max(rules_allowed(len(rules), settings), len(found))
+    selector = (
+        stepwise_selector(pool.price, limit, found)
+        if stepwise
+        else lasso_selector(pool.lengths, limit)
+    )
+    blocks = Blocks.deal(evidence, masks, rules, rng)
+    votes = subsample_votes(evidence, masks, rules, blocks, selector, settings.subsamples, rng)
+    variants = _variants(rules, blocks.gram.sum(axis=0), VARIANT_FROM[settings.selector])
+    if settings.selector == "cv_lasso":
+        found = cross_validated_lasso(blocks, pool.lengths, settings.max_rules)
+    elif not stepwise:
+        for i in np.argsort(-votes.mean(axis=0).max(axis=0), kind="stable").tolist():
+            found = found if variants[i, found].any() else [*found, i]
+    counted = variants.copy()
+    counted[found] = False  # a vote for a rule that was found is that rule's alone
+    paths = (votes.astype("f4") @ (counted | np.eye(len(rules), dtype=bool)) > 0).mean(axis=0)
+    peak = paths.max(axis=0)
+    ranked = sorted(found, key=lambda i: -peak[i])
+    stable = [i for i in ranked if peak[i] >= settings.cutoff or settings.selector == "cv_lasso"]
+    return Selected(stable or ranked[:stepwise], paths, variants)
+
+
+def _variants(rules: list[Rule], gram: np.ndarray, least: float) -> np.ndarray:
+    """Which rules share a variable and correlate so much. Apart, they would split the vote."""
+    names = {name for rule in rules for name in rule.variables}
+    mentions = np.array([[name in rule.variables for name in names] for rule in rules], "f4")
+    return (mentions @ mentions.T > 0) & (np.abs(correlations(gram)) >= least)
+
+
 def subsample_votes(
     evidence: Evidence,
     masks: Masks,
     rules: list[Rule],
+    blocks: Blocks,
     selector: Selector,
     subsamples: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Subsamples × path × rules. Each pair of halves has its own posterior draw, if any."""
-    blocks, pairs = Blocks.deal(evidence, masks, rules, rng), (subsamples + 1) // 2
+    pairs = (subsamples + 1) // 2
     halves = np.array([rng.permutation(len(blocks.gram)) % 2 for _ in range(pairs)], float)
     whole, votes = blocks.gram.sum(axis=0), []
     for half, crosses in zip(halves, _crosses(evidence, masks, rules, blocks, halves), strict=True):
@@ -95,7 +148,7 @@ def rules_allowed(candidates: int, settings: Discovery) -> int:
 
 
 def stepwise_selector(price: np.ndarray, limit: int, start: list[int]) -> Selector:
-    """Each subsample starts from the whole half's choice, and is free to leave it."""
+    """Each subsample starts from the choice on all the rows, and is free to leave it."""
 
     def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
         fits = Fits(gram, cross)

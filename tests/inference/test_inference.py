@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cre_bayes as cb
-from cre_bayes.inference.infer import _inestimable
+from cre_bayes.inference.bar import inestimable
 from cre_bayes.inference.sandwich import regress, standard_errors
 from cre_bayes.inference.scores import Scored, Scores
 from cre_bayes.inference.scorings import Scoring
@@ -123,7 +123,7 @@ def test_dependent_and_tiny_rules_are_dropped():
     study = Bag(about=about, arm=z, arms=(0, 1), count=np.ones(200), clustered=False, compared=True)
     scored = Scored([Bag(scoring=Scoring("ate"))])
     vars(scored).update(study=study, scores=Bag(weight=np.ones(200)))
-    assert _inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}
+    assert inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}
 
 
 @pytest.mark.parametrize("target", ["ate", "att", "overlap", "survey"])

@@ -150,7 +150,7 @@ def _clusters(profile: Profile, roles: Roles, notices: list[str]) -> Variable | 
         )
     if count < limits.FEW_CLUSTERS:
         notices.append(
-            f"Column {roles.cluster!r} has few clusters ({count}), and each half gets only some "
-            f"of them. Below {limits.FEW_CLUSTERS}, treat the intervals as approximate."
+            f"Column {roles.cluster!r} has few clusters ({count}). Below {limits.FEW_CLUSTERS}, "
+            "treat the intervals as approximate."
         )
     return Variable(roles.cluster, "category", in_natural_order(profile.clusters))
