@@ -23,6 +23,7 @@ OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
 INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
 SHORT_CHAIN = {"chains": 1, "tune": 60, "draws": 120, "thin": 3}
+SHARED_STEPS = ["weigh", "score", "rank_modifiers", "implied_bias", "omnibus_p_value"]
 COVERAGE = [*INTERVALS, "reported_alpha"]
 
 
@@ -98,7 +99,7 @@ def population(design, effect):
 
 
 @contextmanager
-def learning_once():
+def learning_once(*more):
     """Inside this, fits of one table with one seed share every step that the search leaves alone.
 
     Each result is what it would be alone, less the curves, predictive draws and calibration slope.
@@ -108,22 +109,25 @@ def learning_once():
         done = {}
 
         def remembered(*arguments):
-            studies = (getattr(each, "study", each) for each in arguments)
-            key = next((s.about.treated, len(s)) for s in studies if hasattr(s, "about"))
+            key = tuple(map(_rows_of, arguments))
             if key not in done:
                 done[key] = step(*arguments)
             return done[key]
 
         return remembered
 
-    steps = ["weigh", "score", "rank_modifiers", "omnibus_p_value", "implied_bias", "effect_curves"]
-    unused = dict.fromkeys(
-        ["effect_curves", "simulate_outcomes", "_proposer_of_half"], lambda *_: None
-    )
-    with patch.multiple(
-        algorithm, **{name: once(getattr(algorithm, name)) for name in steps} | unused
-    ):
+    steps = {name: once(getattr(algorithm, name)) for name in (*SHARED_STEPS, *more)}
+    unused = ["effect_curves", "simulate_outcomes", "_proposer_of_half"]
+    with patch.multiple(algorithm, **steps | dict.fromkeys(unused, lambda *_: None)):
         yield
+
+
+def _rows_of(argument):
+    """What tells the steps of one table apart: the half, and the arm."""
+    own = getattr(argument, "study", argument)
+    if hasattr(own, "about"):
+        return own.about.treated, len(own)
+    return own.total.tobytes() if hasattr(own, "total") else None
 
 
 def fit_searches(searches, learner, data, roles, **settings):

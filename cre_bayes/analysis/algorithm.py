@@ -28,8 +28,9 @@ from cre_bayes.rules.discover import discover, propose
 from cre_bayes.rules.generate import Proposer
 from cre_bayes.rules.rule import Rule
 
-# The level at which the discovery half selects rules. It is lenient, as fresh rows will test them.
-SHORTLIST = 0.5
+# The discovery half shortlists the rules that reach this share of the t² that all the rows would
+# need at this level. Half the rows explain half as much.
+SHORTLIST, LEVEL = 0.5, 0.05
 
 
 def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
@@ -42,7 +43,7 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
 
     # Under the split, one half finds the rules and the other measures them.
     finder = _finder(plan, study, scored, weighting, finding, runner)
-    bar = Bar(finder, budget, SHORTLIST) if split else Bar(scored, budget, plan.significance)
+    bar = Bar(finder, budget, LEVEL, SHORTLIST) if split else Bar(scored, budget, plan.significance)
     evidence = replace(bar.scored.evidence(), pseudo_outcome=finder.pseudo_outcome)
     proposer = propose(evidence, plan.max_depth, settings, proposing)
     rivals = settings.rivals * split  # they need fresh rows

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from cre_bayes.inference.allowance import Allowance
 from cre_bayes.inference.scores import Scored
@@ -15,6 +16,14 @@ class Bar:
     scored: Scored
     budget: Budget
     significance: float
+    # The share of the bar's t² that is asked for. Under 1 it draws up a shortlist, which needs
+    # only to be estimable, since fresh rows will make the test.
+    height: float = 1.0
+
+    def squared(self, rule: Rule) -> float:
+        """The t² to reach, in a large study."""
+        chance = max(self.significance * self.budget.share(rule) / 2, 1e-300)
+        return self.height * special.ndtri(chance) ** 2
 
     def allowance(self, rules: list[Rule]) -> Allowance:
         shares = np.array([self.budget.share(rule) for rule in rules])
@@ -24,8 +33,10 @@ class Bar:
         """Return the weakest of some rules fitted together, and why, unless all clear the bar."""
         for i, reason in inestimable(self.scored, self.scored.masks(rules)).items():
             return rules[i], reason
-        log_p = self.allowance(rules).log_p_values if rules else np.empty(0)
-        if log_p.max(initial=-np.inf) > np.log(max(self.significance, 1e-300)):
+        if self.height < 1 or not rules:
+            return None
+        log_p = self.allowance(rules).log_p_values
+        if log_p.max() > np.log(max(self.significance, 1e-300)):
             return rules[log_p.argmax()], "significance"
         return None
 

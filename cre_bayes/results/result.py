@@ -45,7 +45,7 @@ class Result:
 
     @property
     def discovered_rules(self) -> list[Rule]:
-        """Every rule tested: those selected, then their rivals and the best single conditions."""
+        """Every rule tested: those selected, and under the split their rivals."""
         return list(self._found.discovered.rules)
 
     @property

@@ -15,7 +15,6 @@ from cre_bayes.rules.rivals import RIVAL_WEIGHT, find_rivals
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.search import Bar, Search
 from cre_bayes.rules.settings import Discovery
-from cre_bayes.rules.singles import single_conditions
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,16 @@ def discover(
 ) -> Discovered:
     if proposer is None:
         return Discovered()
-    masks, budget = Masks(evidence.columns), bar.budget
+    masks = Masks(evidence.columns)
 
-    # Filter the trees' proposals, and add each variable's best single condition.
+    # Filter the trees' proposals.
     candidates = Candidates(proposer.rules(), evidence, masks, settings)
     candidates.filter()
-    refiner = Refiner(evidence, masks, proposer.axes, budget.depth, settings)
+    refiner = Refiner(evidence, masks, proposer.axes, bar.budget.depth, settings)
     search, found = Search(candidates, refiner, bar), []
 
     # Search for the rules that clear the bar together, and round their thresholds.
     if settings.selector == "stepwise":
-        for variable in evidence.columns:
-            candidates.add(single_conditions(variable, evidence, budget, settings)[:1])
         found = search.rounded(search.best())
     if not (rules := candidates.alive):
         return Discovered(candidates=_described(candidates, {}))

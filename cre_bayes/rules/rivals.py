@@ -26,6 +26,7 @@ def find_rivals(pool: Priced, chosen: list[int], most: int) -> dict[int, list[in
         others = [i for i in chosen if i != replaced]
         margin = pool.margins(others)
         close = margin >= (0 if replaced is None else margin[replaced]) - CLOSE_CALL
+        close &= fits.explained(others)[1] >= pool.price / 2  # where bars are low, all come close
         for _ in range(most):
             taken = [*chosen, *found]
             copy = np.abs(fits.gram[taken]) >= NEAR_COPY * np.outer(deviation[taken], deviation)

@@ -1,12 +1,13 @@
 """The search for the rules that explain most beyond their prices, among growing candidates."""
 
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.candidates import Candidates
-from cre_bayes.rules.prices import Prices
+from cre_bayes.rules.noise import explained_by_chance
 from cre_bayes.rules.refine import Refiner
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.stepwise import Fits, best_search, centred
@@ -21,8 +22,7 @@ class Bar(Protocol):
     @property
     def budget(self) -> Budget: ...
 
-    @property
-    def significance(self) -> float: ...
+    def squared(self, rule: Rule) -> float: ...
 
     def failure(self, rules: list[Rule]) -> tuple[Rule, str] | None: ...
 
@@ -32,7 +32,7 @@ class Priced(NamedTuple):
 
     rules: list[Rule]
     fits: Fits
-    price: np.ndarray
+    price: np.ndarray  # the sum of squares at which its t statistic reaches the bar
     noise: np.ndarray
 
     @property
@@ -50,14 +50,14 @@ class Priced(NamedTuple):
 class Search:
     def __init__(self, candidates: Candidates, refiner: Refiner, bar: Bar) -> None:
         self._candidates, self._refiner, self._bar = candidates, refiner, bar
-        self._prices = Prices(refiner.evidence, refiner.masks, bar.budget, bar.significance)
+        self._squared_bar = cache(bar.squared)
 
     def priced(self, rules: list[Rule], fitted: list[Rule]) -> Priced:
         """The noise is taken from the residuals of the `fitted` rules."""
         evidence, masks = self._refiner.evidence, self._refiner.masks
         sums = centred(masks.gram(rules, evidence.weight), masks.cross(rules, evidence.total))
-        noise = self._prices.noise(rules, self._refiner.residuals(fitted)([]))
-        return Priced(rules, Fits(*sums), noise * self._prices.squared_bars(rules), noise)
+        noise = explained_by_chance(evidence, masks, rules, self._refiner.residuals(fitted)([]))
+        return Priced(rules, Fits(*sums), noise * list(map(self._squared_bar, rules)), noise)
 
     def best(self) -> list[Rule]:
         """Choose rules, add their neighbours to the candidates, and repeat until that settles."""
