@@ -24,11 +24,14 @@ WITHOUT = {
         "refining": ("refine.Refiner.neighbours", lambda *_: []),
         "cuts moved to the grid": ("budget.Budget.on_grid", lambda *_: []),
         "a claim for more cuts": ("budget.MOST_CLAIM", 1),
-        "rebasing": ("stepwise._rebased", lambda fits, price, chosen: chosen),
         "restarts": ("search.best_search", lambda *given: _one_search(*given)),
         "variants' votes": ("stability.VARIANT_FROM", {"stepwise": 0.999}),
     },
-    "split": {"nothing": None, "rivals": ("discover.find_rivals", lambda *_: {})},
+    "split": {
+        "nothing": None,
+        "rivals": ("discover.find_rivals", lambda *_: {}),
+        "rebasing": ("stepwise._rebased", lambda fits, price, chosen: chosen),
+    },
 }
 
 

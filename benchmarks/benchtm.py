@@ -1,16 +1,27 @@
 """The benchtm trials (Sun, Sechidis, Chen and others 2024): a benchmark that others wrote.
 
-python benchmarks/benchtm.py --data FOLDER
+pip install statsmodels econml
+python benchmarks/benchtm.py --data FOLDER --rscript R/bin/Rscript
 """
 
 import argparse
 import re
-from functools import cache, partial
+import subprocess
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import QUIET, SHORT_CHAIN, add_run_options, run_all, seed_of
+from common import (
+    QUIET,
+    SHORT_CHAIN,
+    add_run_options,
+    learning_once,
+    posterior_scores,
+    run_all,
+    seed_of,
+)
 from hard_designs import Drawn
 from scipy import special
 from stress import least_squares
@@ -18,72 +29,167 @@ from tables import show, summarise
 
 import cre_bayes as cb
 
-PATIENTS = 500
+PATIENTS, HORIZON = 500, 1_500
+RUNS = {"continuous": 50, "binary": 10, "survival": 10}  # for each of four shapes, at each strength
+RIVAL_RUNS = {"grf": 10, "econml": 5}
+# A protocol's subgroups. The last is one that truly differs in shape 1.
+SUBGROUPS = [
+    *(f"{name} = {level}" for name in ("X2", "X4") for level in "NY"),
+    *("X9 = F", "X9 = M", "X14 <= 0.4", "X14 > 0.4", "X11 <= 0.5", "X11 > 0.5"),
+]
+GRF = f"""
+a <- commandArgs(TRUE); d <- read.csv(a[1]); x <- as.matrix(d[startsWith(names(d), "X")])
+fit <- if (is.null(d$event)) grf::causal_forest(x, d$y, d$z, W.hat = 0.5, num.threads = 1) else
+  grf::causal_survival_forest(x, d$y, d$z, d$event, 0.5, horizon = {HORIZON}, num.threads = 1)
+cat(predict(fit)$predictions, grf::variable_importance(fit))
+"""
 
 
-@cache
-def scenario(folder, shape, strength, kind="continuous"):
-    """The patients, each one's prognosis and effect, and the true modifiers."""
-    x, table = (
-        pd.read_csv(folder / f"benchtm_{n}") for n in ("covariates.csv.gz", "scenarios.csv")
-    )
+def scenario(folder, shape, strength, kind):
+    """The patients, their linear predictors under each arm, and the true modifiers."""
+    x = pd.read_csv(folder / "benchtm_covariates.csv.gz")
+    table = pd.read_csv(folder / "benchtm_scenarios.csv")
     row = table.query("shape == @shape and b1_rel == @strength and type == @kind").iloc[0]
 
     def formula(text):  # R's notation is also Python's, for these
         return np.asarray(eval(text, {"pnorm": special.ndtr}, dict(x.items())), float)
 
-    effect = row["b0"] + row["b1"] * formula(row["pred"])
-    return x, formula(row["prog"]), effect, set(re.findall(r"X\d+", row["pred"]) * (strength > 0))
+    arms = formula(row["prog"]) + np.outer([0, 1], row["b0"] + row["b1"] * formula(row["pred"]))
+    # Off the linear scale, whatever moves the risk also modifies a difference.
+    acting = row["pred"] * (strength > 0) + row["prog"] * (kind != "continuous")
+    return x, arms, set(re.findall(r"X\d+", acting))
+
+
+def expected(kind, linear):
+    if kind == "survival":
+        return -np.expm1(-_hazard(linear) * HORIZON) / _hazard(linear)
+    return special.expit(linear) if kind == "binary" else linear
+
+
+def _hazard(linear):
+    return 0.0002 * np.exp(linear)
 
 
 def trial(folder, task):
-    x, prognosis, effect, _ = scenario(folder, task["design"], task["effect"])
-    rng = np.random.default_rng(seed_of(task))
+    """A trial; then every patient, each one's effect, and the true modifiers."""
+    kind, rng = task["type"], np.random.default_rng(seed_of(task))
+    x, arms, modifiers = scenario(folder, task["design"], task["effect"], kind)
     rows, z = rng.choice(len(x), PATIENTS, replace=False), rng.permutation(PATIENTS) % 2
-    y = rng.normal(prognosis[rows] + z * effect[rows])
-    return Drawn(x.iloc[rows].assign(z=z, y=y), effect[rows])
+    linear, table, roles = arms[z, rows], x.iloc[rows].assign(z=z), {}
+    if kind == "survival":
+        late = 1_000 + 1_000 * rng.beta(1, 1.5, PATIENTS)
+        end = np.where(rng.random(PATIENTS) < 0.05, rng.uniform(0, 1_000, PATIENTS), late)
+        time = rng.exponential(1 / _hazard(linear))
+        table = table.assign(y=np.minimum(time, end), event=1 * (time <= end))
+        roles = {"event": "event", "horizon": HORIZON}
+    else:
+        table["y"] = (
+            rng.binomial(1, special.expit(linear)) if kind == "binary" else rng.normal(linear)
+        )
+    effect = np.diff(expected(kind, arms), axis=0)[0]
+    return Drawn(table, effect[rows], roles), x, effect, modifiers
 
 
-def replicate(folder, task):
-    drawn, (*_, effect, modifiers) = (
-        trial(folder, task),
-        scenario(folder, task["design"], task["effect"]),
-    )
+def replicate(folder, rscript, task):
+    drawn, everyone, effect, modifiers = trial(folder, task)
+    if task["method"] != "cre_bayes":
+        x = pd.get_dummies(drawn.table[everyone.columns], drop_first=True, dtype=float)
+        rival = partial(_grf, rscript) if task["method"] == "grf" else _econml
+        predicted, importance = rival(x, drawn.table.drop(columns=everyone.columns), seed_of(task))
+        leader = x.columns[np.argmax(importance)].split("_")[0]
+        return {"leader": leader in modifiers, "rows' rmse": _rmse(predicted - drawn.effect)}
     learner = cb.BCF(**SHORT_CHAIN)
     model = cb.CausalRuleEnsemble(learner, search="all", random_state=seed_of(task), **QUIET)
-    result = model.fit(drawn.table, outcome="y", treatment="z", propensity=0.5)
-    ate, leaders, (_, lower, upper) = (
-        result.summary().loc["ATE"],
-        result.modifiers(),
-        least_squares(drawn, 0),
-    )
-    return {
-        "covers": bool(ate["lower"] < effect.mean() < ate["upper"]),
-        "error / ancova": ate["std_error"] / (upper - lower) * 3.92,
+    roles = {"outcome": "y", "treatment": "z", "propensity": 0.5, "subgroups": SUBGROUPS}
+    with learning_once():
+        result = model.fit(drawn.table, **roles, **drawn.roles)
+    found = _confirmed(result, drawn, effect.mean(), modifiers)
+    found |= posterior_scores(result, drawn.table, drawn.effect, modifiers)
+    return found | _shrunk(result, everyone, effect)
+
+
+def _confirmed(result, drawn, truth, modifiers):
+    ate, leaders = result.summary().loc["ATE"], result.modifiers()
+    found = {
+        "covers": bool(ate["lower"] < truth < ate["upper"]),
         "rejects": result.heterogeneity.p_value < 0.05,
         "any rule": bool(result.rules),
-        "leader is true": leaders.index[0] in modifiers,
+        "leader of modifiers()": leaders.index[0] in modifiers,
         "p prints as 1": np.mean(leaders["p_value"] >= 0.9995),
-        "rmse": np.sqrt(np.mean((result.predict(drawn.table) - drawn.effect) ** 2)),
+        "rmse of predict": _rmse(result.predict(drawn.table) - drawn.effect),
     }
+    if not drawn.roles:
+        _, lower, upper = least_squares(drawn, 0)
+        found["error / ancova"] = ate["std_error"] / (upper - lower) * 3.92
+    return found
+
+
+def _shrunk(result, everyone, effect):
+    inside = [everyone.eval(re.sub(r" = (\w)", r" == '\1'", each)) for each in SUBGROUPS]
+    truth = np.array([effect[each].mean() for each in inside])
+    shrunk = result.rule_posterior().subgroups()
+    return {
+        "raw subgroups' mse": _rmse(result.prespecified()["inside"] - truth) ** 2,
+        "shrunk subgroups' mse": _rmse(shrunk["estimate"] - truth) ** 2,
+        "last subgroup covered": bool(
+            shrunk["lower"].iloc[-1] < truth[-1] < shrunk["upper"].iloc[-1]
+        ),
+    }
+
+
+def _rmse(errors):
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def _grf(rscript, x, table, seed):
+    with tempfile.TemporaryDirectory() as folder:
+        pd.concat([x, table], axis=1).to_csv(path := Path(folder, "in"), index=False)
+        (script := Path(folder, "run.R")).write_text(f"set.seed({seed % 2**31}){GRF}")
+        printed = subprocess.check_output([rscript, script, path])
+    return np.split(np.array(printed.split(), float), [len(x)])
+
+
+def _econml(x, table, seed):
+    from econml.dml import CausalForestDML
+    from sklearn.dummy import DummyClassifier
+    from sklearn.linear_model import LassoCV
+
+    models = {"model_y": LassoCV(cv=3), "model_t": DummyClassifier()}
+    forest = CausalForestDML(**models, discrete_treatment=True, random_state=seed, n_jobs=1)
+    forest.fit(table["y"], table["z"], X=x)
+    return forest.effect(x), forest.feature_importances_
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "benchtm")
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--replications", type=int, default=50, help="for each of four shapes")
+    parser.add_argument("--rscript", default="Rscript")
+    parser.add_argument("--types", nargs="+", default=list(RUNS))
+    parser.add_argument("--methods", nargs="+", default=["cre_bayes", "grf", "econml"])
+    parser.add_argument("--replications", type=int, help="for each of four shapes")
     options = parser.parse_args()
     tasks = [
-        {"design": shape, "effect": strength, "seed": options.first_seed + i}
-        for strength in (0, 2)
+        {
+            "type": kind,
+            "design": shape,
+            "effect": k,
+            "method": method,
+            "seed": options.first_seed + i,
+        }
+        for kind in options.types
+        for method in options.methods
+        for k in (0, 2)
         for shape in (1, 2, 3, 4)
-        for i in range(options.replications)
+        for i in range(options.replications or RIVAL_RUNS.get(method, RUNS[kind]))
+        if (kind, method) != ("survival", "econml")  # it has no model of censoring
     ]
-    rows = run_all(partial(replicate, options.data), tasks, options)
-    names = rows.columns.drop(["design", "effect", "seed", "seconds"])
-    show("By strength", summarise(rows, "effect", names))
-    show("By shape", summarise(rows.query("effect > 0"), "design", names))
+    rows = run_all(partial(replicate, options.data, options.rscript), tasks, options)
+    names = rows.columns.drop([*tasks[0], "seconds"])
+    table = summarise(rows, ["type", "effect", "method"], names).T
+    show("By strength", table.set_axis(list(map(str, table)), axis=1).reset_index())
+    own = rows.query("effect > 0 and method == 'cre_bayes' and type == 'continuous'")
+    show("Continuous, by shape", summarise(own, "design", names).T.reset_index())
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
 INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
 SHORT_CHAIN = {"chains": 1, "tune": 60, "draws": 120, "thin": 3}
-SHARED_STEPS = ["weigh", "score", "rank_modifiers", "implied_bias", "omnibus_p_value"]
+SHARED_STEPS = ["weigh", "score", "rank_modifiers", "implied_bias", "omnibus_p_value", "sum_terms"]
+NO_POSTERIOR, NO_RULES = ["sum_terms"], ["sum_terms", "propose", "rank_modifiers"]
 COVERAGE = [*INTERVALS, "reported_alpha"]
 
 
@@ -99,10 +100,11 @@ def population(design, effect):
 
 
 @contextmanager
-def learning_once(*more):
+def learning_once(*more, without=()):
     """Inside this, fits of one table with one seed share every step that the search leaves alone.
 
-    Each result is what it would be alone, less the curves, predictive draws and calibration slope.
+    Each result is what it would be alone, less the curves, the predictive draws, the calibration
+    slope, and whatever the steps named in `without` would give.
     """
 
     def once(step):
@@ -117,7 +119,7 @@ def learning_once(*more):
         return remembered
 
     steps = {name: once(getattr(algorithm, name)) for name in (*SHARED_STEPS, *more)}
-    unused = ["effect_curves", "simulate_outcomes", "_proposer_of_half"]
+    unused = ["effect_curves", "simulate_outcomes", "_proposer_of_half", *without]
     with patch.multiple(algorithm, **steps | dict.fromkeys(unused, lambda *_: None)):
         yield
 
@@ -130,9 +132,9 @@ def _rows_of(argument):
     return own.total.tobytes() if hasattr(own, "total") else None
 
 
-def fit_searches(searches, learner, data, roles, **settings):
+def fit_searches(searches, learner, data, roles, without=(), **settings):
     """A result for each search."""
-    with learning_once():
+    with learning_once(without=without):
         return {
             search: cb.CausalRuleEnsemble(learner, search=search, **QUIET | settings).fit(
                 data, **roles
@@ -170,6 +172,20 @@ def interval_scores(result, effect, everyone, weights=None):
         found |= {f"{kind}_ate": held[0], f"{kind}_alpha": held[2:]}
         found |= {f"{kind}_ate_width": width[0], f"{kind}_alpha_width": width[2:]}
     return found
+
+
+def posterior_scores(result, table, effect, modifiers):
+    """How the posterior over rules does, given each row's true effect and the true modifiers."""
+    posterior, effect = result.rule_posterior(), np.asarray(effect, float)
+    rows, chances = posterior.predict(table), posterior.variables["probability"]
+    return {
+        "leader": chances.index[0] in modifiers,
+        "chance of variation": posterior.probability,
+        "false modifier": bool((chances.drop(list(modifiers)) > 0.5).any()),
+        "rows' rmse": float(np.sqrt(np.mean((rows["estimate"] - effect) ** 2))),
+        "rows covered": float(np.mean((rows["lower"] < effect) & (effect < rows["upper"]))),
+        "bound holds": bool(effect.std() <= posterior.spread["upper"]),
+    }
 
 
 def _held(table, truth):

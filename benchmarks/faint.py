@@ -8,6 +8,7 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import (
+    NO_POSTERIOR,
     SHORT_CHAIN,
     add_run_options,
     by_search,
@@ -45,8 +46,9 @@ def replicate(task):
     table = trial(np.random.default_rng(seed), 2_000, shape)[0]
     everyone, effect = trial(np.random.default_rng(0), 60_000, shape)
     roles = {"outcome": "y", "treatment": "z", "propensity": 0.5}
-    results = fit_searches(["split", "all"], cb.BCF(**SHORT_CHAIN), table, roles, random_state=seed)
-    modifier, either = SHAPES[shape][0], results["split"]
+    learner = cb.BCF(**SHORT_CHAIN)
+    results = fit_searches(task["searches"], learner, table, roles, NO_POSTERIOR, random_state=seed)
+    modifier, either = SHAPES[shape][0], results["all"]
     found = {
         search: interval_scores(result, effect, everyone)
         | {"named": any(modifier in rule.variables for rule in result.rules)}
@@ -60,9 +62,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "faint")
     parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--split", type=int, default=100, help="how many also run the split")
     options = parser.parse_args()
     tasks = [
         {"design": shape, "effect": 1, "seed": options.first_seed + i}
+        | {"searches": ["all", "split"][: 2 if i < options.split else 1]}
         for shape in SHAPES
         for i in range(options.replications)
     ]

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import QUIET, SHORT_CHAIN, add_run_options, learning_once, run_all
+from common import NO_POSTERIOR, QUIET, SHORT_CHAIN, add_run_options, learning_once, run_all
 from kind_designs import HORIZON, KINDS, RULES
 from tables import show, summarise, timed
 
@@ -48,7 +48,7 @@ def results_of(model, data, roles):
 def replicate(task):
     (data, roles, _), found = simulate(task), {}
     everyone, _, means = KINDS[task["kind"]](np.random.default_rng(0), 100_000, task["shape"])
-    with learning_once():
+    with learning_once(without=NO_POSTERIOR):
         for search in ("split", "all"):
             model = cb.CausalRuleEnsemble(
                 cb.BCF(**SHORT_CHAIN),
@@ -104,7 +104,7 @@ def accuracy(rscript, task):
         (script := Path(folder, "run.R")).write_text(GRF)
         printed = subprocess.check_output([rscript, script, table, task["kind"]])
     effects = {
-        "learner on halves": [each.scores()["effect"] for each in results],
+        "learner in a fit": [each.scores()["effect"] for each in results],
         "rules": [each.predict(data) for each in results],
         "grf": np.array(printed.split(), float),
     }
@@ -167,7 +167,7 @@ def main():
     add_run_options(parser, "kinds")
     parser.add_argument("--parts", nargs="+", default=["coverage", "accuracy", "cost", "real"])
     parser.add_argument("--kinds", nargs="+", default=list(KINDS))
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=25)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--child", help=argparse.SUPPRESS)

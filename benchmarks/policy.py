@@ -122,7 +122,7 @@ def main():
     parser.add_argument("--data", type=Path)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--parts", nargs="+", default=["speed", "grf", "regret"])
-    parser.add_argument("--replications", type=int, default=20, help="`constant` has 200")
+    parser.add_argument("--replications", type=int, default=20, help="`constant` has 100")
     options = parser.parse_args()
     if "speed" in options.parts:
         search_speed()
@@ -133,12 +133,12 @@ def main():
     runs = dict.fromkeys(BENEFITS, options.replications)
     if options.data:
         instances = pd.read_csv(options.data / "acic2016_outcomes.csv.gz")["instance"].unique()
-        runs |= {f"ACIC {i}": 3 for i in instances}
+        runs |= {f"ACIC {i}": 1 for i in instances}
     tasks = [
         {"design": design, "method": method, "seed": options.first_seed + i}
         for design, count in runs.items()
         for method in ("cre_bayes", "econml")
-        for i in range(200 if (design, method) == ("constant", "cre_bayes") else count)
+        for i in range(100 if (design, method) == ("constant", "cre_bayes") else count)
     ]
     rows = run_all(partial(replicate, options.data), tasks, options)
     figures = ["regret", "any rule", "posterior", "sandwich", "AUTOC rejects", "Qini rejects"]

@@ -1,62 +1,55 @@
-"""Real studies under both searches, and how far their answers depend on the seed.
+"""Real studies, and how far their answers depend on the seed.
 
+pip install statsmodels
 python benchmarks/real_studies.py --data FOLDER
 """
 
 import argparse
 from functools import partial
-from itertools import combinations
 
-import numpy as np
 import pandas as pd
-from common import SHORT_CHAIN, add_run_options, by_search, fit_searches, run_all
+from common import NO_POSTERIOR, NO_RULES, SHORT_CHAIN, add_run_options, fit_searches, run_all
+from hard_designs import Drawn
+from stress import least_squares
 from studies import ROLES, load
 from tables import show
 
 import cre_bayes as cb
 
-KNOWN_MODIFIER = {"401k": "inc", "welfare": "polviews", "hillstrom": "womens"}
-SEEDS, SHORT = 10, "bcf, one short chain"
+SEEDS = 10
+# These get the default learner. The rest get one short chain, which can only add to the spread.
+AT_THE_DEFAULTS = ["401k", "nhefs", "ihdp", "nsw", "gbsg2"]
+RULES_REPEATED = ["401k", "ihdp", "gusto", "hillstrom"]
+TRIALS = ["nsw", "gusto", "ist"]
 
 
 def replicate(folder, task):
-    name = task["study"]
-    data, learner = load(name, folder), task["learner"]
-    learner = cb.BCF(**SHORT_CHAIN) if learner == SHORT else learner
-    results = fit_searches(["split", "all"], learner, data, ROLES[name], random_state=task["seed"])
-    found = {
-        search: {
-            "rules": list(map(str, result.rules)),
-            "names_modifier": any(KNOWN_MODIFIER.get(name) in r.variables for r in result.rules),
-            "effects": result.predict(data.sample(min(len(data), 2_000), random_state=0)).tolist(),
-        }
-        for search, result in results.items()
-    }
-    result = results["split"]
-    ate, leader = result.summary().iloc[0], result.modifiers().iloc[0]
-    return found | {
-        "ate": "{estimate:.3g} ({lower:.3g} to {upper:.3g})".format(**ate),
-        "leader": f"{leader['rule']}, p = {leader['p_value']:.2g}",
-        "heterogeneity": result.heterogeneity.p_value,
-        "attention": sorted(set(result.checks().query("status == 'attention'")["check"])),
-        "r_hat": result.diagnostics()["r_hat"].max(),
-        "prespecified": result.prespecified().round(4).to_dict("index") or "",
-    }
+    name, first = task["study"], task["first"]
+    data, learner = load(name, folder), "bcf" if task["default"] else cb.BCF(**SHORT_CHAIN)
+    without = [] if first else NO_POSTERIOR if name in RULES_REPEATED else NO_RULES
+    searches = ["all", "split"] if first else ["all"]
+    results = fit_searches(searches, learner, data, ROLES[name], without, random_state=task["seed"])
+    found = {search: "; ".join(sorted(map(str, each.rules))) for search, each in results.items()}
+    found |= results["all"].summary().iloc[0][["estimate", "std_error"]].to_dict()
+    if first and name in TRIALS:
+        names = {ROLES[name]["outcome"]: "y", ROLES[name]["treatment"]: "z"}
+        table = data.rename(columns=names).fillna(data.median(numeric_only=True))
+        _, lower, upper = least_squares(Drawn(table, None), 0)
+        found["ancova"] = (upper - lower) / 3.92
+    return found | {"printout": str(results["all"])} if first else found
 
 
-def agreement(rows):
-    """Over the seeds of one study and search. A seed with no rule agrees with none."""
-    effects = [np.array(each) for each in rows["effects"]]
-    pairs = [
-        np.corrcoef(a, b)[0, 1] if np.ptp(a) * np.ptp(b) else 0 for a, b in combinations(effects, 2)
-    ]
+def over_seeds(rows):
+    first, repeated = rows.iloc[0], rows.name in RULES_REPEATED
     return pd.Series(
         {
             "seeds": len(rows),
-            "name the known modifier": rows["names_modifier"].sum(),
-            "least correlation": min(pairs, default=np.nan),
-            "median correlation": np.median(pairs),
-            "largest heterogeneity p": rows["heterogeneity"].max(),
+            "least": rows["estimate"].min(),
+            "most": rows["estimate"].max(),
+            "spread / error": rows["estimate"].std() / rows["std_error"].mean(),
+            "error / ancova": rows["std_error"].mean() / first.get("ancova", float("nan")),
+            "rules under all": rows["all"].value_counts().to_dict() if repeated else first["all"],
+            "under the split": first["split"],
         }
     )
 
@@ -66,31 +59,18 @@ def main():
     add_run_options(parser, "real_studies")
     parser.add_argument("--data", required=True)
     parser.add_argument("--studies", nargs="+", default=list(ROLES))
-    parser.add_argument("--learners", nargs="+", default=["bcf", SHORT])
+    parser.add_argument("--defaults", nargs="+", default=AT_THE_DEFAULTS)
     parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
     tasks = [
-        {"study": study, "learner": learner, "seed": options.first_seed + i}
+        {"study": study, "default": study in options.defaults}
+        | {"seed": options.first_seed + i, "first": i == 0}
         for study in options.studies
-        for learner in options.learners
-        for i in range(options.seeds * (study in KNOWN_MODIFIER) if learner == SHORT else 1)
+        for i in range(options.seeds)
     ]
-    rows = by_search(run_all(partial(replicate, options.data), tasks, options))
-    shown = [
-        "study",
-        "search",
-        "ate",
-        "rules",
-        "leader",
-        "heterogeneity",
-        "r_hat",
-        "attention",
-        "prespecified",
-    ]
-    show("At the defaults", rows.loc[rows["learner"] != SHORT, shown])
-    if len(repeated := rows[rows["learner"] == SHORT]):
-        show("Over seeds", repeated.groupby(["study", "search"]).apply(agreement))
-        show("Rules by seed", repeated[["study", "search", "seed", "rules"]])
+    rows = run_all(partial(replicate, options.data), tasks, options)
+    print(*rows["printout"].dropna(), sep="\n\n")
+    show("Over seeds", rows.groupby("study", sort=False).apply(over_seeds))
 
 
 if __name__ == "__main__":

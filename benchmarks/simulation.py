@@ -20,6 +20,7 @@ from common import (
     fit_searches,
     interval_scores,
     population,
+    posterior_scores,
     run_all,
     seed_of,
 )
@@ -52,10 +53,9 @@ CELL = ["design", "effect", "learner", "search"]
 
 def cells(everything):
     """(design, k, learner, inside CRE or alone, replications)."""
-    yield from (("main", k, SHORT, "cre", runs) for k, runs in {0.6: 200, 5: 200, 1: 100}.items())
-    yield from ((design, k, SHORT, "cre", 30) for design in DESIGNS[1:] for k in (1, 5))
-    yield from ((design, 1.5, SHORT, "cre", 30) for design in REALISTIC)
-    yield from (("main", 5, each, "cre", 30) for each in LEARNERS)
+    yield from (("main", k, SHORT, "cre", runs) for k, runs in {0.6: 200, 5: 40}.items())
+    yield from ((design, 1, SHORT, "cre", 15) for design in DESIGNS[1:])
+    yield from ((design, 1.5, SHORT, "cre", 15) for design in REALISTIC)
     if everything:
         yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5, 0.6, 1, 2))
         yield from (
@@ -83,7 +83,11 @@ def replicate(task):
     searches = ["split", "all"] if design == "main" and task["learner"] == SHORT else ["split"]
     results = fit_searches(searches, learner, study.data, ROLES, max_depth=depth, random_state=seed)
     everyone, agreement = population(design, task["effect"]), 0.95 if design in REALISTIC else 1.0
-    return {search: score(each, study, everyone, agreement) for search, each in results.items()}
+    found = {search: score(each, study, everyone, agreement) for search, each in results.items()}
+    if "all" in results:
+        modifiers = {name for rule in study.rules for name in rule.variables}
+        found["all"] |= posterior_scores(results["all"], study.data, study.effect, modifiers)
+    return found
 
 
 def score(result, study, everyone, agreement):
@@ -160,6 +164,8 @@ def report(rows, best_f1):
         "Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400",
         summarise(ours, CELL, ["rejects", "mixed"]),
     )
+    names = ["rows' rmse", "rows covered", "bound holds", "false modifier"]
+    show("Posterior over rules", summarise(ours[ours["search"] == "all"], CELL, names))
     if len(alone):
         table = summarise(alone, CELL, ["rmse", "bias"])
         table["paper's rmse"] = [

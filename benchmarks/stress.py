@@ -9,11 +9,13 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import (
+    NO_RULES,
     SHORT_CHAIN,
     add_run_options,
     by_search,
     fit_searches,
     interval_scores,
+    posterior_scores,
     run_all,
     seed_of,
 )
@@ -24,7 +26,9 @@ import cre_bayes as cb
 
 # These also run with a real modifier, to check the alphas of true rules.
 WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome", "panel"]
-SHORT = "bcf, one short chain"
+SHORT, LIMITS = "bcf, one short chain", ["estimate", "lower", "upper"]
+CHAINS = {SHORT: 1, "bcf, four short chains": 4}
+SEARCHED = 40  # of the runs of each design, which also look for rules
 
 
 def draw(task):
@@ -37,20 +41,29 @@ def replicate(task):
     truth, learner = np.average(everyone.effect, weights=everyone.weights), task["learner"]
     if learner in RIVALS:
         return _against(truth, *RIVALS[learner](drawn, seed_of(task)))
-    learner = cb.BCF(**SHORT_CHAIN) if learner == SHORT else learner
+    learner = cb.BCF(**SHORT_CHAIN | {"chains": CHAINS[learner]}) if learner in CHAINS else learner
     roles = {"outcome": "y", "treatment": "z"} | drawn.roles
+    # The average effect and the checks are the same under either search, and need none.
+    searches, without = (["all", "split"], []) if task["searched"] else (["all"], NO_RULES)
     results = fit_searches(
-        ["split", "all"], learner, drawn.table, roles, random_state=seed_of(task)
+        searches, learner, drawn.table, roles, without, random_state=seed_of(task)
     )
-    found = {
-        search: interval_scores(result, everyone.effect, everyone.table, everyone.weights)
-        | {"any_rule": bool(result.rules)}
-        for search, result in results.items()
-    }
-    result = results["split"]
+    result, found = results["all"], {}
+    if task["searched"]:
+        found = {
+            search: interval_scores(each, everyone.effect, everyone.table, everyone.weights)
+            | {"any_rule": bool(each.rules)}
+            for search, each in results.items()
+        }
+        found |= posterior_scores(
+            result, drawn.table, drawn.effect, {"m"} if task["effect"] else {}
+        )
+    found["sandwich covers"] = _against(truth, *result.summary("sandwich").loc["ATE", LIMITS])[
+        "covers"
+    ]
     checks = set(result.checks().query("status == 'attention'")["check"]) - {"Convergence"}
     found |= {"flags": sorted(checks), "rejects": result.heterogeneity.p_value < 0.05}
-    return found | _against(truth, *result.summary().loc["ATE", ["estimate", "lower", "upper"]])
+    return found | _against(truth, *result.summary().loc["ATE", LIMITS])
 
 
 def _against(truth, estimate, lower, upper):
@@ -106,7 +119,7 @@ RIVALS = {"ols": least_squares, "econml": doubly_robust_learner}
 def report(rows):
     cell = ["design", "effect", "learner"]
     grouped = rows.assign(standard_error=rows["width"] / 3.92).groupby(cell, sort=False)
-    table = summarise(rows, cell, ["covers"])
+    table = summarise(rows, cell, ["covers", "sandwich covers"])
     table["bias / error"] = (grouped["error"].mean() / grouped["standard_error"].mean()).round(2)
     width = grouped["width"].mean()
     table["width / ols"] = [
@@ -120,18 +133,24 @@ def report(rows):
             for name in sorted(set().union(*ours["flags"]))
         }
         show("Checks", summarise(ours.assign(**flags), cell, ["rejects", *flags]))
-        names = ["sandwich_ate", "posterior_alpha", "sandwich_alpha", "reported_alpha", "any_rule"]
-        show("Alphas and rules", summarise(by_search(ours), [*cell, "search"], names))
+    if len(searched := ours[ours["searched"]]):
+        names = ["posterior_alpha", "sandwich_alpha", "reported_alpha", "any_rule"]
+        for by in (cell, cell[1:]):
+            show("Alphas and rules", summarise(by_search(searched), [*by, "search"], names))
+            show(
+                "Posterior over rules", summarise(searched, by, ["false modifier", "rows covered"])
+            )
 
 
 def runs(cell):
-    return 50 if cell["learner"] == "econml" or cell["effect"] else 200
+    return 10 if cell["effect"] else 50 if cell["learner"] == "econml" else 200
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "stress")
     parser.add_argument("--replications", type=int, help="by default 200; see `runs`")
+    parser.add_argument("--searched", type=int, default=SEARCHED)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS))
     parser.add_argument("--effects", nargs="+", type=int, default=[0, 1])
     parser.add_argument("--learners", nargs="+", default=[SHORT, *RIVALS], help="or bcf, t, ...")
@@ -144,7 +163,7 @@ def main():
         if k == 0 or (design in WITH_MODIFIER and learner not in RIVALS)
     ]
     tasks = [
-        cell | {"seed": options.first_seed + i}
+        cell | {"seed": options.first_seed + i, "searched": i < options.searched}
         for cell in cells
         for i in range(options.replications or runs(cell))
     ]

@@ -19,6 +19,9 @@ ROLES = {
     "mindsets": {"outcome": "Y", "treatment": "Z", "cluster": "schoolid"},
     "ihdp": {"outcome": "y", "treatment": "treatment"},
     "acic2016": YZ,
+    "nsw": {"outcome": "re78", "treatment": "treat"},
+    "gbsg2": {"outcome": "time", "treatment": "z", "event": "event", "horizon": 1825},
+    "nmes": {"outcome": "y", "treatment": "dose", "weights": "weight", "continuous": True},
 }
 
 
@@ -26,7 +29,7 @@ def load(name, folder):
     def read(stem):
         return pd.read_csv(Path(folder) / f"{stem}.csv.gz")
 
-    if name in ("401k", "nhefs"):
+    if name in ("401k", "nhefs", "nsw"):
         return getattr(cb.datasets, f"load_{name}")()
     if name == "acic2016":  # the instance whose effect is constant
         outcomes = read("acic2016_outcomes").query("instance == 2")[["unit", "y", "z"]]

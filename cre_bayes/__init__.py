@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from cre_bayes.learners.meta import TLearner as TLearner
     from cre_bayes.learners.meta import XLearner as XLearner
     from cre_bayes.report.sensitivity import Sensitivity as Sensitivity
+    from cre_bayes.results.averaging import RulePosterior as RulePosterior
     from cre_bayes.results.groups import GroupResults as GroupResults
     from cre_bayes.results.loading import load as load
     from cre_bayes.results.policy import Policy as Policy
@@ -48,6 +49,7 @@ _HOMES = {
     "learners.estimate": ["Estimate"],
     "bart.step": ["Backfit"],
     "results.result": ["Result"],
+    "results.averaging": ["RulePosterior"],
     "results.loading": ["load"],
     "results.policy": ["Policy", "Targeting"],
     "results.groups": ["GroupResults"],

@@ -27,6 +27,10 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
+def chance_text(chance: float) -> str:
+    return "over 0.99" if chance > 0.99 else "under 0.01" if chance < 0.01 else f"{chance:.2f}"
+
+
 def with_interval(row: pd.Series, prefix: str = "") -> str:
     value, lower, upper = (number(row[k], row["std_error"]) for k in ("estimate", "lower", "upper"))
     return f"{value} ({prefix}{lower} to {upper})"
@@ -39,7 +43,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     formats = {
         **dict.fromkeys(IN_EFFECT_UNITS, lambda value: number(value, scale)),
         **dict.fromkeys(["expected_control", "expected_treated"], "{:,.4g}".format),
-        **dict.fromkeys(["share", "stability"], "{:.2f}".format),
+        **dict.fromkeys(["share", "stability", "probability", "above_zero"], "{:.2f}".format),
         **dict.fromkeys(["rule", "arm"], str),
         "p_value": p_number,
     }

@@ -14,6 +14,7 @@ from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
 from cre_bayes.data.splitting import discovery_half
 from cre_bayes.data.study import Study
+from cre_bayes.inference.averaging.sums import sum_terms
 from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.bootstrap import replicate
 from cre_bayes.inference.curves import effect_curves
@@ -29,8 +30,8 @@ from cre_bayes.rules.generate import Proposer
 from cre_bayes.rules.rule import Rule
 
 # The discovery half shortlists the rules that reach this share of the t² that all the rows would
-# need at this level. Half the rows explain half as much.
-SHORTLIST, LEVEL = 0.5, 0.05
+# need at this level. Half the rows explain half as much, and a little more keeps out noise.
+SHORTLIST, LEVEL = 0.6, 0.05
 
 
 def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
@@ -76,6 +77,7 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         modifiers=rank_modifiers(scored, budget, settings, runner),
         curves=effect_curves(scored, runner),
         survival=kind.curves(scored, _groups(scored, measured, reported, list(named.values()))),
+        term_sums=sum_terms(scored, budget, settings, list(named.values()), kind.size(scored)),
         **kind.measure(scored),
     )
 

@@ -4,7 +4,7 @@ import platform
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 
 import numpy as np
@@ -17,6 +17,8 @@ from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
 from cre_bayes.data.study import Description, Study
+from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY, Posterior
+from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.infer import Inference
@@ -85,8 +87,20 @@ class Findings(Analysis):
     curves: list[Curve] | None
     # Curves of all rows; then inside and outside each reported rule, and each named subgroup.
     survival: list[np.ndarray] | None
+    term_sums: TermSums | None  # None before format version 4
     follow_up: FollowUp | None = None
     doses: DoseResponse | None = None
+
+    @cached_property
+    def averaged(self) -> Posterior | None:
+        """The posterior over rules, under the default prior."""
+        sums = self.term_sums
+        return None if sums is None else self.posterior(PRIOR_PROBABILITY, sums.size)
+
+    def posterior(self, probability: float, size: float) -> Posterior:
+        assert self.term_sums is not None
+        overall = self.decomposition().estimates.draws[:, 0]
+        return Posterior.sample(self.term_sums, probability, size, overall, self.kind.multiplies)
 
     @property
     def leading_curve(self) -> Curve | None:

@@ -18,7 +18,7 @@ MAX_PAIRED = 16  # trends, the strongest, whose products are tested
 MAX_UNITS = 2_000  # beyond which rows or clusters are flipped in groups
 FLIPS = 1_999
 PRIOR = 9.0  # the variance of a modifier's expected score statistic
-SHARES = np.array([0.7, 0.15, 0.15])  # of the level: a few modifiers, many trends, a product
+SHARES = np.array([0.8, 0.1, 0.1])  # of the level: a few modifiers, many trends, a product
 
 
 @dataclass(frozen=True)

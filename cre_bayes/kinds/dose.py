@@ -55,6 +55,11 @@ class Dose(TwoArms):
     def balance(self, study: Study, propensity: Propensity) -> tuple[np.ndarray, None]:
         return balanced_doses(study, propensity.scores), None
 
+    def _yardstick(self, scored: Scored) -> float:
+        """For one standard deviation of the dose, about its expected value."""
+        variance = scored.scores.weight.sum() / scored.study.mass.sum()
+        return super()._yardstick(scored) / float(np.sqrt(variance))
+
     def measure(self, scored: Scored) -> dict[str, Any]:
         return {"doses": DoseResponse.of(scored)}
 

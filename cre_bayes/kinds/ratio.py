@@ -143,6 +143,9 @@ class Ratio(TwoArms):
             )
         super().check(study)
 
+    def _yardstick(self, scored: Scored) -> float:
+        return 1.0
+
     def shown(self, values: Any) -> Any:
         with np.errstate(over="ignore"):
             return np.exp(values)

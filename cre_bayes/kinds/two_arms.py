@@ -16,6 +16,7 @@ from cre_bayes.learners.propensity import Propensity, estimate_propensity
 from cre_bayes.parallel import Runner
 
 FEW_EVENTS = 10
+ORDINARY = 0.2
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,22 @@ class TwoArms:
         given = study.weighting
         balanced = balanced_scores(study, propensity) if given is None else given
         return balanced, measure_overlap(study, propensity, balanced)
+
+    def size(self, scored: Scored) -> float:
+        """How much effects ordinarily vary with one rule, as a standard deviation."""
+        return ORDINARY * self._yardstick(scored) or 1.0
+
+    def _yardstick(self, scored: Scored) -> float:
+        """The outcome's noise; or the chance or rate of an event, if that is less."""
+        study, residual = scored.study, scored.fitted.residual
+        if not scored.scoring.compares_arms:  # scores have twice the noise of a trial's outcomes
+            residual = (study.outcome - np.average(study.outcome, weights=study.mass)) / 2
+        mass = study.mass * study.taking_part
+        noise = np.sqrt(np.average(residual**2 + study.spread / study.count, weights=mass))
+        if self.about.family == "continuous" or not scored.scoring.compares_arms:
+            return float(noise)
+        mean = np.average(study.outcome, weights=mass)
+        return float(min(noise, mean, 1 - mean if self.about.family == "binary" else mean))
 
     def measure(self, scored: Scored) -> dict[str, Any]:
         """Return what its own checks need, by field of the findings."""

@@ -1,8 +1,8 @@
 """Propensity scores recalibrated so that weighting balances the covariates.
 
 Scores that predict the treatment well are shrunk, and leave a little imbalance in every covariate.
-Over many covariates that adds up to a bias. So the log odds get a linear correction,
-fitted with a loss whose gradient is the imbalance itself (Tan 2020).
+Over many covariates that adds up to a bias. So the log odds get a correction, linear in the
+covariates and their bends, and fitted with a loss whose gradient is the imbalance (Tan 2020).
 No outcome has any part in it.
 """
 
@@ -78,7 +78,7 @@ class _Design:
     @classmethod
     def of(cls, study: Study, log_odds: np.ndarray) -> "_Design":
         features, x, mass = Features.learn(study), study.x, study.mass
-        dense = np.column_stack([features.plain(x), log_odds])
+        dense = np.column_stack([features.plain(x), features.bends(x), log_odds])
         dense = Scaler.learn(dense, mass).apply(dense).clip(-MAX_DEVIATIONS, MAX_DEVIATIONS)
         pooled = [features.levels(x, j) for j in features.pooled if j != features.fixed_effect]
         group = np.zeros(len(x), int)

@@ -13,7 +13,18 @@ import pandas as pd
 from cre_bayes.analysis.decisions import PolicyFindings
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.formatting import formatted
-from cre_bayes.report import journal, kind_plots, plots, policy, policy_plots, style, tables, text
+from cre_bayes.report import (
+    averaging,
+    averaging_plots,
+    journal,
+    kind_plots,
+    plots,
+    policy,
+    policy_plots,
+    style,
+    tables,
+    text,
+)
 from cre_bayes.report.verdicts import verdicts
 
 Section = dict[str, Any]
@@ -79,6 +90,8 @@ def _card(found: Findings, prefix: str = "") -> dict[str, Any]:
         "title": prefix + text.title(found),
         "sentences": text.sentences(found),
         "tables": text.main_tables(found),
+        "averaged_lead": averaging.LEAD,
+        "averaged": text.averaged(found),
         "verdicts": verdicts(found),
         "design": " ".join(text.design(found)),
     }
@@ -119,6 +132,7 @@ def _sections(found: Findings) -> list[Section]:
             [],
             ["forest", "intervals"] if found.rules() else [],
         ),
+        *_averaged(found),
         section(
             "Modifiers",
             "Each variable's best single condition, on all rows, allowing for the search.",
@@ -142,6 +156,16 @@ def _sections(found: Findings) -> list[Section]:
     ]
     filled = [each for each in sections if each["images"]]
     return [*filled, section("Methods", text.methods(found), [], [])]
+
+
+def _averaged(found: Findings) -> list[Section]:
+    if not (posterior := found.averaged) or not posterior.sums.terms:
+        return []
+    table = averaging.rules(found, posterior).head(10).set_index("rule")
+    draw = partial(averaging_plots.draw, found, posterior)
+    image = _png(draw, averaging_plots.SIZE, averaging_plots.panels)
+    lead = "These chances depend on the prior, and carry none of the confirmed rules' guarantee."
+    return [_section("All possible rules", lead, [formatted(table)], [("rule posterior", image)])]
 
 
 def _modifiers(found: Findings) -> list[pd.DataFrame]:

@@ -8,6 +8,8 @@ import xarray as xr
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.bart import compat
 from cre_bayes.checks.convergence import Chains
+from cre_bayes.inference.averaging.gibbs import EMPTY
+from cre_bayes.inference.averaging.posterior import CHAINS, SWEEPS, Posterior
 
 
 def to_idata(found: Findings) -> Any:
@@ -24,6 +26,19 @@ def to_idata(found: Findings) -> Any:
         groups["posterior_predictive"] = xr.Dataset(simulated, _grid(predictive.simulated) | units)
         groups["observed_data"] = xr.Dataset({"outcome": ("unit", predictive.observed)}, units)
     return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
+
+
+def of_rules(posterior: Posterior) -> Any:
+    def by_chain(draws: np.ndarray, *more: str) -> tuple:
+        return ("chain", "draw", *more), draws.reshape(CHAINS, SWEEPS, *draws.shape[1:]).copy()
+
+    draws = {
+        "spread": by_chain(posterior.spread),
+        "rules": by_chain((posterior.slots != EMPTY).sum(axis=1)),
+        "modifies": by_chain(1 * posterior.modifies, "modifier"),
+    }
+    names = {"modifier": [str(each.name) for each in posterior.sums.variables]}
+    return compat.container({"posterior": xr.Dataset(draws, _grid(draws["rules"][1]) | names)})
 
 
 def raw_draws(chains: Chains, labels: list[str]) -> xr.Dataset:

@@ -11,7 +11,7 @@ import pandas as pd
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.formatting import number, p_number
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.report import style, tables, text
+from cre_bayes.report import averaging, style, tables, text
 
 LEADS = 3  # modifiers that are shown when there is no rule
 SIZE, LINE, GAP = 9, 0.19, 12  # the font in points, a line in inches, and points between columns
@@ -24,7 +24,7 @@ class Row:
     effect: Any = None  # the estimate and its limits; None for a heading
     tally: Tally | None = None
     p_value: float | None = None
-    marker: str = "s"  # "D" for an overall effect, and "o" for what is unconfirmed
+    marker: str = "s"  # "D" for an overall effect, "d" for a shrunk one, "o" for a lead
 
     @property
     def lines(self) -> int:
@@ -57,7 +57,7 @@ def rows_of(found: Findings, name: str) -> list[Row]:
     for i, label in enumerate(found.labels()):
         effects = [each.iloc[i][tables.LIMITS] for each in sides]
         rows += _subgroup(label, summary["p_value"].iloc[i + 2], effects, tallies[i])
-    for each in inference.prespecified:
+    for i, each in enumerate(inference.prespecified):
         contrasts = np.array([[0.0, 1, 1], [0, 1, 0]])
         values = [
             contrasts @ each.estimates.value,
@@ -65,10 +65,18 @@ def rows_of(found: Findings, name: str) -> list[Row]:
         ]
         table = tables.on_scale(found, pd.DataFrame(np.transpose(values), columns=tables.LIMITS))
         p_value = each.estimates.p_values("posterior")[2]
-        rows += _subgroup(
+        heading, *raw = _subgroup(
             f"{each.text} †", p_value, list(table.to_numpy()), each.tallies or [None] * 2
         )
+        rows += [heading, raw[0], *_shrunk(found, i, True), raw[1], *_shrunk(found, i, False)]
     return rows
+
+
+def _shrunk(found: Findings, subgroup: int, inside: bool) -> list[Row]:
+    if found.averaged is None:
+        return []
+    effect = averaging.subgroups(found, found.averaged, inside).iloc[subgroup][tables.LIMITS]
+    return [Row("        shrunk", effect, marker="d")]
 
 
 def _tallies_of_old_file(found: Findings) -> list[list[Tally]]:
@@ -82,12 +90,8 @@ def _subgroup(label: str, p_value: float, effects: list, tallies: list) -> list[
 
 
 def _leads(found: Findings) -> list[Row]:
-    """The leading modifiers, if there is no subgroup to show."""
-    if (
-        found.rules()
-        or found.inference.prespecified
-        or not (found.modifiers and found.modifiers.rules)
-    ):
+    """The leading modifiers, if there is no rule to show."""
+    if found.rules() or not (found.modifiers and found.modifiers.rules):
         return []
     rows = [Row("No rule was found. Unconfirmed leads:")]
     for _, lead in tables.modifiers(found, 0.95).head(LEADS).iterrows():
@@ -119,6 +123,7 @@ def _notes(analyses: list[Findings]) -> str:
         )
     if any(found.inference.prespecified for found in analyses):
         notes.append("† Named in advance, and measured on all rows.")
+        notes += ["Shrunk effects average over all possible rules."] * bool(first.averaged)
     return textwrap.fill(" ".join(notes), 125)
 
 
@@ -226,7 +231,7 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
 
 def _marks(ax: Any, row: Row, y: float, dotted: bool) -> None:
     estimate, lower, upper = row.effect
-    colour = {"D": "black", "s": style.BLUE, "o": style.GREY}[row.marker]
+    colour = {"D": "black", "s": style.BLUE, "d": style.ORANGE, "o": style.GREY}[row.marker]
     ax.hlines(y, lower, upper, colour, lw=1.5)
     fill = "white" if row.marker == "o" else colour
     ax.plot(estimate, y, row.marker, color=colour, markerfacecolor=fill, markersize=6)

@@ -1,6 +1,7 @@
 """The findings in words, and the printout."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import stats
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.verdict import Verdict
 from cre_bayes.formatting import as_text, formatted, p_text, with_interval
-from cre_bayes.report import tables
+from cre_bayes.report import averaging, tables
 from cre_bayes.report.verdicts import verdicts
 
 WIDTH = 100
@@ -166,9 +167,12 @@ def main_tables(found: Findings) -> list[tuple[str, pd.DataFrame]]:
 
 
 def printout(found: Findings) -> str:
-    return layout(
-        title(found), design(found), sentences(found), main_tables(found), verdicts(found)
-    )
+    parts = title(found), design(found), sentences(found), main_tables(found), verdicts(found)
+    return layout(*parts, averaged(found))
+
+
+def averaged(found: Findings) -> list[str]:
+    return averaging.sentences(found, found.averaged) if found.averaged else []
 
 
 def layout(
@@ -177,14 +181,20 @@ def layout(
     findings: list[str],
     frames: list[tuple[str, pd.DataFrame]],
     checks: list[Verdict],
+    unconfirmed: Sequence[str] = (),
 ) -> str:
     blocks = [
         "\n".join([heading, _fill(" ".join(facts), "")]),
         "\n".join(_fill(line, "    ") for line in findings),
         *(f"{lead}\n" * bool(lead) + as_text(table) for lead, table in frames),
+        *[indented(averaging.LEAD, unconfirmed)] * bool(unconfirmed),
         "\n".join(_fill(f"[{v.status}] {v.check}: {v.detail}", "    ") for v in checks),
     ]
     return "\n\n".join(blocks)
+
+
+def indented(lead: str, lines: Sequence[str]) -> str:
+    return "\n".join([lead, *(_fill(f"  {line}", "      ") for line in lines)])
 
 
 def _fill(text: str, indent: str) -> str:

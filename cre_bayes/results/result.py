@@ -7,17 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.analysis.findings import Findings, require_recent
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
 from cre_bayes.checks.spatial import Moran, residual_autocorrelation
 from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.exceptions import require_choice
+from cre_bayes.exceptions import require_between, require_choice
+from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
 from cre_bayes.inference.prediction import effects, intervals, masks_of
 from cre_bayes.report import files, html, idata, plots, sensitivity, tables, text
 from cre_bayes.report.verdicts import verdicts
 from cre_bayes.results import saving
+from cre_bayes.results.averaging import RulePosterior
 from cre_bayes.rules.rule import Rule
 
 
@@ -117,6 +119,29 @@ class Result:
         allow for the search over all variables; the estimate itself leans to the large side.
         """
         return tables.modifiers(self._found, level)
+
+    def rule_posterior(
+        self, *, prior_probability: float = PRIOR_PROBABILITY, size: float | None = None
+    ) -> RulePosterior:
+        """The average over all sets of rules, from every row, whether or not any is confirmed.
+
+        Parameters
+        ----------
+        prior_probability : float
+            The prior chance that the effect varies at all.
+        size : float, optional
+            The standard deviation that one rule is likely to give the effects, or the logarithms
+            of ratios: half the difference between two equal groups. By default it is a fifth of
+            the outcome's unexplained standard deviation, or of the overall risk if that is less.
+        """
+        require_recent(sums := self._found.term_sums, "posterior over rules")
+        assert sums is not None
+        size = sums.size if size is None else size
+        require_between("prior_probability", prior_probability, 0, 1, inclusive=False)
+        require_between("size", size, 0, float("inf"), inclusive=False)
+        usual = (prior_probability, size) == (PRIOR_PROBABILITY, sums.size) and self._found.averaged
+        posterior = usual or self._found.posterior(float(prior_probability), float(size))
+        return RulePosterior(self._found, posterior)
 
     def curve(self, variable: Hashable, level: float = 0.95) -> pd.DataFrame:
         """The average effect along one covariate on every row, with a simultaneous band.

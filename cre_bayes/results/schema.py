@@ -20,6 +20,8 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Description
 from cre_bayes.inference.allowance import Allowance
+from cre_bayes.inference.averaging.sums import TermSums
+from cre_bayes.inference.averaging.terms import Trend
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
@@ -40,7 +42,8 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         "about sizes settings seed versions discovered inference heterogeneity chains overlap "
-        "predictive records bias modifiers curves follow_up survival doses by_halves",
+        "predictive records bias modifiers curves follow_up survival doses by_halves "
+        "term_sums",
     ),
     "Sizes": (Sizes, "rows treated discovery cells clusters events others"),
     "Description": (
@@ -83,6 +86,11 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Imbalance": (Imbalance, "bias chance"),
     "Allowance": (Allowance, "raw error freedom share significance"),
     "Modifiers": (Modifiers, "rules allowance bonferroni"),
+    "TermSums": (
+        TermSums,
+        "terms prior mean deviation correlation slope covariance sides variables mentions size",
+    ),
+    "Trend": (Trend, "variable cuts"),
     "Curve": (Curve, "variable points value covariance freedom"),
     "Prespecified": (Prespecified, "text estimates tallies"),
     "Tally": (Tally, "rows events control"),
@@ -148,7 +156,7 @@ def _from_version_2(record: str, fields: Fields) -> Fields:
 
 def _from_version_3(record: str, fields: Fields) -> Fields:
     added: dict[str, Fields] = {
-        "Findings": {"by_halves": True},
+        "Findings": {"by_halves": True, "term_sums": None},
         "PolicyFindings": {"by_halves": True},
         "Modifiers": {"bonferroni": True},
         "Overlap": {"chance": None},

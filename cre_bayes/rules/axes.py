@@ -42,6 +42,13 @@ class Axis:
             return [bins[np.argsort(means[bins], kind="stable")]]
         return [bins, np.roll(bins, 1)] if self.present[-1] and len(bins) > 2 else [bins]
 
+    def sides(self) -> list[np.ndarray]:
+        """One side of each plain split, as its bins: a level against the rest, or a cut."""
+        bins, ones = np.flatnonzero(self.present), np.ones(len(self.present))
+        if self.variable.unordered:
+            return list(bins[len(bins) <= 2 :, None])
+        return [order[:end] for order in self.orders(ones, ones) for end in range(1, len(order))]
+
     def condition(self, bins: np.ndarray) -> Condition:
         """The condition for a start or an end of one of the orders."""
         last = len(self.present) - 1

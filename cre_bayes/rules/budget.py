@@ -104,20 +104,25 @@ class Budget:
 
     def share(self, rule: Rule) -> float:
         parts = parts_of(rule)
-        passed_on = [TO_LONGER[length > 1] for length in range(1, self.depth)] + [0.0]
-        of_length = prod(passed_on[: len(parts) - 1]) * (1 - passed_on[len(parts) - 1])
+        of_length = self.of_length(len(parts))
         # Conditions can come in any order, and one alone is the same test as its opposite.
         ways = factorial(max(len(parts), 2))
-        return max(of_length * ways * prod(self._share(part) / 2 for part in parts), 1e-280)
+        return max(of_length * ways * prod(self.of_split(part) / 2 for part in parts), 1e-280)
 
     def on_grid(self, rule: Rule) -> Iterator[Rule]:
         """The rule with its thresholds moved to the grid in each way, the nearest first."""
         options = [self.splits[part.variable].nearest(part) for part in parts_of(rule)]
         return map(rule_of, product(*options))
 
-    def _share(self, part: Condition) -> float:
-        own = self.splits[part.variable]
-        return _claim(own) / self._claims * own.share(part)
+    def of_length(self, length: int) -> float:
+        passed_on = [TO_LONGER[each > 1] for each in range(1, self.depth)] + [0.0] * length
+        return prod(passed_on[: length - 1]) * (1 - passed_on[length - 1])
+
+    def of_variable(self, variable: Variable) -> float:
+        return _claim(self.splits[variable]) / self._claims
+
+    def of_split(self, part: Condition) -> float:
+        return self.of_variable(part.variable) * self.splits[part.variable].share(part)
 
     @cached_property
     def _claims(self) -> float:

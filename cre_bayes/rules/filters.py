@@ -37,7 +37,12 @@ def decay_pruner(evidence: Evidence, masks: Masks, decay: float) -> Callable[[Ru
 
 def is_extreme(mask: np.ndarray, count: np.ndarray, settings: Discovery) -> bool:
     inside, rows = count @ mask, count.sum()
-    return min(inside, rows - inside) < max(settings.min_leaf, settings.min_share * rows)
+    return min(inside, rows - inside) < fewest_rows(count, settings)
+
+
+def fewest_rows(count: np.ndarray, settings: Discovery) -> float:
+    """That a rule must hold for, and fail for."""
+    return max(settings.min_leaf, settings.min_share * count.sum())
 
 
 def redundant(rules: list[Rule], masks: Masks, count: np.ndarray, limit: float) -> list[Rule]:

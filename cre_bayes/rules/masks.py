@@ -7,6 +7,7 @@ import numpy as np
 from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of
 
 CHUNK = 8_192
+Chunk = tuple[slice, np.ndarray]  # some cells, and the design as columns × those
 
 
 class Masks:
@@ -18,7 +19,7 @@ class Masks:
     def of(self, rule: Rule) -> np.ndarray:
         return np.unpackbits(self._packed(rule), count=self.cells).view(bool)
 
-    def chunks(self, rules: Sequence[Rule]) -> Iterator[tuple[slice, np.ndarray]]:
+    def chunks(self, rules: Sequence[Rule]) -> Iterator[Chunk]:
         """The design, a constant and then the rules, as columns × a few cells at a time."""
         bits = np.array([self._packed(rule) for rule in (Rule(()), *rules)])
         for start in range(0, self.cells, CHUNK):

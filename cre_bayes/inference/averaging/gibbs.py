@@ -1,0 +1,113 @@
+"""A Gibbs sampler over which terms are in the model, with their coefficients integrated out.
+
+There are a few slots. Each is empty, or holds a term drawn from the prior. All the coefficients
+are normal with one scale, which lies on a grid. A term's Bayes factor is Wakefield's (2009), from
+its slope beside the other terms and that slope's sandwich. With equal noise this is the exact
+conditional; otherwise each step is a valid test of one term, but no one likelihood joins them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cre_bayes.rules.stepwise import compiled
+
+EMPTY = -1
+
+
+class Model(NamedTuple):
+    correlation: np.ndarray  # between the terms
+    slope: np.ndarray  # on each alone
+    covariance: np.ndarray  # of those slopes
+    log_prior: np.ndarray  # of each term
+    log_filled: np.ndarray  # of one arrangement that fills so many slots
+    scales: np.ndarray
+    log_scale_prior: np.ndarray
+
+
+@compiled
+def run_chain(
+    model: Model, slots: np.ndarray, uniform: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sweep's slots, and its scale's position. `uniform` is sweeps × (slots + 2)."""
+    sweeps, slots, count = len(uniform), slots.copy(), len(model.scales)
+    kept, scales = np.empty((sweeps, len(slots)), np.int64), np.empty(sweeps, np.int64)
+    scale = np.array([_log_posterior(model, slots, each) for each in range(count)]).argmax()
+    for sweep in range(sweeps):
+        odds, unchanged = np.empty(0), False
+        for slot in range(len(slots)):
+            if slots[slot] != EMPTY or not unchanged:  # empty slots all have the same odds
+                slots[slot] = EMPTY
+                odds = _cumulative_odds(model, slots, model.scales[scale])
+            slots[slot] = np.searchsorted(odds, uniform[sweep, slot] * odds[-1]) - 1
+            unchanged = slots[slot] == EMPTY
+        proposed = scale + (1 if uniform[sweep, -2] < 0.5 else -1)
+        if 0 <= proposed < count:
+            gain = _log_posterior(model, slots, proposed) - _log_posterior(model, slots, scale)
+            scale = proposed if np.log(uniform[sweep, -1]) < gain else scale
+        kept[sweep], scales[sweep] = slots, scale
+    return kept, scales
+
+
+@compiled
+def _cumulative_odds(model: Model, slots: np.ndarray, scale: float) -> np.ndarray:
+    """Of a slot staying empty, and then of its holding each term, given the other slots."""
+    filled, every = (slots != EMPTY).sum(), np.arange(len(model.slope))
+    log_odds = np.empty(len(every) + 1)
+    log_odds[0] = model.log_filled[filled] - model.log_filled[filled + 1]
+    log_odds[1:] = log_bayes_factors(model, slots[slots != EMPTY], every, scale) + model.log_prior
+    return np.cumsum(np.exp(log_odds - log_odds.max()))
+
+
+@compiled
+def _log_posterior(model: Model, slots: np.ndarray, scale: int) -> float:
+    own, value = slots[slots != EMPTY], model.log_scale_prior[scale]
+    for k in range(len(own)):
+        value += log_bayes_factors(model, own[:k], own[k : k + 1], model.scales[scale])[0]
+    return value
+
+
+@compiled
+def log_bayes_factors(
+    model: Model, base: np.ndarray, added: np.ndarray, scale: float
+) -> np.ndarray:
+    """For adding each of some terms to those in `base`."""
+    correlation, covariance, size = model.correlation, model.covariance, len(base)
+    inverse, noise = np.empty((size, size)), np.empty((size, size))
+    for a in range(size):
+        for b in range(size):
+            inverse[a, b], noise[a, b] = correlation[base[a], base[b]], covariance[base[a], base[b]]
+        ridge = noise[a, a] / scale**2  # the prior on the others, as a penalty
+        inverse[a, a], noise[a, a] = inverse[a, a] + ridge, noise[a, a] * (1 + ridge)
+    _invert(inverse)
+    found, share = np.empty(len(added)), np.empty(size)
+    for i, j in enumerate(added):
+        # The part of the term that the others leave: its slope, its variance, and the sandwich.
+        left, free, variance = model.slope[j], correlation[j, j], covariance[j, j]
+        for a in range(size):
+            share[a] = 0
+            for b in range(size):
+                share[a] += inverse[a, b] * correlation[base[b], j]
+            left -= share[a] * model.slope[base[a]]
+            free -= share[a] * correlation[base[a], j]
+            variance += share[a] * (share[a] * noise[a, a] - 2 * covariance[base[a], j])
+            for b in range(a):
+                variance += 2 * share[a] * share[b] * noise[a, b]
+        variance = max(variance, 1e-12 * covariance[j, j])
+        signal = (scale * free) ** 2 / variance
+        found[i] = (left**2 / variance * signal / (1 + signal) - np.log1p(signal)) / 2
+    return found
+
+
+@compiled
+def _invert(matrix: np.ndarray) -> None:
+    """In place, by Gauss-Jordan elimination: a call to LAPACK would cost more than the work."""
+    for k in range(len(matrix)):
+        pivot, matrix[k, k] = max(matrix[k, k], 1e-12), 1
+        for b in range(len(matrix)):
+            matrix[k, b] /= pivot
+        for a in range(len(matrix)):
+            if a != k:
+                factor, matrix[a, k] = matrix[a, k], 0
+                for b in range(len(matrix)):
+                    matrix[a, b] -= factor * matrix[k, b]

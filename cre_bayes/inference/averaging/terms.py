@@ -1,0 +1,46 @@
+"""What the effect may follow: a rule, or a trend in one variable."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.data.columns.variables import Variable
+from cre_bayes.rules.masks import Chunk
+from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
+
+CHUNK_VALUES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The share of some cuts that a value exceeds, which is nearly its rank."""
+
+    variable: Variable
+    cuts: tuple[float, ...]
+
+    def at(self, columns: Columns) -> np.ndarray:
+        values = columns[self.variable]
+        return np.where(np.isnan(values), 0.5, np.searchsorted(self.cuts, values) / len(self.cuts))
+
+    def __str__(self) -> str:
+        return f"trend in {self.variable.name}"
+
+
+Term = Rule | Trend
+
+
+def mentioned(term: Term) -> list[Variable]:
+    return [term.variable] if isinstance(term, Trend) else variables_of(term)
+
+
+def chunks(terms: Sequence[Term], columns: Columns, cells: int) -> Iterator[Chunk]:
+    """The design, a constant and then the terms, as columns × a few cells at a time."""
+    size = max(CHUNK_VALUES // (len(terms) + 1), 1)
+    for start in range(0, cells, size):
+        part = slice(start, min(start + size, cells))
+        own = {variable: values[part] for variable, values in columns.items()}
+        design = np.ones((len(terms) + 1, part.stop - start))
+        for row, term in zip(design[1:], terms, strict=True):
+            row[:] = term.at(own) if isinstance(term, Trend) else holds(term, own)
+        yield part, design
