@@ -29,6 +29,8 @@ def test_every_method_answers_alike_after_loading(study, result, no_rules, tmp_p
             lambda r: r.diagnostics(),
             lambda r: r.balance(),
             lambda r: r.scores(),
+            lambda r: r.rule_posterior(size=0.5).rules,
+            lambda r: r.rule_posterior().predict(study.data.head(50)),
             lambda r: r.sensitivity().table,
         ):
             pd.testing.assert_frame_equal(ask(loaded), ask(saved), check_exact=True)
@@ -110,7 +112,23 @@ def test_a_version_2_file_shows_what_it_showed(tmp_path):
     assert shown == (FIXTURES / "version-2.txt").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("version", ["1-private", "2"])
+@pytest.mark.parametrize("name", ["all", "survival", "policy"])
+def test_files_of_commit_7d17489_show_what_that_release_showed(name, tmp_path):
+    cb.load(FIXTURES / f"version-3-{name}.cre").save(tmp_path / "again.cre")
+    for path in (FIXTURES / f"version-3-{name}.cre", tmp_path / "again.cre"):
+        assert f"{cb.load(path)}\n" == (FIXTURES / f"version-3-{name}.txt").read_text("utf-8")
+    cb.load(path).report(tmp_path / "report.html")
+
+
+def test_a_version_3_file_keeps_its_modifiers_and_says_to_fit_again_for_the_posterior():
+    loaded = cb.load(FIXTURES / "version-3-all.cre")
+    expected = pd.read_csv(FIXTURES / "version-3-modifiers.csv", index_col="variable")
+    pd.testing.assert_frame_equal(loaded.modifiers(), expected)
+    with pytest.raises(ValueError, match="Fit it again"):
+        loaded.rule_posterior()
+
+
+@pytest.mark.parametrize("version", ["1-private", "2", "3-all"])
 def test_old_files_draw_the_journal_figure(version):
     loaded = cb.load(FIXTURES / f"version-{version}.cre")
     shown = {each.get_text().replace("\n", " ") for each in loaded.plot().texts}

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +10,8 @@ from cre_bayes.bart.compat import arviz
 from cre_bayes.checks.heterogeneity import calibration_slope, omnibus_p_value
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.scores import Scores
+from cre_bayes.rules.budget import Budget
+from cre_bayes.rules.evidence import Evidence
 from tests.helpers import fit, quick_bcf
 
 
@@ -45,16 +45,45 @@ def test_the_calibration_slope_has_the_right_error():
     assert stats.kstest(ratios, "norm").pvalue > 0.01
 
 
-def test_the_test_of_trends_and_their_products_has_its_size():
-    rng, ones, p_values = np.random.default_rng(0), np.ones(400), []
+def heterogeneity_p_values(effect, runs, clusters=None):
+    """On four correlated covariates, with noise that grows with the first."""
+    rng, ones = np.random.default_rng(0), np.ones(400)
     x = rng.normal(size=(4, 400)) + rng.normal(size=400)
-    modifiers = {Variable(j, "number"): values for j, values in enumerate(x)}
-    for _ in range(600):
-        scores = Scores(ones, 1 + rng.normal(size=400) * (1 + (x[0] > 0)), 0 * ones, ones, None)
-        scored = SimpleNamespace(scores=scores, modifiers=modifiers)
-        scored.noise = SimpleNamespace(pooled=0 * ones)
-        p_values.append(omnibus_p_value(scored, rng.random()))
-    assert 0.025 < np.mean(np.array(p_values) < 0.05) < 0.07
+    columns = {Variable(j, "number"): values for j, values in enumerate(x)}
+    budget, found = Budget.over(columns, ones, 1), []
+    for _ in range(runs):
+        total = effect(x) + rng.normal(size=400) * (1 + (x[0] > 0))
+        total += 0 if clusters is None else rng.normal(size=400)[clusters]
+        evidence = Evidence(columns, total, ones, ones, ones, total, 0 * ones, 0 * ones, clusters)
+        found.append(omnibus_p_value(evidence, budget))
+    return np.array(found)
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(400) // 10], ids=["rows", "clusters"])
+def test_the_heterogeneity_test_has_its_size(clusters):
+    assert 0.025 < np.mean(heterogeneity_p_values(lambda x: 1, 600, clusters) < 0.05) < 0.07
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [lambda x: 1.0 * (x[1] > 1), lambda x: 0.08 * x.sum(axis=0), lambda x: 0.2 * x[1] * x[2]],
+    ids=["a step", "many trends", "a product"],
+)
+def test_the_heterogeneity_test_has_power(effect):
+    assert np.mean(heterogeneity_p_values(effect, 30) < 0.05) > 0.7
+
+
+def test_balance_allows_for_chance_among_few_clusters():
+    def flagged(seed, hidden=0):
+        rng, site = np.random.default_rng(seed), np.arange(1200) // 40
+        x = pd.DataFrame(rng.normal(size=(30, 4))[site]).add_prefix("x")
+        z = (np.argsort(np.argsort(hidden * x["x0"].to_numpy()[::40] + rng.random(30))) >= 15)[site]
+        data = x.assign(site=site, z=z, y=rng.normal(size=1200))
+        checks = fit(data, cluster="site", propensity=0.5).checks().set_index("check")
+        return checks.loc["Balance", "status"] == "attention"
+
+    assert not any(map(flagged, range(5)))
+    assert flagged(0, hidden=5)
 
 
 def test_the_calibration_slope_is_near_one_for_strong_effects(result):

@@ -121,8 +121,8 @@ def test_dependent_and_tiny_rules_are_dropped():
     masks = np.column_stack([a, a & b, a & ~b, np.arange(200) < 6])
     about = Bag(ratio=False, roles=Bag(continuous=False))
     study = Bag(about=about, arm=z, arms=(0, 1), count=np.ones(200), clustered=False, compared=True)
-    scored = Scored([Bag(scoring=Scoring("ate"))])
-    vars(scored).update(study=study, scores=Bag(weight=np.ones(200)))
+    scored = Scored(study, None, None, Scoring("ate"), None)
+    vars(scored).update(difference=(Bag(weight=np.ones(200)), None))
     assert inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}
 
 

@@ -11,8 +11,8 @@ from statsmodels.stats.multitest import multipletests
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.allowance import Allowance
-from cre_bayes.inference.multiplicity import step_up_p_values
-from cre_bayes.rules.budget import Budget
+from cre_bayes.inference.multiplicity import hommel_p_values, step_up_p_values, undecided
+from cre_bayes.rules.budget import Budget, Splits
 from cre_bayes.rules.rule import Condition, rule_of
 
 
@@ -67,6 +67,25 @@ def test_the_shares_of_all_rules_add_up_to_nearly_one(depth):
         for chosen in combinations(sides, length):
             total += sum(budget.share(rule_of(parts)) for parts in product(*chosen))
     assert 0.8 < total <= 1
+
+
+@given(st.integers(0, 10**6), st.integers(1, 12))
+def test_hommels_p_values_are_statsmodels(seed, count):
+    p_values = np.random.default_rng(seed).random(count) ** 4
+    expected = multipletests(p_values, method="hommel")[1]
+    np.testing.assert_allclose(hommel_p_values(p_values), expected)
+    assert ((p_values * undecided(p_values, 0.05) <= 0.05) == (expected <= 0.05)).all()
+
+
+@pytest.mark.parametrize("t", [2.0, 3.0])
+def test_neighbouring_cuts_count_as_fewer_tests_but_not_too_few(t):
+    splits = Splits.of(Variable("x", "number"), np.arange(1000.0), np.ones(1000))
+    share = splits.rows[:-1] / 1000
+    sums = np.random.default_rng(0).normal(0, np.sqrt(share), (400_000, len(share))).cumsum(axis=1)
+    below = share.cumsum()[:-1]
+    largest = np.abs((sums[:, :-1] - below * sums[:, -1:]) / np.sqrt(below * (1 - below))).max(1)
+    simulated = np.mean(largest > t) / (2 * stats.norm.sf(t))
+    assert 0.97 * simulated < splits.tests(t) < min(1.25 * simulated, len(below) - 1)
 
 
 def allowance_of(t, freedom=1e6, share=0.01):

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import cre_bayes as cb
 from cre_bayes.cli import main
+from cre_bayes.policy.choice import Procedure
 from tests.helpers import ROLES, covariates, model, near, quick_bcf, reloaded, texts, trial
 
 X = covariates(2_000)[0]
@@ -32,24 +35,48 @@ def test_it_finds_the_best_policy_and_its_true_gains(policy):
     )
 
 
-def test_the_gain_is_the_mean_of_the_held_out_scores():
-    policy = fit_policy(cost=1)
+def test_the_gain_is_the_mean_score_under_the_policies_that_other_folds_choose():
+    policy = fit_policy(cost=1)  # so clear that every fold chooses it
     result = model().fit(DATA, **ROLES, propensity=0.5)
-    scores = result.scores().query("half == 'inference'")["weighted_score"]
-    gains = (scores - 1) * policy.predict(DATA)[scores.index]
+    gains = (result.scores()["weighted_score"] - 1) * policy.predict(DATA)
     row = policy.summary("sandwich").loc["over nobody"]
     assert row["estimate"] == pytest.approx(gains.mean())
     assert row["std_error"] == pytest.approx(gains.sem(), rel=2e-3)
     assert list(row.index) == list(result.summary().columns)
 
 
-@pytest.mark.parametrize("learner", ["t", quick_bcf()], ids=["t", "bcf"])
-def test_the_inference_halfs_outcomes_have_no_say_in_the_policy(learner):
-    held = model().fit(DATA, **ROLES).scores()["half"] == "inference"
-    other = DATA.assign(y=DATA["y"].mask(held, -5 * DATA["y"]))
-    found = [fit_policy(each, learner, cost=0.3, propensity=None) for each in (DATA, other)]
-    assert found[0].rules == found[1].rules
-    assert found[0]._found.p_value == found[1]._found.p_value
+def test_a_policy_that_fits_noise_shows_no_gain():
+    noise = DATA.assign(y=np.random.default_rng(0).normal(size=len(X)))
+    policy = fit_policy(noise, settings={"significance": 1}, pseudo_outcome="y")
+    as_fitted, held_out = noise["y"] * policy.predict(noise), policy.summary().loc["over nobody"]
+    assert policy.rules
+    assert held_out["estimate"] < as_fitted.mean() - as_fitted.sem()
+    assert near(held_out, 0, errors=2.5)
+
+
+def test_rows_have_no_say_in_the_policy_that_they_value(monkeypatch):
+    calls, choose = [], Procedure.choose
+
+    def recorded(self, seen):
+        calls.append((self, seen, choose(self, seen)))
+        return calls[-1][-1]
+
+    monkeypatch.setattr(Procedure, "choose", recorded)
+    fit_policy(cost=0.3)
+    (procedure, everyone, _), *folds, _ = calls
+    assert everyone.all()
+    assert (sum(~seen for _, seen, _ in folds) == 1).all()
+    (_, seen, choice), (scored,) = folds[0], procedure.pairs
+    other = replace(scored.fitted, residual=np.where(seen, 1, -1) * scored.fitted.residual)
+    again = choose(replace(procedure, pairs=[replace(scored, fitted=other)]), seen)
+    assert (again.assignment, again.p_value) == (choice.assignment, choice.p_value)
+    np.testing.assert_array_equal(again.benefits.predicted, choice.benefits.predicted)
+
+
+def test_the_seed_has_no_say_in_the_policy():
+    first, second = (fit_policy(settings={"random_state": seed}, cost=0.3) for seed in (1, 2))
+    assert first.rules == second.rules
+    pd.testing.assert_frame_equal(first.summary("sandwich"), second.summary("sandwich"))
 
 
 @pytest.mark.parametrize(("cost", "treated"), [(0, True), (1, False)])

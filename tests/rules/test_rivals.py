@@ -53,9 +53,9 @@ def test_a_rival_needs_stronger_evidence_than_the_rule_it_rivals(scores):
     assert unfiltered.rules == unfiltered.discovered_rules
 
 
-def test_a_faint_modifier_is_also_tested_alone(scores):
+def test_a_faint_modifier_is_not_lost_in_a_longer_rule(scores):
     result = on_scores(scores(0.12 * X.a + 0.16 * AC, 0.2 * X.a))
-    assert str(result.discovered_rules[0]) == NEIGHBOUR
+    assert str(result.discovered_rules[0]) == "a = 1"
     assert texts(result.rules) == ["a = 1"]
 
 

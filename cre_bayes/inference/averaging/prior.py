@@ -42,6 +42,8 @@ class Prior:
         `leaders` are sure to be kept. They and `others` may lie off the grids, or be longer.
         """
         listed = {rule: self.budget.share(rule) for rule in (*leaders, *others)} | self._singles
+        if not listed:
+            return {}
         terms, prior = list(listed), np.array(list(listed.values()))
         log_odds = _t_squared(self._sums(terms, residuals)) / 2 + np.log(prior)
         parts, pairs, pair_prior, pair_log_odds = self._pairs(
@@ -66,7 +68,7 @@ class Prior:
     def _singles(self) -> dict[Term, float]:
         """A variable's share goes equally to its splits; half of it to its trend, if it has one."""
         evidence, found = self.evidence, dict[Term, float]()
-        bins = int(np.clip(MOST_SINGLES // len(evidence.columns), 4, MOST_BINS))
+        bins = int(np.clip(MOST_SINGLES // max(len(evidence.columns), 1), 4, MOST_BINS))
         for variable, values in evidence.columns.items():
             axis = Axis.learn(variable, values, evidence.count, bins)
             rules: list[Term] = [rule_of([part]) for part in self._conditions(axis)]

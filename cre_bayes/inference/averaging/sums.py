@@ -54,7 +54,7 @@ def sum_terms(
     evidence = scored.evidence()
     prior, variables = Prior(evidence, budget, settings), list(evidence.columns)
     leaders, others, residuals = _leaders(scored, evidence, budget, settings)
-    chances = prior.sample(residuals, leaders, others) if variables else {}
+    chances = prior.sample(residuals, leaders, others)
     terms, masks = list(chances), scored.masks(named).T
     sides = np.stack([masks, ~masks], axis=1).reshape(-1, len(evidence)) * evidence.weight
     gram, mean, by_side, left = _moments(terms, evidence, sides, residuals[0])
