@@ -15,8 +15,10 @@ nav:
       - course/7-survival-trial.md
       - course/8-from-rules-to-a-policy.md
       - course/9-air-pollution.md
+      - course/10-when-no-rule-is-found.md
   - Using it:
       - results.md
+      - posterior.md
       - checks.md
       - data.md
       - ratios.md

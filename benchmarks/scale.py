@@ -26,7 +26,7 @@ from tables import mean_and_error, show
 
 import cre_bayes as cb
 from cre_bayes import ensemble
-from cre_bayes.analysis import algorithm, learning, plan
+from cre_bayes.analysis import algorithm, plan
 from cre_bayes.data import prepare
 from cre_bayes.kinds.two_arms import TwoArms
 
@@ -35,10 +35,11 @@ STAGES = {
     "list the regions": (ensemble, "levels_of"),
     "encode, split, collapse": (plan.Plan, "prepare"),
     "propensity": (TwoArms, "propensity"),
-    "sample": (learning, "_outcome_model"),
+    "sample": (algorithm, "score"),
     "propose": (algorithm, "propose"),
     "discover": (algorithm, "discover"),
     "infer": (algorithm, "infer"),
+    "sums for the posterior over rules": (algorithm, "sum_terms"),
 }
 
 

@@ -28,7 +28,7 @@ import cre_bayes as cb
 WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome", "panel"]
 SHORT, LIMITS = "bcf, one short chain", ["estimate", "lower", "upper"]
 CHAINS = {SHORT: 1, "bcf, four short chains": 4}
-SEARCHED = 40  # of the runs of each design, which also look for rules
+SEARCHED = 25  # of the runs of each design, which also look for rules
 
 
 def draw(task):

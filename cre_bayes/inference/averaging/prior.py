@@ -24,6 +24,7 @@ from cre_bayes.rules.settings import Discovery
 
 KEPT = 300
 MOST_BINS, MOST_SINGLES = 40, 2_000  # a wide table gets fewer cuts
+UNLISTED = 0.002  # of a variable's share
 MOST_PAIRED = 600  # conditions, of the likeliest variables
 PAIR_WORK = 2e9  # cells × pairs, beyond which pairs are weighed on fewer cells
 
@@ -41,7 +42,7 @@ class Prior:
 
         `leaders` are sure to be kept. They and `others` may lie off the grids, or be longer.
         """
-        listed = {rule: self.budget.share(rule) for rule in (*leaders, *others)} | self._singles
+        listed = {rule: self._unlisted(rule) for rule in (*leaders, *others)} | self._singles
         if not listed:
             return {}
         terms, prior = list(listed), np.array(list(listed.values()))
@@ -63,6 +64,11 @@ class Prior:
         """The chance that a term mentions the variable."""
         lengths, share = range(1, self.budget.depth + 1), self.budget.of_variable(variable)
         return sum(self.budget.of_length(k) * (1 - (1 - share) ** k) for k in lengths)
+
+    def _unlisted(self, rule: Rule) -> float:
+        """A cut that the search has picked is one of many that lie between the listed ones."""
+        share, variable = self.budget.share(rule), mentioned(rule)[0]
+        return min(share, self.budget.of_variable(variable) * UNLISTED) if len(rule) == 1 else share
 
     @cached_property
     def _singles(self) -> dict[Term, float]:
