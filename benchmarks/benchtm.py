@@ -56,7 +56,7 @@ def scenario(folder, shape, strength, kind):
 
     arms = formula(row["prog"]) + np.outer([0, 1], row["b0"] + row["b1"] * formula(row["pred"]))
     # Off the linear scale, whatever moves the risk also modifies a difference.
-    acting = row["pred"] * (strength > 0) + row["prog"] * (kind != "continuous")
+    acting = row["pred"] * (strength > 0) + " " + row["prog"] * (kind != "continuous")
     return x, arms, set(re.findall(r"X\d+", acting))
 
 

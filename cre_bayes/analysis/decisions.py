@@ -19,7 +19,7 @@ from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.policy.choice import Choice, Procedure
-from cre_bayes.policy.gains import measure_gains
+from cre_bayes.policy.gains import measure_gains, widened
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking, evaluate_ranking
 from cre_bayes.rules.rule import Columns, holds
@@ -77,6 +77,8 @@ def analyse_policy(
     gains, raw = measure_gains(
         measurers, sign, held_out, others, plan.covariance, measuring, runner
     )
+    # The folds' policies share their rows, so where they disagree, the sandwich is too small.
+    gains = widened(gains, choice.benefits.gain(held_out, choice.arms)[1], ranking)
 
     half, kind = procedure.choose(study.discovery), kind_of(study.about)
     arms = [

@@ -44,6 +44,12 @@ def measure_gains(
     return gains, [raw for _, raw in found]
 
 
+def widened(gains: Estimates, error: float, seed: int) -> Estimates:
+    """With a further error that all the gains share."""
+    noise = error * np.random.default_rng(seed).standard_normal((len(gains.draws), 1))
+    return replace(gains, covariance=gains.covariance + error**2, draws=gains.draws + noise)
+
+
 def _gain(pairs: list[Scored], signs: np.ndarray) -> Projection:
     total = np.einsum("ia,ai->i", signs, [pair.scores.total for pair in pairs])
     loading = np.einsum("ia,ai->i", signs, [pair.noise.loading for pair in pairs])
