@@ -30,7 +30,7 @@ from tables import show, summarise
 import cre_bayes as cb
 
 PATIENTS, HORIZON = 500, 1_500
-RUNS = {"continuous": 50, "binary": 10, "survival": 10}  # for each of four shapes, at each strength
+RUNS = {"continuous": 50, "binary": 5, "survival": 5}  # for each of four shapes, at each strength
 RIVAL_RUNS = {"grf": 10, "econml": 5}
 # A protocol's subgroups. The last is one that truly differs in shape 1.
 SUBGROUPS = [
@@ -181,7 +181,7 @@ def main():
         for method in options.methods
         for k in (0, 2)
         for shape in (1, 2, 3, 4)
-        for i in range(options.replications or RIVAL_RUNS.get(method, RUNS[kind]))
+        for i in range(options.replications or min(RIVAL_RUNS.get(method, np.inf), RUNS[kind]))
         if (kind, method) != ("survival", "econml")  # it has no model of censoring
     ]
     rows = run_all(partial(replicate, options.data, options.rscript), tasks, options)

@@ -62,7 +62,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "faint")
     parser.add_argument("--replications", type=int, default=200)
-    parser.add_argument("--split", type=int, default=100, help="how many also run the split")
+    parser.add_argument("--split", type=int, default=50, help="how many also run the split")
     options = parser.parse_args()
     tasks = [
         {"design": shape, "effect": 1, "seed": options.first_seed + i}

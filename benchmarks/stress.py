@@ -28,7 +28,7 @@ import cre_bayes as cb
 WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome", "panel"]
 SHORT, LIMITS = "bcf, one short chain", ["estimate", "lower", "upper"]
 CHAINS = {SHORT: 1, "bcf, four short chains": 4}
-SEARCHED = 25  # of the runs of each design, which also look for rules
+SEARCHED = 20  # of the runs of each design, which also look for rules
 
 
 def draw(task):
@@ -143,13 +143,13 @@ def report(rows):
 
 
 def runs(cell):
-    return 10 if cell["effect"] else 50 if cell["learner"] == "econml" else 200
+    return 10 if cell["effect"] else 50 if cell["learner"] == "econml" else 150
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "stress")
-    parser.add_argument("--replications", type=int, help="by default 200; see `runs`")
+    parser.add_argument("--replications", type=int, help="by default 150; see `runs`")
     parser.add_argument("--searched", type=int, default=SEARCHED)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS))
     parser.add_argument("--effects", nargs="+", type=int, default=[0, 1])

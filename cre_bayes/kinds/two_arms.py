@@ -80,7 +80,8 @@ class TwoArms:
         if not scored.scoring.compares_arms:  # scores have twice the noise of a trial's outcomes
             residual = (study.outcome - np.average(study.outcome, weights=study.mass)) / 2
         mass = study.mass * study.taking_part
-        noise = np.sqrt(np.average(residual**2 + study.spread / study.count, weights=mass))
+        typical = mass * scored.precision  # with heavy tails, the noisiest rows count for less
+        noise = np.sqrt(np.average(residual**2 + study.spread / study.count, weights=typical))
         if self.about.family == "continuous" or not scored.scoring.compares_arms:
             return float(noise)
         mean = np.average(study.outcome, weights=mass)

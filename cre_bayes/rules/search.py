@@ -10,6 +10,7 @@ from cre_bayes.rules.candidates import Candidates
 from cre_bayes.rules.noise import explained_by_chance
 from cre_bayes.rules.refine import Refiner
 from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.singles import single_conditions
 from cre_bayes.rules.stepwise import Fits, best_search, centred
 
 MAX_ROUNDS = 20  # of refining; it nearly always settles in a few
@@ -61,6 +62,11 @@ class Search:
 
     def best(self) -> list[Rule]:
         """Choose rules, add their neighbours to the candidates, and repeat until that settles."""
+        evidence, settings = self._refiner.evidence, self._refiner.settings
+        for variable in evidence.columns:  # with unequal noise, no tree need go by the t statistic
+            self._candidates.add(
+                single_conditions(variable, evidence, self._bar.budget, settings)[:1]
+            )
         chosen = self._choose([])
         for _ in range(MAX_ROUNDS):
             nearby = [*chosen, *self._refiner.neighbours(chosen)]

@@ -100,3 +100,17 @@ def test_each_filter_drops_what_it_should(study):
     assert "decay" in set(
         on_scores(rare, 5 * rare.a, decay=0.3, selector="lasso").candidates["dropped_by"]
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_best_single_condition_is_a_candidate_whatever_the_trees_propose(seed):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame({"u": rng.uniform(0, 1, 2000).round(2)})
+    data = x.assign(y=rng.normal(x.u, 0.3 + 4 * x.u**2), z=x.index % 2)
+    result = fit(
+        data,
+        settings={"search": "all", "discovery": cb.Discovery(max_candidates=1)},
+        pseudo_outcome="y",
+    )
+    cuts = {rule.split()[-1] for rule in result.candidates["rule"]}
+    assert result.modifiers().loc["u", "rule"].split()[-1] in cuts
