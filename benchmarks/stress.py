@@ -143,13 +143,13 @@ def report(rows):
 
 
 def runs(cell):
-    return 10 if cell["effect"] else 50 if cell["learner"] == "econml" else 150
+    return 10 if cell["effect"] else 50 if cell["learner"] == "econml" else 100
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "stress")
-    parser.add_argument("--replications", type=int, help="by default 150; see `runs`")
+    parser.add_argument("--replications", type=int, help="by default 100; see `runs`")
     parser.add_argument("--searched", type=int, default=SEARCHED)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS))
     parser.add_argument("--effects", nargs="+", type=int, default=[0, 1])

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from cre_bayes.checks.chances import contradicted_chances
 from cre_bayes.checks.telltale import telltale_covariates
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
@@ -88,7 +89,7 @@ class Plan:
         require_both_arms(study)
         for learner in () if given else (self.learner, self.inference_learner):
             learner._check(study)
-        notices = () if given else tuple(telltale_covariates(study))
+        notices = () if given else (*telltale_covariates(study), *contradicted_chances(study))
         return replace(study, about=replace(study.about, notices=study.about.notices + notices))
 
     def describe(self) -> dict[str, object]:

@@ -87,20 +87,20 @@ def _hazard(
     periods = int(np.clip(count.sum() // EVENTS_A_PERIOD, 1, PERIODS))
     period = np.minimum((np.cumsum(count) - count) * periods // max(count.sum(), 1), periods - 1)
     flat = Hazard(study.arm, np.empty(0), np.ones((len(study), periods)), period)
-    flat = _with_baseline(flat, last, happened, len(study.arms))
+    flat = _with_baseline(flat, last, happened, study)
     if count.sum() < EVENTS_A_PERIOD / 2 or len(np.unique(study.fold[happened])) < 3:
         return flat
     relative = _relative_hazards(study, flat, last, happened, seed, runner)
-    return _with_baseline(replace(flat, relative=relative), last, happened, len(study.arms))
+    return _with_baseline(replace(flat, relative=relative), last, happened, study)
 
 
-def _with_baseline(hazard: Hazard, last: np.ndarray, happened: np.ndarray, arms: int) -> Hazard:
+def _with_baseline(hazard: Hazard, last: np.ndarray, happened: np.ndarray, study: Study) -> Hazard:
     """Breslow's estimate in each arm. With equal relative hazards it gives Kaplan and Meier's."""
-    steps = len(hazard.period)
+    steps, arms = len(hazard.period), len(study.arms)
 
     def by_step(values: np.ndarray) -> np.ndarray:
         cell = hazard.arm * (steps + 1) + last + 1
-        return np.bincount(cell, values, arms * (steps + 1)).reshape(arms, -1)[:, 1:]
+        return np.bincount(cell, values * study.mass, arms * (steps + 1)).reshape(arms, -1)[:, 1:]
 
     def at_risk(values: np.ndarray) -> np.ndarray:
         return np.cumsum(by_step(values)[:, ::-1], axis=1)[:, ::-1].clip(1e-12)
@@ -122,9 +122,8 @@ def _relative_hazards(
     x, blocks = _design(study, len(periods))
     folds, used = [np.tile(fold, len(periods)) for fold in dealings(study)], exposure > 0
     exposure = exposure.clip(0.05 * exposure[used].mean())  # keeps the rates' tail short
-    problem = Problem(
-        x, events / exposure, exposure / exposure[used].mean(), folds[0], "count", blocks
-    )
+    weight = exposure * np.tile(study.mass, len(periods))
+    problem = Problem(x, events / exposure, weight / weight[used].mean(), folds[0], "count", blocks)
     relative = held_out(None, problem, folds, seed, runner, used)
     return relative.reshape(len(periods), -1).T.clip(1e-3, 1e3)
 

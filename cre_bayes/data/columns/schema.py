@@ -52,6 +52,14 @@ def _check_missing(profile: Profile, roles: Roles) -> list[str]:
         f"{count:,} in the {role} column {roles.special[role]!r}"
         for role, count in profile.missing.items()
     )
+    if roles.event is not None and "outcome" in profile.missing:
+        events = profile.columns[roles.event]
+        if events.low == events.high or len(events.labels) == 1:  # no censored row would be left
+            raise DataError(
+                f"Values are missing: {counts}. Every row with a time has the same "
+                f"{roles.event!r}. Give each censored row the time at which it was last seen: "
+                "leaving those out would bias the effect."
+            )
     if not roles.drop_missing:
         raise DataError(
             f"Values are missing: {counts}. Fill them in, or pass "

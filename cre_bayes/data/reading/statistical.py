@@ -13,6 +13,7 @@ from cre_bayes.data.columns.profile import VALUE_CODES
 from cre_bayes.data.columns.variables import label
 from cre_bayes.data.reading.columns import labels
 from cre_bayes.data.reading.options import Options
+from cre_bayes.data.reading.plain import with_plain_numbers
 from cre_bayes.data.reading.sheets import choose, damage
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import DataError, option
@@ -55,8 +56,9 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
             table, about = read()
         except (OverflowError, ValueError):  # an impossible date, which is named below
             table, about = read(disable_datetime_conversion=True)
+        table = with_plain_numbers(table)
         if options.missing:  # a code must go before it is taken for a date
-            raw = read(disable_datetime_conversion=True)[0]
+            raw = with_plain_numbers(read(disable_datetime_conversion=True)[0])
             for name in (name for name in raw if name not in options.text):
                 single = about.readstat_variable_types.get(name) == "float"
                 table[name] = table[name].mask(options.without_codes(raw[name], single).isna())

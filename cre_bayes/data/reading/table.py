@@ -13,6 +13,7 @@ from cre_bayes.data.reading.columns import typed
 from cre_bayes.data.reading.delimited import read_grid
 from cre_bayes.data.reading.header import find_table
 from cre_bayes.data.reading.options import Options
+from cre_bayes.data.reading.plain import with_plain_numbers
 from cre_bayes.data.reading.summaries import refuse_summaries
 from cre_bayes.data.sources import parquet
 from cre_bayes.data.sources.frames import require_columns
@@ -109,6 +110,7 @@ def _listed(given: Any) -> list:
 
 def _without_missing(table: pd.DataFrame, options: Options) -> pd.DataFrame:
     """These formats have a missing value of their own, so only the user's codes are added."""
+    table = with_plain_numbers(table)
     for name in (name for name in table if options.missing and name not in options.text):
         column = options.without_codes(table[name])
         if column.dtype.kind == "O":
