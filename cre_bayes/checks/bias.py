@@ -16,7 +16,7 @@ from cre_bayes.learners.fitted import spaced
 from cre_bayes.learners.ridge import Ridge
 
 MAX_ERRORS = 0.5  # a bias of half a standard error takes a 95% interval's coverage to 92%
-MISMODELLED = 0.25  # the share of its own correction that an outcome model may well get wrong
+MISMODELLED = 0.125  # the share of its own correction that an outcome model may well get wrong
 BEYOND_CHANCE = 2.5  # standard deviations
 MAX_CELLS = 50_000  # to learn from
 

@@ -1,6 +1,6 @@
 """Is there any heterogeneity? A test on every row, and the calibration of held-out predictions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -68,11 +68,14 @@ def omnibus_p_value(evidence: Evidence, budget: Budget) -> float:
         sparse.append(np.logaddexp(_log_bayes_factor(z), _log_bayes_factor(steps)) - np.log(2))
         diffuse += (z**2).sum(axis=0)
         trends += zip(-np.abs(z[:, 0]), own, strict=True)
-        trends = sorted(trends, key=lambda each: each[0])[:MAX_PAIRED]
+        trends = sorted(trends, key=lambda each: each[0])[: MAX_PAIRED + 1]
     found = [np.logaddexp(0, np.array(sparse) - np.log(len(sparse))).sum(axis=0), diffuse]
     if len(trends) > 1:
-        pairs = combinations([flips.centred(trend) for _, trend in trends], 2)
-        found.append(_log_bayes_factor(flips.statistics(a * b for a, b in pairs)))
+        paired = [flips.centred(trend) for _, trend in trends[:MAX_PAIRED]]
+        products = (a * b for a, b in combinations(paired, 2))
+        # Trends that were picked for their strength would lend it to their products.
+        picked = paired if len(trends) > MAX_PAIRED else []
+        found.append(_log_bayes_factor(flips.statistics(products, picked)))
     # Each statistic's p-value in each flip, over its share; then the p-value of the least.
     ranks = stats.rankdata(-np.array(found), "max", axis=1) / SHARES[: len(found), None]
     p_value = float(np.mean((least := ranks.min(axis=0)) <= least[0]))
@@ -98,15 +101,26 @@ class _Flips:
     def centred(self, feature: np.ndarray) -> np.ndarray:
         return feature - self._weight @ feature
 
-    def statistics(self, features: Iterable[np.ndarray]) -> np.ndarray:
-        """Return features × (the statistic seen, then one for each flip)."""
-        terms = []
-        for feature in map(self.centred, features):
-            sums = np.bincount(self._unit, feature * self._residual)
-            terms.append(sums / np.sqrt(max(sums @ sums, feature**2 @ self._pooled, 1e-300)))
-        z = (np.array(terms, np.float32) @ self._signs).astype(float)
+    def statistics(
+        self, features: Iterable[np.ndarray], beyond: Sequence[np.ndarray] = ()
+    ) -> np.ndarray:
+        """Return features × (the statistic seen, then one for each flip).
+
+        They are made uncorrelated with the statistics of the features in `beyond`.
+        """
+        terms = np.array(list(map(self._terms, features)))
+        if beyond:
+            basis = np.linalg.qr(np.transpose(list(map(self._terms, beyond))))[0]
+            terms -= terms @ basis @ basis.T
+        z = (terms.astype(np.float32) @ self._signs).astype(float)
         self._tests, self._largest = self._tests + len(z), max(self._largest, np.abs(z[:, 0]).max())
         return z
+
+    def _terms(self, feature: np.ndarray) -> np.ndarray:
+        """Each unit's part in a feature's statistic."""
+        feature = self.centred(feature)
+        sums = np.bincount(self._unit, feature * self._residual)
+        return sums / np.sqrt(max(sums @ sums, feature**2 @ self._pooled, 1e-300))
 
     @property
     def bonferroni(self) -> float:

@@ -73,6 +73,18 @@ def test_the_heterogeneity_test_has_power(effect):
     assert np.mean(heterogeneity_p_values(effect, 30) < 0.05) > 0.7
 
 
+def test_many_rare_flags_do_not_fool_the_heterogeneity_test():
+    rng, ones = np.random.default_rng(0), np.ones(500)
+    flags = 1.0 * (rng.random((50, 500)) < 0.06)
+    columns = {Variable(j, "category", ("0", "1")): values for j, values in enumerate(flags)}
+    budget, fixed = Budget.over(columns, ones, 1), [ones] * 3
+    p_values = [
+        omnibus_p_value(Evidence(columns, total, *fixed, total, 0 * ones, 0 * ones, None), budget)
+        for total in rng.normal(size=(60, 500))
+    ]
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
 def test_balance_allows_for_chance_among_few_clusters():
     def flagged(seed, hidden=0):
         rng, site = np.random.default_rng(seed), np.arange(1200) // 40
