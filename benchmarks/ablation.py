@@ -24,6 +24,8 @@ WITHOUT = {
         "refining": ("refine.Refiner.neighbours", lambda *_: []),
         "cuts moved to the grid": ("budget.Budget.on_grid", lambda *_: []),
         "a claim for more cuts": ("budget.MOST_CLAIM", 1),
+        "single conditions": ("search.single_conditions", lambda *_: []),
+        "the preference for fit": ("search.PREFERENCE", 1),
         "restarts": ("search.best_search", lambda *given: _one_search(*given)),
         "variants' votes": ("stability.VARIANT_FROM", {"stepwise": 0.999}),
     },

@@ -61,7 +61,7 @@ def replicate(task):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "faint")
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--split", type=int, default=50, help="how many also run the split")
     options = parser.parse_args()
     tasks = [

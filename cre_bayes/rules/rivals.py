@@ -9,7 +9,6 @@ import numpy as np
 from cre_bayes.rules.search import Priced
 
 CLOSE_CALL = 4.0  # of t², net of prices: a likelihood ratio of about 7
-NEAR_COPY = 0.8  # from this correlation the inference half could not tell them apart either
 # A rival's share of the error rate, where a chosen rule's is 1. With a full share, lucky rivals
 # would get through, and the reported intervals would cover less often.
 RIVAL_WEIGHT = 0.2
@@ -21,7 +20,6 @@ def find_rivals(pool: Priced, chosen: list[int], most: int) -> dict[int, list[in
     Each comes with the chosen rules that it would stand beside.
     """
     fits, found = pool.fits, dict[int, list[int]]()
-    deviation = np.sqrt(fits.gram.diagonal().clip(1e-300))
     for replaced in [*chosen, None]:
         others = [i for i in chosen if i != replaced]
         margin = pool.margins(others)
@@ -29,8 +27,7 @@ def find_rivals(pool: Priced, chosen: list[int], most: int) -> dict[int, list[in
         close &= fits.explained(others)[1] >= pool.price / 2  # where bars are low, all come close
         for _ in range(most):
             taken = [*chosen, *found]
-            copy = np.abs(fits.gram[taken]) >= NEAR_COPY * np.outer(deviation[taken], deviation)
-            free = close & ~copy.any(axis=0) & (fits.explained(taken)[1] >= 0)
+            free = close & ~pool.copies(taken) & (fits.explained(taken)[1] >= 0)
             if free.any():
                 found[int(np.where(free, margin, -np.inf).argmax())] = others
     return found

@@ -11,9 +11,11 @@ from cre_bayes.rules.noise import explained_by_chance
 from cre_bayes.rules.refine import Refiner
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.singles import single_conditions
-from cre_bayes.rules.stepwise import Fits, best_search, centred
+from cre_bayes.rules.stepwise import Fits, best_search, centred, search
 
 MAX_ROUNDS = 20  # of refining; it nearly always settles in a few
+NEAR_COPY = 0.8  # correlation
+PREFERENCE = 0.5  # of the prices, in choosing among rules that clear their bars
 ROUNDING_SLACK = 4.0  # of t², which a rounder threshold may give up
 
 
@@ -22,6 +24,9 @@ class Bar(Protocol):
 
     @property
     def budget(self) -> Budget: ...
+
+    @property
+    def height(self) -> float: ...
 
     def squared(self, rule: Rule) -> float: ...
 
@@ -46,6 +51,22 @@ class Priced(NamedTuple):
     def margins(self, given: list[int]) -> np.ndarray:
         """Each rule's t² beside the `given` ones, less its bar's."""
         return (self.fits.explained(given)[1] - self.price) / self.noise
+
+    def copies(self, given: list[int]) -> np.ndarray:
+        """Which rules are so like a given one that only noise would choose between them."""
+        deviation = np.sqrt(self.fits.gram.diagonal().clip(1e-300))
+        close = np.abs(self.fits.gram[given]) >= NEAR_COPY * np.outer(deviation[given], deviation)
+        return close.any(axis=0)
+
+    def best_fitting(self, chosen: list[int]) -> list[int]:
+        """Let a different rule that clears its bar too, and fits better, take a chosen one's place.
+
+        Otherwise half of a true rule would often win, just for having a lower bar.
+        """
+        allowed = (self.margins([]) >= 0) & ~self.copies(chosen)
+        allowed[chosen] = True
+        price = np.where(allowed, PREFERENCE * self.price, np.inf)
+        return search(self.fits, price, len(chosen), chosen)
 
 
 class Search:
@@ -97,7 +118,9 @@ class Search:
             return []
         pool, limit = self.priced(rules, fitted), self._refiner.settings.max_rules
         found = best_search(pool.fits.gram, pool.fits.cross, pool.price, limit, pool.lengths)
-        if not found:
+        if found and self._bar.height == 1:
+            found = pool.best_fitting(found)
+        elif not found:
             best = int(pool.margins([]).argmax())
             found = [best] if pool.fits.explained([])[1][best] > pool.noise[best] else []
         return [rules[i] for i in found]

@@ -82,6 +82,16 @@ def test_exact_scores_give_exactly_the_rule_and_constant_ones_none():
     assert on_scores(x, np.full(1500, 0.3), noise=0).rules == []
 
 
+def test_half_of_a_rule_does_not_win_for_its_lower_bar():
+    x = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (2000, 10))).add_prefix("x")
+    noise = pd.Series(np.random.default_rng(1).normal(size=2000))
+    noise -= noise.groupby([x.x0, x.x1]).transform("mean")
+    data = x.assign(y=noise + 0.16 * x.x0 * x.x1 + 0.08 * x.x0, z=x.index % 2)
+    result = fit(data, settings={"search": "all"}, pseudo_outcome="y")
+    assert result.modifiers().loc["x0", "p_value"] < 0.05
+    assert texts(result.rules) == ["x0 = 1 & x1 = 1"]
+
+
 def test_every_candidate_has_a_fate(result):
     table = result.candidates
     assert table["rule"].is_unique
