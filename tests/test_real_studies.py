@@ -64,4 +64,10 @@ def test_the_heart_catheter_file_runs_as_it_is(shared):
 def test_a_constant_effect_in_acic_gives_no_rule(shared):
     data = shared("acic2016_outcomes").query("instance == 2")[["unit", "y", "z"]]
     data = data.merge(shared("acic2016_covariates")).drop(columns="unit")
-    assert fit(data, quick_bcf(), {"max_depth": 3}).rules == []
+    searched = fit(data, quick_bcf(), {"max_depth": 3, "search": "all"})
+    assert searched.rules == []
+    assert searched.heterogeneity.p_value > 0.05
+    assert searched.rule_posterior().variables["probability"].max() < 0.5
+    # One split in twenty may pass a false rule, so one seed cannot be held to none.
+    splits = [fit(data, quick_bcf(), {"max_depth": 3, "random_state": seed}) for seed in range(3)]
+    assert sum(bool(each.rules) for each in splits) <= 1
