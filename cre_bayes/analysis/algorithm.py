@@ -12,7 +12,7 @@ from cre_bayes.checks.convergence import Chains, trace_chains
 from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_slope, omnibus_p_value
 from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
-from cre_bayes.data.splitting import discovery_half
+from cre_bayes.data.splitting import half_of
 from cre_bayes.data.study import Study
 from cre_bayes.inference.averaging.sums import sum_terms
 from cre_bayes.inference.bar import Bar
@@ -95,7 +95,7 @@ def _finder(
 ) -> Scored:
     """The fit that rules are proposed from. The split's sees no outcome of the other half."""
     if plan.search == "split":
-        study, weighting = discovery_half(study), weighting.take(study.discovery)
+        study, weighting = half_of(study, discovery=True), weighting.take(study.discovery)
     elif plan.learner is plan.inference_learner:
         return scored
     return score(plan, plan.learner, study, weighting, seed, runner)

@@ -7,7 +7,7 @@ from cre_bayes.checks.chances import contradicted_chances
 from cre_bayes.checks.telltale import telltale_covariates
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
-from cre_bayes.data.splitting import Split, deal, require_both_arms
+from cre_bayes.data.splitting import Split, half_of, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.inference.prespecified import parse_subgroups
@@ -84,8 +84,7 @@ class Plan:
         parse_subgroups(study)
         given = study.about.roles.pseudo_outcome is not None
         for side in (True, False) if self.search == "split" else ():
-            half = study.take(study.discovery == side)
-            require_both_arms(replace(half, fold=deal(half, 0)), split=True)
+            require_both_arms(half_of(study, side), split=True)
         require_both_arms(study)
         for learner in () if given else (self.learner, self.inference_learner):
             learner._check(study)

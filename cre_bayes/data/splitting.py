@@ -48,8 +48,9 @@ def dealings(study: Study) -> list[np.ndarray]:
     return [study.fold, *(deal(study, dealing) for dealing in range(1, count))]
 
 
-def discovery_half(study: Study) -> Study:
-    half = study.take(study.discovery)
+def half_of(study: Study, discovery: bool) -> Study:
+    """One half of the split, with folds of its own."""
+    half = study.take(study.discovery == discovery)
     return replace(half, fold=deal(half, 0))
 
 

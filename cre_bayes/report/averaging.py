@@ -133,5 +133,4 @@ def cut_of(term: Term) -> float | None:
     """The threshold of a rule that has nothing else."""
     if isinstance(term, Trend) or len(term) > 1:
         return None
-    part = parts_of(term)[0]
-    return next((end for end in (part.low, part.high) if np.isfinite(end)), None)
+    return parts_of(term)[0].threshold

@@ -71,14 +71,14 @@ class Splits:
             if (size := min(inside, bins - inside)) > 1:
                 return TO_FINE / (size * (size - 1)) / comb(bins, size)
             return (1 - TO_FINE * (bins > 3)) / tests
-        thresholds, cut = len(self.values) - 1, _threshold(part)
+        thresholds, cut = len(self.values) - 1, part.threshold
         if cut is None or self._rank(cut) in self._grid:
             return (1 - TO_FINE * (thresholds > len(self.axis.cuts))) / tests
         return TO_FINE / min(thresholds, MOST_THRESHOLDS) / (1 + self.axis.present[-1])
 
     def nearest(self, part: Condition) -> list[Condition]:
         """The condition with its threshold at the grid's cuts on either side, the nearer first."""
-        if (cut := _threshold(part)) is None:
+        if (cut := part.threshold) is None:
             return [part]
         at, side = np.searchsorted(self.axis.cuts, cut), "high" if part.high < inf else "low"
         around = self.axis.cuts[max(at - 1, 0) : at + 1].tolist()
@@ -131,7 +131,3 @@ class Budget:
 
 def _claim(splits: Splits) -> float:
     return min(splits.usual_tests, MOST_CLAIM)
-
-
-def _threshold(part: Condition) -> float | None:
-    return next((end for end in (part.high, part.low) if -inf < end < inf), None)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cre_bayes.rules import stability
-from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.candidates import Candidates
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.generate import Proposer
@@ -37,7 +36,7 @@ class Discovered:
 
 
 def propose(evidence: Evidence, depth: int, settings: Discovery, seed: int) -> Proposer | None:
-    axes = [Axis.learn(v, values, evidence.count) for v, values in evidence.columns.items()]
+    axes = evidence.axes()
     return Proposer.fit(evidence, axes, depth, settings, seed) if axes else None
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.rule import Columns
 
 
@@ -27,6 +28,13 @@ class Evidence:
 
     def __len__(self) -> int:
         return len(self.weight)
+
+    def axes(self) -> list[Axis]:
+        return [Axis.learn(v, values, self.count) for v, values in self.columns.items()]
+
+    def squares(self, residual: np.ndarray) -> np.ndarray:
+        """The sum of each cell's squared residuals, from the residual of its total."""
+        return residual**2 / self.count + self.within
 
     def take(self, cells: np.ndarray) -> "Evidence":
         arrays: dict[str, Any] = {

@@ -12,7 +12,7 @@ def explained_by_chance(
     evidence: Evidence, masks: Masks, rules: list[Rule], residual: np.ndarray
 ) -> np.ndarray:
     """By the sandwich, or by the arms' general noise if that is more."""
-    squares = residual**2 / evidence.count + evidence.within
+    squares = evidence.squares(residual)
     rounding = 1e-12 * evidence.total**2 / evidence.count
     sums = masks.cross(rules, np.array([evidence.weight, squares, evidence.pooled + rounding]))
     share = sums[0, 1:] / sums[0, 0]

@@ -10,7 +10,7 @@ import numpy as np
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.filters import is_extreme
+from cre_bayes.rules.filters import fewest_rows, is_extreme
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition, Rule, all_hold, parts_of, rule_of, without
@@ -77,8 +77,7 @@ class Refiner:
 
     def _explained(self, weight: np.ndarray, total: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """By groups with these sums, of a residual that sums to zero; nothing if extreme."""
-        whole, everyone = self._sizes
-        least = max(self.settings.min_leaf, self.settings.min_share * everyone)
+        whole, everyone, least = self._sizes
         spread = weight * (whole - weight) / whole
         allowed = (np.minimum(rows, everyone - rows) >= least) & (spread > 1e-9 * whole)
         return np.divide(total**2, spread, out=np.zeros(len(total)), where=allowed)
@@ -171,8 +170,10 @@ class Refiner:
         return {variable: (cells, ordered[variable][cells]) for variable, cells in ranks.items()}
 
     @cached_property
-    def _sizes(self) -> tuple[float, float]:
-        return self.evidence.weight.sum(), self.evidence.count.sum()
+    def _sizes(self) -> tuple[float, float, float]:
+        """The whole weight, all the rows, and the fewest that a rule may leave on one side."""
+        count = self.evidence.count
+        return self.evidence.weight.sum(), count.sum(), fewest_rows(count, self.settings)
 
 
 def _related(rules: list[Rule]) -> list[list[int]]:

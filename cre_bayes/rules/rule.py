@@ -43,6 +43,11 @@ class Condition:
     def __len__(self) -> int:
         return 2 if -inf < self.low < self.high < inf else 1
 
+    @property
+    def threshold(self) -> float | None:
+        """Of a condition with one end."""
+        return next((end for end in (self.high, self.low) if -inf < end < inf), None)
+
     def parts(self) -> list["Condition"]:
         """A range with two ends counts as two conditions."""
         if len(self) == 2:

@@ -16,7 +16,7 @@ def single_conditions(
     """Best first, by t² / 2 plus the log of their share."""
     axis, mean = budget.splits[variable].axis, evidence.total.sum() / evidence.weight.sum()
     residual = evidence.total - evidence.weight * mean
-    squares = residual**2 / evidence.count + evidence.within
+    squares = evidence.squares(residual)
     codes, size = axis.codes(evidence.columns[variable]).astype(np.intp), len(axis.present)
     by_cell = evidence.count, evidence.weight, residual, squares, evidence.pooled
     count, weight, total, *variances = (np.bincount(codes, each, size) for each in by_cell)

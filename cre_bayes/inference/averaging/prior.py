@@ -159,7 +159,7 @@ def _affordable(conditions: int) -> int:
 
 def _weights(evidence: Evidence, residuals: np.ndarray) -> np.ndarray:
     """By cell: the weight, the noise's variance, and each residual, in units near 1."""
-    variance = residuals[0] ** 2 / evidence.count + evidence.within + evidence.pooled
+    variance = evidence.squares(residuals[0]) + evidence.pooled
     unit = max(np.sqrt(variance.mean() / 2), 1e-9 * np.abs(residuals).max(), 1e-150)
     return np.vstack(
         [evidence.weight / evidence.weight.mean(), variance / 2 / unit**2, residuals / unit]

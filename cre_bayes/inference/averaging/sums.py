@@ -18,7 +18,6 @@ from cre_bayes.inference.averaging.terms import Term, chunks
 from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.bootstrap import MOST_REPLACED
 from cre_bayes.inference.scores import Scored
-from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.candidates import Candidates
 from cre_bayes.rules.evidence import Evidence
@@ -91,8 +90,7 @@ def _leaders(
     if not evidence.columns:
         return [], [], np.zeros((1, len(evidence)))
     masks, bar = Masks(evidence.columns), Bar(scored, budget, CLEAR)
-    axes = [Axis.learn(v, values, evidence.count) for v, values in evidence.columns.items()]
-    refiner = Refiner(evidence, masks, axes, budget.depth, settings)
+    refiner = Refiner(evidence, masks, evidence.axes(), budget.depth, settings)
     candidates = Candidates(Counter(), evidence, masks, settings)
     leaders = Search(candidates, refiner, bar).best()
     leaders = [] if bar.failure(leaders) else [refiner.plainest(rule) for rule in leaders]
@@ -124,7 +122,7 @@ def _standardised(
 
 def _sandwich(evidence: Evidence, pulls: Iterator[Chunk], residual: np.ndarray) -> np.ndarray:
     """As in every test of a rule, no variance is less than the arms' general noise implies."""
-    cluster, squares = evidence.cluster, residual**2 / evidence.count + evidence.within
+    cluster, squares = evidence.cluster, evidence.squares(residual)
     general = evidence.pooled + 1e-12 * np.mean(evidence.total**2 / evidence.count) + 1e-100
     own, pooled = np.zeros((2, 1, 1))
     for cells, x in pulls:
