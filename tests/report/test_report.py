@@ -131,7 +131,7 @@ def test_the_report_in_a_real_browser(awkward, tmp_path):
         text, colours = page.inner_text("body"), []
         assert all(name in text for name in [*NAMES.values(), "Methods", "seed", "pymc"])
         assert page.locator("script").count() == 0
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 300).length") == 11
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 300).length") == 12
         assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
         for scheme in ("light", "dark"):
             page.emulate_media(color_scheme=scheme)
