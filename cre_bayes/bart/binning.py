@@ -20,6 +20,20 @@ class Columns(NamedTuple):
     rules: np.ndarray  # how many different splits there are
 
 
+class Ranking(NamedTuple):
+    """Each column's rows in order of code, so that moving a threshold visits only those between."""
+
+    rows: np.ndarray  # columns × rows
+    ends: np.ndarray  # columns × codes: where each code's rows end
+
+
+def rank(codes: np.ndarray) -> Ranking:
+    rows = np.empty(codes.shape, np.uint32)
+    for order, column in zip(rows, codes, strict=True):
+        order[:] = np.argsort(column, kind="stable")
+    return Ranking(rows, np.cumsum([np.bincount(each, minlength=MISSING + 1) for each in codes], 1))
+
+
 @dataclass(frozen=True)
 class Binning:
     """For each column, its cut points or its levels."""

@@ -7,10 +7,11 @@ import numpy as np
 from cre_bayes.bart.forest import HEAP, Forest
 from cre_bayes.bart.kernels.storage import STORED
 from cre_bayes.bart.kernels.sweep import Trace, advance
-from cre_bayes.bart.likelihood import Likelihood
+from cre_bayes.bart.likelihood import GAUSSIAN, Likelihood
 from cre_bayes.bart.linear import Linear
 
 REGROWN_SWEEPS = 4  # of grow-from-root, at the start
+HEAT = 4.0  # times the noise variance, from which the warm-up cools
 
 
 @dataclass
@@ -22,6 +23,18 @@ class Chain:
     data: Likelihood
     rng: np.random.Generator
     to_regrow: int = REGROWN_SWEEPS
+
+    def temper(self, draws: int, thin: int, progress: float) -> None:
+        """Warm up. In its first three quarters the noise is overstated, so that trees can leave
+        a poor start (Tan, Ronen, Saarinen and Yu 2024)."""
+        data = self.data
+        self.advance(1, thin)
+        if data.family == GAUSSIAN and 0 < progress < 0.75:
+            data.parameter[0] *= HEAT ** (1 - progress / 0.75)
+            self.data = data._replace(prior=(np.nan, np.nan))
+        if draws > 1:
+            self.advance(draws - 1, thin)
+        self.data = data
 
     def advance(self, draws: int, thin: int) -> Trace:
         """Take `thin` sweeps for each of some draws."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.bart.binning import Columns
+from cre_bayes.bart.binning import Columns, Ranking
 
 # Trees are heaps: the root is 1 and the children of k are 2k and 2k + 1. A node's number is a byte.
 MAX_DEPTH = 7
@@ -54,6 +54,7 @@ class TreePrior:
 
 class Forest(NamedTuple):
     columns: Columns
+    ranking: Ranking
     column_prior: np.ndarray
     split_odds: np.ndarray  # by depth: log prior odds of a node with two leaves against a leaf
     basis: np.ndarray  # the forest enters the mean as basis * fit
@@ -75,7 +76,9 @@ class Forest(NamedTuple):
     moved: np.ndarray
 
 
-def plant(columns: Columns, prior: TreePrior, basis: np.ndarray, weight: np.ndarray) -> Forest:
+def plant(
+    columns: Columns, ranking: Ranking, prior: TreePrior, basis: np.ndarray, weight: np.ndarray
+) -> Forest:
     """A forest of single leaves. It leaves out the prior's centre, which may dwarf its spread."""
     width, rows = columns.codes.shape
     weight = (weight * basis**2).astype(np.float32)
@@ -87,6 +90,7 @@ def plant(columns: Columns, prior: TreePrior, basis: np.ndarray, weight: np.ndar
     hyper = np.array([(0.0, prior.spread / 2, width, prior.spread, 1.0, 0)], HYPER)
     return Forest(
         columns=columns,
+        ranking=ranking,
         column_prior=prior.column_prior / prior.column_prior.sum(),
         split_odds=_split_odds(prior),
         basis=np.array(basis, np.float32),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cre_bayes.bart import compat
-from cre_bayes.bart.binning import Binning, Columns
+from cre_bayes.bart.binning import Binning, Columns, Ranking, rank
 from cre_bayes.bart.chain import Chain
 from cre_bayes.bart.forest import TreePrior, plant
 from cre_bayes.bart.kernels.sweep import Trace
@@ -25,6 +25,7 @@ class Problem:
     names: list[str]
     binnings: list[Binning]
     columns: list[Columns]
+    rankings: list[Ranking]
     priors: list[TreePrior]
     family: int
     outcome: np.ndarray
@@ -45,11 +46,13 @@ class Problem:
             [int(compat.value_of(block.unscaled.owner.inputs[1])[0]) for block in pooled],
             np.broadcast_to(weight, rows),
         )
+        columns = [binning.apply(x) for binning, x in zip(binnings, xs, strict=True)]
         names = (block.unscaled.name.removesuffix("_unscaled") for block in reading.blocks)
         return cls(
             [forest.name for forest in reading.forests],
             list(binnings),
-            [binning.apply(x) for binning, x in zip(binnings, xs, strict=True)],
+            columns,
+            [rank(each.codes) for each in columns],
             list(priors),
             reading.family,
             reading.outcome,
@@ -61,8 +64,8 @@ class Problem:
 
     def start(self, conditions: list[np.ndarray], rng: np.random.Generator) -> Chain:
         ones = np.ones(len(self.outcome))
-        pairs = zip(self.columns, self.priors, strict=True)
-        forests = [plant(columns, prior, ones, ones) for columns, prior in pairs]
+        parts = zip(self.columns, self.rankings, self.priors, strict=True)
+        forests = [plant(*each, basis=ones, weight=ones) for each in parts]
         data = likelihood(self.family, self.outcome, self.parameter_prior, censored=self.censored)
         self.condition(chain := Chain(forests, restarted(self.linear), data, rng), conditions)
         return chain

@@ -10,7 +10,7 @@ from numba import jit, njit
 from scipy import stats
 from scipy.special import expit, gammaln
 
-from cre_bayes.bart.binning import Binning
+from cre_bayes.bart.binning import Binning, rank
 from cre_bayes.bart.chain import Chain
 from cre_bayes.bart.forest import LEAF, ROOT, TreePrior, plant
 from cre_bayes.bart.kernels import hyper, latent, moves
@@ -30,7 +30,11 @@ def forest_on(x, categorical, trees, basis=None, weight=None, error=0.0):
     ones, columns = np.ones(len(x)), Binning.learn(x, np.array(categorical)).apply(x)
     prior = TreePrior(trees, ALPHA, BETA, np.ones(x.shape[1]), 0.0, 1.0)
     forest = plant(
-        columns, prior, ones if basis is None else basis, ones if weight is None else weight
+        columns,
+        rank(columns.codes),
+        prior,
+        ones if basis is None else basis,
+        ones if weight is None else weight,
     )
     forest.split_odds[:] += error
     return forest

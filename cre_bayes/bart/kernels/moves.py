@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from cre_bayes.bart.binning import Columns
 from cre_bayes.bart.forest import LEAF, MAX_DEPTH, ROOT, Forest
 from cre_bayes.bart.kernels import kernel, rows
 
@@ -32,8 +33,7 @@ def update_tree(forest: Forest, tree: int) -> None:
         change(forest, nodes, leaf_of, leaves)
     elif twigs:
         swap(forest, nodes, leaf_of, leaves)
-    if np.random.random() < 0.5:
-        nudge(forest, nodes, leaf_of)
+    nudge(forest, nodes, leaf_of)
     draw_leaves(forest, nodes, leaf_of)
 
 
@@ -97,15 +97,39 @@ def change(forest: Forest, nodes: Array, leaf_of: Array, leaves: int) -> None:
 
 @kernel
 def nudge(forest: Forest, nodes: Array, leaf_of: Array) -> None:
-    """Shift any threshold a little. Few rows move, unless the column has few values."""
+    """Shift any threshold a little, which is how thresholds move in large samples."""
     leaves, _ = survey(forest, nodes)
-    if leaves > 1:
-        node = np.int64(forest.splits[pick(leaves - 1)])
-        column, columns = nodes[node].column, forest.columns
-        if not columns.categorical[column] and pick(MANY_BINS) < columns.bins[column] - 1:
-            rule = nodes[node].rule + propose_step(columns.bins[column])
-            if 0 <= rule < columns.rules[column]:
-                change_rule(forest, nodes, leaf_of, node, column, rule, 0.0)
+    if leaves == 1:
+        return
+    node = np.int64(forest.splits[pick(leaves - 1)])
+    column, old, columns = nodes[node].column, nodes[node].rule, forest.columns
+    bins = columns.bins[column]
+    reach = min(1 / 8, 4 / math.sqrt(len(leaf_of)))  # more rows pin a threshold more closely
+    step = int(math.exp(np.random.random() * math.log(2 + bins * reach)))
+    new = old + (step if np.random.random() < 0.5 else -step)
+    if columns.categorical[column] or pick(MANY_BINS) >= bins - 1:
+        return
+    if new // bins != old // bins or new >= columns.rules[column]:  # missing values stay put
+        return
+    ends, count = forest.ranking.ends[column], np.int64(0)
+    nodes[node].rule = new
+    for i in forest.ranking.rows[column, ends[min(old, new) % bins] : ends[max(old, new) % bins]]:
+        above = np.int64(leaf_of[i])
+        while above >> 1 > node:
+            above >>= 1
+        if above >> 1 == node:
+            forest.moved[count], forest.trial[i] = i, leaf_below(columns, nodes, above ^ 1, i)
+            count += 1
+    if not move_rows(forest, nodes, leaf_of, leaves, count, 0.0):
+        nodes[node].rule = old
+
+
+@kernel
+def leaf_below(columns: Columns, nodes: Array, node: int, row: int) -> int:
+    while nodes[node].column != LEAF:
+        left = rows.goes_left(columns, nodes[node].column, nodes[node].rule, row)
+        node = 2 * node + (0 if left else 1)
+    return node
 
 
 @kernel
@@ -150,11 +174,25 @@ def change_rule(
 def reroute(forest: Forest, nodes: Array, leaf_of: Array, log_ratio: float) -> bool:
     """Accept or reject the tree's altered rules, from the rows that they send to another leaf."""
     leaves, _ = survey(forest, nodes)
-    trial, residual, gains = forest.trial, forest.residual, forest.gains
-    rows.fill(trial, len(residual), ROOT)
+    trial = forest.trial
+    rows.fill(trial, len(forest.fit), ROOT)
     for node in forest.splits[: leaves - 1]:
         rows.route(forest.columns, nodes[node].column, nodes[node].rule, np.int64(node), trial)
-    moved = forest.moved[: rows.list_moved(leaf_of, trial, forest.moved)]
+    count = rows.list_moved(leaf_of, trial, forest.moved)
+    return move_rows(forest, nodes, leaf_of, leaves, count, log_ratio)
+
+
+@kernel
+def move_rows(
+    forest: Forest, nodes: Array, leaf_of: Array, leaves: int, count: int, log_ratio: float
+) -> bool:
+    """Accept or reject sending the first `count` rows of `moved` to their leaves in `trial`."""
+    trial, residual, gains, moved = (
+        forest.trial,
+        forest.residual,
+        forest.gains,
+        forest.moved[:count],
+    )
     for node in forest.leaves[:leaves]:
         gains[node, 0] = gains[node, 1] = 0.0
     for i in moved:
@@ -247,19 +285,12 @@ def propose_column(forest: Forest) -> int:
 
 @kernel
 def propose_change(forest: Forest, column: int, rule: int) -> tuple:
-    """A fresh split, or a symmetric nudge, which is how thresholds move in large samples."""
+    """A fresh split; or a category's with one level on the other side, and otherwise no rule."""
     if np.random.random() < 0.5:
         column = propose_column(forest)
         return column, np.random.randint(0, forest.columns.rules[column])
-    if forest.columns.categorical[column]:
-        return column, ((rule + 1) ^ (1 << pick(forest.columns.bins[column]))) - 1
-    return column, rule + propose_step(forest.columns.bins[column])
-
-
-@kernel
-def propose_step(bins: int) -> int:
-    step = int(math.exp(np.random.random() * math.log(2 + bins / 8)))
-    return step if np.random.random() < 0.5 else -step
+    flipped = ((rule + 1) ^ (1 << pick(min(forest.columns.bins[column], 62)))) - 1
+    return column, flipped if forest.columns.categorical[column] else -1
 
 
 @kernel

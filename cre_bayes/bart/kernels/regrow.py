@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from cre_bayes.bart.binning import MISSING
 from cre_bayes.bart.forest import LEAF, ROOT, Forest
 from cre_bayes.bart.kernels import kernel, moves, rows
 
 Array = np.ndarray
 
 DEPTH = 3  # deeper greedy trees are hard for the Metropolis moves to take apart again
-SCREENING_ROWS = 25_000  # from here on, a sample picks the column and all rows pick the rule
+# A sample of the node's rows and a few cuts pick the column; then all of both pick the rule.
+SCREENING_ROWS, SCREENING_CUTS = 4_000, 16
+HOPELESS = 12.0  # log odds against the best so far
 
 
 @kernel
@@ -45,55 +46,51 @@ def fell(forest: Forest, nodes: Array, leaf_of: Array) -> None:
 @kernel
 def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
     """Draw a split, or none, in proportion to prior times likelihood, by the Gumbel maximum."""
-    stay = np.random.gumbel(0.0, 1.0)
-    first, end, stride = np.int64(0), len(forest.uses), 1 + len(leaf_of) // SCREENING_ROWS
-    if stride > 1:
-        first = best_split(forest, leaf_of, node, first, end, stride)[1]
-        end = first + 1
-    score, column, rule, weight, total = best_split(forest, leaf_of, node, first, end, np.int64(1))
-    if score > stay:
+    count = 0
+    for i in range(len(forest.fit)):
+        forest.moved[count] = i
+        count += leaf_of[i] == node
+    own, best, column = forest.moved[:count], -np.inf, np.int64(0)
+    for other in range(len(forest.uses)):
+        score = best_rule(
+            forest, own, other, 1 + count // SCREENING_ROWS, np.int64(SCREENING_CUTS)
+        )[0]
+        if score > best:
+            best, column = score, other
+    score, rule, weight, total = best_rule(forest, own, column, np.int64(1), len(forest.gains))
+    if score + forest.split_odds[moves.depth(node)] > np.random.gumbel(0.0, 1.0):
         rows.route(forest.columns, column, rule, node, leaf_of)
         moves.set_split(nodes, node, column, rule, weight, total)
         moves.count_use(forest, column, 1)
 
 
 @kernel
-def best_split(
-    forest: Forest, leaf_of: Array, node: int, first: int, end: int, stride: int
-) -> tuple:
-    """Over a range of columns: the score, the column and rule, and the left side's sums."""
-    best: tuple = (-np.inf, first, np.int64(0), 0.0, 0.0)
-    for column in range(first, end):
-        node_weight, node_total = fill_histogram(forest, leaf_of, node, column, stride)
-        categorical, bins = forest.columns.categorical[column], forest.columns.bins[column]
-        options = bins if categorical else min(bins, forest.columns.rules[column])
-        log_prior = forest.split_odds[moves.depth(node)] + math.log(
-            forest.column_prior[column] / options
-        )
-        weight = total = 0.0
-        for code in range(options):
-            if categorical:  # one level against the rest
-                weight = total = 0.0
-            weight += forest.gains[code, 0]
-            total += forest.gains[code, 1]
-            gain = moves.split_gain(forest, node_weight, node_total, weight, total)
-            score = log_prior + gain + np.random.gumbel(0.0, 1.0)
-            if score > best[0]:
-                best = (score, column, (1 << code) - 1 if categorical else code, weight, total)
-    return best
-
-
-@kernel
-def fill_histogram(forest: Forest, leaf_of: Array, node: int, column: int, stride: int) -> tuple:
-    """Sum every `stride`-th row of the node by code, and return the sums over all codes."""
+def best_rule(forest: Forest, own: Array, column: int, stride: int, cuts: int) -> tuple:
+    """From every `stride`-th of some rows: a column's score and rule, and the left side's sums."""
     histogram, codes = forest.gains, forest.columns.codes[column]
-    for code in range(MISSING + 1):
+    for code in range(len(histogram)):
         histogram[code, 0] = histogram[code, 1] = 0.0
-    mass = total = 0.0
-    for i in range(0, len(codes), stride):
-        weight = forest.weight[i] * (leaf_of[i] == node)
-        value = weight * forest.residual[i]
-        histogram[codes[i], 0] += weight
+    node_weight = node_total = weight = total = 0.0
+    for i in own[::stride]:
+        value = forest.weight[i] * forest.residual[i]
+        histogram[codes[i], 0] += forest.weight[i]
         histogram[codes[i], 1] += value
-        mass, total = mass + weight, total + value
-    return mass, total
+        node_weight, node_total = node_weight + forest.weight[i], node_total + value
+    categorical, bins = forest.columns.categorical[column], forest.columns.bins[column]
+    options = bins if categorical else min(bins, forest.columns.rules[column])
+    gap = 1 if categorical else 1 + (options - 1) // cuts
+    log_prior, tried = math.log(forest.column_prior[column] * gap / options), moves.pick(gap)
+    best: tuple = (-np.inf, np.int64(0), 0.0, 0.0)
+    for code in range(options):
+        if categorical:  # one level against the rest
+            weight = total = 0.0
+        weight, total = weight + histogram[code, 0], total + histogram[code, 1]
+        if code == tried:
+            tried += gap
+            score = log_prior + moves.split_gain(forest, node_weight, node_total, weight, total)
+            if (
+                score > best[0] - HOPELESS
+                and (score := score + np.random.gumbel(0.0, 1.0)) > best[0]
+            ):
+                best = (score, (1 << code) - 1 if categorical else code, weight, total)
+    return best

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.bart.binning import Columns
+from cre_bayes.bart.binning import MISSING, Columns
 from cre_bayes.bart.kernels import row_kernel
 
 Array = np.ndarray
@@ -39,6 +39,15 @@ def route(columns: Columns, column: int, rule: int, node: int, leaf_of: Array) -
             child = left if np.uint8(codes[i] + wrap) <= cut else right
             at = leaf_of[i]
             leaf_of[i] = child if (at == here) | (at == left) | (at == right) else at
+
+
+@row_kernel
+def goes_left(columns: Columns, column: int, rule: int, row: int) -> bool:
+    """`route` for one row."""
+    code, bins = np.int64(columns.codes[column, row]), columns.bins[column]
+    if columns.categorical[column]:
+        return ((rule + 1) >> code) & 1 == 1
+    return code <= rule if rule < bins else code <= rule - bins or code == MISSING
 
 
 @row_kernel
