@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+import pandas as pd
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition
 
-BINS = 24
+BINS, RUNGS = 24, 8_000
+CUT_FROM = 100_000  # cells, at most about twice as many, from which the cuts are learned
 MOST_ROWS = 0.75  # a threshold that holds for more is written for the few that it leaves out
 
 
@@ -85,8 +87,26 @@ class Axis:
         return min((condition, share), (self.opposite(condition), 1 - share), key=awkwardness)[0]
 
 
+@dataclass(frozen=True)
+class Ladder:
+    """A number's distinct values as rungs, for placing a threshold. Very many share rungs."""
+
+    codes: np.ndarray  # each cell's rung; one beyond the last if it is missing
+    low: np.ndarray  # each rung's least value
+    high: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Ladder":
+        distinct = np.unique(values[~np.isnan(values)])
+        starts = np.arange(0, len(distinct), 1 + len(distinct) // RUNGS)
+        high = distinct[np.append(starts[1:], len(distinct)) - 1]
+        return cls(np.searchsorted(high, values).astype(np.int16), distinct[starts], high)
+
+
 def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray, bins: int) -> np.ndarray:
-    observed = ~np.isnan(values)
+    observed = np.flatnonzero(~np.isnan(values))
+    if len(observed) > 2 * CUT_FROM and len(pd.unique(values[:CUT_FROM])) > RUNGS:
+        observed = observed[:: len(observed) // CUT_FROM]
     distinct, which = np.unique(values[observed], return_inverse=True)
     if len(distinct) <= bins:
         windows = [(i, i) for i in range(len(distinct) - 1)]

@@ -37,8 +37,9 @@ class Candidates:
         self.drop_redundant()
 
     def add(self, rules: Iterable[Rule]) -> None:
-        """Rules that the scores suggest may be new, or ones that the trees' filters dropped."""
-        added = [r for r in rules if self.dropped.get(r, "decay") in ("frequency", "decay")]
+        """Rules that the scores suggest may be new, or ones dropped for want of promise."""
+        revived = (None, "frequency", "decay", "selection")
+        added = [rule for rule in rules if self.dropped.get(rule) in revived]
         for rule in added:
             self.frequency[rule] += 0
             self.dropped.pop(rule, None)

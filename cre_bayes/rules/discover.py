@@ -36,7 +36,7 @@ class Discovered:
 
 
 def propose(evidence: Evidence, depth: int, settings: Discovery, seed: int) -> Proposer | None:
-    axes = evidence.axes()
+    axes = evidence.axes
     return Proposer.fit(evidence, axes, depth, settings, seed) if axes else None
 
 

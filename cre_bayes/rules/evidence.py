@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Evidence:
     def __len__(self) -> int:
         return len(self.weight)
 
+    @cached_property
     def axes(self) -> list[Axis]:
         return [Axis.learn(v, values, self.count) for v, values in self.columns.items()]
 

@@ -14,7 +14,8 @@ from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Condition, Rule, rule_of
 from cre_bayes.rules.settings import Discovery
 
-MAX_CELLS = 50_000  # for the trees; selection and refinement see every cell
+MAX_CELLS = 30_000  # for the trees; selection and refinement see every cell
+TREE_CELLS = 5_000  # for one tree of the forest
 
 # Left child, right child, feature, and how many of the feature's bins go left.
 Tree = tuple[Sequence[int], Sequence[int], Sequence[int], np.ndarray]
@@ -109,6 +110,7 @@ def _forest(
         max_leaf_nodes=settings.max_leaves,
         min_weight_fraction_leaf=min(0.5, settings.min_leaf / weight.sum()),
         bootstrap=settings.bootstrap,
+        max_samples=TREE_CELLS if settings.bootstrap and len(y) > TREE_CELLS else None,
         random_state=seed,
     ).fit(x, y, sample_weight=weight)
 

@@ -21,4 +21,5 @@ def explained_by_chance(
         members = sparse.csr_array((residual, (evidence.cluster, np.arange(len(residual)))))
         inside, whole = (members @ masks.of(rule) for rule in rules), members.sum(axis=1)
         sandwich = [np.sum((own - s * whole) ** 2) for own, s in zip(inside, share, strict=True)]
-    return np.maximum(sandwich, pooled).clip(1e-300) / spread.clip(1e-300)
+    # A rule that holds for all of the weight, or for none, explains nothing at any price.
+    return np.maximum(sandwich, pooled).clip(1e-300) / spread.clip(1e-12 * sums[0, 0])

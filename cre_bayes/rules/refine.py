@@ -1,14 +1,14 @@
 """Improving rules: their thresholds, and their conditions one at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.axes import Axis
+from cre_bayes.rules.axes import Axis, Ladder
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.filters import fewest_rows, is_extreme
 from cre_bayes.rules.masks import Masks
@@ -26,6 +26,7 @@ class Refiner:
     axes: list[Axis]
     depth: int
     settings: Discovery
+    _ladders: dict[Variable, Ladder] = field(default_factory=dict)
 
     def neighbours(self, rules: list[Rule]) -> Iterator[Rule]:
         """Rules a step away from each of `rules`, and new ones to replace none or several."""
@@ -119,22 +120,22 @@ class Refiner:
     def _best_threshold(
         self, part: Condition, inside: np.ndarray, residual: np.ndarray, slack: float
     ) -> Condition:
-        ranked, values = self._sorted[part.variable]
-        cells, values = ranked[inside[ranked]], values[inside[ranked]]
-        gaps = inside & np.isnan(self.evidence.columns[part.variable]) & part.missing
-        ends = np.flatnonzero(np.diff(values, append=np.inf))
-        distinct = values[ends]
-        if len(distinct) < 2:
+        ladder, cells = self._ladder(part.variable), np.flatnonzero(inside)
+        codes, size = ladder.codes[cells].astype(np.intp), len(ladder.low) + 1
+        by_cell = self.evidence.weight, residual, self.evidence.count
+        by_rung = [np.bincount(codes, each[cells], size) for each in by_cell]
+        if len(rungs := np.flatnonzero(by_rung[2][:-1])) < 2:
             return part
         upper, sums = np.isfinite(part.high), []
-        for each in (self.evidence.weight, residual, self.evidence.count):
-            below = np.cumsum(each[cells])[ends]
-            sums.append((below if upper else below[-1] - below)[:-1] + each[gaps].sum())
+        for each in by_rung:
+            below = np.cumsum(each[rungs])
+            sums.append((below if upper else below[-1] - below)[:-1] + each[-1] * part.missing)
         gains = self._explained(*sums)
         best = int(gains.argmax())
         worse = np.r_[-1, np.flatnonzero(gains < gains[best] - slack), len(gains)]
-        low, high = distinct[worse[worse < best].max() + 1], distinct[worse[worse > best].min()]
-        cut = simplest(low, high, distinct[best : best + 2].mean(), part.variable)
+        low, high = ladder.low[rungs], ladder.high[rungs]
+        ends = low[worse[worse < best].max() + 1], high[worse[worse > best].min()]
+        cut = simplest(*ends, (high[best] + low[best + 1]) / 2, part.variable)
         return replace(part, high=cut) if upper else replace(part, low=cut)
 
     def plainest(self, rule: Rule) -> Rule:
@@ -160,14 +161,10 @@ class Refiner:
     def _codes(self) -> list[np.ndarray]:
         return [axis.codes(self.evidence.columns[axis.variable]) for axis in self.axes]
 
-    @cached_property
-    def _sorted(self) -> dict[Variable, tuple[np.ndarray, np.ndarray]]:
-        """For each ordered variable, the cells that have a value, and those values, ascending."""
-        ordered = {v: values for v, values in self.evidence.columns.items() if not v.unordered}
-        ranks = {
-            v: np.argsort(x, kind="stable")[: (~np.isnan(x)).sum()] for v, x in ordered.items()
-        }
-        return {variable: (cells, ordered[variable][cells]) for variable, cells in ranks.items()}
+    def _ladder(self, variable: Variable) -> Ladder:
+        if variable not in self._ladders:
+            self._ladders[variable] = Ladder.of(self.evidence.columns[variable])
+        return self._ladders[variable]
 
     @cached_property
     def _sizes(self) -> tuple[float, float, float]:

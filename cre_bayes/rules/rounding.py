@@ -1,10 +1,12 @@
 """Thresholds with no more digits than they need."""
 
 import math
+from functools import lru_cache
 
 from cre_bayes.data.columns.variables import Variable
 
 
+@lru_cache(2**14)  # each grid over a variable asks for much the same cuts
 def simplest(low: float, high: float, near: float, variable: Variable) -> float:
     """The roundest number in [low, high); of several, the closest to `near`."""
     if variable.kind == "number" and low <= 0 < high:

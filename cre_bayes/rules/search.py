@@ -14,6 +14,7 @@ from cre_bayes.rules.singles import single_conditions
 from cre_bayes.rules.stepwise import Fits, best_search, centred, search
 
 MAX_ROUNDS = 20  # of refining; it nearly always settles in a few
+MOST_ALIVE = 400  # candidates that go on to the next round
 NEAR_COPY = 0.8  # correlation
 PREFERENCE = 0.5  # of the prices, in choosing among rules that clear their bars
 ROUNDING_SLACK = 4.0  # of t², which a rounder threshold may give up
@@ -51,6 +52,13 @@ class Priced(NamedTuple):
     def margins(self, given: list[int]) -> np.ndarray:
         """Each rule's t² beside the `given` ones, less its bar's."""
         return (self.fits.explained(given)[1] - self.price) / self.noise
+
+    def ranked(self, chosen: list[int]) -> np.ndarray:
+        """The chosen rules, then the others by how near they come to joining or replacing one."""
+        contexts = [chosen, *([j for j in chosen if j != i] for i in chosen)]
+        best = np.max([self.margins(each) for each in contexts], axis=0)
+        best[chosen] = np.inf
+        return np.argsort(-best, kind="stable")
 
     def copies(self, given: list[int]) -> np.ndarray:
         """Which rules are so like a given one that only noise would choose between them."""
@@ -123,6 +131,8 @@ class Search:
         elif not found:
             best = int(pool.margins([]).argmax())
             found = [best] if pool.fits.explained([])[1][best] > pool.noise[best] else []
+        if len(rules) > MOST_ALIVE:
+            self._candidates.drop((rules[i] for i in pool.ranked(found)[MOST_ALIVE:]), "selection")
         return [rules[i] for i in found]
 
     def _tested(self, first: list[Rule]) -> list[Rule]:

@@ -25,7 +25,7 @@ def single_conditions(
     sides += [orders[0][[i]] for i in range(1, len(orders[0]) - 1)] if variable.unordered else []
     log_odds = {}
     for bins in sides:
-        inside = np.isin(np.arange(size), bins)
+        inside = np.bincount(bins, minlength=size) > 0
         weights = weight[inside].sum(), weight[~inside].sum()
         if is_extreme(inside, count, settings) or not all(weights):
             continue

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.stepwise import Fits, centred, search
 
 BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
+DRAWS_AT_ONCE = 10  # for one pass over the rules
 # Half the rows explain half as much, so 0.5 is the standard for all of them.
 PRICE_PATH = (4, 2, 1, 0.5, 0.25)
 # The correlation from which two rules are variants. The search has compared a rule with its
@@ -127,11 +129,11 @@ def _crosses(
     if evidence.draws is None:
         yield from sides @ blocks.cross
         return
-    done = 0
-    for totals in evidence.draws(len(halves)):
-        inside = sides[done : done + len(totals)][..., blocks.of_cell]
-        yield from masks.cross(rules, inside * totals[:, None])
-        done += len(totals)
+    draws = (total for batch in evidence.draws(len(halves)) for total in batch)
+    for start in range(0, len(halves), DRAWS_AT_ONCE):
+        own = sides[start : start + DRAWS_AT_ONCE].astype(bool)
+        totals = np.array(list(islice(draws, len(own))))
+        yield from masks.cross(rules, own[..., blocks.of_cell] * totals[:, None])
 
 
 def rules_allowed(candidates: int, settings: Discovery) -> int:

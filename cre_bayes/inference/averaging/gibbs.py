@@ -25,43 +25,64 @@ class Model(NamedTuple):
     log_scale_prior: np.ndarray
 
 
-@compiled
 def run_chain(
     model: Model, slots: np.ndarray, uniform: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each sweep's slots, and its scale's position. `uniform` is sweeps × (slots + 2)."""
-    sweeps, slots, count = len(uniform), slots.copy(), len(model.scales)
-    kept, scales = np.empty((sweeps, len(slots)), np.int64), np.empty(sweeps, np.int64)
-    scale = np.array([_log_posterior(model, slots, each) for each in range(count)]).argmax()
-    for sweep in range(sweeps):
+    kept = np.tile(np.append(slots, 0), (len(uniform) + 1, 1))
+    kept[0, -1] = np.argmax([_log_posterior(model, slots, k) for k in range(len(model.scales))])
+    _sweep(model, kept, uniform, np.arange(len(model.slope)))
+    return kept[1:, :-1], kept[1:, -1]
+
+
+# These are written as plain loops, which take a third as long to compile as array expressions.
+@compiled
+def _sweep(model: Model, kept: np.ndarray, uniform: np.ndarray, every: np.ndarray) -> None:
+    for sweep in range(len(uniform)):
+        slots, scale = kept[sweep + 1, :-1], kept[sweep, -1]
+        for slot in range(len(slots)):
+            slots[slot] = kept[sweep, slot]
         odds, unchanged = np.empty(0), False
         for slot in range(len(slots)):
             if slots[slot] != EMPTY or not unchanged:  # empty slots all have the same odds
                 slots[slot] = EMPTY
-                odds = _cumulative_odds(model, slots, model.scales[scale])
-            slots[slot] = np.searchsorted(odds, uniform[sweep, slot] * odds[-1]) - 1
+                odds = _cumulative_odds(model, _filled(slots), every, model.scales[scale])
+            while odds[slots[slot] + 1] < uniform[sweep, slot] * odds[-1]:
+                slots[slot] += 1
             unchanged = slots[slot] == EMPTY
         proposed = scale + (1 if uniform[sweep, -2] < 0.5 else -1)
-        if 0 <= proposed < count:
+        if 0 <= proposed < len(model.scales):
             gain = _log_posterior(model, slots, proposed) - _log_posterior(model, slots, scale)
             scale = proposed if np.log(uniform[sweep, -1]) < gain else scale
-        kept[sweep], scales[sweep] = slots, scale
-    return kept, scales
+        kept[sweep + 1, -1] = scale
 
 
 @compiled
-def _cumulative_odds(model: Model, slots: np.ndarray, scale: float) -> np.ndarray:
+def _filled(slots: np.ndarray) -> np.ndarray:
+    own, count = np.empty(len(slots), np.int64), 0
+    for term in slots:
+        own[count] = term
+        count += term != EMPTY
+    return own[:count]
+
+
+@compiled
+def _cumulative_odds(model: Model, base: np.ndarray, every: np.ndarray, scale: float) -> np.ndarray:
     """Of a slot staying empty, and then of its holding each term, given the other slots."""
-    filled, every = (slots != EMPTY).sum(), np.arange(len(model.slope))
-    log_odds = np.empty(len(every) + 1)
-    log_odds[0] = model.log_filled[filled] - model.log_filled[filled + 1]
-    log_odds[1:] = log_bayes_factors(model, slots[slots != EMPTY], every, scale) + model.log_prior
-    return np.cumsum(np.exp(log_odds - log_odds.max()))
+    odds, factors = np.empty(len(every) + 1), log_bayes_factors(model, base, every, scale)
+    top = odds[0] = model.log_filled[len(base)] - model.log_filled[len(base) + 1]
+    for j in every:
+        odds[j + 1] = factors[j] + model.log_prior[j]
+        top = odds[j + 1] if odds[j + 1] > top else top
+    total = 0.0
+    for j in range(len(odds)):
+        odds[j] = total = total + np.exp(odds[j] - top)
+    return odds
 
 
 @compiled
 def _log_posterior(model: Model, slots: np.ndarray, scale: int) -> float:
-    own, value = slots[slots != EMPTY], model.log_scale_prior[scale]
+    own, value = _filled(slots), model.log_scale_prior[scale]
     for k in range(len(own)):
         value += log_bayes_factors(model, own[:k], own[k : k + 1], model.scales[scale])[0]
     return value

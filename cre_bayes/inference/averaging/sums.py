@@ -90,7 +90,7 @@ def _leaders(
     if not evidence.columns:
         return [], [], np.zeros((1, len(evidence)))
     masks, bar = Masks(evidence.columns), Bar(scored, budget, CLEAR)
-    refiner = Refiner(evidence, masks, evidence.axes(), budget.depth, settings)
+    refiner = Refiner(evidence, masks, evidence.axes, budget.depth, settings)
     candidates = Candidates(Counter(), evidence, masks, settings)
     leaders = Search(candidates, refiner, bar).best()
     leaders = [] if bar.failure(leaders) else [refiner.plainest(rule) for rule in leaders]
