@@ -51,7 +51,7 @@ class OverlapWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains disagree or hold too few effective draws."""
+    """The chains' randomness could change a printed number."""
 
 
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:

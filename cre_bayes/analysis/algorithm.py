@@ -1,6 +1,7 @@
 """The paper's Algorithm 1: score the rows, discover rules, and measure them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cre_bayes.checks.convergence import Chains, trace_chains
 from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_slope, omnibus_p_value
 from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
+from cre_bayes.checks.settling import drift
 from cre_bayes.data.splitting import half_of
 from cre_bayes.data.study import Study
 from cre_bayes.inference.averaging.sums import sum_terms
@@ -32,6 +34,7 @@ from cre_bayes.rules.rule import Rule
 # The discovery half shortlists the rules that reach this share of the t² that all the rows would
 # need at this level. Half the rows explain half as much, and a little more keeps out noise.
 SHORTLIST, LEVEL = 0.6, 0.05
+SLOPE_TREES = 10  # of a forest that only predicts, for the calibration slope
 
 
 def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
@@ -56,7 +59,10 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         scored, measured, discovered, named, guard, plan.covariance, seeds[0], runner
     )
     reported = [discovered.rules[i] for i in inference.pruned.rules]
-    own = trace_chains(scored, raw, inference.pruned.rules)
+    modifiers = rank_modifiers(scored, budget, settings, runner)
+    printed = [*named.values(), *(modifiers.rules[:1] if modifiers and not reported else [])]
+    drifts = partial(drift, scored, reported, measured, printed)
+    own = trace_chains(scored, raw, inference.pruned.rules, drifts)
     chains = {"discovery": own if finder is scored else trace(finder, reported, runner)}
     if not split:
         proposer = _proposer_of_half(plan, scored, proposing)
@@ -74,7 +80,7 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         predictive=simulate_outcomes(scored, seeds[1]),
         records=keep_records(scored, reported),
         bias=implied_bias(scored),
-        modifiers=rank_modifiers(scored, budget, settings, runner),
+        modifiers=modifiers,
         curves=effect_curves(scored, runner),
         survival=kind.curves(scored, _groups(scored, measured, reported, list(named.values()))),
         term_sums=sum_terms(scored, budget, settings, list(named.values()), kind.size(scored)),
@@ -107,7 +113,8 @@ def _proposer_of_half(plan: Plan, scored: Scored, seed: int) -> Proposer | None:
     mean = scores.total.sum() / scores.weight.sum()
     values = mean + (scores.total - mean * scores.weight) / mass * mass.sum() / scores.weight.sum()
     half = replace(scored.evidence(), pseudo_outcome=values).take(scored.study.discovery)
-    return propose(half, plan.max_depth, plan.discovery, seed)
+    fewer = replace(plan.discovery, forest_trees=min(plan.discovery.forest_trees, SLOPE_TREES))
+    return propose(half, plan.max_depth, fewer, seed)
 
 
 def _heterogeneity(scored: Scored, proposer: Proposer | None, budget: Budget) -> Heterogeneity:

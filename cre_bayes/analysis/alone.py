@@ -24,8 +24,7 @@ def estimate(
     frame = as_frame(data)
     with one_thread_each():
         study, propensity, seed = prepare(learner, frame, roles, random_state, runner)
-        fit = learner._fit_held_out if roles.continuous else learner._fit
-        fitted = fit(study, propensity.scores, seed, runner)
+        fitted = learner._fit_alone(study, propensity.scores, seed, runner)
     index = complete_rows(frame, study.about.roles)[0].index
     return Estimate(study.about, index, fitted, propensity, study.mass)
 

@@ -1,6 +1,7 @@
 """A policy's analysis: choose it on every row, and value that procedure by cross-validation."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from cre_bayes.analysis.learning import score, weigh
 from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.convergence import Chains, trace_chains
 from cre_bayes.checks.overlap import Overlap
+from cre_bayes.checks.settling import drift
 from cre_bayes.data.study import Study
 from cre_bayes.inference.bootstrap import RawSums
 from cre_bayes.inference.estimates import Estimates
@@ -22,7 +24,7 @@ from cre_bayes.policy.choice import Choice, Procedure
 from cre_bayes.policy.gains import measure_gains, widened
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking, evaluate_ranking
-from cre_bayes.rules.rule import Columns, holds
+from cre_bayes.rules.rule import Columns, Rule, holds
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def analyse_policy(
         settings=plan.describe() | settings | {"scores": measurers[0].scoring.name},
         seed=seed,
         versions=dict(package_versions()),
-        chains=_chains(finders, measurers, raw, runner),
+        chains=_chains(finders, measurers, raw, choice.assignment.rules, runner),
         assignment=choice.assignment,
         levels=levels,
         shares=np.bincount(leaf, procedure.share, len(choice.assignment.rules) + 1),
@@ -135,11 +137,16 @@ def _leaves(assignment: Assignment, columns: Columns, rows: int) -> np.ndarray:
 
 
 def _chains(
-    finders: list[Scored], measurers: list[Scored], raw: list[RawSums | None], runner: Runner
+    finders: list[Scored],
+    measurers: list[Scored],
+    raw: list[RawSums | None],
+    rules: list[Rule],
+    runner: Runner,
 ) -> dict[str, Chains]:
     found = {}
     for i, (finder, scored, sums) in enumerate(zip(finders, measurers, raw, strict=True)):
-        suffix, own = f", {scored.study.about.treated}" * (i > 0), trace_chains(scored, sums, [])
+        suffix = f", {scored.study.about.treated}" * (i > 0)
+        own = trace_chains(scored, sums, [], partial(drift, scored, [], None, rules))
         found["discovery" + suffix] = own if finder is scored else trace(finder, [], runner)
         found["inference" + suffix] = own
     return {name: chains for name, chains in found.items() if chains}

@@ -6,6 +6,7 @@ import numpy as np
 
 from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.overlap import Overlap
+from cre_bayes.checks.settling import is_settled
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.scorings import Given, PlugIn, Scoring
@@ -45,9 +46,19 @@ def score(
         return Scored(study, study.propensity, fitted, Given("ate"), np.ones(len(study)))
     kind = kind_of(study.about)
     study = kind.with_outcome(study, seed, runner)
-    fitted = learner._fit_held_out(study, weighting.predicted, seed, runner)
-    fitted = without_cluster_effects(study, fitted)
-    fitted = replace(fitted, residual=fitted.residual * study.taking_part)
-    scoring = (PlugIn if plan.scores == "plugin" else Scoring)(kind.target)
-    precision = precision_of(study, fitted.residual, seed, runner)
-    return kind.scored(study, weighting.balanced, fitted, scoring, precision)
+    scoring, precision = (PlugIn if plan.scores == "plugin" else Scoring)(kind.target), None
+    for fitted in learner._fits_held_out(study, weighting.predicted, seed, runner):
+        own, fitted = _with_predictions(study, without_cluster_effects(study, fitted))
+        if precision is None:
+            precision = precision_of(own, fitted.residual, seed, runner)
+        scored = kind.scored(own, weighting.balanced, fitted, scoring, precision)
+        if is_settled(scored):
+            break
+    return scored
+
+
+def _with_predictions(study: Study, fitted: Fitted) -> tuple[Study, Fitted]:
+    """A cell whose outcome has no part in the comparison is given the predicted one."""
+    residual = fitted.residual * study.taking_part
+    outcome = np.where(study.taking_part, study.outcome, study.outcome - fitted.residual)
+    return replace(study, outcome=outcome), replace(fitted, residual=residual)

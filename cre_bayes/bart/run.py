@@ -1,6 +1,6 @@
 """Running chains. Which worker runs one does not affect its draws."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from cre_bayes.bart import compat
 from cre_bayes.bart.chain import Chain
 from cre_bayes.bart.kernels.sweep import Trace
 from cre_bayes.bart.problem import Problem
-from cre_bayes.bart.schedule import is_enough, sweep_cost
+from cre_bayes.bart.schedule import sweep_cost
 from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
 from cre_bayes.bart.worker import pgbart_in_child
 from cre_bayes.parallel import Runner, Tick
@@ -17,26 +17,25 @@ from cre_bayes.parallel import Runner, Tick
 BATCH_COST = 2e8  # between looks at the progress bar and at Ctrl-C: about a fifth of a second
 MOST_IN_BATCH = 100
 
-# From the chains so far, what must have mixed: overall quantities and contrasts, by chain and draw.
-Watch = Callable[[list[ChainDraws]], tuple[np.ndarray, np.ndarray]]
-
 
 def run_chains(
-    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner, watch: Watch
-) -> list[ChainDraws]:
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner
+) -> Iterator[list[ChainDraws]]:
+    """Yield the chains; and if the schedule is adaptive, ever longer ones for as long as asked."""
     if schedule.sampler == "backfit":
-        return _backfit(spec, schedule, seeds, runner, watch)
+        yield from _backfit(spec, schedule, seeds, runner)
+        return
     shares = [part.tolist() for part in np.array_split(seeds, min(runner.workers, len(seeds)))]
     steps = len(seeds) * (schedule.tune + schedule.draws)
     done = runner.map_long(partial(pgbart_in_child, spec, schedule), shares, "Sampling", steps)
-    return [chain for share in done for chain in share]
+    yield [chain for share in done for chain in share]
 
 
 def _backfit(
-    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner, watch: Watch
-) -> list[ChainDraws]:
-    """If the chains have not mixed, the first half of their draws becomes warm-up, every second
-    one of the rest is kept, and they go on at twice the thinning."""
+    spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner
+) -> Iterator[list[ChainDraws]]:
+    """In each further round, the first half of the draws becomes warm-up, every second one of the
+    rest is kept, and the chains go on at twice the thinning."""
     problem, chains = _start(spec, seeds)
     for chain in chains:  # grow-from-root is no Metropolis move, so belongs to the warm-up
         chain.to_regrow = min(chain.to_regrow, schedule.tune)
@@ -50,8 +49,9 @@ def _backfit(
             ChainDraws.join([*old, *map(problem.draws, traces)])
             for old, traces in zip(kept, new, strict=True)
         ]
-        if not schedule.adaptive or is_enough(partial(watch, found), cost * thin * schedule.draws):
-            return found
+        yield found
+        if not schedule.adaptive:
+            return
         later = np.arange(schedule.draws)[: schedule.draws // 2 : -2][::-1]
         kept = [[each.take(later)] for each in found]
         skip, wanted, thin = 0, schedule.draws - len(later), 2 * thin
@@ -73,10 +73,11 @@ def _extend(
     skip: int, wanted: int, thin: int, batch: int, chain: Chain, tick: Tick
 ) -> tuple[Chain, list[Trace]]:
     """The chain comes back too, since on a cluster it is a copy."""
-    traces = []
-    for count, keep in ((skip, False), (wanted, True)):
-        for start in range(0, count, batch):
-            trace = chain.advance(size := min(batch, count - start), thin)
-            traces += [trace] * keep
-            tick(size)
+    step, traces = int(np.clip(skip // 12, 1, batch)), []
+    for start in range(0, skip, step):
+        chain.temper(size := min(step, skip - start), thin, start / skip)
+        tick(size)
+    for start in range(0, wanted, batch):
+        traces.append(chain.advance(size := min(batch, wanted - start), thin))
+        tick(size)
     return chain, traces

@@ -1,4 +1,4 @@
-"""When the default sampler stops: once its chains have mixed, or its budget is spent."""
+"""What sweeps cost, and when raw chains have mixed or their budget is spent."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,6 +27,7 @@ NO_WARNING = Aim(200, 1.03, 2e10)
 PUBLISHABLE = Aim(500, 1.01, 1e10)
 # A contrast that may well be 0 mixes slowly, and seldom becomes a rule.
 FAINT = Aim(120, 1.04, 1e9)
+STRICT = Aim(600, 1.008, 3e10)  # beyond the usual bar, since it is asked of stand-ins for the rules
 
 
 def sweep_cost(spec: ModelSpec) -> float:
@@ -36,13 +37,15 @@ def sweep_cost(spec: ModelSpec) -> float:
     return trees * (len(spec.outcome) + FIXED_ROWS)
 
 
-def is_enough(watched: Callable[[], tuple[np.ndarray, np.ndarray]], cost: float) -> bool:
+def is_enough(
+    watched: Callable[[], tuple[np.ndarray, np.ndarray]], cost: float, strict: bool = False
+) -> bool:
     """Whether draws that cost this much meet every aim whose budget allows twice as much."""
-    if 2 * cost > NO_WARNING.budget:
+    if 2 * cost > (STRICT if strict else NO_WARNING).budget:
         return True
     overall, contrasts = watched()
     clear = np.abs(contrasts.mean(axis=(1, 2))) > CLEAR * contrasts.std(axis=(1, 2))
-    aim = PUBLISHABLE if 2 * cost <= PUBLISHABLE.budget else NO_WARNING
+    aim = STRICT if strict else PUBLISHABLE if 2 * cost <= PUBLISHABLE.budget else NO_WARNING
     tests = [(draws, aim) for draws in (*overall, *contrasts[clear])]
     tests += [(draws, FAINT) for draws in contrasts[~clear] if 2 * cost <= FAINT.budget]
     return all(_has_mixed(draws, aim) for draws, aim in tests if np.ptp(draws))

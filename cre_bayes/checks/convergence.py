@@ -1,5 +1,9 @@
-"""Diagnostics of the raw chains. Bootstrap weights would flatter R-hat and ESS."""
+"""Diagnostics of the raw chains, and whether their randomness could change what is printed.
 
+R-hat and ESS are taken before the bootstrap, whose weights would flatter them.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +12,9 @@ from cre_bayes.bart import compat
 from cre_bayes.inference.bootstrap import RawSums
 from cre_bayes.inference.scores import Scored
 
-MAX_R_HAT, MIN_ESS = 1.05, 100
+MAX_DRIFT = 0.2  # the Monte Carlo error of a printed estimate, in its standard errors
+FEW_DRAWS = 100  # under which that error is itself unknown
+STRICT_BAR, LOW_BAR = (1.01, 400), (1.05, 100)  # R-hat and ESS
 STATISTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
 
 
@@ -25,9 +31,17 @@ class Chains:
     inclusion: np.ndarray  # chains × draws × forests × inputs
     forests: list[str]
     extra_input: str
+    # Each printed estimate's Monte Carlo error, in its standard errors. None before format 4.
+    drift: dict[str, float] | None
+    strict: bool  # whether the raw chains were asked to mix
 
 
-def trace_chains(scored: Scored, raw: RawSums | None, rules: list[int]) -> Chains | None:
+def trace_chains(
+    scored: Scored,
+    raw: RawSums | None,
+    rules: list[int],
+    drift: Callable[[], dict[str, float]] = dict,
+) -> Chains | None:
     posterior = scored.fitted.posterior
     if posterior is None or raw is None:
         return None
@@ -47,6 +61,8 @@ def trace_chains(scored: Scored, raw: RawSums | None, rules: list[int]) -> Chain
         posterior.inclusion,
         posterior.forests,
         posterior.extra_input,
+        drift(),
+        posterior.strict,
     )
 
 
@@ -56,19 +72,39 @@ def worst(chains: dict[str, Chains]) -> tuple[float, float]:
     return float(np.fmax.reduce(table[:, 0])), float(np.fmin.reduce(table[:, 1:3], axis=None))
 
 
+def most_drift(chains: dict[str, Chains]) -> tuple[str, float] | None:
+    """The printed estimate that the chains' randomness moves most."""
+    drifts = [pair for each in chains.values() for pair in (each.drift or {}).items()]
+    return max(drifts, key=lambda pair: pair[1], default=None)
+
+
 def convergence_problem(chains: dict[str, Chains]) -> str | None:
-    if not chains:
-        return None
-    r_hat, ess = worst(chains)
-    if not r_hat > MAX_R_HAT and ess >= MIN_ESS:
-        return None
-    remedy = "Raise tune and thin, or draws, as in BCF(tune=500, thin=100)"
+    remedy = "Run longer chains, as with BCF(strict=True) or BCF(tune=500, thin=100)."
     if any(each.sampler == "pgbart" for each in chains.values()):
-        remedy = "Raise tune and draws, or use sampler='backfit'"
-    low_ess = f"down to {ess:.0f} (limit {MIN_ESS})"
+        remedy = "Raise tune and draws, or use sampler='backfit'."
+    if (drift := most_drift(chains)) and drift[1] > MAX_DRIFT:
+        return (
+            f"The chains have not settled: another seed would move {drift[0]} by about "
+            f"{drift[1]:.2f} of its standard error. {remedy}"
+        )
+    judged = {
+        name: each
+        for name, each in chains.items()
+        if each.strict or each.drift is None or each.ate.size < FEW_DRAWS
+    }
+    if not judged:
+        return None
+    strict, (r_hat, ess) = any(each.strict for each in judged.values()), worst(judged)
+    most, least = STRICT_BAR if strict else LOW_BAR
+    if not r_hat > most and ess >= least:
+        return None
+    low_ess = f"down to {ess:.0f} (limit {least})"
     figures = (
         f"ESS is {low_ess}"
         if np.isnan(r_hat)  # one chain has no R-hat
-        else f"R-hat is up to {r_hat:.3f} (limit {MAX_R_HAT}) and ESS {low_ess}"
+        else f"R-hat is up to {r_hat:.3f} (limit {most}) and ESS {low_ess}"
     )
-    return f"The chains have not mixed well: {figures}. {remedy}."
+    return (
+        f"The chains have not mixed well: {figures}. Raise tune and thin, or draws, as in "
+        "BCF(tune=500, thin=100)."
+    )

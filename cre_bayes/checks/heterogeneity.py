@@ -90,7 +90,7 @@ class _Flips:
         self._weight = scores.weight / scores.weight.sum()
         self._residual = scores.total - self._weight * scores.total.sum()
         unit = np.arange(len(self._weight)) if scores.cluster is None else scores.cluster
-        self._unit = unit % MAX_UNITS
+        self._unit = np.random.default_rng(0).permutation(unit.max() + 1)[unit] % MAX_UNITS
         rounding = 1e-12 * (scores.total**2 / scores.count).mean() + 1e-300
         self._residual[self._residual**2 < rounding] = 0
         self._pooled = scores.pooled + rounding

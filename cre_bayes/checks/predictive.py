@@ -8,6 +8,7 @@ from cre_bayes.inference.scores import Scored
 from cre_bayes.learners.fitted import batches, spaced
 
 MAX_CELLS, DRAWS = 2_000, 100
+MOST_VALUES = 10_000_000  # a draw is predicted at every cell
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ def simulate_outcomes(scored: Scored, seed: int) -> Predictive | None:
         return None
     cells = np.sort(rng.permutation(np.flatnonzero(scored.study.taking_part))[:MAX_CELLS])
     (chains, length), study = posterior.shape, scored.study.take(cells)
-    draws = spaced(chains * length, chains * min(length, max(1, DRAWS // chains)))
+    wanted = min(DRAWS, max(MOST_VALUES // len(scored.study), 20))
+    draws = spaced(chains * length, chains * min(length, max(1, wanted // chains)))
     mean = np.vstack(
         [posterior.at(each)[1][:, cells] for each in batches(draws, len(scored.study))]
     )

@@ -20,7 +20,7 @@ MAX_RULE_DEPTH = 6
 PARTITION_ROWS = 1_000_000  # read and encoded at a time
 
 # Bytes at the peak of a fit, for each row or cell: its own, and for each covariate or level.
-_PER_ROW, _PER_COLUMN = 800, 40
+_PER_ROW, _PER_COLUMN = 1_200, 70
 
 
 def require_memory(rows: int, width: int) -> None:

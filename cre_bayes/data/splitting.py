@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.exceptions import DataError
 
-MOST_DEALINGS, DEALT_CELLS = 4, 40_000  # a larger study gets fewer
+MOST_DEALINGS, DEALT_CELLS, DEALT_VALUES = 4, 40_000, 400_000  # a larger study gets fewer
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ def deal(study: Study, dealing: int) -> np.ndarray:
 
 def dealings(study: Study) -> list[np.ndarray]:
     """Return several ways to deal the folds, over which to average out the luck of one."""
-    count = np.clip(DEALT_CELLS // len(study), 1, 1 if study.collapsed else MOST_DEALINGS)
+    affordable = min(DEALT_CELLS // len(study), DEALT_VALUES // study.x.size)
+    count = np.clip(affordable, 1, 1 if study.collapsed else MOST_DEALINGS)
     return [study.fold, *(deal(study, dealing) for dealing in range(1, count))]
 
 

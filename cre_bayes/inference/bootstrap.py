@@ -21,6 +21,7 @@ from cre_bayes.parallel import Runner, spawn
 
 MIN_REPLICATES = 2_000  # with fewer draws than this, each is used several times
 SHARES = 16  # pieces of work, each with a stream of its own
+MOST_UNITS = 8_192  # beyond so many rows, they are reweighted in random groups
 MOST_REPLACED = 0.5  # of the bootstrap's variance, which is mostly the outcomes' noise
 
 
@@ -84,12 +85,13 @@ def replicate(
 
     Replicate r has draw r, starting again when draws run out. The seed alone sets the weights.
     """
-    groups, draws = [group(design.T) for design in designs], max(scored.draw_count, 1)
+    groups, draws = [group(design.T) for design in designs], scored.draw_count or size
     patterns = [d[first_of_each(g)].astype(float) for d, g in zip(designs, groups, strict=True)]
-    shares = np.array_split(np.arange(draws * -(-size // draws)) % draws, SHARES)
-    work = [each for each in zip(shares, spawn(seed, SHARES), strict=True) if len(each[0])]
-    task = partial(_share, scored, sparse.vstack([membership(each) for each in groups], "csr"))
-    sums = np.concatenate(runner.local().map(task, work, "Bootstrap"), axis=1)
+    shares = zip(np.array_split(np.arange(draws), SHARES), spawn(seed, SHARES), strict=True)
+    work = [(own, -(-size // draws), stream) for own, stream in shares if len(own)]
+    task = partial(_share, scored, Pieces.of(scored, groups))
+    sums = np.concatenate(runner.local().map(task, work, "Bootstrap"), axis=2)
+    sums = sums.reshape(len(sums), -1, sums.shape[-1])
     by_design = np.split(sums, np.cumsum([len(each) for each in patterns])[:-1], axis=2)
     found = [
         Replicates(own, each[0], each[2:].reshape(-1, len(scored.sums), *each.shape[1:]))
@@ -101,27 +103,68 @@ def replicate(
     ) if scored.draw_count else None
 
 
-def _share(scored: Scored, members: sparse.csr_array, work: tuple[np.ndarray, int]) -> np.ndarray:
-    """Sum the weight, the raw effect and each version of the totals, by replicate and pattern."""
-    scores, mass, rng = scored.difference[0], scored.study.mass, np.random.default_rng(work[1])
-    weights, means = weigher(scores.count, scores.cluster), np.array(scored.sums)[:, None]
+@dataclass(frozen=True)
+class Pieces:
+    """Cells that share a weight and all their patterns, and so are summed before reweighting."""
+
+    cells: sparse.csr_array | None  # pieces × cells, unless each cell is a piece
+    patterns: sparse.csr_array  # all the designs' patterns × pieces
+    weights: Callable[..., np.ndarray]
+
+    @classmethod
+    def of(cls, scored: Scored, groups: list[np.ndarray]) -> "Pieces":
+        scores = scored.difference[0]
+        unit, count = scores.cluster, scores.count
+        if unit is None and len(count) > 2 * MOST_UNITS and count.max() == 1:
+            unit = np.random.default_rng(0).permutation(len(count)) % MOST_UNITS
+        piece = np.arange(len(count)) if unit is None else group([unit, *groups])
+        first = first_of_each(piece)
+        return cls(
+            None if unit is None else membership(piece),
+            sparse.vstack([membership(each[first]) for each in groups], "csr"),
+            weigher(count, None if unit is None else unit[first]),
+        )
+
+    def by_piece(self, values: np.ndarray) -> np.ndarray:
+        return values if self.cells is None else _summed(self.cells, values)
+
+    def by_pattern(self, values: np.ndarray) -> np.ndarray:
+        return _summed(self.patterns, values)
+
+
+def _summed(members: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    """Along the last axis."""
+    return (members @ values.reshape(-1, values.shape[-1]).T).T.reshape(*values.shape[:-1], -1)
+
+
+def _share(scored: Scored, pieces: Pieces, work: tuple[np.ndarray, int, int]) -> np.ndarray:
+    """Sum the weight, the raw effect and each version of the totals.
+
+    The result's last axes are repeats, draws and patterns.
+    """
+    (draws, repeats, seed), scores, mass = work, scored.difference[0], scored.study.mass
+    rng, means = np.random.default_rng(seed), np.array(scored.sums)[:, None]
+    size, mean = pieces.by_piece(scores.weight), pieces.by_piece(means)
     # Weights that differ inside a cell add noise to its total, which is close to normal.
     spread = np.sqrt(scores.within) if scores.cluster is None and scores.within.any() else None
     signs = np.array([np.ones(len(mass)), -1.0 * (scored.study.treatment == 0)])[: len(means), None]
-
-    def summed(values: np.ndarray) -> np.ndarray:
-        return np.array([(members @ each.T).T for each in values])
-
     found = []
-    for draws in batches(work[0], len(mass)):
-        weight = weights(rng, len(draws))
-        noise = 0.0 if spread is None else signs * spread * rng.standard_normal(weight.shape)
-        size, reweighted = summed(weight[None] * scores.weight), summed(weight * means + noise)
-        versions = [np.zeros_like(size), reweighted]
+    for batch in batches(draws, len(mass) if scored.draw_count else len(size)):
+        raw, moved = np.zeros((1, len(batch), pieces.patterns.shape[0])), None
         if scored.draw_count:
-            effect, totals = scored.at(draws)
-            moved = totals - means
-            versions[0] = summed(mass * effect[None])
-            versions += [reweighted + summed(each) for each in (moved, (weight - 1) * moved)]
-        found.append(np.concatenate([size, *versions]))
-    return np.concatenate(found, axis=1)
+            effect, totals = scored.at(batch)
+            raw = pieces.by_pattern(pieces.by_piece(mass * effect[None]))
+            shift = pieces.by_pattern(moved := pieces.by_piece(np.array(totals)) - mean)
+        again = []
+        for _ in range(repeats):
+            weight = pieces.weights(rng, len(batch))
+            noise = 0.0 if spread is None else signs * spread * rng.standard_normal(weight.shape)
+            versions = [pieces.by_pattern(weight * mean + noise)]
+            if moved is not None:
+                versions += [
+                    versions[0] + shift,
+                    versions[0] + pieces.by_pattern(weight * moved) - shift,
+                ]
+            again.append(np.concatenate([pieces.by_pattern(weight[None] * size), raw, *versions]))
+        found.append(np.stack(again, axis=1))
+    return np.concatenate(found, axis=2)

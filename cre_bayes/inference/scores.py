@@ -117,8 +117,23 @@ class Scored:
         return int(np.prod(self.fitted.posterior.shape)) if self.fitted.posterior else 0
 
     def at(self, draws: np.ndarray) -> Draws:
-        effect, _, total = self._at(draws)
-        return Draws(effect, [total])
+        assert self.fitted.posterior is not None
+        return self.under(*self.fitted.posterior.at(draws))
+
+    def under(self, effect: np.ndarray, expected: np.ndarray) -> Draws:
+        """Score other values of each cell's effect and of its expected outcome."""
+        return Draws(effect, [self._total(effect, expected)])
+
+    @cached_property
+    def by_run(self) -> np.ndarray:
+        """Chains × runs of draws × cells: the totals of `scores` that each run alone would give."""
+        assert self.fitted.runs is not None
+        return np.array(
+            [
+                self._on_scale(*self.under(*own).totals)
+                for own in zip(*self.fitted.runs, strict=True)
+            ]
+        )
 
     def evidence(self) -> Evidence:
         return Evidence(
@@ -160,14 +175,15 @@ class Scored:
     def estimable(self, mask: np.ndarray, among: np.ndarray | bool = True) -> bool:
         return self.enough(mask & among) and self.enough(~mask & among)
 
-    def _at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Draws × cells of the effect, of the fitted outcome less its mean, and of the total."""
-        assert self.fitted.posterior is not None
+    def _total(self, effect: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        (weight, correction), total = self._terms, self._total_without_model
+        return total + weight * effect - correction * expected
+
+    @cached_property
+    def _total_without_model(self) -> np.ndarray:
         (weight, correction), fitted = self._terms, self.fitted
-        effect, error = self.fitted.posterior.at(draws)
-        error -= fitted.expected
-        moved = weight * (effect - fitted.pseudo_outcome) - correction * error
-        return effect, error, self.difference[0].total + moved
+        modelled = weight * fitted.pseudo_outcome - correction * fitted.expected
+        return self.difference[0].total - modelled
 
     def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
         return sums[0]

@@ -73,9 +73,9 @@ class ScoredRatios(Scored):
         total = weight * fitted + residual(control, difference, fitted)
         return super().solve(design, weight, total[None], near)
 
-    def at(self, draws: np.ndarray) -> Draws:
-        (effect, error, total), fitted = self._at(draws), self.fitted
-        moved = effect - fitted.pseudo_outcome
+    def under(self, effect: np.ndarray, expected: np.ndarray) -> Draws:
+        fitted, total = self.fitted, self._total(effect, expected)
+        moved, error = effect - fitted.pseudo_outcome, expected - fitted.expected
         untreated = self._untreated + error - (self.study.treatment == 1) * moved
         control = self._control(fitted.effect + moved, fitted.residual - error)
         return Draws(predicted_log_ratio(untreated, effect, self.unit), [total, control])

@@ -1,6 +1,6 @@
 """What every learner shares, and the way to write one's own."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -111,19 +111,26 @@ class Learner(BaseEstimator):
             arms[:, new] = predicted
         return from_arms(study, *arms)
 
-    def _fit_held_out(
+    def _fits_held_out(
         self, study: Study, propensity: np.ndarray, seed: int, runner: Runner
-    ) -> Fitted:
-        """A fit whose residuals have the outcome's full noise, as the intervals need."""
+    ) -> Iterator[Fitted]:
+        """A fit whose residuals have the outcome's full noise, as the intervals need.
+
+        A learner that samples follows it with others, each from chains twice as long.
+        """
+        fit = partial(self._fit, seed=seed, runner=runner)
+        doses = study.about.roles.continuous
+        yield slopes_from_two_arms(fit, study, propensity) if doses else fit(study, propensity)
+
+    def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         if study.about.roles.continuous:
-            fit = partial(self._fit, seed=seed, runner=runner)
-            return slopes_from_two_arms(fit, study, propensity)
+            return next(self._fits_held_out(study, propensity, seed, runner))
         return self._fit(study, propensity, seed, runner)
 
 
 def from_arms(study: Study, control: np.ndarray, treated: np.ndarray) -> Fitted:
     effect = treated - control
-    return Fitted(effect, study.outcome - control - study.treatment * effect, effect)
+    return Fitted(effect, study.outcome - np.where(study.treatment == 1, treated, control), effect)
 
 
 def check_estimator(name: str, estimator: Any, study: Study, *, classes: bool) -> None:

@@ -1,6 +1,6 @@
 """What BCF and Causal BART share: from a study to a sampled model, and back to its rows."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cre_bayes.bart.run import run_chains
+from cre_bayes.bart.schedule import is_enough, sweep_cost
 from cre_bayes.bart.spec import ChainDraws, ForestSpec, Schedule
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import require_memory
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_choice, require_whole
 from cre_bayes.learners.base import Learner
+from cre_bayes.learners.capacity import trees_for
 from cre_bayes.learners.doses import DoseScale
 from cre_bayes.learners.features import Features, without_missing
 from cre_bayes.learners.fitted import Fitted, batches, spaced
@@ -27,6 +29,8 @@ from cre_bayes.parallel import Runner, spawn
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
 SCHEDULES = {"backfit": (100, 500), "pgbart": (150, 200)}
 WATCHED_ROWS = 400
+# Each draw is predicted at every row, so a large study keeps fewer: so many values a chain.
+DRAWN_VALUES, FEWEST_DRAWS = 3_000_000, 50
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Sampled:
     terms: LinearTerms
     rows: int  # that it was fitted to
     treated: float  # share of them
+    cost: float  # of the sweeps behind one chain's draws; infinite if no more are to be taken
 
 
 class BayesianLearner(Learner):
@@ -61,11 +66,13 @@ class BayesianLearner(Learner):
     tune: int | None
     thin: int | None
     chains: int
-    trees: int
+    trees: int | None
     sampler: str
     depth_prior: tuple[float, float]
     scale: float
+    strict: bool
     _extra_input: ClassVar[str]
+    _fewest_trees: ClassVar[int]
 
     def model(
         self,
@@ -95,13 +102,18 @@ class BayesianLearner(Learner):
         features = Features.learn(study)
         rows = self._inputs(study, features, scores)
         link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
-        forests = self._forests(rows, rows.take(slice(0)), link)
+        forests = self._forests(rows, rows.take(slice(0)), link, self._trees(study))
         return model_for_user(link.model(study, forests, terms.spec(study)))
+
+    def _trees(self, study: Study) -> int:
+        if self.trees is None and self.sampler != "pgbart":
+            return trees_for(study, self._fewest_trees)
+        return self.trees or self._fewest_trees
 
     def _terms(self, study: Study, features: Features) -> LinearTerms:
         return LinearTerms.learn(study, features, self._extra_input == "treatment")
 
-    def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
+    def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         """The forests, fitted to `rows`. `others` only need a prediction."""
         raise NotImplementedError
 
@@ -116,7 +128,9 @@ class BayesianLearner(Learner):
         require_whole("tune", schedule.tune, 0)
         require_whole("thin", schedule.thin, 1)
         require_whole("chains", self.chains, 1)
-        require_whole("trees", self.trees, 1, 2_000)
+        require_choice("strict", self.strict, (True, False))
+        if self.trees is not None:
+            require_whole("trees", self.trees, 1, 2_000)
         check_prior("depth_prior", self.depth_prior, "scale", self.scale)
         if schedule.sampler == "pgbart":
             if schedule.thin != 1:
@@ -126,12 +140,17 @@ class BayesianLearner(Learner):
     def _takes_cells(self) -> bool:
         return self.propensity_model is None
 
-    def _schedule(self, study: Study) -> Schedule:
+    def _schedule(self, study: Study, raw: bool = True) -> Schedule:
+        """`raw` is whether the raw posterior is the product, rather than the scores."""
         sampler = "backfit" if self.sampler == "auto" else self.sampler
         adaptive = sampler == "backfit" and self.tune is None and self.thin is None
         # Sweeps are nearly free on few rows; on many, the bootstrap outweighs the chains' error.
         thin = 1 if sampler == "pgbart" else int(np.clip(40_000 // len(study), 2, 12))
-        defaults = (*SCHEDULES[sampler], 2 if adaptive else thin)
+        tune, draws = SCHEDULES[sampler]
+        if adaptive and not (raw or self.strict):
+            draws = int(np.clip(DRAWN_VALUES // len(study), FEWEST_DRAWS, draws))
+            tune = min(tune, draws)
+        defaults = (tune, draws, 2 if adaptive else thin)
         given = zip((self.tune, self.draws, self.thin), defaults, strict=True)
         tune, draws, thin = (default if own is None else own for own, default in given)
         return Schedule(sampler, tune, draws, thin, adaptive)
@@ -141,17 +160,20 @@ class BayesianLearner(Learner):
         x = without_missing(x) if self._schedule(study).sampler == "pgbart" else x
         return Inputs(x, categorical, study.x, study.treatment, propensity)
 
-    def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        seen, everything = with_even_noise(study, seed, runner), slice(None)
-        posterior, (sampled,) = self._sample(seen, propensity, [(everything,) * 2], seed, runner)
+    def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
+        if study.about.roles.continuous:
+            return next(self._fits_held_out(study, propensity, seed, runner, raw=True))
+        seen, part = with_even_noise(study, seed, runner), study.taking_part
+        plan = [(slice(None) if part.all() else part, slice(None))]
+        posterior, (sampled,) = next(self._sample(seen, propensity, plan, True, seed, runner))
         fitted = _against(study, seen, summarise(posterior, seen, True, runner))
         if posterior.sampler == "pgbart":
             return fitted
         return replace(fitted, predict=partial(self._predict, sampled))
 
-    def _fit_held_out(
-        self, study: Study, propensity: np.ndarray, seed: int, runner: Runner
-    ) -> Fitted:
+    def _fits_held_out(
+        self, study: Study, propensity: np.ndarray, seed: int, runner: Runner, raw: bool = False
+    ) -> Iterator[Fitted]:
         # Survey weights act in the scores alone. As precisions they would pull the trees to the
         # heavy rows, whose residuals would vanish, and with them the weights' correction.
         study = replace(study, weight=np.ones(len(study)))
@@ -163,53 +185,89 @@ class BayesianLearner(Learner):
         if not in_sample:
             even = study.fold % 2 == 0
             plan = [(even & part, ~even), (~even & part, even)]
-        posterior = replace(self._sample(seen, propensity, plan, seed, runner)[0], step=step)
-        return _against(study, seen, summarise(posterior, seen, in_sample, runner))
+        for posterior, models in self._sample(seen, propensity, plan, raw, seed, runner):
+            fitted = summarise(replace(posterior, step=step), seen, in_sample, runner)
+            yield replace(_against(study, seen, fitted), cost=sum(each.cost for each in models))
 
     def _sample(
-        self, study: Study, propensity: np.ndarray, plan: list[tuple], seed: int, runner: Runner
-    ) -> tuple[BartPosterior, list[Sampled]]:
+        self,
+        study: Study,
+        propensity: np.ndarray,
+        plan: list[tuple],
+        raw: bool,
+        seed: int,
+        runner: Runner,
+    ) -> Iterator[tuple[BartPosterior, list[Sampled]]]:
         """`plan` pairs the cells that each model is fitted to with the cells that it predicts."""
-        schedule, features = self._schedule(study), Features.learn(study)
+        schedule, features = self._schedule(study, raw), Features.learn(study)
         inputs = self._inputs(study, features, propensity)
-        models, parts = [], []
-        for (training, target), stream in zip(plan, spawn(seed, len(plan)), strict=True):
-            own, rows, wanted = study.take(training), inputs.take(training), inputs.take(target)
-            link, terms = Link.of(own, likelihood_for(study)), self._terms(own, features)
-            others = wanted if schedule.sampler == "pgbart" else wanted.take(slice(0))
-            spec = link.model(own, self._forests(rows, others, link), terms.spec(own))
-            empty = Sampled([], link, terms, len(own), float(rows.treatment.mean()))
-            watch = partial(self._watched, empty, rows.take(spaced(len(own), WATCHED_ROWS)))
-            chains = run_chains(spec, schedule, spawn(stream, self.chains), runner, watch)
-            models.append(replace(empty, chains=chains))
-            parts.append((target, self._arms(models[-1], wanted)))
-        posterior = BartPosterior(
-            study.treatment,
-            study.row_weight,
-            parts,
-            (self.chains, schedule.draws),
-            schedule.sampler,
-            models[0].link.likelihood,
-            *_parameters(models),
-            sum(_inclusion(model, study) for model in models),  # type: ignore[arg-type]
-            list(models[0].chains[0].forests),
-            self._extra_input,
-        )
-        return posterior, models
+        wanted = [inputs.take(target) for _, target in plan]
+        rounds = [
+            self._rounds(
+                study.take(own), inputs.take(own), others, features, schedule, stream, runner
+            )
+            for (own, _), others, stream in zip(plan, wanted, spawn(seed, len(plan)), strict=True)
+        ]
+        if raw or self.strict:
+            rounds = [self._once_mixed(each) for each in rounds]
+        for found in zip(*rounds, strict=True):
+            models = [model for model, _ in found]
+            parts = zip(plan, map(self._arms, models, wanted), strict=True)
+            posterior = BartPosterior(
+                study.treatment,
+                study.row_weight,
+                [(target, arms) for (_, target), arms in parts],
+                (self.chains, schedule.draws),
+                schedule.sampler,
+                models[0].link.likelihood,
+                *_parameters(models),
+                sum(_inclusion(model, study) for model in models),  # type: ignore[arg-type]
+                list(models[0].chains[0].forests),
+                self._extra_input,
+                self.strict,
+            )
+            yield posterior, models
 
-    def _watched(
-        self, empty: Sampled, rows: Inputs, chains: list[ChainDraws]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """What must mix: sigma, the average effect, and contrasts such as the rules will make."""
-        shape = len(chains), len(next(iter(chains[0].inclusion.values())))
-        control, treated = self._arms(replace(empty, chains=chains), rows)(
-            np.arange(np.prod(shape))
+    def _rounds(
+        self,
+        study: Study,
+        rows: Inputs,
+        wanted: Inputs,
+        features: Features,
+        schedule: Schedule,
+        seed: int,
+        runner: Runner,
+    ) -> Iterator[tuple[Sampled, Inputs]]:
+        """One model's ever longer chains, with some of its rows at which to watch them."""
+        link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
+        others = wanted if schedule.sampler == "pgbart" else wanted.take(slice(0))
+        spec = link.model(
+            study, self._forests(rows, others, link, self._trees(study)), terms.spec(study)
         )
+        cost = sweep_cost(spec) * schedule.thin * schedule.draws if schedule.adaptive else np.inf
+        watched, treated = rows.take(spaced(len(study), WATCHED_ROWS)), rows.treatment.mean()
+        for i, chains in enumerate(run_chains(spec, schedule, spawn(seed, self.chains), runner)):
+            yield Sampled(chains, link, terms, len(study), float(treated), cost * 2**i), watched
+
+    def _once_mixed(
+        self, rounds: Iterator[tuple[Sampled, Inputs]]
+    ) -> Iterator[tuple[Sampled, Inputs]]:
+        yield next(
+            (replace(sampled, cost=np.inf), rows)
+            for sampled, rows in rounds
+            if is_enough(partial(self._watched, sampled, rows), sampled.cost, self.strict)
+        )
+
+    def _watched(self, sampled: Sampled, rows: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """What must mix: sigma, the average effect, and contrasts such as the rules will make."""
+        chains = sampled.chains
+        shape = len(chains), len(next(iter(chains[0].inclusion.values())))
+        control, treated = self._arms(sampled, rows)(np.arange(np.prod(shape)))
         effect = treated - control
         groups = np.array_split(np.argsort(effect.mean(axis=0), kind="stable"), 4)
         means = np.array([effect[:, group].mean(axis=1, dtype=float) for group in groups])
         overall = [means.mean(axis=0)]
-        overall += [np.ravel([c.parameter for c in chains])] * empty.link.has_sigma
+        overall += [np.ravel([c.parameter for c in chains])] * sampled.link.has_sigma
         return np.reshape(overall, (-1, *shape)), (means - overall[0]).reshape(-1, *shape)
 
     def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:

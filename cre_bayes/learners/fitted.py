@@ -21,6 +21,7 @@ class Posterior(Protocol):
     inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
     forests: list[str]
     extra_input: str
+    strict: bool  # whether its chains were asked to meet the strict bar
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The effect and the fitted outcome, each draws × cells."""
@@ -34,6 +35,9 @@ class Fitted:
     pseudo_outcome: np.ndarray  # what rules are proposed from; the mean, if there is a posterior
     posterior: Posterior | None = None
     expected: np.ndarray | None = None  # the posterior mean of the fitted outcome
+    # The means of the effect and of the fitted outcome in runs of draws: chains × runs × cells.
+    runs: tuple[np.ndarray, np.ndarray] | None = None
+    cost: float = np.inf  # of one chain's sweeps; infinite if the learner will go no further
     # From new rows' covariates and propensity scores, their effects.
     predict: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 

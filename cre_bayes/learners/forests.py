@@ -23,14 +23,17 @@ class BCF(BayesianLearner):
     Parameters
     ----------
     draws : int, optional
-        Draws kept in each chain: by default 500, or 200 with "pgbart".
+        Draws kept in each chain: by default 500, or 200 with "pgbart". A fit of over 6,000 rows
+        keeps fewer, down to 50.
     tune, thin : int, optional
         Draws discarded at the start, and backfitting sweeps for each draw. If neither is given,
-        both grow until the chains have mixed or a budget is spent. If one is, the other is fixed
-        too: `tune` at 100 (150 with "pgbart"), and `thin` from 12 on few rows to 2 on many.
+        both grow until a fit's answer is settled, or a budget is spent; in `estimate`, until the
+        chains have mixed. If one is, the other is fixed too:
+        `tune` at 100 (150 with "pgbart"), and `thin` from 12 on few rows to 2 on many.
     chains : int
-    trees, effect_trees : int
-        Trees in the prognostic and the effect forest.
+    trees, effect_trees : int, optional
+        Trees in the prognostic and the effect forest. The first has 40 by default, and up to 120
+        if the outcome is far from linear.
     sampler : {"auto", "backfit", "pgbart"}
         "auto" is conjugate backfitting. "pgbart" is PyMC-BART's particle sampler.
     propensity_model : scikit-learn classifier, optional
@@ -41,9 +44,12 @@ class BCF(BayesianLearner):
     scale, effect_scale : float
         The scale of the half-normal prior on a forest's standard deviation: in standard deviations
         of a continuous outcome, and otherwise in probits or log rates.
+    strict : bool
+        Whether to run on until the raw chains have an R-hat of 1.01 and an ESS of 400, within a
+        far larger budget, and to warn if they have not.
     """
 
-    _extra_input = "propensity score"
+    _extra_input, _fewest_trees = "propensity score", 40
 
     def __init__(
         self,
@@ -52,7 +58,7 @@ class BCF(BayesianLearner):
         tune: int | None = None,
         thin: int | None = None,
         chains: int = 4,
-        trees: int = 40,
+        trees: int | None = None,
         effect_trees: int = 20,
         sampler: str = "auto",
         propensity_model: Any = None,
@@ -60,11 +66,12 @@ class BCF(BayesianLearner):
         effect_depth_prior: tuple[float, float] = (0.95, 2.0),
         scale: float = 1.0,
         effect_scale: float = 1.0,
+        strict: bool = False,
     ) -> None:
         self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
         self.trees, self.effect_trees = trees, effect_trees
         self.depth_prior, self.effect_depth_prior = depth_prior, effect_depth_prior
-        self.scale, self.effect_scale = scale, effect_scale
+        self.scale, self.effect_scale, self.strict = scale, effect_scale, strict
         self.sampler, self.propensity_model = sampler, propensity_model
 
     def _check(self, study: Study) -> None:
@@ -74,11 +81,11 @@ class BCF(BayesianLearner):
             "effect_depth_prior", self.effect_depth_prior, "effect_scale", self.effect_scale
         )
 
-    def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
+    def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         x = np.vstack([part.beside(part.propensity) for part in (rows, others)])
         # Centring the treatment keeps the forests from trading off against each other.
         flags, basis = np.append(rows.categorical, False), rows.treatment - rows.treatment.mean()
-        prognostic = self.trees, *self.depth_prior, link.centre, self.scale
+        prognostic = trees, *self.depth_prior, link.centre, self.scale
         effect = self.effect_trees, *self.effect_depth_prior, 0.0, self.effect_scale
         return [
             ForestSpec("prognostic", x, flags, *prognostic),
@@ -99,9 +106,10 @@ class CausalBART(BayesianLearner):
     """Causal BART (Hill 2011): one forest on the covariates and the treatment.
 
     It has linear terms as `BCF` does. Parameters are as for `BCF`, without the effect forest's.
+    Its forest has from 50 to 150 trees by default.
     """
 
-    _extra_input = "treatment"
+    _extra_input, _fewest_trees = "treatment", 50
 
     def __init__(
         self,
@@ -110,20 +118,21 @@ class CausalBART(BayesianLearner):
         tune: int | None = None,
         thin: int | None = None,
         chains: int = 4,
-        trees: int = 50,
+        trees: int | None = None,
         sampler: str = "auto",
         propensity_model: Any = None,
         depth_prior: tuple[float, float] = (0.95, 2.0),
         scale: float = 1.0,
+        strict: bool = False,
     ) -> None:
         self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
         self.trees, self.sampler, self.propensity_model = trees, sampler, propensity_model
-        self.depth_prior, self.scale = depth_prior, scale
+        self.depth_prior, self.scale, self.strict = depth_prior, scale, strict
 
-    def _forests(self, rows: Inputs, others: Inputs, link: Link) -> list[ForestSpec]:
+    def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         x = np.vstack([rows.beside(rows.treatment), others.beside(0.0), others.beside(1.0)])
         flags = np.append(rows.categorical, np.isin(rows.treatment, (0, 1)).all())
-        prior = self.trees, *self.depth_prior, link.centre, self.scale
+        prior = trees, *self.depth_prior, link.centre, self.scale
         return [ForestSpec("response", x, flags, *prior)]
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:

@@ -14,6 +14,7 @@ from cre_bayes.parallel import Runner
 
 KEPT_VALUES = 5_000_000  # draws × cells up to which draws are kept rather than predicted again
 DRAWS_FOR_MEAN = 400  # beyond that size: the scores' error from this is of second order
+RUNS = 8  # of consecutive draws, at least, whose means give the Monte Carlo error
 MAX_LEVERAGE = 0.7
 
 Draws = Callable[[np.ndarray], np.ndarray]  # from draw numbers to draws × rows
@@ -42,6 +43,7 @@ class BartPosterior:
     inclusion: np.ndarray
     forests: list[str]
     extra_input: str
+    strict: bool
     step: float | None = None  # between the two doses that stand for the arms
     kept: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -62,7 +64,8 @@ class BartPosterior:
 
 def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: Runner) -> Fitted:
     total, local = int(np.prod(posterior.shape)), runner.local()
-    draws = spaced(total, min(total, DRAWS_FOR_MEAN))
+    chains, length = posterior.shape
+    draws = spaced(total, chains * min(length, -(-DRAWS_FOR_MEAN // chains)))
     if total * len(study) <= KEPT_VALUES:
         draws = np.arange(total)
         parts = local.map(posterior.at, batches(draws, len(study)), "Predicting")
@@ -76,16 +79,23 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
             found += [each.sum(axis=0) for each in (effect, error, error**2, effect * error)]
         return found
 
-    summed = local.map(sums, np.array_split(draws, 8), "Predicting")
-    mean, error, squares, products = np.sum(summed, axis=0) / len(draws)
+    count = min(-(-RUNS // chains), length)
+    runs = [run for own in np.split(draws, chains) for run in np.array_split(own, count)]
+    summed, sizes = local.map(sums, runs, "Predicting"), np.array(list(map(len, runs)))
+    mean, error, squares, products = sum(summed) / len(draws)  # type: ignore[misc]
+    by_run = np.array([each[:2] for each in summed]).reshape(chains, count, 2, -1)
+    by_run /= sizes.reshape(chains, count, 1, 1)
+    by_run[:, :, 1] += study.outcome
     effect, residual = mean, -error
     if in_sample:  # as if each row had been left out of a Gaussian model
         noise = _noise(posterior, study, study.outcome + error)
-        leverage = ((squares - error**2) / noise).clip(1e-12)
+        leverage = ((squares - error**2) / noise * study.taking_part).clip(1e-12)
         residual = residual / (1 - leverage.clip(max=MAX_LEVERAGE))
         pull = (products - mean * error) / noise * (MAX_LEVERAGE / leverage).clip(max=1)
         effect = mean - pull * residual * study.taking_part
-    return Fitted(effect, residual, mean, posterior, study.outcome + error)
+    return Fitted(
+        effect, residual, mean, posterior, study.outcome + error, (by_run[:, :, 0], by_run[:, :, 1])
+    )
 
 
 def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from cre_bayes.learners.features import Features
 from cre_bayes.parallel import Runner
 
 TINY = 1e-6
+MOST_IN_ARM = 50_000  # cells of the rarer arm, for the default models
 TREES_GAIN = 4.0  # in held-out deviance, short of which trees would add only noise
 
 
@@ -67,9 +68,11 @@ def predict_arm(
     features, inside, folds = Features.learn(study), 1.0 * (study.arm == arm), dealings(study)
     x, share = features.dense(study.x), study.mass / study.rows
     problem = supervised.Problem(x, inside, study.mass, study.fold, "binary")
+    used = slice(None) if estimator is not None else _affordable(inside)
+    problem = problem.take(used)
 
     def cross_fitted(model: Any, dealt: list[np.ndarray]) -> tuple[list[Any], np.ndarray]:
-        fits = supervised.cross_fits(model, problem, dealt, seed, runner)
+        fits = supervised.cross_fits(model, problem, [d[used] for d in dealt], seed, runner)
         chances = map(supervised.out_of_fold, fits, repeat(x), dealt)
         return list(chain(*fits)), np.mean(list(map(_logit, chances)), axis=0)
 
@@ -94,6 +97,14 @@ def predict_arm(
         logits[0] = _mean_logit(models[0], x)
     chance = _calibrated(calibration, np.column_stack(logits))
     return chance, PropensityModel(features, models, calibration, (TINY, 1 - TINY))
+
+
+def _affordable(inside: np.ndarray) -> np.ndarray | slice:
+    """The cells to learn from. Calibration and balancing then see them all."""
+    wanted = MOST_IN_ARM * len(inside) / max(min(inside.sum(), len(inside) - inside.sum()), 1)
+    if wanted >= len(inside):
+        return slice(None)
+    return np.sort(np.random.default_rng(0).permutation(len(inside))[: int(wanted)])
 
 
 def _known(study: Study, seed: int, runner: Runner) -> Propensity:

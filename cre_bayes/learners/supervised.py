@@ -191,14 +191,26 @@ class Boosted:
 
 def tune(problem: Problem, seed: int) -> Tuning:
     """Choose the rounds, and whether to start from a ridge regression, by cross-validation."""
-    folds, sizes = np.unique(problem.fold, return_counts=True)
-    folds = folds[np.cumsum(sizes) - sizes < CHECKED_ROWS]
-    splits = [(problem.take(problem.fold != k), problem.take(problem.fold == k)) for k in folds]
-    results = []
-    for penalties in [None] if problem.blocks is None else [_ridge(problem, None).penalties, None]:
-        models = [(_started(training, penalties, seed), check) for training, check in splits]
-        results.append((*_early_stop(models, CHECK_EVERY if penalties is None else 1), penalties))
+    starts = [None] if problem.blocks is None else [_ridge(problem, None).penalties, None]
+    results = [(*_tuned(problem, penalties, seed), penalties) for penalties in starts]
     return Tuning(*min(results, key=lambda result: result[0])[1:])
+
+
+def rounds_beyond_slopes(problem: Problem) -> int:
+    """How many boosted trees it takes to learn what a ridge regression leaves."""
+    return _tuned(problem, _ridge(problem, None).penalties, 0)[1]
+
+
+def _tuned(problem: Problem, penalties: np.ndarray | None, seed: int) -> tuple[float, int]:
+    folds, sizes = np.unique(problem.fold, return_counts=True)
+    models = [
+        (
+            _started(problem.take(problem.fold != k), penalties, seed),
+            problem.take(problem.fold == k),
+        )
+        for k in folds[np.cumsum(sizes) - sizes < CHECKED_ROWS]
+    ]
+    return _early_stop(models, CHECK_EVERY if penalties is None else 1)
 
 
 def _started(problem: Problem, penalties: np.ndarray | None, seed: int) -> Boosted:

@@ -7,7 +7,7 @@ import numpy as np
 from cre_bayes.analysis.decisions import ArmFindings
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.bias import MISMODELLED, ImpliedBias
-from cre_bayes.checks.convergence import convergence_problem, worst
+from cre_bayes.checks.convergence import convergence_problem, most_drift, worst
 from cre_bayes.checks.overlap import Overlap, overlap_problem
 from cre_bayes.checks.verdict import ATTENTION, NOTE, PASSED, Verdict
 from cre_bayes.data.columns.roles import Roles
@@ -62,12 +62,14 @@ def convergence(found: Analysis) -> Verdict:
         return Verdict("Convergence", NOTE, "No chains were run, so there is no R-hat or ESS.")
     if problem := convergence_problem(found.chains):
         return Verdict("Convergence", ATTENTION, problem)
-    r_hat, ess = worst(found.chains)
+    (r_hat, ess), settled = worst(found.chains), ""
+    if drift := most_drift(found.chains):
+        settled = f"The chains move no estimate by over {max(drift[1], 0.01):.2f} of its error. "
     if np.isnan(r_hat):
-        return Verdict("Convergence", NOTE, f"ESS is at least {ess:,.0f}; R-hat needs two chains.")
-    return Verdict(
-        "Convergence", PASSED, f"R-hat is at most {r_hat:.3f}, and ESS at least {ess:,.0f}."
-    )
+        raw = f"ESS is at least {ess:,.0f}; R-hat needs two chains."
+        return Verdict("Convergence", NOTE, settled + raw)
+    raw = f"R-hat is at most {r_hat:.3f}, and ESS at least {ess:,.0f}."
+    return Verdict("Convergence", PASSED, f"{settled}Their raw {raw}" if settled else raw)
 
 
 def _overlap(overlap: Overlap, roles: Roles) -> Iterator[Verdict]:

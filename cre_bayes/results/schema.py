@@ -70,7 +70,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Heterogeneity": (Heterogeneity, "slope std_error p_value"),
     "Chains": (
         Chains,
-        "sampler likelihood ate alpha sigma statistics inclusion forests extra_input",
+        "sampler likelihood ate alpha sigma statistics inclusion forests extra_input drift strict",
     ),
     "Overlap": (
         Overlap,
@@ -160,6 +160,7 @@ def _from_version_3(record: str, fields: Fields) -> Fields:
         "PolicyFindings": {"by_halves": True},
         "Modifiers": {"bonferroni": True},
         "Overlap": {"chance": None},
+        "Chains": {"drift": None, "strict": False},
     }
     return added.get(record, {}) | fields
 

@@ -10,7 +10,7 @@ import pytest
 
 import cre_bayes as cb
 from cre_bayes.bart import compat, run, schedule
-from tests.helpers import QUIET, ROLES, fit, near, quick_bcf
+from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf
 
 SMALL = cb.datasets.simulate(effect=5, rows=300, random_state=0)
 PGBART = {"sampler": "pgbart", "tune": 20, "draws": 15, "trees": 8, "chains": 2}
@@ -102,6 +102,45 @@ def test_chains_that_never_mix_stop_at_the_budget():
     budget = schedule.NO_WARNING.budget
     assert not schedule.is_enough(lambda: (stuck, stuck), budget / 2)
     assert schedule.is_enough(lambda: (stuck, stuck), budget / 1.9)
+
+
+def test_a_default_fit_stops_once_its_answer_is_settled_and_a_strict_one_once_it_has_mixed(rounds):
+    settings = {"search": "all"}
+    quick = fit(SMALL.data, cb.BCF(), settings)
+    taken, verdict = len(rounds), quick.checks().set_index("check").loc["Convergence"]
+    assert verdict["status"] == "passed" and "of its error" in verdict["detail"]
+    strict = fit(SMALL.data, cb.BCF(strict=True), settings)
+    assert len(rounds) > 2 * taken
+    raw, (first, second) = strict.diagnostics(), (r.summary().loc["ATE"] for r in (quick, strict))
+    assert raw["r_hat"].max() <= 1.01 and raw["ess_bulk"].min() >= 400
+    assert abs(first["estimate"] - second["estimate"]) < 0.2 * second["std_error"]
+
+
+def test_the_stated_monte_carlo_error_is_the_spread_over_seeds():
+    learner = cb.BCF(tune=20, draws=16, thin=2)
+    fits = [fit(SMALL.data, learner, {"search": "all", "random_state": i}) for i in range(10)]
+    ate = np.array([each.summary("sandwich").iloc[0, :2] for each in fits])
+    stated = [each._found.chains["inference"].drift["the average effect"] for each in fits]
+    assert 0.5 < ate[:, 0].std(ddof=1) / ate[:, 1].mean() / np.mean(stated) < 2
+
+
+def test_the_warning_names_the_number_that_could_change(monkeypatch):
+    monkeypatch.setattr("cre_bayes.checks.convergence.MAX_DRIFT", 0.001)
+    with pytest.warns(cb.ConvergenceWarning, match=r"would move the .* by about 0\.\d\d of its st"):
+        fit(SMALL.data, cb.BCF(tune=5, draws=8))
+
+
+def test_strict_chains_that_have_not_mixed_are_warned_of():
+    with pytest.warns(cb.ConvergenceWarning, match=r"limit 1\.01"):
+        fit(SMALL.data, quick_bcf(strict=True, draws=40))
+
+
+def test_an_outcome_that_is_far_from_linear_gets_more_trees():
+    x, rng = covariates(1_000)
+    data = x.assign(z=x.index % 2, y=x["u"] + 0.1 * rng.normal(size=1_000))
+    curved = data.assign(y=data["y"] + np.sin(6 * x["u"] * x["v"]))
+    models = [cb.BCF().model(each, **ROLES, propensity=0.5) for each in (data, curved)]
+    assert [each["prognostic"].owner.op.m for each in models] == [40, 120]
 
 
 def test_the_priors_can_be_set():
