@@ -1,6 +1,5 @@
 """The class that users call."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,21 +8,18 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from cre_bayes.analysis.algorithm import analyse
-from cre_bayes.analysis.decisions import PolicyFindings, analyse_policy
+from cre_bayes.analysis.decisions import analyse_policy
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.analysis.plan import Plan, as_learner
+from cre_bayes.analysis.warning import warn_of_data, warn_of_fit
 from cre_bayes.checks.convergence import convergence_problem
-from cre_bayes.checks.overlap import overlap_problem
 from cre_bayes.data.columns.levels import arms_of, levels_of
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.prepare import Table
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import (
-    ConvergenceWarning,
     DataError,
-    DataWarning,
-    OverlapWarning,
     option,
     require_between,
     require_choice,
@@ -150,12 +146,13 @@ class CausalRuleEnsemble(BaseEstimator):
         pseudo_outcome: Hashable | None = None,
         target: str = "ate",
         treated: Any = None,
-        drop_missing: bool = False,
+        drop_missing: bool | str = False,
         subgroups: Iterable[str] | None = None,
         scale: str = "difference",
         event: Hashable | None = None,
         horizon: float | None = None,
         continuous: bool = False,
+        instrument: Hashable | None = None,
     ) -> Result:
         """Analyse a study. Neither `data` nor this object is changed.
 
@@ -183,8 +180,9 @@ class CausalRuleEnsemble(BaseEstimator):
             Whose average effect: everyone's, the treated's, or that of rows weighted by e(1 - e).
         treated : optional
             The treated level, unless the treatment is 0/1, True/False or yes/no.
-        drop_missing : bool
+        drop_missing : bool or "adjust"
             Leave out rows with no outcome, treatment or other special role, with a warning.
+            "adjust" keeps those that lack only the outcome, and models who is missing.
         subgroups : list of str, optional
             Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. See
             `Result.prespecified`.
@@ -196,6 +194,9 @@ class CausalRuleEnsemble(BaseEstimator):
             With `event`: effects are differences in the mean time survived up to this time.
         continuous : bool
             Whether the treatment is a dose. Effects are then slopes, for one unit of it.
+        instrument : column name, optional
+            A binary instrument, such as the offer of a treatment that not all take. Effects are
+            then those in compliers, and `propensity` is the instrument's chance.
 
         Returns
         -------
@@ -219,12 +220,56 @@ class CausalRuleEnsemble(BaseEstimator):
             event=event,
             horizon=horizon,
             continuous=continuous,
+            instrument=instrument,
         )
+        return self._fit(data, roles)
+
+    def fit_panel(
+        self,
+        data: Any,
+        *,
+        outcome: Hashable,
+        treatment: Hashable,
+        unit: Hashable,
+        time: Hashable,
+        **roles: Any,
+    ) -> Result:
+        """Estimate effects on the treated in a long table, by differences in differences.
+
+        Parameters
+        ----------
+        data, outcome
+            As for `fit`, with one row for each unit and period in which it is seen.
+        treatment : column name
+            0 before a unit's start, and 1 from then on.
+        unit, time : column names
+        **roles
+            `covariates`, `modifiers`, `cluster`, `weights`, `treated`, `subgroups` and
+            `drop_missing`, as for `fit`. The cluster is the unit, unless a coarser one is given.
+
+        Returns
+        -------
+        Result
+        """
+        if unit is None or time is None:
+            raise TypeError("unit and time must each name a column.")
+        if roles.get("target", "att") != "att":
+            raise ValueError(
+                "A panel gives effects on the treated. Leave out " + option("target") + "."
+            )
+        roles |= {
+            "target": "att",
+            "cluster": unit if roles.get("cluster") is None else roles["cluster"],
+        }
+        given = Roles(outcome=outcome, treatment=treatment, unit=unit, time=time, **roles)
+        return self._fit(data, given)
+
+    def _fit(self, data: Any, roles: Roles) -> Result:
         plan, seed, runner = self._start()
         study = plan.prepare(Table.check(Source.of(data), roles, runner), seed, runner)
-        _warn_of_data(study)
+        warn_of_data(study, depth=4)
         found = _analyse(plan, (study, seed), runner)
-        _warn_of_fit(found)
+        warn_of_fit(found, depth=4)
         return Result(found)
 
     def fit_by(self, data: Any, *, by: Hashable, **roles: Any) -> GroupResults:
@@ -240,10 +285,10 @@ class CausalRuleEnsemble(BaseEstimator):
                 work.append((plan.prepare(table, own, runner), own))
             except DataError as error:
                 raise DataError(f"Where {by} = {level}: " + error.args[0]) from error
-            _warn_of_data(work[-1][0], f"Where {by} = {level}: ")
+            warn_of_data(work[-1][0], f"Where {by} = {level}: ")
         found = dict(zip(levels, runner.map_analyses(partial(_analyse, plan), work), strict=True))
         for level, each in found.items():
-            _warn_of_fit(each, f"Where {by} = {level}: ")
+            warn_of_fit(each, f"Where {by} = {level}: ")
         return GroupResults(by, found)
 
     def fit_arms(
@@ -262,14 +307,14 @@ class CausalRuleEnsemble(BaseEstimator):
         )
         (plan, seed, runner), source = self._start(), Source.of(data)
         study = plan.prepare(Table.check(source, given, runner), seed, runner)
-        _warn_of_data(study)
+        warn_of_data(study)
         with one_thread_each():
             pairs = comparisons(study, plan.propensity_model, plan.clip, spawn(seed, 2)[1], runner)
         if plan.significance < 1:
             plan = replace(plan, significance=plan.significance / len(pairs))
         found = runner.map_analyses(partial(_analyse, plan), [(pair, seed) for pair in pairs])
         for each in found:
-            _warn_of_fit(each, f"For {treatment} = {each.about.treated}: ")
+            warn_of_fit(each, f"For {treatment} = {each.about.treated}: ")
         levels = arms_of(source, treatment, study.about.arms[1:], runner)
         return GroupResults(treatment, dict(zip(levels, found, strict=True)))
 
@@ -316,11 +361,11 @@ class CausalRuleEnsemble(BaseEstimator):
         (plan, seed, runner), source = self._start(), Source.of(data)
         plan = replace(plan, search="split")
         study = plan.prepare(Table.check(source, given, runner), seed, runner)
-        _warn_of_data(study)
+        warn_of_data(study)
         levels = arms_of(source, treatment, study.about.arms, runner) if study.about.arms else []
         with one_thread_each():
             found = analyse_policy(plan, study, levels, budget, maximize, seed, runner)
-        _warn_of_fit(found)
+        warn_of_fit(found)
         return Policy(found)
 
     def repeat(self, data: Any, *, splits: int = 20, **roles: Any) -> Repeats:
@@ -332,9 +377,9 @@ class CausalRuleEnsemble(BaseEstimator):
         plan, seed, runner = self._start()
         table, seeds = Table.check(Source.of(data), _two_arms(roles), runner), spawn(seed, splits)
         study = plan.prepare(table, seeds[0], runner)
-        _warn_of_data(study)
+        warn_of_data(study)
         found = runner.map_analyses(partial(_analyse_split, plan, table), seeds)
-        _warn_of_fit(next((each for each in found if convergence_problem(each.chains)), found[0]))
+        warn_of_fit(next((each for each in found if convergence_problem(each.chains)), found[0]))
         return tally(found, study)
 
     def _start(self) -> tuple[Plan, int, Runner]:
@@ -345,7 +390,12 @@ class CausalRuleEnsemble(BaseEstimator):
 
 
 def _two_arms(roles: dict[str, Any]) -> Roles:
-    for name, method in (("control", "fit_arms"), ("cost", "fit_policy")):
+    for name, method in (
+        ("control", "fit_arms"),
+        ("cost", "fit_policy"),
+        ("unit", "fit_panel"),
+        ("time", "fit_panel"),
+    ):
         if name in roles:
             raise TypeError(option(name) + f" is for `{method}`.")
     return Roles(**roles)
@@ -358,18 +408,3 @@ def _analyse(plan: Plan, work: tuple[Study, int], runner: Runner) -> Findings:
 
 def _analyse_split(plan: Plan, table: Table, seed: int, runner: Runner) -> Findings:
     return without_rows(_analyse(plan, (plan.prepare(table, seed, runner), seed), runner))
-
-
-def _warn_of_data(study: Study, prefix: str = "") -> None:
-    for notice in study.about.notices:
-        warnings.warn(prefix + notice, DataWarning, stacklevel=3)
-
-
-def _warn_of_fit(found: Findings | PolicyFindings, prefix: str = "") -> None:
-    pairs: list = found.arms if isinstance(found, PolicyFindings) else [found]
-    problems = [overlap_problem(c.overlap, found.about.roles) for c in pairs if c.overlap]
-    problems += [problem for each in pairs for problem in found.kind.warnings(each)]
-    for each in filter(None, problems):
-        warnings.warn(prefix + each, OverlapWarning, stacklevel=3)
-    if problem := convergence_problem(found.chains):
-        warnings.warn(prefix + problem, ConvergenceWarning, stacklevel=3)

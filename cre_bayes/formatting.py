@@ -45,6 +45,8 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(["expected_control", "expected_treated"], "{:,.4g}".format),
         **dict.fromkeys(["share", "stability", "probability", "above_zero"], "{:.2f}".format),
         **dict.fromkeys(["rule", "arm"], str),
+        **dict.fromkeys(["everyone", "compliers"], "{:,.4g}".format),
+        **dict.fromkeys(["f_statistic", "difference"], "{:,.2f}".format),
         "p_value": p_number,
     }
     cells = {

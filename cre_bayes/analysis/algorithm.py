@@ -27,7 +27,7 @@ from cre_bayes.inference.scores import Scored
 from cre_bayes.kinds import kind_of
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.budget import Budget
-from cre_bayes.rules.discover import discover, propose
+from cre_bayes.rules.discover import Discovered, discover, propose
 from cre_bayes.rules.generate import Proposer
 from cre_bayes.rules.rule import Rule
 
@@ -37,24 +37,34 @@ SHORTLIST, LEVEL = 0.6, 0.05
 SLOPE_TREES = 10  # of a forest that only predicts, for the calibration slope
 
 
-def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
+def analyse(
+    plan: Plan, study: Study, seed: int, runner: Runner, given: Discovered | None = None
+) -> Findings:
+    """Rules that are `given` were found elsewhere, so every row measures them and all are kept."""
     weighing, learning, finding, proposing, selecting, *seeds = spawn(seed, 8)[1:]  # 0 is the split
     split, kind, settings = plan.search == "split", kind_of(study.about), plan.discovery
 
     weighting = weigh(plan, study, weighing, runner)
-    scored = score(plan, plan.inference_learner, study, weighting, learning, runner)
+    finder = scored = score(plan, plan.inference_learner, study, weighting, learning, runner)
     budget = Budget.over(scored.modifiers, study.count, plan.max_depth)
 
-    # Under the split, one half finds the rules and the other measures them.
-    finder = _finder(plan, study, scored, weighting, finding, runner)
-    bar = Bar(finder, budget, LEVEL, SHORTLIST) if split else Bar(scored, budget, plan.significance)
-    evidence = replace(bar.scored.evidence(), pseudo_outcome=finder.pseudo_outcome)
-    proposer = propose(evidence, plan.max_depth, settings, proposing)
-    rivals = settings.rivals * split  # they need fresh rows
-    discovered = discover(evidence, proposer, bar, replace(settings, rivals=rivals), selecting)
+    guard: Bar | float = 1.0
+    discovered, proposer = given, None
+    if discovered is None:
+        # Under the split, one half finds the rules and the other measures them.
+        finder = _finder(plan, study, scored, weighting, finding, runner)
+        level = plan.significance
+        bar = Bar(finder, budget, LEVEL, SHORTLIST) if split else Bar(scored, budget, level)
+        evidence = replace(bar.scored.evidence(), pseudo_outcome=finder.pseudo_outcome)
+        proposer = propose(evidence, plan.max_depth, settings, proposing)
+        rivals = replace(settings, rivals=settings.rivals * split)  # they need fresh rows
+        discovered, guard = (
+            discover(evidence, proposer, bar, rivals, selecting),
+            level if split else bar,
+        )
+        proposer = proposer if split else _proposer_of_half(plan, scored, proposing)
 
     measured, named = ~(study.discovery & split), parse_subgroups(study)
-    guard = plan.significance if split else bar
     inference, raw = infer(
         scored, measured, discovered, named, guard, plan.covariance, seeds[0], runner
     )
@@ -64,8 +74,6 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
     drifts = partial(drift, scored, reported, measured, printed)
     own = trace_chains(scored, raw, inference.pruned.rules, drifts)
     chains = {"discovery": own if finder is scored else trace(finder, reported, runner)}
-    if not split:
-        proposer = _proposer_of_half(plan, scored, proposing)
     return Findings(
         about=study.about,
         sizes=Sizes.of(study),
@@ -82,9 +90,9 @@ def analyse(plan: Plan, study: Study, seed: int, runner: Runner) -> Findings:
         bias=implied_bias(scored),
         modifiers=modifiers,
         curves=effect_curves(scored, runner),
-        survival=kind.curves(scored, _groups(scored, measured, reported, list(named.values()))),
         term_sums=sum_terms(scored, budget, settings, list(named.values()), kind.size(scored)),
         **kind.measure(scored),
+        **kind.by_group(scored, _groups(scored, measured, reported, list(named.values()))),
     )
 
 

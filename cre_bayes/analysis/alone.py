@@ -11,7 +11,7 @@ from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataWarning
-from cre_bayes.kinds import check_study, kind_of
+from cre_bayes.kinds import arranged, kind_of
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.estimate import Estimate
 from cre_bayes.learners.propensity import Propensity
@@ -35,12 +35,12 @@ def prepare(
     """Return the checked study, its propensity scores and the learner's seed."""
     if roles.pseudo_outcome is not None:
         raise TypeError("A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead.")
-    for name in ("subgroups", "scale", "control", "cost"):
+    for name in ("subgroups", "scale", "control", "cost", "instrument", "unit", "time"):
         if getattr(roles, name) != getattr(Roles, name):
             raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
     split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
     table = Table.check(Source.of(data), roles, runner)
-    study = table.study(Split(1.0, split_seed), False, check_study, runner)
+    study = table.study(Split(1.0, split_seed), False, arranged, runner)
     require_both_arms(study)
     learner._check(study)
     for notice in study.about.notices:

@@ -10,6 +10,7 @@ from cre_bayes.analysis.findings import Analysis, Sizes, package_versions
 from cre_bayes.analysis.learning import score, weigh
 from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.convergence import Chains, trace_chains
+from cre_bayes.checks.missing import Missing
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.settling import drift
 from cre_bayes.data.study import Study
@@ -20,7 +21,7 @@ from cre_bayes.kinds import kind_of
 from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.parallel import Runner, spawn
-from cre_bayes.policy.choice import Choice, Procedure
+from cre_bayes.policy.choice import Choice, Oversized, Procedure
 from cre_bayes.policy.gains import measure_gains, widened
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking, evaluate_ranking
@@ -35,6 +36,7 @@ class ArmFindings:
     rules: Ranking
     overlap: Overlap | None
     follow_up: FollowUp | None = None
+    missing: Missing | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class PolicyFindings(Analysis):
     changed: np.ndarray  # the share whose treatment differs from each of those
     p_value: float  # of the test that benefits vary
     arms: list[ArmFindings]
+    oversized: Oversized | None
 
 
 def analyse_policy(
@@ -104,6 +107,7 @@ def analyse_policy(
         changed=np.array([procedure.share @ (choice.arms != other) for other in others]),
         p_value=choice.p_value,
         arms=arms,
+        oversized=procedure.oversized(choice),
     )
 
 

@@ -13,6 +13,7 @@ from cre_bayes._version import __version__
 from cre_bayes.checks.bias import ImpliedBias
 from cre_bayes.checks.convergence import Chains
 from cre_bayes.checks.heterogeneity import Heterogeneity
+from cre_bayes.checks.missing import Missing
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
@@ -21,10 +22,13 @@ from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY, Posterior
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
+from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.kinds import kind_of
 from cre_bayes.kinds.dose import DoseResponse
+from cre_bayes.kinds.instrument import FirstStage
+from cre_bayes.kinds.panel import EventStudy
 from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.kinds.two_arms import TwoArms
 from cre_bayes.rules.discover import Discovered
@@ -75,6 +79,17 @@ class Analysis:
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """What a first study reported."""
+
+    labels: list[str]
+    places: list[int]  # of each among the rules that the second study tried; -1 if it could not
+    rows: int
+    estimates: Estimates  # the ATE, the baseline, then the alphas
+    sides: list[Estimates]  # the effects inside the rules, and outside them
+
+
+@dataclass(frozen=True)
 class Findings(Analysis):
     discovered: Discovered
     inference: Inference
@@ -85,11 +100,17 @@ class Findings(Analysis):
     bias: ImpliedBias | None  # None unless the scores are doubly robust
     modifiers: Modifiers | None  # None, like the curves, if saved in format version 1
     curves: list[Curve] | None
-    # Curves of all rows; then inside and outside each reported rule, and each named subgroup.
-    survival: list[np.ndarray] | None
     term_sums: TermSums | None  # None before format version 4
     follow_up: FollowUp | None = None
     doses: DoseResponse | None = None
+    missing: Missing | None = None
+    event_study: EventStudy | None = None
+    earlier: Earlier | None = None  # the study whose rules this one measures
+    # These are for all rows; then inside and outside each reported rule, and each named subgroup.
+    survival: list[np.ndarray] | None = None
+    survival_errors: list[np.ndarray] | None = None
+    group_doses: np.ndarray | None = None
+    first_stage: FirstStage | None = None
 
     @cached_property
     def averaged(self) -> Posterior | None:

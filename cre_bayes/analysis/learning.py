@@ -1,6 +1,7 @@
 """From a study to its scores: one propensity score, and an outcome model of the rows given."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,11 +48,15 @@ def score(
     kind = kind_of(study.about)
     study = kind.with_outcome(study, seed, runner)
     scoring, precision = (PlugIn if plan.scores == "plugin" else Scoring)(kind.target), None
+    others: dict[str, Any] = {
+        name: score(plan, learner, own, weighting, seed + 1, runner)
+        for name, own in kind.companions(study).items()
+    }
     for fitted in learner._fits_held_out(study, weighting.predicted, seed, runner):
         own, fitted = _with_predictions(study, without_cluster_effects(study, fitted))
         if precision is None:
             precision = precision_of(own, fitted.residual, seed, runner)
-        scored = kind.scored(own, weighting.balanced, fitted, scoring, precision)
+        scored = kind.scored(own, weighting.balanced, fitted, scoring, precision, **others)
         if is_settled(scored):
             break
     return scored

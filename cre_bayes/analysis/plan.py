@@ -1,6 +1,6 @@
 """An analysis's settings, checked, and the table made ready for them: all before any sampling."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from cre_bayes.checks.chances import contradicted_chances
@@ -11,7 +11,8 @@ from cre_bayes.data.splitting import Split, half_of, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.inference.prespecified import parse_subgroups
-from cre_bayes.kinds import check_study, kind_of
+from cre_bayes.inference.scores import Scored
+from cre_bayes.kinds import arranged, kind_of
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.forests import BCF, CausalBART
 from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
@@ -77,10 +78,12 @@ class Plan:
         share = self.discovery_share if self.search == "split" else 0.5
         split = Split(share, spawn(seed, 1)[0])
         study = table.study(
-            split, self.collapse if self._takes_cells() else False, check_study, runner
+            split, self.collapse if self._takes_cells() else False, arranged, runner
         )
-        if self.scores == "plugin" and kind_of(study.about).multiplies:
-            raise ValueError("A ratio is made of doubly robust scores; leave out scores='plugin'.")
+        if self.scores == "plugin" and (kind := kind_of(study.about)).scored is not Scored:
+            raise ValueError(
+                f"{kind.name} is made of doubly robust scores; leave out scores='plugin'."
+            )
         parse_subgroups(study)
         given = study.about.roles.pseudo_outcome is not None
         for side in (True, False) if self.search == "split" else ():
@@ -89,7 +92,7 @@ class Plan:
         for learner in () if given else (self.learner, self.inference_learner):
             learner._check(study)
         notices = () if given else (*telltale_covariates(study), *contradicted_chances(study))
-        return replace(study, about=replace(study.about, notices=study.about.notices + notices))
+        return study.noting(*notices)
 
     def describe(self) -> dict[str, object]:
         settings = vars(self) | asdict(self.discovery)

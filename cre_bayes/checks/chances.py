@@ -21,10 +21,11 @@ def contradicted_chances(study: Study) -> Iterator[str]:
         gaps = people * ((study.arm == arm) - chance) / people.sum()
         stated, gap = np.average(chance, weights=people), gaps.sum()
         noise = chance_of_sum(study, gaps - gap * people / people.sum())
+        label = about.treated if about.roles.instrument is None else 1
         if abs(gap) > max(BEYOND_CHANCE * noise, MATERIAL * min(stated, 1 - stated)):
             yield (
-                f"{stated + gap:.0%} of the rows have {about.roles.treatment} = "
-                f"{about.arms[arm] if about.arms else about.treated}, where the chances given "
+                f"{stated + gap:.0%} of the rows have {about.roles.assigned} = "
+                f"{about.arms[arm] if about.arms else label}, where the chances given "
                 f"imply {stated:.0%}. The intervals will be wrong: correct "
                 + option("propensity")
                 + ", or leave it out to have it estimated."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit, ndtri
 
+from cre_bayes.checks.gaps import described, groups_without
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.study import Study
@@ -34,6 +35,7 @@ class Overlap:
     imbalance: np.ndarray  # features × standardised difference before and after weighting
     # The standard deviation that chance gives the latter. None before format version 4.
     chance: np.ndarray | None
+    lacking: list[str]  # a sentence for each group that lacks an arm
 
     @property
     def tolerance(self) -> np.ndarray:
@@ -46,7 +48,7 @@ class Overlap:
 
 
 def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) -> Overlap:
-    cells = study.compared & study.taking_part
+    cells = study.compared & study.in_arms
     study, scores, balanced = study.take(cells), propensity.unclipped[cells], balanced[cells]
     arms = [study.treatment == arm for arm in (0, 1)]
     tilt = np.abs(Scoring(study.about.roles.target).terms(study.treatment, balanced)[1])
@@ -57,7 +59,7 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
     def by_arm(values: np.ndarray) -> np.ndarray:
         return np.array([values[arm].sum() for arm in arms])
 
-    balance = {name: _differences(v, study, weight) for name, v in _features(study)}
+    balance = {name: _differences(v, study, weight) for name, v in features_of(study)}
     differences = np.reshape(list(balance.values()), (-1, 3))
     return Overlap(
         by_arm(count),
@@ -71,7 +73,22 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
         list(balance),
         differences[:, :2],
         differences[:, 2],
+        list(_lacking_an_arm(study)),
     )
+
+
+def _lacking_an_arm(study: Study) -> Iterator[str]:
+    about, roles = study.about, study.about.roles
+    for arm in {"ate": (0, 1), "att": (0,), "overlap": ()}[roles.target]:
+        inside = study.treatment == arm
+        chance = np.full(len(study), np.average(inside, weights=study.count))
+        if roles.propensity is not None:
+            chance = np.abs(1 - arm - study.propensity)
+        name = f"has {roles.assigned} = {about.arms[arm] if about.arms else arm}"
+        if not about.arms and roles.instrument is None:
+            name = ("is a control", "is treated")[arm]
+        for group in groups_without(study, inside, chance):
+            yield f"No row with {described(study, group)} {name}."
 
 
 def overlap_problem(overlap: Overlap, roles: Roles) -> str | None:
@@ -79,6 +96,11 @@ def overlap_problem(overlap: Overlap, roles: Roles) -> str | None:
         overlap.extreme.sum() / overlap.rows.sum(),
         overlap.effective / overlap.rows,
     )
+    if overlap.lacking:
+        return (
+            f"{' '.join(overlap.lacking[:3])} The data say nothing of the effect there, so the "
+            "average rests on extrapolation. " + _remedy(roles)
+        )
     if extreme <= MAX_EXTREME and effective.min() >= MIN_EFFECTIVE:
         return None
     worth = (
@@ -90,23 +112,26 @@ def overlap_problem(overlap: Overlap, roles: Roles) -> str | None:
             f"A few rows carry the estimate: no propensity score is extreme, but {worth}. "
             f"Check the largest survey weights in column {roles.weights!r}."
         )
-    remedy = {
-        "ate": "The ATE then rests on extrapolation: use "
+    poor = f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and {worth}. "
+    return poor + _remedy(roles)
+
+
+def _remedy(roles: Roles) -> str:
+    if not roles.allows("target"):
+        return "Keep only the rows that could have had every arm, by their covariates."
+    return {
+        "ate": "To average only where the arms can be compared, use "
+        + option("target", "overlap")
+        + "; or "
         + option("target", "att")
-        + " or "
-        + option("target", "overlap"),
+        + ", if every treated row has controls like it.",
         "att": "The estimate rests on the few controls that resemble the treated: check the "
-        "balance, or use " + option("target", "overlap"),
-        "overlap": "The estimate describes only the rows that could have had either arm",
+        "balance, or use " + option("target", "overlap") + ".",
+        "overlap": "The estimate describes only the rows that could have had either arm.",
     }[roles.target]
-    return (
-        f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and {worth}. "
-        + remedy
-        + "."
-    )
 
 
-def _features(study: Study) -> Iterator[tuple[str, np.ndarray]]:
+def features_of(study: Study) -> Iterator[tuple[str, np.ndarray]]:
     for variable, values in zip(study.about.variables, study.x.T, strict=True):
         if len(variable.levels) > MAX_LEVELS:  # a panel's units, each of them balanced exactly
             continue

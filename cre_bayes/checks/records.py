@@ -25,10 +25,11 @@ class Records:
     weight: np.ndarray  # of the scores
     total: np.ndarray
     masks: np.ndarray  # cells × reported rules
+    response: np.ndarray | None  # as in the study
 
 
 def keep_records(scored: Scored, rules: list[Rule]) -> Records:
-    names = ("discovery", "treatment", "outcome", "spread", "count", "mass", "cluster")
+    names = ("discovery", "treatment", "outcome", "spread", "count", "mass", "cluster", "response")
     return Records(
         **{name: getattr(scored.study, name) for name in names},
         propensity=scored.propensity,

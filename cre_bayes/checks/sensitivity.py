@@ -10,15 +10,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 from cre_bayes.checks.records import Records
 from cre_bayes.data.cells import first_of_each, group
+from cre_bayes.data.study import BYSTANDER, Description
 from cre_bayes.inference.bootstrap import weigher
 from cre_bayes.inference.scorings import Scoring
 from cre_bayes.learners.fitted import batches
 
-REPLICATES = 1_000
+REPLICATES, NEWTON_STEPS = 1_000, 12
 POINTS = 8  # that stand for the residuals of a cell with a continuous outcome
 
 
@@ -51,8 +52,9 @@ def largest_tilt(residual: np.ndarray, weight: np.ndarray, lambdas: np.ndarray) 
 
 
 def bounds(
-    records: Records, measured: np.ndarray, target: str, family: str, lambdas: np.ndarray, seed: int
+    records: Records, measured: np.ndarray, about: Description, lambdas: np.ndarray, seed: int
 ) -> Bounds:
+    target, family = about.roles.target, about.family
     stratum = group([measured, *records.masks.T])
     unit = records.cluster if records.cluster.max() >= 0 else None
     points = _points(records, family == "binary")
@@ -73,9 +75,8 @@ def bounds(
         drawn = weights(rng, len(batch))
         sums.append(np.stack([drawn[:, m] @ b for m, b in zip(members, blocks, strict=True)], 1))
     first = first_of_each(stratum)
-    found = np.array(
-        [_extremes(each, records.masks[first], measured[first]) for each in np.vstack(sums)]
-    )
+    extremes = _ratio_extremes if about.ratio else _extremes
+    found = extremes(np.vstack(sums), records.masks[first], measured[first])
     return Bounds(found[0], found[1:])
 
 
@@ -95,20 +96,28 @@ def _points(records: Records, binary: bool) -> Points:
 
 
 def _block(records: Records, target: str, lambdas: np.ndarray, points: Points) -> np.ndarray:
-    """For one stratum's points: weight, total, and the least and most that can be added to it."""
+    """For one stratum's points: weight, total and the control's total; then, for each arm, the
+    least and the most that it can add to the total."""
     cell, share = points.cell, points.rows / records.count[points.cell]
-    z, e = records.treatment[cell], records.propensity[cell]
-    correction = records.mass[cell] * share * Scoring(target).terms(z, e)[1]
-    # The part of a row's weight that stands in for the other arm. For the treated's own effect,
+    z, e, effect = records.treatment[cell], records.propensity[cell], records.effect[cell]
+    weight, correction = Scoring(target).terms(z, e)
+    mass, residual = records.mass[cell] * share, records.residual[cell] + points.shift
+    weight = mass * np.where(z == BYSTANDER, 1, weight)
+    correction *= (
+        mass * (z != BYSTANDER) * (1 if records.response is None else records.response[cell])
+    )
+    # The part of a row's weight that stands in for the other arms. For the treated's own effect,
     # their outcomes are simply observed.
     hidden = np.abs(correction) * (1 - z if target == "att" else np.abs(z - e))
-    signed = np.sign(correction) * (records.residual[cell] + points.shift)
-    tilts = np.zeros((2, len(cell), len(lambdas)))
-    for arm in (z == value for value in np.unique(z)):
-        tilts[0, arm] = -largest_tilt(-signed[arm], hidden[arm], lambdas)
-        tilts[1, arm] = largest_tilt(signed[arm], hidden[arm], lambdas)
-    total = records.total[cell] * share + correction * points.shift
-    return np.column_stack([records.weight[cell] * share, total, *tilts])
+    signed, tilts = np.sign(correction) * residual, np.zeros((2, 2, len(cell), len(lambdas)))
+    for own, arm in zip(tilts, (z == 0, z == 1), strict=True):
+        if arm.any():
+            own[0, arm] = -largest_tilt(-signed[arm], hidden[arm], lambdas)
+            own[1, arm] = largest_tilt(signed[arm], hidden[arm], lambdas)
+    untreated = records.outcome[cell] - records.residual[cell] - (z == 1) * effect
+    control = weight * untreated - correction * residual * (z == 0)
+    total = weight * effect + correction * residual
+    return np.column_stack([weight, total, control, *tilts.reshape(4, len(cell), -1)])
 
 
 def _by_unit(block: np.ndarray, unit: np.ndarray) -> np.ndarray:
@@ -116,15 +125,58 @@ def _by_unit(block: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return sparse.csr_array((np.ones(len(unit)), (which, np.arange(len(unit))))) @ block
 
 
+def _loadings(weight: np.ndarray, masks: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Replicates × strata × estimates: what multiplies each stratum's total."""
+    design = np.column_stack([np.ones(len(masks)), masks]) * measured[:, None]
+    alphas = (design @ np.linalg.inv(design.T * weight[:, None] @ design))[..., 1:]
+    means = np.column_stack([np.ones(len(masks)), design[:, 1:]])
+    means = means / (weight @ means)[:, None]
+    return np.concatenate([means[..., :1], alphas, means[..., 1:]], axis=2)
+
+
 def _extremes(sums: np.ndarray, masks: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """Each estimate is linear in the strata's totals, so each stratum goes to one of its ends."""
-    weight, total, (least, most) = sums[:, 0], sums[:, 1], np.split(sums[:, 2:], 2, axis=1)
-    design = (np.column_stack([np.ones(len(masks)), masks]) * measured[:, None]).T
-    alphas = np.linalg.solve(design * weight @ design.T, design)[1:]
-    means = design[1:] / (design[1:] @ weight)[:, None]
-    loadings = np.vstack([np.full(len(weight), 1 / weight.sum()), alphas, means]).T
+    tilts, loadings = np.split(sums[..., 3:], 4, axis=2), _loadings(sums[..., 0], masks, measured)
+    least, most = ((sums[..., 1:2] + tilts[end] + tilts[end + 2]).mT for end in (0, 1))
     up, down = loadings.clip(min=0), loadings.clip(max=0)
-    return total @ loadings + np.array([least.T @ up + most.T @ down, most.T @ up + least.T @ down])
+    return np.stack([least @ up + most @ down, most @ up + least @ down], axis=1)
+
+
+def _ratio_extremes(sums: np.ndarray, masks: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """A stratum's ratio is largest with its treated total at its most, and its control's least."""
+    tilts, control = np.split(sums[..., 3:], 4, axis=2), sums[..., 2:3]
+    ends = np.array(
+        [[control - tilts[end], control + sums[..., 1:2] + tilts[end + 2]] for end in (0, 1)]
+    )
+    ends = ends.swapaxes(-1, -2).clip(
+        1e-9 * control.mean()
+    )  # ends × arms × replicates × Λ × strata
+    design = np.column_stack([np.ones(len(masks)), masks]) * measured[:, None]
+    rising = _loadings(np.abs(control[:1, :, 0]) + 1e-12, masks, measured)[0] >= 0
+    means = [
+        np.log(each[1] / each[0])
+        for each in ends @ np.column_stack([np.ones(len(masks)), design[:, 1:]])
+    ]
+    found = []
+    for end, own in enumerate(means):
+        alphas = [
+            _log_ratios(np.where(rising[:, j], ends[end], ends[1 - end]), design)[..., j, None]
+            for j in range(1, design.shape[1])
+        ]
+        found.append(np.concatenate([own[..., :1], *alphas, own[..., 1:]], axis=-1))
+    return np.stack(found, axis=1)
+
+
+def _log_ratios(arms: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Many logistic regressions of the arm among the events at once, by damped Newton steps."""
+    control, treated = arms
+    fitted, events = np.zeros((*control.shape[:-1], design.shape[1])), control + treated
+    for _ in range(NEWTON_STEPS):
+        chance = special.expit(fitted @ design.T)
+        gram = design.T * (events * chance * (1 - chance) + 1e-12)[..., None, :] @ design
+        step = np.linalg.solve(gram, ((treated - events * chance) @ design)[..., None])[..., 0]
+        fitted += step / np.abs(step).max(axis=-1, keepdims=True).clip(1)
+    return fitted
 
 
 def intervals(found: Bounds, ordinary: np.ndarray, level: float) -> np.ndarray:

@@ -111,6 +111,7 @@ def residual_autocorrelation(
     if not labels:
         raise ValueError("Pass `areas`, the area of each row, or fit with `cluster`.")
     mass = records.mass * ((records.treatment != BYSTANDER) | about.roles.continuous)
+    mass = mass * (records.response is None or records.response > 0)
     sizes, sums = (np.bincount(codes, each) for each in (mass, mass * records.residual))
     seen = np.flatnonzero(sizes)  # an area may hold neither of two arms that are compared
     neighbours = neighbours_of(labels, text, adjacency, ids)[seen][:, seen]

@@ -18,15 +18,16 @@ def telltale_covariates(study: Study) -> Iterator[str]:
     binary = study.about.family == "binary"
     outcome = study.outcome if binary or study.collapsed else rankdata(study.outcome)
     flags = [study.arm == arm for arm in study.arms] if len(study.arms) > 1 else []
+    what = "treatment" if study.uptake is None else "instrument"
     for j, variable in enumerate(study.about.variables):
-        if j == study.about.fixed_effect:
+        if j == study.about.fixed_effect or variable.name not in study.about.roles.covariates:
             continue
         value = np.unique(study.x[:, j], return_inverse=True)[1]
         shares = (_split_share(flag, value, study.count, variable.unordered) for flag in flags)
         if max(shares, default=0) > MAX_BY_SPLIT:
             yield (
-                f"Column {variable.name!r} all but determines the treatment. If it follows from "
-                "the treatment, leave it out of "
+                f"Column {variable.name!r} all but determines the {what}. If it follows from "
+                f"the {what}, leave it out of "
                 + option("covariates")
                 + "; if not, the arms are not comparable."
             )

@@ -14,7 +14,7 @@ def with_fixed_effect(study: Study) -> Study:
     about = study.about
     found = (j for j in range(len(about.variables)) if _names_the_clusters(study, j))
     column = next(found, None) if study.clustered and about.roles.pseudo_outcome is None else None
-    if column is None:
+    if column is None or about.roles.unit is not None:  # a panel's changes are already free of them
         return study
     name, mixed = about.variables[column].name, study.in_mixed_cluster
     clusters, notices = len(np.unique(study.cluster[mixed])), about.notices

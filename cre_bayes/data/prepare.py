@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,13 @@ import pandas as pd
 from cre_bayes.data.cells import collapse
 from cre_bayes.data.columns.arms import by_arm
 from cre_bayes.data.columns.covariates import idle_columns
-from cre_bayes.data.columns.profile import Profile, complete_rows, merge_profiles, profile_partition
+from cre_bayes.data.columns.profile import (
+    Profile,
+    complete_rows,
+    gaps_in,
+    merge_profiles,
+    profile_partition,
+)
 from cre_bayes.data.columns.roles import NUMBERS, Roles
 from cre_bayes.data.columns.schema import Schema, infer_schema
 from cre_bayes.data.columns.variables import as_numbers, factorize
@@ -48,19 +55,23 @@ class Table:
         return cls(source, schema, arms, max(distinct, default=0))
 
     def study(
-        self, split: Split, cells: bool | str, check: Callable[[Study], None], runner: Runner
+        self, split: Split, cells: bool | str, arrange: Callable[[Study], Study], runner: Runner
     ) -> Study:
-        """`check` sees the encoded rows first, since its errors say more than later ones."""
+        """`arrange` sees the encoded rows first, since its errors say more than later ones."""
         rows = int(self.arms.sum())
-        cells = cells if self.schema.roles.event is None else False  # no mean can stand for times
+        if self.schema.roles.special.keys() & {"event", "instrument", "unit"}:
+            cells = False  # no mean of the outcome can stand for such rows
         automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
         study = self._gather(split, cells is True or automatic, runner)
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
-        study = replace(study, about=_describe(self.schema))
-        check(study)
+        study = arrange(replace(study, about=_describe(self.schema)))
         study = with_fixed_effect(_without_idle_columns(study))
-        return split.by_cluster(study) if study.clustered else study
+        if study.clustered:
+            return split.by_cluster(study)
+        if study.uptake is not None:  # its arms are now the instrument's
+            return split.by_row(study, (0, 0), tuple(np.bincount(study.arm).tolist()))
+        return study
 
     def _gather(self, split: Split, cells: bool, runner: Runner) -> Study:
         widths = {v.name: max(1, len(v.levels) - 1) for v in self.schema.variables}
@@ -112,6 +123,10 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
         outcome = _is_one_of(column_of(frame, roles.outcome), schema.event)
     else:
         outcome = numbers("outcome", np.nan) / numbers("exposure", 1.0)
+    own = _by_kind(schema, frame)
+    if roles.adjust:
+        outcome = outcome.copy()
+        outcome[own["response"] == 0] = 0
     known = _for_each_arm(schema, frame, "propensity")
     return Study(
         _describe(schema),
@@ -132,7 +147,18 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
         else _is_one_of(column_of(frame, roles.event), schema.event or []),
         chances=known if known.shape[1] > 1 else None,
         cost=None if roles.cost is None else _for_each_arm(schema, frame, "cost"),
+        **own,
     )
+
+
+def _by_kind(schema: Schema, frame: pd.DataFrame) -> dict[str, Any]:
+    roles = schema.roles
+    if roles.adjust:
+        return {"response": 1.0 * ~gaps_in(column_of(frame, roles.outcome))}
+    if roles.instrument is not None:  # its kind of study swaps this with the treatment
+        return {"uptake": _is_one_of(column_of(frame, roles.instrument), schema.offered)}
+    layout = zip(("unit", "period"), schema.layout or (), strict=False)
+    return {name: variable.encode(column_of(frame, variable.name)) for name, variable in layout}
 
 
 def _treatment(schema: Schema, column: pd.Series) -> np.ndarray:
@@ -166,12 +192,13 @@ def _describe(schema: Schema) -> Description:
         tuple(schema.notices),
         text_clusters=schema.text_clusters,
         arms=tuple(own[0] for own in schema.arms) if several else (),
+        layout=schema.layout,
     )
 
 
 def _is_one_of(column: pd.Series, wanted: list[str]) -> np.ndarray:
     codes, labels = factorize(column)
-    return np.array([float(text in wanted) for text in labels])[codes]
+    return np.array([*(float(text in wanted) for text in labels), 0])[codes]
 
 
 def _arm_sizes(part: Profile, schema: Schema) -> list[int]:

@@ -90,11 +90,16 @@ def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
 
 def require_both_arms(study: Study, split: bool = False) -> None:
     """Cross-fitting leaves folds out, so each arm must be in several."""
-    if min(len(np.unique(study.fold[study.arm == arm])) for arm in study.arms) < 3:
+    if (
+        min(
+            len(np.unique(study.fold[(study.arm == arm) & study.taking_part])) for arm in study.arms
+        )
+        < 3
+    ):
         roles = study.about.roles
         units = f"clusters of {roles.cluster!r}" if study.clustered else "rows"
         whose = "After the split, one half has" if split else "There are"
         raise DataError(
-            f"{whose} too few {units} in an arm of {roles.treatment!r}: it needs 3. Use more data"
+            f"{whose} too few {units} in an arm of {roles.assigned!r}: it needs 3. Use more data"
             f"{', or a discovery_share nearer 0.5' * split}."
         )

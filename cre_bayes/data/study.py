@@ -26,6 +26,7 @@ class Description:
     fixed_effect: int | None = None  # the covariate that is also the cluster
     text_clusters: bool = False  # whether their labels sort as text, even if they are digits
     arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
+    layout: tuple[Variable, Variable] | None = None  # a panel's units and periods; it is not saved
 
     @property
     def censored(self) -> bool:
@@ -65,6 +66,13 @@ class Study:
     chances: np.ndarray | None = None  # cells × the arms but the control, if they are known
     weighting: np.ndarray | None = None  # balanced propensity scores, from all the arms
     cost: np.ndarray | None = None  # cells × the arms but the control
+    # 0 where the outcome is missing; otherwise how many rows each stands for, once that is known.
+    response: np.ndarray | None = None
+    uptake: np.ndarray | None = None  # the treatment itself, if `treatment` holds an instrument
+    unit: np.ndarray | None = None  # of a panel
+    period: np.ndarray | None = None  # or, once it is stacked, the periods since the start
+    stratum: np.ndarray | None = None  # the cohort and period that a cell's change is compared for
+    placebo: Any = None  # a panel's scores before the start, with their periods
 
     def __len__(self) -> int:
         return len(self.treatment)
@@ -92,17 +100,24 @@ class Study:
         return (self.treatment * (not self.about.roles.continuous)).astype(int)
 
     @property
-    def taking_part(self) -> np.ndarray:
+    def in_arms(self) -> np.ndarray:
         """Whether each cell is in one of `arms`, and so is no bystander."""
         return self.arm < len(self.arms)
+
+    @property
+    def taking_part(self) -> np.ndarray:
+        """Whether each cell has an outcome in one of `arms`. The others only need predictions."""
+        return self.in_arms if self.response is None else self.in_arms & (self.response > 0)
 
     @property
     def events(self) -> np.ndarray | None:
         """How many each cell had, if the outcome has events. Those after a horizon do not count."""
         if self.time is not None:
             return self.event * (self.time <= self.about.roles.horizon)
+        if self.about.family == "continuous":
+            return None
         return (
-            None if self.about.family == "continuous" else self.count * self.outcome * self.exposure
+            self.count * self.outcome * self.exposure * (self.response is None or self.response > 0)
         )
 
     def by_arm(self, values: np.ndarray) -> np.ndarray:
@@ -144,6 +159,16 @@ class Study:
             raise DataError(f"No covariate is usable. {' '.join(said)} Add one that varies.")
         about = replace(about, variables=tuple(about.variables[j] for j in kept), notices=said)
         return replace(self, about=about, x=self.x[:, kept] if notices else self.x)
+
+    def beside(self, name: str, values: np.ndarray) -> "Study":
+        """With one more covariate, if it varies. It is no modifier."""
+        if not np.ptp(values):
+            return self
+        about = replace(self.about, variables=(*self.about.variables, Variable(name, "number")))
+        return replace(self, about=about, x=np.column_stack([self.x, values]))
+
+    def noting(self, *notices: str) -> "Study":
+        return replace(self, about=replace(self.about, notices=self.about.notices + notices))
 
     def take(self, cells: np.ndarray) -> "Study":
         taken: dict[str, Any] = {name: values[cells] for name, values in self.arrays.items()}

@@ -7,10 +7,12 @@ on the side towards zero. Far above the bar it is the ordinary limit.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special, stats
 
+from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import sandwich_influence
@@ -30,14 +32,22 @@ class Allowance:
 
     @classmethod
     def measure(
-        cls, scored: Scored, masks: np.ndarray, share: np.ndarray, significance: float
+        cls,
+        scored: Scored,
+        masks: np.ndarray,
+        share: np.ndarray,
+        significance: float,
+        by_score: bool = False,
     ) -> "Allowance":
         """The rules in the columns of `masks`, fitted together.
 
         A subgroup that by chance has no event, or no outlier, has both a large difference and a
         small sandwich. So the variance is at least what each arm's noise elsewhere implies.
+        `by_score` gives a score test, which holds where no estimate does.
         """
-        fit = scored.project(np.column_stack([np.ones(len(masks)), masks])).slopes()
+        design = np.column_stack([np.ones(len(masks)), masks])
+        near_null = partial(Projection.of, scored.scores, scored.noise)
+        fit = (near_null if by_score else scored.project)(design).slopes()
         imaginary = np.linalg.norm(sandwich_influence(fit.imaginary), axis=1)
         errors = np.maximum(np.hypot(standard_errors(fit.hc3), imaginary), fit.pooled)
         freedom = fit.satterthwaite.clip(max=min(degrees_of_freedom(scored.scores), 1e6))

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from cre_bayes.data.cells import first_of_each, group
+from cre_bayes.inference.sandwich import within_strata
 from cre_bayes.inference.scores import Scored
 from cre_bayes.learners.fitted import batches
 from cre_bayes.parallel import Runner, spawn
@@ -34,6 +35,7 @@ class Replicates:
     # Versions × `Scored.sums`. The first is reweighted. With a posterior, the second adds to that
     # the draw's departure from the mean, and the third only what reweighting changes of that.
     sums: np.ndarray
+    strata: np.ndarray | None  # each pattern's, if rules are compared within some
 
     @property
     def population(self) -> np.ndarray:
@@ -42,7 +44,12 @@ class Replicates:
 
     def solve(self, scored: Scored, design: np.ndarray, near: np.ndarray) -> np.ndarray:
         """Return each replicate's coefficients, for a design with a row for each pattern."""
-        return counted_once([scored.solve(design, self.weight, each, near) for each in self.sums])
+        sums = self.sums
+        if self.strata is not None:
+            weight, total = self.weight.mean(axis=0), sums[0, 0].mean(axis=0)
+            design, excess = within_strata(design, self.strata, weight, total)
+            sums = sums - excess * self.weight
+        return counted_once([scored.solve(design, self.weight, each, near) for each in sums])
 
 
 def counted_once(versions: Sequence[np.ndarray]) -> np.ndarray:
@@ -85,7 +92,8 @@ def replicate(
 
     Replicate r has draw r, starting again when draws run out. The seed alone sets the weights.
     """
-    groups, draws = [group(design.T) for design in designs], scored.draw_count or size
+    strata, draws = scored.strata, scored.draw_count or size
+    groups = [group(design.T if strata is None else [*design.T, strata]) for design in designs]
     patterns = [d[first_of_each(g)].astype(float) for d, g in zip(designs, groups, strict=True)]
     shares = zip(np.array_split(np.arange(draws), SHARES), spawn(seed, SHARES), strict=True)
     work = [(own, -(-size // draws), stream) for own, stream in shares if len(own)]
@@ -94,8 +102,13 @@ def replicate(
     sums = sums.reshape(len(sums), -1, sums.shape[-1])
     by_design = np.split(sums, np.cumsum([len(each) for each in patterns])[:-1], axis=2)
     found = [
-        Replicates(own, each[0], each[2:].reshape(-1, len(scored.sums), *each.shape[1:]))
-        for own, each in zip(patterns, by_design, strict=True)
+        Replicates(
+            own,
+            each[0],
+            each[2:].reshape(-1, len(scored.sums), *each.shape[1:]),
+            None if strata is None else strata[first_of_each(cells)],
+        )
+        for own, each, cells in zip(patterns, by_design, groups, strict=True)
     ]
     gram = patterns[0].T * np.bincount(groups[0], scored.study.mass) @ patterns[0]
     return found, RawSums(

@@ -25,6 +25,7 @@ class Curve:
     value: np.ndarray  # NaN where an arm has too few rows
     covariance: np.ndarray
     freedom: np.ndarray
+    smoothed: bool = False  # whether it is a spline
 
     def band(self, level: float) -> np.ndarray:
         """Limits that hold at all the points at once."""
@@ -50,7 +51,8 @@ def effect_curves(scored: Scored, runner: Runner) -> list[Curve]:
 def _curve(scored: Scored, variable: Variable) -> Curve:
     values = scored.columns[variable]
     points, missing = np.unique(values[~np.isnan(values)]), np.isnan(values)
-    if len(points) <= (MAX_LEVELS if variable.levels else FEW_VALUES):
+    smoothed = len(points) > (MAX_LEVELS if variable.levels else FEW_VALUES)
+    if not smoothed:
         design, basis = values[:, None] == points, np.eye(len(points))
         known = [scored.enough(cells) for cells in design.T]
         design = design * known  # a ratio without events has no solution, and would stall the rest
@@ -66,7 +68,7 @@ def _curve(scored: Scored, variable: Variable) -> Curve:
     freedom = fit.freedom[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
     basis = basis * np.array(known)[:, None]
     value = np.where(known, basis @ fit.coefficients, np.nan)
-    return Curve(variable, points, value, basis @ covariance @ basis.T, freedom)
+    return Curve(variable, points, value, basis @ covariance @ basis.T, freedom, smoothed)
 
 
 def _spline(values: np.ndarray, count: np.ndarray, whole: bool) -> tuple[np.ndarray, ...]:

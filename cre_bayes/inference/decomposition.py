@@ -58,9 +58,13 @@ class Projector:
             influence.T @ influence,
             np.insert(freedom, 1, freedom.min()),
             np.insert(draws, 1, its_draws, axis=1),
+            weakness=np.insert(fit.weakness, 1, own.weakness[:, 0], 1)
+            if fit.weakness.any()
+            else None,
         )
-        shares = scores.weight @ self.design[:, columns[1:]] / scores.weight.sum()
-        return Decomposition(rules, shares, estimates)
+        members = self.scored.members
+        shares = members @ self.design[:, columns[1:]] / members.sum()
+        return Decomposition(rules, shares.clip(0, 1), estimates)
 
     def subgroups(self, rules: list[int], inside: bool = True) -> Estimates:
         """Each rule's own average effect, or that of the rows outside it."""
@@ -117,7 +121,8 @@ def estimates_of(
     fit: Projection, draws: np.ndarray, most: float, covariance: str, seed: int
 ) -> Estimates:
     influence, freedom, draws = uncertainty(fit, draws, most, covariance, seed)
-    return Estimates(fit.coefficients, influence.T @ influence, freedom, draws)
+    weakness = fit.weakness if fit.weakness.any() else None
+    return Estimates(fit.coefficients, influence.T @ influence, freedom, draws, None, weakness)
 
 
 def uncertainty(

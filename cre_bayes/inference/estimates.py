@@ -18,6 +18,9 @@ class Estimates:
     freedom: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
     draws: np.ndarray  # replicates × estimates
     allowance: Allowance | None = None  # for the last estimates, if their own rows selected them
+    # With an instrument, each estimate is a ratio. This holds the denominators' relative errors,
+    # and their correlations with the estimates' errors.
+    weakness: np.ndarray | None = None
 
     def columns(self, interval: str, level: float) -> dict[str, np.ndarray]:
         check_interval(interval, level)
@@ -51,10 +54,27 @@ class Estimates:
         """Lower and upper limits of each row of `contrasts` times the estimates."""
         tails = np.array([1 - level, 1 + level]) / 2
         if interval == "posterior":
-            return np.quantile(self.draws @ contrasts.T, tails, axis=0)
+            draws = self.draws @ contrasts.T
+            return self._fieller(np.quantile(draws, tails, axis=0), draws.std(axis=0), contrasts)
         error = np.sqrt(np.maximum((contrasts @ self.covariance * contrasts).sum(axis=1), 0))
         freedom = np.where(contrasts != 0, self.freedom, np.inf).min(axis=1)
-        return contrasts @ self.value + stats.t.ppf(tails[:, None], freedom) * error
+        limits = contrasts @ self.value + stats.t.ppf(tails[:, None], freedom) * error
+        return self._fieller(limits, error, contrasts)
+
+    def _fieller(self, limits: np.ndarray, error: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
+        """Turn ordinary limits into Anderson and Rubin's, which hold however weak the instrument.
+
+        For one ratio they solve Fieller's quadratic. A contrast of several has its weakest's error.
+        """
+        if self.weakness is None:
+            return limits
+        value, used = contrasts @ self.value, contrasts != 0
+        correlation = np.sign(contrasts) @ self.weakness[1] * (used.sum(axis=1) == 1)
+        margin, side = np.abs(limits - value), np.array([[-1], [1]])
+        k = _ratio(margin, error) * (used * self.weakness[0]).max(axis=1)
+        room = (1 - k**2).clip(1e-12)
+        reach = (np.sqrt((k * correlation) ** 2 + room) - side * k * correlation) / room
+        return value + side * np.where(k.max(axis=0) < 1, margin * reach, np.inf)
 
     def simultaneous(self, level: float) -> np.ndarray:
         """Limits that hold for all the estimates at once, from the largest standardised draw."""
@@ -63,10 +83,10 @@ class Estimates:
             return np.empty((2, 0))
         largest = np.abs(_ratio(self.draws - self.value, self.errors("posterior"))).max(axis=1)
         width = np.quantile(largest, level) * self.errors("posterior")
-        lower, upper = self.limits("posterior", level, np.eye(len(self.value)))
-        return np.array(
-            [np.minimum(self.value - width, lower), np.maximum(self.value + width, upper)]
-        )
+        each = np.eye(len(self.value))
+        band = self._fieller(self.value + np.outer([-1, 1], width), self.errors("posterior"), each)
+        lower, upper = self.limits("posterior", level, each)
+        return np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
 
     def p_values(self, interval: str) -> np.ndarray:
         found = self._uncorrected(interval)._ordinary_p_values(interval)
@@ -85,7 +105,12 @@ class Estimates:
         return replace(self, value=value, covariance=covariance)
 
     def _ordinary_p_values(self, interval: str) -> np.ndarray:
-        smooth = 2 * stats.t.sf(np.abs(_ratio(self.value, self.errors(interval))), self.freedom)
+        t = _ratio(self.value, self.errors(interval))
+        if self.weakness is not None:  # the test of no effect, and that of the denominator
+            noise, correlation = self.weakness
+            t = _ratio(t, np.sqrt((1 + 2 * correlation * noise * t + (noise * t) ** 2).clip(0)))
+            return 2 * stats.t.sf(np.minimum(np.abs(t), _ratio(1, noise)), self.freedom)
+        smooth = 2 * stats.t.sf(np.abs(t), self.freedom)
         if interval == "sandwich":
             return smooth
         share = np.minimum((self.draws <= 0).mean(axis=0), (self.draws >= 0).mean(axis=0))
@@ -100,5 +125,5 @@ def check_interval(interval: str, level: float) -> None:
     require_between("level", level, 0, 1, inclusive=False)
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def _ratio(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
     return top / np.maximum(bottom, 1e-150)

@@ -10,12 +10,15 @@ from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.allowance import Allowance
 from cre_bayes.inference.multiplicity import hommel_p_values, undecided
 from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.support import FEW_EVENTS, shortfall
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Rule, parts_of
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.singles import single_conditions
+
+WORTH_NAMING = 3.0  # the t statistic of a group that the treatment all but clears of events
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Modifiers:
     rules: list[Rule]
     allowance: Allowance  # each from a fit of its own, with its share of its own variable's tests
     bonferroni: bool = False  # before format version 4, the shares were of all the variables'
+    unmeasured: tuple[int, ...] = ()  # the rules that have a test, but too few events for a ratio
 
     @property
     def p_values(self) -> np.ndarray:
@@ -53,7 +57,9 @@ def rank_modifiers(
     found.sort(key=lambda each: (Modifiers([], each[1])._alone[0], each[1].log_p_values[0]))
     names = ("raw", "error", "freedom", "share")
     fields = {name: np.array([getattr(each[1], name)[0] for each in found]) for name in names}
-    return Modifiers([each[0] for each in found], Allowance(**fields, significance=0.0))
+    rules, allowance = [each[0] for each in found], Allowance(**fields, significance=0.0)
+    unmeasured = (i for i, mask in enumerate(scored.masks(rules).T) if not scored.estimable(mask))
+    return Modifiers(rules, allowance, unmeasured=tuple(unmeasured))
 
 
 def _best_split(
@@ -61,8 +67,15 @@ def _best_split(
 ) -> tuple[Rule, Allowance] | None:
     """Chosen on sums by bin, then measured in full."""
     for rule in single_conditions(variable, evidence, budget, settings):
-        if scored.estimable((masks := scored.masks([rule]))[:, 0]):
-            fit = Allowance.measure(scored, masks, np.ones(1), 0.0)
+        mask = scored.masks([rule])[:, 0]
+        measured = scored.estimable(mask)
+        if measured or {shortfall(scored.study, side) for side in (mask, ~mask)} == {
+            None,
+            FEW_EVENTS,
+        }:
+            fit = Allowance.measure(scored, mask[:, None], np.ones(1), 0.0, by_score=not measured)
+            if not measured and abs(fit.raw / fit.error)[0] < WORTH_NAMING:
+                continue
             share = budget.splits[variable].share(parts_of(rule)[0], abs(fit.raw / fit.error)[0])
             return rule, replace(fit, share=np.array([share]))
     return None

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.scores import MIN_CLUSTERS, MIN_ROWS, enough_rows
+from cre_bayes.inference.support import shortfall
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule, holds
@@ -26,15 +25,17 @@ def parse_subgroups(study: Study) -> dict[str, Rule]:
     columns = dict(zip(about.variables, study.x.T, strict=True))
     for text, rule in rules.items():
         mask = holds(rule, columns)
-        if not all(
-            enough_rows(study, side, about.roles.pseudo_outcome is None) for side in (mask, ~mask)
-        ):
+        if need := subgroup_shortfall(study, rule):
             raise DataError(
                 f"The subgroup {text!r} holds {study.count @ mask:,.0f} of {study.rows:,} rows. "
-                f"Each arm needs {MIN_ROWS} rows{f' in {MIN_CLUSTERS} clusters' * study.clustered} "
-                + f"and {MIN_EVENTS} events " * about.ratio
-                + "both inside and outside it. Redefine it, or take it out of "
+                f"Each arm needs {need} both inside and outside it. Redefine it, or take it out of "
                 + option("subgroups")
                 + "."
             )
     return rules
+
+
+def subgroup_shortfall(study: Study, rule: Rule) -> str | None:
+    mask = holds(rule, dict(zip(study.about.variables, study.x.T, strict=True)))
+    arms = study.about.roles.pseudo_outcome is None
+    return shortfall(study, mask, arms) or shortfall(study, ~mask, arms)

@@ -18,6 +18,7 @@ class Projection(NamedTuple):
     satterthwaite: np.ndarray  # degrees of freedom
     pooled: np.ndarray  # the standard errors that each arm's general level of noise implies
     added: np.ndarray  # see `imaginary`
+    weakness: np.ndarray  # as in `Estimates`; 0 unless the weights are noisy
 
     @classmethod
     def of(cls, scores: Scores, noise: Noise, design: np.ndarray) -> "Projection":
@@ -29,6 +30,7 @@ class Projection(NamedTuple):
             satterthwaite=np.array([noise.satterthwaite(each) for each in pull.T]),
             pooled=np.sqrt(noise.pooled @ pull**2),
             added=np.stack([noise.imaginary_rows(each) for each in pull.T], axis=-1),
+            weakness=np.zeros((2, len(coefficients))),
         )
 
     @classmethod

@@ -58,6 +58,25 @@ def _by_cluster(
     return sums @ bread, np.einsum("gij,gj->gi", without, sums)
 
 
+def within_strata(
+    design: np.ndarray, strata: np.ndarray, weight: np.ndarray, total: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take the strata's effects out of a regression, and keep their mean (Frisch and Waugh 1933).
+
+    Return the new design, and how far each cell's stratum exceeds that mean. If the design is
+    constant there is nothing to compare, and the strata's differences are part of its error.
+    """
+    design = np.asarray(design, float)
+    used = design.any(axis=1)
+    if not np.ptp(design[used], axis=0).any():
+        return design, np.zeros(len(design))
+    sizes = np.bincount(strata, weight * used)
+    sums = np.array([np.bincount(strata, each * used) for each in (*(design.T * weight), total)])
+    excess = sums / sizes.clip(1e-300) - (sums @ (sizes > 0) / sizes.sum())[:, None]
+    excess = (excess * (sizes > 0))[:, strata] * used
+    return design - excess[:-1].T, excess[-1]
+
+
 def standard_errors(influence: np.ndarray) -> np.ndarray:
     return np.sqrt((influence**2).sum(axis=0))
 

@@ -11,18 +11,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.data.study import Study
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scorings import Scoring
 from cre_bayes.inference.small_samples import Noise
+from cre_bayes.inference.support import shortfall
 from cre_bayes.learners.fitted import Fitted, batches, spaced
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
-
-# In each arm, inside a rule and outside it. With fewer, no error can be estimated.
-MIN_ROWS, MIN_CLUSTERS = 5, 3
 
 
 class Draws(NamedTuple):
@@ -88,6 +85,16 @@ class Scored:
     def project(self, design: np.ndarray) -> Projection:
         """Regress the effects on a design. Cells whose row of it is all zero take no part."""
         return Projection.of(*self.difference, np.asarray(design, float))
+
+    @property
+    def members(self) -> np.ndarray:
+        """What each cell counts for in a rule's share."""
+        return self.difference[0].weight
+
+    @property
+    def strata(self) -> np.ndarray | None:
+        """The groups of cells within which rules are compared, if there are any."""
+        return None
 
     @property
     def population(self) -> np.ndarray:
@@ -170,7 +177,7 @@ class Scored:
         return np.column_stack([np.ones(len(self.study), bool), self.masks(rules)])
 
     def enough(self, cells: np.ndarray) -> bool:
-        return enough_rows(self.study, cells, self.scoring.compares_arms)
+        return not shortfall(self.study, cells, self.scoring.compares_arms)
 
     def estimable(self, mask: np.ndarray, among: np.ndarray | bool = True) -> bool:
         return self.enough(mask & among) and self.enough(~mask & among)
@@ -200,21 +207,10 @@ class Scored:
     @cached_property
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
         weight, correction = self.scoring.terms(self.study.treatment, self.propensity)
-        mass, part = self.study.mass, self.study.taking_part
+        mass, part = self.study.mass, self.study.in_arms
+        if self.study.response is not None:
+            correction = correction * self.study.response
         if self.scoring.by_precision:
             mass = mass * self.precision * part
         # A bystander belongs to the population, but has no outcome to correct its prediction.
         return mass * np.where(part, weight, 1), mass * correction * part
-
-
-def enough_rows(study: Study, cells: np.ndarray, in_each_arm: bool) -> bool:
-    cells = cells & study.compared
-    groups = [cells & (study.arm == arm) for arm in study.arms] if in_each_arm else [cells]
-    if study.about.roles.continuous and len(np.unique(study.treatment[cells])) < 2:
-        return False
-    return all(
-        study.count @ group >= MIN_ROWS * (1 + study.about.roles.continuous)
-        and not (study.about.ratio and study.events @ group < MIN_EVENTS - 0.5)
-        and (not study.clustered or len(np.unique(study.cluster[group])) >= MIN_CLUSTERS)
-        for group in groups
-    )

@@ -96,7 +96,9 @@ def _events(study: Study) -> tuple[np.ndarray, np.ndarray]:
         return (zeros - lost @ lost / lost.sum(), events) if rare else (zeros, zeros)
     # An amount that is mostly zero, such as spending, has events too.
     given = study.about.roles.pseudo_outcome is not None
-    if given or study.collapsed or not 0 < np.mean(outcome != 0) < 0.5 or not outcome.sum():
+    outcome = outcome * study.taking_part
+    rare = 0 < np.mean(outcome[study.taking_part] != 0) < 0.5 and study.stratum is None
+    if given or study.collapsed or not rare or not outcome.sum():
         return zeros, zeros
     return zeros + np.sign(outcome.sum()) * (outcome @ outcome) / np.abs(
         outcome

@@ -61,10 +61,26 @@ class Dose(TwoArms):
         return super()._yardstick(scored) / float(np.sqrt(variance))
 
     def measure(self, scored: Scored) -> dict[str, Any]:
-        return {"doses": DoseResponse.of(scored)}
+        return super().measure(scored) | {"doses": DoseResponse.of(scored)}
+
+    def by_group(self, scored: Scored, groups: list[np.ndarray]) -> dict[str, Any]:
+        weight, dose = scored.scores.weight, scored.propensity
+        return {"group_doses": np.array([dose * weight @ g / (weight @ g) for g in groups])}
+
+    def cautions(self, found: Any) -> list[str]:
+        if found.group_doses is None:
+            return []
+        sides = found.group_doses[1:].reshape(-1, 2)
+        rules = zip(found.labels(), found.decomposition().estimates.value[2:], sides, strict=False)
+        return [
+            f"The rule {label} separates high doses from low ones (about {inside:.3g} inside it "
+            f"and {outside:.3g} outside), so it may only mark a bend in one curve for everyone."
+            for label, alpha, (inside, outside) in rules
+            if found.doses.could_explain(alpha, inside - outside)
+        ]
 
     def verdicts(self, found: Any) -> list[Verdict]:
-        return _doses(found.doses)
+        return [*super().verdicts(found), *_doses(found.doses)]
 
     def warnings(self, found: Any) -> list[str | None]:
         return [found.doses.problem]
@@ -94,6 +110,7 @@ class DoseResponse:
     @classmethod
     def of(cls, scored: Scored) -> "DoseResponse":
         study, mass = scored.study, scored.study.mass * scored.study.compared
+        mass = mass * study.taking_part
         surplus = study.treatment - scored.propensity
         weight, residual = mass * surplus**2, scored.fitted.residual
         within = (mass / study.count) ** 2 * study.spread
@@ -113,6 +130,13 @@ class DoseResponse:
             float(fit.coefficients[0] / unit**2),
             float(2 * stats.t.sf(abs(t), degrees_of_freedom(scores))),
             np.column_stack([centres, means.coefficients, standard_errors(means.hc3)]),
+        )
+
+    def could_explain(self, alpha: float, gap: float) -> bool:
+        """Whether a bend that the data allow would give half of a difference between two slopes."""
+        error = abs(self.curvature) / max(stats.norm.isf(max(self.p_value, 1e-300) / 2), 1e-3)
+        return bool(
+            2 * (np.sign(alpha) * gap * self.curvature + 2.5 * abs(gap) * error) > abs(alpha) / 2
         )
 
     @property

@@ -126,7 +126,7 @@ class ScoredRatios(Scored):
 class Ratio(TwoArms):
     scored = ScoredRatios
     multiplies = True
-    no_sensitivity = "its bounds are for differences, so fit without scale='ratio'"
+    name = "A ratio"
     average = "overall"
     differs = differs_from_elsewhere = "is multiplied by"
     regression = "a log-linear model of"

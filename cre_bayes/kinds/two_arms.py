@@ -4,15 +4,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
+from cre_bayes.checks.missing import Missing
 from cre_bayes.checks.overlap import Overlap, measure_overlap
 from cre_bayes.checks.verdict import ATTENTION, PASSED, Verdict
+from cre_bayes.data.limits import MIN_ARM
 from cre_bayes.data.study import Description, Study
 from cre_bayes.exceptions import DataError
 from cre_bayes.formatting import number
 from cre_bayes.inference.scores import Scored
 from cre_bayes.learners.balancing import balanced_scores
 from cre_bayes.learners.propensity import Propensity, estimate_propensity
+from cre_bayes.learners.response import with_response
 from cre_bayes.parallel import Runner
 
 FEW_EVENTS = 10
@@ -28,12 +32,24 @@ class TwoArms:
     columns: ClassVar[dict[str, int]] = {"Treated": 1, "Control": 0}  # of a table of subgroups
     no_sensitivity: ClassVar[str | None] = None  # why it has no sensitivity analysis
     # Words for the report.
+    name: ClassVar[str] = "A difference"
+    people: ClassVar[str] = "the population"
     average: ClassVar[str] = "average"
     differs: ClassVar[str] = "differs by"
     differs_from_elsewhere: ClassVar[str] = "differs from elsewhere by"
     regression: ClassVar[str] = "least squares on"
     table_lead: ClassVar[str] = ""
-    assumption: ClassVar[str] = ""
+
+    def arranged(self, study: Study) -> Study:
+        """Return the encoded rows as the cells whose arms are compared."""
+        self.check(study)
+        seen = np.bincount(study.arm, study.count * study.taking_part)
+        if study.response is not None and seen.min() < MIN_ARM:
+            raise DataError(
+                f"One arm has {seen.min():.0f} rows with an outcome in "
+                f"{self.about.roles.outcome!r}, and each needs {MIN_ARM}. Check the column."
+            )
+        return study
 
     def check(self, study: Study) -> None:
         """Refuse a table that cannot answer this kind of question."""
@@ -43,7 +59,7 @@ class TwoArms:
         chances = study.propensity[:, None] if study.chances is None else study.chances
         if chances.min() <= 0 or chances.sum(axis=1).max() >= 1 - 1e-12:
             raise DataError(
-                f"The known chances in {roles.propensity!r} leave an arm of {roles.treatment!r} "
+                f"The known chances in {roles.propensity!r} leave an arm of {roles.assigned!r} "
                 "with none. Each must be above 0, and with the control's they must add up to 1."
             )
 
@@ -54,7 +70,11 @@ class TwoArms:
 
     def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
         """Return the study with the outcome that learners fit and scores correct."""
-        return study
+        return study if study.response is None else with_response(study, seed, runner)
+
+    def companions(self, study: Study) -> dict[str, Study]:
+        """Return other outcomes to score in the same way, by field of `scored`."""
+        return {}
 
     def propensity(
         self, study: Study, model: Any, clip: float | None, seed: int, runner: Runner
@@ -89,18 +109,26 @@ class TwoArms:
 
     def measure(self, scored: Scored) -> dict[str, Any]:
         """Return what its own checks need, by field of the findings."""
-        return {}
+        return {} if scored.study.response is None else {"missing": Missing.of(scored.study)}
 
-    def curves(self, scored: Scored, groups: list[np.ndarray]) -> list[np.ndarray] | None:
-        """Return each group's outcomes over time, if they have a course."""
-        return None
+    def by_group(self, scored: Scored, groups: list[np.ndarray]) -> dict[str, Any]:
+        """The same for all the cells, then inside and outside each rule and named subgroup."""
+        return {}
 
     def verdicts(self, found: Any) -> list[Verdict]:
         """Judge what `measure` put in the findings."""
-        return []
+        return [] if found.missing is None else [found.missing.verdict(self.columns)]
 
     def warnings(self, found: Any) -> list[str | None]:
         """Return what else would make an `OverlapWarning`."""
+        return []
+
+    def cautions(self, found: Any) -> list[str]:
+        """Return what a reader of the reported rules must know."""
+        return []
+
+    def tables(self, found: Any) -> list[tuple[str, pd.DataFrame]]:
+        """Return further tables for the printout, each with its lead."""
         return []
 
     def event_verdicts(self, events: tuple[int, int] | None) -> list[Verdict]:
@@ -125,6 +153,26 @@ class TwoArms:
         exposure = self.about.roles.exposure
         names = {"binary": "risk difference", "count": f"rate difference per unit of {exposure}"}
         return names.get(self.about.family, "effect")
+
+    @property
+    def population(self) -> str:
+        """Whose effect it is, to follow `effect_name`."""
+        words = {"att": " on the treated", "overlap": " in the overlap population"}
+        return words.get(self.about.roles.target, "")
+
+    @property
+    def assumptions(self) -> str:
+        missing = (
+            " Missing outcomes were taken to be missing at random, given the covariates and the "
+            "arm, and allowed for by doubly robust weighting."
+        )
+        return (
+            "A causal reading assumes no unmeasured confounding, overlap, and no interference "
+            f"between units.{missing * self.about.roles.adjust}"
+        )
+
+    def rows(self, count: int) -> str:
+        return f"{count:,} rows"
 
     def gap(self, size: float) -> str:
         """Describe a difference between two effects."""

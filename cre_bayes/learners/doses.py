@@ -37,7 +37,7 @@ def slopes_from_two_arms(
     That gives rough slopes. The scores correct them, with each row's own dose.
     """
     surplus = study.treatment - expected
-    high = surplus > np.median(surplus)
+    high = surplus > np.median(surplus[study.taking_part])
     high = high if high.any() else surplus == surplus.max()
     low_mean, high_mean = (np.average(surplus[s], weights=study.mass[s]) for s in (~high, high))
     about = replace(study.about, roles=replace(study.about.roles, continuous=False))

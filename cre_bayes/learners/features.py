@@ -114,7 +114,7 @@ class Features:
         means beside them, a linear model gives the fixed-effects estimate (Mundlak 1978).
         """
         level, size = self.levels(study.x, j), len(self.variables[j].levels) + 1
-        mass = study.mass * study.taking_part
+        mass = study.mass * study.in_arms
         total = np.bincount(level, mass, size)
 
         def means(values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.data.cells import group
-from cre_bayes.data.study import FOLDS, Study
+from cre_bayes.data.study import BYSTANDER, FOLDS, Study
 from cre_bayes.learners import supervised
 from cre_bayes.learners.base import Learner, check_estimator, from_arms
 from cre_bayes.learners.features import Features
@@ -60,7 +60,7 @@ class AIPW(SLearner):
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         fitted = super()._fit(study, propensity, seed, runner)
         contrast = (study.treatment - propensity) / (propensity * (1 - propensity))
-        contrast *= study.taking_part
+        contrast *= study.taking_part * (1 if study.response is None else study.response)
         scores, same, mass = (
             fitted.effect + contrast * fitted.residual,
             group(study.x.T),
@@ -75,7 +75,7 @@ class TLearner(_MetaLearner):
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         problem = _outcome_problem(study, self.outcome_model is None)
-        arms = _arm_models(self.outcome_model, problem, study.treatment, seed, runner)
+        arms = _arm_models(self.outcome_model, problem, _seen_arm(study), seed, runner)
         return from_arms(study, *(out_of_fold(models, problem.x, study.fold) for models in arms))
 
 
@@ -103,10 +103,10 @@ class XLearner(_MetaLearner):
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         problem = _outcome_problem(study, self.outcome_model is None)
-        arms = _arm_models(self.outcome_model, problem, study.treatment, seed, runner)
+        arms = _arm_models(self.outcome_model, problem, _seen_arm(study), seed, runner)
         control, treated = (out_of_fold(models, problem.x, study.fold) for models in arms)
         in_control, in_treated = (
-            self._effects(problem.take(study.treatment == arm), arm, arms[1 - arm], seed, runner)
+            self._effects(problem.take(_seen_arm(study) == arm), arm, arms[1 - arm], seed, runner)
             for arm in (0, 1)
         )
         effect = propensity * out_of_fold(in_control, problem.x, study.fold)
@@ -130,6 +130,10 @@ class XLearner(_MetaLearner):
             return supervised.fit(model, imputed(fold).take(own.fold != fold), seed)
 
         return runner.local().map(fit_without, range(FOLDS), "Cross-fitting")
+
+
+def _seen_arm(study: Study) -> np.ndarray:
+    return np.where(study.taking_part, study.treatment, BYSTANDER)
 
 
 def _outcome_problem(study: Study, default_model: bool) -> Problem:

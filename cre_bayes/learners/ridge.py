@@ -63,6 +63,21 @@ class Ridge:
         return self.coefficients[0] + self.scaler.apply(x) @ self.coefficients[1:]
 
 
+def left_out_residuals(x: np.ndarray, y: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Residuals of a ridge regression on the `known` rows, each of those as if it were left out."""
+    if (rows := known.sum()) < 2:
+        return y - (y[known].mean() if rows else 0)
+    x, y = x - x[known].mean(axis=0), y - y[known].mean()
+    left, values, right = np.linalg.svd(x[known], full_matrices=False)
+    shrink = values**2 / (values**2 + rows * np.logspace(-3, 3, 13)[:, None])
+    rotated, free = shrink * (y[known] @ left), 1 - 1 / rows - shrink @ (left**2).T
+    held_out = (y[known] - rotated @ left.T) / free.clip(1e-6)
+    best = (held_out**2).sum(axis=1).argmin()
+    residuals = y - x @ (rotated[best] / values.clip(1e-12) @ right)
+    residuals[known] = held_out[best]
+    return residuals
+
+
 def _schall(
     freedom: np.ndarray, coefficients: np.ndarray, blocks: np.ndarray, noise: float, mass: float
 ) -> np.ndarray:

@@ -15,7 +15,7 @@ from cre_bayes.learners.features import Features
 from cre_bayes.policy.search import Assignment, Stakes, best_policies
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.rule import Columns
+from cre_bayes.rules.rule import Columns, Rule, holds
 
 CLEAR = 1.645  # standard errors: one-sided, at 5%
 # The search goes mostly by smoothed scores, which have little noise. This much of the scores' own
@@ -66,6 +66,16 @@ def contrast(arms: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
     return 1.0 * (arms[:, None] == each) - (other[:, None] == each)
 
 
+@dataclass(frozen=True)
+class Oversized:
+    """The group that gains most, where the budget cannot pay for all of it."""
+
+    rule: Rule | None  # None for everyone
+    arm: int
+    share: float
+    benefit: float  # for each person in it
+
+
 class Choice(NamedTuple):
     assignment: Assignment
     arms: np.ndarray  # that it gives each cell
@@ -99,6 +109,30 @@ class Procedure:
             for i, option in enumerate(options)
             if not any(benefits.clearly_beats(later, given[i]) for later in given[i + 1 :])
         )
+
+    def oversized(self, choice: Choice) -> Oversized | None:
+        """Say why most of the budget is unspent, if that is because rules take whole groups."""
+        benefits, cells = choice.benefits, len(self.share)
+        if self.share @ (choice.arms > 0) >= self.budget / 2 or self.budget >= 1:
+            return None
+        groups: list[tuple[Rule | None, int]] = [(None, benefits.best_arm)]
+        if choice.p_value <= self.significance:
+            weight = benefits.scores.weight[:, None]
+            mean = max(benefits.reward.sum(axis=0).max() / weight.sum(), 0)
+            stakes = Stakes(benefits.reward - mean * weight, self.share, self._study.count)
+            best = best_policies(self.columns, stakes, self.depth, self.min_rows, 1.0)
+            groups[:0] = [pair for each in best for pair in zip(each.rules, each.arms, strict=True)]
+        for rule, arm in groups:
+            inside = np.ones(cells, bool) if rule is None else holds(rule, self.columns)
+            gain, error = benefits.gain(np.where(inside, arm, choice.arms), choice.arms)
+            if (share := self.share @ inside) > self.budget and gain > 2 * CLEAR * error:
+                return Oversized(
+                    rule,
+                    arm,
+                    float(share),
+                    float(gain / (self.share @ (inside & (choice.arms == 0)))),
+                )
+        return None
 
     def held_out(self) -> np.ndarray:
         """Return each cell's arm under the policy that the other folds choose."""

@@ -13,6 +13,8 @@ from cre_bayes.inference.curves import FEW_VALUES, Curve
 from cre_bayes.report import style, tables, text
 from cre_bayes.report.journal import LEADS
 
+SMOOTHED = "the 95% band is for a smooth curve, and misses the true effect near a step"
+
 
 def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
     """The paper's figure: each alpha as a step away from the ATE. Without a rule, the leads."""
@@ -120,12 +122,13 @@ def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
     ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
     ax.fill_between(table.index, table["lower"], table["upper"], color=style.BLUE, alpha=0.2, lw=0)
     ax.plot(table.index, table["estimate"], "o-" if len(table) <= FEW_VALUES else "-", c=style.BLUE)
-    style.caption(ax, f"{title}; simultaneous 95% band", name)
+    band = SMOOTHED if fitted.smoothed else "simultaneous 95% band"
+    style.caption(ax, f"{title}; {band}", name)
     ax.set_ylabel(style.wrap(f"Average {found.kind.effect_name}"), **style.PLAIN)
     return ax
 
 
-def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
+def sensitivity(table: pd.DataFrame, ratio: bool, ax: Any = None) -> Any:
     """`table` is indexed by estimate and Λ."""
     names, handles = table.index.unique(0), []
     ax = style.axes(ax, style.height_for_legend(names) + 0.4)
@@ -135,7 +138,7 @@ def sensitivity(table: pd.DataFrame, ax: Any = None) -> Any:
             rows.index, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, lw=0
         )
         handles.append(ax.plot(rows.index, rows[["least", "most"]].to_numpy(), **look)[0])
-    ax.axhline(0, color=style.GREY, lw=0.8)
+    style.effect_axis(ax, ratio, "y")
     style.legend(ax, handles, list(names))
     title = "Bounds (lines) and their intervals (bands) under hidden confounding"
     return style.caption(
@@ -154,7 +157,8 @@ def _around_ate(
     labels, ate = list(points.index), tables.summary(found, "posterior", 0.95, True).iloc[0]
     ax = style.axes(ax, style.height_for(labels))
     style.effect_axis(ax, found.kind.multiplies, null=null)
-    ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
+    if np.isfinite(ate["lower"]):
+        ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
     ax.axvline(ate["estimate"], color=style.GREY, linestyle=":")
     above = (points["estimate"] > ate["estimate"]).to_numpy()
     for side, colour, marker in ((above, style.RED, ">"), (~above, style.BLUE, "<")):

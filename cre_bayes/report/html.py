@@ -124,7 +124,7 @@ def _sections(found: Findings) -> list[Section]:
             "Subgroups",
             "A subgroup's effect is the average over everyone for whom its rule holds.",
             [formatted(tables.subgroups(found, 0.95))],
-            ["journal", "survival", "doses"],
+            ["journal", "survival", "doses", "event_study"],
         ),
         section(
             "Rules together",

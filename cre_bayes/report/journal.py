@@ -11,7 +11,7 @@ import pandas as pd
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.formatting import number, p_number
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.report import averaging, style, tables, text
+from cre_bayes.report import averaging, replication, style, tables, text
 
 LEADS = 3  # modifiers that are shown when there is no rule
 SIZE, LINE, GAP = 9, 0.19, 12  # the font in points, a line in inches, and points between columns
@@ -51,13 +51,20 @@ def rows_of(found: Findings, name: str) -> list[Row]:
     summary, inference = tables.summary(found, "posterior", 0.95, True), found.inference
     overall, *tallies = inference.tallies or _tallies_of_old_file(found)
     rows = [Row(_wrap(name), summary.iloc[0][tables.LIMITS], overall[0], marker="D")]
+    rows += _first(found, None, 0)
     sides = [
         tables.side(found, each, 0.95) for each in (inference.subgroups, inference.outside) if each
     ]
     for i, label in enumerate(found.labels()):
         effects = [each.iloc[i][tables.LIMITS] for each in sides]
-        rows += _subgroup(label, summary["p_value"].iloc[i + 2], effects, tallies[i])
+        heading, *own = _subgroup(label, summary["p_value"].iloc[i + 2], effects, tallies[i])
+        rows += [
+            heading,
+            *(r for side, row in enumerate(own) for r in (row, *_first(found, i, side))),
+        ]
     for i, each in enumerate(inference.prespecified):
+        if found.earlier and each.text in found.earlier.labels:
+            continue
         contrasts = np.array([[0.0, 1, 1], [0, 1, 0]])
         values = [
             contrasts @ each.estimates.value,
@@ -70,6 +77,19 @@ def rows_of(found: Findings, name: str) -> list[Row]:
         )
         rows += [heading, raw[0], *_shrunk(found, i, True), raw[1], *_shrunk(found, i, False)]
     return rows
+
+
+def _first(found: Findings, rule: int | None, side: int) -> list[Row]:
+    """What the first study found overall, or on one side of a rule, if this is a second."""
+    if (earlier := found.earlier) is None or side >= len(earlier.sides):
+        return []
+    if rule is None:
+        own, at, limits = earlier.estimates, 0, earlier.estimates.own_limits("posterior", 0.95)
+    else:
+        own, limits = earlier.sides[side], earlier.sides[side].simultaneous(0.95)
+        at = next(i for i, place in replication.places(found).items() if place == rule)
+    effect = found.kind.shown(np.r_[own.value[at], limits[:, at]])
+    return [Row("        first study", effect, marker="d")]
 
 
 def _shrunk(found: Findings, subgroup: int, inside: bool) -> list[Row]:
@@ -91,12 +111,13 @@ def _subgroup(label: str, p_value: float, effects: list, tallies: list) -> list[
 
 def _leads(found: Findings) -> list[Row]:
     """The leading modifiers, if there is no rule to show."""
-    if found.rules() or not (found.modifiers and found.modifiers.rules):
+    if found.rules() or found.earlier or not (found.modifiers and found.modifiers.rules):
         return []
     rows = [Row("No rule was found. Unconfirmed leads:")]
     for _, lead in tables.modifiers(found, 0.95).head(LEADS).iterrows():
         label = textwrap.indent(_wrap(lead["rule"]), "    ")
-        rows.append(Row(label, lead[tables.LIMITS], None, lead["p_value"], "o"))
+        effect = None if np.isnan(lead["estimate"]) else lead[tables.LIMITS]
+        rows.append(Row(label, effect, None, lead["p_value"], "o"))
     return rows
 
 
@@ -112,6 +133,7 @@ def _notes(analyses: list[Findings]) -> str:
             if first.searched_all
             else "on the half of the rows that did not find them"
         )
+        measured = "on all rows of a second study" if first.earlier else measured
         notes.append(
             f"Rules are measured {measured}. Their intervals are simultaneous, and each p-value "
             "holds the other rules equal."
@@ -121,7 +143,8 @@ def _notes(analyses: list[Findings]) -> str:
             "A lead (hollow) is not an effect, but how the effect differs between the rows that "
             "meet its condition and the rest, allowing for the search."
         )
-    if any(found.inference.prespecified for found in analyses):
+    again = first.earlier.labels if first.earlier else []
+    if any(each.text not in again for found in analyses for each in found.inference.prespecified):
         notes.append("† Named in advance, and measured on all rows.")
         notes += ["Shrunk effects average over all possible rules."] * bool(first.averaged)
     return textwrap.fill(" ".join(notes), 125)
@@ -232,7 +255,7 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
 def _marks(ax: Any, row: Row, y: float, dotted: bool) -> None:
     estimate, lower, upper = row.effect
     colour = {"D": "black", "s": style.BLUE, "d": style.ORANGE, "o": style.GREY}[row.marker]
-    ax.hlines(y, lower, upper, colour, lw=1.5)
+    style.spans(ax, [y], [lower], [upper], colour, 1.5)
     fill = "white" if row.marker == "o" else colour
     ax.plot(estimate, y, row.marker, color=colour, markerfacecolor=fill, markersize=6)
     if dotted:

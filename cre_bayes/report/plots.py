@@ -16,6 +16,7 @@ OWN: dict[str, Callable[[Findings, Any], Any]] = {
     "curve": effect_plots.curve,
     "survival": kind_plots.survival,
     "doses": kind_plots.doses,
+    "event_study": kind_plots.event_study,
     "stability": check_plots.stability,
     "steps": check_plots.steps,
     "overlap": check_plots.overlap,
@@ -32,6 +33,10 @@ def lacking(found: Findings, kind: str) -> str | None:
         return "censored times, fitted with event and horizon"
     if kind == "doses" and found.doses is None:
         return "a dose, fitted with continuous=True"
+    if kind == "event_study" and found.event_study is None:
+        return "a panel, from fit_panel"
+    if kind in ("steps", "stability") and found.earlier:
+        return "a search for rules, which a second study does not make"
     if kind == "ppc" and found.about.censored:
         return "outcomes that were all seen, and censored times were not: use plot('survival')"
     if kind in ("inclusion", *ARVIZ) and not found.chains:

@@ -1,12 +1,13 @@
 """A policy as tables, sentences and checks."""
 
 from numbers import Real
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
-from cre_bayes.checks.verdict import NOTE, Verdict
+from cre_bayes.checks.verdict import ATTENTION, NOTE, Verdict
 from cre_bayes.formatting import formatted, p_text, with_interval
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.policy.targeting import SHARES, Ranking
@@ -76,7 +77,9 @@ def sentences(found: PolicyFindings) -> list[str]:
         f"{_action(found, arm)} those with {rule} ({share:.0%} of the population)."
         for rule, arm, share in zip(policy.rules, policy.arms, found.shares, strict=False)
     ]
-    if lines:
+    if found.oversized is not None:
+        lines.append(_oversized(found))
+    elif lines:
         lines.append("Treat nobody else.")
     else:
         blanket = (
@@ -115,6 +118,10 @@ def checks(found: PolicyFindings) -> list[Verdict]:
     whose = "discovery half" if found.by_halves else "test on all rows"
     detail = f"The {whose} {answer} that the benefit varies ({p_text(found.p_value)})."
     listed = [Verdict("Heterogeneity", NOTE, detail), verdicts.convergence(found)]
+    if found.oversized is not None:
+        listed.append(
+            Verdict("Budget", ATTENTION, "It is mostly unspent, as the best group is larger.")
+        )
     for i, arm in enumerate(found.arms, 1):
         name = f" ({found.levels[i]})" if len(found.arms) > 1 else ""
         own = verdicts.comparability(arm, found.kind)
@@ -129,7 +136,8 @@ def methods(found: PolicyFindings) -> str:
         "An exact search over policy trees of up to two conditions' depth "
         f"chose the policy on {rows}. Its gains are means of doubly robust scores, measured "
         f"{measured(found)}, with intervals from a Bayesian bootstrap. Targeting is summarised by "
-        f"rank-weighted average treatment effects (Yadlowsky and others 2025). {text.ASSUMPTIONS}"
+        f"rank-weighted average treatment effects (Yadlowsky and others 2025). "
+        f"{found.kind.assumptions}"
     )
 
 
@@ -142,6 +150,20 @@ def measured(found: PolicyFindings) -> str:
     if found.by_halves:
         return "on the inference half"
     return "by cross-validating that choice" if found.assignment.rules else "on all rows"
+
+
+def _oversized(found: PolicyFindings) -> str:
+    group, budget = found.oversized, cast(float, found.settings["budget"])
+    assert group is not None
+    left = budget - found.shares[:-1].sum()
+    who = "everyone" if group.rule is None else f"those with {group.rule}"
+    arm = f" from {found.levels[group.arm]}" * (len(found.levels) > 2) if found.levels else ""
+    return (
+        f"The budget is smaller than the best group, {who} ({group.share:.0%} of the population)"
+        f", who gain about {group.benefit:.3g} each{arm}. Treat a random {left / group.share:.0%} "
+        f"of them, for a gain of about {left * group.benefit:.3g} per person. Rules take whole "
+        "groups, so `predict` and the gains below leave that draw out."
+    )
 
 
 def _action(found: PolicyFindings, arm: int) -> str:

@@ -28,17 +28,19 @@ class Sensitivity:
         By `kind` ("ate", "alpha" or "subgroup"), `estimate` and `lambda`: the `least` and `most`
         that the estimate could be, and an interval from `lower` to `upper` around both.
     tipping : pandas.Series
-        The Λ at which each interval first holds 0: 1 if it does anyway, infinite beyond 100.
+        The Λ at which each interval first holds no effect: 1 if it does anyway, and infinite
+        beyond 100.
     """
 
     table: pd.DataFrame
     tipping: pd.Series
+    _ratio: bool = False
 
     def plot(self, kind: str = "alpha", *, ax: Any = None) -> Any:
         """Draw the ATE's curves with those of "alpha" or "subgroup", and return the axes."""
         require_choice("kind", kind, ("ate", "alpha", "subgroup"))
         rows = self.table[self.table.index.get_level_values("kind").isin(["ate", kind])]
-        return effect_plots.sensitivity(rows.droplevel("kind"), ax)
+        return effect_plots.sensitivity(rows.droplevel("kind"), self._ratio, ax)
 
     def __repr__(self) -> str:
         tipping = as_text(self.tipping.round(2).to_frame("lost at lambda"))
@@ -47,8 +49,7 @@ class Sensitivity:
 
 def require_binary_confounding(found: Findings) -> None:
     """Refuse the studies for which the marginal sensitivity model gives no bound."""
-    several = "its bounds are for two arms, so use `fit` on the rows of those"
-    if reason := found.kind.no_sensitivity or (found.sizes.others and several):
+    if reason := found.kind.no_sensitivity:
         raise ValueError(f"This result has no sensitivity analysis: {reason}.")
 
 
@@ -60,9 +61,7 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
     shown = np.unique(np.array(asked, float))
     grid = np.union1d(shown, SEARCHED)
     measured = ~records.discovery | found.searched_all
-    bounds = sensitivity.bounds(
-        records, measured, found.about.roles.target, found.about.family, grid, found.seed
-    )
+    bounds = sensitivity.bounds(records, measured, found.about, grid, found.seed)
     value, *ordinary = _ordinary(found, level)
     if found.searched_all:  # the bounds move with the correction for the winner's curse
         shift = value - bounds.point[0, 0]
@@ -74,8 +73,9 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
     index = _index([(*key, value) for key in keys for value in shown])
     tipping = sensitivity.tipping_points(grid, limits)
     return Sensitivity(
-        pd.DataFrame(values, index, ["least", "most", "lower", "upper"]),
+        pd.DataFrame(found.kind.shown(values), index, ["least", "most", "lower", "upper"]),
         pd.Series(tipping, _index(keys), name="lambda"),
+        found.kind.multiplies,
     )
 
 

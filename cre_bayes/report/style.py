@@ -1,5 +1,6 @@
 """What the plots share: colours, axes, and labels that stay text."""
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -57,9 +58,17 @@ def effect_axis(ax: Any, ratio: bool, axis: str = "x", null: bool = True) -> Non
         own.set_minor_locator(NullLocator())
 
 
+def spans(ax: Any, rows: Any, lower: Any, upper: Any, colour: str, width: float) -> None:
+    """Intervals as lines. One without limits runs dashed across the whole axis."""
+    ax.hlines(rows, lower, upper, colour, lw=width)
+    for row, low, high in zip(rows, lower, upper, strict=True):
+        if math.isinf(low) or math.isinf(high):
+            ax.axhline(row, color=colour, lw=width, linestyle="--")
+
+
 def whiskers(ax: Any, table: Any, shift: float, colour: str, marker: str, **look: Any) -> Any:
     rows = [row + shift for row in range(len(table))]
-    ax.hlines(rows, table["lower"].to_numpy(float), table["upper"].to_numpy(float), colour, lw=2)
+    spans(ax, rows, table["lower"].to_numpy(float), table["upper"].to_numpy(float), colour, 2)
     return ax.plot(table["estimate"].to_numpy(float), rows, marker, c=colour, ms=7, **look)[0]
 
 

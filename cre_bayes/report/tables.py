@@ -11,6 +11,7 @@ from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.estimates import Estimates, check_interval
 
 LIMITS = ["estimate", "lower", "upper"]
+SMOOTHED = "smoothed: misses near a step"
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),
     *("too few rows", "dependent", "significance"),
@@ -76,11 +77,12 @@ def modifiers(found: Findings, level: float) -> pd.DataFrame:
     assert ranked is not None
     allowance, names = ranked.allowance, [rule.variables[0] for rule in ranked.rules]
     margin = ranked.critical(1 - level) * allowance.error
+    estimate = np.where(np.isin(range(len(names)), ranked.unmeasured), np.nan, allowance.raw)
     columns = {
         "rule": [str(rule) for rule in ranked.rules],
-        "estimate": allowance.raw,
-        "lower": allowance.raw - margin,
-        "upper": allowance.raw + margin,
+        "estimate": estimate,
+        "lower": estimate - margin,
+        "upper": estimate + margin,
         "p_value": ranked.p_values,
     }
     index = pd.Index(names, name="variable", tupleize_cols=False)
@@ -95,7 +97,17 @@ def curve(found: Findings, fitted: Curve, level: float) -> pd.DataFrame:
     elif variable.kind == "date":
         index = pd.to_datetime(points, unit="D").round("s")
     columns = {"estimate": fitted.value, "lower": lower, "upper": upper}
-    return on_scale(found, pd.DataFrame(columns, index.set_names([variable.name])))
+    table = on_scale(found, pd.DataFrame(columns, index.set_names([variable.name])))
+    return table.rename_axis(columns=SMOOTHED) if fitted.smoothed else table
+
+
+def event_study(found: Findings, level: float) -> pd.DataFrame:
+    if found.event_study is None:
+        raise ValueError("An event study is for a panel, from `fit_panel`.")
+    check_interval("sandwich", level)
+    table = curve(found, found.event_study.curve, level)
+    table.loc[-1] = 0.0  # the period that the others are measured against
+    return table.set_axis(table.index.astype(int)).sort_index()
 
 
 def candidates(found: Findings) -> pd.DataFrame:

@@ -9,20 +9,16 @@ from scipy import stats
 
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.verdict import Verdict
+from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.formatting import as_text, formatted, p_text, with_interval
-from cre_bayes.report import averaging, tables
-from cre_bayes.report.verdicts import verdicts
+from cre_bayes.report import averaging, replication, tables
+from cre_bayes.report.verdicts import too_few_events, verdicts
 
 WIDTH = 100
-POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
 RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 HALVES = ("the discovery half", "the inference half")
 NAMED = "Subgroups named in advance, on all rows:"
-ASSUMPTIONS = (
-    "A causal reading assumes no unmeasured confounding, overlap, and no interference between "
-    "units."
-)
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
     "lasso": "stability selection over a lasso path",
@@ -45,26 +41,33 @@ def sentences(found: Findings) -> list[str]:
     table, kind = tables.summary(found, "posterior", 0.95, True), found.kind
     lines = [
         f"The {kind.average} {kind.effect_name}"
-        f"{POPULATIONS[found.about.roles.target]} is "
+        f"{kind.population} is "
         f"{with_interval(table.iloc[0], '95% interval ')}."
     ]
+    if found.earlier is not None:
+        return [*lines, *replication.sentences(found), *kind.cautions(found)]
     if len(table) == 2:
         reason = "no subgroup's effect differs reliably from the average"
         if found.heterogeneity.p_value < 0.05:
             reason = "effects seem to vary, but no short rule describes that reliably"
-        return [*lines, f"No rule was found: {reason}.", *_lead(found, table.iloc[0]["std_error"])]
+        return [
+            *lines,
+            f"No rule was found: {reason}.",
+            *_lead(found, table.iloc[0]["std_error"]),
+            *kind.cautions(found),
+        ]
     others = ", the other rules being equal" if len(table) > 3 else ""
     change = kind.differs_from_elsewhere
     for label, row in table.iloc[2:].iterrows():
         lines.append(
-            f"Where {label} ({row['share']:.0%} of the population), it {change} "
+            f"Where {label} ({row['share']:.0%} of {kind.people}), it {change} "
             f"{with_interval(row)}{others}."
         )
-    return [*lines, *_baseline_risk(found)]
+    return [*lines, *_baseline_risk(found), *kind.cautions(found)]
 
 
 def _baseline_risk(found: Findings) -> list[str]:
-    if found.inference.from_risk is None:
+    if found.inference.from_risk is None or min(found.sizes.events or [0]) < 2 * MIN_EVENTS:
         return []
     estimates = found.decomposition().estimates
     # Neither is corrected for the winner's curse, or the share would be overstated.
@@ -88,6 +91,8 @@ def _lead(found: Findings, ate_error: float) -> list[str]:
     # The difference between two equal groups has twice the error of their mean.
     detectable = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
     change, size = found.kind.differs, found.kind.gap(detectable)
+    if 0 in found.modifiers.unmeasured:
+        return [f"The evidence points most to {leader.name}. {too_few_events(found, 0)}"]
     return [
         f"Unconfirmed: the evidence points most to {leader.name}. Where {leader['rule']}, the "
         f"effect {change} {with_interval(leader)} on all rows ({p_text(leader['p_value'])}, "
@@ -102,10 +107,12 @@ def design(found: Analysis, use: str | None = None) -> list[str]:
     sizes, roles = found.sizes, found.about.roles
     if found.searched_all:
         use = "all searched, with an allowance for the search"
+    if found.settings.get("search") == "none":
+        use = "all used to measure the rules of an earlier study"
     what = "split and the intervals" if found.by_halves or not use else "intervals"
     halves = f"{sizes.discovery:,} for discovery and {sizes.rows - sizes.discovery:,} for inference"
     arms = found.kind.allocation(sizes.treated, sizes.others)
-    lines = [f"{sizes.rows:,} rows, {arms}; {use or halves}. Seed {found.seed}."]
+    lines = [f"{found.kind.rows(sizes.rows)}, {arms}; {use or halves}. Seed {found.seed}."]
     if sizes.clusters:
         lines.append(f"The {what} go by {roles.cluster} ({sizes.clusters:,} clusters).")
     if roles.weights is not None:
@@ -122,6 +129,7 @@ def methods(found: Findings) -> str:
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     finding, measuring = ("all rows",) * 2 if found.searched_all else HALVES
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
+    finding, measuring = ("an earlier study", "all rows") if found.earlier else (finding, measuring)
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
         f"implemented in cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
@@ -130,7 +138,7 @@ def methods(found: Findings) -> str:
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
         f"{found.kind.regression} the {scores} of {measuring}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
-        f"{_filter(found)} {ASSUMPTIONS}{found.kind.assumption}"
+        f"{_filter(found)} {found.kind.assumptions}"
     )
 
 
@@ -139,6 +147,8 @@ def _filter(found: Findings) -> str:
     if found.sizes.others:
         level += " (an equal part of that for all the arms)"
     rivals = RIVALS if min(found.discovered.weights, default=1) < 1 else ""
+    if found.earlier:
+        return "No rule was dropped, and none was searched for in these rows."
     if found.searched_all:
         return (
             "A rule was reported if it cleared a weighted Bonferroni bound over all possible "
@@ -155,15 +165,12 @@ def _filter(found: Findings) -> str:
 
 def main_tables(found: Findings) -> list[tuple[str, pd.DataFrame]]:
     """The summary and any named subgroups as text, each with its lead."""
-    both = (
-        tables.summary(found, "posterior", 0.95, True),
-        tables.prespecified(found, "posterior", 0.95),
-    )
-    return [
-        (own, formatted(table))
-        for own, table in zip((found.kind.table_lead, NAMED), both, strict=True)
-        if len(table)
+    listed = [
+        (found.kind.table_lead, tables.summary(found, "posterior", 0.95, True)),
+        (NAMED, tables.prespecified(found, "posterior", 0.95)),
+        *found.kind.tables(found),
     ]
+    return [(lead, formatted(table)) for lead, table in listed if len(table)]
 
 
 def printout(found: Findings) -> str:

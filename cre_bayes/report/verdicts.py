@@ -13,14 +13,18 @@ from cre_bayes.checks.verdict import ATTENTION, NOTE, PASSED, Verdict
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.formatting import p_text
 from cre_bayes.kinds.two_arms import TwoArms
+from cre_bayes.report import replication
 
 
 def verdicts(found: Findings) -> list[Verdict]:
-    listed = [_heterogeneity(found), convergence(found)]
+    listed = [*replication.verdicts(found), _heterogeneity(found), convergence(found)]
     listed += comparability(found, found.kind)
     if found.bias is not None:
         listed.append(_bias(found.bias, found.decomposition().estimates.errors("posterior")[0]))
     listed += found.kind.event_verdicts(found.sizes.events)
+    if (ranked := found.modifiers) is not None:
+        clear = [i for i in ranked.unmeasured if ranked.p_values[i] < 0.05]
+        listed += [Verdict("Modifiers", ATTENTION, too_few_events(found, i)) for i in clear]
     if found.discovered.capped:
         detail = (
             f"Discovery stopped at max_rules={found.settings['max_rules']}, and more rules "
@@ -28,6 +32,16 @@ def verdicts(found: Findings) -> list[Verdict]:
         )
         listed.append(Verdict("Rules", ATTENTION, detail))
     return [*listed, *cautions(found)]
+
+
+def too_few_events(found: Findings, position: int) -> str:
+    ranked = found.modifiers
+    assert ranked is not None
+    return (
+        f"The ratio differs where {ranked.rules[position]} ({p_text(ranked.p_values[position])}, "
+        "allowing for the search), but on one side an arm has too few events to estimate it. "
+        "Leave out `scale`, to measure that as a difference."
+    )
 
 
 def comparability(found: Findings | ArmFindings, kind: TwoArms) -> list[Verdict]:

@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from cre_bayes.analysis import validation
 from cre_bayes.analysis.findings import Findings, require_recent
+from cre_bayes.analysis.warning import warn_of_data, warn_of_fit
 from cre_bayes.checks.heterogeneity import Heterogeneity
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
@@ -16,6 +18,8 @@ from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.exceptions import require_between, require_choice
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
 from cre_bayes.inference.prediction import effects, intervals, masks_of
+from cre_bayes.kinds import instrument
+from cre_bayes.parallel import Runner
 from cre_bayes.report import files, html, idata, plots, sensitivity, tables, text
 from cre_bayes.report.verdicts import verdicts
 from cre_bayes.results import saving
@@ -147,9 +151,46 @@ class Result:
         """The average effect along one covariate on every row, with a simultaneous band.
 
         A number gets a natural cubic spline; levels, and up to ten values, each get their mean.
-        Rows where the covariate is missing come last, under NaN.
+        Rows where the covariate is missing come last, under NaN. A spline's band covers the best
+        smooth curve, and so misses the true effect near a step: `modifiers` measures those.
         """
         return tables.curve(self._found, self._found.curve(variable), level)
+
+    def event_study(self, level: float = 0.95) -> pd.DataFrame:
+        """A panel's effect by periods since the start, in a simultaneous band.
+
+        Period -1 is what the others are measured against. Earlier ones should be near 0.
+        """
+        return tables.event_study(self._found, level)
+
+    def first_stage(self) -> pd.DataFrame:
+        """The instrument's effect on uptake: overall, and inside and outside each rule."""
+        return instrument.first_stage(self._instrumented())
+
+    def compliers(self) -> pd.DataFrame:
+        """Each covariate's mean in `everyone` and in `compliers`, and their standardised gap."""
+        return instrument.compliers(self._instrumented())
+
+    def validate(self, data: Any, *, learner: Any = None, progressbar: bool = True) -> "Result":
+        """Measure the reported rules on a new study with the same columns, as named in advance.
+
+        The new result's `summary` fits them together, and `prespecified` each alone. Its `checks`
+        say whether each replicated, and its `plot` shows both studies.
+
+        Parameters
+        ----------
+        data : table or path
+            Rows that had no part in this result.
+        learner : optional
+            By default, this result's for inference.
+        progressbar : bool
+        """
+        runner = Runner.create(None, progressbar)
+        plan, study = validation.prepare(self._found, data, learner, runner)
+        warn_of_data(study)
+        found = validation.validate(self._found, plan, study, runner)
+        warn_of_fit(found)
+        return Result(found)
 
     def predict(self, data: Any) -> pd.Series:
         """The effect for each row. Only the columns that the rules mention are needed."""
@@ -235,7 +276,8 @@ class Result:
         ----------
         kind : str
             "journal" is the subgroup forest plot that journals print, and "forest" the paper's
-            figure. They, "subgroups", "posterior", "intervals", "curve", "doses", "stability",
+            figure. They, "subgroups", "posterior", "intervals", "curve", "doses", "event_study",
+            "stability",
             "steps", "overlap", "balance" and "inclusion" return their Matplotlib axes. So does
             "survival", with a pair of axes for each subgroup. "trace", "rank" and "ppc" are
             ArviZ's, for the model of all the rows, and return their figure.
@@ -273,6 +315,11 @@ class Result:
             `sensitivity`, `moran` and the predictive check then cannot be used after loading.
         """
         saving.write(self._found if rows else saving.without_rows(self._found), path)
+
+    def _instrumented(self) -> Findings:
+        if self._found.first_stage is None:
+            raise ValueError("This is for a fit with `instrument`.")
+        return self._found
 
     def _overlap(self) -> Overlap:
         if self._found.overlap is None:

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import Any
 
 from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
-from cre_bayes.analysis.findings import Findings, Groups, Sizes
+from cre_bayes.analysis.findings import Earlier, Findings, Groups, Sizes
 from cre_bayes.checks.bias import Imbalance, ImpliedBias
 from cre_bayes.checks.convergence import Chains
 from cre_bayes.checks.heterogeneity import Heterogeneity
+from cre_bayes.checks.missing import Missing
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
@@ -30,7 +31,10 @@ from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.kinds.dose import DoseResponse
+from cre_bayes.kinds.instrument import FirstStage
+from cre_bayes.kinds.panel import EventStudy
 from cre_bayes.kinds.survival import FollowUp
+from cre_bayes.policy.choice import Oversized
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking
 from cre_bayes.rules.discover import Candidate, Discovered
@@ -43,7 +47,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         Findings,
         "about sizes settings seed versions discovered inference heterogeneity chains overlap "
         "predictive records bias modifiers curves follow_up survival doses by_halves "
-        "term_sums",
+        "term_sums missing event_study earlier survival_errors group_doses first_stage",
     ),
     "Sizes": (Sizes, "rows treated discovery cells clusters events others"),
     "Description": (
@@ -54,7 +58,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         Roles,
         "outcome treatment covariates modifiers propensity cluster weights exposure "
         "pseudo_outcome target treated drop_missing subgroups scale event horizon continuous "
-        "control cost",
+        "control cost instrument unit time",
     ),
     "Variable": (Variable, "name kind levels"),
     "Discovered": (Discovered, "rules candidates paths weights signs capped"),
@@ -66,7 +70,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         "full pruned dropped subgroups sizes prespecified outside tallies from_risk",
     ),
     "Decomposition": (Decomposition, "rules shares estimates"),
-    "Estimates": (Estimates, "value covariance freedom draws allowance"),
+    "Estimates": (Estimates, "value covariance freedom draws allowance weakness"),
     "Heterogeneity": (Heterogeneity, "slope std_error p_value"),
     "Chains": (
         Chains,
@@ -74,36 +78,41 @@ RECORDS: dict[str, tuple[Any, str]] = {
     ),
     "Overlap": (
         Overlap,
-        "rows effective clipped extreme limits histogram features imbalance chance",
+        "rows effective clipped extreme limits histogram features imbalance chance lacking",
     ),
     "Predictive": (Predictive, "observed simulated"),
     "Records": (
         Records,
         "discovery treatment propensity outcome spread effect residual count mass cluster weight "
-        "total masks",
+        "total masks response",
     ),
     "ImpliedBias": (ImpliedBias, "modelled missed"),
     "Imbalance": (Imbalance, "bias chance"),
     "Allowance": (Allowance, "raw error freedom share significance"),
-    "Modifiers": (Modifiers, "rules allowance bonferroni"),
+    "Modifiers": (Modifiers, "rules allowance bonferroni unmeasured"),
     "TermSums": (
         TermSums,
         "terms prior mean deviation correlation slope covariance sides variables mentions size",
     ),
     "Trend": (Trend, "variable cuts"),
-    "Curve": (Curve, "variable points value covariance freedom"),
+    "Curve": (Curve, "variable points value covariance freedom smoothed"),
     "Prespecified": (Prespecified, "text estimates tallies"),
     "Tally": (Tally, "rows events control"),
-    "FollowUp": (FollowUp, "rows followed censored unlikely"),
+    "FollowUp": (FollowUp, "rows followed censored unlikely lacking"),
+    "Missing": (Missing, "shares unseen"),
+    "FirstStage": (FirstStage, "effect error uptake features means"),
+    "EventStudy": (EventStudy, "curve"),
+    "Earlier": (Earlier, "labels places rows estimates sides"),
+    "Oversized": (Oversized, "rule arm share benefit"),
     "DoseResponse": (DoseResponse, "variation effective curvature p_value binned"),
     "Groups": (Groups, "by levels findings"),
     "PolicyFindings": (
         PolicyFindings,
         "about sizes settings seed versions chains assignment levels shares blanket gains changed "
-        "p_value arms by_halves",
+        "p_value arms by_halves oversized",
     ),
     "Assignment": (Assignment, "rules arms otherwise"),
-    "ArmFindings": (ArmFindings, "learner rules overlap follow_up"),
+    "ArmFindings": (ArmFindings, "learner rules overlap follow_up missing"),
     "Ranking": (Ranking, "toc qini areas quintiles"),
 }
 
@@ -155,11 +164,18 @@ def _from_version_2(record: str, fields: Fields) -> Fields:
 
 
 def _from_version_3(record: str, fields: Fields) -> Fields:
+    new = "term_sums missing event_study earlier survival_errors group_doses first_stage"
     added: dict[str, Fields] = {
-        "Findings": {"by_halves": True, "term_sums": None},
-        "PolicyFindings": {"by_halves": True},
-        "Modifiers": {"bonferroni": True},
-        "Overlap": {"chance": None},
+        "Findings": {"by_halves": True} | dict.fromkeys(new.split()),
+        "PolicyFindings": {"by_halves": True, "oversized": None},
+        "ArmFindings": {"missing": None},
+        "Roles": dict.fromkeys(["instrument", "unit", "time"]),
+        "Modifiers": {"bonferroni": True, "unmeasured": ()},
+        "Overlap": {"chance": None, "lacking": []},
+        "FollowUp": {"lacking": []},
+        "Estimates": {"weakness": None},
+        "Records": {"response": None},
+        "Curve": {"smoothed": False},
         "Chains": {"drift": None, "strict": False},
     }
     return added.get(record, {}) | fields

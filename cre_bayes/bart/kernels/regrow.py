@@ -56,7 +56,7 @@ def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
             forest, own, other, 1 + count // SCREENING_ROWS, np.int64(SCREENING_CUTS)
         )[0]
         if score > best:
-            best, column = score, other
+            best, column = score, np.int64(other)
     score, rule, weight, total = best_rule(forest, own, column, np.int64(1), len(forest.gains))
     if score + forest.split_odds[moves.depth(node)] > np.random.gumbel(0.0, 1.0):
         rows.route(forest.columns, column, rule, node, leaf_of)

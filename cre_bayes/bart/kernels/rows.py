@@ -44,7 +44,8 @@ def route(columns: Columns, column: int, rule: int, node: int, leaf_of: Array) -
 @row_kernel
 def goes_left(columns: Columns, column: int, rule: int, row: int) -> bool:
     """`route` for one row."""
-    code, bins = np.int64(columns.codes[column, row]), columns.bins[column]
+    code: Any = np.int64(columns.codes[column, row])
+    bins = columns.bins[column]
     if columns.categorical[column]:
         return ((rule + 1) >> code) & 1 == 1
     return code <= rule if rule < bins else code <= rule - bins or code == MISSING

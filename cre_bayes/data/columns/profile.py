@@ -71,12 +71,15 @@ class Profile:
     missing: Counter[str]  # by role
     arms: Counter[str]  # by treatment label
     clusters: set[str]
+    units: set[str]
     columns: dict[Hashable, ColumnProfile]
     value_codes: dict[Hashable, dict[str, str]]
 
 
 def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Counter[str]]:
-    gaps = {role: _gaps(column_of(frame, name)) for role, name in roles.special.items()}
+    gaps = {role: gaps_in(column_of(frame, name)) for role, name in roles.special.items()}
+    if roles.adjust:
+        del gaps["outcome"]
     incomplete = np.logical_or.reduce(list(gaps.values()))
     counts = Counter({role: int(gap.sum()) for role, gap in gaps.items()})
     return (frame[~incomplete] if incomplete.any() else frame), counts
@@ -85,11 +88,14 @@ def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Coun
 def profile_partition(roles: Roles, partition: pd.DataFrame) -> Profile:
     frame, missing = complete_rows(partition, roles)
     arms = Counter() if roles.continuous else _count(column_of(frame, roles.treatment))
-    clusters = [] if roles.cluster is None else factorize(column_of(frame, roles.cluster))[1]
+    clusters, units = (
+        set() if name is None else set(factorize(column_of(frame, name))[1])
+        for name in (roles.cluster, roles.unit)
+    )
     columns = {name: _profile_column(name, column_of(frame, name)) for name in roles.columns}
     rows, codes_by_column = len(frame), partition.attrs.get(VALUE_CODES, {})
     return Profile(
-        rows, len(partition) - rows, missing, arms, set(clusters), columns, codes_by_column
+        rows, len(partition) - rows, missing, arms, clusters, units, columns, codes_by_column
     )
 
 
@@ -100,6 +106,7 @@ def merge_profiles(parts: list[Profile]) -> Profile:
         sum((part.missing for part in parts), Counter()),
         sum((part.arms for part in parts), Counter()),
         set().union(*(part.clusters for part in parts)),
+        set().union(*(part.units for part in parts)),
         {name: _merge([part.columns[name] for part in parts]) for name in parts[0].columns},
         parts[0].value_codes,
     )
@@ -121,7 +128,7 @@ def _merge(parts: list[ColumnProfile]) -> ColumnProfile:
     return replace(merged, labels=dict.fromkeys(merge_orders(merged.name, orders)))
 
 
-def _gaps(column: pd.Series) -> np.ndarray:
+def gaps_in(column: pd.Series) -> np.ndarray:
     # Arrow and nullable floats can hold a NaN that they do not count as missing.
     return np.isnan(as_numbers(column)) if column.dtype.kind == "f" else column.isna().to_numpy()
 

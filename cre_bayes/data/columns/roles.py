@@ -17,8 +17,30 @@ TARGETS = ("ate", "att", "overlap")
 SCALES = ("difference", "ratio")
 # The roles that may be a number rather than a column, and the types that mean a number.
 NUMBERS: dict[str, Any] = {"propensity": float | np.floating, "cost": Real}
+SHARED = ({"outcome", "pseudo_outcome"}, {"cluster", "unit"})  # roles that one column may have
 # For each kind of study, the options that it cannot take, and why.
 CONFLICTS = {
+    "unit": {
+        **dict.fromkeys(["event", "exposure", "scale"], "a panel compares changes in an outcome"),
+        **dict.fromkeys(["continuous", "control"], "recode its treatment as started or not"),
+        **dict.fromkeys(["instrument", "propensity"], "a panel compares trends; `fit` takes that"),
+        "cost": "choose a policy with `fit_policy`, on one row for each unit's change",
+        "pseudo_outcome": "`fit` takes one's own scores, with the unit as the cluster",
+        "adjust": "a panel may be unbalanced, so pass drop_missing=True",
+    },
+    "instrument": {
+        "event": "use as the outcome whether the event came by a time to which all were followed",
+        **dict.fromkeys(["exposure", "scale"], "effects in compliers are differences in means"),
+        **dict.fromkeys(["continuous", "control"], "recode the treatment as taken or not"),
+        "cost": "choose whom to make the offer to, with the instrument as the treatment",
+        "pseudo_outcome": "an instrument needs scores for the outcome and for uptake",
+        "target": "effects are those in compliers",
+        "adjust": "pass drop_missing=True, or take the instrument as the treatment",
+    },
+    "adjust": {
+        "event": "give a row that was lost the time at which it was last seen, as censored",
+        "pseudo_outcome": "one's own scores must already allow for missing outcomes",
+    },
     "event": {
         "exposure": "the outcome is already the time at risk",
         "pseudo_outcome": "one's own scores must already allow for censoring",
@@ -62,7 +84,7 @@ class Roles:
     pseudo_outcome: Hashable | None = None
     target: str = "ate"
     treated: Any = None
-    drop_missing: bool = False
+    drop_missing: bool | str = False
     subgroups: Any = None  # named in advance, as text
     scale: str = "difference"
     event: Hashable | None = None
@@ -70,10 +92,30 @@ class Roles:
     continuous: bool = False
     control: Any = None  # the level that several arms are compared with
     cost: Any = None  # of a policy: a number, a column, or one of those for each arm
+    instrument: Hashable | None = None
+    unit: Hashable | None = None  # of a panel
+    time: Hashable | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
             object.__setattr__(self, "horizon", self.horizon / np.timedelta64(1, "D"))
+
+    @property
+    def adjust(self) -> bool:
+        """Whether rows with no outcome are kept, and their absence modelled."""
+        return isinstance(self.drop_missing, str) and self.drop_missing == "adjust"
+
+    @property
+    def assigned(self) -> Hashable:
+        """The column whose arms are compared."""
+        return self.treatment if self.instrument is None else self.instrument
+
+    def allows(self, name: str) -> bool:
+        """Whether an option could be given too, so that a message may advise it."""
+        fixed = name == "target" and self.unit is not None
+        pairs = ((kind, other) for kind, own in CONFLICTS.items() for other in own)
+        others = (a if b == name else b for a, b in pairs if name in (a, b))
+        return not (fixed or any(map(self._given, others)))
 
     @property
     def constant_propensity(self) -> float | None:
@@ -82,7 +124,9 @@ class Roles:
     @property
     def special(self) -> dict[str, Hashable]:
         """Each role other than covariate that a column has."""
-        roles = "outcome treatment event cluster weights exposure pseudo_outcome"
+        roles = (
+            "outcome treatment event cluster weights exposure pseudo_outcome instrument unit time"
+        )
         given = {role: getattr(self, role) for role in roles.split()}
         for role, number in NUMBERS.items():
             value = getattr(self, role)
@@ -117,7 +161,7 @@ class Roles:
                 "needed. List the columns to use in " + option("covariates") + "."
             )
         require_columns(covariates, columns, "as a covariate or modifier")
-        for role in ("outcome", "treatment", "event", "pseudo_outcome"):
+        for role in ("outcome", "treatment", "event", "pseudo_outcome", "instrument", "time"):
             if role in self.special and self.special[role] in covariates:
                 raise DataError(
                     f"Column {self.special[role]!r} is the {role}, so it cannot also be a "
@@ -132,6 +176,8 @@ class Roles:
         require_choice("target", self.target, TARGETS)
         require_choice("scale", self.scale, SCALES)
         require_choice("continuous", self.continuous, (True, False))
+        if isinstance(self.drop_missing, str):
+            require_choice("drop_missing", self.drop_missing, (True, False, "adjust"))
         self._check_conflicts()
         if self.horizon is not None:
             require_between("horizon", self.horizon, 0, np.inf, inclusive=False)
@@ -140,6 +186,8 @@ class Roles:
                     "A horizon is for censored times. Name the column that says whose event was "
                     "seen in " + option("event") + "."
                 )
+        if (self.unit is None) != (self.time is None):
+            raise TypeError("unit and time are for `fit_panel`.")
         if self.continuous and self.target == "att":
             raise ValueError("A dose has no treated rows. Leave out " + option("target") + ".")
         for role in NUMBERS:
@@ -153,15 +201,16 @@ class Roles:
                 "Pass " + option("weights") + " to average it over another population."
             )
 
-    def _check_conflicts(self) -> None:
-        def given(name: str) -> bool:
-            value, default = getattr(self, name), getattr(Roles, name)
-            return value is not None if default is None else value != default
+    def _given(self, name: str) -> bool:
+        value, default = getattr(self, name), False if name == "adjust" else getattr(Roles, name)
+        return value is not None if default is None else value != default
 
+    def _check_conflicts(self) -> None:
+        words = {"cost": "a policy", "unit": "a panel", "adjust": option("drop_missing", "adjust")}
         for kind, conflicts in CONFLICTS.items():
             for name, reason in conflicts.items():
-                if given(kind) and given(name):
-                    first, second = ("a policy" if k == "cost" else option(k) for k in (name, kind))
+                if self._given(kind) and self._given(name):
+                    first, second = (words.get(each) or option(each) for each in (name, kind))
                     raise ValueError(
                         "One fit cannot have both " + first + " and " + second + f": {reason}."
                     )
@@ -175,7 +224,7 @@ class Roles:
                 raise TypeError(f"{role} must be a column's name; got a {type(name).__name__}.")
             require_columns([name], columns, f"as the {role}")
             pair = {role.split()[0], seen.get(name, role).split()[0]}
-            if name in seen and len(pair) > 1 and pair != {"outcome", "pseudo_outcome"}:
+            if name in seen and len(pair) > 1 and pair not in SHARED:
                 raise DataError(
                     f"Column {name!r} is given as both {seen[name]} and {role}. Give it one role."
                 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cre_bayes.data import limits
 from cre_bayes.data.columns.arms import arm_labels, coded_label, yes_labels
 from cre_bayes.data.columns.covariates import as_variable, reason_to_set_aside
+from cre_bayes.data.columns.periods import as_periods
 from cre_bayes.data.columns.profile import ColumnProfile, Profile
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable, in_natural_order
@@ -22,6 +23,8 @@ class Schema:
     clusters: Variable | None
     text_clusters: bool
     notices: list[str]
+    offered: list[str]  # the labels that mean yes, in an instrument
+    layout: tuple[Variable, Variable] | None  # a panel's units and periods
 
 
 def infer_schema(profile: Profile, roles: Roles, listed: list[Hashable]) -> Schema:
@@ -42,7 +45,25 @@ def infer_schema(profile: Profile, roles: Roles, listed: list[Hashable]) -> Sche
         else:
             variables.append(as_variable(profile.columns[name]))
     text = clusters is not None and profile.columns[roles.cluster].is_text
-    return Schema(roles, variables, arms, family, event, clusters, text, notices)
+    offered = [] if roles.instrument is None else _offered_labels(profile, roles)
+    layout = None
+    if roles.unit is not None:
+        units = Variable(roles.unit, "category", in_natural_order(profile.units))
+        layout = units, as_periods(profile.columns[roles.time])
+    return Schema(roles, variables, arms, family, event, clusters, text, notices, offered, layout)
+
+
+def _offered_labels(profile: Profile, roles: Roles) -> list[str]:
+    """Swapping an instrument's levels changes no effect, so any two will do."""
+    labels = list(in_natural_order(profile.columns[roles.instrument].labels))
+    yes = yes_labels(labels) or labels[1:] * (len(labels) == 2)
+    if not 0 < len(yes) < len(labels):
+        raise DataError(
+            f"The instrument {roles.instrument!r} must have two values, but has "
+            f"{', '.join(map(repr, labels[:3]))}{' and perhaps more' * (len(labels) > 2)}. Recode "
+            "it as 1 for the rows that were offered the treatment, and 0 for the others."
+        )
+    return yes
 
 
 def _check_missing(profile: Profile, roles: Roles) -> list[str]:
@@ -61,11 +82,18 @@ def _check_missing(profile: Profile, roles: Roles) -> list[str]:
                 "leaving those out would bias the effect."
             )
     if not roles.drop_missing:
-        raise DataError(
+        advice = (
             f"Values are missing: {counts}. Fill them in, or pass "
             + option("drop_missing", True)
-            + f" to leave out those {profile.incomplete:,} rows."
+            + f" to leave out those {profile.incomplete:,} rows"
         )
+        if "outcome" in profile.missing and roles.allows("adjust"):
+            advice += (
+                ", which can bias the effect; or "
+                + option("drop_missing", "adjust")
+                + " to keep those with no outcome, and model who is missing"
+            )
+        raise DataError(advice + ".")
     return [f"{profile.incomplete:,} rows were dropped for missing values: {counts}."]
 
 
@@ -103,6 +131,8 @@ def _outcome_family(
     if roles.pseudo_outcome is not None:
         return "continuous", None
     column = profile.columns[roles.outcome]
+    if not column.observed:
+        raise DataError(f"The outcome {column.name!r} is missing in every row. Check the column.")
     if len(column.labels) == 1:
         raise DataError(f"The outcome {column.name!r} is the same in every row. Check the column.")
     if roles.event is not None:
