@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import tempfile
 import time
 import warnings
 import zlib
@@ -122,6 +124,15 @@ def learning_once(*more, without=()):
     unused = ["effect_curves", "simulate_outcomes", "_proposer_of_half", *without]
     with patch.multiple(algorithm, **steps | dict.fromkeys(unused, lambda *_: None)):
         yield
+
+
+def in_r(rscript, code, table):
+    """Run R code on the table `d`, and return the numbers that it prints last."""
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "in"), index=False)
+        (script := Path(folder, "run.R")).write_text(f'd <- read.csv("{path}")\n{code}\n')
+        printed = subprocess.check_output([rscript, script], stderr=subprocess.DEVNULL)
+    return np.array(printed.splitlines()[-1].split(), float)
 
 
 def _rows_of(argument):

@@ -7,7 +7,6 @@ import argparse
 import resource
 import subprocess
 import sys
-import tempfile
 import warnings
 import zlib
 from functools import partial
@@ -15,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import NO_POSTERIOR, QUIET, SHORT_CHAIN, add_run_options, learning_once, run_all
+from common import NO_POSTERIOR, QUIET, SHORT_CHAIN, add_run_options, in_r, learning_once, run_all
 from kind_designs import HORIZON, KINDS, RULES
 from tables import show, summarise, timed
 
@@ -24,8 +23,8 @@ from cre_bayes.kinds.ratio import log_ratios
 
 ROWS = {"rules": 4_000, "smooth": 4_000, "constant": 2_000}
 GRF = f"""
-a <- commandArgs(TRUE); d <- read.csv(a[1]); x <- as.matrix(d[paste0("x", 1:8)])
-fit <- switch(a[2],
+x <- as.matrix(d[paste0("x", 1:8)])
+fit <- switch(d$kind[1],
   survival = grf::causal_survival_forest(x, d$y, d$z, d$died, horizon = {HORIZON}, num.threads = 1),
   arms = grf::multi_arm_causal_forest(x, d$y, factor(d$z), num.threads = 1),
   doses = grf::causal_forest(x, d$y, d$z, num.threads = 1))
@@ -99,14 +98,10 @@ def accuracy(rscript, task):
     data, roles, means = simulate(task)
     model = cb.CausalRuleEnsemble(cb.BCF(chains=2, thin=4), random_state=task["seed"], **QUIET)
     results = results_of(model.set_params(search="all"), data, roles)
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(table := Path(folder, "in"))
-        (script := Path(folder, "run.R")).write_text(GRF)
-        printed = subprocess.check_output([rscript, script, table, task["kind"]])
     effects = {
         "learner in a fit": [each.scores()["effect"] for each in results],
         "rules": [each.predict(data) for each in results],
-        "grf": np.array(printed.split(), float),
+        "grf": in_r(rscript, GRF, data.assign(kind=task["kind"])),
     }
     return {name: _rmse(each, means) for name, each in effects.items()}
 

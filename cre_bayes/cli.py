@@ -6,16 +6,17 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import cre_bayes as cb
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import Option
+from cre_bayes.formatting import as_text, visible
 from cre_bayes.report.files import TABLE_SUFFIXES
 
-COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome", "event")
+COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome", "event", "instrument")
 ROLES = (
     "outcome",
     "treatment",
@@ -29,12 +30,14 @@ ROLES = (
     "horizon",
     "continuous",
     "control",
+    "unit",
+    "time",
 )
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(argv)
+    options = _parser().parse_args(list(_with_values(sys.argv[1:] if argv is None else argv)))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may not have every letter
     try:
@@ -51,15 +54,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _with_values(words: Sequence[str]) -> Iterator[str]:
+    """A bare --drop-missing must not take the file that follows it for its value."""
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        bare = len(word) > 3 and "--drop-missing".startswith(word) and following != "adjust"
+        yield f"{word}=rows" if bare else word
+
+
 def _as_flags(problem: Any) -> str:
     """An error or a warning, with flags for the options that it names."""
     parts = getattr(next(iter(problem.args), None), "parts", [str(problem)])
-    return "".join(_flag(part) if isinstance(part, Option) else part for part in parts)
+    return visible("".join(_flag(part) if isinstance(part, Option) else part for part in parts))
 
 
 def _flag(option: Option) -> str:
     flag = f"--{'no-' * (option.value is False)}{option.name.replace('_', '-')}"
-    return flag if isinstance(option.value, bool | None) else f"{flag} {option.value!r}"
+    return flag if isinstance(option.value, bool | list | None) else f"{flag} {option.value!r}"
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -69,8 +79,13 @@ def _run(options: argparse.Namespace) -> None:
         roles: dict[str, Any] = {"outcome": "nettfa", "treatment": "e401k"}
     else:
         data, roles = _study(options)
+    learner = options.learner
+    if options.strict:
+        if learner not in ("bcf", "bart"):
+            raise ValueError("--strict is for the learners that have chains, bcf and bart.")
+        learner = (cb.BCF if learner == "bcf" else cb.CausalBART)(strict=True)
     model = cb.CausalRuleEnsemble(
-        options.learner,
+        learner,
         search=options.search,
         max_depth=options.max_depth,
         random_state=options.seed,
@@ -79,13 +94,17 @@ def _run(options: argparse.Namespace) -> None:
     if options.command == "policy":
         aims = {"budget": options.budget, "maximize": not options.minimize}
         result: Any = model.fit_policy(data, cost=_by_arm(options.cost), **aims | roles)
+    elif roles.keys() & {"unit", "time"}:
+        if not roles.keys() >= {"unit", "time"}:
+            raise ValueError("A panel needs both --unit and --time.")
+        result = model.fit_panel(data, **roles)
     else:
         result = (model.fit_arms if "control" in roles else model.fit)(data, **roles)
     print(result)
     for arm, each in result.items() if isinstance(result, Mapping) else [(None, result)]:
         if len(diagnostics := each.diagnostics()):
-            print("\nDiagnostics of the raw chains" + f" for {arm}" * (arm is not None))
-            print(diagnostics.to_string(float_format="{:.4g}".format))
+            print("\nDiagnostics of the raw chains" + visible(f" for {arm}") * (arm is not None))
+            print(as_text(diagnostics.map("{:.4g}".format)))
     _write(result, options)
 
 
@@ -108,12 +127,13 @@ def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     def given(names: Sequence[str]) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
-    roles, data = given([*ROLES, "drop_missing"]), options.file
+    roles, data = given(ROLES), options.file
+    roles["drop_missing"] = {None: False, "rows": True}.get(options.drop_missing, "adjust")
     if options.propensity:
         roles["propensity"] = _number_or_column(options.propensity)
     if options.chances:
         roles["propensity"] = _by_arm(options.chances)
-    reading = given([*READING, "value_labels"])
+    reading = given([*READING, "value_labels", "skip"])
     if reading or not data.is_dir():  # a folder of Parquet files may be larger than memory
         data = cb.read_table(data, **reading)
     return data, roles
@@ -166,6 +186,7 @@ def _parser() -> argparse.ArgumentParser:
             "--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"]
         )
         command.add_argument("--max-depth", type=int, default=3, help="most conditions in a rule")
+        command.add_argument("--strict", action="store_true", help="run until raw chains mix")
         command.add_argument("--seed", type=int, default=seed)
         command.add_argument("--jobs", type=int, help="threads; by default one for each core")
         command.add_argument(
@@ -191,6 +212,8 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name}", nargs="+", metavar="COLUMN")
     for name in COLUMNS:
         fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
+    for name in ("unit", "time"):
+        fit.add_argument(f"--{name}", metavar="COLUMN", help="of a panel")
     fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as 'age > 50'")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
     fit.add_argument("--scale", choices=["difference", "ratio"])
@@ -200,7 +223,10 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--chances", nargs="+", metavar="ARM=VALUE", help="of several arms, if known")
     fit.add_argument("--treated", metavar="LEVEL", help="unless it is 1, True or yes")
     fit.add_argument(
-        "--drop-missing", action="store_true", help="rows with no outcome or treatment"
+        "--drop-missing",
+        choices=["rows", "adjust"],
+        metavar="[adjust]",
+        help="rows with no outcome or treatment; or model who lacks an outcome",
     )
 
 
@@ -208,6 +234,7 @@ def _add_reading(group: Any) -> None:
     for name in ("encoding", "delimiter", "decimal", "sheet"):
         group.add_argument(f"--{name}")
     group.add_argument("--header", type=int, metavar="LINE")
+    group.add_argument("--skip", type=int, nargs="*", metavar="LINE", help="none keeps all")
     group.add_argument("--dayfirst", action=argparse.BooleanOptionalAction)
     group.add_argument("--value-labels", action=argparse.BooleanOptionalAction)
     group.add_argument("--missing", nargs="+", metavar="SPELLING")

@@ -1,10 +1,13 @@
 """Numbers and tables as text, with the digits that their errors support."""
 
 import math
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+_CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 IN_EFFECT_UNITS = ("inside", "outside", "estimate", "std_error", "lower", "upper")
 
 
@@ -38,7 +41,8 @@ def with_interval(row: pd.Series, prefix: str = "") -> str:
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table of estimates as text."""
-    errors = table["std_error"] if "std_error" in table else (table["upper"] - table["lower"]) / 4
+    limits = table.reindex(columns=["lower", "upper"])
+    errors = table["std_error"] if "std_error" in table else (limits["upper"] - limits["lower"]) / 4
     scale = errors[errors > 0].min() if (errors > 0).any() else 1.0
     formats = {
         **dict.fromkeys(IN_EFFECT_UNITS, lambda value: number(value, scale)),
@@ -58,4 +62,14 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 def as_text(table: pd.DataFrame) -> str:
     with pd.option_context("display.max_colwidth", None):
-        return table.to_string()
+        shown = table.rename(index=_shown, columns=_shown).rename_axis(index=_shown).map(_shown)
+        return shown.to_string()
+
+
+def visible(text: str) -> str:
+    """With control characters escaped: raw, they would steer a terminal, or break an SVG file."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def _shown(value: Any) -> Any:
+    return visible(value) if isinstance(value, str) else value

@@ -15,7 +15,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from cre_bayes.exceptions import require_whole
@@ -60,7 +60,8 @@ class Runner:
                 "run on this machine instead, interrupt this and pass n_jobs=-1.",
                 stacklevel=4,
             )
-        return cls(effective_n_jobs(n_jobs or -1), bool(progressbar), client)
+        threads = n_jobs if n_jobs and n_jobs > 0 else max(cpu_count() + 1 + (n_jobs or -1), 1)
+        return cls(threads, bool(progressbar), client)
 
     @property
     def workers(self) -> int:

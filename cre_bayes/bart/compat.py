@@ -59,7 +59,7 @@ def chain_statistics(draws: np.ndarray) -> tuple[float, ...]:
     az = arviz()
     tails = {"prob": (0.05, 0.95)}  # the default of one version and not of the other
     found = (
-        az.rhat(draws),
+        az.rhat(draws) if len(draws) > 1 else np.nan,
         az.ess(draws, method="bulk"),
         az.ess(draws, method="tail", **tails),
         az.mcse(draws, method="mean"),
@@ -95,15 +95,20 @@ def without_tree_server() -> Iterator[None]:
         module.Manager = original
 
 
-def value_of(given: Any) -> np.ndarray:
-    """An array, or the value of a graph of data alone, without compiling it."""
+def uncompiled(rewrites: str = "fast_compile") -> Any:
+    """The mode for a function that is called too seldom to be worth compiling."""
     from pytensor.compile.mode import Mode
 
+    return Mode("py", rewrites)
+
+
+def value_of(given: Any) -> np.ndarray:
+    """An array, or the value of a graph of data alone, without compiling it."""
     if hasattr(given, "get_value"):
         return np.asarray(given.get_value(borrow=True))
     if not hasattr(given, "owner"):
         return np.asarray(given)
-    return np.asarray(given.eval(mode=Mode("py", "None")) if given.owner else given.data)
+    return np.asarray(given.eval(mode=uncompiled("None")) if given.owner else given.data)
 
 
 def clear_trees(op: Any) -> None:

@@ -16,6 +16,8 @@ UNCHANGING = {"Identity", "ViewOp", "SpecifyShape", "TensorFromScalar"}
 def kind(expression: Expression) -> str:
     """The name of the operation that gives it, such as "Add" or "NormalRV"."""
     op = expression.owner.op if expression.owner else None
+    if hasattr(op, "axis"):  # a sum over rows has the scalar operation of an addition
+        return type(op).__name__
     return type(getattr(op, "scalar_op", getattr(op, "core_op", op))).__name__
 
 

@@ -17,7 +17,7 @@ from cre_bayes.bart.expressions import (
     sources,
     summands,
 )
-from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, PROBIT
+from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, POISSON, PROBIT
 from cre_bayes.bart.model import pm
 
 from pymc_bart.bart import BARTRV  # isort: skip
@@ -49,6 +49,9 @@ class Reading:
     blocks: list[Block] = field(default_factory=list)
     parameter: Expression = None  # the variance, or the dispersion
     prior: tuple[float, float] = (np.nan, np.nan)
+    # A number that depends on the forests, as in centring; and the forest whose level takes it up.
+    shift: Expression = None
+    carrier: int = 0
 
     @property
     def conditions(self) -> list[Expression]:
@@ -64,13 +67,11 @@ def read_model(model: Any) -> Reading:
     predictor, nuisance = _read_likelihood(_uncensored(observed, reading, model), reading)
     terms = list(summands(predictor, forests))
     reading.bases = [_basis(forest, terms) for forest in forests]
-    rest = [(factor, term) for factor, term in terms if term not in forests]
+    rest = _without_shift(reading, [pair for pair in terms if pair[1] not in forests], model)
     if sources([term for _, term in rest], forests):
-        _refuse(
-            "the forests must enter the likelihood whole, as a sum, each times at most a factor"
-        )
+        refuse("the forests must enter the likelihood whole, as a sum, each times at most a factor")
     if sources([nuisance], forests):
-        _refuse("a forest sets the noise or the dispersion, and not only the mean")
+        refuse("a forest sets the noise or the dispersion, and not only the mean")
     parts = [each for pair in terms for each in pair if hasattr(each, "owner")] + [nuisance]
     private = _used_once(parts, observed, model)
     _claim_parameter(reading, nuisance, private, model)
@@ -80,7 +81,7 @@ def read_model(model: Any) -> Reading:
     return reading
 
 
-def _refuse(reason: str) -> NoReturn:
+def refuse(reason: str) -> NoReturn:
     raise ValueError(
         f"Backfit cannot sample this model exactly: {reason}. Leave out `step=` to use "
         "PyMC-BART's own sampler."
@@ -89,27 +90,27 @@ def _refuse(reason: str) -> NoReturn:
 
 def _likelihood_of(forests: list[Expression], model: Any) -> Expression:
     if not forests:
-        _refuse("it has no pymc_bart.BART variable")
+        refuse("it has no pymc_bart.BART variable")
     users = [rv for rv in model.basic_RVs if sources(rv.owner.inputs, forests)]
     users += [each for each in model.potentials if sources([each], forests)]
     if len(users) != 1 or users[0] not in model.observed_RVs:
         names = ", ".join(repr(each.name) for each in users) or "nothing"
-        _refuse(f"the forests must enter one fully observed variable alone, and they enter {names}")
+        refuse(f"the forests must enter one fully observed variable alone, and they enter {names}")
     return users[0]
 
 
 def _check_forest(forest: Expression, outcome: np.ndarray, model: Any) -> None:
     op, name = forest.owner.op, repr(forest.name)
     if op.response != "constant":
-        _refuse(f"{name} has response={op.response!r}, and its leaves must be constant")
+        refuse(f"{name} has response={op.response!r}, and its leaves must be constant")
     if sources(forest.owner.inputs, model.basic_RVs):
-        _refuse(f"the covariates of {name} are random")
+        refuse(f"the covariates of {name} are random")
     if forest.ndim != 1 or outcome.shape != compat.value_of(op.X).shape[:1]:
-        _refuse(f"{name} must have one value for each observation")
+        refuse(f"{name} must have one value for each observation")
     if not np.isfinite(compat.value_of(op.Y)).all():
-        _refuse(f"the Y of {name}, which sets the scale of its prior, is not finite")
+        refuse(f"the Y of {name}, which sets the scale of its prior, is not finite")
     if not (0 < op.alpha < 1 and op.beta >= 0 and (op.split_prior > 0).all()):
-        _refuse(f"{name} needs 0 < alpha < 1, beta >= 0 and a positive split_prior")
+        refuse(f"{name} needs 0 < alpha < 1, beta >= 0 and a positive split_prior")
 
 
 def _uncensored(observed: Expression, reading: Reading, model: Any) -> Expression:
@@ -118,10 +119,10 @@ def _uncensored(observed: Expression, reading: Reading, model: Any) -> Expressio
         return observed
     unseen, *bounds = observed.owner.inputs[:3]
     if kind(unseen) != "NormalRV" or sources(bounds, model.basic_RVs):
-        _refuse("only a Normal can be censored, and its bounds must be fixed")
+        refuse("only a Normal can be censored, and its bounds must be fixed")
     lower, upper = map(compat.value_of, bounds)
     if (reading.outcome <= lower).any():
-        _refuse("observations may be censored from above, but not from below")
+        refuse("observations may be censored from above, but not from below")
     reading.censored = reading.outcome >= upper
     return unseen
 
@@ -135,10 +136,13 @@ def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression
     if name == "NegBinomialRV":
         reading.family, (dispersion, chance) = NEGATIVE_BINOMIAL, parameters(observed)
         return _log_mean(chance, dispersion, reading.forests), dispersion
+    if name == "PoissonRV":
+        reading.family = POISSON
+        return _logarithm(parameters(observed)[0], reading.forests), one
     if name not in ("BernoulliRV", "BinomialRV"):
-        _refuse(
+        refuse(
             f"{observed.name!r} is {name.removesuffix('RV')}, and the likelihood must be Normal, "
-            "Bernoulli, Binomial or, for counts, NegativeBinomial"
+            "Bernoulli, Binomial, Poisson or NegativeBinomial"
         )
     *trials, chance = parameters(observed)
     if (clip := inputs(chance, "Clip")) and equals(clip[1], 0, 1e-9) and equals(clip[2], 1, 1e-9):
@@ -147,7 +151,7 @@ def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression
         reading.family = LOGISTIC
         return log_odds[0], trials[0] if trials else one
     if trials or (probit := _probit(chance)) is None:
-        _refuse("the chance must be a logit's inverse, or for a Bernoulli outcome a probit's")
+        refuse("the chance must be a logit's inverse, or for a Bernoulli outcome a probit's")
     reading.family = PROBIT
     return probit, one
 
@@ -169,10 +173,14 @@ def _log_mean(chance: Expression, dispersion: Expression, forests: list) -> Expr
     if log_odds:
         both = [inner for each in inputs(log_odds[0], "Sub")[::-1] for inner in inputs(each, "Log")]
     if len(both) != 2 or not same(both[1], dispersion):
-        _refuse("the NegativeBinomial must be given by mu and alpha")
-    logs = [next(iter(inputs(each, "Exp")), pm.math.log(each)) for each in factors(both[0])]
+        refuse("the NegativeBinomial must be given by mu and alpha")
+    return _logarithm(both[0], forests)
+
+
+def _logarithm(mean: Expression, forests: list) -> Expression:
+    logs = [next(iter(inputs(each, "Exp")), pm.math.log(each)) for each in factors(mean)]
     if any(kind(each) == "Log" and sources([each], forests) for each in logs):
-        _refuse("the NegativeBinomial's mu must be the exponential of the forests")
+        refuse("a count's mu must be the exponential of the forests")
     return sum(logs[1:], logs[0])
 
 
@@ -184,6 +192,26 @@ def _is_one(factor: Expression, model: Any) -> bool:
 
 def _basis(forest: Expression, terms: list[tuple]) -> Expression:
     return sum(1.0 if factor is None else factor for factor, term in terms if term is forest)
+
+
+def _without_shift(reading: Reading, terms: list[tuple], model: Any) -> list[tuple]:
+    """Take out the terms that centre a forest. Another's level can stand in for them."""
+    forests = reading.forests
+    centring = [pair for pair in terms if pair[1].ndim == 0 and sources([pair[1]], forests)]
+    if not centring:
+        return terms
+    reading.shift = sum(term if factor is None else factor * term for factor, term in centring)
+    centred = sources([reading.shift], model.basic_RVs)
+    plain = [
+        i for i, rv in enumerate(forests) if rv not in centred and _is_one(reading.bases[i], model)
+    ]
+    if not plain or not centred <= set(forests) or not all(reading.shift.type.broadcastable):
+        refuse(
+            "a forest does not enter row by row. One may be centred only beside another that is "
+            "not, and that has no factor; otherwise leave out the centring and the intercept"
+        )
+    reading.carrier = plain[0]
+    return [pair for pair in terms if not any(pair is each for each in centring)]
 
 
 def _used_once(parts: list[Expression], observed: Expression, model: Any) -> set[Expression]:

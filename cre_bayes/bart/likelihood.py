@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-GAUSSIAN, PROBIT, LOGISTIC, NEGATIVE_BINOMIAL = range(4)
+GAUSSIAN, PROBIT, LOGISTIC, NEGATIVE_BINOMIAL, POISSON = range(5)
+# A Poisson count has no such form. It is sampled as a negative binomial whose dispersion is this
+# many times the count plus the mean count, which adds about 1% to its variance.
+POISSON_DISPERSION = 50
 
 
 class Likelihood(NamedTuple):
@@ -33,6 +36,8 @@ def likelihood(
     censored: np.ndarray | bool = False,
 ) -> Likelihood:
     """With arrays of its own, for one chain."""
+    if family == POISSON:
+        family, size = NEGATIVE_BINOMIAL, POISSON_DISPERSION * (outcome + outcome.mean() + 0.01)
     y, shift, weights, sizes = (
         np.array(np.broadcast_to(each, len(outcome)), float)
         for each in (outcome, offset, weight, size)

@@ -10,7 +10,7 @@ from cre_bayes.bart.binning import Binning, Columns, Ranking, rank
 from cre_bayes.bart.chain import Chain
 from cre_bayes.bart.forest import TreePrior, plant
 from cre_bayes.bart.kernels.sweep import Trace
-from cre_bayes.bart.likelihood import GAUSSIAN, likelihood
+from cre_bayes.bart.likelihood import GAUSSIAN, POISSON, likelihood
 from cre_bayes.bart.linear import Linear, restarted, zero_linear
 from cre_bayes.bart.spec import ChainDraws
 from cre_bayes.bart.stored import StoredForests
@@ -43,7 +43,7 @@ class Problem:
         linear = zero_linear(
             slopes[0].values if slopes else np.empty((rows, 0)),
             [block.values for block in pooled],
-            [int(compat.value_of(block.unscaled.owner.inputs[1])[0]) for block in pooled],
+            [len(compat.value_of(block.unscaled)) for block in pooled],
             np.broadcast_to(weight, rows),
         )
         columns = [binning.apply(x) for binning, x in zip(binnings, xs, strict=True)]
@@ -73,9 +73,12 @@ class Problem:
     def condition(self, chain: Chain, conditions: list[np.ndarray]) -> None:
         """Give the chain the values of a reading's `conditions`."""
         data, (offset, weight, size, *bases) = chain.data, conditions
-        data.offset[:], data.weight[:], data.size[:] = offset, weight, size
+        data.offset[:], data.weight[:] = offset, weight
+        if self.family != POISSON:
+            data.size[:] = size
         for forest, prior, basis in zip(chain.forests, self.priors, bases, strict=True):
-            forest.basis[:] = basis
+            # Dividing by less would overflow, and such a row says nothing of the forest.
+            forest.basis[:] = basis * (np.abs(basis) > max(1e-8 * np.abs(basis).max(), 1e-15))
             data.offset[:] += prior.centre * basis
         if data.family == GAUSSIAN:
             data.latent[:] = data.outcome - data.offset

@@ -5,8 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cre_bayes.bart import compat
+from cre_bayes.bart.density import Point, log_density, require_same_density
 from cre_bayes.bart.expressions import sources
-from cre_bayes.bart.graph import read_model
+from cre_bayes.bart.graph import Reading, read_model
+from cre_bayes.bart.likelihood import POISSON
 from cre_bayes.bart.model import pm
 from cre_bayes.bart.problem import Problem
 from cre_bayes.bart.trees import Draws, export
@@ -16,14 +18,15 @@ from pymc.step_methods.compound import BlockedStep  # isort: skip
 from pymc_bart.utils import _encode_vi  # isort: skip
 from pytensor.tensor import as_tensor_variable  # isort: skip
 
-Point = dict[str, np.ndarray]
+POISSON_SWEEPS = 8  # for each one asked for, since its latent weights mix so much more slowly
 
 
 class Backfit(BlockedStep):
     """A Gibbs step for the `pymc_bart.BART` variables of a model.
 
-    The likelihood may be Normal, Bernoulli (logit or probit), Binomial (logit) or NegativeBinomial
-    (log). Its predictor is a sum of the forests, each times any factor, and of any other terms.
+    The likelihood may be Normal, Bernoulli (logit or probit), Binomial (logit), Poisson or
+    NegativeBinomial (log). Its predictor is a sum of the forests, each times any factor, and of
+    any other terms.
     PyMC assigns the other variables to its own step methods; those of `BCF.model` and
     `CausalBART.model` are conjugate, and are drawn here.
 
@@ -39,7 +42,8 @@ class Backfit(BlockedStep):
     Raises
     ------
     ValueError
-        With the reason, if the model is of another form.
+        With the reason, if the model is of another form. Its data are read, and its log density
+        checked against that form, again as each chain starts.
 
     Examples
     --------
@@ -62,42 +66,69 @@ class Backfit(BlockedStep):
         self._logged = [model.rvs_to_transforms[rv] is not None for rv in own]
         self._positions = [model.free_RVs.index(forest) for forest in reading.forests]
         self._ops = [forest.owner.op for forest in reading.forests]
-        conditions, self._given = list(map(as_tensor_variable, reading.conditions)), None
-        if sources(conditions, model.free_RVs):
-            values = model.replace_rvs_by_values(conditions)
-            self._given = model.compile_fn(
-                values, inputs=model.value_vars, on_unused_input="ignore"
-            )
-            self._conditions = self._given(model.initial_point())
-        else:
-            self._conditions = list(map(compat.value_of, conditions))
-        self._problem = Problem.of(reading, self._conditions[1])
+        self._model, self._compiled = model, _compiled(model, reading)
+        self._start(model.initial_point())  # to refuse now, and not in a worker
         for op in self._ops:
             compat.clear_trees(op)
         self.set_rng(np.random.default_rng())
 
     def set_rng(self, rng: Any) -> None:
         """PyMC 5 calls this as each chain starts."""
-        self.rng = np.random.default_rng(rng)
-        self.chain = self._problem.start(self._conditions, self.rng)
+        self.rng, self._started = np.random.default_rng(rng), False
         self._kept: list[list] = []
         self._batch = 1
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """PyMC 6 calls this instead."""
         self.set_rng(rng)
-        self._batch = draws
+        self._batch, self.tune = draws, tune > 0
+
+    def reset_tuning(self) -> None:
+        self.tune = True
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
-        if self._given is not None:
-            self._problem.condition(self.chain, self._given(point))
+        if not self._started:
+            self._start(point)
+            self.chain, self._started = self._problem.start(self._conditions, self.rng), True
+        elif self._compiled["conditions"]:
+            self._problem.condition(self.chain, self._compiled["conditions"](point))
         self.chain.to_regrow *= self.tune  # it is no Metropolis move
-        self.chain.advance(1, self.thin)
-        if not self.tune:
-            self._keep_trees()
+        self.chain.advance(
+            1, self.thin * (POISSON_SWEEPS if self._problem.family == POISSON else 1)
+        )
+        if any((np.abs(forest.basis) < 0.01).any() for forest in self.chain.forests):
+            self.chain.advance(0, 1)  # works out afresh the fits that a small factor has blurred
         drawn = zip(self.vars, self._values(), self._logged, strict=True)
         new = {v.name: np.asarray(np.log(x) if logged else x, v.dtype) for v, x, logged in drawn}
+        shifts = self._shifts(point | new)
+        for variable, shift in zip(self.vars, shifts, strict=False):
+            new[variable.name] -= shift
+        if not self.tune:
+            self._keep_trees(shifts)
         return point | new, [{"variable_inclusion": self._inclusion()}]
+
+    def _start(self, point: Point) -> None:
+        """Read the data as they now are, and check the reading."""
+        reading, given = read_model(self._model), self._compiled["conditions"]
+        self._carrier, fixed = reading.carrier, [] if given else reading.conditions
+        self._conditions = given(point) if given else list(map(compat.value_of, fixed))
+
+        def read(at: Point) -> float:
+            own = zip(self.vars, self._logged, strict=True)
+            values = [np.exp(at[v.name]) if logged else at[v.name] for v, logged in own]
+            for i, shift in enumerate(self._shifts(at)):
+                values[i] = values[i] + shift
+            return log_density(reading, given(at) if given else self._conditions, values)
+
+        require_same_density(self._compiled["density"], read, point, [v.name for v in self.vars])
+        self._problem = Problem.of(reading, self._conditions[1])
+
+    def _shifts(self, point: Point) -> np.ndarray:
+        """By how much each of the sampler's forests exceeds the model's."""
+        shifts = np.zeros(len(self._ops))
+        if self._compiled["shift"]:
+            shifts[self._carrier] = self._compiled["shift"](point)[0].item()
+        return shifts
 
     def _values(self) -> list[np.ndarray]:
         """In the order of `vars`."""
@@ -109,9 +140,9 @@ class Backfit(BlockedStep):
             values += [scale, linear.coefficients[start:end] / scale]
         return [*values, self.chain.data.parameter[0]][: len(self.vars)]
 
-    def _keep_trees(self) -> None:
-        parts = zip(self.chain.forests, self._problem.binnings, self._problem.priors, strict=True)
-        self._kept.append([export(trees, binning, prior.centre) for trees, binning, prior in parts])
+    def _keep_trees(self, shifts: np.ndarray) -> None:
+        centres = [prior.centre for prior in self._problem.priors] - shifts
+        self._kept.append(list(map(export, self.chain.forests, self._problem.binnings, centres)))
         if len(self._kept) == self._batch:
             for op, draws in zip(self._ops, zip(*self._kept, strict=True), strict=True):
                 compat.store_trees(op, Draws(list(draws)))
@@ -125,3 +156,18 @@ class Backfit(BlockedStep):
         by_place = np.full(max(self._positions) + 1, "", object)
         by_place[self._positions] = counts
         return by_place
+
+
+def _compiled(model: Any, reading: Reading) -> dict[str, Any]:
+    """Functions of a point. The conditions have one only if a random variable enters them."""
+
+    def function(outputs: Any, **options: Any) -> Any:
+        inputs = {"inputs": model.value_vars, "on_unused_input": "ignore"}
+        return model.compile_fn(outputs, **inputs | options)
+
+    conditions, quick = list(map(as_tensor_variable, reading.conditions)), compat.uncompiled()
+    found = {"density": function(model.logp(jacobian=False), mode=quick), "shift": None}
+    if reading.shift is not None:
+        found["shift"] = function(model.replace_rvs_by_values([reading.shift]), mode=quick)
+    random = sources(conditions, model.basic_RVs)
+    return found | {"conditions": random and function(model.replace_rvs_by_values(conditions))}

@@ -48,7 +48,7 @@ class Overlap:
 
 
 def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) -> Overlap:
-    cells = study.compared & study.in_arms
+    cells, lacking = study.compared & study.in_arms, list(_lacking_an_arm(study))
     study, scores, balanced = study.take(cells), propensity.unclipped[cells], balanced[cells]
     arms = [study.treatment == arm for arm in (0, 1)]
     tilt = np.abs(Scoring(study.about.roles.target).terms(study.treatment, balanced)[1])
@@ -73,21 +73,21 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
         list(balance),
         differences[:, :2],
         differences[:, 2],
-        list(_lacking_an_arm(study)),
+        lacking,
     )
 
 
 def _lacking_an_arm(study: Study) -> Iterator[str]:
-    about, roles = study.about, study.about.roles
+    about, roles, cells = study.about, study.about.roles, study.compared & study.in_arms
     for arm in {"ate": (0, 1), "att": (0,), "overlap": ()}[roles.target]:
         inside = study.treatment == arm
-        chance = np.full(len(study), np.average(inside, weights=study.count))
+        chance = np.full(len(study), np.average(inside, weights=study.count * cells))
         if roles.propensity is not None:
             chance = np.abs(1 - arm - study.propensity)
         name = f"has {roles.assigned} = {about.arms[arm] if about.arms else arm}"
         if not about.arms and roles.instrument is None:
             name = ("is a control", "is treated")[arm]
-        for group in groups_without(study, inside, chance):
+        for group in groups_without(study, inside, chance * cells):
             yield f"No row with {described(study, group)} {name}."
 
 

@@ -138,7 +138,9 @@ class Ratio(TwoArms):
         if events.min() < 2 * limits.MIN_EVENTS:
             raise DataError(
                 f"One arm has {events.min():.0f} events in {study.about.roles.outcome!r}, and a "
-                f"ratio needs {2 * limits.MIN_EVENTS} in each. Leave out {option('scale')}: the "
+                f"ratio needs {2 * limits.MIN_EVENTS} in each. Leave out "
+                + option("scale")
+                + ": the "
                 "intervals of a difference hold with few events."
             )
         super().check(study)

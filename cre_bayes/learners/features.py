@@ -20,6 +20,7 @@ class Features:
     fills: np.ndarray
     flagged: np.ndarray
     centres: np.ndarray
+    units: np.ndarray
     fixed_effect: int | None  # the covariate that is also the cluster
     # For a many-level category, levels × means. The last row is for missing and unseen levels.
     level_means: dict[int, np.ndarray] = field(default_factory=dict)
@@ -29,9 +30,16 @@ class Features:
         variables, x = study.about.variables, study.x
         fills = np.array([_median(column) for column in x.T])
         # Single precision cannot tell apart values that are large and close, such as time stamps.
-        close = np.abs(fills) > 1e3 * np.where(np.isnan(x), fills, x).std(axis=0)
+        spread = np.array(
+            [np.where(np.isnan(c), fill, c).std() for c, fill in zip(x.T, fills, strict=True)]
+        )
+        close = np.abs(fills) > 1e3 * spread
+        # Nor can it square very large or very small ones.
+        units = np.where((spread > 1e12) | ((spread > 0) & (spread < 1e-12)), spread, 1.0)
         centres = np.where(close & [not variable.levels for variable in variables], fills, 0.0)
-        bare = cls(variables, fills, np.isnan(x).any(axis=0), centres, study.about.fixed_effect)
+        bare = cls(
+            variables, fills, np.isnan(x).any(axis=0), centres, units, study.about.fixed_effect
+        )
         return replace(bare, level_means={j: bare._mundlak_means(study, j) for j in bare.pooled})
 
     @property
@@ -66,7 +74,8 @@ class Features:
         """Each number's distance from its median, standardised."""
         numbers = [j for j, v in enumerate(self.variables) if not v.unordered]
         columns = _stacked(
-            [np.nan_to_num(np.abs(x[:, j] - self.fills[j])) for j in numbers], len(x)
+            [np.nan_to_num(np.abs(x[:, j] - self.fills[j])) / self.units[j] for j in numbers],
+            len(x),
         )
         return Scaler.learn(columns, np.ones(len(x))).apply(columns) if numbers else columns
 
@@ -100,7 +109,7 @@ class Features:
         elif variable.unordered and len(variable.levels) > 2:
             yield from (values == level for level in range(len(variable.levels)))
         else:
-            yield np.where(missing, self.fills[j], values) - self.centres[j]
+            yield (np.where(missing, self.fills[j], values) - self.centres[j]) / self.units[j]
         if self.flagged[j]:
             yield missing
 

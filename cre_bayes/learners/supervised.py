@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
+from threadpoolctl import threadpool_limits
 
 from cre_bayes.data.study import FOLDS
 from cre_bayes.learners.ridge import Ridge
@@ -101,9 +102,9 @@ def fit(estimator: Any, problem: Problem, seed: int) -> Any:
     ]
     model.set_params(**dict.fromkeys(unseeded, seed))
     y = problem.y.astype(int) if is_classifier(model) else problem.y
-    if np.ptp(problem.weight) == 0:
-        return model.fit(problem.x, y)
-    return model.fit(problem.x, y, **{weight_argument(model): problem.weight})
+    weights = {weight_argument(model): problem.weight} if np.ptp(problem.weight) else {}
+    with threadpool_limits(1, "openmp"):  # that limit belongs to the thread which sets it
+        return model.fit(problem.x, y, **weights)
 
 
 def predict(model: Any, x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The posterior over rules in one figure: the variables' chances, the cut, and the spread."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -58,12 +57,12 @@ def _cut(posterior: Posterior, ax: Any) -> None:
     at, heights = np.transpose([each[1:] for each in cuts if each[0] == variable])
     trend = chance @ [isinstance(t, Trend) and t.variable == variable for t in sums.terms]
     ax.vlines(at, 0, heights, style.BLUE, lw=3)
-    label = textwrap.fill(f"{variable.name}; chance of a trend instead: {chance_text(trend)}", 45)
+    label = style.fill(f"{variable.name}; chance of a trend instead: {chance_text(trend)}", 45)
     style.caption(ax, "Where is the cut?", "", "Chance of a cut here").set_ylim(0)
     ax.set_xlabel(label, **style.PLAIN)
     if variable.kind != "number":
         ticks = np.unique(np.quantile(at, [0, 0.5, 1], method="nearest"))
-        ax.set_xticks(ticks, [variable.show(each) for each in ticks], **style.PLAIN)
+        ax.set_xticks(ticks, [style.wrap(variable.show(each)) for each in ticks], **style.PLAIN)
 
 
 def _spread(found: Findings, posterior: Posterior, ax: Any) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cre_bayes.analysis.decisions import PolicyFindings
 from cre_bayes.analysis.findings import Analysis, Findings
-from cre_bayes.formatting import formatted
+from cre_bayes.formatting import formatted, visible
 from cre_bayes.report import (
     averaging,
     averaging_plots,
@@ -217,4 +217,8 @@ def _render(template: str, **values: Any) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("cre_bayes.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, finalize=_shown)
+
+
+def _shown(value: Any) -> Any:
+    return value if hasattr(value, "__html__") else visible(str(value))

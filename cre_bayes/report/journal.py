@@ -235,8 +235,8 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
                 va="center",
                 weight=weight,
             )
-    write(textwrap.fill(title, 90), (0, 1), (left, 34), va="bottom", size=SIZE + 2)
-    label = textwrap.fill(text.capitalised(found.kind.effect_name), 45)
+    write(style.fill(title, 90), (0, 1), (left, 34), va="bottom", size=SIZE + 2)
+    label = style.fill(text.capitalised(found.kind.effect_name), 45)
     write(
         notes,
         (0, 0),

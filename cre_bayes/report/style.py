@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from cre_bayes.formatting import visible
+
 # Okabe and Ito's palette, which is safe for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
 PALETTE = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9")
@@ -16,12 +18,16 @@ LABEL_WIDTH = 38
 
 def wrap(label: str, width: int = LABEL_WIDTH) -> str:
     """Break a rule between its conditions, and a condition only if it is long."""
-    if len(label) <= width:
+    if len(label := visible(label)) <= width:
         return label
     # "\1" holds a comparison to the word before it and to its value.
     parts = re.sub(r" (<=|[=<>]|in) ", "\1\\1\1", label).replace(" & ", "\0&\1").split("\0")
     lines = (textwrap.fill(part, width, max_lines=4, placeholder=" …") for part in parts)
     return "\n".join(lines).replace("\1", " ")
+
+
+def fill(text: str, width: int = 70) -> str:
+    return textwrap.fill(visible(text), width)
 
 
 def height_for(labels: Sequence[str]) -> float:
@@ -78,9 +84,9 @@ def label_rows(ax: Any, labels: Sequence[str]) -> None:
 
 
 def caption(ax: Any, title: str, x: str, y: str = "") -> Any:
-    ax.set_title(textwrap.fill(title, 70), loc="left", fontsize="medium", pad=10, **PLAIN)
-    ax.set_xlabel(textwrap.fill(x, 70), **PLAIN)
-    ax.set_ylabel(y, **PLAIN)
+    ax.set_title(fill(title), loc="left", fontsize="medium", pad=10, **PLAIN)
+    ax.set_xlabel(fill(x), **PLAIN)
+    ax.set_ylabel(visible(y), **PLAIN)
     return ax
 
 

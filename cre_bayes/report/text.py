@@ -10,7 +10,7 @@ from scipy import stats
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.verdict import Verdict
 from cre_bayes.data.limits import MIN_EVENTS
-from cre_bayes.formatting import as_text, formatted, p_text, with_interval
+from cre_bayes.formatting import as_text, formatted, p_text, visible, with_interval
 from cre_bayes.report import averaging, replication, tables
 from cre_bayes.report.verdicts import too_few_events, verdicts
 
@@ -191,7 +191,7 @@ def layout(
     unconfirmed: Sequence[str] = (),
 ) -> str:
     blocks = [
-        "\n".join([heading, _fill(" ".join(facts), "")]),
+        "\n".join([visible(heading), _fill(" ".join(facts), "")]),
         "\n".join(_fill(line, "    ") for line in findings),
         *(f"{lead}\n" * bool(lead) + as_text(table) for lead, table in frames),
         *[indented(averaging.LEAD, unconfirmed)] * bool(unconfirmed),
@@ -205,7 +205,7 @@ def indented(lead: str, lines: Sequence[str]) -> str:
 
 
 def _fill(text: str, indent: str) -> str:
-    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    return textwrap.fill(visible(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _learners(found: Analysis) -> str:

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Hashable, Iterator, Mapping
+from numbers import Number
 from typing import Any
 
 import pandas as pd
 
 from cre_bayes.analysis.findings import Findings, Groups
 from cre_bayes.exceptions import require_choice
+from cre_bayes.formatting import visible
 from cre_bayes.report import effect_plots, files, html, journal
 from cre_bayes.results import saving
 from cre_bayes.results.result import Result
@@ -21,7 +23,9 @@ class GroupResults(Mapping[Any, Result]):
         self._results = {level: Result(found) for level, found in findings.items()}
 
     def __getitem__(self, level: Any) -> Result:
-        return self._results[level]
+        as_text = level not in self._results and not isinstance(level, Number)
+        # Before format version 4, a level such as a date was saved as its text.
+        return self._results[str(level) if as_text and str(level) in self._results else level]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._results)
@@ -30,7 +34,8 @@ class GroupResults(Mapping[Any, Result]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"=== {self._by} = {level} ===\n{each}" for level, each in self.items())
+        parts = (f"=== {self._by} = {level} ===\n{each}" for level, each in self.items())
+        return visible("\n\n".join(parts))
 
     def _repr_html_(self) -> str:
         cards = (html.card(each, f"{self._by} = {level}: ") for level, each in self._found.items())

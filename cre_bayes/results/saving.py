@@ -7,10 +7,12 @@ import os
 import zipfile
 import zlib
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from cre_bayes.analysis.decisions import PolicyFindings
 from cre_bayes.analysis.findings import Findings, Groups
@@ -89,7 +91,14 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
         return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": str(value)}
-    # Anything else is an unusual column name, such as a date, and is kept as its text.
+    if isinstance(value, pd.Interval):
+        return {"interval": _encode([value.left, value.right, value.closed], archive)}
+    if isinstance(value, pd.Period):
+        return {"period": [str(value), value.freqstr]}
+    if isinstance(value, date | timedelta):
+        kind = "duration" if isinstance(value, timedelta) else "time"
+        return {"date" if type(value) is date else kind: str(value)}
+    # Anything else is an unusual level or column name, and is kept as its text.
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
@@ -105,6 +114,16 @@ def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
             return tuple(_decode(items, archive, version))
         case {"float": text}:
             return float(text)
+        case {"interval": parts}:
+            return pd.Interval(*_decode(parts, archive, version))
+        case {"period": parts}:
+            return pd.Period(*parts)
+        case {"date": text}:
+            return date.fromisoformat(text)
+        case {"time": text}:
+            return pd.Timestamp(text)
+        case {"duration": text}:
+            return pd.Timedelta(text)
         case list():
             return [_decode(each, archive, version) for each in value]
     return value

@@ -91,7 +91,7 @@ COUNTS = np.arange(400) % 5
 REFUSED = {
     "no pymc_bart.BART": lambda: pm.Normal("y", pm.Normal("m"), observed=Y),
     "response='linear'": lambda: pm.Normal("y", forest(response="linear"), observed=Y),
-    "is Poisson": lambda: pm.Poisson("y", pm.math.exp(forest()), observed=COUNTS),
+    "row by row": lambda: pm.Normal("y", pm.Flat("a") + (f := forest()) - f.mean(), observed=Y),
     "is StudentT": lambda: pm.StudentT("y", nu=3, mu=forest(), observed=Y),
     "as a sum": lambda: pm.Normal("y", forest() * forest("g"), observed=Y),
     "whole": lambda: pm.Normal("y", forest()[::-1], observed=Y),

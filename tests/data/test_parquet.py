@@ -1,4 +1,4 @@
-"""`fit` and `read_table` see one table in a folder, and it is pyarrow's."""
+"""`fit` and `read_table` see one table in a folder, which is pyarrow's but for the keys' types."""
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ def test_links_are_followed_and_hive_keys_typed_together(tmp_path):
     (folder / "month=03").rename(tmp_path / "elsewhere")
     (folder / "month=03").symlink_to(tmp_path / "elsewhere")
     table, _ = same_fit(folder)
-    pd.testing.assert_frame_equal(table, pd.read_parquet(folder), check_categorical=False)
+    pd.testing.assert_frame_equal(table, pd.read_parquet(folder).astype({"month": int}))
     assert sorted(set(table["month"])) == list(range(1, 13))
     (tmp_path / "elsewhere").rename(tmp_path / "gone")
     with pytest.raises(cb.DataError, match="month=03 links to"):
@@ -69,3 +69,27 @@ def test_types_and_text_survive(tmp_path):
 def test_columns_may_be_named_by_numbers(tmp_path):
     DATA.set_axis(range(4), axis=1).to_parquet(tmp_path / "a.parquet")
     assert list(same_fit(tmp_path, outcome=3, treatment=2)[0].columns) == [0, 1, 2, 3]
+
+
+def test_keys_are_numbers_unless_they_are_codes(tmp_path):
+    keys = ["fips=01001/dose=0.5/year=2019", "fips=12003/dose=2/year=2020"]
+    folder = write(tmp_path, {f"{key}/a.parquet": DATA[i::2] for i, key in enumerate(keys)})
+    table = cb.read_table(folder)
+    assert table.iloc[0, -3:].tolist() == ["01001", 0.5, 2019]
+    assert table.dtypes.iloc[-2:].tolist() == [float, int]
+
+
+@pytest.mark.filterwarnings("error")
+def test_sparks_far_dates_and_a_file_of_nulls(tmp_path):
+    end = pa.array(np.array(["9999-12-31"], "M8[us]"))
+    for name, column in (("a", pa.array([2])), ("b", pa.nulls(1))):
+        table = pa.table({"end": end, "n": column})
+        pq.write_table(
+            table,
+            tmp_path / f"{name}.parquet",
+            use_deprecated_int96_timestamps=True,
+            store_schema=False,
+        )
+    table = cb.read_table(tmp_path)
+    assert table["end"].dt.year.tolist() == [9999] * 2
+    np.testing.assert_array_equal(table["n"], [2, np.nan])

@@ -2,12 +2,14 @@
 
 import datetime as dt
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -64,6 +66,19 @@ READ = {
     "spaces before quotes": ('b, a\n1, "x, y"\n2, z\n', ["x, y", "z"], ""),
     "a long cell": ("a,b\n" + "x" * 200_000 + ",1\ny,2\n", ["x" * 200_000, "y"], ""),
     "hexadecimal": ("a,b\n0x1F,1\n0x20,2\n", ["0x1F", "0x20"], ""),
+    "choices as clicked": ('a,w\n"4,2",1.5\n0,2.5\n"0,98",3.5\n', ["4,2", "0", "0,98"], "answers"),
+    "choices or decimals": ("a;b\n1,4;1\n3;2\n", [1.4, 3], "'a'.*list of answers.*`text`"),
+    "a footnote": ("a,b\n310,1\n(2),2\n425,3\n", ["310", "(2)", "425"], r"'\(2\)'.*`missing`"),
+    "bracketed codes": ("a,b\n(1),1\n(2),2\n", ["(1)", "(2)"], ""),
+    "a loss": ("a,b\n$30,1\n($4),2\n", [30, -4], "negative.*`text`"),
+    "words in a first row": ("a,b\nfell,lame\n7,8\n6,5\n", ["fell", "7", "6"], "'fell' on line 2"),
+    "a name alone": ("a,b,c\nAl Roe,1,2\nBo Li,,\n", ["Al Roe", "Bo Li"], ""),
+    "a state": ("a,b\nMT,4\nWY,2\nID,9\nSD,5\n", ["MT", "WY", "ID", "SD"], ""),
+    "a resection": ("a,b\nWedge,40\nSubtotal,61\nWedge,7\n", ["Wedge", "Subtotal", "Wedge"], ""),
+    "a total that is none": ("a,b\nx,4\ny,2\nTotal,9\n", ["x", "y", "Total"], "Perhaps line 4"),
+    "years": ("a,1998,1999\nx,1.5,2\n", ["x"], ""),
+    "no end": ("a,b\n2020-01-02,1\n9999-12-31,2\n", [T("2020-01-02"), T("9999-12-31")], ""),
+    "gaps": ("a,b\n1,x\n,\nNA,y\n", [1, None], ""),
     "a late code": ("a,b\n" + "1.5,1\n" * 300 + "007,1\n", ["1.5"] * 300 + ["007"], ""),
 }
 
@@ -91,6 +106,77 @@ ASKED = {
 def test_the_user_is_asked(tmp_path, kind):
     with pytest.raises(cb.DataError, match=ASKED[kind][1]):
         read(tmp_path / "t.csv", ASKED[kind][0])
+
+
+def test_skip_undoes_a_guess_or_takes_its_place(tmp_path):
+    content = "a,b,c\nm,s,g\n1,2,3\n4,5,6\nSource: us,,\n"
+    assert "skip=[]" in read(tmp_path / "t.csv", content)[1]
+    assert [len(read(tmp_path / "t.csv", skip=each)[0]) for each in (None, [], [5])] == [2, 4, 3]
+
+
+@pytest.mark.parametrize(("decimal", "first"), [(".", 7.25), (",", 7250)])
+def test_decimal_settles_only_the_doubtful_column(tmp_path, decimal, first):
+    with pytest.raises(cb.DataError, match=r"column 'a'.*decimal="):
+        read(tmp_path / "t.csv", "a;b;c\n7.250;0.5;1,5\n640;1.5;2,25\n")
+    assert values(read(tmp_path / "t.csv", decimal=decimal)[0].iloc[0]) == [first, 0.5, 1.5]
+
+
+CELLS = st.sampled_from(
+    ["", "NA", "1", "-20", "007", "1.5", "1.250", "2,5", "a", "A", "b c", "None"]
+)
+
+
+@given(st.lists(CELLS, min_size=1, max_size=4))
+def test_the_quick_path_gives_what_examining_a_column_does(tmp_path_factory, cells):
+    path, content = tmp_path_factory.getbasetemp() / "quick.csv", "n\ta\n"
+    content += "".join(f"1.5\t{cell}\n" for cell in cells)
+
+    def outcome():
+        try:
+            table, said = read(path, content)
+        except cb.DataError as error:
+            return str(error)
+        return values(table["a"]), str(table["a"].dtype), said
+
+    quick = outcome()
+    with patch("cre_bayes.data.reading.columns.quickly", lambda *_: None):
+        assert outcome() == quick
+
+
+@pytest.mark.parametrize("suffix", ["sav", "xpt", "xls", "xlsx"])
+def test_durations_of_over_a_day_are_whole(tmp_path, suffix):
+    hours, path = np.array([3, 30.5]), str(tmp_path / f"t.{suffix}")
+    if suffix == "xls":
+        sheet = (book := xlwt.Workbook()).add_sheet("data")
+        for i, value in enumerate(["a", *hours / 24]):
+            sheet.write(i, 0, value, xlwt.easyxf(num_format_str="[h]:mm")), sheet.write(i, 1, "b")
+        book.save(path)
+    elif suffix == "xlsx":
+        sheet = (book := openpyxl.Workbook()).active
+        for i, value in enumerate(["a", *hours / 24], 1):
+            sheet.cell(i, 1, value).number_format = "h:mm"
+        book.save(path)
+    else:
+        write = pyreadstat.write_sav if suffix == "sav" else pyreadstat.write_xport
+        write(pd.DataFrame({"a": 3_600 * hours}), path, variable_format={"a": "TIME8"})
+    table = cb.read_table(path, skip=[])
+    assert values(table["a"]) == list(pd.to_timedelta(hours, unit="h"))
+
+
+def test_a_sheets_lists_of_answers_and_its_stray_far_cell(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["a", "b"], ["2,3", 1.5], [4, 2.5]]:
+        book.active.append(row)
+    book.active["XFD1048576"] = " "
+    book.save(tmp_path / "t.xlsx")
+    table, said = read(tmp_path / "t.xlsx")
+    assert table.to_numpy().tolist() == [["2,3", 1.5], ["4", 2.5]] and "list of answers" in said
+
+
+def test_rs_long_integers_and_endless_dates(request):
+    table, said = read(request.config.rootpath / "tests/fixtures/three.rds")
+    assert values(table["n"]) == [7, 2**33, None]
+    assert values(table["day"]) == [T("2020-01-02"), T("9999-12-31"), None] and "'day'" in said
 
 
 @pytest.mark.parametrize("content", ["a,b\n-7.0,1\n-7,2\n0.5,3\n", "a;b\n-7,00;1\n-7;2\n0,5;3\n"])
@@ -180,8 +266,6 @@ def test_a_workbook_with_a_merged_title_an_empty_sheet_and_stray_cells(tmp_path)
 
 
 def test_old_excel_files(tmp_path):
-    import xlwt
-
     sheet = (book := xlwt.Workbook()).add_sheet("data")
     for j, (name, value) in enumerate({"n": 3, "x": 1.234, "ok": True, "who": "é"}.items()):
         sheet.write(0, j, name), sheet.write(1, j, value)

@@ -56,8 +56,6 @@ def test_they_plot_report_and_save_together(tmp_path):
     assert {"z = drug", "z = talk", "a = 1"} <= {each.get_text() for each in loaded.plot().texts}
     loaded.report(tmp_path / "arms.html")
     assert "talk against none" in (tmp_path / "arms.html").read_text(encoding="utf-8")
-    with pytest.raises(ValueError, match="for two arms"):
-        loaded["drug"].sensitivity()
 
 
 def test_survival_and_ratios_take_several_arms():

@@ -43,8 +43,6 @@ def test_effects_and_curves_survive_informative_censoring(learner, tmp_path):
         f"{(data.eval('y >= 2 & z == 1')).sum():,} treated"
         in result.checks().set_index("check").loc["Follow-up", "detail"]
     )
-    with pytest.raises(ValueError, match="censored times"):
-        result.sensitivity()
 
 
 def test_without_censoring_it_is_the_fit_of_the_capped_time():
@@ -87,7 +85,7 @@ def test_backfitting_recovers_a_censored_normal():
     spec = ModelSpec(
         "gaussian", [forest], LinearSpec(flag[:, :0], [], []), seen, np.ones(3_000), upper=upper
     )
-    (chain,) = run.run_chains(spec, Schedule("backfit", 100, 200, 2), [0], Runner(), None)
+    (chain,) = next(run.run_chains(spec, Schedule("backfit", 100, 200, 2), [0], Runner()))
     stored = chain.forests["f"]
     means = stored.predict(stored.binning.apply(np.array([[0.0], [1.0]])), np.arange(200))
     np.testing.assert_allclose(means.mean(axis=0), [0, 1], atol=0.08)
@@ -118,3 +116,17 @@ def test_a_learner_alone_gives_each_rows_difference_in_restricted_means():
     found = quick_bcf().estimate(data, **ROLES | TIMES | QUIET)
     assert np.sqrt(np.mean((found.cate - effect) ** 2)) < 0.6 * effect.std()
     np.testing.assert_allclose(found.predict(data), found.cate, atol=0.03)
+
+
+def test_the_curves_errors_are_greenwoods():
+    from statsmodels.duration.survfunc import SurvfuncRight
+
+    x, rng = covariates(3_000)
+    time, lost = rng.exponential(4, 3_000), rng.exponential(12, 3_000)
+    table = x[["a"]].assign(z=x.index % 2, y=np.minimum(time, lost), died=time <= lost)
+    result = fit(table, event="died", horizon=5, propensity=0.5)
+    exact = SurvfuncRight(*table.query("z == 0")[["y", "died"]].to_numpy(float).T)
+    at, found = np.searchsorted(exact.surv_times, [1, 2.5, 5]) - 1, result._found
+    errors = (found.survival[0] * found.survival_errors[0])[0, [12, 30, 60]]
+    np.testing.assert_allclose(errors, exact.surv_prob_se[at], rtol=0.05)
+    assert len(np.ravel(result.plot("survival"))[0].collections) == 2

@@ -1,48 +1,52 @@
 """From cells as written to typed columns."""
 
-from contextlib import suppress
 from datetime import date
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cre_bayes.data.reading import dates
 from cre_bayes.data.reading.distinct import Distinct
 from cre_bayes.data.reading.grid import Cells
-from cre_bayes.data.reading.numbers import CODE, MARKS, Numerals, matches
+from cre_bayes.data.reading.numbers import MARKS, Numerals, lists_choices, matches
 from cre_bayes.data.reading.options import Options
-from cre_bayes.exceptions import DataError, option
+from cre_bayes.data.reading.quick import TEXT, quickly
+from cre_bayes.exceptions import option
 from cre_bayes.parallel import Runner
 
-BLANKS = pa.array(["", "NA", "NaN", "nan"])
+MANY_ROWS = 10_000  # from which threads pay, as Arrow releases the interpreter lock
 _DETECTION_LIMIT = r"[<>≤≥]=? ?[-\d.,]+"
 
 
 def typed(columns: list[Cells], options: Options) -> pd.DataFrame:
-    found: dict[str, pd.Series] = {}
+    found: dict[str, Any] = {}
     proven: set[str] = set()  # decimal marks
     rest: dict[str, Distinct] = {}
-    # Arrow releases the interpreter lock.
-    converted = Runner.create(-1, False).map(partial(_convert, options), columns, "Reading")
+    convert, threads = partial(_convert, options), len(columns[0].lines) >= MANY_ROWS
+    converted = (
+        Runner.create(-1, False).map(convert, columns, "") if threads else map(convert, columns)
+    )
     for column, each in zip(columns, converted, strict=True):
         if isinstance(each, Distinct):
             rest[column.name] = each
         else:
-            found[column.name] = options.without_codes(each[0])
+            found[column.name] = (
+                options.without_codes(pd.Series(each[0])) if options.missing else each[0]
+            )
             proven |= each[1]
     for name in set(options.text):
         own = rest.pop(name)
-        found[name] = own.expand(_as_text(own.cells[own.cells != ""]))
+        found[name] = own.expand(own.cells[own.cells != ""].astype(TEXT))
     marks = {name: own.numerals.marks for name, own in rest.items()}
-    doubtful = {name for name, own in rest.items() if own.numerals.lists_choices(False)}
+    doubtful = {name for name, own in rest.items() if _may_be_list(own)}
     proven |= {each[0] for name, each in marks.items() if len(each) == 1 and name not in doubtful}
-    lists = {name for name in doubtful if _lists_choices(rest[name].numerals, proven, options)}
+    lists = {name for name in sorted(doubtful) if _is_list(rest[name], proven)}
     proven |= {"," for _ in doubtful - lists}
     for name, own in rest.items():
-        found[name] = own.expand(_choices(own) if name in lists else _values(own, proven))
+        found[name] = own.expand(_labels(own) if name in lists else _values(own, proven))
     return pd.DataFrame({column.name: found[column.name] for column in columns}, copy=False)
 
 
@@ -53,64 +57,31 @@ def labels(column: pd.Series, options: Options) -> pd.Series:
     return own.expand(_labels(own)).set_axis(column.index)
 
 
-def _convert(options: Options, column: Cells) -> tuple[pd.Series, set[str]] | Distinct:
-    """Plain numbers at once, with the decimal mark that they prove; or else the distinct cells."""
-    plain = column.name not in options.text and not column.stored
-    quick = plain and (_integers(column) or _measurements(column, options))
-    return quick or Distinct.of(column, options)
+def _convert(options: Options, column: Cells) -> tuple[Any, set[str]] | Distinct:
+    return quickly(column, options) or Distinct.of(column, options)
 
 
-def _integers(column: Cells) -> tuple[pd.Series, set[str]] | None:
-    """Written just as Python would write them, which rules out codes such as 007."""
-    with suppress(pa.ArrowInvalid):
-        pc.cast(column.text[:200], pa.int64())
-        values = pc.cast(column.text, pa.int64()).to_numpy()
-        size = np.abs(values)
-        digits = 1 + (values < 0) + sum(size >= 10**k for k in range(1, len(str(size.max()))))
-        lengths = pc.binary_length(column.text).to_numpy()
-        hexadecimal = size.max() >= 10**9 and pc.any(pc.match_substring(column.text, "x")).as_py()
-        if lengths.max() <= 18 and (lengths == digits).all() and not hexadecimal:
-            return pd.Series(values, copy=True), set()
-    return None
+def _may_be_list(own: Distinct) -> bool:
+    """Between semicolons, a comma in every cell is a decimal mark."""
+    everywhere = own.options.delimiter == ";" and own.values.str.contains(",").all()
+    return lists_choices(own.values) and not everywhere
 
 
-def _measurements(column: Cells, options: Options) -> tuple[pd.Series, set[str]] | None:
-    """Decimals whose first rows prove their mark. They seldom repeat, so are slow to examine."""
-    head = pd.Series(column.text[:200].to_pylist(), dtype="string[pyarrow]")
-    if not head.str.contains(r"^-?\d*[.,]\d+$").any():
-        return None
-    sample = Numerals(head[~head.isin(BLANKS.to_pylist())])
-    mark = sample.marks[0] if len(sample.marks) == 1 else None
-    if mark is None or options.decimal not in (None, mark) or sample.lists_choices(False):
-        return None
-    text = pc.if_else(pc.is_in(column.text, BLANKS), None, column.text)
-    if mark == ",":
-        if pc.any(pc.match_substring(text, ".")).as_py():
-            return None
-        text = pc.replace_substring(text, ",", ".")
-    with suppress(pa.ArrowInvalid):
-        values = pc.cast(text, pa.float64())
-        whole = text.filter(pc.equal(pc.floor(values), values))
-        if not pc.any(pc.match_substring_regex(whole, f"^({CODE})$")).as_py():
-            return pd.Series(values.to_numpy(), copy=True), {mark}
-    return None
-
-
-def _lists_choices(numerals: Numerals, proven: set[str], options: Options) -> bool:
-    if options.decimal is not None:
+def _is_list(own: Distinct, proven: set[str]) -> bool:
+    """Whether cells such as 1,3 are lists of answers. Unless that is settled, say so."""
+    options = own.options
+    if options.decimal is not None or proven == {","}:
         return options.decimal == "."
-    if proven:
-        return "," not in proven
-    return options.delimiter == "," and numerals.lists_choices(ascending=True)
-
-
-def _choices(own: Distinct) -> pd.Series:
-    if own.options.decimal is None:
-        own.options.notify(
-            f"Column {own.cells.name!r} was read as text: {own.numerals.marked.iloc[0]!r} looks "
-            "like a list of answers. If it is a number, pass " + option("decimal", ",") + "."
-        )
-    return _labels(own)
+    listed = options.delimiter in (",", None) or (proven == {"."} and options.delimiter != ";")
+    name, cell = own.cells.name, next(each for each in own.values if "," in each)
+    options.notify(
+        f"Column {name!r} was read as text: {cell!r} looks like a list of answers. If it is a "
+        "number, pass " + option("decimal", ",") + "."
+        if listed
+        else f"In column {name!r}, {cell!r} was read as a number. If it is a list of answers, list "
+        "the column in " + option("text") + "; if not, pass " + option("decimal", ",") + "."
+    )
+    return listed
 
 
 def _values(own: Distinct, proven: set[str]) -> pd.Series:
@@ -126,6 +97,11 @@ def _values(own: Distinct, proven: set[str]) -> pd.Series:
         parts = [stored.infer_objects()]
     elif written.marks and kinds <= {"number"}:
         parts = [written.parse(_mark(written, proven, options)), stored.infer_objects()]
+        for cell in own.values[own.values.str.endswith(")")].head(1):
+            options.notify(
+                f"In column {own.cells.name!r}, {cell!r} was read as negative. If it is not, list "
+                "it in " + option("missing") + ", or the column in " + option("text") + "."
+            )
     elif len(own.labels) <= 50 and own.labels.str.lower().isin(["true", "false"]).all():
         own.report_missing(own.labels, is_text=False)
         return (own.labels.str.lower() == "true").astype(bool)
@@ -150,14 +126,17 @@ def _all_dates(cells: pd.Series) -> bool:
 def _mark(numerals: Numerals, proven: set[str], options: Options) -> str:
     if options.decimal is None:
         return numerals.choose_mark(proven, options.delimiter)
-    if options.decimal not in numerals.marks:
-        wrong = numerals.cells[~numerals.fit(options.decimal)]
-        raise DataError(
-            f"{wrong.iloc[0]!r} in column {wrong.name!r}, line {wrong.index[0]}, is no number with "
-            + option("decimal", options.decimal)
-            + ". Correct one or the other."
-        )
-    return options.decimal
+    if options.decimal in numerals.marks:
+        return options.decimal
+    cell = numerals.cells[~numerals.fit(options.decimal)].head(1)
+    options.notify(
+        f"{cell.iloc[0]!r} in column {cell.name!r}, line {cell.index[0]}, is no number with "
+        + option("decimal", options.decimal)
+        + f", so that column was read with {numerals.marks[0]!r}. Otherwise list it in "
+        + option("text")
+        + "."
+    )
+    return numerals.marks[0]
 
 
 def _labels(own: Distinct, suspect: bool = False) -> pd.Series:
@@ -169,7 +148,7 @@ def _labels(own: Distinct, suspect: bool = False) -> pd.Series:
             + "."
         )
     own.report_missing(own.labels, is_text=True)
-    return _as_text(_one_case(own))
+    return _one_case(own).astype(TEXT)
 
 
 def _strays(own: Distinct, suspect: bool) -> pd.Series:
@@ -202,8 +181,3 @@ def _one_case(own: Distinct) -> pd.Series:
         f"{examples}. List it in " + option("text") + " to keep them apart."
     )
     return commonest
-
-
-def _as_text(cells: pd.Series) -> pd.Series:
-    """In whichever type this pandas gives text."""
-    return cells.astype(pd.Series([""]).dtype)

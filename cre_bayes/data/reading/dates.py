@@ -1,5 +1,8 @@
 """Dates written as text."""
 
+from contextlib import suppress
+
+import numpy as np
 import pandas as pd
 
 from cre_bayes.data.reading.numbers import matches
@@ -36,9 +39,13 @@ def parse(cells: pd.Series, options: Options) -> pd.Series:
         dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
         if dates.isna().any():  # one at a time, so far slower
             dates = pd.to_datetime(cells, format="mixed", errors="coerce")
+    if dates.isna().any():  # before pandas 3, dates end in 2262
+        with suppress(ValueError):
+            beyond = pd.Series(np.array(cells[dates.isna()], "M8[us]"), cells.index[dates.isna()])
+            dates = dates.astype("M8[us]").fillna(beyond)
     if dates.isna().any():
-        problem = _about(written[dates.isna()]) + "is no date. Correct it, or check "
-        raise DataError(problem + option("dayfirst") + ".")
+        problem = _about(written[dates.isna()]) + "is no date. Correct it, list it in "
+        raise DataError(problem + option("missing") + ", or check " + option("dayfirst") + ".")
     return dates
 
 

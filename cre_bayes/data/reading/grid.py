@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 
 from cre_bayes.data.columns.variables import label
 
+SAMPLE_ROWS = 200
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -48,7 +50,15 @@ class Grid:
         if line in self.odd:
             return list(map(tidy, self.odd[line]))
         at = int(np.searchsorted(self.lines, line))
+        if at < len(self._first_rows):
+            return self._first_rows[at]
         return [tidy(column[at].as_py()) for column in self.columns]
+
+    @cached_property
+    def _first_rows(self) -> list[list]:
+        """Headers are looked for here, again and again."""
+        columns = (column[:SAMPLE_ROWS].to_pylist() for column in self.columns)
+        return [list(map(tidy, cells)) for cells in zip(*columns, strict=True)]
 
     def copies_of(self, cells: list) -> list[int]:
         """The lines that hold exactly these cells."""
@@ -72,13 +82,15 @@ class Grid:
         for j, name in enumerate(names):
             own = [self.odd[line][j] if j < len(self.odd[line]) else None for line in odd]
             stored = {label(c): c for c in own if not isinstance(c, str | None)}
-            parts = [pa.array(["" if c is None else label(c) for c in own], pa.string())]
+            parts = (
+                [pa.array(["" if c is None else label(c) for c in own], pa.string())] if own else []
+            )
             if j >= len(self.columns):
                 parts[:0] = [pa.repeat("", len(kept))]
             else:
                 column = self.columns[j]
                 parts[:0] = (column[kept[0] : kept[-1] + 1] if run else column.take(kept)).chunks
-            text = pa.chunked_array(parts)
+            text = pa.chunked_array(parts, pa.string())
             found.append(Cells(name, text if order is None else text.take(order), lines, stored))
         return found
 

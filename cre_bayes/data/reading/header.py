@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.data.columns.variables import label
-from cre_bayes.data.reading.grid import Cells, Grid, cells_equal
+from cre_bayes.data.reading.grid import SAMPLE_ROWS, Cells, Grid, cells_equal
 from cre_bayes.data.reading.options import Options
-from cre_bayes.data.reading.spellings import MISSING, MISSING_NUMBER
+from cre_bayes.data.reading.spellings import MISSING
 from cre_bayes.exceptions import DataError, option
 
 _NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
-SAMPLE_ROWS = 200
+_UNIT = (
+    r"[kmcdµunp]?(g|m|l|s|mol|iu|u|j|w|v|pa|hz|cal|eq)[2²3³]?|mmhg|bpm|%|[$€£¥]|°[cf]?|usd|eur|gbp"
+    r"|lbs?|oz|in|ft|h|min|d|n|ppm|ppb|(sec|second|minute|hour|hr|day|week|month|year|yr)s?"
+)
+_UNITS = re.compile(rf"[(\[].*[)\]]|({_UNIT})([/ ·]({_UNIT}))*|", re.I)
+_NOTE = re.compile(r"^[#*†‡©(\[]|^(sources?|notes?)\b|: |\w\w\w\.$|( \S+){5}", re.I)
+_YEAR = re.compile(r"(19|20)\d\d")
 NO_TABLE = "there is no table here: it needs a header and at least one row."
 REDCAP_STATUS = "Complete?"  # its export with labels has one such column for each form
 
@@ -31,11 +37,15 @@ def find_table(grid: Grid, options: Options) -> list[Cells]:
         problem = f"The names were taken from line {lines[start]}, and the lines above it skipped"
         options.notify(f"{problem}. If that is wrong, pass " + option("header") + ".")
     names, body = grid.row(lines[start]), lines[start + 1 :]
-    skipped = [*_extra_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
-    if skipped := sorted({line for line in skipped if line >= body[0]}):
+    if (skipped := options.skip) is None:
+        found = [*_extra_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
+        skipped = sorted({line for line in found if line >= body[0]})
+    if skipped and options.skip is None:
         options.notify(
             f"Notes, units or further headers were skipped, {len(skipped)} in all: "
-            f"line {', '.join(map(str, skipped[:10]))}."
+            f"line {', '.join(map(str, skipped[:10]))}. To keep them, pass "
+            + option("skip", [])
+            + "."
         )
     if not len(body := body[~np.isin(body, skipped)]):
         raise DataError(NO_TABLE)
@@ -69,7 +79,9 @@ def _header_position(grid: Grid, lines: np.ndarray) -> int:
     names_above &= not any(map(is_number, above))
     if names_above and _looks_like_data(cells, rows[position + 1 :]):
         return position - 1
-    if 2 * sum(map(is_number, cells)) >= len(cells):
+    if 2 * sum(map(is_number, cells)) >= len(cells) and not _names_years(
+        cells, rows[position + 1 :]
+    ):
         raise DataError(
             f"line {lines[position]} holds numbers where the columns' names should be. Add a "
             "header, or pass " + option("header") + ", the number of its line."
@@ -77,6 +89,14 @@ def _header_position(grid: Grid, lines: np.ndarray) -> int:
     if position + 1 == len(lines):
         raise DataError("no header was found. Pass " + option("header") + ", its line's number.")
     return position
+
+
+def _names_years(cells: list, below: list[list]) -> bool:
+    """Whether its numbers are different years, above values that are none."""
+    places = [j for j, cell in enumerate(cells) if is_number(cell)]
+    under = [row[j] for row in below[:5] for j in places if j < len(row)]
+    years = {str(cells[j]) for j in places if _YEAR.fullmatch(str(cells[j]))}
+    return len(years) == len(places) and not any(_YEAR.fullmatch(str(cell)) for cell in under)
 
 
 def _lacks_one_name(names: list, cells: list) -> bool:
@@ -91,7 +111,7 @@ def _is_comment(cells: list) -> bool:
 
 def _looks_like_data(cells: list, below: list[list]) -> bool:
     """Whether it has a number that is no year, or a label that recurs in its column."""
-    numbers = [c for c in cells if is_number(c) and not re.fullmatch(r"(19|20)\d\d", str(c))]
+    numbers = [c for c in cells if is_number(c) and not _YEAR.fullmatch(str(c))]
     others = [row for row in below if row != cells]  # a header may be repeated whole
     recurring = (a == b != "" for row in others for a, b in zip(cells, row, strict=False))
     return bool(numbers) or any(recurring)
@@ -108,21 +128,23 @@ def _extra_headers(grid: Grid, body: np.ndarray) -> list[int]:
     first, rest = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
     if all(re.fullmatch(r"[-–—]*", str(cell)) for cell in first):
         return [body[0]]
+    if not all(_UNITS.fullmatch(str(cell)) for cell in first):
+        return []
     columns = [{str(c).lower() for c in column} - MISSING for column in zip(*rest, strict=True)]
     pairs = [(str(cell).lower(), own) for cell, own in zip(first, columns, strict=False) if own]
-    words = [cell for cell, own in pairs if all(map(is_number, own))]
-    fresh = not any(is_number(cell) or cell in own for cell, own in pairs)
-    named = set(words) - MISSING - MISSING_NUMBER
-    return [body[0]] if fresh and len(named) >= (1 if first[0] == "" else 2) else []
+    over_numbers = {cell for cell, own in pairs if all(map(is_number, own))} - MISSING
+    fresh = not any(cell in own for cell, own in pairs)
+    return [body[0]] if fresh and len(over_numbers) >= (1 if first[0] == "" else 2) else []
 
 
 def _notes(grid: Grid, body: np.ndarray, names: list) -> list[int]:
-    """Prose under the table."""
+    """Prose under the table. A name alone in its row is a person with no measurements."""
     found: list[int] = []
     for line in body[:0:-1] if len(names) > 2 else ():
-        first = (cells := grid.row(line))[0]
+        first, short = (cells := grid.row(line))[0], len(grid.row(line)) <= len(names) / 2
         prose = isinstance(first, str) and " " in first and not first[0].isdigit()
-        if not (prose and (_filled(cells) == 1 or len(cells) <= len(names) / 2)):
+        misfit = prose and (short or _NOTE.search(first) or is_number(grid.row(body[0])[0]))
+        if not (misfit and (short or _filled(cells) == 1)):
             break
         found.append(line)
     return found

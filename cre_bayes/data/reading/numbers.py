@@ -1,5 +1,7 @@
 """Numbers written with a decimal point or a decimal comma."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +14,8 @@ from cre_bayes.exceptions import DataError, option
 MARKS = (".", ",")
 OTHER = {".": ",", ",": "."}
 CODE = r"0\d+|\d{19,}"  # such as 007, which is no number
+MOST_CHOICES = 30
+_CHOICES = re.compile(r"(0|[1-9]\d?)(,(0|[1-9]\d?))?")
 _SPACES = " '’\u202f\u2009"
 
 
@@ -26,10 +30,13 @@ class Numerals:
         """Without a currency sign that the column shares, and with a plain minus."""
         if not cells.str.contains("[$€£¥(\u2212]").any():
             return cls(cells)
-        if sum(cells.str.contains(sign, regex=False).any() for sign in "$€£¥") == 1:
+        if money := sum(cells.str.contains(sign, regex=False).any() for sign in "$€£¥") == 1:
             cells = cells.str.replace(r"\s?[$€£¥]\s?", "", regex=True)
         cells = cells.str.replace("\u2212", "-")
-        return cls(cells.str.replace(r"^\((.*\d)\)$", r"-\1", regex=True))
+        # Accountants bracket a loss, but (1) alone is as likely a footnote or a code.
+        if money or matches(cells, r"\(\d+[.,]\d[\d.,]+\)").any():
+            cells = cells.str.replace(r"^\((.*\d)\)$", r"-\1", regex=True)
+        return cls(cells)
 
     def fit(self, mark: str) -> pd.Series:
         between = f"[{OTHER[mark]}{_SPACES}]"
@@ -47,14 +54,6 @@ class Numerals:
     @cached_property
     def marked(self) -> pd.Series:
         return self.cells[self.cells.str.contains("[.,]")]
-
-    def lists_choices(self, ascending: bool) -> bool:
-        """Whether it may hold a survey's answers such as 1,3."""
-        pair = r"[1-9]\d?(,[1-9]\d?)?"
-        if self.marks != [","] or not matches(self.cells, pair).all():
-            return False
-        pairs = [tuple(map(int, cell.split(","))) for cell in self.marked]
-        return all((a < b if ascending else a != b) and max(a, b) <= 30 for a, b in pairs)
 
     def choose_mark(self, others: set[str], delimiter: str | None) -> str:
         """Given the marks that other columns prove, whose word alone never drops a point."""
@@ -86,6 +85,19 @@ class Numerals:
             plain, whole = plain.str.replace(",", "."), matches(plain, r"-?\d{1,18}").all()
         values = pc.cast(pa.array(plain), pa.int64() if whole else pa.float64())
         return pd.Series(values.to_numpy(zero_copy_only=False), plain.index)
+
+
+def lists_choices(cells: Iterable[str]) -> bool:
+    """Whether cells such as 1,3 may be a survey's answers, and not decimals."""
+    answers = []
+    for cell in cells:
+        if not _CHOICES.fullmatch(cell):
+            return False
+        answers.append(tuple(map(int, cell.split(","))))
+    pairs = [each for each in answers if len(each) == 2]
+    if not pairs or any(a == b or a > MOST_CHOICES for a, b in pairs):
+        return False
+    return len(pairs) < len(answers) or all(a < b <= MOST_CHOICES for a, b in pairs)
 
 
 def matches(cells: pd.Series, pattern: str) -> pd.Series:

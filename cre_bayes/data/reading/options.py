@@ -1,6 +1,7 @@
 """What the user said about a file, and what there is to tell them of it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Options:
     missing: list[Any]
     text: list[Any]
     value_labels: bool
+    skip: list[int] | None
     notices: list[str] = field(default_factory=list)
 
     def notify(self, message: str) -> None:
@@ -29,11 +31,14 @@ class Options:
     def missing_words(self) -> set[str]:
         return {label(each).strip().lower() for each in self.missing}
 
+    @cached_property
+    def _codes(self) -> np.ndarray:
+        words = pd.Series([each.replace(",", ".") for each in self.missing_words], dtype=object)
+        return pd.to_numeric(words, errors="coerce").dropna().to_numpy()
+
     def without_codes(self, column: pd.Series, single: bool = False) -> pd.Series:
         """Codes compare as numbers, in single precision if the column was stored in it."""
-        words = pd.Series([each.replace(",", ".") for each in self.missing_words], dtype=object)
-        codes = pd.to_numeric(words, errors="coerce").dropna().to_numpy()
-        if not len(codes) or column.dtype.kind not in "iuf":
+        if not len(codes := self._codes) or column.dtype.kind not in "iuf":
             return column
         if single or str(column.dtype).lower() == "float32":
             codes = codes.astype(np.float32)

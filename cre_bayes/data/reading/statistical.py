@@ -1,7 +1,6 @@
-"""Stata, SPSS, SAS and R files, through their own readers."""
+"""Stata, SPSS and SAS files, through their own reader."""
 
 import re
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,11 +13,10 @@ from cre_bayes.data.columns.variables import label
 from cre_bayes.data.reading.columns import labels
 from cre_bayes.data.reading.options import Options
 from cre_bayes.data.reading.plain import with_plain_numbers
-from cre_bayes.data.reading.sheets import choose, damage
+from cre_bayes.data.reading.sheets import damage
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import DataError, option
 
-R_SUFFIXES = (".rds", ".rdata", ".rda")
 _SAS_DAYS = (
     r"DATE|DAY|DOWNAME|DDMMYY.?|MMDDYY.?|YYMMDD.?|MMYY.?|YYMM.?|MONYY|MONNAME|YYMON|YYQR?.?|YEAR"
     r"|JULIAN|WEEKDAT[EX]|WORDDAT[EX]|NLDATE.*|[BE]8601DA|IS8601DA"
@@ -57,11 +55,17 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
         except (OverflowError, ValueError):  # an impossible date, which is named below
             table, about = read(disable_datetime_conversion=True)
         table = with_plain_numbers(table)
-        if options.missing:  # a code must go before it is taken for a date
+        clocks = [name for name in table if pd.api.types.infer_dtype(table[name]) == "time"]
+        if options.missing or clocks:
             raw = with_plain_numbers(read(disable_datetime_conversion=True)[0])
-            for name in (name for name in raw if name not in options.text):
-                single = about.readstat_variable_types.get(name) == "float"
-                table[name] = table[name].mask(options.without_codes(raw[name], single).isna())
+    # A code must go before it is taken for a date.
+    for name in (name for name in table if options.missing and name not in options.text):
+        single = about.readstat_variable_types.get(name) == "float"
+        raw[name] = options.without_codes(raw[name], single)
+        table[name] = table[name].mask(raw[name].isna())
+    for name in clocks:  # the reader wraps a duration round at 24 hours
+        if not raw[name].dropna().between(0, 86_399.999).all():
+            table[name] = pd.to_timedelta(raw[name], unit="s")
     codes = {}
     for name in table:
         if pd.api.types.infer_dtype(table[name]) == "string" and name not in options.text:
@@ -75,30 +79,6 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
             table[name], codes[name] = _labelled(table[name], names, ordinal, options)
     table.attrs |= {VALUE_CODES: codes} if codes else {}
     return table
-
-
-def read_r(path: Path, options: Options) -> pd.DataFrame:
-    rdata = optional("rdata", "files")
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days.astype(float), np.nan), unit="D"),
-        "POSIXct": _r_times,
-    }
-    with damage("an R data file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of classes such as a tibble's
-        parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
-        content = rdata.conversion.convert(parsed, classes, default_encoding=options.encoding)
-    objects = content if isinstance(content, dict) else {path.stem: content}
-    tables = {str(k): v for k, v in objects.items() if isinstance(v, pd.DataFrame)}
-    if not tables:
-        raise DataError("it holds no data frame. Save one from R, with saveRDS.")
-    table = tables[choose(list(tables), list(tables), options, "data frames")].rename(columns=str)
-    return table.reset_index(drop=table.index.dtype.kind in "iu", names="Unnamed: 0")
-
-
-def _r_times(seconds: np.ndarray, attributes: dict[str, Any]) -> pd.DatetimeIndex:
-    zone = str(np.ravel(attributes.get("tzone", ""))[0]) or "UTC"
-    return pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).tz_localize(None)
 
 
 def _dates(column: pd.Series, origin: str, unit: str, step: int) -> pd.Series:

@@ -8,24 +8,18 @@ from cre_bayes.data.reading.grid import Cells
 from cre_bayes.data.reading.options import Options
 from cre_bayes.exceptions import DataError, option
 
-_CERTAIN = r"(grand|sub)[- ]?totals?"
-_LIKELY = r"totals?|sum|summe|gesamt|mean|average|median|sd|std\.? ?dev\.?"
+_TOTAL = r"((grand|sub)[- ]?)?totals?|sum|summe|gesamt|mean|average|median"
+_SPREAD = r"sd|std\.? ?dev\.?"
 MOST_CHECKED = 20
 
 
 def refuse_summaries(table: pd.DataFrame, columns: list[Cells], options: Options) -> None:
     numbers, lines = table.select_dtypes("number"), columns[0].lines
     for column in (each for each in columns[:2] if each.name not in options.text):
-        if column.name in numbers or (row := _labelled(column, numbers)) is None:
-            continue
-        raise DataError(
-            f"line {lines[row]} is a summary ({column.text[row].as_py()!r} in column "
-            f"{column.name!r}). Delete every such line; or, if it is none, list the column in "
-            + option("text")
-            + "."
-        )
+        if column.name not in numbers:
+            _refuse_labelled(column, numbers, options)
     last = len(table) - 1
-    if last >= 3 and _adds_up(numbers, 0, last, means=False):
+    if last >= 3 and _adds_up(numbers):
         problem = f"{lines[last]} holds the sums of {', '.join(map(repr, numbers.columns[:3]))}"
         blank = [name for name in table if pd.isna(table[name].iloc[last])]
         if blank and blank[0] not in options.text:
@@ -34,33 +28,52 @@ def refuse_summaries(table: pd.DataFrame, columns: list[Cells], options: Options
         options.notify(f"Line {problem}. It was kept: delete it if it is a total.")
 
 
-def _labelled(column: Cells, numbers: pd.DataFrame) -> int | None:
-    """ "Total" can be a real level. So it must close the table alone, or add up."""
+def _refuse_labelled(column: Cells, numbers: pd.DataFrame, options: Options) -> None:
+    """ "Total" and "SD" can be real levels, so such a row must also sum up the rows above it."""
 
     def rows(pattern: str) -> np.ndarray:
         found = pc.match_substring_regex(column.text, rf"^\s*({pattern}):?\s*$", ignore_case=True)
         return np.flatnonzero(found.to_numpy())
 
-    if not len(found := rows(f"{_CERTAIN}|{_LIKELY}")):
-        return None
-    if len(certain := rows(_CERTAIN)):
-        return int(certain[0])
-    distinct = len(pc.unique(column.text.take(found))) == len(found)
-    if distinct and 0 < found[0] == len(numbers) - len(found):
-        return int(found[0])
-    spans = list(zip([0, *(found + 1)], found, strict=False))[:MOST_CHECKED]
-    return next((int(end) for start, end in spans if _adds_up(numbers, start, end, True)), None)
+    found = rows(f"{_TOTAL}|{_SPREAD}")
+    labels, people = column.text.take(found).to_numpy(), np.delete(np.arange(len(numbers)), found)
+    starts = dict(zip(found, [0, *(found + 1)], strict=False))
+    for label in dict.fromkeys(labels):
+        own = found[labels == label][:MOST_CHECKED]
+        where = f"{column.lines[own[0]]} is a summary ({label!r} in column {column.name!r})"
+        remedy = "list the column in " + option("text") + "."
+        spans = (
+            [people[(start <= people) & (people < row)] for start in (starts[row], 0)]
+            for row in own
+        )
+        if all(
+            any(_summarises(numbers, above, row) for above in each)
+            for row, each in zip(own, spans, strict=True)
+        ):
+            raise DataError(f"line {where}. Delete every such line; or, if it is none, " + remedy)
+        if own.tolist() == [len(numbers) - 1] and own[0] in rows(_TOTAL):
+            options.notify(
+                f"Perhaps line {where}, though nothing adds up. It was kept: delete it, or "
+                + remedy
+            )
 
 
-def _adds_up(numbers: pd.DataFrame, start: int, row: int, means: bool) -> bool:
-    """Whether, in two columns or more, every number in a row sums up the rows from `start`."""
+def _summarises(numbers: pd.DataFrame, above: np.ndarray, row: int) -> bool:
+    """Whether at least half of a row's numbers are a statistic of some others, rounded."""
+    own = numbers.iloc[row].dropna()
+    values = numbers[own.index].iloc[above]
+    statistics = values.agg(["sum", "mean", "median", "std"]) if values.size else values
+    same = (np.isclose(statistics, own, 0.01) | (statistics.round(1) == own)).any()
+    return bool(2 * same.sum() >= len(own) and (same & (own != 0)).any())
+
+
+def _adds_up(numbers: pd.DataFrame) -> bool:
+    """Whether, in two columns or more, every number in the last row is the sum of those above."""
     telling = 0
-    for name in numbers if row - start >= 2 else ():
-        values = numbers[name].to_numpy(float)
-        own, above = values[row], pd.Series(values[start:row])
-        if np.isnan(own):
-            continue
-        if not np.isclose(own, [above.sum(), *[above.mean()] * means], 1e-3).any():
+    for name in numbers:
+        values = numbers[name].to_numpy(float, na_value=np.nan)
+        own, above = values[-1], values[:-1]
+        if not (np.isnan(own) or np.isclose(own, np.nansum(above), 1e-3)):
             return False
-        telling += (above.abs() > 0).sum() > 1 and not (above == own).all()
+        telling += not np.isnan(own) and (np.abs(above) > 0).sum() > 1 and not (above == own).all()
     return telling >= 2

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.data.reading import sheets, statistical
+from cre_bayes.data.reading import r_files, sheets, statistical
 from cre_bayes.data.reading.columns import typed
 from cre_bayes.data.reading.delimited import read_grid
 from cre_bayes.data.reading.header import find_table
@@ -17,7 +17,7 @@ from cre_bayes.data.reading.plain import with_plain_numbers
 from cre_bayes.data.reading.summaries import refuse_summaries
 from cre_bayes.data.sources import parquet
 from cre_bayes.data.sources.frames import require_columns
-from cre_bayes.exceptions import DataError, DataWarning, require_choice
+from cre_bayes.exceptions import DataError, DataWarning, require_choice, require_whole
 
 UNSUPPORTED = (".ods", ".numbers", ".json", ".zip", ".pkl", ".pickle")
 
@@ -34,6 +34,7 @@ def read_table(
     missing: Collection[Any] = (),
     text: Collection[str] = (),
     value_labels: bool = True,
+    skip: Collection[int] | None = None,
 ) -> pd.DataFrame:
     """Read a text, Excel, Parquet, Stata, SPSS, SAS or R file.
 
@@ -59,6 +60,9 @@ def read_table(
         Columns to keep as they are written.
     value_labels : bool
         Whether a Stata or SPSS column whose values all have labels reads as those labels.
+    skip : line numbers, optional
+        The lines below the header to leave out, in place of the units and notes that are
+        detected. `[]` keeps them all.
 
     Returns
     -------
@@ -70,8 +74,12 @@ def read_table(
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
-    listed = _listed(missing), _listed(text)
-    options = Options(encoding, delimiter, decimal, header, sheet, dayfirst, *listed, value_labels)
+    listed, lines = (_listed(missing), _listed(text)), None if skip is None else _listed(skip)
+    for line in lines or []:
+        require_whole("Each line in skip", line, 1)
+    options = Options(
+        encoding, delimiter, decimal, header, sheet, dayfirst, *listed, value_labels, lines
+    )
     try:
         table = _read(path, options)
     except DataError as error:
@@ -87,8 +95,8 @@ def _read(path: Path, options: Options) -> pd.DataFrame:
         raise DataError(f"{suffix} files are not read. Save the table as CSV or xlsx.")
     if suffix in parquet.SUFFIXES or path.is_dir():
         return _without_missing(parquet.read_whole(path), options)
-    if suffix in statistical.R_SUFFIXES:
-        return _without_missing(statistical.read_r(path, options), options)
+    if suffix in r_files.SUFFIXES:
+        return _without_missing(r_files.read_r(path, options), options)
     if suffix in statistical.READERS:
         return statistical.read_statistical(path, options)
     is_sheet = suffix in sheets.SUFFIXES

@@ -5,6 +5,8 @@ import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress
+from numbers import Real
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -39,7 +41,9 @@ class Piece:
             )
         frame = from_arrow(table)
         for name, value in self.constants.items():
-            frame[name] = pd.Series(value, frame.index, "category")
+            frame[name] = pd.Series(
+                value, frame.index, None if isinstance(value, Real) else "category"
+            )
         return frame
 
 
@@ -63,6 +67,7 @@ def read_whole(root: Path) -> pd.DataFrame:
     columns, pieces = list_pieces(root)
     frames = [piece.read(columns, index=True) for piece in pieces]
     for name in columns:
+        _type_empty_pieces(frames, name)
         kinds = [frame[name].dtype for frame in frames]
         if all(isinstance(kind, pd.CategoricalDtype) for kind in kinds):
             orders, ordered = [list(kind.categories) for kind in kinds], kinds[0].ordered
@@ -72,6 +77,15 @@ def read_whole(root: Path) -> pd.DataFrame:
                 frame[name] = frame[name].cat.set_categories(levels)
     numbered = all(isinstance(frame.index, pd.RangeIndex) for frame in frames)
     return pd.concat(frames, ignore_index=numbered and len(frames) > 1)
+
+
+def _type_empty_pieces(frames: list[pd.DataFrame], name: Hashable) -> None:
+    """A column of nulls has no type of its own."""
+    empty = [frame[name].isna().all() for frame in frames]
+    if any(empty) and not all(empty):
+        some = frames[empty.index(False)][name].iloc[:0].reset_index(drop=True)
+        for frame in compress(frames, empty):
+            frame[name] = some.reindex(range(len(frame))).set_axis(frame.index)
 
 
 def _fields(schema: pa.Schema) -> dict[Hashable, str]:
@@ -109,15 +123,16 @@ def _is_parquet(path: Path) -> bool:
 
 
 def _constants(root: Path, paths: list[Path]) -> list[dict[str, Any]]:
-    """A key is a number if it is one in every folder, as in pyarrow."""
+    """A key is a number if it is one in every folder. 01 may be a month, but 01001 is a code."""
     found: list[dict[str, Any]] = []
     for path in paths:
         pairs = (each.partition("=") for each in path.relative_to(root).parts[:-1] if "=" in each)
         found.append({unquote(name): unquote(text) for name, _, text in pairs})
     for name in {name for each in found for name in each}:
         texts = {each[name] for each in found if name in each} - {"__HIVE_DEFAULT_PARTITION__"}
-        whole = all(re.fullmatch(r"-?\d{1,18}", text) for text in texts)
-        values = {text: int(text) if whole else text for text in texts}
+        numeric = all(re.fullmatch(r"-?(0?\d|[1-9]\d{1,17})(\.\d+)?", text) for text in texts)
+        kind = str if not numeric else float if "." in "".join(texts) else int
+        values = {text: kind(text) for text in texts}
         for each in found:
             each[name] = values.get(each.get(name))
     return found
@@ -135,7 +150,9 @@ def _batches(sizes: list[int]) -> Iterator[tuple[int, ...]]:
 def _opened(path: Path) -> Iterator[Any]:
     pa.array(pd.array([], "period[D]"))  # makes pandas tell Arrow of its own types
     try:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        with pq.ParquetFile(
+            path, page_checksum_verification=True, coerce_int96_timestamp_unit="us"
+        ) as file:
             yield file
     except (pa.ArrowException, OSError) as error:
         raise DataError(f"{path} is damaged or not Parquet ({error}). Write it again.") from error
