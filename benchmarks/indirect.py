@@ -9,7 +9,7 @@ import argparse
 import time
 import warnings
 import zlib
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from common import (
     learning_once,
     run_all,
 )
-from indirect_designs import DESIGNS
+from indirect_designs import DESIGNS, population
 from tables import show, summarise
 
 import cre_bayes as cb
@@ -42,11 +42,6 @@ def draw(task, **more):
     design, rows = DESIGNS[task["design"]]
     seed = zlib.crc32(repr([task["design"], task["shape"], task["seed"]]).encode())
     return design(np.random.default_rng(seed), rows, task["shape"], **more)
-
-
-@lru_cache(1)
-def population(name, shape):
-    return DESIGNS[name][0](np.random.default_rng(0), 200_000, shape)
 
 
 def model(task, search="all"):

@@ -5,7 +5,7 @@ and one effect, so that the classical estimator is right.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -98,3 +98,9 @@ DESIGNS = {
     "30 units": (panel, 150),
     "missing": (missing, 1_500),
 }
+
+
+@lru_cache(1)
+def population(name, shape):
+    """The rows from which the true values are computed."""
+    return DESIGNS[name][0](np.random.default_rng(0), 60_000, shape)

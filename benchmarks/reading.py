@@ -35,14 +35,24 @@ def mixed_table(rows):
     return pd.DataFrame(columns)
 
 
+def _read(path, label):
+    found = {}
+    for reader in ("pandas.read_csv", "cre_bayes.read_table"):
+        said = subprocess.check_output([sys.executable, "-c", CHILD.format(reader), path])
+        found[label, reader] = list(map(float, said.split()))
+    return found
+
+
 def main():
     found = {}
     with tempfile.TemporaryDirectory() as folder:
         for rows in (100_000, 1_000_000):
             mixed_table(rows).to_csv(path := Path(folder) / "table.csv", index=False)
-            for reader in ("pandas.read_csv", "cre_bayes.read_table"):
-                said = subprocess.check_output([sys.executable, "-c", CHILD.format(reader), path])
-                found[rows, reader] = list(map(float, said.split()))
+            found |= _read(path, rows)
+        wide = np.random.default_rng(0).normal(size=(200, 2_000)).round(3)
+        for kind, cells in {"decimals": wide, "words": np.where(wide > 0, "up", "down")}.items():
+            pd.DataFrame(cells).add_prefix("c").to_csv(path, index=False)
+            found |= _read(path, f"200 of 2,000 {kind}")
     table = pd.DataFrame(found, ["seconds", "peak GB"]).T
     show("Reading", table.rename_axis(["rows", "reader"]))
 

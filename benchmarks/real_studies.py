@@ -8,29 +8,26 @@ import argparse
 from functools import partial
 
 import pandas as pd
-from common import NO_POSTERIOR, NO_RULES, SHORT_CHAIN, add_run_options, fit_searches, run_all
+from common import NO_POSTERIOR, add_run_options, fit_searches, run_all
 from hard_designs import Drawn
 from stress import least_squares
 from studies import ROLES, load
 from tables import show
 
-import cre_bayes as cb
-
-SEEDS = 10
-# These get the default learner. The rest get one short chain, which can only add to the spread.
-AT_THE_DEFAULTS = ["401k", "nhefs", "ihdp", "nsw", "gbsg2"]
+SEEDS = 5  # and twice as many for the studies whose rules are counted
 RULES_REPEATED = ["401k", "ihdp", "gusto", "hillstrom"]
 TRIALS = ["nsw", "gusto", "ist"]
 
 
 def replicate(folder, task):
     name, first = task["study"], task["first"]
-    data, learner = load(name, folder), "bcf" if task["default"] else cb.BCF(**SHORT_CHAIN)
-    without = [] if first else NO_POSTERIOR if name in RULES_REPEATED else NO_RULES
+    data, without = load(name, folder), [] if first else NO_POSTERIOR
     searches = ["all", "split"] if first else ["all"]
-    results = fit_searches(searches, learner, data, ROLES[name], without, random_state=task["seed"])
+    results = fit_searches(searches, "bcf", data, ROLES[name], without, random_state=task["seed"])
     found = {search: "; ".join(sorted(map(str, each.rules))) for search, each in results.items()}
     found |= results["all"].summary().iloc[0][["estimate", "std_error"]].to_dict()
+    status, raw = results["all"].checks().set_index("check")["status"], results["all"].diagnostics()
+    found |= {"warns": status["Convergence"] == "attention", "r_hat": raw["r_hat"].max()}
     if first and name in TRIALS:
         names = {ROLES[name]["outcome"]: "y", ROLES[name]["treatment"]: "z"}
         table = data.rename(columns=names).fillna(data.median(numeric_only=True))
@@ -40,7 +37,7 @@ def replicate(folder, task):
 
 
 def over_seeds(rows):
-    first, repeated = rows.iloc[0], rows.name in RULES_REPEATED
+    first = rows.iloc[0]
     return pd.Series(
         {
             "seeds": len(rows),
@@ -48,7 +45,9 @@ def over_seeds(rows):
             "most": rows["estimate"].max(),
             "spread / error": rows["estimate"].std() / rows["std_error"].mean(),
             "error / ancova": rows["std_error"].mean() / first.get("ancova", float("nan")),
-            "rules under all": rows["all"].value_counts().to_dict() if repeated else first["all"],
+            "rules under all": rows["all"].value_counts().to_dict(),
+            "warn": rows["warns"].sum(),
+            "worst raw R-hat": rows["r_hat"].max(),
             "under the split": first["split"],
         }
     )
@@ -59,14 +58,12 @@ def main():
     add_run_options(parser, "real_studies")
     parser.add_argument("--data", required=True)
     parser.add_argument("--studies", nargs="+", default=list(ROLES))
-    parser.add_argument("--defaults", nargs="+", default=AT_THE_DEFAULTS)
     parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
     tasks = [
-        {"study": study, "default": study in options.defaults}
-        | {"seed": options.first_seed + i, "first": i == 0}
+        {"study": study, "seed": options.first_seed + i, "first": i == 0}
         for study in options.studies
-        for i in range(options.seeds)
+        for i in range(options.seeds * (1 + (study in RULES_REPEATED)))
     ]
     rows = run_all(partial(replicate, options.data), tasks, options)
     print(*rows["printout"].dropna(), sep="\n\n")

@@ -14,12 +14,14 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from tables import show, timed
 
 import cre_bayes as cb
+from cre_bayes.bart import run
 from cre_bayes.bart.compat import chain_statistics
 
 TREES = 50
@@ -52,13 +54,36 @@ def bartz(study, tune, draws, chains):
     seen, other = (np.column_stack([x, arm]).astype("f4") for arm in (z, 1 - z))
     sizes = {"ntree": TREES, "nskip": tune, "ndpost": draws * chains, "mc_cores": chains}
 
-    def run():
+    def sample():
         fit = mc_gbart(seen, y.astype("f4"), x_test=other, printevery=None, **sizes)
         return np.asarray(fit.yhat_train - fit.yhat_test)
 
-    run()  # JAX compiles anew for each shape
-    gaps, seconds = timed(run)
+    sample()  # JAX compiles anew for each shape
+    gaps, seconds = timed(sample)
     return gaps.reshape(chains, draws, -1) * (2 * z - 1), seconds
+
+
+def ours_alone(study):
+    """The sweeps and the storing of their trees, with no model to build and nothing predicted."""
+    seconds, extend = [], run._extend
+
+    def clocked(*given):
+        found, taken = timed(extend, *given)
+        seconds.append(taken)
+        return found
+
+    with patch.object(run, "_extend", clocked):
+        ours(cb.CausalBART, study, 500, 100, 1, thin=1, trees=TREES)
+    return sum(seconds)
+
+
+def bartz_alone(study):
+    from bartz.BART import mc_gbart
+
+    x, z, y = _arrays(study)
+    given = np.column_stack([x, z]).astype("f4"), y.astype("f4")
+    sizes = {"ntree": TREES, "nskip": 500, "ndpost": 100, "mc_cores": 1, "printevery": None}
+    return [timed(lambda: np.asarray(mc_gbart(*given, **sizes).sigma))[1] for _ in range(2)][1]
 
 
 def dbarts(rscript, study, tune, draws, chains):
@@ -97,9 +122,9 @@ def speed(samplers):
         del study.data["x9"], study.data["x10"]
         runs = 3 if size < 10_000 else 1
         rows[size] = {
-            name: np.median([run(study, 500, 100, 1)[1] for _ in range(runs)])
-            for name, run in samplers.items()
-        }
+            name: np.median([sample(study, 500, 100, 1)[1] for _ in range(runs)])
+            for name, sample in samplers.items()
+        } | {"ours, sampling alone": ours_alone(study), "bartz, alone": bartz_alone(study)}
     show("Seconds", pd.DataFrame(rows).rename_axis("sampler"))
 
 
@@ -109,8 +134,8 @@ def mixing(samplers):
     for seed in range(3):
         study = cb.datasets.simulate("thresholds", effect=1.5, rows=2_000, random_state=seed)
         design = np.column_stack([np.ones(2_000), *(rule.mask(study.data) for rule in study.rules)])
-        for name, run in samplers.items():
-            draws, seconds = run(study, 500, 1_000, 2)
+        for name, sample in samplers.items():
+            draws, seconds = sample(study, 500, 1_000, 2)
             series = [draws.mean(axis=2), *np.moveaxis(draws @ np.linalg.pinv(design)[1:].T, 2, 0)]
             r_hat, ess = np.array([chain_statistics(each)[:2] for each in series]).T
             rmse = cb.datasets.score_effects(draws.mean(axis=(0, 1)), study.effect)["rmse"]
@@ -124,16 +149,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--parts", nargs="+", default=["speed", "mixing"])
+    parser.add_argument("--without", nargs="+", default=[], help="samplers to leave out")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     samplers = {
-        "Causal BART": partial(ours, cb.CausalBART, thin=1),
+        "Causal BART": partial(ours, cb.CausalBART, thin=1, trees=TREES),
         "bartz": bartz,
         "dbarts": partial(dbarts, options.rscript),
     }
-    bcf = {"BCF": partial(ours, cb.BCF, thin=2), "stochtree": stochtree}
-    for run in (samplers["Causal BART"], bcf["BCF"]):  # loads the compiled kernels
-        run(cb.datasets.simulate(rows=200, random_state=0), 5, 10, 1)
+    bcf = {"BCF": partial(ours, cb.BCF, thin=2, trees=40), "stochtree": stochtree}
+    for sample in (samplers["Causal BART"], bcf["BCF"]):  # loads the compiled kernels
+        sample(cb.datasets.simulate(rows=200, random_state=0), 5, 10, 1)
+    samplers = {name: each for name, each in samplers.items() if name not in options.without}
+    bcf = {name: each for name, each in bcf.items() if name not in options.without}
     if "speed" in options.parts:
         speed(samplers)
     if "mixing" in options.parts:

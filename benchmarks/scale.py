@@ -125,8 +125,10 @@ def continuous(options):
     meter, study = Meter(), continuous_study(options.rows, options.seed)
     fit(continuous_study(500, 0), 0)  # imports and compiled kernels are no part of the scaling
     meter.seconds.clear()
+    start = time.process_time()
     with meter.stage("whole fit"):
         print(fit(study, options.seed, options.search))
+    print(f"\n{time.process_time() - start:.0f} processor seconds")
     meter.show()
 
 

@@ -27,7 +27,7 @@ NO_WARNING = Aim(200, 1.03, 2e10)
 PUBLISHABLE = Aim(500, 1.01, 1e10)
 # A contrast that may well be 0 mixes slowly, and seldom becomes a rule.
 FAINT = Aim(120, 1.04, 1e9)
-STRICT = Aim(600, 1.008, 3e10)  # beyond the usual bar, since it is asked of stand-ins for the rules
+STRICT = Aim(600, 1.008, 2e10)  # beyond the usual bar, since it is asked of stand-ins for the rules
 
 
 def sweep_cost(spec: ModelSpec) -> float:

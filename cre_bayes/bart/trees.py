@@ -47,6 +47,7 @@ def describe(op: Any) -> tuple[np.ndarray, Binning, TreePrior]:
     rules = op.split_rules or ["Continuous"] * x.shape[1]
     binning = Binning.learn(x, np.array([compat.splits_by_level(rule) for rule in rules]))
     columns = np.array(op.split_prior if op.split_prior.size else np.ones(x.shape[1]), float)
+    columns[binning.bins + binning.has_missing == 1] *= 1e-6  # a constant splits nothing
     # As in PyMC-BART, a 0/1 outcome says that the forest is on the scale of log odds or probits.
     spread = 3.0 if set(np.unique(y)) == {0, 1} else float(y.std()) or 1.0
     return x, binning, TreePrior(op.m, op.alpha, op.beta, columns, float(y.mean()), spread)

@@ -17,6 +17,7 @@ from cre_bayes.learners.propensity import Propensity
 EXTREME_ODDS = 20  # times the odds of treatment overall, either way
 MAX_EXTREME, MIN_EFFECTIVE = 0.10, 0.10
 MAX_IMBALANCE = 0.1
+CONFOUNDED = 3  # by which ordinary confounding may divide a group's chance of an arm
 FALSE_ALARMS = 0.01  # of the balance check, over all the features
 HISTOGRAM_BINS = 50
 
@@ -81,7 +82,7 @@ def _lacking_an_arm(study: Study) -> Iterator[str]:
     about, roles, cells = study.about, study.about.roles, study.compared & study.in_arms
     for arm in {"ate": (0, 1), "att": (0,), "overlap": ()}[roles.target]:
         inside = study.treatment == arm
-        chance = np.full(len(study), np.average(inside, weights=study.count * cells))
+        chance = np.full(len(study), np.average(inside, weights=study.count * cells) / CONFOUNDED)
         if roles.propensity is not None:
             chance = np.abs(1 - arm - study.propensity)
         name = f"has {roles.assigned} = {about.arms[arm] if about.arms else arm}"

@@ -46,7 +46,7 @@ class BCF(BayesianLearner):
         of a continuous outcome, and otherwise in probits or log rates.
     strict : bool
         Whether to run on until the raw chains have an R-hat of 1.01 and an ESS of 400, within a
-        far larger budget, and to warn if they have not.
+        larger budget, and to warn if they have not.
     """
 
     _extra_input, _fewest_trees = "propensity score", 40

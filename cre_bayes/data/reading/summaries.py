@@ -42,12 +42,13 @@ def _refuse_labelled(column: Cells, numbers: pd.DataFrame, options: Options) -> 
         own = found[labels == label][:MOST_CHECKED]
         where = f"{column.lines[own[0]]} is a summary ({label!r} in column {column.name!r})"
         remedy = "list the column in " + option("text") + "."
+        kinds = ["sum", "mean", "median"] if own[0] in rows(_TOTAL) else ["std"]
         spans = (
             [people[(start <= people) & (people < row)] for start in (starts[row], 0)]
             for row in own
         )
         if all(
-            any(_summarises(numbers, above, row) for above in each)
+            any(_summarises(numbers, above, row, kinds) for above in each)
             for row, each in zip(own, spans, strict=True)
         ):
             raise DataError(f"line {where}. Delete every such line; or, if it is none, " + remedy)
@@ -58,11 +59,11 @@ def _refuse_labelled(column: Cells, numbers: pd.DataFrame, options: Options) -> 
             )
 
 
-def _summarises(numbers: pd.DataFrame, above: np.ndarray, row: int) -> bool:
+def _summarises(numbers: pd.DataFrame, above: np.ndarray, row: int, kinds: list[str]) -> bool:
     """Whether at least half of a row's numbers are a statistic of some others, rounded."""
     own = numbers.iloc[row].dropna()
     values = numbers[own.index].iloc[above]
-    statistics = values.agg(["sum", "mean", "median", "std"]) if values.size else values
+    statistics = values.agg(kinds) if values.size else values
     same = (np.isclose(statistics, own, 0.01) | (statistics.round(1) == own)).any()
     return bool(2 * same.sum() >= len(own) and (same & (own != 0)).any())
 
