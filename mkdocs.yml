@@ -16,6 +16,7 @@ nav:
       - course/8-from-rules-to-a-policy.md
       - course/9-air-pollution.md
       - course/10-when-no-rule-is-found.md
+      - course/11-imperfect-studies.md
   - Using it:
       - results.md
       - posterior.md
@@ -25,6 +26,10 @@ nav:
       - survival.md
       - arms.md
       - doses.md
+      - instruments.md
+      - panels.md
+      - missing.md
+      - second-study.md
       - policy.md
       - large-data.md
       - saving.md
