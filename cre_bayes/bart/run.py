@@ -49,12 +49,14 @@ def _backfit(
             ChainDraws.join([*old, *map(problem.draws, traces)])
             for old, traces in zip(kept, new, strict=True)
         ]
+        if not schedule.adaptive or 2 * cost * thin * schedule.draws > schedule.budget:
+            break
         yield found
-        if not schedule.adaptive:
-            return
         later = np.arange(schedule.draws)[: schedule.draws // 2 : -2][::-1]
         kept = [[each.take(later)] for each in found]
         skip, wanted, thin = 0, schedule.draws - len(later), 2 * thin
+    del problem, chains  # on many rows they are most of a fit's memory
+    yield found
 
 
 def _start(spec: ModelSpec, seeds: list[int]) -> tuple[Problem, list[Chain]]:

@@ -14,6 +14,7 @@ FIXED_ROWS = 1_200  # what a tree costs whatever its rows
 LATENT_TREES = {"gaussian": 0, "probit": 10, "negative binomial": 100}
 
 
+SCORES_BUDGET = 5e9  # for one chain's kept draws, if only their scores are wanted
 CLEAR = 2.5  # posterior standard deviations from 0
 
 

@@ -55,6 +55,7 @@ class Schedule:
     draws: int
     thin: int = 1
     adaptive: bool = False  # whether `tune` and `thin` are only where it starts
+    budget: float = np.inf  # for one chain's kept draws, beyond which it goes no further
 
 
 @dataclass

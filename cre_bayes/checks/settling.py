@@ -6,13 +6,14 @@ chains have mixed.
 
 import numpy as np
 
+from cre_bayes.bart.schedule import SCORES_BUDGET
 from cre_bayes.inference.sandwich import regress, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.rules.rule import Rule
 
 # Chains go on while the error is over an aim whose budget allows twice their cost so far.
-AIMS = {0.04: 4e8, 0.08: 2e9, 0.15: 5e9}
+AIMS = {0.04: 4e8, 0.08: 2e9, 0.15: SCORES_BUDGET}
 GROUPS = 4
 
 

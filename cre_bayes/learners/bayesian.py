@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cre_bayes.bart.run import run_chains
-from cre_bayes.bart.schedule import is_enough, sweep_cost
+from cre_bayes.bart.schedule import SCORES_BUDGET, is_enough, sweep_cost
 from cre_bayes.bart.spec import ChainDraws, ForestSpec, Schedule
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import require_memory
@@ -147,13 +147,15 @@ class BayesianLearner(Learner):
         # Sweeps are nearly free on few rows; on many, the bootstrap outweighs the chains' error.
         thin = 1 if sampler == "pgbart" else int(np.clip(40_000 // len(study), 2, 12))
         tune, draws = SCHEDULES[sampler]
-        if adaptive and not (raw or self.strict):
+        if for_scores := adaptive and not (raw or self.strict):
             draws = int(np.clip(DRAWN_VALUES // len(study), FEWEST_DRAWS, draws))
             tune = min(tune, draws)
         defaults = (tune, draws, 2 if adaptive else thin)
         given = zip((self.tune, self.draws, self.thin), defaults, strict=True)
         tune, draws, thin = (default if own is None else own for own, default in given)
-        return Schedule(sampler, tune, draws, thin, adaptive)
+        return Schedule(
+            sampler, tune, draws, thin, adaptive, SCORES_BUDGET if for_scores else np.inf
+        )
 
     def _inputs(self, study: Study, features: Features, propensity: np.ndarray) -> Inputs:
         x, categorical, _ = features.for_trees(study.x)

@@ -82,7 +82,8 @@ class BCF(BayesianLearner):
         )
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
-        x = np.vstack([part.beside(part.propensity) for part in (rows, others)])
+        x = rows.beside(rows.propensity)
+        x = np.vstack([x, others.beside(others.propensity)]) if len(others.x) else x
         # Centring the treatment keeps the forests from trading off against each other.
         flags, basis = np.append(rows.categorical, False), rows.treatment - rows.treatment.mean()
         prognostic = trees, *self.depth_prior, link.centre, self.scale
