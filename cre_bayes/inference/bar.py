@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from cre_bayes.inference.allowance import Allowance
+from cre_bayes.inference.sandwich import within_strata
 from cre_bayes.inference.scores import Scored
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.rule import Rule
@@ -46,7 +47,10 @@ def inestimable(
 ) -> dict[int, str]:
     """Say why each rule that some cells cannot measure is so, by its position."""
     design = np.column_stack([np.ones(len(masks)), masks])
-    gram, kept, dropped = design.T * (scored.scores.weight * among) @ design, [0], {}
+    weight = scored.scores.weight * among
+    if scored.strata is not None:
+        design = within_strata(design, scored.strata, weight, weight)[0]
+    gram, kept, dropped = design.T * weight @ design, [0], {}
     for j in range(1, design.shape[1]):
         if not scored.estimable(masks[:, j - 1], among):
             dropped[j - 1] = "too few rows"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.support import shortfall
+from cre_bayes.inference.support import contrast_shortfall, shortfall
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule, holds
@@ -38,4 +38,5 @@ def parse_subgroups(study: Study) -> dict[str, Rule]:
 def subgroup_shortfall(study: Study, rule: Rule) -> str | None:
     mask = holds(rule, dict(zip(study.about.variables, study.x.T, strict=True)))
     arms = study.about.roles.pseudo_outcome is None
-    return shortfall(study, mask, arms) or shortfall(study, ~mask, arms)
+    sides = shortfall(study, mask, arms) or shortfall(study, ~mask, arms)
+    return sides or contrast_shortfall(study, mask)

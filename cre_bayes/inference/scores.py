@@ -16,7 +16,7 @@ from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scorings import Scoring
 from cre_bayes.inference.small_samples import Noise
-from cre_bayes.inference.support import shortfall
+from cre_bayes.inference.support import contrast_shortfall, shortfall
 from cre_bayes.learners.fitted import Fitted, batches, spaced
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
@@ -180,7 +180,8 @@ class Scored:
         return not shortfall(self.study, cells, self.scoring.compares_arms)
 
     def estimable(self, mask: np.ndarray, among: np.ndarray | bool = True) -> bool:
-        return self.enough(mask & among) and self.enough(~mask & among)
+        sides = self.enough(mask & among) and self.enough(~mask & among)
+        return sides and not contrast_shortfall(self.study, mask, among)
 
     def _total(self, effect: np.ndarray, expected: np.ndarray) -> np.ndarray:
         (weight, correction), total = self._terms, self._total_without_model

@@ -28,6 +28,16 @@ def shortfall(study: Study, cells: np.ndarray, in_each_arm: bool = True) -> str 
     return None
 
 
+def contrast_shortfall(
+    study: Study, mask: np.ndarray, among: np.ndarray | bool = True
+) -> str | None:
+    """In a panel, a rule is compared among treated units with one start, so must divide some."""
+    if study.stratum is None:
+        return None
+    sides = [np.bincount(study.stratum, (study.treatment == 1) & among & s) for s in (mask, ~mask)]
+    return "units with the same start" if np.min(sides, axis=0).sum() < MIN_CLUSTERS else None
+
+
 def unfollowed(study: Study, cells: np.ndarray) -> bool:
     """Whether follow-up ends well before the horizon, while many have yet to have the event."""
     assert study.time is not None and study.event is not None

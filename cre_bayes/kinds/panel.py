@@ -119,7 +119,7 @@ class Panel(TwoArms):
         return [found.event_study.verdict()]
 
     def rows(self, count: int) -> str:
-        return f"{count:,} changes in a {self.about.roles.unit} since the period before a start"
+        return f"{count:,} changes within units ({self.about.roles.unit}) since before a start"
 
     def allocation(self, treated: int, others: int) -> str:
         return f"{treated:,} of them with {self.about.roles.treatment} and the rest not yet"

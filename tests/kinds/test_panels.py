@@ -120,6 +120,13 @@ def test_a_table_that_is_no_such_panel_is_refused(no_sampling, message):
         fit(REFUSED[message])
 
 
+def test_a_subgroup_that_is_a_cohort_is_refused(no_sampling):
+    exposure = TABLE.groupby("id")["z"].transform("sum")
+    table = TABLE.assign(early=exposure.where(exposure > 0, 4 * (TABLE["id"] % 2)) > 3)
+    with pytest.raises(cb.DataError, match="needs units with the same start"):
+        fit(table, subgroups=["early = True"])
+
+
 def test_other_roles_are_refused(no_sampling):
     for roles in ({"scale": "ratio"}, {"propensity": 0.5}, {"drop_missing": "adjust"}):
         with pytest.raises(ValueError, match=r"cannot have both .* and a panel"):
