@@ -44,8 +44,8 @@ class Grid:
         return grid
 
     def name(self, unit: int, period: int | None = None) -> str:
-        assert self.study.about.layout is not None
-        units, periods = self.study.about.layout
+        assert self.study.layout is not None
+        units, periods = self.study.layout
         when = (
             "" if period is None else f" at {periods.name} = {periods.show(self.periods[period])}"
         )

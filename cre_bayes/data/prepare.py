@@ -65,7 +65,7 @@ class Table:
         study = self._gather(split, cells is True or automatic, runner)
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
-        study = arrange(replace(study, about=_describe(self.schema)))
+        study = arrange(replace(study, about=_describe(self.schema), layout=self.schema.layout))
         study = with_fixed_effect(_without_idle_columns(study))
         if study.clustered:
             return split.by_cluster(study)
@@ -192,7 +192,6 @@ def _describe(schema: Schema) -> Description:
         tuple(schema.notices),
         text_clusters=schema.text_clusters,
         arms=tuple(own[0] for own in schema.arms) if several else (),
-        layout=schema.layout,
     )
 
 

@@ -26,7 +26,6 @@ class Description:
     fixed_effect: int | None = None  # the covariate that is also the cluster
     text_clusters: bool = False  # whether their labels sort as text, even if they are digits
     arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
-    layout: tuple[Variable, Variable] | None = None  # a panel's units and periods; it is not saved
 
     @property
     def censored(self) -> bool:
@@ -71,6 +70,7 @@ class Study:
     uptake: np.ndarray | None = None  # the treatment itself, if `treatment` holds an instrument
     unit: np.ndarray | None = None  # of a panel
     period: np.ndarray | None = None  # or, once it is stacked, the periods since the start
+    layout: tuple[Variable, Variable] | None = None  # what those units and periods are called
     stratum: np.ndarray | None = None  # the cohort and period that a cell's change is compared for
     placebo: Any = None  # a panel's scores before the start, with their periods
 

@@ -119,8 +119,9 @@ def test_dependent_and_tiny_rules_are_dropped():
 
     a, b, z = np.random.default_rng(0).integers(0, 2, (3, 200)).astype(bool)
     masks = np.column_stack([a, a & b, a & ~b, np.arange(200) < 6])
-    about = Bag(ratio=False, roles=Bag(continuous=False))
-    study = Bag(about=about, arm=z, arms=(0, 1), count=np.ones(200), clustered=False, compared=True)
+    about = Bag(ratio=False, censored=False, roles=Bag(continuous=False))
+    study = Bag(about=about, arm=z, arms=(0, 1), count=np.ones(200), clustered=False)
+    vars(study).update(compared=True, taking_part=True, stratum=None)
     scored = Scored(study, None, None, Scoring("ate"), None)
     vars(scored).update(difference=(Bag(weight=np.ones(200)), None))
     assert inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}

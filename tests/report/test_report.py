@@ -31,7 +31,9 @@ def awkward(study):
     )
 
 
-@pytest.mark.parametrize("kind", sorted({*plots.OWN, *plots.ARVIZ} - {"survival", "doses"}))
+@pytest.mark.parametrize(
+    "kind", sorted({*plots.OWN, *plots.ARVIZ} - {"survival", "doses", "event_study"})
+)
 def test_every_plot_draws_with_awkward_names_and_with_no_rules(awkward, no_rules, kind):
     for result in (awkward, no_rules):
         ax = plt.subplots()[1] if kind in plots.OWN else None

@@ -42,7 +42,8 @@ def read_r(path: Path, options: Options) -> pd.DataFrame:
 
 def _moments(counts: np.ndarray, unit: int) -> pd.DatetimeIndex:
     """In microseconds, since nanoseconds end in 2262."""
-    seconds = np.ma.filled(counts.astype(float), np.nan) * unit
+    with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+        seconds = np.ma.filled(counts.astype(float), np.nan) * unit
     seconds = np.where(np.abs(seconds) > NEVER, NEVER, seconds)
     return pd.DatetimeIndex((1e6 * seconds).round().astype("M8[us]"))
 
