@@ -84,15 +84,19 @@ def arviz_figure(kind: str, idata: Any, /, **options: Any) -> Any:
 
 @contextmanager
 def without_tree_server() -> Iterator[None]:
-    """Each `BART(...)` would start a manager process that outlives the fit; a list will do."""
+    """Each `BART(...)` would start a manager process that outlives the fit; a list will do.
+
+    It would also leave its copy of the covariates on the class.
+    """
     arviz()
     import pymc_bart.bart as module
 
-    original, module.Manager = module.Manager, lambda: SimpleNamespace(list=list)
+    original = module.Manager, module.BART.rv_op
+    module.Manager = lambda: SimpleNamespace(list=list)
     try:
         yield
     finally:
-        module.Manager = original
+        module.Manager, module.BART.rv_op = original
 
 
 def uncompiled(rewrites: str = "fast_compile") -> Any:

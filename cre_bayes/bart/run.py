@@ -1,5 +1,6 @@
 """Running chains. Which worker runs one does not affect its draws."""
 
+import gc
 from collections.abc import Iterator
 from functools import partial
 
@@ -15,7 +16,7 @@ from cre_bayes.bart.worker import pgbart_in_child
 from cre_bayes.parallel import Runner, Tick
 
 BATCH_COST = 2e8  # between looks at the progress bar and at Ctrl-C: about a fifth of a second
-MOST_IN_BATCH = 100
+MOST_IN_BATCH, MANY_ROWS = 100, 100_000
 
 
 def run_chains(
@@ -60,15 +61,21 @@ def _backfit(
 
 
 def _start(spec: ModelSpec, seeds: list[int]) -> tuple[Problem, list[Chain]]:
+    problem, conditions = _read(spec)
+    if len(spec.outcome) > MANY_ROWS:
+        gc.collect()  # PyMC's graph holds copies of the table, in reference cycles
+    streams = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
+    return problem, [problem.start(conditions, rng) for rng in streams]
+
+
+def _read(spec: ModelSpec) -> tuple[Problem, list[np.ndarray]]:
     from cre_bayes.bart.graph import read_model  # PyMC takes seconds to import
     from cre_bayes.bart.model import GRAPH_LOCK, build_model
 
     with GRAPH_LOCK:
         reading = read_model(build_model(spec))
         conditions = list(map(compat.value_of, reading.conditions))
-    problem = Problem.of(reading, conditions[1])
-    streams = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
-    return problem, [problem.start(conditions, rng) for rng in streams]
+    return Problem.of(reading, conditions[1]), conditions
 
 
 def _extend(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.variables import Variable
+from cre_bayes.rules.counting import cuts_below
 from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition
 
@@ -33,7 +34,7 @@ class Axis:
         return cls(variable, cuts, np.bincount(codes, minlength=size) > 0)
 
     def codes(self, values: np.ndarray) -> np.ndarray:
-        codes = values if self.variable.unordered else np.searchsorted(self.cuts, values)
+        codes = values if self.variable.unordered else cuts_below(self.cuts, values)
         return np.where(np.isnan(values), len(self.present) - 1, codes).astype(np.int16)
 
     def orders(self, weight: np.ndarray, total: np.ndarray) -> list[np.ndarray]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from cre_bayes.rules.counting import shared_bits
 from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of
 
 CHUNK, FEW_WEIGHTS = 1_024, 3
@@ -20,27 +21,22 @@ class Masks:
     def of(self, rule: Rule) -> np.ndarray:
         return np.unpackbits(self._packed(rule), count=self.cells).view(bool)
 
-    def chunks(self, rules: Sequence[Rule]) -> Iterator[Chunk]:
-        """The design, a constant and then the rules, as columns × a few cells at a time."""
-        bits = self._stacked(rules)
-        for start in range(0, self.cells, CHUNK):
-            size = min(CHUNK, self.cells - start)
-            part = np.unpackbits(bits[:, start // 8 : (start + CHUNK) // 8], axis=1, count=size)
-            yield slice(start, start + size), part.astype(np.float64)
-
     def gram(self, rules: Sequence[Rule], weight: np.ndarray) -> np.ndarray:
-        """Weights often take one value or two, and then it is enough to count bits."""
-        if len(levels := pd.unique(weight)) > FEW_WEIGHTS:
-            return sum((x * weight[cells]) @ x.T for cells, x in self.chunks(rules))  # type: ignore[return-value]
-        bits, gram = self._stacked(rules), np.zeros((len(rules) + 1,) * 2)
-        for level in levels[levels != 0]:
-            words = np.pad(bits & np.packbits(weight == level), [(0, 0), (0, -bits.shape[1] % 8)])
-            gram += level * _shared_bits(words.view(np.uint64))
-        return gram
+        """The weighted products of a constant and then the rules."""
+        return _gram(self._stacked(rules), weight)
 
     def cross(self, rules: Sequence[Rule], values: np.ndarray) -> np.ndarray:
         """The sum of `values`, along its last axis, over everything and then over each rule."""
-        return np.sum([values[..., cells] @ x.T for cells, x in self.chunks(rules)], axis=0)
+        return _cross(self._stacked(rules), values)
+
+    def by_block(
+        self, rules: Sequence[Rule], block: np.ndarray, weight: np.ndarray, total: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """`gram` and `cross` among each block's cells."""
+        bits = self._stacked(rules)
+        for cells in (np.flatnonzero(block == each) for each in range(block.max() + 1)):
+            own = np.packbits(bits.take(cells // 8, 1) & (128 >> cells % 8).astype(np.uint8), 1)
+            yield _gram(own, weight[cells]), _cross(own, total[cells])
 
     def _stacked(self, rules: Sequence[Rule]) -> np.ndarray:
         return np.array([self._packed(rule) for rule in (Rule(()), *rules)])
@@ -54,11 +50,28 @@ class Masks:
         return bits
 
 
-def _shared_bits(words: np.ndarray) -> np.ndarray:
-    found = np.empty((len(words), len(words)))
-    for i, row in enumerate(words):
-        found[i, : i + 1] = found[: i + 1, i] = np.bitwise_count(words[: i + 1] & row).sum(axis=1)
-    return found
+def _chunks(bits: np.ndarray, cells: int) -> Iterator[Chunk]:
+    for start in range(0, cells, CHUNK):
+        size = min(CHUNK, cells - start)
+        part = np.unpackbits(bits[:, start // 8 : (start + CHUNK) // 8], axis=1, count=size)
+        yield slice(start, start + size), part.astype(np.float64)
+
+
+def _gram(bits: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Weights often take one value or two, and then it is enough to count bits."""
+    if len(levels := pd.unique(weight)) > FEW_WEIGHTS:
+        return sum((x * weight[cells]) @ x.T for cells, x in _chunks(bits, len(weight)))  # type: ignore[return-value]
+    gram = np.zeros((len(bits),) * 2)
+    for level in levels[levels != 0]:
+        words = np.pad(bits & np.packbits(weight == level), [(0, 0), (0, -bits.shape[1] % 8)])
+        gram += level * shared_bits(words.view(np.uint64))
+    return gram
+
+
+def _cross(bits: np.ndarray, values: np.ndarray) -> np.ndarray:
+    rows = values.reshape(-1, values.shape[-1])
+    sums = sum(rows[:, cells] @ x.T for cells, x in _chunks(bits, rows.shape[1]))
+    return np.reshape(sums, (*values.shape[:-1], -1))
 
 
 def correlations(gram: np.ndarray) -> np.ndarray:

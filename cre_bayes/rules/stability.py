@@ -43,15 +43,8 @@ class Blocks:
         if evidence.cluster is not None:
             units = np.unique(evidence.cluster, return_inverse=True)[1]
         block = (rng.permutation(units.max() + 1) % BLOCKS)[units]
-        count, width = block.max() + 1, len(rules) + 1
-        gram, cross = np.zeros((count, width, width)), np.zeros((count, width))
-        for cells, design in masks.chunks(rules):
-            for b in range(count):
-                own = block[cells] == b
-                x = design[:, own]
-                gram[b] += (x * evidence.weight[cells][own]) @ x.T
-                cross[b] += x @ evidence.total[cells][own]
-        return cls(block, gram, cross)
+        sums = masks.by_block(rules, block, evidence.weight, evidence.total)
+        return cls(block, *map(np.array, zip(*sums, strict=True)))
 
 
 class Selected(NamedTuple):

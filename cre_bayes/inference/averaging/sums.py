@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -105,10 +106,16 @@ def _moments(
     """The terms' covariance and means; their means on each side; their products with a residual."""
     whole, values, sums = evidence.weight.sum(), np.vstack([sides, residual]), np.zeros((1, 1))
     for cells, x in chunks(terms, evidence.columns, len(evidence)):
-        sums = sums + np.vstack([x * evidence.weight[cells], values[:, cells]]) @ x.T
+        sums = sums + np.vstack([_squared(x, evidence.weight[cells]), values[:, cells] @ x.T])
     gram, by_side, (left,) = np.split(sums / whole, [len(terms) + 1, -1])
     mean = gram[0, 1:]
     return gram[1:, 1:] - np.outer(mean, mean), mean, by_side[:, 1:] / by_side[:, :1], left[1:]
+
+
+def _squared(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """A matrix times its own transpose takes half the work."""
+    scaled = x * np.sqrt(weight)
+    return scaled @ scaled.T
 
 
 def _standardised(
@@ -117,7 +124,8 @@ def _standardised(
     """What multiplies each cell's total in each term's slope."""
     unit = deviation[:, None] * evidence.weight.sum()
     for cells, x in chunks(terms, evidence.columns, len(evidence)):
-        yield cells, (x[1:] - mean[:, None]) / unit
+        x[1:] -= mean[:, None]
+        yield cells, np.divide(x[1:], unit, out=x[1:])
 
 
 def _sandwich(evidence: Evidence, pulls: Iterator[Chunk], residual: np.ndarray) -> np.ndarray:
@@ -126,9 +134,9 @@ def _sandwich(evidence: Evidence, pulls: Iterator[Chunk], residual: np.ndarray) 
     general = evidence.pooled + 1e-12 * np.mean(evidence.total**2 / evidence.count) + 1e-100
     own, pooled = np.zeros((2, 1, 1))
     for cells, x in pulls:
-        pooled = pooled + (x * general[cells]) @ x.T
+        pooled = pooled + _squared(x, general[cells])
         if cluster is None:
-            own = own + (x * squares[cells]) @ x.T
+            own = own + _squared(x, squares[cells])
         else:
             members = residual[cells], (cluster[cells], np.arange(x.shape[1]))
             own = own + sparse.csr_array(members, (cluster.max() + 1, x.shape[1])) @ x.T
@@ -141,7 +149,7 @@ def _with_draws(covariance: np.ndarray, evidence: Evidence, pulls: Iterator[Chun
     """The learner's draws take the place of what chance would make of them, as in the bootstrap."""
     if evidence.draws is None or not len(covariance):
         return covariance
-    moved = np.vstack([each.astype(np.float32) for each in evidence.draws(DRAWS)])
+    moved = np.fromiter(chain.from_iterable(evidence.draws(DRAWS)), ("f4", len(evidence)), DRAWS)
     moved -= moved.mean(axis=0)
     drawn, by_chance = np.zeros((len(covariance), DRAWS)), np.zeros(len(covariance))
     for cells, x in pulls:

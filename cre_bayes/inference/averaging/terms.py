@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cre_bayes.data.columns.variables import Variable
+from cre_bayes.rules.counting import cuts_below
 from cre_bayes.rules.masks import Chunk
 from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
 
@@ -21,7 +22,7 @@ class Trend:
 
     def at(self, columns: Columns) -> np.ndarray:
         values = columns[self.variable]
-        return np.where(np.isnan(values), 0.5, np.searchsorted(self.cuts, values) / len(self.cuts))
+        return np.where(np.isnan(values), 0.5, cuts_below(self.cuts, values) / len(self.cuts))
 
     def __str__(self) -> str:
         return f"trend in {self.variable.name}"

@@ -1,0 +1,28 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cre_bayes.data.columns.variables import Variable
+from cre_bayes.rules.counting import cuts_below
+from cre_bayes.rules.masks import Masks
+from cre_bayes.rules.rule import Condition, rule_of
+
+NUMBERS = st.lists(st.floats(allow_nan=False))
+
+
+@given(NUMBERS, NUMBERS)
+def test_cuts_are_counted_as_searchsorted_does(cuts, values):
+    cuts, values = np.unique(cuts), np.array([*values, *cuts])
+    np.testing.assert_array_equal(cuts_below(cuts, values), np.searchsorted(cuts, values))
+
+
+@given(st.integers(1, 3_000), st.integers(1, 6))
+def test_sums_from_bits_are_those_of_the_design(cells, weights):
+    rng, variable = np.random.default_rng(cells), Variable("u", "number")
+    u, total = rng.normal(size=(2, cells))
+    weight, block = rng.integers(0, weights + 1, cells) / 2, rng.permutation(cells) % 3
+    rules = [rule_of([Condition(variable, low=cut)]) for cut in (-1.0, 0.0, 2.0)]
+    design = 1.0 * (u > np.array([-np.inf, -1, 0, 2])[:, None])
+    for i, (gram, cross) in enumerate(Masks({variable: u}).by_block(rules, block, weight, total)):
+        np.testing.assert_allclose(gram, (design * weight * (block == i)) @ design.T)
+        np.testing.assert_allclose(cross, design @ (total * (block == i)), atol=1e-9)
