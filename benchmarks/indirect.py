@@ -166,7 +166,7 @@ def main():
 
     if "coverage" in options.parts:
         study("Coverage", coverage, options.designs, "constant", options.replications)
-        study("Coverage", coverage, [*GRF, "missing"], "rules", options.replications // 8)
+        study("Coverage", coverage, [*GRF, "missing"], "rules", 25)
     if "rivals" in options.parts:
         study("RMSE", partial(accuracy, options.rscript), GRF, "rules", 8)
         study("Width", partial(width, options.rscript), GRF, "linear", 10)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cre_bayes.data.columns.variables import label
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS, SAMPLE_CELLS = 200, 80_000
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class Grid:
         odd = [line for line, cells in self.odd.items() if any(tidy(c) != "" for c in cells)]
         return np.sort(np.r_[np.delete(self.lines, blank), np.array(odd, int)], kind="stable")
 
+    @property
+    def sample(self) -> int:
+        """How many rows are looked at to find the header."""
+        return int(np.clip(SAMPLE_CELLS // max(len(self.columns), 1), 30, SAMPLE_ROWS))
+
     def row(self, line: int) -> list:
         if line in self.odd:
             return list(map(tidy, self.odd[line]))
@@ -57,7 +62,7 @@ class Grid:
     @cached_property
     def _first_rows(self) -> list[list]:
         """Headers are looked for here, again and again."""
-        columns = (column[:SAMPLE_ROWS].to_pylist() for column in self.columns)
+        columns = (column[: self.sample + 1].to_pylist() for column in self.columns)
         return [list(map(tidy, cells)) for cells in zip(*columns, strict=True)]
 
     def copies_of(self, cells: list) -> list[int]:

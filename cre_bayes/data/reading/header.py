@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.data.columns.variables import label
-from cre_bayes.data.reading.grid import SAMPLE_ROWS, Cells, Grid, cells_equal
+from cre_bayes.data.reading.grid import Cells, Grid, cells_equal
 from cre_bayes.data.reading.options import Options
 from cre_bayes.data.reading.spellings import MISSING
 from cre_bayes.exceptions import DataError, option
@@ -66,7 +66,7 @@ def _used(cells: Cells) -> bool:
 def _header_position(grid: Grid, lines: np.ndarray) -> int:
     """The first row that is about as full as the fullest. Titles have a cell or two."""
     first = next((i for i, line in enumerate(lines) if not _is_comment(grid.row(line))), 0)
-    rows = [grid.row(line) for line in lines[: first + SAMPLE_ROWS]]
+    rows = [grid.row(line) for line in lines[: first + grid.sample]]
     widest = max(map(_filled, rows[first:]))
     width = Counter(map(len, rows[first:])).most_common(1)[0][0]
     least = min(widest, max(2, 0.7 * min(widest, width)))
@@ -119,7 +119,7 @@ def _looks_like_data(cells: list, below: list[list]) -> bool:
 
 def _extra_headers(grid: Grid, body: np.ndarray) -> list[int]:
     """Qualtrics' questions and IDs; and units, or a rule of dashes, under the names."""
-    rows = [grid.row(line) for line in body[:SAMPLE_ROWS]]
+    rows = [grid.row(line) for line in body[: grid.sample]]
     for i, cells in enumerate(rows[:2]):
         if str(cells[0]).startswith('{"ImportId"'):
             return body[: i + 1].tolist()
@@ -152,7 +152,7 @@ def _notes(grid: Grid, body: np.ndarray, names: list) -> list[int]:
 
 def _has_row_names(grid: Grid, body: np.ndarray, names: list, options: Options) -> bool:
     """R gives its row names no header. But a header that lacks its last name looks the same."""
-    rows = [grid.row(line) for line in body[:SAMPLE_ROWS]]
+    rows = [grid.row(line) for line in body[: grid.sample]]
     if {len(cells) for cells in rows} != {len(names) + 1} or all(c[-1] == "" for c in rows):
         return False
     first = [str(cells[0]) for cells in rows]
