@@ -53,7 +53,7 @@ CELL = ["design", "effect", "learner", "search"]
 
 def cells(everything):
     """(design, k, learner, inside CRE or alone, replications)."""
-    yield from (("main", k, SHORT, "cre", runs) for k, runs in {0.6: 100, 5: 20}.items())
+    yield from (("main", k, SHORT, "cre", 100) for k in (0.6, 5))
     if everything:
         yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5, 0.6, 1, 2))
         yield from (
