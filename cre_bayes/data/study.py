@@ -182,7 +182,7 @@ class Study:
 def concatenate(parts: Sequence[Study]) -> Study:
     if len(parts) == 1:
         return parts[0]
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays
     }
     return Study(parts[0].about, **joined)

@@ -7,7 +7,7 @@ from cre_bayes.rules.stepwise import compiled
 
 def cuts_below(cuts: np.ndarray | tuple[float, ...], values: np.ndarray) -> np.ndarray:
     """As `searchsorted`, whose branches a processor cannot guess; 0 for a missing value."""
-    return _cuts_below(np.array(cuts, float), np.require(values, float, "CW"))
+    return _cuts_below(np.array(cuts, float), np.require(values, float, ["C", "W"]))
 
 
 @compiled
