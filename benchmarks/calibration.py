@@ -40,7 +40,8 @@ def replicate(task):
     octaves = np.arange(-2, 17)
     odds = (1 + octaves**2 / 2) ** -3.0
     scale = SIZE * 2.0 ** rng.choice(octaves, p=odds / odds.sum())
-    terms = [term(rng, x) for _ in range(rng.integers(0, 2) * min(rng.geometric(1 / 3), 10))]
+    count = rng.integers(0, 2) * min(rng.geometric(1 / (1 + len(CLAIMS) / 10)), 10)
+    terms = [term(rng, x) for _ in range(count)]
     effect = sum((rng.normal(0, scale) * v / np.std(v) for _, v in terms), np.zeros(ROWS))
     table = x.assign(y=rng.normal(effect, 2), z=np.arange(ROWS) % 2)
     with learning_once(without=["propose", "rank_modifiers"]):

@@ -105,7 +105,10 @@ class TwoArms:
         if self.about.family == "continuous" or not scored.scoring.compares_arms:
             return float(noise)
         mean = np.average(study.outcome, weights=mass)
-        return float(min(noise, mean, 1 - mean if self.about.family == "binary" else mean))
+        rarer = min(mean, 1 - mean) if self.about.family == "binary" else mean
+        # A treatment that multiplies a small risk can vary by more than that risk.
+        effect = abs(scored.scores.total.sum() / scored.scores.weight.sum())
+        return float(min(noise, max(rarer, effect / 2 / ORDINARY)))
 
     def measure(self, scored: Scored) -> dict[str, Any]:
         """Return what its own checks need, by field of the findings."""

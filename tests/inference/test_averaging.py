@@ -53,7 +53,7 @@ def test_the_sampler_agrees_with_exact_enumeration(seed, monkeypatch):
             orders = factorial(count) / prod(factorial(terms.count(j)) for j in set(terms))
             for scale, chance in zip(SIZE * 2.0 ** OCTAVES[:12], OCTAVE_PRIOR, strict=False):
                 signal = scale**2 * x[:, terms] @ x[:, terms].T
-                prior = count_prior(0.5)[count] * orders * PRIOR[terms].prod() * chance
+                prior = count_prior(0.5, 4)[count] * orders * PRIOR[terms].prod() * chance
                 likelihood = stats.multivariate_normal(cov=np.eye(60) + signal).logpdf(y)
                 models.append(np.isin(range(4), terms))
                 log_odds.append(np.log(prior) + likelihood)
@@ -68,7 +68,7 @@ def test_truths_drawn_from_the_prior_rank_uniformly_in_the_posterior(monkeypatch
     monkeypatch.setattr(sampling, "SWEEPS", 100)
     x, ranks = design(rng := np.random.default_rng(0)), []
     for _ in range(300):
-        terms = rng.choice(4, rng.choice(len(count_prior(0.5)), p=count_prior(0.5)), p=PRIOR)
+        terms = rng.choice(4, rng.choice(sampling.SLOTS + 1, p=count_prior(0.5, 4)), p=PRIOR)
         scale = SIZE * 2.0 ** rng.choice(OCTAVES, p=OCTAVE_PRIOR)
         effect = x[:, terms] @ rng.normal(0, scale, len(terms))
         found = posterior_of(x, effect + rng.normal(size=len(x)))
@@ -189,6 +189,24 @@ def test_a_variable_that_only_adds_noise_is_no_likelier_for_that():
     mean = pd.DataFrame(map(chances, np.random.default_rng(0).normal(size=(6, len(X))))).mean()
     assert mean["u"] > 0.99
     assert mean["a"] < 0.3
+
+
+def test_one_modifier_among_few_variables_does_not_make_the_others_likely():
+    def idle(noise):
+        table = X[["a", "u"]].assign(y=0.3 * X["a"] + noise, z=X.index % 2)
+        return fit(table, pseudo_outcome="y").rule_posterior().variables.loc["u", "probability"]
+
+    assert np.median([*map(idle, np.random.default_rng(0).normal(size=(7, len(X))))]) < 0.2
+
+
+def test_the_bound_allows_for_a_treatment_that_multiplies_a_rare_risk():
+    z, effect = X.index % 10 == 0, 0.1 * X["a"]
+
+    def upper(uniform):
+        table = X[["a", "u"]].assign(y=1 * (uniform < 0.005 + z * effect), z=1 * z)
+        return fit(table, propensity=0.1).rule_posterior().spread["upper"]
+
+    assert np.median([*map(upper, np.random.default_rng(0).random((7, len(X))))]) > effect.std()
 
 
 def test_clusters_that_differ_by_chance_make_no_modifier():

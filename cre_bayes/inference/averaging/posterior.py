@@ -12,16 +12,20 @@ from cre_bayes.inference.averaging.terms import mentioned
 from cre_bayes.rules.stepwise import best_search
 
 SLOTS, CHAINS, WARM_UP, SWEEPS = 10, 4, 25, 500
-PRIOR_PROBABILITY, FURTHER = 0.5, 2 / 3
+PRIOR_PROBABILITY = 0.5
 # The terms' scale is the stated size times a power of two. The tail is heavy, so that strong
 # effects are not shrunk.
 OCTAVES = np.arange(-2, 17)
 OCTAVE_PRIOR = special.softmax(-3 * np.log1p(OCTAVES**2 / 2))
 
 
-def count_prior(probability: float) -> np.ndarray:
-    """Of each number of terms. If there are any, each further one is less likely."""
-    falling = FURTHER ** np.arange(SLOTS)
+def count_prior(probability: float, variables: int) -> np.ndarray:
+    """Of each number of terms. After the first, it expects one for ten variables, up to two.
+
+    With as many among few variables, one true modifier would make all the others likely.
+    """
+    further = min(variables / 10, 2)
+    falling = (further / (1 + further)) ** np.arange(SLOTS)
     return np.r_[1 - probability, probability * falling / falling.sum()]
 
 
@@ -97,7 +101,7 @@ class Posterior:
     @property
     def prior_modifies(self) -> np.ndarray:
         unmentioned = (1 - self.sums.mentions[:, None]) ** np.arange(SLOTS + 1)
-        return 1 - unmentioned @ count_prior(self.prior_probability)
+        return 1 - unmentioned @ count_prior(self.prior_probability, len(unmentioned))
 
     @cached_property
     def spread(self) -> np.ndarray:
@@ -120,7 +124,7 @@ def _model(sums: TermSums, probability: float, size: float) -> Model:
         sums.slope,
         sums.covariance,
         np.log(sums.prior),
-        np.log(count_prior(probability) / arrangements),
+        np.log(count_prior(probability, len(sums.variables)) / arrangements),
         size * 2.0**OCTAVES,
         np.log(OCTAVE_PRIOR),
     )
