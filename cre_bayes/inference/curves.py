@@ -85,7 +85,10 @@ def _spline(values: np.ndarray, count: np.ndarray, whole: bool) -> tuple[np.ndar
         knots, low, high = np.quantile(np.unique(x), [0, 0.5, 0.975]), x.min(), x.max()
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
     inner, design = x.clip(knots[0], knots[-1]), np.zeros((len(values), len(knots)))
-    design[observed] = spline(inner) + (x.clip(low, high) - inner)[:, None] * spline(inner, 1)
+    design[observed] = spline(inner)
+    beyond = np.flatnonzero(x != inner)  # the outer knots, where the curve goes on straight
+    reach = x[beyond].clip(low, high) - inner[beyond]
+    design[np.flatnonzero(observed)[beyond]] += reach[:, None] * spline(inner[beyond], 1)
     points = np.linspace(knots[0], knots[-1], POINTS)
     points = np.unique(points.round()) if whole or (x % 1 == 0).all() else points
     return points, design, spline(points)

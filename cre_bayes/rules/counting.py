@@ -1,4 +1,4 @@
-"""The two inner loops that NumPy does slowly on many rows."""
+"""The inner loops that NumPy does slowly on many rows."""
 
 import numpy as np
 
@@ -19,6 +19,16 @@ def _cuts_below(cuts: np.ndarray, values: np.ndarray) -> np.ndarray:
             below += cuts[j] < values[i]
         found[i] = below
     return found
+
+
+@compiled
+def tally(codes: np.ndarray, cells: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """As `bincount` of some cells' codes, weighted by each of three columns of theirs."""
+    found = np.zeros((size, 3))
+    for i, cell in enumerate(cells):
+        for k in range(3):
+            found[codes[cell], k] += values[i, k]
+    return found.T
 
 
 @compiled

@@ -9,6 +9,7 @@ import numpy as np
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.axes import Axis, Ladder
+from cre_bayes.rules.counting import tally
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.filters import fewest_rows, is_extreme
 from cre_bayes.rules.masks import Masks
@@ -83,15 +84,17 @@ class Refiner:
         allowed = (np.minimum(rows, everyone - rows) >= least) & (spread > 1e-9 * whole)
         return np.divide(total**2, spread, out=np.zeros(len(total)), where=allowed)
 
+    def _summands(self, cells: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        by_cell = self.evidence.weight, residual, self.evidence.count
+        return np.stack([each[cells] for each in by_cell], axis=1, dtype=float)
+
     def _extended(self, base: list[Condition], residual: np.ndarray) -> list[Rule]:
         if len(base) >= self.depth:
             return []
         inside = np.flatnonzero(all_hold(base, self.evidence.columns))
-        values = [each[inside] for each in (self.evidence.weight, residual, self.evidence.count)]
-        options = []
+        values, options = self._summands(inside, residual), []
         for axis, codes in zip(self.axes, self._codes, strict=True):
-            own = codes[inside].astype(np.intp)
-            sums = [np.bincount(own, each, len(axis.present)) for each in values]
+            sums = tally(codes, inside, values, len(axis.present))
             for order in axis.orders(sums[0], sums[1]):
                 for way in (order, order[::-1]) if len(order) > 1 else ():
                     gains = self._explained(*(np.cumsum(each[way[:-1]]) for each in sums))
@@ -121,9 +124,7 @@ class Refiner:
         self, part: Condition, inside: np.ndarray, residual: np.ndarray, slack: float
     ) -> Condition:
         ladder, cells = self._ladder(part.variable), np.flatnonzero(inside)
-        codes, size = ladder.codes[cells].astype(np.intp), len(ladder.low) + 1
-        by_cell = self.evidence.weight, residual, self.evidence.count
-        by_rung = [np.bincount(codes, each[cells], size) for each in by_cell]
+        by_rung = tally(ladder.codes, cells, self._summands(cells, residual), len(ladder.low) + 1)
         if len(rungs := np.flatnonzero(by_rung[2][:-1])) < 2:
             return part
         upper, sums = np.isfinite(part.high), []

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.counting import cuts_below
+from cre_bayes.rules.counting import cuts_below, tally
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, rule_of
 
@@ -14,6 +14,15 @@ NUMBERS = st.lists(st.floats(allow_nan=False))
 def test_cuts_are_counted_as_searchsorted_does(cuts, values):
     cuts, values = np.unique(cuts), np.array([*values, *cuts])
     np.testing.assert_array_equal(cuts_below(cuts, values), np.searchsorted(cuts, values))
+
+
+@given(st.integers(1, 300))
+def test_a_tally_is_a_bincount_of_each_column(rows):
+    rng = np.random.default_rng(rows)
+    codes, cells = rng.integers(0, 7, rows, np.int16), np.flatnonzero(rng.random(rows) < 0.5)
+    values = rng.normal(size=(len(cells), 3))
+    expected = [np.bincount(codes[cells], each, 9) for each in values.T]
+    np.testing.assert_array_equal(tally(codes, cells, values, 9), expected)
 
 
 @given(st.integers(1, 3_000), st.integers(1, 6))
