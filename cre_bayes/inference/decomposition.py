@@ -139,9 +139,13 @@ def uncertainty(
 def _calibrated(
     draws: np.ndarray, fit: Projection, freedom: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Give the draws HC3's spread and t tails: a bootstrap has HC0's bias, and thin tails."""
-    hc0, hc3 = standard_errors(fit.hc0), standard_errors(fit.hc3)
-    stretch = np.tile(np.divide(hc3, hc0, out=np.ones(len(hc0)), where=hc0 > 0), (len(draws), 1))
+    """Give the draws HC3's spread and t tails: a bootstrap has HC0's bias, and thin tails.
+
+    What the learner's draws add beyond HC0 has no such bias, and is left as it is.
+    """
+    hc0, hc3 = standard_errors(fit.hc0) ** 2, standard_errors(fit.hc3) ** 2
+    whole = np.maximum(hc0, draws.var(axis=0)).clip(1e-300)
+    stretch = np.tile(np.sqrt(1 + (hc3 - hc0) / whole), (len(draws), 1))
     few, chance = np.isfinite(freedom), rng.random((len(draws), 1))
     stretch[:, few] /= np.sqrt(stats.chi2.ppf(chance, freedom[few]) / freedom[few])
     deviations = (draws - draws.mean(axis=0)) * stretch
