@@ -104,12 +104,12 @@ def _bound(found: Findings, posterior: Posterior) -> str:
 def describe(posterior: Posterior, found: CredibleSet) -> str:
     """A credible set as a person would say it, with its likeliest forms first."""
     forms: dict[tuple, dict[Term, float]] = defaultdict(dict)
-    total = posterior.inclusion[found.members].sum()
     for i in found.members:
         term = posterior.sums.terms[i]
-        forms[tuple(mentioned(term))][term] = posterior.inclusion[i] / total
+        forms[tuple(mentioned(term))][term] = posterior.inclusion[i]
+    worth = WORTH_SAYING * posterior.inclusion[found.members].sum()
     ranked = sorted(forms.values(), key=lambda shares: -sum(shares.values()))
-    said = ranked[:1] + [each for each in ranked[1:] if sum(each.values()) >= WORTH_SAYING]
+    said = ranked[:1] + [each for each in ranked[1:] if sum(each.values()) >= worth]
     return f"{', or '.join(map(_form, said))} (probability {chance_text(found.probability)})"
 
 
@@ -125,7 +125,8 @@ def _form(shares: dict[Term, float]) -> str:
         values, weights = np.array([cut_of(term) for term in cuts]), list(cuts.values())
         low, high = np.quantile(values, TAILS, weights=weights, method="inverted_cdf")
         ends = variable.show(low), variable.show(high)
-        ways.append(f"cut at {ends[0]}" if low == high else "cut between {} and {}".format(*ends))
+        cut = "cut more than once" if sum(weights) > 1.5 else "cut"  # the expected number of cuts
+        ways.append(f"cut at {ends[0]}" if low == high else f"{cut} between {' and '.join(ends)}")
     return f"{variable.name}, {' or '.join(ways)}" if ways else str(best)
 
 

@@ -73,13 +73,13 @@ def _baseline_risk(found: Findings) -> list[str]:
     # Neither is corrected for the winner's curse, or the share would be overstated.
     alphas = estimates.value[2:] if estimates.allowance is None else estimates.allowance.raw
     shares = found.inference.from_risk / alphas
-    return [
+    lines = [
         f"The rule {label} mostly follows baseline risk: one ratio for everyone would give "
-        f"{'all' if share >= 1 else f'{share:.0%}'} of its difference. To see whether the ratio "
-        "varies too, fit with scale='ratio'."
+        f"{'all' if share >= 1 else f'{share:.0%}'} of its difference."
         for label, share in zip(found.labels(), shares, strict=True)
         if share >= 0.5
     ]
+    return lines + ["To see whether the ratio varies too, fit with scale='ratio'."] * bool(lines)
 
 
 def _lead(found: Findings, ate_error: float) -> list[str]:

@@ -209,6 +209,13 @@ def test_the_bound_allows_for_a_treatment_that_multiplies_a_rare_risk():
     assert np.median([*map(upper, np.random.default_rng(0).random((7, len(X))))]) > effect.std()
 
 
+def test_two_cuts_of_one_variable_are_not_printed_as_one_that_is_unsure():
+    effect = 2 * (X["u"] > -0.3) + 2 * (X["u"] > 0.3)
+    table = X.assign(y=np.random.default_rng(0).normal(effect), z=X.index % 2)
+    printed = str(fit(table, pseudo_outcome="y").rule_posterior())
+    assert "u, cut more than once between -0.3 and 0.3" in " ".join(printed.split())
+
+
 def test_clusters_that_differ_by_chance_make_no_modifier():
     site, rng = np.arange(len(X)) // 40, np.random.default_rng(0)
     data = X.assign(u=X["u"].to_numpy()[site], v=X["v"].to_numpy()[site], z=X.index % 2)
