@@ -162,7 +162,7 @@ def main():
     add_run_options(parser, "kinds")
     parser.add_argument("--parts", nargs="+", default=["coverage", "accuracy", "cost", "real"])
     parser.add_argument("--kinds", nargs="+", default=list(KINDS))
-    parser.add_argument("--replications", type=int, default=25)
+    parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--child", help=argparse.SUPPRESS)

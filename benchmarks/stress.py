@@ -137,9 +137,8 @@ def report(rows):
         names = ["posterior_alpha", "sandwich_alpha", "reported_alpha", "any_rule"]
         for by in (cell, cell[1:]):
             show("Alphas and rules", summarise(by_search(searched), [*by, "search"], names))
-            show(
-                "Posterior over rules", summarise(searched, by, ["false modifier", "rows covered"])
-            )
+            figures = ["false modifier", "rows covered", "bound holds"]
+            show("Posterior over rules", summarise(searched, by, figures))
 
 
 def runs(cell):
