@@ -47,13 +47,15 @@ def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
         weight = np.full(len(study), own.weight.mean())
         outcome[part], weight[part] = own.outcome, own.weight
         return replace(study, outcome=outcome, weight=weight)
-    heavy = _heavy(study, study.outcome)
-    sample = study if heavy else study.take(spaced(len(study), min(len(study), PILOT_ROWS)))
-    x, blocks = Features.learn(sample).dense_with_blocks(sample.x)
-    pilot = Problem(x, sample.outcome, sample.mass, sample.fold, "continuous", blocks)
-    pilot = pilot.with_treatment(sample.treatment)
-    if not heavy and _looks_even(pilot, sample.arm):
+    sample = study.take(spaced(len(study), min(len(study), PILOT_ROWS)))
+    rough = _ridge_residuals(pilot := _pilot(sample))
+    # A few far outcomes may hide among the spread that the covariates explain.
+    heavy = _heavy(study, study.outcome) or _heavy(sample, rough)
+    # Ridge's misfit dilutes a difference between the arms, so this screen asks for less.
+    if not heavy and not np.ptp(_arm_deviations(sample.arm, rough, SCREEN_RATIO)):
         return study
+    if heavy and len(sample) < len(study):
+        sample, pilot = study, _pilot(study)
     folds = dealings(sample) if heavy else [sample.fold]
     residual = sample.outcome - held_out(None, pilot, folds, seed, runner)
     by_arm = _arm_deviations(sample.arm, residual)[study.arm]
@@ -67,11 +69,16 @@ def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
     return replace(study, outcome=outcome, weight=study.weight * _precision(deviation))
 
 
-def _looks_even(pilot: Problem, arm: np.ndarray) -> bool:
-    """A quick screen by ridge regression. Its misfit dilutes a difference, so it asks for less."""
+def _pilot(study: Study) -> Problem:
+    x, blocks = Features.learn(study).dense_with_blocks(study.x)
+    problem = Problem(x, study.outcome, study.mass, study.fold, "continuous", blocks)
+    return problem.with_treatment(study.treatment)
+
+
+def _ridge_residuals(pilot: Problem) -> np.ndarray:
     assert pilot.blocks is not None
     fit = Ridge.fit(pilot.x, pilot.y, pilot.weight, pilot.family, pilot.blocks)
-    return not np.ptp(_arm_deviations(arm, pilot.y - fit.linear_predictor(pilot.x), SCREEN_RATIO))
+    return pilot.y - fit.linear_predictor(pilot.x)
 
 
 def _arm_deviations(

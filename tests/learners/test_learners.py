@@ -105,6 +105,17 @@ def test_heavy_tails_leave_the_scores_true_to_the_outcomes():
     assert near(result.summary().loc["ATE"], 1)
 
 
+def test_one_far_outcome_is_not_taken_for_that_rows_effect():
+    """The covariates spread the outcomes so widely that only the residuals have heavy tails."""
+    x = pd.DataFrame(np.random.default_rng(0).standard_normal((1500, 3)), columns=list("abc"))
+    data = trial(x, 1.0, noise=0.3)
+    data["y"] += 8 * x["a"] + 40 * (x["b"] == x["b"].max())
+    found = cb.BCF(chains=2, thin=2, draws=100, trees=120).estimate(
+        data, outcome="y", treatment="z", propensity=0.5, random_state=0, progressbar=False
+    )
+    assert np.abs(found.cate - 1).max() < 1
+
+
 def test_trees_do_not_absorb_the_outcomes_of_heavily_weighted_rows():
     x = pd.DataFrame(np.random.default_rng(0).standard_normal((800, 3)), columns=list("abc"))
     heavy = x.index % 40 == 0
