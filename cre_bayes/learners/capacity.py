@@ -7,7 +7,6 @@ then disagree, and all of them leave a bias.
 import numpy as np
 
 from cre_bayes.data.study import Study
-from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import spaced
 from cre_bayes.learners.supervised import Problem, rounds_beyond_slopes
 
@@ -22,6 +21,5 @@ def trees_for(study: Study, least: int) -> int:
         return least
     cells = np.flatnonzero(study.taking_part)
     sample = study.take(cells[spaced(len(cells), min(len(cells), PILOT_ROWS))])
-    x, blocks = Features.learn(sample).dense_with_blocks(sample.x)
-    pilot = Problem(x, sample.outcome, sample.mass, sample.fold, sample.about.family, blocks)
-    return int(np.clip(rounds_beyond_slopes(pilot.with_treatment(sample.treatment)), least, most))
+    pilot = Problem.of_outcome(sample).with_treatment(sample.treatment)
+    return int(np.clip(rounds_beyond_slopes(pilot), least, most))

@@ -9,7 +9,6 @@ from cre_bayes.data.cells import group
 from cre_bayes.data.study import BYSTANDER, FOLDS, Study
 from cre_bayes.learners import supervised
 from cre_bayes.learners.base import Learner, check_estimator, from_arms
-from cre_bayes.learners.features import Features
 from cre_bayes.learners.fitted import Fitted
 from cre_bayes.learners.supervised import Problem, cross_fit, in_arm, out_of_fold
 from cre_bayes.parallel import Runner
@@ -44,7 +43,7 @@ class SLearner(_MetaLearner):
     """
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        problem = _outcome_problem(study, self.outcome_model is None)
+        problem = Problem.of_outcome(study, self.outcome_model is None)
         problem = problem.with_treatment(study.treatment)
         models = cross_fit(self.outcome_model, problem.take(study.taking_part), seed, runner)
         arms = (out_of_fold(models, in_arm(problem.x, arm), study.fold) for arm in (0, 1))
@@ -74,7 +73,7 @@ class TLearner(_MetaLearner):
     """A regression of the outcome in each arm. Parameters are as for `SLearner`."""
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        problem = _outcome_problem(study, self.outcome_model is None)
+        problem = Problem.of_outcome(study, self.outcome_model is None)
         arms = _arm_models(self.outcome_model, problem, _seen_arm(study), seed, runner)
         return from_arms(study, *(out_of_fold(models, problem.x, study.fold) for models in arms))
 
@@ -102,7 +101,7 @@ class XLearner(_MetaLearner):
             check_estimator("effect_model", self.effect_model, study, classes=False)
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        problem = _outcome_problem(study, self.outcome_model is None)
+        problem = Problem.of_outcome(study, self.outcome_model is None)
         arms = _arm_models(self.outcome_model, problem, _seen_arm(study), seed, runner)
         control, treated = (out_of_fold(models, problem.x, study.fold) for models in arms)
         in_control, in_treated = (
@@ -134,14 +133,6 @@ class XLearner(_MetaLearner):
 
 def _seen_arm(study: Study) -> np.ndarray:
     return np.where(study.taking_part, study.treatment, BYSTANDER)
-
-
-def _outcome_problem(study: Study, default_model: bool) -> Problem:
-    features = Features.learn(study)
-    x, blocks = (
-        features.dense_with_blocks(study.x) if default_model else (features.dense(study.x), None)
-    )
-    return Problem(x, study.outcome, study.mass, study.fold, study.about.family, blocks)
 
 
 def _arm_models(

@@ -70,9 +70,7 @@ def with_even_noise(study: Study, seed: int, runner: Runner) -> Study:
 
 
 def _pilot(study: Study) -> Problem:
-    x, blocks = Features.learn(study).dense_with_blocks(study.x)
-    problem = Problem(x, study.outcome, study.mass, study.fold, "continuous", blocks)
-    return problem.with_treatment(study.treatment)
+    return Problem.of_outcome(study).with_treatment(study.treatment)
 
 
 def _ridge_residuals(pilot: Problem) -> np.ndarray:

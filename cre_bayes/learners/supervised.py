@@ -10,7 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 from threadpoolctl import threadpool_limits
 
-from cre_bayes.data.study import FOLDS
+from cre_bayes.data.study import FOLDS, Study
+from cre_bayes.learners.features import Features
 from cre_bayes.learners.ridge import Ridge
 from cre_bayes.parallel import Runner
 
@@ -30,6 +31,12 @@ class Problem:
     family: str
     # Each column's block in the default model's ridge regression. Without them it has trees alone.
     blocks: np.ndarray | None = None
+
+    @classmethod
+    def of_outcome(cls, study: Study, default_model: bool = True) -> "Problem":
+        features, x = Features.learn(study), study.x
+        x, blocks = features.dense_with_blocks(x) if default_model else (features.dense(x), None)
+        return cls(x, study.outcome, study.mass, study.fold, study.about.family, blocks)
 
     def take(self, rows: np.ndarray | slice) -> "Problem":
         names = ("x", "y", "weight", "fold")
