@@ -7,13 +7,22 @@ BIN = $(VENV)/bin
 # uv leaves bytecode to the first import. If that may not keep it, each new process loses seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs notebooks
+.PHONY: demo test test-oldest lint docs notebooks
 
 demo: $(VENV)/.installed-all
 	$(BIN)/cre-bayes demo
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+
+# The lowest version of every dependency that pyproject.toml allows: the readers' tests, and a fit.
+OLDEST ?= $(VENV)/oldest
+test-oldest: | $(BIN)/uv
+	$(BIN)/uv venv -q --clear --python $(PYTHON) $(OLDEST)
+	$(BIN)/uv pip install -q --python $(OLDEST)/bin/python --resolution lowest-direct -e ".[all]"
+	$(BIN)/uv pip install -q --python $(OLDEST)/bin/python hypothesis polars pytest xlwt
+	$(OLDEST)/bin/python -m pytest -q tests/data/test_reading.py tests/data/test_unclear_files.py \
+		tests/data/test_parquet.py tests/test_cli.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -27,13 +27,14 @@ from cre_bayes.exceptions import (
 )
 from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.learners.base import Learner
-from cre_bayes.parallel import Runner, one_thread_each, root_seed, spawn
+from cre_bayes.parallel import Runner, root_seed, spawn
 from cre_bayes.results.groups import GroupResults
 from cre_bayes.results.policy import Policy
 from cre_bayes.results.repeats import Repeats, tally
 from cre_bayes.results.result import Result
 from cre_bayes.results.saving import without_rows
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.threads import one_thread_each
 
 
 class CausalRuleEnsemble(BaseEstimator):

@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
 
 from cre_bayes.exceptions import require_whole
 from cre_bayes.progress import Bar
+from cre_bayes.threads import one_thread_each
 
 T = TypeVar("T")
 FEW_ANALYSES = 4  # up to which each shows its own progress, rather than all sharing one bar
@@ -75,6 +75,7 @@ class Runner:
         listed = list(items)
         return self.map_long(partial(_one_step, task), listed, label, len(listed))
 
+    @one_thread_each()
     def map_long(
         self, task: Callable[[Any, Tick], T], items: Sequence[Any], label: str, steps: int
     ) -> list[T]:
@@ -117,7 +118,9 @@ class Runner:
 
         pool = ThreadPoolExecutor(self.threads)
         try:
-            futures = [pool.submit(task, item, partial(tick, i)) for i, item in enumerate(items)]
+            futures = [
+                pool.submit(_run, task, item, partial(tick, i)) for i, item in enumerate(items)
+            ]
             pending = set(futures)
             while pending:
                 finished, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
@@ -135,7 +138,9 @@ class Runner:
     ) -> list[T]:
         from distributed import as_completed
 
-        futures = [self.client.submit(partial(_remote, task, item), pure=False) for item in items]
+        futures = [
+            self.client.submit(partial(_run, task, item, _no_tick), pure=False) for item in items
+        ]
         try:
             for count, future in enumerate(as_completed(futures), 1):
                 if future.status == "error":
@@ -145,11 +150,6 @@ class Runner:
             return self.client.gather(futures)
         finally:
             self.client.cancel(futures)
-
-
-def one_thread_each() -> threadpool_limits:
-    """Threaded linear algebra sums in an order that depends on the machine, and would compete."""
-    return threadpool_limits(1)
 
 
 def _one_step(task: Callable[[Any], T], item: Any, tick: Tick) -> T:
@@ -162,8 +162,14 @@ def _alone(task: Callable[[Any, Runner], T], item: Any) -> T:
     return task(item, Runner())
 
 
-def _remote(task: Callable[[Any, Tick], T], item: Any) -> T:
-    return task(item, lambda steps: None)
+def _run(task: Callable[[Any, Tick], T], item: Any, tick: Tick) -> T:
+    """Run one task. A new thread or a Dask worker does not inherit its caller's thread limits."""
+    with one_thread_each():
+        return task(item, tick)
+
+
+def _no_tick(steps: int) -> None:
+    """A worker on a cluster reports no progress within a task."""
 
 
 def _active_client() -> Any:

@@ -2,11 +2,13 @@
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.ensemble import StackingRegressor
@@ -15,12 +17,14 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cre_bayes as cb
+from cre_bayes import compiling
 from cre_bayes.cli import main
 from cre_bayes.data import limits
 from cre_bayes.parallel import Runner
-from tests.helpers import QUIET, ROLES
+from tests.helpers import QUIET, ROLES, fit, quick_bcf
 
 POSIX = pytest.mark.skipif(os.name == "nt", reason="needs POSIX limits and homes")
 FIT = ["--outcome", "y", "--treatment", "z", "--learner", "t", "--seed", "0"]
@@ -135,3 +139,45 @@ def test_a_control_character_is_exported_and_a_failed_output_keeps_the_fit(
     assert any("x_x000B_1" in term for term in terms)
     (kept,) = tmp_path.glob("cre_bayes-*/result.cre")
     assert str(kept) in capsys.readouterr().err and len(cb.load(kept).rules) == len(terms) - 3
+
+
+def thread_counts(_=None):
+    return {each["num_threads"] for each in threadpool_info()}
+
+
+def test_every_task_has_one_thread_and_the_users_setting_comes_back():
+    with threadpool_limits(2):
+        before = thread_counts()
+        assert Runner(2).map(thread_counts, range(8), "") == [{1}] * 8
+        assert thread_counts() == before
+
+
+def test_the_number_of_threads_moves_no_digit(study):
+    def answers(threads):
+        with threadpool_limits(threads):
+            result = fit(study.data, quick_bcf(), {"n_jobs": threads, "search": "all"})
+            return result.summary(), result.modifiers(), result.rule_posterior().rules
+
+    for one, two in zip(answers(1), answers(2), strict=True):
+        pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
+def test_a_change_to_a_kernel_that_another_calls_is_compiled_and_announced_once(tmp_path):
+    package = tmp_path / "cre_bayes"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    shutil.copy(compiling.__file__, package)
+    header = "from cre_bayes.compiling import compiled\n"
+    outer = "from cre_bayes.inner import inner\n@compiled\ndef outer(): return inner()"
+    (package / "outer.py").write_text(header + outer)
+
+    def call():
+        code = "from cre_bayes.outer import outer; print(outer())"
+        command = [sys.executable, "-B", "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        return int(done.stdout), done.stderr.count("This happens once")
+
+    (package / "inner.py").write_text(header + "@compiled\ndef inner(): return 1")
+    assert [call(), call()] == [(1, 1), (1, 0)]
+    (package / "inner.py").write_text(header + "@compiled\ndef inner(): return 2")
+    assert call() == (2, 1)

@@ -15,7 +15,8 @@ from cre_bayes.kinds import arranged, kind_of
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.estimate import Estimate
 from cre_bayes.learners.propensity import Propensity
-from cre_bayes.parallel import Runner, one_thread_each, root_seed, spawn
+from cre_bayes.parallel import Runner, root_seed, spawn
+from cre_bayes.threads import one_thread_each
 
 
 def estimate(

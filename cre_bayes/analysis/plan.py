@@ -18,6 +18,7 @@ from cre_bayes.learners.forests import BCF, CausalBART
 from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.threads import one_thread_each
 
 SEARCHES = ("split", "all")
 LEARNERS = {
@@ -74,6 +75,7 @@ class Plan:
         models = (self.inference_learner.propensity_model, self.learner.propensity_model)
         return next((each for each in models if each is not None), None)
 
+    @one_thread_each()
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
         share = self.discovery_share if self.search == "split" else 0.5
         split = Split(share, spawn(seed, 1)[0])

@@ -18,11 +18,12 @@ from cre_bayes.exceptions import DataError
 from cre_bayes.inference.prespecified import subgroup_shortfall
 from cre_bayes.kinds.several_arms import comparisons
 from cre_bayes.learners.base import Learner
-from cre_bayes.parallel import Runner, one_thread_each, spawn
+from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.threads import one_thread_each
 
 CARRIED = ("max_depth", "covariance", "clip", "collapse", "significance", "discovery_share")
 

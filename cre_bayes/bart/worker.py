@@ -31,16 +31,23 @@ def pgbart_in_child(
         return pickle.loads((folder / "draws").read_bytes())
 
 
-def _run(folder: Path, tick: Tick) -> int:
-    environment = os.environ | {
+def _environment() -> dict[str, str]:
+    # With fast maths, code that PyTensor has just compiled rounds otherwise than the same code
+    # from its cache, so a seed's first run would differ from every later one.
+    flags = [os.environ.get("PYTENSOR_FLAGS"), "numba__fastmath=False"]
+    return os.environ | {
+        "PYTENSOR_FLAGS": ",".join(filter(None, flags)),
         "PYTHONPATH": os.pathsep.join(filter(None, [*sys.path, str(Path(__file__).parents[2])])),
         **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1"),
     }
+
+
+def _run(folder: Path, tick: Tick) -> int:
     command, seen = [sys.executable, "-P", "-m", __name__, str(folder), str(os.getpid())], 0
     with (
         (folder / "log").open("wb") as log,
         subprocess.Popen(
-            command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, env=environment
+            command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, env=_environment()
         ) as child,
     ):
         try:

@@ -14,7 +14,7 @@ from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.study import Description
 from cre_bayes.learners.fitted import Fitted, Posterior, batches
 from cre_bayes.learners.propensity import Propensity
-from cre_bayes.parallel import one_thread_each
+from cre_bayes.threads import one_thread_each
 
 
 class Estimate:

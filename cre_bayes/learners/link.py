@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr, ndtri
 
 from cre_bayes.bart.spec import ChainDraws, ForestSpec, LinearSpec, ModelSpec
+from cre_bayes.compiling import compiled
 from cre_bayes.data.study import Study
 
 COUNTS, CENSORED = "negative binomial", "censored log-normal"
@@ -107,7 +107,7 @@ def _normal_cdf(x: np.ndarray) -> np.ndarray:
     return _interpolate(_NORMAL_CDF, x.ravel()).reshape(x.shape)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _interpolate(table: np.ndarray, x: np.ndarray) -> np.ndarray:
     out, last = np.empty(len(x)), len(table) - 1
     for i in range(len(x)):

@@ -16,6 +16,7 @@ from cre_bayes.policy.search import Assignment, Stakes, best_policies
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
+from cre_bayes.threads import one_thread_each
 
 CLEAR = 1.645  # standard errors: one-sided, at 5%
 # The search goes mostly by smoothed scores, which have little noise. This much of the scores' own
@@ -94,6 +95,7 @@ class Procedure:
     min_rows: int
     budget: float
 
+    @one_thread_each()
     def choose(self, seen: np.ndarray) -> Choice:
         """Only the `seen` cells' scores have a say. The budget is kept over all the cells."""
         benefits, p_value, cells = self._benefits(seen), self._p_value(seen), len(seen)

@@ -8,7 +8,8 @@ sequence.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from cre_bayes.compiling import compiled
 
 SHARE, ROWS = -2, -1
 REWARD, SPENT = 0, 1  # columns of a table of options
@@ -22,7 +23,7 @@ class Conditions(NamedTuple):
     offsets: np.ndarray  # each variable's first bin, and at last the number of bins
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def best_trees(
     codes: np.ndarray, values: np.ndarray, conditions: Conditions, min_rows: float, budget: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +56,7 @@ def best_trees(
     return rewards, trees
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _pair_sums(codes: np.ndarray, values: np.ndarray, j: int, offsets: np.ndarray) -> np.ndarray:
     """Variable j's bins × all bins × the columns of `values`."""
     sums = np.zeros((offsets[j + 1] - offsets[j], offsets[-1], values.shape[1]))
@@ -66,7 +67,7 @@ def _pair_sums(codes: np.ndarray, values: np.ndarray, j: int, offsets: np.ndarra
     return sums
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _options(sums: np.ndarray, conditions: Conditions, min_rows: float, budget: float) -> tuple:
     """The efficient choices for one side of the root: as a leaf, and with a second split."""
     _, starts, bins, offsets = conditions
@@ -99,7 +100,7 @@ def _options(sums: np.ndarray, conditions: Conditions, min_rows: float, budget: 
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _frontier(table: np.ndarray, choices: np.ndarray, budget: float) -> tuple:
     """Keep the options that earn more than every cheaper one, cheapest first."""
     order = np.argsort(table[:, SPENT]) if budget < 1 else np.arange(len(table))
@@ -111,7 +112,7 @@ def _frontier(table: np.ndarray, choices: np.ndarray, budget: float) -> tuple:
     return table[kept[:count]], choices[kept[:count]]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _best_pair(left: np.ndarray, right: np.ndarray, budget: float) -> tuple[float, int, int]:
     best, first, second, k = -np.inf, 0, 0, len(right) - 1
     for i in range(len(left)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cre_bayes.rules.stepwise import compiled
+from cre_bayes.compiling import compiled
 
 
 def cuts_below(cuts: np.ndarray | tuple[float, ...], values: np.ndarray) -> np.ndarray:

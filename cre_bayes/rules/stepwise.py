@@ -1,14 +1,15 @@
-"""Least squares with a price on each rule, by adding, dropping, swapping and merging rules."""
+"""Least squares with a price on each rule, by adding, dropping, swapping and merging rules.
+
+It is compiled, since stability selection runs hundreds of searches of hundreds of regressions each.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
-from numba import njit
 
-# Stability selection runs hundreds of searches, each of hundreds of small regressions.
-compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
+from cre_bayes.compiling import compiled
+
 RELATED_FROM = 0.2  # correlation
 
 

@@ -128,3 +128,19 @@ def test_value_labels_become_levels(tmp_path):
     )
     assert cb.read_table(tmp_path / "t.dta")["sex"].tolist() == ["male", "female", "male"]
     assert cb.read_table(tmp_path / "t.dta", value_labels=False)["sex"].tolist() == [1, 2, 1]
+
+
+@pytest.mark.parametrize("rows", [4, 70, 3_000])
+def test_blank_cells_leave_the_cells_around_them_as_they_were(tmp_path, rows):
+    rng = np.random.default_rng(rows)
+    table = pd.DataFrame(
+        {
+            "id": np.arange(rows),
+            "smoker": rng.choice(["yes", "no", "formerly"], rows),
+            "visits": rng.integers(1, 5_000, rows).astype(float),
+            "weight": rng.normal(70, 10, rows).round(2),
+        }
+    )
+    table.loc[1::5, ["smoker", "visits", "weight"]] = np.nan
+    table.astype({"visits": "Int64"}).to_csv(tmp_path / "blanks.csv", index=False)
+    pd.testing.assert_frame_equal(cb.read_table(tmp_path / "blanks.csv"), table)

@@ -21,7 +21,7 @@ TEXT = pd.Series([""]).dtype  # whichever type this pandas gives text
 _PROOF = re.compile(r"^-?(?:\d*([.,])(?:\d\d?|\d{4,})|(?:0?|\d{4,})([.,])\d+)$", re.M)
 _WORD = re.compile(r"(?![A-Za-z]{3,9} \d\d?,? \d{4})[A-Za-z]+(?:[ _./-]?[A-Za-z\d]+)*+")
 _NO_LABELS = (MISSING | MISSING_NUMBER | {"inf", "infinity", "true", "false"}) - {""}
-_BLANKS, _NULL = pa.array(BLANKS), pa.scalar(None, pa.string())
+_BLANKS = pa.array(BLANKS)
 
 
 def quickly(column: Cells, options: Options) -> tuple[Any, set[str]] | None:
@@ -39,7 +39,14 @@ def quickly(column: Cells, options: Options) -> tuple[Any, set[str]] | None:
 
 
 def _without_blanks(text: Any) -> Any:
-    return pc.if_else(pc.is_in(text, _BLANKS), _NULL, text)
+    return _null_where(pc.is_in(text, _BLANKS), text)
+
+
+def _null_where(blank: Any, text: Any) -> Any:
+    """Make some cells null. Before pyarrow 24, `if_else` corrupts sliced text (Arrow GH-49410)."""
+    if not pc.any(blank).as_py():
+        return text
+    return text.take(pa.array(np.arange(len(text)), mask=blank.to_numpy()))
 
 
 def _integers(text: Any) -> tuple[np.ndarray, set[str]] | None:
@@ -76,7 +83,7 @@ def _words(text: Any, options: Options) -> tuple[Any, set[str]] | None:
     if not all(map(_WORD.fullmatch, words)):
         return None
     if len(words) < len(distinct):
-        text = pc.if_else(pc.equal(text, ""), _NULL, text)
+        text = _null_where(pc.equal(text, ""), text)
     if hasattr(TEXT, "__from_arrow__"):
         return TEXT.__from_arrow__(text), set()
     values = text.to_pandas().to_numpy(copy=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.rules.stepwise import compiled
+from cre_bayes.compiling import compiled
 
 EMPTY = -1
 
