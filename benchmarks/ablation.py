@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import faint
 import numpy as np
-from common import QUIET, add_run_options, learning_once, run_all, seed_of
+from common import NO_POSTERIOR, QUIET, add_run_options, learning_once, run_all, seed_of
 from tables import show, summarise
 
 import cre_bayes as cb
@@ -24,7 +24,7 @@ WITHOUT = {
         "refining": ("refine.Refiner.neighbours", lambda *_: []),
         "cuts moved to the grid": ("budget.Budget.on_grid", lambda *_: []),
         "a claim for more cuts": ("budget.MOST_CLAIM", 1),
-        "single conditions": ("search.single_conditions", lambda *_: []),
+        "single conditions": ("pool.single_conditions", lambda *_: {}),
         "the preference for fit": ("search.PREFERENCE", 1),
         "restarts": ("search.best_search", lambda *given: _one_search(*given)),
         "variants' votes": ("stability.VARIANT_FROM", {"stepwise": 0.999}),
@@ -63,7 +63,7 @@ def replicate(task):
     (table, effect, score), seed = study(task), seed_of(task)
     table = table.assign(y=np.random.default_rng(seed + 1).normal(effect, NOISE))
     found, depth = {}, 2 if task["design"] == "main" else 3
-    with learning_once("propose"):
+    with learning_once(without=NO_POSTERIOR, shared=["weigh", "score"]):
         for search, parts in WITHOUT.items():
             model = cb.CausalRuleEnsemble(
                 search=search, max_depth=depth, random_state=seed, **QUIET

@@ -9,7 +9,9 @@ import re
 import subprocess
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -28,10 +30,14 @@ from stress import least_squares
 from tables import show, summarise
 
 import cre_bayes as cb
+from cre_bayes.rules import budget
 
 PATIENTS, HORIZON = 500, 1_500
-RUNS = {"continuous": 50, "binary": 5, "survival": 5}  # for each of four shapes, at each strength
-RIVAL_RUNS = {"grf": 10, "econml": 5}
+# For each of four shapes. Peers get the first of the same trials.
+RUNS = {"continuous": 100, "binary": 25, "survival": 25}
+PEER_RUNS = 25
+# The strength of the modification, and whether its variables keep their main effects.
+SETTINGS = {"null": (0, True), "modified": (2, True), "no main effect": (2, False)}
 # A protocol's subgroups. The last is one that truly differs in shape 1.
 SUBGROUPS = [
     *(f"{name} = {level}" for name in ("X2", "X4") for level in "NY"),
@@ -45,19 +51,26 @@ cat(predict(fit)$predictions, grf::variable_importance(fit))
 """
 
 
-def scenario(folder, shape, strength, kind):
-    """The patients, their linear predictors under each arm, and the true modifiers."""
+def scenario(folder, shape, strength, kind, main_effects=True):
+    """The patients, their linear predictors under each arm, and the true modifiers.
+
+    Without `main_effects`, the modifiers say nothing of the mean of the two arms' outcomes: the
+    prognostic part is held at their commonest values, and the effect is split between the arms.
+    """
     x = pd.read_csv(folder / "benchtm_covariates.csv.gz")
     table = pd.read_csv(folder / "benchtm_scenarios.csv")
     row = table.query("shape == @shape and b1_rel == @strength and type == @kind").iloc[0]
 
-    def formula(text):  # R's notation is also Python's, for these
-        return np.asarray(eval(text, {"pnorm": special.ndtr}, dict(x.items())), float)
+    def formula(text, **fixed):  # R's notation is also Python's, for these
+        return np.asarray(eval(text, {"pnorm": special.ndtr}, dict(x.items()) | fixed), float)
 
-    arms = formula(row["prog"]) + np.outer([0, 1], row["b0"] + row["b1"] * formula(row["pred"]))
-    # Off the linear scale, whatever moves the risk also modifies a difference.
-    acting = row["pred"] * (strength > 0) + " " + row["prog"] * (kind != "continuous")
-    return x, arms, set(re.findall(r"X\d+", acting))
+    # A variable that only moves the risk does modify a difference, but is not counted as a hit.
+    modifiers = set(re.findall(r"X\d+", row["pred"])) if strength > 0 else set()
+    effect = row["b0"] + row["b1"] * formula(row["pred"])
+    if main_effects:
+        return x, formula(row["prog"]) + np.outer([0, 1], effect), modifiers
+    fixed = {name: x[name].mode()[0] for name in modifiers}
+    return x, formula(row["prog"], **fixed) + np.outer([-0.5, 0.5], effect), modifiers
 
 
 def expected(kind, linear):
@@ -73,7 +86,7 @@ def _hazard(linear):
 def trial(folder, task):
     """A trial; then every patient, each one's effect, and the true modifiers."""
     kind, rng = task["type"], np.random.default_rng(seed_of(task))
-    x, arms, modifiers = scenario(folder, task["design"], task["effect"], kind)
+    x, arms, modifiers = scenario(folder, task["design"], task["effect"], kind, task["main"])
     rows, z = rng.choice(len(x), PATIENTS, replace=False), rng.permutation(PATIENTS) % 2
     linear, table, roles = arms[z, rows], x.iloc[rows].assign(z=z), {}
     if kind == "survival":
@@ -101,7 +114,7 @@ def replicate(folder, rscript, task):
     learner = cb.BCF(**SHORT_CHAIN)
     model = cb.CausalRuleEnsemble(learner, search="all", random_state=seed_of(task), **QUIET)
     roles = {"outcome": "y", "treatment": "z", "propensity": 0.5, "subgroups": SUBGROUPS}
-    with learning_once():
+    with learning_once(), patch.object(budget, "FAVOUR", task.get("favour", budget.FAVOUR)):
         result = model.fit(drawn.table, **roles, **drawn.roles)
     found = _confirmed(result, drawn, effect.mean(), modifiers)
     found |= posterior_scores(result, drawn.table, drawn.effect, modifiers)
@@ -114,6 +127,7 @@ def _confirmed(result, drawn, truth, modifiers):
         "covers": bool(ate["lower"] < truth < ate["upper"]),
         "rejects": result.heterogeneity.p_value < 0.05,
         "any rule": bool(result.rules),
+        "rule beside no evidence": bool(result.rules) and result.heterogeneity.p_value >= 0.05,
         "leader of modifiers()": leaders.index[0] in modifiers,
         "p prints as 1": np.mean(leaders["p_value"] >= 0.9995),
         "rmse of predict": _rmse(result.predict(drawn.table) - drawn.effect),
@@ -160,36 +174,49 @@ def _econml(x, table, seed):
     return forest.effect(x), forest.feature_importances_
 
 
+def tasks_of(options):
+    for kind, method, name in product(options.types, options.methods, options.settings):
+        if (kind, method) == ("survival", "econml"):  # it has no model of censoring
+            continue
+        if (method != "cre_bayes" and name != "modified") or (
+            kind != "continuous" and name == "no main effect"
+        ):
+            continue
+        runs = RUNS[kind] if method == "cre_bayes" else PEER_RUNS
+        strength, main_effects = SETTINGS[name]
+        cell = {"type": kind, "setting": name, "method": method}
+        cell |= {"effect": strength, "main": main_effects}
+        if options.favour is not None:
+            cell["favour"] = options.favour
+        for shape, i in product((1, 2, 3, 4), range(options.replications or runs)):
+            yield cell | {"design": shape, "seed": options.first_seed + i}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "benchtm")
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--types", nargs="+", default=list(RUNS))
+    parser.add_argument("--settings", nargs="+", default=list(SETTINGS))
     parser.add_argument("--methods", nargs="+", default=["cre_bayes", "grf", "econml"])
     parser.add_argument("--replications", type=int, help="for each of four shapes")
+    parser.add_argument("--favour", type=float, help="for a prognostic variable's prior")
     options = parser.parse_args()
-    tasks = [
-        {
-            "type": kind,
-            "design": shape,
-            "effect": k,
-            "method": method,
-            "seed": options.first_seed + i,
-        }
-        for kind in options.types
-        for method in options.methods
-        for k in (0, 2)
-        for shape in (1, 2, 3, 4)
-        for i in range(options.replications or min(RIVAL_RUNS.get(method, np.inf), RUNS[kind]))
-        if (kind, method) != ("survival", "econml")  # it has no model of censoring
-    ]
+    tasks = list(tasks_of(options))
     rows = run_all(partial(replicate, options.data, options.rscript), tasks, options)
     names = rows.columns.drop([*tasks[0], "seconds"])
-    table = summarise(rows, ["type", "effect", "method"], names).T
-    show("By strength", table.set_axis(list(map(str, table)), axis=1).reset_index())
-    own = rows.query("effect > 0 and method == 'cre_bayes' and type == 'continuous'")
-    show("Continuous, by shape", summarise(own, "design", names).T.reset_index())
+
+    def by_column(title, own, cell):
+        table = summarise(own, cell, names).T.dropna(how="all")
+        show(title, table.set_axis(list(map(str, table)), axis=1).reset_index())
+
+    ours = rows[rows["method"] == "cre_bayes"]
+    modified = rows[rows["setting"] == "modified"]
+    by_column("By setting", ours, ["type", "setting"])
+    shared = modified[modified["seed"] < options.first_seed + PEER_RUNS]
+    by_column("Beside peers, on the same trials", shared, ["type", "method"])
+    by_column("By shape", modified[modified["method"] == "cre_bayes"], ["type", "design"])
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ def replicate(task):
     terms = [term(rng, x) for _ in range(count)]
     effect = sum((rng.normal(0, scale) * v / np.std(v) for _, v in terms), np.zeros(ROWS))
     table = x.assign(y=rng.normal(effect, 2), z=np.arange(ROWS) % 2)
-    with learning_once(without=["propose", "rank_modifiers"]):
+    with learning_once():
         model = cb.CausalRuleEnsemble(search="all", max_depth=2, random_state=0, **QUIET)
         result = model.fit(table, outcome="y", treatment="z", pseudo_outcome="y")
     posterior, true = result.rule_posterior(size=SIZE), {name for own, _ in terms for name in own}

@@ -20,13 +20,16 @@ import cre_bayes as cb
 from cre_bayes import datasets
 from cre_bayes.analysis import algorithm
 from cre_bayes.analysis.plan import SEARCHES
+from cre_bayes.inference.averaging.sums import TermSums
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
 INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
 SHORT_CHAIN = {"chains": 1, "tune": 60, "draws": 120, "thin": 3}
-SHARED_STEPS = ["weigh", "score", "rank_modifiers", "implied_bias", "omnibus_p_value", "sum_terms"]
-NO_POSTERIOR, NO_RULES = ["sum_terms"], ["sum_terms", "propose", "rank_modifiers"]
+SHARED_STEPS = ["weigh", "score", "propose", "rank_modifiers", "implied_bias", "sum_terms"]
+NO_POSTERIOR, NO_RULES = ["sum_terms"], ["propose"]
+# What a step returns when it is left out, unless that is None.
+LEFT_OUT = {"sum_terms": TermSums.without_terms([], 1.0), "calibration": (np.nan, np.nan)}
 COVERAGE = [*INTERVALS, "reported_alpha"]
 
 
@@ -102,7 +105,7 @@ def population(design, effect):
 
 
 @contextmanager
-def learning_once(*more, without=()):
+def learning_once(without=(), shared=SHARED_STEPS):
     """Inside this, fits of one table with one seed share every step that the search leaves alone.
 
     Each result is what it would be alone, less the curves, the predictive draws, the calibration
@@ -120,9 +123,10 @@ def learning_once(*more, without=()):
 
         return remembered
 
-    steps = {name: once(getattr(algorithm, name)) for name in (*SHARED_STEPS, *more)}
-    unused = ["effect_curves", "simulate_outcomes", "_proposer_of_half", *without]
-    with patch.multiple(algorithm, **steps | dict.fromkeys(unused, lambda *_: None)):
+    steps = {name: once(getattr(algorithm, name)) for name in shared}
+    for name in ["effect_curves", "simulate_outcomes", "calibration", *without]:
+        steps[name] = lambda *_, name=name: LEFT_OUT.get(name)
+    with patch.multiple(algorithm, **steps):
         yield
 
 

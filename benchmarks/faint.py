@@ -8,7 +8,6 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import (
-    NO_POSTERIOR,
     SHORT_CHAIN,
     add_run_options,
     by_search,
@@ -47,7 +46,7 @@ def replicate(task):
     everyone, effect = trial(np.random.default_rng(0), 60_000, shape)
     roles = {"outcome": "y", "treatment": "z", "propensity": 0.5}
     learner = cb.BCF(**SHORT_CHAIN)
-    results = fit_searches(task["searches"], learner, table, roles, NO_POSTERIOR, random_state=seed)
+    results = fit_searches(task["searches"], learner, table, roles, random_state=seed)
     modifier, either = SHAPES[shape][0], results["all"]
     found = {
         search: interval_scores(result, effect, everyone)

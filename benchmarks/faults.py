@@ -26,7 +26,7 @@ def replicate(task):
             result = analyse(model, *(fault := BY_NAME[task["fault"]])(rng, task["present"]))
         return {"named": FAULTS[fault] in " ".join(str(result).split())}
     table, roles, truth = paired(rng, task["kind"], task["role"])
-    with learning_once(without=[*NO_RULES, "omnibus_p_value", "implied_bias"]):
+    with learning_once(without=[*NO_RULES, "implied_bias"]):
         row = analyse(model, table, roles).summary().iloc[0]
     return {"covers": bool(row["lower"] <= truth <= row["upper"])}
 

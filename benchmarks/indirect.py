@@ -51,7 +51,7 @@ def model(task, search="all"):
 
 def coverage(task):
     drawn, everyone, found = draw(task), population(task["design"], task["shape"]), {}
-    with learning_once(without=[*NO_POSTERIOR, "rank_modifiers"]):
+    with learning_once(without=NO_POSTERIOR):
         for search in ("all", "split") if task["design"] in GRF else ("split",):
             try:
                 result = drawn.fit(model(task, search))

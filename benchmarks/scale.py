@@ -37,7 +37,7 @@ STAGES = {
     "propensity": (TwoArms, "propensity"),
     "sample": (algorithm, "score"),
     "propose": (algorithm, "propose"),
-    "discover": (algorithm, "discover"),
+    "search and select": (algorithm, "discover"),
     "infer": (algorithm, "infer"),
     "sums for the posterior over rules": (algorithm, "sum_terms"),
 }

@@ -9,7 +9,6 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import (
-    NO_RULES,
     SHORT_CHAIN,
     add_run_options,
     by_search,
@@ -43,11 +42,9 @@ def replicate(task):
         return _against(truth, *RIVALS[learner](drawn, seed_of(task)))
     learner = cb.BCF(**SHORT_CHAIN | {"chains": CHAINS[learner]}) if learner in CHAINS else learner
     roles = {"outcome": "y", "treatment": "z"} | drawn.roles
-    # The average effect and the checks are the same under either search, and need none.
-    searches, without = (["all", "split"], []) if task["searched"] else (["all"], NO_RULES)
-    results = fit_searches(
-        searches, learner, drawn.table, roles, without, random_state=seed_of(task)
-    )
+    # The average effect, the test and the checks are the same under either search.
+    searches = ["all", "split"] if task["searched"] else ["all"]
+    results = fit_searches(searches, learner, drawn.table, roles, random_state=seed_of(task))
     result, found = results["all"], {}
     if task["searched"]:
         found = {

@@ -28,7 +28,7 @@ def compiler(**options: Any) -> Any:
 
     def decorate(function: Callable) -> Any:
         dispatcher: Any = njit(nogil=True, **options)(function)
-        if not config.DISABLE_JIT:
+        if not config.DISABLE_JIT:  # type: ignore[attr-defined]
             dispatcher._cache = _SourceCache(function)
         return dispatcher
 

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 _CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
-IN_EFFECT_UNITS = ("inside", "outside", "estimate", "std_error", "lower", "upper")
+IN_EFFECT_UNITS = (
+    *("inside", "outside", "estimate", "std_error", "lower", "upper"),
+    *("shrunk", "shrunk_lower", "shrunk_upper"),
+)
 
 
 def number(value: float, error: float) -> str:
@@ -30,8 +33,10 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
-def chance_text(chance: float) -> str:
-    return "over 0.99" if chance > 0.99 else "under 0.01" if chance < 0.01 else f"{chance:.2f}"
+def probability_text(probability: float) -> str:
+    if probability > 0.99:
+        return "over 0.99"
+    return "under 0.01" if probability < 0.01 else f"{probability:.2f}"
 
 
 def with_interval(row: pd.Series, prefix: str = "") -> str:

@@ -84,8 +84,7 @@ def test_each_pair_of_roles_finds_a_known_truth(kind, role):
 
 
 def learning_nothing_of_rules():
-    steps = dict.fromkeys(["propose", "sum_terms", "rank_modifiers"], lambda *_: None)
-    return patch.multiple("cre_bayes.analysis.algorithm", **steps)
+    return patch("cre_bayes.analysis.algorithm.propose", lambda *_: None)
 
 
 def test_a_protected_group_leads_the_modifiers_with_a_test_and_no_estimate():

@@ -10,12 +10,13 @@ from cre_bayes.analysis.learning import Weighting, score, weigh
 from cre_bayes.analysis.plan import Plan
 from cre_bayes.checks.bias import implied_bias
 from cre_bayes.checks.convergence import Chains, trace_chains
-from cre_bayes.checks.heterogeneity import Heterogeneity, calibration_slope, omnibus_p_value
+from cre_bayes.checks.heterogeneity import Heterogeneity, calibration
 from cre_bayes.checks.predictive import simulate_outcomes
 from cre_bayes.checks.records import keep_records
 from cre_bayes.checks.settling import drift
 from cre_bayes.data.splitting import half_of
 from cre_bayes.data.study import Study
+from cre_bayes.inference.averaging.shrunk import regress_terms
 from cre_bayes.inference.averaging.sums import sum_terms
 from cre_bayes.inference.bar import Bar
 from cre_bayes.inference.bootstrap import replicate
@@ -27,51 +28,58 @@ from cre_bayes.inference.scores import Scored
 from cre_bayes.kinds import kind_of
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.budget import Budget
-from cre_bayes.rules.discover import Discovered, discover, propose
-from cre_bayes.rules.generate import Proposer
+from cre_bayes.rules.discover import Discovered, discover
+from cre_bayes.rules.pool import propose
 from cre_bayes.rules.rule import Rule
 
 # The discovery half shortlists the rules that reach this share of the t² that all the rows would
 # need at this level. Half the rows explain half as much, and a little more keeps out noise.
 SHORTLIST, LEVEL = 0.6, 0.05
-SLOPE_TREES = 10  # of a forest that only predicts, for the calibration slope
 
 
 def analyse(
     plan: Plan, study: Study, seed: int, runner: Runner, given: Discovered | None = None
 ) -> Findings:
     """Rules that are `given` were found elsewhere, so every row measures them and all are kept."""
-    weighing, learning, finding, proposing, selecting, *seeds = spawn(seed, 8)[1:]  # 0 is the split
+    weighing, learning, finding, predicting, selecting, *seeds = spawn(seed, 8)[1:]  # 0: the split
     split, kind, settings = plan.search == "split", kind_of(study.about), plan.discovery
 
     weighting = weigh(plan, study, weighing, runner)
     finder = scored = score(plan, plan.inference_learner, study, weighting, learning, runner)
-    budget = Budget.over(scored.modifiers, study.count, plan.max_depth)
-
-    guard: Bar | float = 1.0
-    discovered, proposer = given, None
-    if discovered is None:
-        # Under the split, one half finds the rules and the other measures them.
+    if given is None:
         finder = _finder(plan, study, scored, weighting, finding, runner)
-        level = plan.significance
-        bar = Bar(finder, budget, LEVEL, SHORTLIST) if split else Bar(scored, budget, level)
-        evidence = replace(bar.scored.evidence(), pseudo_outcome=finder.pseudo_outcome)
-        proposer = propose(evidence, plan.max_depth, settings, proposing)
-        rivals = replace(settings, rivals=settings.rivals * split)  # they need fresh rows
-        discovered, guard = (
-            discover(evidence, proposer, bar, rivals, selecting),
-            level if split else bar,
-        )
-        proposer = proposer if split else _proposer_of_half(plan, scored, proposing)
+
+    # The pool of all the rows serves the modifiers and the posterior, and selection unless one
+    # half must find the rules so that the other can measure them.
+    budget = Budget.over(scored.modifiers, study.count, plan.max_depth)
+    bar = Bar(scored, budget, plan.significance)
+    proposing = scored if split else finder
+    evidence = replace(scored.evidence(), pseudo_outcome=proposing.pseudo_outcome)
+    pool = propose(evidence, bar, settings)
+
+    guard: Bar | float
+    if given is not None:
+        discovered, guard = given, 1.0
+    elif split:
+        half = propose(finder.evidence(), Bar(finder, budget, LEVEL, SHORTLIST), settings)
+        discovered, guard = discover(half, settings, selecting), plan.significance
+    else:  # rivals would need fresh rows
+        discovered, guard = discover(pool, replace(settings, rivals=0), selecting), bar
 
     measured, named = ~(study.discovery & split), parse_subgroups(study)
     inference, raw = infer(
         scored, measured, discovered, named, guard, plan.covariance, seeds[0], runner
     )
+    tested = [discovered.rules[i] for i in inference.full.rules]
     reported = [discovered.rules[i] for i in inference.pruned.rules]
-    modifiers = rank_modifiers(scored, budget, settings, runner)
-    printed = [*named.values(), *(modifiers.rules[:1] if modifiers and not reported else [])]
-    drifts = partial(drift, scored, reported, measured, printed)
+    modifiers = rank_modifiers(scored, pool, runner)
+    sums = sum_terms(scored, pool, kind.size(scored))
+    shrinkage = regress_terms(scored, sums, tested, reported, [*named.values()], modifiers.rules)
+
+    slope = (np.nan, np.nan)
+    if given is None:
+        slope = calibration(scored, finder if split else None, plan.max_depth, settings, predicting)
+    drifts = partial(drift, scored, reported, measured, list(named.values()))
     own = trace_chains(scored, raw, inference.pruned.rules, drifts)
     chains = {"discovery": own if finder is scored else trace(finder, reported, runner)}
     return Findings(
@@ -83,14 +91,15 @@ def analyse(
         chains={name: each for name, each in (chains | {"inference": own}).items() if each},
         discovered=discovered,
         inference=inference,
-        heterogeneity=_heterogeneity(scored.overlap_weighted(), proposer, budget),
+        heterogeneity=Heterogeneity(*slope, sums.p_value),
         overlap=weighting.overlap,
         predictive=simulate_outcomes(scored, seeds[1]),
         records=keep_records(scored, reported),
         bias=implied_bias(scored),
         modifiers=modifiers,
         curves=effect_curves(scored, runner),
-        term_sums=sum_terms(scored, budget, settings, list(named.values()), kind.size(scored)),
+        term_sums=sums,
+        shrinkage=shrinkage,
         **kind.measure(scored),
         **kind.by_group(scored, _groups(scored, measured, reported, list(named.values()))),
     )
@@ -113,24 +122,6 @@ def _finder(
     elif plan.learner is plan.inference_learner:
         return scored
     return score(plan, plan.learner, study, weighting, seed, runner)
-
-
-def _proposer_of_half(plan: Plan, scored: Scored, seed: int) -> Proposer | None:
-    """Trees fitted to half of the scores, since the learner's effects have seen every outcome."""
-    scores, mass = scored.scores, scored.study.mass
-    mean = scores.total.sum() / scores.weight.sum()
-    values = mean + (scores.total - mean * scores.weight) / mass * mass.sum() / scores.weight.sum()
-    half = replace(scored.evidence(), pseudo_outcome=values).take(scored.study.discovery)
-    fewer = replace(plan.discovery, forest_trees=min(plan.discovery.forest_trees, SLOPE_TREES))
-    return propose(half, plan.max_depth, fewer, seed)
-
-
-def _heterogeneity(scored: Scored, proposer: Proposer | None, budget: Budget) -> Heterogeneity:
-    slope, held = (np.nan, np.nan), ~scored.study.discovery
-    if proposer is not None:
-        predicted = proposer.stretch * proposer.predict(scored.modifiers)
-        slope = calibration_slope(scored.scores.take(held), predicted[held])
-    return Heterogeneity(*slope, omnibus_p_value(scored.evidence(), budget))
 
 
 def _groups(

@@ -74,7 +74,8 @@ def analyse_policy(
     finders, measurers = scored[plan.learner], scored[plan.inference_learner]
 
     limits = min(plan.max_depth, 2), plan.discovery.min_leaf, 1.0 if budget is None else budget
-    procedure = Procedure(finders, sign, plan.significance, *limits)
+    kind = kind_of(study.about)
+    procedure = Procedure(finders, list(map(kind.size, finders)), sign, plan.significance, *limits)
     choice = procedure.choose(np.ones(len(study), bool))
     # A policy without rules has had no search to overfit, so it is measured as it stands.
     held_out = procedure.held_out() if choice.assignment.rules else choice.arms
@@ -85,7 +86,7 @@ def analyse_policy(
     # The folds' policies share their rows, so where they disagree, the sandwich is too small.
     gains = widened(gains, choice.benefits.gain(held_out, choice.arms)[1], ranking)
 
-    half, kind = procedure.choose(study.discovery), kind_of(study.about)
+    half = procedure.choose(study.discovery)
     arms = [
         ArmFindings(*_rankings(half, arm, each, sign, ranking), own.overlap, **kind.measure(each))
         for arm, (each, own) in enumerate(zip(measurers, weightings, strict=True))

@@ -19,6 +19,7 @@ from cre_bayes.checks.predictive import Predictive
 from cre_bayes.checks.records import Records
 from cre_bayes.data.study import Description, Study
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY, Posterior
+from cre_bayes.inference.averaging.shrunk import Shrinkage
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
@@ -68,6 +69,8 @@ class Analysis:
     chains: dict[str, Chains]  # of the models for discovery and for inference, if they have any
     # Before format version 4, each half had its own model, and a policy was chosen on one.
     by_halves: bool = field(default=False, kw_only=True)
+    # Whether it was first saved before format version 5, and so prints as it did then.
+    legacy: bool = field(default=False, kw_only=True)
 
     @property
     def kind(self) -> TwoArms:
@@ -101,6 +104,7 @@ class Findings(Analysis):
     modifiers: Modifiers | None  # None, like the curves, if saved in format version 1
     curves: list[Curve] | None
     term_sums: TermSums | None  # None before format version 4
+    shrinkage: Shrinkage | None  # None before format version 5
     follow_up: FollowUp | None = None
     doses: DoseResponse | None = None
     missing: Missing | None = None

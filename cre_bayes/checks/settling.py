@@ -7,9 +7,9 @@ chains have mixed.
 import numpy as np
 
 from cre_bayes.bart.schedule import SCORES_BUDGET
-from cre_bayes.inference.sandwich import regress, standard_errors
+from cre_bayes.inference.projection import Projection
+from cre_bayes.inference.sandwich import regress
 from cre_bayes.inference.scores import Scored
-from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.rules.rule import Rule
 
 # Chains go on while the error is over an aim whose budget allows twice their cost so far.
@@ -52,12 +52,10 @@ def _alpha_errors(scored: Scored, masks: np.ndarray, among: np.ndarray | None = 
 
 def _errors(scored: Scored, design: np.ndarray) -> np.ndarray:
     """By batch means; or from the chains' own means, if they disagree by more."""
-    fit = regress(scored.scores, design)
-    by_run = scored.by_run @ fit.pull  # chains × runs × estimates
+    pull = regress(scored.scores, design).pull
+    by_run = scored.by_run @ pull  # chains × runs × estimates
     samples = [by_run.reshape(-1, design.shape[1]), by_run.mean(axis=1)]
     variance = np.max([x.var(axis=0, ddof=1) / len(x) for x in samples if len(x) > 1], axis=0)
-    pooled = np.sqrt(scored.noise.pooled @ fit.pull**2)
-    imaginary = sandwich_influence(np.array([scored.noise.imaginary_rows(p) for p in fit.pull.T]))
-    error = np.hypot(np.maximum(standard_errors(fit.hc3), pooled), standard_errors(imaginary.T))
+    error = Projection.of(scored.scores, scored.noise, design).guarded_errors
     # The printed errors hold the draws' spread too, of which this is the slowly mixing part.
     return np.sqrt(variance / (error**2 + samples[0].var(axis=0)).clip(1e-300))

@@ -9,8 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.exceptions import require_between
-from cre_bayes.inference.prediction import masks_of
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, design_of
 
 
 def score_rules(
@@ -23,7 +22,7 @@ def score_rules(
     """
     require_between("agreement", agreement, 0.5, 1)
     ours, theirs = (
-        masks_of(list(rules), as_frame(data))[:, 1:] * 2.0 - 1 for rules in (found, true)
+        design_of(list(rules), as_frame(data))[:, 1:] * 2.0 - 1 for rules in (found, true)
     )
     same = (1 + np.abs(ours.T @ theirs) / len(ours)) / 2 >= agreement - 1e-12
     return _retrieval(int(same[linear_sum_assignment(same, maximize=True)].sum()), *same.shape)
@@ -48,7 +47,7 @@ def project_effects(
 
     The index is that of `Result.summary`, so its intervals can be checked against this.
     """
-    design, values = masks_of(list(rules), as_frame(data)), np.asarray(effect, float)
+    design, values = design_of(list(rules), as_frame(data)), np.asarray(effect, float)
     root = np.ones(len(values)) if weights is None else np.sqrt(np.asarray(weights, float))
     slopes = np.linalg.lstsq(design * root[:, None], values * root)[0]
     mean = np.average(values, weights=root**2)

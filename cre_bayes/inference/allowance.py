@@ -1,4 +1,4 @@
-"""Tests, limits and estimates that allow for a rule having been chosen on the rows that measure it.
+"""Tests and limits that allow for a rule having been chosen on the rows that measure it.
 
 A rule is reported if its t statistic clears a bar. Given that, its distribution is truncated, and
 the quantiles undo the winner's curse. Near the bar they would run away, so they stop at the limit
@@ -7,15 +7,14 @@ on the side towards zero. Far above the bar it is the ordinary limit.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special, stats
 
 from cre_bayes.inference.projection import Projection
-from cre_bayes.inference.sandwich import degrees_of_freedom, standard_errors
+from cre_bayes.inference.sandwich import degrees_of_freedom
 from cre_bayes.inference.scores import Scored
-from cre_bayes.inference.small_samples import sandwich_influence
 
 GRID = 2_000  # effects at which the distribution is tabulated
 
@@ -41,17 +40,13 @@ class Allowance:
     ) -> "Allowance":
         """The rules in the columns of `masks`, fitted together.
 
-        A subgroup that by chance has no event, or no outlier, has both a large difference and a
-        small sandwich. So the variance is at least what each arm's noise elsewhere implies.
         `by_score` gives a score test, which holds where no estimate does.
         """
         design = np.column_stack([np.ones(len(masks)), masks])
         near_null = partial(Projection.of, scored.scores, scored.noise)
         fit = (near_null if by_score else scored.project)(design).slopes()
-        imaginary = np.linalg.norm(sandwich_influence(fit.imaginary), axis=1)
-        errors = np.maximum(np.hypot(standard_errors(fit.hc3), imaginary), fit.pooled)
         freedom = fit.satterthwaite.clip(max=min(degrees_of_freedom(scored.scores), 1e6))
-        return cls(fit.coefficients, errors.clip(1e-150), freedom, share, significance)
+        return cls(fit.coefficients, fit.guarded_errors.clip(1e-150), freedom, share, significance)
 
     @property
     def log_p_values(self) -> np.ndarray:
@@ -67,45 +62,27 @@ class Allowance:
         """The t beyond which a rule's adjusted p-value is under `level`."""
         return stats.t.isf(level * self.share / 2, self.freedom)
 
-    @property
-    def estimate(self) -> np.ndarray:
-        """Median-unbiased given selection, but never beyond zero."""
-        return np.sign(self.raw) * self.quantiles(np.array([0.5]))[0].clip(0)
+    def ordinary_margin(self, tail: float) -> np.ndarray:
+        """Return how far a limit would lie from the estimate, had there been no search."""
+        return stats.t.isf(tail, self.freedom) * self.error
 
-    def quantiles(self, chances: np.ndarray) -> np.ndarray:
-        """Chances × rules: the effect's size at which so large an estimate has that chance."""
-        each = zip(
-            np.abs(self.raw) / self.error,
-            self.critical(self.significance),
-            self.freedom,
-            self.share,
-            strict=True,
-        )
-        found = [_hybrid(chances, *values) for values in each]
-        return np.reshape(found, (len(self.raw), len(chances))).T * self.error
+    def quantiles(self, tails: np.ndarray) -> np.ndarray:
+        """Return tails × rules: the effect at which so large an estimate has that probability."""
+        t = np.abs(self.raw) / self.error
+        simultaneous = t - stats.t.isf(tails[:, None] * self.share, self.freedom)
+        gaps = np.reshape([np.interp(tails, *table) for table in self._tables], (len(t), -1))
+        return np.where(simultaneous <= 0, simultaneous, t - gaps.T) * self.error
+
+    @cached_property
+    def _tables(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        t, critical = np.abs(self.raw) / self.error, self.critical(self.significance)
+        return list(map(_given_selection, t, critical, self.freedom, self.share))
 
 
-def _hybrid(chances: np.ndarray, t: float, bar: float, freedom: float, share: float) -> np.ndarray:
-    simultaneous = t - stats.t.isf(chances * share, freedom)
-    # Effects, as how far they lie below t; and the chance of reaching t, given the bar is cleared.
+def _given_selection(
+    t: float, critical: float, freedom: float, share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate the probability of reaching t, given selection, by how far the effect is below t."""
     gaps = np.sinh(np.linspace(np.arcsinh(max(t, 1.0)), 0, GRID))
-    selected = special.stdtr(freedom, t - gaps - bar).clip(share)
-    given = np.maximum.accumulate(special.stdtr(freedom, -gaps) / selected)
-    return np.where(simultaneous <= 0, simultaneous, t - np.interp(chances, given, gaps))
-
-
-def corrected_draws(draws: np.ndarray, allowance: Allowance) -> np.ndarray:
-    """Replicates × rules, each moved towards zero as the quantile at its rank is.
-
-    The correction fades out over the far half, since selection makes no estimate too small.
-    """
-    sign, estimate = np.where(allowance.raw < 0, -1, 1), np.abs(allowance.estimate)
-    order = np.argsort(sign * draws, axis=0)
-    ranked = np.take_along_axis(sign * draws, order, axis=0)
-    chances = np.linspace(0, 1, len(draws)).clip(0.5 / len(draws))
-    near = chances <= 0.5
-    shift = (np.abs(allowance.raw) - estimate) * 2 * (1 - chances[~near, None])
-    ranked[near] = np.minimum(ranked[near], allowance.quantiles(chances[near]))
-    ranked[~near] -= shift
-    np.put_along_axis(moved := np.empty_like(draws), order, np.sort(ranked, axis=0), axis=0)
-    return sign * moved
+    selected = special.stdtr(freedom, t - gaps - critical).clip(share)
+    return np.maximum.accumulate(special.stdtr(freedom, -gaps) / selected), gaps

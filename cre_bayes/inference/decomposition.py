@@ -5,7 +5,7 @@ On the ratio scale, each of them is a logarithm.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -71,14 +71,21 @@ class Projector:
         if not rules:
             return Estimates(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((2, 0)))
 
-        def side(rule: int, design: np.ndarray) -> np.ndarray:
-            return (design[:, [rule + 1]] == inside) * design[:, -1:]
-
-        fits, draws = zip(*(self._fit(partial(side, rule)) for rule in rules), strict=True)
+        fits, draws = zip(*(self._side(rule, inside) for rule in rules), strict=True)
         fit = Projection.join(fits)
         return estimates_of(fit, np.hstack(draws), self._freedom, self.covariance, self.seed)
 
-    def loadings(self, rules: list[int], alphas: np.ndarray) -> np.ndarray:
+    def _side(self, rule: int, inside: bool) -> tuple[Projection, np.ndarray]:
+        def side(design: np.ndarray, holds: bool = inside) -> np.ndarray:
+            return (design[:, [rule + 1]] == holds) * design[:, -1:]
+
+        if self.scored.strata is None:
+            return self._fit(side)
+        # The two sides are compared within strata, so that their difference is the rule's alpha.
+        both, draws = self._fit(lambda design: np.hstack([side(design), side(design, not inside)]))
+        return both.take(slice(1)), draws[:, :1]
+
+    def _loadings(self, rules: list[int], alphas: np.ndarray) -> np.ndarray:
         """Return how far the baseline falls as each alpha rises. For differences, its share."""
         masks, mass = self.design[:, [rule + 1 for rule in rules]], self.scored.population
         return mass * self.scored.averaged(masks @ alphas, masks @ alphas)[1] @ masks / mass.sum()
@@ -99,7 +106,7 @@ class Projector:
         by_rules = replace(scored.scores, weight=weight, total=total, within=np.zeros(len(total)))
         average = regress(by_rules, np.ones((len(total), 1)))
         of_shares = (average.hc0 if self.covariance == "HC0" else average.hc3)[:, 0]
-        signs = np.r_[1, -self.loadings(rules, alphas)]
+        signs = np.r_[1, -self._loadings(rules, alphas)]
         influence = influence @ signs - np.pad(of_shares, (0, len(influence) - len(of_shares)))
 
         mass = self.replicates.population

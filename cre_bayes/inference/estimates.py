@@ -1,14 +1,15 @@
 """Estimates with both kinds of uncertainty, and the intervals that follow from them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from cre_bayes.exceptions import require_between, require_choice
-from cre_bayes.inference.allowance import Allowance
+from cre_bayes.inference.selection import Selection
 
 INTERVALS = ("posterior", "sandwich")
+LEAST_TAIL = 1e-12  # beyond which a level is 1 but for rounding
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,15 @@ class Estimates:
     covariance: np.ndarray  # the sandwich
     freedom: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
     draws: np.ndarray  # replicates × estimates
-    allowance: Allowance | None = None  # for the last estimates, if their own rows selected them
+    selection: Selection | None = None  # if the rows that they come from also selected the rules
     # With an instrument, each estimate is a ratio. This holds the denominators' relative errors,
     # and their correlations with the estimates' errors.
     weakness: np.ndarray | None = None
+
+    @property
+    def direct(self) -> np.ndarray:
+        """The least-squares estimates. Only in results saved long ago does `value` differ."""
+        return self.value
 
     def columns(self, interval: str, level: float) -> dict[str, np.ndarray]:
         check_interval(interval, level)
@@ -40,15 +46,13 @@ class Estimates:
 
     def own_limits(self, interval: str, level: float) -> np.ndarray:
         """Lower and upper limits of each estimate. They exclude 0 just when its p-value says so."""
-        limits = self._uncorrected(interval).limits(interval, level, np.eye(len(self.value)))
-        if (allowance := self.allowance) is not None:
-            near, own = (
-                allowance.quantiles(np.array([(1 - level) / 2]))[0],
-                limits[:, -len(allowance.raw) :],
-            )
-            own[0] = np.where(allowance.raw >= 0, np.minimum(own[0], near), own[0])
-            own[1] = np.where(allowance.raw < 0, np.maximum(own[1], -near), own[1])
-        return limits
+        limits = self.limits(interval, level, np.eye(len(self.value)))
+        return self._allowing_for_selection(limits, level)
+
+    def _allowing_for_selection(self, limits: np.ndarray, level: float) -> np.ndarray:
+        if self.selection is None:
+            return limits
+        return self.selection.widened(self.value, limits, level)
 
     def limits(self, interval: str, level: float, contrasts: np.ndarray) -> np.ndarray:
         """Lower and upper limits of each row of `contrasts` times the estimates."""
@@ -86,23 +90,32 @@ class Estimates:
         each = np.eye(len(self.value))
         band = self._fieller(self.value + np.outer([-1, 1], width), self.errors("posterior"), each)
         lower, upper = self.limits("posterior", level, each)
-        return np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
+        limits = np.array([np.minimum(band[0], lower), np.maximum(band[1], upper)])
+        return self._allowing_for_selection(limits, level)
 
     def p_values(self, interval: str) -> np.ndarray:
-        found = self._uncorrected(interval)._ordinary_p_values(interval)
-        if self.allowance is not None:
-            own = found[-len(self.allowance.raw) :]
-            np.maximum(own, self.allowance.p_values, out=own)
+        found = self._ordinary_p_values(interval)
+        if (selection := self.selection) is None:
+            return found
+        if alphas := selection.alphas:
+            found[alphas] = np.maximum(found[alphas], selection.allowance.p_values)
+        for position in np.flatnonzero(selection.loadings.any(axis=1)):
+            found[position] = self._inverted(interval, int(position), found[position])
         return found
 
-    def _uncorrected(self, interval: str) -> "Estimates":
-        """What the sandwich's limits start from. The draws carry the correction themselves."""
-        if self.allowance is None or interval == "posterior":
-            return self
-        last, value, covariance = len(self.allowance.raw), self.value.copy(), self.covariance.copy()
-        covariance[-last:, -last:] -= np.diag((value[-last:] - self.allowance.raw) ** 2)
-        value[-last:] = self.allowance.raw
-        return replace(self, value=value, covariance=covariance)
+    def _inverted(self, interval: str, position: int, ordinary: float) -> float:
+        """Find the p-value at which one estimate's widened limits just reach zero."""
+
+        def clearance(log_p: float) -> float:
+            lower, upper = self.own_limits(interval, -np.expm1(log_p))[:, position]
+            return max(lower, -upper, -1e300)
+
+        least, most = np.log(max(ordinary, LEAST_TAIL)), np.log1p(-1e-6)
+        if least >= most or clearance(least) >= 0:
+            return ordinary
+        if clearance(most) <= 0:
+            return 1.0
+        return float(np.exp(optimize.brentq(clearance, least, most, xtol=1e-4)))
 
     def _ordinary_p_values(self, interval: str) -> np.ndarray:
         t = _ratio(self.value, self.errors(interval))

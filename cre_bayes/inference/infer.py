@@ -1,7 +1,7 @@
 """Inference on the discovered rules: which can be estimated, their fit, and the filter."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.multiplicity import step_up_p_values
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.inference.scores import Scored
-from cre_bayes.inference.selected import allow_for_selection, shift_subgroups
+from cre_bayes.inference.selection import Selection
 from cre_bayes.inference.tallies import Tally, alphas_from_risk, tally
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.discover import Discovered
@@ -56,12 +56,11 @@ def infer(
     estimable = [i for i in range(len(rules)) if i not in dropped]
     if isinstance(guard, Bar):
         full, pruned = _over_the_bar(projector, estimable, rules, guard)
-        inside, outside = (shift_subgroups(projector, pruned, side) for side in (True, False))
     else:
         full, pruned = _held_out(projector, estimable, discovered, guard)
-        inside, outside = (projector.subgroups(pruned.rules, side) for side in (True, False))
+    inside, outside = (_side(projector, pruned, side) for side in (True, False))
     dropped |= {i: "significance" for i in full.rules if i not in pruned.rules}
-    tallies = [_sides(projector, rule) for rule in pruned.rules]
+    tallies = [_tallies(projector, rule) for rule in pruned.rules]
     return Inference(
         full,
         pruned,
@@ -69,7 +68,7 @@ def infer(
         inside,
         np.reshape([sides[0].rows for sides in tallies], (-1, 2)),
         [
-            Prespecified(text, own.decompose([0]).estimates, _sides(own, 0))
+            Prespecified(text, own.decompose([0]).estimates, _tallies(own, 0))
             for text, own in zip(named, others, strict=True)
         ],
         outside,
@@ -78,7 +77,18 @@ def infer(
     ), raw
 
 
-def _sides(projector: Projector, rule: int) -> list[Tally]:
+def _side(projector: Projector, fit: Decomposition, inside: bool) -> Estimates:
+    """Measure the effect inside each reported rule, or outside it."""
+    effects, selected = projector.subgroups(fit.rules, inside), fit.estimates.selection
+    if selected is None:
+        return effects
+    alphas = fit.estimates.draws[:, 2:]
+    return replace(
+        effects, selection=Selection.of_groups(selected.allowance, effects.draws, alphas)
+    )
+
+
+def _tallies(projector: Projector, rule: int) -> list[Tally]:
     mask = projector.design[:, rule + 1]
     return [tally(projector.scored, side & projector.measured) for side in (mask, ~mask)]
 
@@ -101,13 +111,17 @@ def _over_the_bar(
     projector: Projector, estimable: list[int], rules: list[Rule], bar: Bar
 ) -> tuple[Decomposition, Decomposition]:
     def decompose(kept: list[int]) -> Decomposition:
+        fit = projector.decompose(kept)
         if not kept:
-            return projector.decompose(kept)
-        return allow_for_selection(projector, kept, bar.allowance([rules[i] for i in kept]))
+            return fit
+        allowance = bar.allowance([rules[i] for i in kept])
+        selection = Selection.of_decomposition(allowance, fit.estimates.draws)
+        return replace(fit, estimates=replace(fit.estimates, selection=selection))
 
     def adjusted(fit: Decomposition) -> np.ndarray:
-        assert fit.estimates.allowance is not None
-        beyond = fit.estimates.allowance.log_p_values.clip(0)  # ranks those whose p-value is 1
+        assert fit.estimates.selection is not None
+        # This ranks the rules whose p-value is 1.
+        beyond = fit.estimates.selection.allowance.log_p_values.clip(0)
         return fit.estimates.p_values("posterior")[2:] + beyond
 
     full = decompose(estimable)

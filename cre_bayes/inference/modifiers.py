@@ -6,17 +6,14 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.allowance import Allowance
 from cre_bayes.inference.multiplicity import hommel_p_values, undecided
 from cre_bayes.inference.scores import Scored
 from cre_bayes.inference.support import FEW_EVENTS, shortfall
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.budget import Budget
-from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.pool import Pool
 from cre_bayes.rules.rule import Rule, parts_of
-from cre_bayes.rules.settings import Discovery
-from cre_bayes.rules.singles import single_conditions
 
 WORTH_NAMING = 3.0  # the t statistic of a group that the treatment all but clears of events
 
@@ -49,11 +46,12 @@ class Modifiers:
         return -np.expm1(np.log1p(-raw.clip(max=1 - 1e-12)) / allowance.share)
 
 
-def rank_modifiers(
-    scored: Scored, budget: Budget, settings: Discovery, runner: Runner
-) -> Modifiers:
-    task = partial(_best_split, scored, scored.evidence(), budget, settings)
-    found = [each for each in runner.local().map(task, budget.splits, "Modifiers") if each]
+def rank_modifiers(scored: Scored, pool: Pool | None, runner: Runner) -> Modifiers:
+    """Measure each variable's best single condition, from a pool of all the rows."""
+    found = []
+    if pool is not None:
+        task = partial(_best_split, scored, pool.bar.budget)
+        found = list(filter(None, runner.local().map(task, pool.singles.values(), "Modifiers")))
     found.sort(key=lambda each: (Modifiers([], each[1])._alone[0], each[1].log_p_values[0]))
     names = ("raw", "error", "freedom", "share")
     fields = {name: np.array([getattr(each[1], name)[0] for each in found]) for name in names}
@@ -63,10 +61,10 @@ def rank_modifiers(
 
 
 def _best_split(
-    scored: Scored, evidence: Evidence, budget: Budget, settings: Discovery, variable: Variable
+    scored: Scored, budget: Budget, ranked: list[Rule]
 ) -> tuple[Rule, Allowance] | None:
-    """Chosen on sums by bin, then measured in full."""
-    for rule in single_conditions(variable, evidence, budget, settings):
+    """Measure in full the first of one variable's rules that can be measured."""
+    for rule in ranked:
         mask = scored.masks([rule])[:, 0]
         measured = scored.estimable(mask)
         if measured or {shortfall(scored.study, side) for side in (mask, ~mask)} == {
@@ -76,6 +74,7 @@ def _best_split(
             fit = Allowance.measure(scored, mask[:, None], np.ones(1), 0.0, by_score=not measured)
             if not measured and abs(fit.raw / fit.error)[0] < WORTH_NAMING:
                 continue
-            share = budget.splits[variable].share(parts_of(rule)[0], abs(fit.raw / fit.error)[0])
+            (condition,) = parts_of(rule)
+            share = budget.splits[condition.variable].share(condition, abs(fit.raw / fit.error)[0])
             return rule, replace(fit, share=np.array([share]))
     return None

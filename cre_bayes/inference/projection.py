@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.inference.sandwich import Scores, regress
-from cre_bayes.inference.small_samples import NORMAL_FROM, Noise
+from cre_bayes.inference.sandwich import Scores, regress, standard_errors
+from cre_bayes.inference.small_samples import NORMAL_FROM, Noise, sandwich_influence
 
 
 class Projection(NamedTuple):
@@ -47,6 +47,18 @@ class Projection(NamedTuple):
         """Infinite where a normal quantile will do."""
         return np.where(self.satterthwaite < NORMAL_FROM, self.satterthwaite, np.inf)
 
+    @property
+    def guarded_errors(self) -> np.ndarray:
+        """The standard errors for testing a rule that was searched for.
+
+        As in `rules.contrast`, none is less than each arm's general noise implies.
+        """
+        imaginary = np.linalg.norm(sandwich_influence(self.imaginary), axis=1)
+        return np.maximum(np.hypot(standard_errors(self.hc3), imaginary), self.pooled)
+
     def slopes(self) -> "Projection":
-        """Without the first coefficient."""
-        return Projection(*(field[..., 1:] for field in self))
+        """Leave out the first coefficient."""
+        return self.take(slice(1, None))
+
+    def take(self, coefficients: slice) -> "Projection":
+        return Projection(*(field[..., coefficients] for field in self))

@@ -149,6 +149,7 @@ class Scored:
             mass=self.study.mass,
             pooled=self.noise.pooled,
             draws=self._spaced_totals if self.draw_count else None,
+            strata=self.strata,
             **vars(self.scores),
         )
 

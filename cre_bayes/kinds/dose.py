@@ -27,6 +27,8 @@ BINS = 10
 
 class Dose(TwoArms):
     columns: ClassVar[dict[str, int]] = {"All doses": 0}
+    short_name = "slope"
+    estimand = "Overall"
     no_sensitivity = "a dose has no odds of treatment for a confounder to multiply"
 
     def check(self, study: Study) -> None:
@@ -91,6 +93,10 @@ class Dose(TwoArms):
     @property
     def effect_name(self) -> str:
         return f"{super().effect_name} for one unit of {self.about.roles.treatment}"
+
+    @property
+    def overall_name(self) -> str:
+        return f"average {self.effect_name}{self.population}"
 
     def allocation(self, treated: int, others: int) -> str:
         return f"with {self.about.roles.treatment} as a dose"

@@ -138,6 +138,7 @@ class Instrument(TwoArms):
     columns: ClassVar[dict[str, int]] = {"Offered": 1, "Not offered": 0}
     no_sensitivity = "it bounds confounding of the treatment, which an instrument already allows"
     name, people, population = "An effect in compliers", "the compliers", " in compliers"
+    estimand = "LATE"
     regression = "instrumental-variable regression on"
     assumptions = (
         "A causal reading assumes that the instrument is as good as random given the covariates, "

@@ -86,6 +86,7 @@ class Panel(TwoArms):
     no_sensitivity = "a panel rests on parallel trends, which `event_study` checks"
     name, people = "A difference in differences", "the treated"
     regression = "least squares, within each cohort and period, on"
+    group_note = "Subgroups are standardised to the same mix of starts and periods."
     assumptions = (
         "The scores are those of doubly robust differences in differences, with the units not yet "
         "treated as controls (Sant'Anna and Zhao 2020; Callaway and Sant'Anna 2021). A causal "

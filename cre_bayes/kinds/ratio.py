@@ -128,9 +128,9 @@ class Ratio(TwoArms):
     multiplies = True
     name = "A ratio"
     average = "overall"
-    differs = differs_from_elsewhere = "is multiplied by"
+    short_name = "ratio"
+    estimand = "Overall"
     regression = "a log-linear model of"
-    table_lead = "Ratios, with the standard errors of their logarithms:"
 
     def check(self, study: Study) -> None:
         assert study.events is not None
@@ -158,6 +158,10 @@ class Ratio(TwoArms):
     @property
     def effect_name(self) -> str:
         return "risk ratio" if self.about.family == "binary" else "rate ratio"
+
+    @property
+    def overall_name(self) -> str:
+        return f"overall {self.effect_name}{self.population}"
 
     def gap(self, size: float) -> str:
         return f"factor of about {np.exp(min(size, 50)):.3g}"

@@ -35,10 +35,9 @@ class TwoArms:
     name: ClassVar[str] = "A difference"
     people: ClassVar[str] = "the population"
     average: ClassVar[str] = "average"
-    differs: ClassVar[str] = "differs by"
-    differs_from_elsewhere: ClassVar[str] = "differs from elsewhere by"
+    short_name: ClassVar[str] = "effect"
     regression: ClassVar[str] = "least squares on"
-    table_lead: ClassVar[str] = ""
+    group_note: ClassVar[str] = ""  # what a reader must know of a subgroup's effect
 
     def arranged(self, study: Study) -> Study:
         """Return the encoded rows as the cells whose arms are compared."""
@@ -164,15 +163,29 @@ class TwoArms:
         return words.get(self.about.roles.target, "")
 
     @property
+    def estimand(self) -> str:
+        """The usual abbreviation of the overall effect."""
+        return {"ate": "ATE", "att": "ATT", "overlap": "ATO"}[self.about.roles.target]
+
+    @property
+    def overall_name(self) -> str:
+        return f"{self.average} {self.effect_name}{self.population} ({self.estimand})"
+
+    @property
     def assumptions(self) -> str:
         missing = (
             " Missing outcomes were taken to be missing at random, given the covariates and the "
             "arm, and allowed for by doubly robust weighting."
         )
-        return (
-            "A causal reading assumes no unmeasured confounding, overlap, and no interference "
-            f"between units.{missing * self.about.roles.adjust}"
-        )
+        assumed = "no unmeasured confounding, overlap, and no interference between units."
+        if self.about.roles.propensity is not None:
+            assumed = (
+                "that treatment was assigned at random with the stated probabilities, and no "
+                "interference between units."
+            )
+        if self.about.roles.adjust:
+            assumed += missing
+        return f"A causal reading assumes {assumed}"
 
     def rows(self, count: int) -> str:
         return f"{count:,} rows"

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.checks.heterogeneity import omnibus_p_value
 from cre_bayes.data.study import Study
+from cre_bayes.inference.averaging.prior import Prior
+from cre_bayes.inference.averaging.prognostic import prognostic_variables
+from cre_bayes.inference.averaging.testing import p_value_without_search, score_versions
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
 from cre_bayes.inference.scores import Scored
 from cre_bayes.learners import supervised
@@ -16,6 +18,7 @@ from cre_bayes.policy.search import Assignment, Stakes, best_policies
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
+from cre_bayes.rules.settings import Discovery
 from cre_bayes.threads import one_thread_each
 
 CLEAR = 1.645  # standard errors: one-sided, at 5%
@@ -89,6 +92,7 @@ class Procedure:
     """The whole way from scores to a policy, so that it can be repeated without some rows."""
 
     pairs: list[Scored]  # the same cells, once for each arm but the control
+    sizes: list[float]  # for each pair, how much the prior expects one rule to move the effects
     sign: float  # -1 if less is better
     significance: float
     depth: int
@@ -178,17 +182,22 @@ class Procedure:
         return supervised.fit(supervised.tune(problem, 0), problem, 0).predict(x)
 
     def _p_value(self, seen: np.ndarray) -> float:
-        least = min(omnibus_p_value(each.take(seen), self._grid) for each in self._evidence)
-        return min(len(self.pairs) * least, 1.0)
+        p_values = []
+        for scored, versions, size in zip(self.pairs, self._evidence, self.sizes, strict=True):
+            versions = [each.take(seen) for each in versions]
+            budget = replace(self._grid, favoured=prognostic_variables(scored, seen))
+            prior = Prior(versions[0], budget, Discovery(min_leaf=self.min_rows))
+            p_values.append(p_value_without_search(prior, versions, size))
+        return min(len(self.pairs) * min(p_values), 1.0)
 
     @cached_property
     def _features(self) -> tuple[np.ndarray, np.ndarray]:
         return Features.learn(self._study).dense_with_blocks(self._study.x)
 
     @cached_property
-    def _evidence(self) -> list[Evidence]:
-        return [each.overlap_weighted().evidence() for each in self.pairs]
+    def _evidence(self) -> list[list[Evidence]]:
+        return [score_versions(each) for each in self.pairs]
 
     @cached_property
     def _grid(self) -> Budget:
-        return Budget.over(self.columns, self._study.count, 1)
+        return Budget.over(self.columns, self._study.count, self.depth)

@@ -1,6 +1,8 @@
 """The posterior over rules, as tables and sentences."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,17 +10,21 @@ import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.data.columns.new_rows import encode_new
-from cre_bayes.formatting import chance_text, number
+from cre_bayes.formatting import number, p_text, probability_text
 from cre_bayes.inference.averaging.credible_sets import CredibleSet, credible_sets
 from cre_bayes.inference.averaging.posterior import Posterior
+from cre_bayes.inference.averaging.shrunk import INSIDE
 from cre_bayes.inference.averaging.terms import Term, Trend, chunks, mentioned
 from cre_bayes.report.tables import LIMITS, on_scale
 from cre_bayes.rules.rule import Rule, parts_of
 
 TAILS = [0.025, 0.975]
-LEAD = "Averaged over all possible rules (posterior chances, which confirm nothing):"
+NO_TERMS = "No modifier divides the rows, so nothing can be said of how the effect varies."
 MOST_RULES, SHOWN = 30, 3
 WORTH_SAYING = 0.15  # of a credible set
+# A variable is a lead if the data multiply its prior odds by so much, and leave it so probable.
+LEAD_FACTOR = 2.0
+LEAD_PROBABILITY = 0.2
 
 
 def variables(posterior: Posterior) -> pd.DataFrame:
@@ -51,45 +57,110 @@ def predictions(found: Findings, posterior: Posterior, frame: pd.DataFrame) -> p
     columns = encode_new((v for term in posterior.sums.terms for v in mentioned(term)), frame)
     designs = (design[1:] for _, design in chunks(posterior.sums.terms, columns, len(frame)))
     pieces = (each for x in designs for each in np.array_split(x, 1 + x.shape[1] // 500, axis=1))
-    parts = (_summarised(posterior, values) for values in pieces)
+    parts = (_summarised(posterior, partial(Posterior.effects, values=values)) for values in pieces)
     return _table(found, np.vstack([np.empty((0, 4)), *parts]), frame.index)
 
 
-def subgroups(found: Findings, posterior: Posterior, inside: bool = True) -> pd.DataFrame:
-    values = posterior.sums.sides[:, int(not inside)].T
+def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
+    def inside(each: Posterior) -> np.ndarray:
+        if found.shrinkage is None:  # format version 4
+            assert each.sums.sides is not None
+            return each.effects(each.sums.sides[:, 0].T)
+        draws = [fit.draws(each) @ INSIDE for fit in found.shrinkage.named]
+        return np.reshape(draws, (-1, len(each.overall))).T
+
     index = pd.Index([each.text for each in found.inference.prespecified], dtype=str)
-    return _table(found, _summarised(posterior, values), index)
+    return _table(found, _summarised(posterior, inside), index)
 
 
-def _summarised(posterior: Posterior, values: np.ndarray) -> np.ndarray:
-    draws = posterior.effects(values)
-    limits = np.quantile(posterior.varying.effects(values), TAILS, axis=0).reshape(2, -1)
-    return np.column_stack([draws.mean(axis=0), *limits, (draws > 0).mean(axis=0)])
+def _summarised(posterior: Posterior, draws: Callable[[Posterior], np.ndarray]) -> np.ndarray:
+    above_zero = (draws(posterior) > 0).mean(axis=0)
+    return np.column_stack([posterior.summary(draws, 0.95), above_zero])
 
 
 def _table(found: Findings, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
     return on_scale(found, pd.DataFrame(values, index, [*LIMITS, "above_zero"]))
 
 
-def sentences(found: Findings, posterior: Posterior) -> list[str]:
+def leads(posterior: Posterior) -> pd.DataFrame:
+    """Return the variables that the data have made clearly likelier to be modifiers."""
+    table = variables(posterior)
+    probability, prior = table["probability"], table["prior"]
+    raised = probability * (1 - prior) >= LEAD_FACTOR * prior * (1 - probability)
+    return table[raised & (probability >= LEAD_PROBABILITY)]
+
+
+def verdict(found: Findings, posterior: Posterior | None) -> list[str]:
+    """Say in one sentence whether effects vary, and with what."""
+    if posterior is None:
+        return []
     if not posterior.sums.terms:
-        return ["No modifier divides the rows, so nothing can be said of how the effect varies."]
-    leaders = ", ".join(
-        f"{name} {chance_text(row['probability'])} (prior {chance_text(row['prior'])})"
-        for name, row in variables(posterior).head(SHOWN).iterrows()
+        return [NO_TERMS]
+    figures = (
+        f"probability {probability_text(posterior.probability)}, from a prior of "
+        f"{probability_text(posterior.prior_probability)}; {p_text(found.heterogeneity.p_value)}"
     )
-    lines = [
-        f"The chance that the effect varies is {chance_text(posterior.probability)} (prior "
-        f"{chance_text(posterior.prior_probability)}). {_bound(found, posterior)}",
-        f"Likeliest modifiers: {leaders}.",
+    named = [
+        f"{name} ({probability_text(row['probability'])}, from {probability_text(row['prior'])})"
+        for name, row in leads(posterior).head(SHOWN).iterrows()
     ]
-    sets = credible_sets(posterior)
+    answer = f"{_answer(found, posterior)} ({figures})"
+    if not named:
+        return [f"{answer}."]
+    subject = "modifier is" if len(named) == 1 else "modifiers are"
+    return [f"{answer}; the likeliest {subject} {_listed(named)}."]
+
+
+def _answer(found: Findings, posterior: Posterior) -> str:
+    """Put the probability and the p-value in words. A confirmed rule is a test of its own."""
+    rejects = found.heterogeneity.p_value < 0.05
+    if rejects and posterior.probability >= 0.95:
+        return "Effects vary"
+    if rejects and posterior.probability >= 0.75:
+        return "Effects probably vary"
+    alphas = found.decomposition().estimates.p_values("posterior")[2:]
+    if rejects or (alphas < 0.05).any():
+        return "There is some evidence that effects vary"
+    return "There is no clear evidence that effects vary"
+
+
+def _listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def sentences(found: Findings, posterior: Posterior) -> list[str]:
+    """Describe the posterior itself. It names no rule but those on the leads."""
+    if not posterior.sums.terms:
+        return [NO_TERMS]
+    on_leads = _on_leads(posterior)
+    sets = [each for each in credible_sets(posterior) if on_leads[each.members[0]]]
+    return [*verdict(found, posterior), bound(found, posterior), *likeliest_rules(posterior, sets)]
+
+
+def leading_rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
+    """Return the first rows of `rules` that mention only leads."""
+    table = rules(found, posterior).set_index("rule").rename_axis(None)
+    terms = posterior.sums.terms
+    on_leads = [str(terms[i]) for i in np.flatnonzero(_on_leads(posterior))]
+    return table[table.index.isin(on_leads)].head(10)
+
+
+def _on_leads(posterior: Posterior) -> np.ndarray:
+    """Say whether each term mentions only leads."""
+    names = set(leads(posterior).index)
+    terms = posterior.sums.terms
+    return np.array([all(v.name in names for v in mentioned(term)) for term in terms], bool)
+
+
+def likeliest_rules(posterior: Posterior, sets: list[CredibleSet]) -> list[str]:
     shown = sets[:1] + [each for each in sets[1:SHOWN] if each.probability > 0.5]
-    described = "; ".join(describe(posterior, each) for each in shown)
-    return lines + [f"Likeliest rules: {described}."] * bool(shown)
+    if not shown:
+        return []
+    return [f"Likeliest rules: {'; '.join(describe(posterior, each) for each in shown)}."]
 
 
-def _bound(found: Findings, posterior: Posterior) -> str:
+def bound(found: Findings, posterior: Posterior) -> str:
+    """Say by how much effects may vary."""
     middle, _, upper = spread(posterior)
     what = "log ratios" if found.kind.multiplies else "effects"
     about = f"about {number(middle, upper)}, and " * bool(posterior.probability > 0.75)
@@ -110,7 +181,7 @@ def describe(posterior: Posterior, found: CredibleSet) -> str:
     worth = WORTH_SAYING * posterior.inclusion[found.members].sum()
     ranked = sorted(forms.values(), key=lambda shares: -sum(shares.values()))
     said = ranked[:1] + [each for each in ranked[1:] if sum(each.values()) >= worth]
-    return f"{', or '.join(map(_form, said))} (probability {chance_text(found.probability)})"
+    return f"{', or '.join(map(_form, said))} (probability {probability_text(found.probability)})"
 
 
 def _form(shares: dict[Term, float]) -> str:

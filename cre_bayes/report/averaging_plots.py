@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.analysis.findings import Findings
-from cre_bayes.formatting import chance_text
+from cre_bayes.formatting import probability_text
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.terms import Trend, mentioned
 from cre_bayes.report import averaging, style
@@ -57,7 +57,7 @@ def _cut(posterior: Posterior, ax: Any) -> None:
     at, heights = np.transpose([each[1:] for each in cuts if each[0] == variable])
     trend = chance @ [isinstance(t, Trend) and t.variable == variable for t in sums.terms]
     ax.vlines(at, 0, heights, style.BLUE, lw=3)
-    label = style.fill(f"{variable.name}; chance of a trend instead: {chance_text(trend)}", 45)
+    label = style.fill(f"{variable.name}; chance of a trend instead: {probability_text(trend)}", 45)
     style.caption(ax, "Where is the cut?", "", "Chance of a cut here").set_ylim(0)
     ax.set_xlabel(label, **style.PLAIN)
     if variable.kind != "number":

@@ -11,27 +11,22 @@ from cre_bayes.analysis.findings import Findings
 from cre_bayes.formatting import number
 from cre_bayes.inference.curves import FEW_VALUES, Curve
 from cre_bayes.report import style, tables, text
-from cre_bayes.report.journal import LEADS
 
 SMOOTHED = "the 95% band is for a smooth curve, and misses the true effect near a step"
 
 
 def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
-    """The paper's figure: each alpha as a step away from the ATE. Without a rule, the leads."""
-    table, step = tables.summary(found, "posterior", 0.95, True), "alpha"
-    ate, rules, shares = table.iloc[0], table.iloc[2:], table["share"].iloc[2:]
-    if leads := not len(rules) and found.modifiers is not None:
-        rules, step = (
-            tables.modifiers(found, 0.95).set_index("rule").head(LEADS),
-            "unconfirmed lead",
-        )
-    points = found.kind.combined(rules[tables.LIMITS], ate["estimate"])
-    ax = _around_ate(ax, found, points, shares, hollow=leads, null=False)
-    ax.hlines(range(len(rules)), ate["estimate"], points["estimate"], style.GREY, lw=0.6)
-    figures = f"N = {found.sizes.rows:,}; ATE = {number(ate['estimate'], ate['std_error'])}"
-    title = f"{name or text.title(found)} ({figures}){'. No rule was found' * leads}"
-    label = f"Each {step} as a step from the ATE ({found.kind.effect_name}), 95% intervals"
-    return style.caption(ax, title, label)
+    """Draw the paper's figure: each rule's alpha. Its axis holds differences, and no effect."""
+    table = tables.summary(found, "posterior", 0.95, True)
+    overall, alphas = table.iloc[0], table.iloc[2:]
+    none = float(found.kind.multiplies)
+    ax = _around(ax, found, alphas, alphas["share"], centre=none)
+    ax.hlines(range(len(alphas)), none, alphas["estimate"], style.GREY, lw=0.6)
+    estimate = number(overall["estimate"], overall["std_error"])
+    figures = f"N = {found.sizes.rows:,}; {found.kind.estimand} = {estimate}"
+    change = "multiplies" if found.kind.multiplies else "adds to"
+    label = f"What each rule {change} the {found.kind.effect_name}, with 95% intervals"
+    return style.caption(ax, f"{name or text.title(found)} ({figures})", label)
 
 
 def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
@@ -40,7 +35,7 @@ def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
 
         columns = min(2, len(groups))
         rows = -(-len(groups) // columns)
-        height = max(style.height_for(found.labels() or [""] * LEADS) for found in groups.values())
+        height = max(style.height_for(found.labels()) for found in groups.values())
         size = (6.5 * columns, rows * (height + 0.7))
         axs = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
         axs[0, 0].figure.get_layout_engine().set(h_pad=0.15, w_pad=0.1)
@@ -62,13 +57,13 @@ def subgroups(found: Findings, ax: Any = None) -> Any:
     if not len(table):
         table = tables.summary(found, "posterior", 0.95, True).iloc[:1]
         table.index = pd.Index(["Everyone (no rule was found)"])
-    ax = _around_ate(ax, found, table, table["share"])
+    ax = _around_overall(ax, found, table, table["share"])
     label = f"Average {found.kind.effect_name}, simultaneous 95% intervals"
-    return style.caption(ax, "Each subgroup's own effect, beside the ATE (dotted)", label)
+    return style.caption(ax, "Each subgroup's own effect, beside the overall one (dotted)", label)
 
 
 def intervals(found: Findings, ax: Any = None) -> Any:
-    labels = ["ATE", "baseline", *found.labels()]
+    labels = [found.kind.estimand, "baseline", *found.labels()]
     ax, kinds = style.axes(ax, style.height_for(labels) + 0.5), ["posterior", "sandwich"]
     handles = [
         style.whiskers(ax, tables.summary(found, kind, 0.95, True), shift, colour, marker)
@@ -79,13 +74,14 @@ def intervals(found: Findings, ax: Any = None) -> Any:
     style.effect_axis(ax, found.kind.multiplies)
     style.label_rows(ax, labels)
     style.legend(ax, handles, kinds)
-    return style.caption(ax, "Two kinds of 95% interval", "ATE, baseline and alphas")
+    return style.caption(ax, "Two kinds of 95% interval", "Coefficient of the rules' regression")
 
 
 def posterior(found: Findings, ax: Any = None) -> Any:
-    labels, draws = ["ATE", *found.labels()], found.decomposition().estimates.draws
+    labels, estimates = [found.kind.estimand, *found.labels()], found.decomposition().estimates
+    limits = np.delete(estimates.own_limits("posterior", 0.95), 1, axis=1)
     ax = style.axes(ax, style.height_for(labels) + 0.3 * len(labels))
-    for row, values in enumerate(np.delete(draws, 1, axis=1).T):
+    for row, values in enumerate(np.delete(estimates.draws, 1, axis=1).T):
         if np.ptp(values) > 0:
             low, high = np.quantile(values, [0.001, 0.999])
             grid = np.linspace(low, high, 200)
@@ -93,14 +89,14 @@ def posterior(found: Findings, ax: Any = None) -> Any:
             ax.fill_between(
                 grid, row, row - 0.8 * density / density.max(), color=style.BLUE, alpha=0.35, lw=0
             )
-        ax.hlines(row, *np.quantile(values, [0.025, 0.975]), style.BLUE, lw=2.5)
+    style.spans(ax, range(len(labels)), limits[0], limits[1], style.BLUE, 2.5)
     ax.axvline(0, color=style.GREY, lw=0.8)
     style.label_rows(ax, labels)
     ax.set_ylim(len(labels) - 0.7, -1)
     return style.caption(
         ax,
-        "Posterior densities, with 95% intervals",
-        "ATE and alphas" + ", as logarithms" * found.kind.multiplies,
+        "The direct estimates' bootstrap draws, with their 95% intervals",
+        "Coefficient of the rules' regression" + ", as logarithms" * found.kind.multiplies,
     )
 
 
@@ -112,11 +108,11 @@ def curve(found: Findings, ax: Any = None) -> Any:
 def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
     table, name = tables.curve(found, fitted, 0.95), str(fitted.variable.name)
     ate = tables.summary(found, "posterior", 0.95, True).iloc[0]
-    title = f"The effect by {name}, beside the ATE (dotted)"
+    title = f"The effect by {name}, beside the overall one (dotted)"
     label = f"Average {found.kind.effect_name}, simultaneous 95% limits"
     if fitted.variable.levels:
         table.index = pd.Index(["(missing)" if pd.isna(at) else at for at in table.index])
-        return style.caption(_around_ate(ax, found, table, pd.Series()), title, label)
+        return style.caption(_around_overall(ax, found, table, pd.Series()), title, label)
     ax, table = style.axes(ax), table[table.index.notna()]
     style.effect_axis(ax, found.kind.multiplies, "y")
     ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
@@ -146,26 +142,26 @@ def sensitivity(table: pd.DataFrame, ratio: bool, ax: Any = None) -> Any:
     )
 
 
-def _around_ate(
-    ax: Any,
-    found: Findings,
-    points: pd.DataFrame,
-    shares: pd.Series,
-    hollow: bool = False,
-    null: bool = True,
+def _around_overall(ax: Any, found: Findings, points: pd.DataFrame, shares: pd.Series) -> Any:
+    overall = tables.summary(found, "posterior", 0.95, True).iloc[0]
+    ax = _around(ax, found, points, shares, centre=overall["estimate"])
+    if np.isfinite(overall["lower"]):
+        ax.axvspan(overall["lower"], overall["upper"], color=style.GREY, alpha=0.15, lw=0)
+    ax.axvline(overall["estimate"], color=style.GREY, linestyle=":")
+    return ax
+
+
+def _around(
+    ax: Any, found: Findings, points: pd.DataFrame, shares: pd.Series, centre: float
 ) -> Any:
-    labels, ate = list(points.index), tables.summary(found, "posterior", 0.95, True).iloc[0]
+    """Draw estimates with their limits, coloured by their side of `centre`."""
+    labels = list(points.index)
     ax = style.axes(ax, style.height_for(labels))
-    style.effect_axis(ax, found.kind.multiplies, null=null)
-    if np.isfinite(ate["lower"]):
-        ax.axvspan(ate["lower"], ate["upper"], color=style.GREY, alpha=0.15, lw=0)
-    ax.axvline(ate["estimate"], color=style.GREY, linestyle=":")
-    above = (points["estimate"] > ate["estimate"]).to_numpy()
+    style.effect_axis(ax, found.kind.multiplies)
+    above = (points["estimate"] > centre).to_numpy()
     for side, colour, marker in ((above, style.RED, ">"), (~above, style.BLUE, "<")):
         own = points.mask(np.broadcast_to(~side[:, None], points.shape))
-        style.whiskers(
-            ax, own, 0, style.GREY if hollow else colour, marker, mfc="white" if hollow else colour
-        )
+        style.whiskers(ax, own, 0, colour, marker)
     for row, share in enumerate(shares):
         ax.text(1.01, row, f"{share:.0%}", va="center", transform=ax.get_yaxis_transform())
     if len(shares):

@@ -18,6 +18,7 @@ from cre_bayes.report import (
     averaging_plots,
     journal,
     kind_plots,
+    legacy,
     plots,
     policy,
     policy_plots,
@@ -25,9 +26,10 @@ from cre_bayes.report import (
     tables,
     text,
 )
-from cre_bayes.report.verdicts import verdicts
+from cre_bayes.report.verdicts import printed, worth_printing
 
 Section = dict[str, Any]
+OPEN = ("Subgroups", "Methods")  # the other sections of a result's report are folded away
 
 
 def card(found: Findings, prefix: str = "") -> str:
@@ -90,9 +92,9 @@ def _card(found: Findings, prefix: str = "") -> dict[str, Any]:
         "title": prefix + text.title(found),
         "sentences": text.sentences(found),
         "tables": text.main_tables(found),
-        "averaged_lead": averaging.LEAD,
-        "averaged": text.averaged(found),
-        "verdicts": verdicts(found),
+        "averaged_lead": legacy.POSTERIOR_LEAD,
+        "averaged": legacy.posterior_lines(found),
+        "verdicts": printed(found),
         "design": " ".join(text.design(found)),
     }
 
@@ -104,7 +106,7 @@ def _policy_card(found: PolicyFindings) -> dict[str, Any]:
         "tables": [
             ("", formatted(policy.summary(found, "posterior", 0.95).drop(columns="stability")))
         ],
-        "verdicts": policy.checks(found),
+        "verdicts": worth_printing(found, policy.checks(found)),
         "design": " ".join(policy.design(found)),
     }
 
@@ -118,7 +120,8 @@ def _sections(found: Findings) -> list[Section]:
         images = [(kind, _plot(found, kind)) for kind in kinds if not plots.lacking(found, kind)]
         return _section(title, lead, frames, images)
 
-    overlap = [] if found.overlap is None else [tables.overlap(found.overlap).round(3)]
+    estimated = found.overlap is not None and found.about.roles.propensity is None
+    overlap = [tables.overlap(found.overlap).round(3)] if found.overlap and estimated else []
     sections = [
         section(
             "Subgroups",
@@ -129,7 +132,7 @@ def _sections(found: Findings) -> list[Section]:
         section(
             "Rules together",
             "A rule's alpha is how much it changes the effect, the other rules being equal.",
-            [],
+            [formatted(tables.summary(found, "posterior", 0.95, True))],
             ["forest", "intervals"] if found.rules() else [],
         ),
         *_averaged(found),
@@ -146,25 +149,34 @@ def _sections(found: Findings) -> list[Section]:
             [formatted(tables.summary(found, "posterior", 0.95, False))],
             ["steps", "stability"],
         ),
-        section("Overlap and balance", "Are the arms comparable?", overlap, ["overlap", "balance"]),
+        section(
+            "Overlap and balance",
+            "Are the arms comparable?",
+            overlap,
+            ["overlap", "balance"] if estimated else ["balance"],
+        ),
         section(
             "Chains",
-            "Diagnostics are of the raw chains, before the correction and the bootstrap.",
+            "Diagnostics are of the raw chains, before the scores and the bootstrap.",
             [tables.diagnostics(found, found.labels()).map("{:.4g}".format)],
             ["inclusion", "trace", "ppc"],
         ),
     ]
     filled = [each for each in sections if each["images"]]
-    return [*filled, section("Methods", text.methods(found), [], [])]
+    filled.append(section("Methods", text.methods(found), [], []))
+    filled.sort(key=lambda each: each["title"] not in OPEN)
+    return [each | {"folded": each["title"] not in OPEN} for each in filled]
 
 
 def _averaged(found: Findings) -> list[Section]:
     if not (posterior := found.averaged) or not posterior.sums.terms:
         return []
-    table = averaging.rules(found, posterior).head(10).set_index("rule")
+    table = averaging.leading_rules(found, posterior)
     draw = partial(averaging_plots.draw, found, posterior)
     image = _png(draw, averaging_plots.SIZE, averaging_plots.panels)
-    lead = "These chances depend on the prior, and carry none of the confirmed rules' guarantee."
+    lead = (
+        "These probabilities depend on the prior, and carry none of the confirmed rules' guarantee."
+    )
     return [_section("All possible rules", lead, [formatted(table)], [("rule posterior", image)])]
 
 

@@ -3,122 +3,113 @@
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes.analysis.findings import Findings
-from cre_bayes.formatting import number, p_number
+from cre_bayes.formatting import p_number
+from cre_bayes.inference.averaging.shrunk import SHRUNK
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.report import averaging, replication, style, tables, text
+from cre_bayes.report import groups, replication, statements, style, text
+from cre_bayes.report.tables import LIMITS
 
-LEADS = 3  # modifiers that are shown when there is no rule
-SIZE, LINE, GAP = 9, 0.19, 12  # the font in points, a line in inches, and points between columns
-PLOT_WIDTH, LABEL_WIDTH = 2.6, 44  # in inches and in letters
+SIZE = 9  # of the font, in points
+LINE = 0.19  # inches
+GAP = 12  # points between columns
+PADDING = 0.5  # lines between rows
+PLOT_WIDTH = 2.6  # inches
+LABEL_WIDTH = 44  # letters
+OFFSET = (
+    0.22  # lines from the middle of a row, up to its direct estimate and down to its shrunk one
+)
+
+# Each kind of row's marker and colour.
+OVERALL, SUBGROUP, FIRST_STUDY = ("D", "black"), ("s", style.BLUE), ("o", style.GREY)
+SHRUNK_MARK = ("d", style.RED)
+DIRECT_HEADING = "■ Direct\n(95% interval)"
+SHRUNK_HEADING = "◆ Shrunk\n(95% interval)"
+HEADING_COLOURS = {DIRECT_HEADING: style.BLUE, SHRUNK_HEADING: style.RED}
 
 
 @dataclass(frozen=True)
 class Row:
     label: str
-    effect: Any = None  # the estimate and its limits; None for a heading
+    effect: pd.Series | None = None  # the estimate, its limits and any shrunk columns
     tally: Tally | None = None
     p_value: float | None = None
-    marker: str = "s"  # "D" for an overall effect, "d" for a shrunk one, "o" for a lead
+    mark: tuple[str, str] = SUBGROUP
 
     @property
-    def lines(self) -> int:
-        return self.label.count("\n") + 1
+    def height(self) -> float:
+        return self.label.count("\n") + 1 + PADDING
+
+
+class Columns(NamedTuple):
+    """The text on each side of the plot, by heading."""
+
+    left: dict[str, list[str]]
+    right: dict[str, list[str]]
 
 
 def journal(found: Findings, ax: Any = None) -> Any:
-    rows = rows_of(found, "All rows") + _leads(found)
-    return draw(rows, found, text.title(found), _notes([found]), ax)
+    return draw(rows_of(found, "All rows"), found, text.title(found), _notes([found]), ax)
 
 
-def journal_of_groups(groups: Mapping[str, Findings], ax: Any = None) -> Any:
-    rows = [row for name, found in groups.items() for row in rows_of(found, name)]
-    first = next(iter(groups.values()))
-    return draw(rows, first, text.title(first, arm=False), _notes(list(groups.values())), ax)
+def journal_of_groups(analyses: Mapping[str, Findings], ax: Any = None) -> Any:
+    rows = [row for name, found in analyses.items() for row in rows_of(found, name)]
+    first = next(iter(analyses.values()))
+    return draw(rows, first, text.title(first, arm=False), _notes(list(analyses.values())), ax)
 
 
 def size_for(found: Findings) -> tuple[float, float]:
-    rows = rows_of(found, "All rows") + _leads(found)
+    rows = rows_of(found, "All rows")
     return _size(rows, _columns(rows, found), _notes([found]))
 
 
 def rows_of(found: Findings, name: str) -> list[Row]:
-    summary, inference = tables.summary(found, "posterior", 0.95, True), found.inference
-    overall, *tallies = inference.tallies or _tallies_of_old_file(found)
-    rows = [Row(_wrap(name), summary.iloc[0][tables.LIMITS], overall[0], marker="D")]
-    rows += _first(found, None, 0)
-    sides = [
-        tables.side(found, each, 0.95) for each in (inference.subgroups, inference.outside) if each
-    ]
-    for i, label in enumerate(found.labels()):
-        effects = [each.iloc[i][tables.LIMITS] for each in sides]
-        heading, *own = _subgroup(label, summary["p_value"].iloc[i + 2], effects, tallies[i])
-        rows += [
-            heading,
-            *(r for side, row in enumerate(own) for r in (row, *_first(found, i, side))),
-        ]
-    for i, each in enumerate(inference.prespecified):
-        if found.earlier and each.text in found.earlier.labels:
-            continue
-        contrasts = np.array([[0.0, 1, 1], [0, 1, 0]])
-        values = [
-            contrasts @ each.estimates.value,
-            *each.estimates.limits("posterior", 0.95, contrasts),
-        ]
-        table = tables.on_scale(found, pd.DataFrame(np.transpose(values), columns=tables.LIMITS))
-        p_value = each.estimates.p_values("posterior")[2]
-        heading, *raw = _subgroup(
-            f"{each.text} †", p_value, list(table.to_numpy()), each.tallies or [None] * 2
-        )
-        rows += [heading, raw[0], *_shrunk(found, i, True), raw[1], *_shrunk(found, i, False)]
+    rows = [Row(_wrap(name), groups.overall(found), _overall_tally(found), mark=OVERALL)]
+    rows += _first_study(found, None, 0)
+    for i, subgroup in enumerate(groups.reported(found)):
+        heading, *sides = _rows(subgroup, subgroup.label)
+        rows.append(heading)
+        for side, row in enumerate(sides):
+            rows += [row, *_first_study(found, i, side)]
+    for subgroup in groups.named(found):
+        rows += _rows(subgroup, f"{subgroup.label} †")
     return rows
 
 
-def _first(found: Findings, rule: int | None, side: int) -> list[Row]:
-    """What the first study found overall, or on one side of a rule, if this is a second."""
+def _overall_tally(found: Findings) -> Tally:
+    if found.inference.tallies is not None:
+        return found.inference.tallies[0][0]
+    sizes = found.sizes  # before format version 3
+    return Tally(np.array([sizes.rows - sizes.treated, sizes.treated]), None, None)
+
+
+def _rows(subgroup: groups.Subgroup, heading: str) -> list[Row]:
+    rows = [Row(_wrap(heading), p_value=subgroup.difference["p_value"])]
+    inside, outside, *_ = [*(subgroup.tallies or []), None, None]
+    rows.append(Row("    Yes", subgroup.inside, inside))
+    if subgroup.outside is not None:
+        rows.append(Row("    No", subgroup.outside, outside))
+    return rows
+
+
+def _first_study(found: Findings, rule: int | None, side: int) -> list[Row]:
+    """Show what the first study found overall, or on one side of a rule, if this is a second."""
     if (earlier := found.earlier) is None or side >= len(earlier.sides):
         return []
     if rule is None:
-        own, at, limits = earlier.estimates, 0, earlier.estimates.own_limits("posterior", 0.95)
+        own, at = earlier.estimates, 0
+        limits = own.own_limits("posterior", 0.95)
     else:
-        own, limits = earlier.sides[side], earlier.sides[side].simultaneous(0.95)
+        own = earlier.sides[side]
         at = next(i for i, place in replication.places(found).items() if place == rule)
-    effect = found.kind.shown(np.r_[own.value[at], limits[:, at]])
-    return [Row("        first study", effect, marker="d")]
-
-
-def _shrunk(found: Findings, subgroup: int, inside: bool) -> list[Row]:
-    if found.averaged is None:
-        return []
-    effect = averaging.subgroups(found, found.averaged, inside).iloc[subgroup][tables.LIMITS]
-    return [Row("        shrunk", effect, marker="d")]
-
-
-def _tallies_of_old_file(found: Findings) -> list[list[Tally]]:
-    sizes = [np.array([found.sizes.rows - found.sizes.treated, found.sizes.treated])]
-    return [[Tally(rows, None, None)] for rows in (*sizes, *found.inference.sizes)]
-
-
-def _subgroup(label: str, p_value: float, effects: list, tallies: list) -> list[Row]:
-    sides = zip(("    Yes", "    No"), effects, tallies, strict=False)
-    return [Row(_wrap(label), p_value=p_value), *(Row(*each) for each in sides)]
-
-
-def _leads(found: Findings) -> list[Row]:
-    """The leading modifiers, if there is no rule to show."""
-    if found.rules() or found.earlier or not (found.modifiers and found.modifiers.rules):
-        return []
-    rows = [Row("No rule was found. Unconfirmed leads:")]
-    for _, lead in tables.modifiers(found, 0.95).head(LEADS).iterrows():
-        label = textwrap.indent(_wrap(lead["rule"]), "    ")
-        effect = None if np.isnan(lead["estimate"]) else lead[tables.LIMITS]
-        rows.append(Row(label, effect, None, lead["p_value"], "o"))
-    return rows
+        limits = own.simultaneous(0.95)
+    effect = pd.Series(found.kind.shown(np.r_[own.value[at], limits[:, at]]), LIMITS)
+    return [Row("        first study", effect, mark=FIRST_STUDY)]
 
 
 def _wrap(label: str) -> str:
@@ -126,59 +117,46 @@ def _wrap(label: str) -> str:
 
 
 def _notes(analyses: list[Findings]) -> str:
-    first, notes = analyses[0], []
-    if any(found.rules() for found in analyses):
-        measured = (
-            "on all rows, allowing for the search"
-            if first.searched_all
-            else "on the half of the rows that did not find them"
-        )
-        measured = "on all rows of a second study" if first.earlier else measured
-        notes.append(
-            f"Rules are measured {measured}. Their intervals are simultaneous, and each p-value "
-            "holds the other rules equal."
-        )
-    elif len(analyses) == 1 and _leads(first):
-        notes.append(
-            "A lead (hollow) is not an effect, but how the effect differs between the rows that "
-            "meet its condition and the rest, allowing for the search."
-        )
-    again = first.earlier.labels if first.earlier else []
-    if any(each.text not in again for found in analyses for each in found.inference.prespecified):
+    notes = []
+    if analyses[0].shrinkage is not None:
+        notes.append(statements.TWO_ESTIMATES)
+    with_rules = [found for found in analyses if found.rules()]
+    notes += statements.measurement([*with_rules, *analyses][0])
+    if not with_rules:
+        notes.append("No rule was found.")
+    if any(len(found.rules()) > 1 for found in analyses):
+        notes.append("Rules' intervals are simultaneous, and each p-value holds the others equal.")
+    if any(groups.named(found) for found in analyses):
         notes.append("† Named in advance, and measured on all rows.")
-        notes += ["Shrunk effects average over all possible rules."] * bool(first.averaged)
-    return textwrap.fill(" ".join(notes), 125)
+    return textwrap.fill(" ".join(notes), 135)
 
 
-def _columns(rows: list[Row], found: Findings) -> dict[str, list[str]]:
-    """The text, by heading. The first column stands left of the plot, as do the counts."""
-    tallies = [row.tally for row in rows]
-    events = any(each and each.events is not None for each in tallies)
+def _columns(rows: list[Row], found: Findings) -> Columns:
+    effects = [row.effect for row in rows]
+    error = statements.typical_error(effects)
+    has_events = any(row.tally and row.tally.events is not None for row in rows)
+    unit = "events / rows" if has_events else "rows"
 
-    def count(tally: Tally | None, arm: int) -> str:
-        if tally is None:
-            return ""
-        start = "" if tally.events is None else f"{tally.events[arm]:,.0f} / "
-        return f"{start}{tally.rows[arm]:,.0f}"
+    left = {"Subgroup": [row.label for row in rows]}
+    for name, arm in found.kind.columns.items():
+        left[f"{name}\n{unit}"] = [_count(row.tally, arm) for row in rows]
 
-    arms = found.kind.columns
-    unit = "events / rows" if events else "rows"
-    spans = [row.effect for row in rows if row.effect is not None]
-    error = min(np.ptp(np.asarray(each, float)) / 4 for each in spans)
+    direct = [statements.estimate_text(each, LIMITS, error) for each in effects]
+    shrunk = [statements.estimate_text(each, SHRUNK, error) for each in effects]
+    p_values = ["" if row.p_value is None else p_number(row.p_value) for row in rows]
+    right = {"Estimate\n(95% interval)" if found.legacy else DIRECT_HEADING: direct}
+    if any(shrunk):
+        right[SHRUNK_HEADING] = shrunk
+    if any(p_values):
+        right["p for\ninteraction"] = p_values
+    return Columns(left, right)
 
-    def shown(effect: Any) -> str:
-        return "{} ({} to {})".format(*(number(value, error) for value in effect))
 
-    return {
-        "Subgroup": [row.label for row in rows],
-        **{f"{name}\n{unit}": [count(each, arm) for each in tallies] for name, arm in arms.items()},
-        "Estimate\n(95% interval)": [
-            "" if row.effect is None else shown(row.effect) for row in rows
-        ],
-        "p for\ninteraction": [
-            "" if row.p_value is None else p_number(row.p_value) for row in rows
-        ],
-    }
+def _count(tally: Tally | None, arm: int) -> str:
+    if tally is None:
+        return ""
+    rows = f"{tally.rows[arm]:,.0f}"
+    return rows if tally.events is None else f"{tally.events[arm]:,.0f} / {rows}"
 
 
 def _widths(columns: dict[str, list[str]]) -> list[float]:
@@ -198,65 +176,75 @@ def _widths(columns: dict[str, list[str]]) -> list[float]:
     ]
 
 
-def _size(rows: list[Row], columns: dict[str, list[str]], notes: str) -> tuple[float, float]:
-    lines = sum(row.lines + 0.3 for row in rows) + len(notes.splitlines())
-    return sum(_widths(columns)) / 72 + PLOT_WIDTH + 0.2, 1.5 + LINE * lines
+def _size(rows: list[Row], columns: Columns, notes: str) -> tuple[float, float]:
+    lines = sum(row.height for row in rows) + len(notes.splitlines())
+    points = sum(_widths(columns.left | columns.right))
+    return points / 72 + PLOT_WIDTH + 0.2, 1.5 + LINE * lines
 
 
 def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> Any:
     columns = _columns(rows, found)
     width, height = _size(rows, columns, notes)
-    ax, widths = style.axes(ax, height, width), _widths(columns)
-    ends = np.cumsum([row.lines + 0.3 for row in rows])
-    places, left = ends - [(row.lines + 0.3) / 2 for row in rows], -sum(widths[:-2])
+    ax = style.axes(ax, height, width)
+    heights = np.array([row.height for row in rows])
+    places = np.cumsum(heights) - heights / 2
+
     style.effect_axis(ax, found.kind.multiplies)
     for row, y in zip(rows, places, strict=True):
-        if row.effect is not None:
-            _marks(ax, row, y, dotted=row.marker == "D" and sum(r.marker == "D" for r in rows) == 1)
+        _marks(ax, row, y)
+    overall = [row.effect for row in rows if row.mark == OVERALL and row.effect is not None]
+    if len(overall) == 1:
+        ax.axvline(overall[0]["estimate"], color=style.GREY, linestyle=":", lw=1)
 
-    def write(
-        words: str, anchor: tuple, offset: tuple, axis: Any = "axes fraction", **look: Any
-    ) -> None:
-        look = {"size": SIZE, "annotation_clip": False} | style.PLAIN | look
-        ax.annotate(words, anchor, offset, axis, "offset points", **look)
-
-    edges = [left, *(left + np.cumsum(widths[:-2]) - GAP)[1:], *np.cumsum(widths[-2:])]
-    for i, (edge, (heading, cells)) in enumerate(zip(edges, columns.items(), strict=True)):
-        side, align = int(i >= len(columns) - 2), "right" if i else "left"
-        write(heading, (side, 1), (edge, 4), ha=align, va="bottom", weight="bold")
-        for row, y, cell in zip(rows, places, cells, strict=True):
-            weight = "bold" if row.marker == "D" else "normal"
-            write(
-                cell,
-                (side, y),
-                (edge, 0),
-                ("axes fraction", "data"),
-                ha=align,
-                va="center",
-                weight=weight,
-            )
-    write(style.fill(title, 90), (0, 1), (left, 34), va="bottom", size=SIZE + 2)
-    label = style.fill(text.capitalised(found.kind.effect_name), 45)
-    write(
-        notes,
-        (0, 0),
-        (left, -28 - 12 * len(label.splitlines())),
-        va="top",
-        size=SIZE - 1,
-        color="#555555",
-    )
+    margin = _write_columns(ax, columns, rows, places)
+    label = style.fill(text.capitalised(found.kind.effect_name + found.kind.population), 45)
+    below = -28 - 12 * len(label.splitlines())
+    _write(ax, style.fill(title, 90), (0, 1), (margin, 34), va="bottom", size=SIZE + 2)
+    _write(ax, notes, (0, 0), (margin, below), va="top", size=SIZE - 1, color="#555555")
     ax.set_xlabel(label, size=SIZE, **style.PLAIN)
     ax.tick_params(labelsize=SIZE)
-    ax.set(ylim=(ends[-1] + 0.2, -0.1), yticks=[])
+    ax.set(ylim=(heights.sum() + 0.2, -0.1), yticks=[])
     ax.spines["left"].set_visible(False)
     return ax
 
 
-def _marks(ax: Any, row: Row, y: float, dotted: bool) -> None:
-    estimate, lower, upper = row.effect
-    colour = {"D": "black", "s": style.BLUE, "d": style.ORANGE, "o": style.GREY}[row.marker]
+def _write_columns(ax: Any, columns: Columns, rows: list[Row], places: np.ndarray) -> float:
+    """Write the text beside the plot, and return its left edge in points from the axes."""
+    left = _widths(columns.left)
+    margin = -sum(left)
+    ends = margin + np.cumsum(left) - GAP
+    layout = [(0, margin, "left"), *((0, end, "right") for end in ends[1:])]
+    layout += [(1, end, "right") for end in np.cumsum(_widths(columns.right))]
+    cells = columns.left | columns.right
+    for (side, edge, align), heading in zip(layout, cells, strict=True):
+        colour = HEADING_COLOURS.get(heading, "black")
+        _write(
+            ax, heading, (side, 1), (edge, 4), ha=align, va="bottom", weight="bold", color=colour
+        )
+        for row, y, cell in zip(rows, places, cells[heading], strict=True):
+            look = {"ha": align, "va": "center", "xycoords": ("axes fraction", "data")}
+            weight = "bold" if row.mark == OVERALL else "normal"
+            _write(ax, cell, (side, y), (edge, 0), weight=weight, **look)
+    return margin
+
+
+def _write(ax: Any, words: str, anchor: tuple, offset: tuple, **look: Any) -> None:
+    usual = {"size": SIZE, "annotation_clip": False, "xycoords": "axes fraction"}
+    ax.annotate(words, anchor, offset, textcoords="offset points", **usual | style.PLAIN | look)
+
+
+def _marks(ax: Any, row: Row, y: float) -> None:
+    if row.effect is None:
+        return
+    if SHRUNK[0] not in row.effect:
+        _interval(ax, row.effect[LIMITS], y, row.mark)
+        return
+    _interval(ax, row.effect[LIMITS], y - OFFSET, row.mark)
+    _interval(ax, row.effect[SHRUNK], y + OFFSET, SHRUNK_MARK)
+
+
+def _interval(ax: Any, effect: pd.Series, y: float, mark: tuple[str, str]) -> None:
+    estimate, lower, upper = effect
+    marker, colour = mark
     style.spans(ax, [y], [lower], [upper], colour, 1.5)
-    fill = "white" if row.marker == "o" else colour
-    ax.plot(estimate, y, row.marker, color=colour, markerfacecolor=fill, markersize=6)
-    if dotted:
-        ax.axvline(estimate, color=style.GREY, linestyle=":", lw=1)
+    ax.plot(estimate, y, marker, color=colour, markersize=5)

@@ -143,7 +143,8 @@ def methods(found: PolicyFindings) -> str:
 
 def printout(found: PolicyFindings) -> str:
     table = formatted(summary(found, "posterior", 0.95).drop(columns="stability"))
-    return text.layout(title(found), design(found), sentences(found), [("", table)], checks(found))
+    shown = verdicts.worth_printing(found, checks(found))
+    return text.layout(title(found), design(found), sentences(found), [("", table)], shown)
 
 
 def measured(found: PolicyFindings) -> str:

@@ -7,8 +7,10 @@ from scipy import stats
 from cre_bayes.analysis.findings import Findings
 from cre_bayes.checks.verdict import ATTENTION, NOTE, PASSED, Verdict
 from cre_bayes.formatting import with_interval
+from cre_bayes.inference.estimates import Estimates
 from cre_bayes.report import tables
 
+Z = stats.norm.isf(0.025)
 OUTCOMES = {
     PASSED: "replicated",
     ATTENTION: "did not replicate",
@@ -29,6 +31,7 @@ def verdicts(found: Findings) -> list[Verdict]:
     first, second = found.earlier.estimates, found.decomposition().estimates
     before = tables.on_scale(found, pd.DataFrame(first.columns("posterior", 0.95)))
     after, measured, listed = tables.summary(found, "posterior", 0.95, True), places(found), []
+    first_margins = _margins_towards_zero(first)
     for i, label in enumerate(found.earlier.labels):
         if i not in measured:
             detail = f"The rule {label} could not be measured: too few rows here lie on one side."
@@ -36,8 +39,8 @@ def verdicts(found: Findings) -> list[Verdict]:
             continue
         old, new = i + 2, measured[i] + 2
         gap = np.sign(first.value[old]) * (first.value[old] - second.value[new])
-        error = np.hypot(first.errors("posterior")[old], second.errors("posterior")[new])
-        status = ATTENTION if gap > stats.norm.isf(0.025) * error else NOTE
+        margin = np.hypot(first_margins[old], Z * second.errors("posterior")[new])
+        status = ATTENTION if gap > margin else NOTE
         if after["p_value"].iloc[new] < 0.05:
             status = PASSED if first.value[old] * second.value[new] > 0 else ATTENTION
         detail = (
@@ -47,6 +50,14 @@ def verdicts(found: Findings) -> list[Verdict]:
         )
         listed.append(Verdict("Replication", status, detail))
     return listed
+
+
+def _margins_towards_zero(first: Estimates) -> np.ndarray:
+    """An alpha that its own rows selected is too large, and only its limit allows for that."""
+    if first.selection is None:
+        return Z * first.errors("posterior")
+    lower, upper = first.own_limits("posterior", 0.95)
+    return np.where(first.value > 0, first.value - lower, upper - first.value)
 
 
 def sentences(found: Findings) -> list[str]:

@@ -63,7 +63,7 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
     measured = ~records.discovery | found.searched_all
     bounds = sensitivity.bounds(records, measured, found.about, grid, found.seed)
     value, *ordinary = _ordinary(found, level)
-    if found.searched_all:  # the bounds move with the correction for the winner's curse
+    if found.legacy and found.searched_all:  # its estimates were moved, so the bounds move too
         shift = value - bounds.point[0, 0]
         bounds = sensitivity.Bounds(bounds.point + shift, bounds.replicates + shift)
     limits = sensitivity.intervals(bounds, np.array(ordinary), level)

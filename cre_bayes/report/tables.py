@@ -7,8 +7,11 @@ from cre_bayes.analysis.findings import Analysis, Findings, require_recent
 from cre_bayes.checks.convergence import STATISTICS
 from cre_bayes.checks.overlap import Overlap
 from cre_bayes.checks.records import Records
+from cre_bayes.data.cells import first_of_each, group
+from cre_bayes.inference.averaging.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK
 from cre_bayes.inference.curves import Curve
-from cre_bayes.inference.estimates import Estimates, check_interval
+from cre_bayes.inference.estimates import check_interval
+from cre_bayes.report import shrunk
 
 LIMITS = ["estimate", "lower", "upper"]
 SMOOTHED = "smoothed: misses near a step"
@@ -20,7 +23,7 @@ STEPS = (
 
 def on_scale(found: Analysis, table: pd.DataFrame) -> pd.DataFrame:
     """Turn logarithms into ratios. A standard error stays that of the logarithm."""
-    names = table.columns.intersection(["inside", "outside", *LIMITS])
+    names = table.columns.intersection(["inside", "outside", *LIMITS, *SHRUNK])
     return table.assign(**{name: found.kind.shown(table[name]) for name in names})
 
 
@@ -31,20 +34,35 @@ def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.Da
         "share": np.r_[1.0, np.nan, fit.shares],
         "stability": np.r_[np.nan, np.nan, [stability[label] for label in labels]],
     }
+    columns |= shrunk.decomposition(found, pruned, level)
     return on_scale(found, pd.DataFrame(columns, index=["ATE", "baseline", *labels]))
 
 
-def side(found: Findings, estimates: Estimates, level: float) -> pd.DataFrame:
-    """The effects inside the reported rules, or outside them."""
+def side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
+    """Return the effects `INSIDE` the reported rules, or `OUTSIDE` them."""
+    estimates = found.inference.subgroups if contrast is INSIDE else found.inference.outside
+    assert estimates is not None
     lower, upper = estimates.simultaneous(level)
     columns = {"estimate": estimates.value, "std_error": estimates.errors("posterior")}
     index = pd.Index(found.labels(), dtype=str)
-    return on_scale(found, pd.DataFrame(columns | {"lower": lower, "upper": upper}, index))
+    columns |= {"lower": lower, "upper": upper}
+    columns |= shrunk.alone(found, "reported", contrast, level)
+    return on_scale(found, pd.DataFrame(columns, index))
+
+
+def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
+    """Return the effects `INSIDE` the subgroups named in advance, or `OUTSIDE` them."""
+    rows = [
+        [contrast @ own.value, *own.limits("posterior", level, contrast[None])[:, 0]]
+        for own in (each.estimates for each in found.inference.prespecified)
+    ]
+    table = pd.DataFrame(rows, columns=LIMITS, dtype=float)
+    return on_scale(found, table.assign(**shrunk.named_side(found, contrast, level)))
 
 
 def subgroups(found: Findings, level: float) -> pd.DataFrame:
     inference, sizes = found.inference, found.inference.sizes.astype(np.int64)
-    table = side(found, inference.subgroups, level)
+    table = side(found, INSIDE, level)
     table = table.assign(share=found.decomposition().shares, rows=sizes.sum(axis=1))
     if len(found.kind.columns) > 1:
         table = table.assign(treated=sizes[:, 1], control=sizes[:, 0])
@@ -55,8 +73,8 @@ def subgroups(found: Findings, level: float) -> pd.DataFrame:
             expected_treated=found.kind.combined(control, table["estimate"]),
         )
     if inference.outside is not None:
-        table["outside"] = side(found, inference.outside, level)["estimate"]
-    return table
+        table["outside"] = side(found, OUTSIDE, level)["estimate"]
+    return table[sorted(table, key=lambda name: name in SHRUNK)]
 
 
 def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
@@ -68,7 +86,8 @@ def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
         rows.append([outside + difference, outside, *(column[2] for column in columns)])
     names = ["inside", "outside", "estimate", "std_error", "lower", "upper", "p_value"]
     index = pd.Index([each.text for each in named], dtype=str)
-    return on_scale(found, pd.DataFrame(rows, index, names, float))
+    table = pd.DataFrame(rows, index, names, float)
+    return on_scale(found, table.assign(**shrunk.alone(found, "named", DIFFERENCE, level)))
 
 
 def modifiers(found: Findings, level: float) -> pd.DataFrame:
@@ -85,8 +104,27 @@ def modifiers(found: Findings, level: float) -> pd.DataFrame:
         "upper": estimate + margin,
         "p_value": ranked.p_values,
     }
+    columns |= shrunk.alone(found, "modifiers", DIFFERENCE, level)
     index = pd.Index(names, name="variable", tupleize_cols=False)
     return on_scale(found, pd.DataFrame(columns, index))
+
+
+def predictions(
+    found: Findings, masks: np.ndarray, interval: str, level: float
+) -> dict[str, np.ndarray]:
+    """Return the rules' model at each row of `masks`, which holds a constant and the rules.
+
+    Rows that both chose and measured the rules overstate them, so there the model is shrunk.
+    """
+    check_interval(interval, level)
+    pattern = group(masks.T)
+    contrasts = np.pad(masks[first_of_each(pattern)].astype(float), [(0, 0), (1, 0)])
+    if found.searched_all and found.shrinkage is not None and found.averaged is not None:
+        values = found.shrinkage.pruned.summary(found.averaged, contrasts, level).T
+    else:
+        direct = found.decomposition().estimates
+        values = np.vstack([contrasts @ direct.value, direct.limits(interval, level, contrasts)])
+    return dict(zip(LIMITS, found.kind.shown(values)[:, pattern], strict=True))
 
 
 def curve(found: Findings, fitted: Curve, level: float) -> pd.DataFrame:

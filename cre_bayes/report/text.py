@@ -3,22 +3,18 @@
 import textwrap
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.verdict import Verdict
-from cre_bayes.data.limits import MIN_EVENTS
-from cre_bayes.formatting import as_text, formatted, p_text, visible, with_interval
-from cre_bayes.report import averaging, replication, tables
-from cre_bayes.report.verdicts import too_few_events, verdicts
+from cre_bayes.formatting import as_text, formatted, visible
+from cre_bayes.report import legacy, statements
+from cre_bayes.report.verdicts import printed
 
 WIDTH = 100
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
 RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 HALVES = ("the discovery half", "the inference half")
-NAMED = "Subgroups named in advance, on all rows:"
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
     "lasso": "stability selection over a lasso path",
@@ -38,68 +34,7 @@ def capitalised(words: str) -> str:
 
 
 def sentences(found: Findings) -> list[str]:
-    table, kind = tables.summary(found, "posterior", 0.95, True), found.kind
-    lines = [
-        f"The {kind.average} {kind.effect_name}"
-        f"{kind.population} is "
-        f"{with_interval(table.iloc[0], '95% interval ')}."
-    ]
-    if found.earlier is not None:
-        return [*lines, *replication.sentences(found), *kind.cautions(found)]
-    if len(table) == 2:
-        reason = "no subgroup's effect differs reliably from the average"
-        if found.heterogeneity.p_value < 0.05:
-            reason = "effects seem to vary, but no short rule describes that reliably"
-        return [
-            *lines,
-            f"No rule was found: {reason}.",
-            *_lead(found, table.iloc[0]["std_error"]),
-            *kind.cautions(found),
-        ]
-    others = ", the other rules being equal" if len(table) > 3 else ""
-    change = kind.differs_from_elsewhere
-    for label, row in table.iloc[2:].iterrows():
-        lines.append(
-            f"Where {label} ({row['share']:.0%} of {kind.people}), it {change} "
-            f"{with_interval(row)}{others}."
-        )
-    return [*lines, *_baseline_risk(found), *kind.cautions(found)]
-
-
-def _baseline_risk(found: Findings) -> list[str]:
-    if found.inference.from_risk is None or min(found.sizes.events or [0]) < 2 * MIN_EVENTS:
-        return []
-    estimates = found.decomposition().estimates
-    # Neither is corrected for the winner's curse, or the share would be overstated.
-    alphas = estimates.value[2:] if estimates.allowance is None else estimates.allowance.raw
-    shares = found.inference.from_risk / alphas
-    lines = [
-        f"The rule {label} mostly follows baseline risk: one ratio for everyone would give "
-        f"{'all' if share >= 1 else f'{share:.0%}'} of its difference."
-        for label, share in zip(found.labels(), shares, strict=True)
-        if share >= 0.5
-    ]
-    return lines + ["To see whether the ratio varies too, fit with scale='ratio'."] * bool(lines)
-
-
-def _lead(found: Findings, ate_error: float) -> list[str]:
-    """Where the evidence points, and what the study had the power to find."""
-    if found.modifiers is None or not found.modifiers.rules:
-        return []
-    table, allowance = tables.modifiers(found, 0.95), found.modifiers.allowance
-    leader = table.assign(std_error=allowance.error).iloc[0]
-    # The difference between two equal groups has twice the error of their mean.
-    detectable = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(0.8)) * 2 * ate_error
-    change, size = found.kind.differs, found.kind.gap(detectable)
-    if 0 in found.modifiers.unmeasured:
-        return [f"The evidence points most to {leader.name}. {too_few_events(found, 0)}"]
-    return [
-        f"Unconfirmed: the evidence points most to {leader.name}. Where {leader['rule']}, the "
-        f"effect {change} {with_interval(leader)} on all rows ({p_text(leader['p_value'])}, "
-        "allowing for the search).",
-        f"A search of all rows would detect a {size} between two equal groups, four times in five. "
-        "Smaller ones may well be missed.",
-    ]
+    return legacy.sentences(found) if found.legacy else statements.sentences(found)
 
 
 def design(found: Analysis, use: str | None = None) -> list[str]:
@@ -138,7 +73,17 @@ def methods(found: Findings) -> str:
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
         f"{found.kind.regression} the {scores} of {measuring}"
         f", and the average effect from all rows. Intervals come from a Bayesian bootstrap{draws}. "
-        f"{_filter(found)} {found.kind.assumptions}"
+        f"{_filter(found)}{_shrinkage(found)} {found.kind.assumptions}"
+    )
+
+
+def _shrinkage(found: Findings) -> str:
+    if found.shrinkage is None:
+        return ""
+    return (
+        " Shrunk estimates are posterior means under a prior over all rules and trends, which "
+        "gives a constant effect a probability of 0.5 and favours prognostic variables. The test "
+        "for effect modification calibrates its Bayes factor by random sign flips."
     )
 
 
@@ -150,9 +95,10 @@ def _filter(found: Findings) -> str:
     if found.earlier:
         return "No rule was dropped, and none was searched for in these rows."
     if found.searched_all:
+        corrected = "estimate and interval" if found.legacy else "interval and p-value"
         return (
             "A rule was reported if it cleared a weighted Bonferroni bound over all possible "
-            f"rules, at a family-wise error rate of {level}. Its estimate and interval were "
+            f"rules, at a family-wise error rate of {level}. Its {corrected} were "
             "corrected for that selection by a hybrid of conditional and simultaneous inference."
         )
     if found.modifiers is None:  # saved in format version 1
@@ -164,22 +110,15 @@ def _filter(found: Findings) -> str:
 
 
 def main_tables(found: Findings) -> list[tuple[str, pd.DataFrame]]:
-    """The summary and any named subgroups as text, each with its lead."""
-    listed = [
-        (found.kind.table_lead, tables.summary(found, "posterior", 0.95, True)),
-        (NAMED, tables.prespecified(found, "posterior", 0.95)),
-        *found.kind.tables(found),
-    ]
-    return [(lead, formatted(table)) for lead, table in listed if len(table)]
+    """Return the printout's tables as text, each with its lead."""
+    effects = legacy.main_tables(found) if found.legacy else statements.effects_table(found)
+    further = [(lead, formatted(table)) for lead, table in found.kind.tables(found) if len(table)]
+    return effects + further
 
 
 def printout(found: Findings) -> str:
-    parts = title(found), design(found), sentences(found), main_tables(found), verdicts(found)
-    return layout(*parts, averaged(found))
-
-
-def averaged(found: Findings) -> list[str]:
-    return averaging.sentences(found, found.averaged) if found.averaged else []
+    parts = title(found), design(found), sentences(found), main_tables(found), printed(found)
+    return layout(*parts, legacy.posterior_lines(found))
 
 
 def layout(
@@ -188,20 +127,20 @@ def layout(
     findings: list[str],
     frames: list[tuple[str, pd.DataFrame]],
     checks: list[Verdict],
-    unconfirmed: Sequence[str] = (),
+    posterior: Sequence[str] = (),
 ) -> str:
-    blocks = [
-        "\n".join([visible(heading), _fill(" ".join(facts), "")]),
-        "\n".join(_fill(line, "    ") for line in findings),
-        *(f"{lead}\n" * bool(lead) + as_text(table) for lead, table in frames),
-        *[indented(averaging.LEAD, unconfirmed)] * bool(unconfirmed),
-        "\n".join(_fill(f"[{v.status}] {v.check}: {v.detail}", "    ") for v in checks),
-    ]
+    blocks = ["\n".join([visible(heading), _fill(" ".join(facts), "")]), paragraphs(findings)]
+    for lead, table in frames:
+        blocks.append(f"{_fill(lead, '')}\n{as_text(table)}" if lead else as_text(table))
+    if posterior:
+        lines = [_fill(f"  {line}", "      ") for line in posterior]
+        blocks.append("\n".join([legacy.POSTERIOR_LEAD, *lines]))
+    blocks.append(paragraphs([f"[{v.status}] {v.check}: {v.detail}" for v in checks]))
     return "\n\n".join(blocks)
 
 
-def indented(lead: str, lines: Sequence[str]) -> str:
-    return "\n".join([lead, *(_fill(f"  {line}", "      ") for line in lines)])
+def paragraphs(lines: Sequence[str]) -> str:
+    return "\n".join(_fill(line, "    ") for line in lines)
 
 
 def _fill(text: str, indent: str) -> str:

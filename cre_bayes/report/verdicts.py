@@ -7,13 +7,13 @@ import numpy as np
 from cre_bayes.analysis.decisions import ArmFindings
 from cre_bayes.analysis.findings import Analysis, Findings
 from cre_bayes.checks.bias import MISMODELLED, ImpliedBias
-from cre_bayes.checks.convergence import convergence_problem, most_drift, worst
+from cre_bayes.checks.convergence import LOW_BAR, convergence_problem, most_drift, worst
 from cre_bayes.checks.overlap import Overlap, overlap_problem
 from cre_bayes.checks.verdict import ATTENTION, NOTE, PASSED, Verdict
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.formatting import p_text
 from cre_bayes.kinds.two_arms import TwoArms
-from cre_bayes.report import replication
+from cre_bayes.report import averaging, legacy, replication
+from cre_bayes.report.statements import too_few_events
 
 
 def verdicts(found: Findings) -> list[Verdict]:
@@ -34,14 +34,17 @@ def verdicts(found: Findings) -> list[Verdict]:
     return [*listed, *cautions(found)]
 
 
-def too_few_events(found: Findings, position: int) -> str:
-    ranked = found.modifiers
-    assert ranked is not None
-    return (
-        f"The ratio differs where {ranked.rules[position]} ({p_text(ranked.p_values[position])}, "
-        "allowing for the search), but on one side an arm has too few events to estimate it. "
-        "Leave out `scale`, to measure that as a difference."
-    )
+def worth_printing(found: Analysis, listed: list[Verdict]) -> list[Verdict]:
+    """Leave out the checks that say nothing: here, the overlap of known propensities."""
+    if found.legacy or found.about.roles.propensity is None:
+        return listed
+    return [v for v in listed if not (v.check.startswith("Overlap") and v.status == PASSED)]
+
+
+def printed(found: Findings) -> list[Verdict]:
+    """List the checks of the printout, whose sentences have already said whether effects vary."""
+    listed = worth_printing(found, verdicts(found))
+    return [each for each in listed if found.legacy or each.check != "Heterogeneity"]
 
 
 def comparability(found: Findings | ArmFindings, kind: TwoArms) -> list[Verdict]:
@@ -59,16 +62,9 @@ def cautions(found: Analysis) -> list[Verdict]:
 
 
 def _heterogeneity(found: Findings) -> Verdict:
-    test = found.heterogeneity
-    answer = "shows" if test.p_value < 0.05 else "does not show"
-    if found.modifiers is not None:
-        detail = f"The test on all rows {answer} that effects vary ({p_text(test.p_value)})."
-    elif np.isnan(test.slope):  # format version 1 holds a test of the slope
-        detail = "The discovery half predicts one effect for all."
-    else:
-        figures = f"calibration slope {test.slope:.2f}, {p_text(test.p_value)}"
-        detail = f"The held-out test {answer} that effects vary ({figures})."
-    return Verdict("Heterogeneity", NOTE, detail)
+    if found.legacy:
+        return legacy.heterogeneity(found)
+    return Verdict("Heterogeneity", NOTE, " ".join(averaging.verdict(found, found.averaged)))
 
 
 def convergence(found: Analysis) -> Verdict:
@@ -83,7 +79,13 @@ def convergence(found: Analysis) -> Verdict:
         raw = f"ESS is at least {ess:,.0f}; R-hat needs two chains."
         return Verdict("Convergence", NOTE, settled + raw)
     raw = f"R-hat is at most {r_hat:.3f}, and ESS at least {ess:,.0f}."
-    return Verdict("Convergence", PASSED, f"{settled}Their raw {raw}" if settled else raw)
+    detail = f"{settled}Their raw {raw}" if settled else raw
+    most_r_hat, least_ess = LOW_BAR
+    if found.legacy or (r_hat <= most_r_hat and ess >= least_ess):
+        return Verdict("Convergence", PASSED, detail)
+    return Verdict(
+        "Convergence", NOTE, f"{detail} For chains that mix, set strict=True in the learner."
+    )
 
 
 def _overlap(overlap: Overlap, roles: Roles) -> Iterator[Verdict]:

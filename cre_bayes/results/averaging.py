@@ -24,8 +24,8 @@ class RulePosterior:
         self._found, self._posterior = findings, posterior
 
     def __repr__(self) -> str:
-        table = formatted(self.rules.head(10).set_index("rule").rename_axis(None))
-        lines = text.indented(averaging.LEAD, averaging.sentences(self._found, self._posterior))
+        lines = text.paragraphs(averaging.sentences(self._found, self._posterior))
+        table = formatted(averaging.leading_rules(self._found, self._posterior))
         return f"{lines}\n\n{as_text(table)}" if len(table) else lines
 
     @property

@@ -17,14 +17,13 @@ from cre_bayes.checks.spatial import Moran, residual_autocorrelation
 from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.exceptions import require_between, require_choice
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
-from cre_bayes.inference.prediction import effects, intervals, masks_of
 from cre_bayes.kinds import instrument
 from cre_bayes.parallel import Runner
 from cre_bayes.report import files, html, idata, plots, sensitivity, tables, text
 from cre_bayes.report.verdicts import verdicts
 from cre_bayes.results import saving
 from cre_bayes.results.averaging import RulePosterior
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, design_of
 
 
 class Result:
@@ -78,7 +77,7 @@ class Result:
     def idata(self) -> Any:
         """ArviZ's own container.
 
-        `posterior` holds the corrected, bootstrapped `ate`, `baseline` and `alpha`, and `sigma`.
+        `posterior` holds `sigma`, and the bootstrap's direct `ate`, `baseline` and `alpha`.
         Judge convergence by `diagnostics`, or by the groups `raw_discovery` and `raw_inference`.
         """
         return idata.to_idata(self._found)
@@ -88,7 +87,8 @@ class Result:
     ) -> pd.DataFrame:
         """The ATE, the baseline and each rule's alpha.
 
-        With `search="all"`, the alphas, their intervals and p-values allow for the search.
+        `estimate` is the direct estimate, and `shrunk` the posterior mean. With `search="all"`,
+        the limits and p-values allow for the search; `std_error` is the ordinary one.
 
         Parameters
         ----------
@@ -193,23 +193,45 @@ class Result:
         return Result(found)
 
     def predict(self, data: Any) -> pd.Series:
-        """The effect for each row. Only the columns that the rules mention are needed."""
-        frame = as_frame(data)
-        values = effects(self._found.decomposition(), masks_of(self.rules, frame))
-        return pd.Series(self._found.kind.shown(values), index=frame.index, name="effect")
+        """Predict each row's effect from the reported rules.
+
+        Under the split it follows the `estimate` column of `summary`, and with `search="all"` the
+        `shrunk` column.
+
+        Parameters
+        ----------
+        data : table
+            Only the columns that the rules mention are needed.
+
+        Returns
+        -------
+        pandas.Series
+        """
+        return self.predict_interval(data)["estimate"].rename("effect")
 
     def predict_interval(
         self, data: Any, interval: str = "posterior", level: float = 0.95
     ) -> pd.DataFrame:
-        """`estimate`, `lower` and `upper` of the rules' model at each row.
+        """Predict each row's effect from the reported rules, with an interval.
 
         This is the uncertainty of an average effect among like rows, not of one person's effect.
+
+        Parameters
+        ----------
+        data : table
+            Only the columns that the rules mention are needed.
+        interval : {"posterior", "sandwich"}, default "posterior"
+            With `search="all"`, either gives the credible interval of the shrunk effect.
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `estimate`, `lower` and `upper`.
         """
-        frame, fit = as_frame(data), self._found.decomposition()
-        masks = masks_of(self.rules, frame)
-        lower, upper = intervals(fit, masks, interval, level)
-        columns = {"estimate": effects(fit, masks), "lower": lower, "upper": upper}
-        return tables.on_scale(self._found, pd.DataFrame(columns, index=frame.index))
+        frame = as_frame(data)
+        columns = tables.predictions(self._found, design_of(self.rules, frame), interval, level)
+        return pd.DataFrame(columns, index=frame.index)
 
     def diagnostics(self) -> pd.DataFrame:
         """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean` of the raw chains.
@@ -220,7 +242,7 @@ class Result:
         return tables.diagnostics(self._found, self._found.labels())
 
     def checks(self) -> pd.DataFrame:
-        """Each `check` of the printout, with its `status` and `detail`."""
+        """Each `check`, with its `status` and `detail`."""
         return pd.DataFrame(verdicts(self._found))
 
     def overlap(self) -> pd.DataFrame:

@@ -8,6 +8,8 @@ VERSION and give MIGRATIONS a step from the version before.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
 from cre_bayes.analysis.findings import Earlier, Findings, Groups, Sizes
 from cre_bayes.checks.bias import Imbalance, ImpliedBias
@@ -21,14 +23,17 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.study import Description
 from cre_bayes.inference.allowance import Allowance
+from cre_bayes.inference.averaging.shrunk import Regressions, Shrinkage
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend
+from cre_bayes.inference.averaging.variation import Slopes, Variation
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.inference.selection import Selection
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.kinds.dose import DoseResponse
 from cre_bayes.kinds.instrument import FirstStage
@@ -37,17 +42,19 @@ from cre_bayes.kinds.survival import FollowUp
 from cre_bayes.policy.choice import Oversized
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking
+from cre_bayes.results.hybrid import HybridEstimates
 from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 
-VERSION = 4
+VERSION = 5
 
 RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         "about sizes settings seed versions discovered inference heterogeneity chains overlap "
         "predictive records bias modifiers curves follow_up survival doses by_halves "
-        "term_sums missing event_study earlier survival_errors group_doses first_stage",
+        "term_sums missing event_study earlier survival_errors group_doses first_stage "
+        "shrinkage legacy",
     ),
     "Sizes": (Sizes, "rows treated discovery cells clusters events others"),
     "Description": (
@@ -70,7 +77,12 @@ RECORDS: dict[str, tuple[Any, str]] = {
         "full pruned dropped subgroups sizes prespecified outside tallies from_risk",
     ),
     "Decomposition": (Decomposition, "rules shares estimates"),
-    "Estimates": (Estimates, "value covariance freedom draws allowance weakness"),
+    "Estimates": (Estimates, "value covariance freedom draws selection weakness"),
+    "HybridEstimates": (
+        HybridEstimates,
+        "value covariance freedom draws selection weakness allowance",
+    ),
+    "Selection": (Selection, "allowance loadings alphas"),
     "Heterogeneity": (Heterogeneity, "slope std_error p_value"),
     "Chains": (
         Chains,
@@ -92,8 +104,13 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Modifiers": (Modifiers, "rules allowance bonferroni unmeasured"),
     "TermSums": (
         TermSums,
-        "terms prior mean deviation correlation slope covariance sides variables mentions size",
+        "terms prior mean deviation correlation information slope covariance with_overall "
+        "variables mentions size variation sides",
     ),
+    "Variation": (Variation, "slopes p_value"),
+    "Slopes": (Slopes, "z variance rotated_z rotated_variance"),
+    "Shrinkage": (Shrinkage, "full pruned reported named modifiers"),
+    "Regressions": (Regressions, "slopes patterns shares"),
     "Trend": (Trend, "variable cuts"),
     "Curve": (Curve, "variable points value covariance freedom smoothed"),
     "Prespecified": (Prespecified, "text estimates tallies"),
@@ -109,7 +126,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "PolicyFindings": (
         PolicyFindings,
         "about sizes settings seed versions chains assignment levels shares blanket gains changed "
-        "p_value arms by_halves oversized",
+        "p_value arms by_halves oversized legacy",
     ),
     "Assignment": (Assignment, "rules arms otherwise"),
     "ArmFindings": (ArmFindings, "learner rules overlap follow_up missing"),
@@ -129,6 +146,8 @@ def restore(record: str, fields: Fields, version: int) -> Any:
     """The object for a record that was saved in some version."""
     for step in range(version, VERSION):
         fields = MIGRATIONS[step](record, fields)
+    if record == "Estimates" and fields.get("allowance") is not None:
+        record = "HybridEstimates"
     return RECORDS[record][0](**{name: fields[saved] for saved, name in attributes(record).items()})
 
 
@@ -181,8 +200,24 @@ def _from_version_3(record: str, fields: Fields) -> Fields:
     return added.get(record, {}) | fields
 
 
+def _from_version_4(record: str, fields: Fields) -> Fields:
+    if record == "TermSums":  # the overall effect was drawn apart from the terms
+        return fields | {
+            "information": fields["correlation"],
+            "with_overall": np.zeros(len(fields["terms"])),
+            "variation": None,
+        }
+    added: dict[str, Fields] = {
+        "Findings": {"shrinkage": None, "legacy": True},
+        "PolicyFindings": {"legacy": True},
+        "Estimates": {"selection": None},
+    }
+    return added.get(record, {}) | fields
+
+
 MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {
     1: _from_version_1,
     2: _from_version_2,
     3: _from_version_3,
+    4: _from_version_4,
 }

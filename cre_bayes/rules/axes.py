@@ -1,5 +1,6 @@
 """Modifiers in coarse bins, so that trees propose the same few thresholds again and again."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
@@ -36,6 +37,11 @@ class Axis:
     def codes(self, values: np.ndarray) -> np.ndarray:
         codes = values if self.variable.unordered else cuts_below(self.cuts, values)
         return np.where(np.isnan(values), len(self.present) - 1, codes).astype(np.int16)
+
+    def sums(self, column: np.ndarray, values: Iterable[np.ndarray]) -> np.ndarray:
+        """Sum each row of `values` over the cells in each bin of a column."""
+        codes = self.codes(column).astype(np.intp)
+        return np.array([np.bincount(codes, each, len(self.present)) for each in values])
 
     def orders(self, weight: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
         """Orders of the bins to cut: levels by their mean, and missing values last and first."""

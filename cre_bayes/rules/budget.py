@@ -22,6 +22,7 @@ GRID_BINS = 10  # a number's coarse cuts are round values near its deciles
 TO_LONGER = (0.25, 0.15)  # of what is left, to rules beyond one condition; beyond each later one
 TO_FINE = 0.1  # of a variable's share, to thresholds off the grid and to sets of several levels
 MOST_CLAIM = 2  # times a two-level variable's share, for a variable that splits in more ways
+FAVOUR = 4  # times the prior of another variable, for a prognostic one
 # Neighbouring thresholds give nearly the same test. All those that leave 2% on each side count as
 # about 4 t² (Miller and Siegmund 1982), which is this many at t = 5.
 MOST_THRESHOLDS = 100
@@ -97,6 +98,7 @@ class Splits:
 class Budget:
     splits: dict[Variable, Splits]
     depth: int
+    favoured: frozenset[Variable] = frozenset()  # only in the posterior's prior, never in a test
 
     @classmethod
     def over(cls, columns: Columns, count: np.ndarray, depth: int) -> "Budget":
@@ -119,15 +121,15 @@ class Budget:
         return prod(passed_on[: length - 1]) * (1 - passed_on[length - 1])
 
     def of_variable(self, variable: Variable) -> float:
-        return _claim(self.splits[variable]) / self._claims
+        return self._claim(variable) / self._claims
 
     def of_split(self, part: Condition) -> float:
         return self.of_variable(part.variable) * self.splits[part.variable].share(part)
 
     @cached_property
     def _claims(self) -> float:
-        return sum(map(_claim, self.splits.values()))
+        return sum(map(self._claim, self.splits))
 
-
-def _claim(splits: Splits) -> float:
-    return min(splits.usual_tests, MOST_CLAIM)
+    def _claim(self, variable: Variable) -> float:
+        claim = min(self.splits[variable].usual_tests, MOST_CLAIM)
+        return FAVOUR * claim if variable in self.favoured else claim

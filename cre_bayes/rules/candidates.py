@@ -17,6 +17,11 @@ class Candidates:
         self.frequency, self.dropped = proposed, dict[Rule, str]()
         self._evidence, self._masks, self._settings = evidence, masks, settings
 
+    def copy(self) -> "Candidates":
+        other = Candidates(self.frequency.copy(), self._evidence, self._masks, self._settings)
+        other.dropped = self.dropped.copy()
+        return other
+
     @property
     def alive(self) -> list[Rule]:
         """The shortest first, and then the most often proposed."""

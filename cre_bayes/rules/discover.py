@@ -1,4 +1,4 @@
-"""Rule discovery, as in the paper's Algorithm 1: propose, filter, select, round."""
+"""Selecting rules from the pool of candidates, by stability selection."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,10 @@ import numpy as np
 
 from cre_bayes.rules import stability
 from cre_bayes.rules.candidates import Candidates
-from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.generate import Proposer
-from cre_bayes.rules.masks import Masks
-from cre_bayes.rules.refine import Refiner
+from cre_bayes.rules.pool import Pool
 from cre_bayes.rules.rivals import RIVAL_WEIGHT, find_rivals
 from cre_bayes.rules.rule import Rule
-from cre_bayes.rules.search import Bar, Search
+from cre_bayes.rules.search import Search
 from cre_bayes.rules.settings import Discovery
 
 
@@ -35,40 +32,28 @@ class Discovered:
     capped: bool = False  # whether `max_rules` left out a rule
 
 
-def propose(evidence: Evidence, depth: int, settings: Discovery, seed: int) -> Proposer | None:
-    axes = evidence.axes
-    return Proposer.fit(evidence, axes, depth, settings, seed) if axes else None
-
-
-def discover(
-    evidence: Evidence, proposer: Proposer | None, bar: Bar, settings: Discovery, seed: int
-) -> Discovered:
-    if proposer is None:
+def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
+    """Select rules from a pool, which is left as it was."""
+    if pool is None:
         return Discovered()
-    masks = Masks(evidence.columns)
-
-    # Filter the trees' proposals.
-    candidates = Candidates(proposer.rules(), evidence, masks, settings)
-    candidates.filter()
-    refiner = Refiner(evidence, masks, proposer.axes, bar.budget.depth, settings)
-    search, found = Search(candidates, refiner, bar), []
-
-    # Search for the rules that clear the bar together, and round their thresholds.
-    if settings.selector == "stepwise":
-        found = search.rounded(search.best())
+    # The paper's lasso chooses among the trees' proposals alone, with no search before it.
+    candidates, found = pool.searched if settings.selector == "stepwise" else (pool.proposals, [])
+    candidates, refiner = candidates.copy(), pool.refiner
+    evidence, masks = refiner.evidence, refiner.masks
     if not (rules := candidates.alive):
         return Discovered(candidates=_described(candidates, {}))
 
     # Keep those that subsamples choose too.
-    pool, rng = search.priced(rules, found), np.random.default_rng(seed)
-    selected = stability.select(evidence, masks, pool, pool.positions(found), settings, rng)
+    priced = Search(candidates, refiner, pool.bar).priced(rules, found)
+    rng = np.random.default_rng(seed)
+    selected = stability.select(evidence, masks, priced, priced.positions(found), settings, rng)
     chosen = selected.chosen[: settings.max_rules]
     full = len(chosen) == settings.max_rules
-    capped = len(selected.chosen) > len(chosen) or (full and pool.margins(chosen).max() > 0)
+    capped = len(selected.chosen) > len(chosen) or (full and priced.margins(chosen).max() > 0)
 
     beside = {i: [j for j in chosen if j != i] for i in chosen}
     if settings.selector == "stepwise":
-        beside |= find_rivals(pool, chosen, settings.rivals)
+        beside |= find_rivals(priced, chosen, settings.rivals)
     tested = list(beside)[: settings.max_rules]
     for i in set(range(len(rules))) - set(tested):
         candidates.drop(

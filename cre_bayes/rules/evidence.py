@@ -1,7 +1,7 @@
 """The rows that rules are found on, as the arrays that rule discovery sees."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ class Evidence:
     cluster: np.ndarray | None
     # `total` under each of so many posterior draws, in batches.
     draws: Callable[[int], Iterator[np.ndarray]] | None = None
+    strata: np.ndarray | None = None  # within which rules are compared, if there are any
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -34,13 +35,20 @@ class Evidence:
     def axes(self) -> list[Axis]:
         return [Axis.learn(v, values, self.count) for v, values in self.columns.items()]
 
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """Each cell's total, less what a constant effect would give it."""
+        return self.total - self.weight * self.total.sum() / self.weight.sum()
+
     def squares(self, residual: np.ndarray) -> np.ndarray:
         """The sum of each cell's squared residuals, from the residual of its total."""
         return residual**2 / self.count + self.within
 
     def take(self, cells: np.ndarray) -> "Evidence":
         arrays: dict[str, Any] = {
-            name: each[cells] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+            field.name: each[cells]
+            for field in fields(self)
+            if isinstance(each := getattr(self, field.name), np.ndarray)
         }
         columns = {variable: values[cells] for variable, values in self.columns.items()}
         return replace(self, columns=columns, draws=None, **arrays)

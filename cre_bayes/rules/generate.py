@@ -33,13 +33,13 @@ class Proposer:
     stretch: float = 1.0  # would undo the shrinkage of shallow trees
 
     @classmethod
-    def fit(
-        cls, evidence: Evidence, axes: list[Axis], depth: int, settings: Discovery, seed: int
-    ) -> "Proposer":
+    def fit(cls, evidence: Evidence, depth: int, settings: Discovery, seed: int) -> "Proposer":
         centre = float(np.average(evidence.pseudo_outcome, weights=evidence.mass))
         target = evidence.pseudo_outcome - centre
         scale = float(np.sqrt(np.average(target**2, weights=evidence.mass))) or 1.0
-        features = [(axis, order) for axis in axes for order in _orders(axis, evidence, target)]
+        features = [
+            (axis, order) for axis in evidence.axes for order in _orders(axis, evidence, target)
+        ]
         cells = np.sort(np.random.default_rng(seed).permutation(len(evidence))[:MAX_CELLS])
         columns = {variable: values[cells] for variable, values in evidence.columns.items()}
         data = (_matrix(features, columns), target[cells] / scale, evidence.mass[cells])
@@ -48,10 +48,6 @@ class Proposer:
         fitted = cls(features, centre, scale, forest, booster)
         moments = np.cov(fitted.predict(columns), target[cells], aweights=evidence.mass[cells])
         return replace(fitted, stretch=moments[0, 1] / moments[0, 0] if moments[0, 0] else 1.0)
-
-    @property
-    def axes(self) -> list[Axis]:
-        return list({axis.variable: axis for axis, _ in self.features}.values())
 
     def predict(self, columns: Columns) -> np.ndarray:
         x, predictions = _matrix(self.features, columns), []
@@ -87,8 +83,8 @@ class Proposer:
 
 
 def _orders(axis: Axis, evidence: Evidence, target: np.ndarray) -> list[np.ndarray]:
-    codes, size = axis.codes(evidence.columns[axis.variable]), len(axis.present)
-    return axis.orders(*(np.bincount(codes, evidence.mass * v, size) for v in (1, target)))
+    values = [evidence.mass, evidence.mass * target]
+    return axis.orders(*axis.sums(evidence.columns[axis.variable], values))
 
 
 def _matrix(features: list[tuple[Axis, np.ndarray]], columns: Columns) -> np.ndarray:

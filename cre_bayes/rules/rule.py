@@ -8,6 +8,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.data.columns.variables import UNSEEN, Variable
@@ -137,6 +138,12 @@ def variables_of(rule: Rule) -> list[Variable]:
 
 def holds(rule: Rule, columns: Columns) -> np.ndarray:
     return all_hold(rule._conditions, columns)
+
+
+def design_of(rules: list[Rule], frame: pd.DataFrame) -> np.ndarray:
+    """Return a new table's rows × a constant and the rules."""
+    columns = encode_new((variable for rule in rules for variable in variables_of(rule)), frame)
+    return np.column_stack([np.ones(len(frame), bool), *(holds(rule, columns) for rule in rules)])
 
 
 def all_hold(conditions: Iterable[Condition], columns: Columns) -> np.ndarray:

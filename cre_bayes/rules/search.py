@@ -7,10 +7,9 @@ import numpy as np
 
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.candidates import Candidates
-from cre_bayes.rules.noise import explained_by_chance
+from cre_bayes.rules.contrast import contrast_of_rules
 from cre_bayes.rules.refine import Refiner
 from cre_bayes.rules.rule import Rule
-from cre_bayes.rules.singles import single_conditions
 from cre_bayes.rules.stepwise import Fits, best_search, centred, search
 
 MAX_ROUNDS = 20  # of refining; it nearly always settles in a few
@@ -86,16 +85,13 @@ class Search:
         """The noise is taken from the residuals of the `fitted` rules."""
         evidence, masks = self._refiner.evidence, self._refiner.masks
         sums = centred(masks.gram(rules, evidence.weight), masks.cross(rules, evidence.total))
-        noise = explained_by_chance(evidence, masks, rules, self._refiner.residuals(fitted)([]))
+        compared = contrast_of_rules(evidence, masks, rules, self._refiner.residuals(fitted)([]))
+        # What a rule explains by chance. One that divides no weight explains nothing at any price.
+        noise = compared.variance / compared.spread.clip(1e-12 * evidence.weight.sum())
         return Priced(rules, Fits(*sums), noise * list(map(self._squared_bar, rules)), noise)
 
     def best(self) -> list[Rule]:
         """Choose rules, add their neighbours to the candidates, and repeat until that settles."""
-        evidence, settings = self._refiner.evidence, self._refiner.settings
-        for variable in evidence.columns:  # with unequal noise, no tree need go by the t statistic
-            self._candidates.add(
-                single_conditions(variable, evidence, self._bar.budget, settings)[:1]
-            )
         chosen = self._choose([])
         for _ in range(MAX_ROUNDS):
             nearby = [*chosen, *self._refiner.neighbours(chosen)]

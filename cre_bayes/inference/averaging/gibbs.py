@@ -98,8 +98,11 @@ def log_bayes_factors(
     for a in range(size):
         for b in range(size):
             inverse[a, b], noise[a, b] = correlation[base[a], base[b]], covariance[base[a], base[b]]
-        ridge = noise[a, a] / scale**2  # the prior on the others, as a penalty
-        inverse[a, a], noise[a, a] = inverse[a, a] + ridge, noise[a, a] * (1 + ridge)
+        # The prior on the other terms, as a penalty.
+        own = max(inverse[a, a], 1e-12)
+        ridge = noise[a, a] / scale**2 / own
+        inverse[a, a] += ridge
+        noise[a, a] *= 1 + ridge / own
     _invert(inverse)
     found, share = np.empty(len(added)), np.empty(size)
     for i, j in enumerate(added):

@@ -1,5 +1,6 @@
-"""Draws of which terms the effect follows, and by how much."""
+"""Draws of which terms the effect follows, by how much, and of the overall effect beside them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,22 +8,26 @@ import numpy as np
 from scipy import sparse, special
 
 from cre_bayes.inference.averaging.gibbs import EMPTY, Model, run_chain
+from cre_bayes.inference.averaging.scales import OCTAVE_PRIOR, scales
 from cre_bayes.inference.averaging.sums import TermSums
-from cre_bayes.inference.averaging.terms import mentioned
+from cre_bayes.inference.averaging.terms import Trend, mentioned
 from cre_bayes.rules.stepwise import best_search
+from cre_bayes.threads import one_thread_each
 
-SLOTS, CHAINS, WARM_UP, SWEEPS = 10, 4, 25, 500
+SLOTS = 10
+CHAINS = 4
+WARM_UP = 25
+SWEEPS = 500
 PRIOR_PROBABILITY = 0.5
-# The terms' scale is the stated size times a power of two. The tail is heavy, so that strong
-# effects are not shrunk.
-OCTAVES = np.arange(-2, 17)
-OCTAVE_PRIOR = special.softmax(-3 * np.log1p(OCTAVES**2 / 2))
+CERTAIN = 1 - 1e-12  # as a prior probability, this conditions on the effect varying
+MOST_EXPLAINED = 0.95  # of the overall effect's variance, by the errors of a draw's slopes
 
 
 def count_prior(probability: float, variables: int) -> np.ndarray:
-    """Of each number of terms. After the first, it expects one for ten variables, up to two.
+    """Return the prior probability of each number of terms, from none.
 
-    With as many among few variables, one true modifier would make all the others likely.
+    After the first, it expects one for ten variables, up to two. With as many among few variables,
+    one true modifier would make all the others likely.
     """
     further = min(variables / 10, 2)
     falling = (further / (1 + further)) ** np.arange(SLOTS)
@@ -34,63 +39,90 @@ class Posterior:
     sums: TermSums
     prior_probability: float
     size: float
+    multiplies: bool  # whether effects are the logarithms of ratios
+    probability: float  # that the effect varies
     slots: np.ndarray  # draws × slots: a term's position, or EMPTY
     coefficients: np.ndarray  # the same, for one standard deviation of the term
     overall: np.ndarray  # draws of the overall effect
-    multiplies: bool  # whether effects are the logarithms of ratios
+    conditional: "Posterior | None" = None  # see `varying`
 
     @classmethod
+    @one_thread_each()
     def sample(
-        cls, sums: TermSums, probability: float, size: float, overall: np.ndarray, multiplies: bool
+        cls,
+        sums: TermSums,
+        prior_probability: float,
+        size: float,
+        direct: np.ndarray,
+        multiplies: bool,
     ) -> "Posterior":
-        """The random numbers are always the same, so the draws are a function of the sums."""
-        rng, shape = np.random.default_rng(0), (CHAINS * SWEEPS, SLOTS)
-        slots, coefficients = np.full(shape, EMPTY), np.zeros(shape)
-        if sums.terms:
-            model = _model(sums, probability, size)
-            start, uniform = (
-                _start(sums, size),
-                rng.random((CHAINS, WARM_UP + SWEEPS, SLOTS + 2)),
-            )
-            chains = zip(*(run_chain(model, start, each) for each in uniform), strict=True)
-            slots, scale = (np.concatenate([own[WARM_UP:] for own in each]) for each in chains)
-            slots = -np.sort(-slots, axis=1)[:, : (slots != EMPTY).sum(axis=1).max(initial=1)]
-            coefficients = _coefficients(sums, slots, model.scales[scale], rng)
-        overall = np.resize(overall, len(slots))
-        return cls(sums, probability, size, slots, coefficients, overall, multiplies)
+        """Draw given that the effect varies; then make it constant in the right share of draws.
+
+        `direct` holds the bootstrap's draws of the overall effect. The random numbers are always
+        the same, so the result is a function of the arguments.
+        """
+        rng, count = np.random.default_rng(0), CHAINS * SWEEPS
+        overall = np.resize(direct, count)
+        overall += direct.mean() - overall.mean()
+        empty, zeros = np.full((count, 1), EMPTY), np.zeros((count, 1))
+        constant = cls(sums, prior_probability, size, multiplies, 0.0, empty, zeros, overall)
+        if not sums.terms:
+            return constant
+
+        slots, scale = _sample_terms(sums, CERTAIN, size, rng)
+        coefficients, joint = _sample_sizes(sums, slots, scale, overall, rng)
+        varying = replace(
+            constant, probability=1.0, slots=slots, coefficients=coefficients, overall=joint
+        )
+        probability = _probability(sums, prior_probability, size, rng)
+        varies = rng.permutation(count) < round(probability * count)
+        # Whichever draws stay constant, their own noise should not move the overall effect.
+        noise = np.where(varies, joint - joint.mean(), overall - overall.mean())
+        centre = np.where(varies, joint.mean(), overall.mean())
+        return replace(
+            constant,
+            probability=probability,
+            slots=np.where(varies[:, None], slots, EMPTY),
+            coefficients=np.where(varies[:, None], coefficients, 0),
+            overall=centre + noise - noise.mean(),
+            conditional=varying,
+        )
+
+    @property
+    def varying(self) -> "Posterior":
+        """The posterior given that the effect varies."""
+        return self if self.conditional is None else self.conditional
+
+    def summary(self, draws: Callable[["Posterior"], np.ndarray], level: float) -> np.ndarray:
+        """Return quantities × (mean, lower, upper), given how to draw them from a posterior.
+
+        The limits assume that the effect varies. Weight on an exactly constant effect would
+        narrow them just when a faint modifier has been missed.
+        """
+        mean = draws(self).mean(axis=0)
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        lower, upper = np.quantile(draws(self.varying), tails, axis=0).reshape(2, -1)
+        return np.column_stack([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
     @cached_property
     def by_term(self) -> sparse.csr_array:
-        """Draws × terms: the coefficients."""
+        """The coefficients, as draws × terms."""
         draw, slot = np.nonzero(self.slots != EMPTY)
         entries = self.coefficients[draw, slot], (draw, self.slots[draw, slot])
         return sparse.csr_array(entries, (len(self.slots), len(self.sums.terms)))
 
     @cached_property
     def inclusion(self) -> np.ndarray:
-        """Each term's chance of being in the model."""
+        """Each term's probability of being in the model."""
         return np.bincount(self.by_term.indices, minlength=len(self.sums.terms)) / len(self.slots)
 
     def holds_any(self, terms: np.ndarray) -> np.ndarray:
-        """Whether each draw has one of the terms that a mask marks."""
+        """Say whether each draw has one of the terms that a mask marks."""
         return np.append(terms, False)[self.slots].any(axis=1)
-
-    @property
-    def probability(self) -> float:
-        return float((self.slots != EMPTY).any(axis=1).mean())
-
-    @cached_property
-    def varying(self) -> "Posterior":
-        """Given that the effect varies. Limits come from this, lest a constant one narrow them."""
-        if self.probability < 0.25 and self.sums.terms:  # too few draws would be left
-            return self.sample(self.sums, 1 - 1e-9, self.size, self.overall, self.multiplies)
-        kept = (self.slots != EMPTY).any(axis=1) | (not self.sums.terms)
-        draws = {name: getattr(self, name)[kept] for name in ("slots", "coefficients", "overall")}
-        return replace(self, **draws)
 
     @cached_property
     def modifies(self) -> np.ndarray:
-        """Draws × variables."""
+        """Whether each variable is a modifier, as draws × variables."""
         named = [mentioned(term) for term in self.sums.terms]
         found = [
             self.holds_any(np.array([variable in own for own in named], bool))
@@ -100,6 +132,7 @@ class Posterior:
 
     @property
     def prior_modifies(self) -> np.ndarray:
+        """Each variable's prior probability of being a modifier."""
         unmentioned = (1 - self.sums.mentions[:, None]) ** np.arange(SLOTS + 1)
         return 1 - unmentioned @ count_prior(self.prior_probability, len(unmentioned))
 
@@ -110,47 +143,102 @@ class Posterior:
         return np.sqrt(np.ravel(variance).clip(0))
 
     def effects(self, values: np.ndarray) -> np.ndarray:
-        """Draws × points, from the terms' values there as terms × points."""
+        """Return draws × points, from the terms' values there as terms × points."""
         standard = (values - self.sums.mean[:, None]) / self.sums.deviation[:, None]
-        # An overall ratio is the mean of the rows' ratios, which exceeds their geometric mean.
-        level = self.overall - self.multiplies * self.spread**2 / 2
-        return level[:, None] + self.by_term @ standard
+        return self._level[:, None] + self.by_term @ standard
+
+    @cached_property
+    def _level(self) -> np.ndarray:
+        """Draws of the effect where every term is at its mean."""
+        if not self.multiplies:
+            return self.overall
+        # An overall ratio is the mean of the rows' ratios, which exceeds their geometric mean:
+        # to second order by half their variance, and for one rule by an exact amount.
+        excess = self.spread**2 / 2
+        if self.sums.variation is not None:  # format version 4 stopped at second order
+            entries = self.by_term.tocoo()
+            share = self.sums.mean[entries.col]
+            alpha = (entries.data / self.sums.deviation[entries.col]).clip(-50, 50)
+            exact = np.log1p(share * np.expm1(alpha)) - share * alpha
+            is_rule = np.array([not isinstance(term, Trend) for term in self.sums.terms])
+            beyond = np.where(is_rule[entries.col], exact - entries.data**2 / 2, 0)
+            excess = excess + np.bincount(entries.row, beyond, len(excess))
+        return self.overall - excess
 
 
-def _model(sums: TermSums, probability: float, size: float) -> Model:
+def _probability(
+    sums: TermSums, prior_probability: float, size: float, rng: np.random.Generator
+) -> float:
+    if sums.variation is not None:
+        return sums.variation.probability(sums.prior, size, prior_probability)
+    slots = _sample_terms(sums, prior_probability, size, rng)[0]  # as in format version 4
+    return float((slots != EMPTY).any(axis=1).mean())
+
+
+def _sample_terms(
+    sums: TermSums, prior_probability: float, size: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each draw's slots, with the filled ones first, and its scale."""
     arrangements = special.comb(SLOTS, np.arange(SLOTS + 1))
-    return Model(
-        sums.correlation,
-        sums.slope,
-        sums.covariance,
-        np.log(sums.prior),
-        np.log(count_prior(probability, len(sums.variables)) / arrangements),
-        size * 2.0**OCTAVES,
-        np.log(OCTAVE_PRIOR),
+    model = Model(
+        correlation=sums.information,
+        slope=sums.slope,
+        covariance=sums.covariance,
+        log_prior=np.log(sums.prior),
+        log_filled=np.log(count_prior(prior_probability, len(sums.variables)) / arrangements),
+        scales=scales(size),
+        log_scale_prior=np.log(OCTAVE_PRIOR),
     )
+    start = _start(sums, size)
+    uniform = rng.random((CHAINS, WARM_UP + SWEEPS, SLOTS + 2))
+    chains = [run_chain(model, start, each) for each in uniform]
+    slots = np.concatenate([own[WARM_UP:] for own, _ in chains])
+    scale = np.concatenate([own[WARM_UP:] for _, own in chains])
+    most_filled = (slots != EMPTY).sum(axis=1).max(initial=1)
+    return -np.sort(-slots, axis=1)[:, :most_filled], model.scales[scale]
 
 
 def _start(sums: TermSums, size: float) -> np.ndarray:
-    """The likeliest terms: one change at a time may not get from a poor set to a good one."""
+    """Find the likeliest terms: one change at a time may not get from a poor set to a good one."""
     variance = sums.covariance.diagonal()
-    price = variance * (np.log1p(size**2 / variance) - 2 * np.log(sums.prior))
+    penalty = variance * (np.log1p(size**2 / variance) - 2 * np.log(sums.prior))
+    penalty = penalty / sums.information.diagonal().clip(1e-12)
     lengths = np.array([len(mentioned(term)) for term in sums.terms])
-    best = best_search(sums.correlation, sums.slope, price, SLOTS, lengths)
+    best = best_search(sums.information, sums.slope, penalty, SLOTS, lengths)
     return np.array(best + [EMPTY] * (SLOTS - len(best)))
 
 
-def _coefficients(
-    sums: TermSums, slots: np.ndarray, scale: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Draws × slots: least squares on each draw's terms, with its sandwich and the normal prior."""
-    filled, pairs = slots != EMPTY, (slots[:, :, None], slots[:, None])
-    gram, meat = (
-        each[pairs] * filled[:, :, None] * filled[:, None]
-        for each in (sums.correlation, sums.covariance)
-    )
-    weighted = gram @ np.linalg.pinv(meat, rcond=1e-9, hermitian=True)
-    values, vectors = np.linalg.eigh(weighted @ gram)
+def _sample_sizes(
+    sums: TermSums,
+    slots: np.ndarray,
+    scale: np.ndarray,
+    direct: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each draw's coefficients and its overall effect, given its terms.
+
+    Given coefficients b, the slopes s have the error s - R b, and its covariance is S. The direct
+    overall effect shares that error through their covariance c, so cᵀS⁻¹(s - R b) is taken from
+    it, and its variance falls by cᵀS⁻¹c. A noisy group is thereby shrunk, and a precise one stays.
+    """
+    filled = slots != EMPTY
+    pairs = (slots[:, :, None], slots[:, None])
+    both_filled = filled[:, :, None] & filled[:, None]
+    information = sums.information[pairs] * both_filled
+    inverse = np.linalg.pinv(sums.covariance[pairs] * both_filled, rcond=1e-9, hermitian=True)
+    slope = sums.slope[slots]
+
+    # Least squares on each draw's terms, with its sandwich and the normal prior.
+    weighted = information @ inverse
+    values, vectors = np.linalg.eigh(weighted @ information)
     precision = values.clip(0) + scale[:, None] ** -2.0
-    rotated = np.einsum("dij,dik,dk->dj", vectors, weighted, sums.slope[slots]) / precision
+    rotated = np.einsum("dij,dik,dk->dj", vectors, weighted, slope) / precision
     rotated += rng.standard_normal(slots.shape) / np.sqrt(precision)
-    return np.einsum("dij,dj->di", vectors, rotated) * filled
+    coefficients = np.einsum("dij,dj->di", vectors, rotated) * filled
+
+    shared = np.einsum("dij,dj->di", inverse, sums.with_overall[slots])
+    error = slope - np.einsum("dij,dj->di", information, coefficients)
+    explained = (shared * sums.with_overall[slots]).sum(axis=1).clip(0, MOST_EXPLAINED)
+    noise = (direct - direct.mean()) * np.sqrt(1 - explained)
+    shift = direct.std() * (shared * error).sum(axis=1)
+    return coefficients, direct.mean() - shift + noise - noise.mean()

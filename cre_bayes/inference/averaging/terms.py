@@ -10,7 +10,7 @@ from cre_bayes.rules.counting import cuts_below
 from cre_bayes.rules.masks import Chunk
 from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
 
-CHUNK_VALUES = 4_000_000
+CHUNK_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class Trend:
     def at(self, columns: Columns) -> np.ndarray:
         values = columns[self.variable]
         return np.where(np.isnan(values), 0.5, cuts_below(self.cuts, values) / len(self.cuts))
+
+    @property
+    def by_bin(self) -> np.ndarray:
+        """Its value between each pair of cuts, and last where the variable is missing."""
+        return np.append(np.linspace(0, 1, len(self.cuts) + 1), 0.5)
 
     def __str__(self) -> str:
         return f"trend in {self.variable.name}"

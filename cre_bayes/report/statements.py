@@ -1,0 +1,156 @@
+"""The findings as sentences that can be read aloud, and the table that follows them."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from cre_bayes.analysis.findings import Findings
+from cre_bayes.data.limits import MIN_EVENTS
+from cre_bayes.formatting import number, p_number, p_text
+from cre_bayes.inference.averaging.shrunk import SHRUNK
+from cre_bayes.report import averaging, groups, replication
+from cre_bayes.report.groups import Subgroup
+from cre_bayes.report.tables import LIMITS
+
+POWER = 0.8
+TWO_ESTIMATES = (
+    "Direct estimates are what these rows show. Shrunk ones are what to expect in a new study."
+)
+
+
+def sentences(found: Findings) -> list[str]:
+    kind, overall, rules = found.kind, groups.overall(found), groups.reported(found)
+    error = typical_error([effect for _, effect, _ in _table_rows(found)])
+    lines = [
+        f"The {kind.overall_name} is {estimate_text(overall, LIMITS, error, '95% interval ')}."
+    ]
+    lines += averaging.verdict(found, found.averaged)
+    if found.earlier is not None:
+        lines += replication.sentences(found)
+    elif rules:
+        lines += [_rule(found, each, error) for each in rules]
+        lines += baseline_risk(found)
+    else:
+        lines += _no_rule(found)
+    return lines + kind.cautions(found)
+
+
+def _rule(found: Findings, rule: Subgroup, error: float) -> str:
+    return (
+        f"Where {rule.label} ({rule.difference['share']:.0%} of {found.kind.people}), the "
+        f"{found.kind.short_name} is {estimate_text(rule.inside, LIMITS, error)}. Elsewhere it is "
+        f"{estimate_text(rule.outside, LIMITS, error)}."
+    )
+
+
+def _no_rule(found: Findings) -> list[str]:
+    lines = ["No rule was found: no subgroup differs reliably from the rest."]
+    if found.averaged is not None and found.averaged.sums.terms:
+        lines.append(averaging.bound(found, found.averaged))
+    return lines + detectable(found)
+
+
+def detectable(found: Findings) -> list[str]:
+    """Say what difference the study had the power to find."""
+    if found.modifiers is None or not found.modifiers.rules:
+        return []
+    # The difference between two equal groups has twice the error of their mean.
+    error = 2 * found.decomposition().estimates.errors("posterior")[0]
+    size = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(POWER)) * error
+    return [
+        f"A search of all rows would detect a {found.kind.gap(size)} between two equal groups, "
+        "four times in five. Smaller ones may well be missed."
+    ]
+
+
+def baseline_risk(found: Findings) -> list[str]:
+    """Name the rules that one ratio for everyone would mostly explain."""
+    if found.inference.from_risk is None or min(found.sizes.events or [0]) < 2 * MIN_EVENTS:
+        return []
+    shares = found.inference.from_risk / found.decomposition().estimates.direct[2:]
+    lines = [
+        f"The rule {label} mostly follows baseline risk: one ratio for everyone would give "
+        f"{'all' if share >= 1 else f'{share:.0%}'} of its difference."
+        for label, share in zip(found.labels(), shares, strict=True)
+        if share >= 0.5
+    ]
+    if lines:
+        lines.append("To see whether the ratio varies too, fit with scale='ratio'.")
+    return lines
+
+
+def too_few_events(found: Findings, position: int) -> str:
+    ranked = found.modifiers
+    assert ranked is not None
+    return (
+        f"The ratio differs where {ranked.rules[position]} ({p_text(ranked.p_values[position])}, "
+        "allowing for the search), but on one side an arm has too few events to estimate it. "
+        "Leave out `scale`, to measure that as a difference."
+    )
+
+
+def effects_table(found: Findings) -> list[tuple[str, pd.DataFrame]]:
+    """Return the table of subgroups as text, with its lead; or nothing, if there are none."""
+    if len(rows := _table_rows(found)) == 1:
+        return []
+    effects = [effect for _, effect, _ in rows]
+    error = typical_error(effects)
+    columns = {"direct (95% interval)": [estimate_text(e, LIMITS, error) for e in effects]}
+    if found.shrinkage is not None:
+        columns["shrunk (95% interval)"] = [estimate_text(e, SHRUNK, error) for e in effects]
+    columns["p-value"] = [p_value for _, _, p_value in rows]
+    lead = " ".join([TWO_ESTIMATES, *measurement(found)])
+    return [(lead, pd.DataFrame(columns, [label for label, _, _ in rows]))]
+
+
+def _table_rows(found: Findings) -> list[tuple]:
+    """List each row's label, effect and p-value."""
+    reported, named = groups.reported(found), groups.named(found)
+    difference = "ratio of the two" if found.kind.multiplies else "difference"
+    adjusted = f"{difference}, other rules equal" if len(reported) > 1 else difference
+    rows = [(found.kind.estimand, groups.overall(found), "")]
+    for each in reported:
+        rows += _rows(each, each.label, adjusted)
+    for each in named:
+        rows += _rows(each, f"{each.label} (named in advance)", difference)
+    return rows
+
+
+def _rows(subgroup: Subgroup, heading: str, difference: str) -> list[tuple]:
+    return [
+        (heading, None, ""),
+        ("  yes", subgroup.inside, ""),
+        ("  no", subgroup.outside, ""),
+        (f"  {difference}", subgroup.difference, p_number(subgroup.difference["p_value"])),
+    ]
+
+
+def measurement(found: Findings) -> list[str]:
+    """Say which rows measured the rules, and how groups are compared."""
+    lines = []
+    if found.rules() and found.earlier is not None:
+        lines.append("Rules are measured on all rows of a second study.")
+    elif found.rules() and found.searched_all:
+        lines.append("A rule's intervals and p-value allow for the search.")
+    elif found.rules():
+        lines.append(
+            "A rule's direct estimates are from the half of the rows that did not find it."
+        )
+    if found.kind.group_note and not found.legacy:
+        lines.append(found.kind.group_note)
+    return lines
+
+
+def typical_error(effects: list[pd.Series | None]) -> float:
+    """Return the least standard error that some intervals imply. It sets a table's digits."""
+    widths = [each["upper"] - each["lower"] for each in effects if each is not None]
+    return float(np.fmin.reduce(widths)) / 4
+
+
+def estimate_text(
+    effect: pd.Series | None, columns: list[str], error: float, prefix: str = ""
+) -> str:
+    if effect is None or columns[0] not in effect:
+        return ""
+    estimate, lower, upper = (number(effect[name], error) for name in columns)
+    return f"{estimate} ({prefix}{lower} to {upper})"
