@@ -5,6 +5,7 @@ import cre_bayes as cb
 
 ROLES = {"outcome": "y", "treatment": "z"}
 QUIET = {"random_state": 0, "progressbar": False}
+SHRUNK = ["shrunk", "shrunk_lower", "shrunk_upper"]
 TRUE_RULES = ["x1 = 1 & x2 = 0", "x5 = 1 & x6 = 0"]
 
 

@@ -10,9 +10,9 @@ from sklearn.base import clone
 
 import cre_bayes as cb
 from cre_bayes.bart.compat import arviz
-from tests.helpers import ROLES, TRUE_RULES, fit, model, quick_bcf, texts
+from tests.helpers import ROLES, SHRUNK, TRUE_RULES, fit, model, quick_bcf, texts
 
-COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value", "share", "stability"]
+COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value", "share", "stability", *SHRUNK]
 
 
 def test_the_summary_has_one_shape_for_any_number_of_rules(result, no_rules):

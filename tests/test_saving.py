@@ -128,7 +128,31 @@ def test_a_version_3_file_keeps_its_modifiers_and_says_to_fit_again_for_the_post
         loaded.rule_posterior()
 
 
-@pytest.mark.parametrize("version", ["1-private", "2", "3-all"])
+@pytest.mark.parametrize("name", ["all", "ratio"])
+def test_files_of_commit_5a8649e_show_what_that_release_showed(name, tmp_path):
+    def without_the_posterior(text):
+        return [part for part in text.split("\n\n") if not part.startswith("Averaged over")]
+
+    original = FIXTURES / f"version-4-{name}.cre"
+    cb.load(original).save(tmp_path / "again.cre")
+    for loaded in map(cb.load, (original, tmp_path / "again.cre")):
+        tables = [loaded.summary(), loaded.summary("sandwich", pruned=False), loaded.subgroups()]
+        tables += [loaded.prespecified(), loaded.modifiers()]
+        tables.append(loaded.predict_interval(pd.DataFrame({"a": [0, 1], "u": 0.0})))
+        shown = f"{loaded}\n" + "".join(table.to_csv(float_format="%.6g") for table in tables)
+        expected = original.with_suffix(".txt").read_text("utf-8")
+        assert without_the_posterior(shown) == without_the_posterior(expected)
+        # The posterior is drawn again, so may move by its Monte Carlo error.
+        assert "Averaged over all possible rules" in shown
+        posterior = loaded.rule_posterior()
+        drawn = posterior.subgroups().assign(probability=posterior.probability)
+        np.testing.assert_allclose(
+            drawn, pd.read_csv(original.with_suffix(".csv"), index_col=0), atol=0.04
+        )
+    loaded.report(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("version", ["1-private", "2", "3-all", "4-all"])
 def test_old_files_draw_the_journal_figure(version):
     loaded = cb.load(FIXTURES / f"version-{version}.cre")
     shown = {each.get_text().replace("\n", " ") for each in loaded.plot().texts}

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes.searching import points_below
+
 MISSING = 255
 MAX_BINS = 254
 MAX_LEVELS = 61  # a subset of the levels, with one more for "missing", is the bits of an int64
@@ -47,8 +49,8 @@ class Binning:
         has_missing = np.isnan(x).any(axis=0)
         points, unordered = [], []
         for column, wanted in zip(x.T, categorical, strict=True):
-            observed = column[~np.isnan(column)]
-            values = np.unique(observed)
+            observed = np.sort(column[~np.isnan(column)])
+            values = observed[np.diff(observed, prepend=-np.inf) > 0]
             # Two levels have one split either way, and a threshold is quicker to apply.
             unordered.append(bool(wanted) and len(values) > 2)
             if unordered[-1] and len(values) > MAX_LEVELS:
@@ -62,7 +64,7 @@ class Binning:
     def apply(self, x: np.ndarray) -> Columns:
         codes = np.empty(x.shape[::-1], np.uint8)
         for j, points in enumerate(self.points):
-            codes[j] = np.searchsorted(points, x[:, j])
+            codes[j] = points_below(points, x[:, j])
             if self.categorical[j]:
                 codes[j, ~np.isin(x[:, j], points)] = len(points)
             else:
@@ -91,9 +93,10 @@ class Binning:
 
 
 def _cut_points(observed: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Place cuts near quantiles, given the observed values in order and the distinct ones."""
     midpoints = values[:-1] / 2 + values[1:] / 2
     if len(values) <= MAX_BINS:
         return midpoints
-    quantiles = np.quantile(observed, np.arange(1, MAX_BINS) / MAX_BINS, method="lower")
+    quantiles = observed[(np.arange(1, MAX_BINS) / MAX_BINS * (len(observed) - 1)).astype(int)]
     below = np.searchsorted(values, quantiles).clip(max=len(midpoints) - 1)
     return midpoints[np.unique(below)]

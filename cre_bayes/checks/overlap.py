@@ -153,12 +153,16 @@ def _differences(values: np.ndarray, study: Study, weight: np.ndarray) -> list[f
     arms = [(study.treatment == arm) & ~np.isnan(values) for arm in (0, 1)]
     if not all(arm.any() for arm in arms):
         return [np.nan] * 3
-    mass = study.mass
-    before, after = ([np.average(values[a], weights=w[a]) for a in arms] for w in (mass, weight))
-    pairs = zip(arms, before, strict=True)
-    scale = np.sqrt(np.mean([np.average((values[a] - m) ** 2, weights=mass[a]) for a, m in pairs]))
-    pull = weight * (arms[1] / (weight @ arms[1]) - arms[0] / (weight @ arms[0]))
-    chance = chance_of_sum(study, pull * np.nan_to_num(values - np.mean(after)))
+    values = np.where(np.isnan(values), 0, values)
+    plain, weighted = (
+        [own / own.sum() for own in (each * arms[0], each * arms[1])]
+        for each in (study.mass, weight)
+    )
+    before = [share @ values for share in plain]
+    after = [share @ values for share in weighted]
+    variances = [share @ (values - mean) ** 2 for share, mean in zip(plain, before, strict=True)]
+    scale = np.sqrt(np.mean(variances))
+    chance = chance_of_sum(study, (weighted[1] - weighted[0]) * (values - np.mean(after)))
     return [each / (scale or 1.0) for each in (before[1] - before[0], after[1] - after[0], chance)]
 
 

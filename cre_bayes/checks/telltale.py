@@ -12,9 +12,12 @@ MAX_BY_SPLIT = 0.75  # of the variance of the treatment, or of a binary outcome
 # Of the variance of any other outcome's ranks. A measurement at baseline can explain 90%.
 MAX_BY_CURVE = 0.95
 BINS = 100
+MOST_CELLS = 200_000  # that are looked at: a share of variance near 1 shows in far fewer
 
 
 def telltale_covariates(study: Study) -> Iterator[str]:
+    if len(study) > MOST_CELLS and not study.collapsed:
+        study = study.take(np.random.default_rng(0).permutation(len(study))[:MOST_CELLS])
     binary = study.about.family == "binary"
     outcome = study.outcome if binary or study.collapsed else rankdata(study.outcome)
     flags = [study.arm == arm for arm in study.arms] if len(study.arms) > 1 else []
@@ -51,7 +54,8 @@ def _split_share(flag: np.ndarray, value: np.ndarray, count: np.ndarray, unorder
     rows, sums = np.bincount(value, count), np.bincount(value, count * (flag - mean))
     order = np.argsort(sums / rows) if unordered else np.arange(len(rows))
     left, total = np.cumsum(rows[order])[:-1], np.cumsum(sums[order])[:-1]
-    return (total**2 / (left * (everyone - left))).max() / (mean * (1 - mean))
+    explained = (total**2 / (left * (everyone - left))).max(initial=0)
+    return explained / max(mean * (1 - mean), 1e-300)
 
 
 def _curve_share(outcome: np.ndarray, value: np.ndarray, study: Study, unordered: bool) -> float:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from cre_bayes.compiling import compiled
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import degrees_of_freedom
@@ -79,16 +80,37 @@ def _spline(values: np.ndarray, count: np.ndarray, whole: bool) -> tuple[np.ndar
     observed = ~np.isnan(values)
     x, weights = values[observed], count[observed]
     chances = np.linspace(0.025, 0.975, int(np.clip(round(weights.sum() ** 0.2), 4, 8)))
-    cuts = np.quantile(x, [0.002, *chances, 0.998], weights=weights, method="inverted_cdf")
+    wanted = [0.002, *chances, 0.998]
+    if weights.max() == 1:  # sorting is far quicker than finding the order
+        cuts = np.quantile(np.sort(x), wanted, method="inverted_cdf")
+    else:
+        cuts = np.quantile(x, wanted, weights=weights, method="inverted_cdf")
     knots, low, high = np.unique(cuts[1:-1]), cuts[0], cuts[-1]
     if len(knots) < 3:  # most rows share one value
         knots, low, high = np.quantile(np.unique(x), [0, 0.5, 0.975]), x.min(), x.max()
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    inner, design = x.clip(knots[0], knots[-1]), np.zeros((len(values), len(knots)))
-    design[observed] = spline(inner)
-    beyond = np.flatnonzero(x != inner)  # the outer knots, where the curve goes on straight
-    reach = x[beyond].clip(low, high) - inner[beyond]
-    design[np.flatnonzero(observed)[beyond]] += reach[:, None] * spline(inner[beyond], 1)
+    design = _basis(knots, np.ascontiguousarray(spline.c), values.clip(low, high)).T
     points = np.linspace(knots[0], knots[-1], POINTS)
-    points = np.unique(points.round()) if whole or (x % 1 == 0).all() else points
+    points = np.unique(points.round()) if whole or (x == x.round()).all() else points
     return points, design, spline(points)
+
+
+@compiled
+def _basis(knots: np.ndarray, pieces: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Evaluate cubic pieces, given as powers × intervals × curves, as curves × values.
+
+    Beyond the outer knots each curve goes on straight. Where a value is missing it is 0.
+    """
+    found = np.zeros((pieces.shape[2], len(values)))
+    for i, value in enumerate(values):
+        if np.isnan(value):
+            continue
+        inner, piece = min(max(value, knots[0]), knots[-1]), 0
+        for j in range(1, len(knots) - 1):
+            piece += knots[j] <= inner
+        t = inner - knots[piece]
+        for k in range(pieces.shape[2]):
+            a, b, c = pieces[0, piece, k], pieces[1, piece, k], pieces[2, piece, k]
+            height = ((a * t + b) * t + c) * t + pieces[3, piece, k]
+            found[k, i] = height + (value - inner) * ((3 * a * t + 2 * b) * t + c)
+    return found

@@ -28,7 +28,7 @@ class Projection(NamedTuple):
             hc0,
             hc3,
             satterthwaite=np.array([noise.satterthwaite(each) for each in pull.T]),
-            pooled=np.sqrt(noise.pooled @ pull**2),
+            pooled=np.sqrt([(noise.pooled * each) @ each for each in pull.T]),
             added=np.stack([noise.imaginary_rows(each) for each in pull.T], axis=-1),
             weakness=np.zeros((2, len(coefficients))),
         )

@@ -31,14 +31,15 @@ class Regression(NamedTuple):
 
 def regress(scores: Scores, design: np.ndarray) -> Regression:
     """Cells whose row of `design` is all zero take no part."""
+    design = np.asfortranarray(design)  # every step below then runs along whole columns
     gram = design.T @ (design * scores.weight[:, None])
     bread = np.linalg.pinv(gram, hermitian=True)
     coefficients = bread @ (design.T @ scores.total)
     residual = scores.total - scores.weight * (design @ coefficients)
-    pull = design @ bread
+    pull = (bread @ design.T).T
     if scores.cluster is not None:
         return Regression(coefficients, *_by_cluster(scores, design, residual, gram, bread), pull)
-    kept = 1 - scores.weight / scores.count * (pull * design).sum(axis=1)
+    kept = 1 - scores.weight / scores.count * np.einsum("ij,ij->i", pull, design)
     influence = pull * (residual / np.sqrt(scores.count))[:, None]
     if scores.count.max() > 1:
         influence = np.vstack([influence, pull * np.sqrt(scores.within)[:, None]])

@@ -67,7 +67,7 @@ class Noise:
             variance = np.bincount(self.cluster, variance)
             count = np.ones(len(variance))
         variance = variance / variance.max()
-        return max(variance.sum() ** 2 / (variance**2 / count).sum(), 2.0)
+        return max(variance.sum() ** 2 / (variance @ (variance / count)), 2.0)
 
 
 def sandwich_influence(imaginary: np.ndarray) -> np.ndarray:

@@ -163,7 +163,10 @@ class Scaler:
         return cls(low, high, mean.astype(x.dtype), scale.astype(x.dtype))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return (x.clip(self.low, self.high) - self.mean) / self.scale
+        scaled = x.clip(self.low, self.high)
+        scaled -= self.mean
+        scaled /= self.scale
+        return scaled
 
 
 def without_missing(x: np.ndarray) -> np.ndarray:
@@ -175,7 +178,7 @@ def without_missing(x: np.ndarray) -> np.ndarray:
 def _stacked(columns: list[np.ndarray], rows: int) -> np.ndarray:
     if not columns:
         return np.empty((rows, 0), np.float32)
-    return np.stack(columns, axis=1, dtype=np.float32, casting="unsafe")
+    return np.stack(columns, dtype=np.float32, casting="unsafe").T
 
 
 def _median(values: np.ndarray) -> float:

@@ -53,12 +53,13 @@ class BartPosterior:
         effect, fitted = np.empty((2, len(draws), len(self.treatment)))
         for cells, arms in self.parts:
             control, treated = arms(draws)
-            effect[:, cells], own = treated - control, self.treatment[cells]
+            gap, own = treated - control, self.treatment[cells]
             if self.step is None:
-                fitted[:, cells] = np.where(own == 1, treated, control)
+                fitted[:, cells] = control + (own == 1) * gap
+                effect[:, cells] = gap
             else:
-                fitted[:, cells] = control + own * effect[:, cells]
-                effect[:, cells] /= self.step
+                fitted[:, cells] = control + own * gap
+                effect[:, cells] = gap / self.step
         return effect, fitted
 
 
@@ -76,7 +77,10 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
         for batch in batches(share, len(study)):
             effect, error = posterior.at(batch)
             error -= study.outcome
-            found += [each.sum(axis=0) for each in (effect, error, error**2, effect * error)]
+            found[0] += effect.sum(axis=0)
+            found[1] += error.sum(axis=0)
+            found[2] += np.einsum("ij,ij->j", error, error)
+            found[3] += np.einsum("ij,ij->j", effect, error)
         return found
 
     count = min(-(-RUNS // chains), length)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.counting import cuts_below
 from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition
+from cre_bayes.searching import points_below
 
 BINS, RUNGS = 24, 8_000
 CUT_FROM = 100_000  # cells, at most about twice as many, from which the cuts are learned
@@ -35,7 +35,7 @@ class Axis:
         return cls(variable, cuts, np.bincount(codes, minlength=size) > 0)
 
     def codes(self, values: np.ndarray) -> np.ndarray:
-        codes = values if self.variable.unordered else cuts_below(self.cuts, values)
+        codes = values if self.variable.unordered else points_below(self.cuts, values)
         return np.where(np.isnan(values), len(self.present) - 1, codes).astype(np.int16)
 
     def sums(self, column: np.ndarray, values: Iterable[np.ndarray]) -> np.ndarray:
@@ -107,7 +107,9 @@ class Ladder:
         distinct = np.unique(values[~np.isnan(values)])
         starts = np.arange(0, len(distinct), 1 + len(distinct) // RUNGS)
         high = distinct[np.append(starts[1:], len(distinct)) - 1]
-        return cls(np.searchsorted(high, values).astype(np.int16), distinct[starts], high)
+        codes = points_below(high, values)
+        codes[np.isnan(values)] = len(high)
+        return cls(codes, distinct[starts], high)
 
 
 def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray, bins: int) -> np.ndarray:

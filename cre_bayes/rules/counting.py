@@ -5,19 +5,39 @@ import numpy as np
 from cre_bayes.compiling import compiled
 
 
-def cuts_below(cuts: np.ndarray | tuple[float, ...], values: np.ndarray) -> np.ndarray:
-    """As `searchsorted`, whose branches a processor cannot guess; 0 for a missing value."""
-    return _cuts_below(np.array(cuts, float), np.require(values, float, ["C", "W"]))
+@compiled
+def gather(
+    cells: np.ndarray, first: np.ndarray, second: np.ndarray, third: np.ndarray
+) -> np.ndarray:
+    """Return some cells × their three values, as `tally` takes them."""
+    found = np.empty((len(cells), 3))
+    for i, cell in enumerate(cells):
+        found[i, 0] = first[cell]
+        found[i, 1] = second[cell]
+        found[i, 2] = third[cell]
+    return found
 
 
 @compiled
-def _cuts_below(cuts: np.ndarray, values: np.ndarray) -> np.ndarray:
-    found = np.empty(len(values), np.int16)
-    for i in range(len(values)):
-        below = 0
-        for j in range(len(cuts)):
-            below += cuts[j] < values[i]
-        found[i] = below
+def masked_sums(bits: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Sum each row of `values` over the cells that each column of packed `bits` marks.
+
+    For every eight cells, the sums of all 256 subsets are tabulated once and then looked up.
+    """
+    found = np.zeros((bits.shape[1], len(values)))
+    table = np.zeros((256, len(values)))
+    for byte in range(len(bits)):
+        for bit in range(8):
+            cell, known = 8 * byte + 7 - bit, 1 << bit
+            for k in range(len(values)):
+                table[known, k] = values[k, cell] if cell < values.shape[1] else 0.0
+            for subset in range(1, known):
+                for k in range(len(values)):
+                    table[known + subset, k] = table[known, k] + table[subset, k]
+        for mask in range(bits.shape[1]):
+            subset = bits[byte, mask]
+            for k in range(len(values)):
+                found[mask, k] += table[subset, k]
     return found
 
 

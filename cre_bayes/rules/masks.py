@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from cre_bayes.rules.counting import shared_bits
+from cre_bayes.rules.counting import masked_sums, shared_bits
 from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of
 
 CHUNK, FEW_WEIGHTS = 1_024, 3
@@ -69,9 +69,9 @@ def _gram(bits: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 def _cross(bits: np.ndarray, values: np.ndarray) -> np.ndarray:
-    rows = values.reshape(-1, values.shape[-1])
-    sums = sum(rows[:, cells] @ x.T for cells, x in _chunks(bits, rows.shape[1]))
-    return np.reshape(sums, (*values.shape[:-1], -1))
+    rows = np.require(values.reshape(-1, values.shape[-1]), float, ["C", "W"])
+    sums = masked_sums(np.ascontiguousarray(bits.T), rows)
+    return sums.T.reshape(*values.shape[:-1], -1)
 
 
 def correlations(gram: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.rules.axes import Axis, Ladder
-from cre_bayes.rules.counting import tally
+from cre_bayes.rules.counting import gather, tally
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.filters import fewest_rows, is_extreme
 from cre_bayes.rules.masks import Masks
@@ -86,7 +86,7 @@ class Refiner:
 
     def _summands(self, cells: np.ndarray, residual: np.ndarray) -> np.ndarray:
         by_cell = self.evidence.weight, residual, self.evidence.count
-        return np.stack([each[cells] for each in by_cell], axis=1, dtype=float)
+        return gather(cells, *(np.require(each, float, ["C", "W"]) for each in by_cell))
 
     def _extended(self, base: list[Condition], residual: np.ndarray) -> list[Rule]:
         if len(base) >= self.depth:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,12 +9,14 @@ from sklearn.dummy import DummyRegressor
 
 import cre_bayes as cb
 from cre_bayes.bart.compat import arviz
-from cre_bayes.checks.heterogeneity import calibration_slope, omnibus_p_value
+from cre_bayes.checks.heterogeneity import calibration_slope
 from cre_bayes.data.columns.variables import Variable
+from cre_bayes.inference.averaging.prior import Prior
+from cre_bayes.inference.averaging.testing import p_value_without_search
 from cre_bayes.inference.scores import Scores
 from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
-from tests.helpers import fit, quick_bcf
+from tests.helpers import fit, quick_bcf, trial
 
 
 def test_diagnostics_are_arvizs_on_the_raw_chains_of_both_halves(result):
@@ -45,17 +49,21 @@ def test_the_calibration_slope_has_the_right_error():
     assert stats.kstest(ratios, "norm").pvalue > 0.01
 
 
+def p_value_of(evidence, budget):
+    return p_value_without_search(Prior(evidence, budget, cb.Discovery()), [evidence], 0.2)
+
+
 def heterogeneity_p_values(effect, runs, clusters=None):
     """On four correlated covariates, with noise that grows with the first."""
     rng, ones = np.random.default_rng(0), np.ones(400)
     x = rng.normal(size=(4, 400)) + rng.normal(size=400)
     columns = {Variable(j, "number"): values for j, values in enumerate(x)}
-    budget, found = Budget.over(columns, ones, 1), []
+    budget, found = Budget.over(columns, ones, 2), []
     for _ in range(runs):
         total = effect(x) + rng.normal(size=400) * (1 + (x[0] > 0))
         total += 0 if clusters is None else rng.normal(size=400)[clusters]
         evidence = Evidence(columns, total, ones, ones, ones, total, 0 * ones, 0 * ones, clusters)
-        found.append(omnibus_p_value(evidence, budget))
+        found.append(p_value_of(evidence, budget))
     return np.array(found)
 
 
@@ -79,7 +87,7 @@ def test_many_rare_flags_do_not_fool_the_heterogeneity_test():
     columns = {Variable(j, "category", ("0", "1")): values for j, values in enumerate(flags)}
     budget, fixed = Budget.over(columns, ones, 1), [ones] * 3
     p_values = [
-        omnibus_p_value(Evidence(columns, total, *fixed, total, 0 * ones, 0 * ones, None), budget)
+        p_value_of(Evidence(columns, total, *fixed, total, 0 * ones, 0 * ones, None), budget)
         for total in rng.normal(size=(60, 500))
     ]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
@@ -189,3 +197,23 @@ def test_predictive_draws_resemble_the_outcome(result):
     )
     assert float(simulated.std()) == pytest.approx(float(observed.std()), rel=0.05)
     assert float((simulated - observed).std()) == pytest.approx(np.sqrt(2), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "ess", "status"), [(1.04, 150, "passed"), (1.06, 150, "note"), (1.04, 90, "note")]
+)
+def test_convergence_passes_only_if_the_raw_chains_mixed(result, r_hat, ess, status):
+    own = result._found.chains["inference"]
+    chains = {"inference": replace(own, statistics=np.array([[r_hat, ess, ess, 0]]))}
+    checks = cb.Result(replace(result._found, chains=chains)).checks().set_index("check")
+    assert checks.loc["Convergence", "status"] == status
+
+
+def test_a_trial_is_told_nothing_of_overlap_or_of_confounding(study, tmp_path):
+    data = trial(study.data.drop(columns=["y", "z"]), 1)
+    known, estimated = fit(data, propensity=0.5), fit(data, target="att")
+    assert "Overlap" in str(estimated) and "Overlap" not in str(known)
+    assert "Overlap" in set(known.checks()["check"])
+    assert "on the treated (ATT)" in str(estimated) and "ATE" not in str(estimated)
+    known.report(tmp_path / "report.html")
+    assert "unmeasured confounding" not in (tmp_path / "report.html").read_text("utf-8")

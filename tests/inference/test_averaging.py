@@ -16,8 +16,9 @@ from cre_bayes.bart.compat import arviz
 from cre_bayes.data.columns.variables import Variable
 from cre_bayes.inference.averaging import posterior as sampling
 from cre_bayes.inference.averaging.gibbs import Model, log_bayes_factors
-from cre_bayes.inference.averaging.posterior import OCTAVE_PRIOR, OCTAVES, Posterior, count_prior
+from cre_bayes.inference.averaging.posterior import Posterior, count_prior
 from cre_bayes.inference.averaging.prior import thinned
+from cre_bayes.inference.averaging.scales import OCTAVE_PRIOR, OCTAVES
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend
 from tests.helpers import ROLES, covariates, fit, model, quick_bcf, trial
@@ -35,8 +36,19 @@ def posterior_of(x, y):
     """With noise that is known to have a variance of 1."""
     variables, gram = [Variable(j, "number") for j in range(4)], x.T @ x / len(y)
     sums = TermSums(
-        *([Trend(each, (0.0,)) for each in variables], PRIOR, np.zeros(4), np.ones(4)),
-        *(gram, x.T @ y / len(y), gram / len(y), np.empty((0, 2, 4)), variables, PRIOR, SIZE),
+        terms=[Trend(each, (0.0,)) for each in variables],
+        prior=PRIOR,
+        mean=np.zeros(4),
+        deviation=np.ones(4),
+        correlation=gram,
+        information=gram,
+        slope=x.T @ y / len(y),
+        covariance=gram / len(y),
+        with_overall=np.zeros(4),
+        variables=variables,
+        mentions=PRIOR,
+        size=SIZE,
+        variation=None,  # so that the sampler itself says whether the effect varies
     )
     return Posterior.sample(sums, 0.5, SIZE, np.zeros(1), False)
 
@@ -125,14 +137,15 @@ def test_a_named_subgroups_shrunk_effect_is_the_mean_of_its_rows(step):
     rows, shrunk = posterior.predict(X)["estimate"], posterior.subgroups()["estimate"]
     expected = {"b = 1": rows[X["b"] == 1].mean(), "u > 0.5": rows[X["u"] > 0.5].mean()}
     assert shrunk.to_dict() == pytest.approx(expected)
-    assert [each.get_text().strip() for each in step.plot().texts].count("shrunk") == 4
+    drawn = [line.get_xdata()[0] for line in step.plot().lines if line.get_marker() == "d"]
+    assert drawn[-4::2] == pytest.approx(shrunk.tolist())
 
 
-def test_it_is_printed_drawn_and_reported_apart_from_the_confirmed_rules(step, tmp_path):
+def test_it_is_printed_drawn_and_reported(step, tmp_path):
     step.report(tmp_path / "report.html")
     for shown in (str(step), step._repr_html_(), (tmp_path / "report.html").read_text("utf-8")):
-        assert "which confirm nothing" in shown
-        assert "u, cut between 0." in " ".join(shown.split())
+        assert "the likeliest modifier is u (over 0.99, from 0." in " ".join(shown.split())
+    assert "u, cut between 0." in " ".join(str(step.rule_posterior()).split())
     first, second, _ = step.rule_posterior().plot()
     assert first.get_yticklabels()[0].get_text() == second.get_xlabel()[0] == "u"
     with pytest.raises(ValueError, match="three axes"):
@@ -147,7 +160,7 @@ def test_no_rule_is_a_finding_in_a_large_study_and_not_in_a_small_one():
     assert large.rule_posterior().probability < 0.3
     assert 0 < large.rule_posterior().spread["upper"] < 0.08
     assert ["too small" in " ".join(str(each).split()) for each in (large, small)] == [False, True]
-    assert any("Unconfirmed leads" in each.get_text() for each in small.plot().texts)
+    assert any("No rule was found" in each.get_text() for each in small.plot().texts)
 
 
 def test_the_prior_can_be_changed_and_returns_when_the_data_say_nothing():

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import cre_bayes as cb
-from tests.helpers import fit, trial
+from tests.helpers import SHRUNK, fit, trial
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame(
@@ -79,17 +79,20 @@ def test_printed_rules_can_be_named_and_are_printed_and_saved(trend, tmp_path):
 
 def test_modifiers_are_ranked_and_their_intervals_agree_with_their_tests(trend):
     table = trend.modifiers()
-    assert list(table) == ["rule", "estimate", "lower", "upper", "p_value"]
+    assert list(table) == ["rule", "estimate", "lower", "upper", "p_value", *SHRUNK]
     assert (table.index[0], set(table.index)) == ("age", set(X))
     assert table["p_value"].is_monotonic_increasing
     assert (table["p_value"] < 0.05).tolist() == [True, False, False, False]
     assert ((table["lower"] * table["upper"] > 0) == (table["p_value"] < 0.05)).all()
 
 
-def test_without_a_rule_the_printout_names_an_unconfirmed_leader(no_rules):
-    text = " ".join(str(no_rules).split())
-    assert f"Unconfirmed: the evidence points most to {no_rules.modifiers().index[0]}." in text
+def test_without_a_rule_the_printout_says_what_could_be_missed_and_names_no_idle_lead(no_rules):
+    text, variables = " ".join(str(no_rules).split()), no_rules.rule_posterior().variables
+    assert "no clear evidence that effects vary" in text and "baseline" not in text
     assert "would detect a difference of about" in text
+    idle = variables.index[variables["probability"] < variables["prior"]]
+    findings = (text.partition("[")[0] + str(no_rules.rule_posterior())).split()
+    assert len(idle) and not set(idle) & set(findings)
 
 
 def test_a_curves_band_holds_the_true_trend(trend):

@@ -101,11 +101,11 @@ def test_an_interval_excludes_zero_just_when_its_p_value_says_so(t, freedom, sha
 
 
 @pytest.mark.parametrize("effect", [2.5, 3.5, 6])
-def test_rules_that_cleared_the_bar_are_covered_and_not_overstated(effect):
+def test_rules_that_cleared_the_bar_have_limits_that_cover_and_are_centred(effect):
     t = np.random.default_rng(0).normal(effect, 1, 4000)
     selected = allowance_of(t[t > allowance_of([0.0]).critical(0.05)][:400])
     assert np.mean(selected.quantiles(np.array([0.025]))[0] < effect) > 0.95
-    assert np.median(selected.estimate) == pytest.approx(effect, abs=0.3)
+    assert np.median(selected.quantiles(np.array([0.5]))) == pytest.approx(effect, abs=0.3)
 
 
 def test_a_clear_rule_keeps_its_ordinary_estimate_and_limit():

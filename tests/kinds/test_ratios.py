@@ -36,7 +36,7 @@ def test_rules_multiply_and_hold_the_true_ratios(learner, search, tmp_path):
         table["std_error"], result.summary("sandwich")["std_error"], rtol=0.2
     )
     np.testing.assert_allclose(
-        result.predict(data), table["estimate"].iloc[1] * table["estimate"].iloc[2] ** data["a"]
+        result.predict(data), table["shrunk"].iloc[1] * table["shrunk"].iloc[2] ** data["a"]
     )
     assert holds(group, 0.8 * 2.8)
     assert group["expected_control"] == pytest.approx(control.mean(), rel=0.2)

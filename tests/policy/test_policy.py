@@ -7,7 +7,7 @@ import pytest
 import cre_bayes as cb
 from cre_bayes.cli import main
 from cre_bayes.policy.choice import Procedure
-from tests.helpers import ROLES, covariates, model, near, quick_bcf, reloaded, texts, trial
+from tests.helpers import ROLES, SHRUNK, covariates, model, near, quick_bcf, reloaded, texts, trial
 
 X = covariates(2_000)[0]
 EFFECT = 0.2 + 1.6 * X["a"] * (1 - X["b"])
@@ -42,7 +42,7 @@ def test_the_gain_is_the_mean_score_under_the_policies_that_other_folds_choose()
     row = policy.summary("sandwich").loc["over nobody"]
     assert row["estimate"] == pytest.approx(gains.mean())
     assert row["std_error"] == pytest.approx(gains.sem(), rel=2e-3)
-    assert list(row.index) == list(result.summary().columns)
+    assert [*row.index, *SHRUNK] == list(result.summary().columns)
 
 
 def test_a_policy_that_fits_noise_shows_no_gain():

@@ -47,7 +47,7 @@ def test_the_forest_plot_shows_the_summary(awkward):
     ax, table = awkward.plot("forest"), awkward.summary()
     assert [label.get_text() for label in ax.get_yticklabels()] == list(table.index[2:])
     points = np.nanmax([line.get_xdata() for line in ax.lines[1:]], axis=0)
-    np.testing.assert_allclose(points, table["estimate"].iloc[2:] + table.loc["ATE", "estimate"])
+    np.testing.assert_allclose(points, table["estimate"].iloc[2:])
     assert len(awkward.sensitivity().plot().figure.canvas.print_to_buffer()[0]) > 0
 
 
@@ -67,10 +67,14 @@ def test_the_journal_figure_shows_each_sides_effect_and_events(study):
             assert f"{arm['y'].sum()} / {len(arm)}" in shown
 
 
-def test_without_a_rule_the_figures_show_the_leading_modifiers(no_rules):
-    lead = no_rules.modifiers()["rule"].iloc[0]
-    assert lead in {each.get_text().strip() for each in no_rules.plot().texts}
-    assert no_rules.plot("forest").get_yticklabels()[0].get_text() == lead
+def test_without_a_rule_no_figure_draws_a_difference_among_effects(no_rules):
+    def points(ax):
+        marked = [line.get_xdata() for line in ax.lines if line.get_marker() != "None"]
+        return np.concatenate(marked).tolist()
+
+    overall = no_rules.summary().loc["ATE"]
+    assert points(no_rules.plot()) == [overall["estimate"], overall["shrunk"]]
+    assert points(no_rules.plot("forest")) == []
 
 
 def test_no_text_of_the_journal_figure_overlaps_or_leaves_it(study):
@@ -130,6 +134,8 @@ def test_the_report_in_a_real_browser(awkward, tmp_path):
         page, requests = driver.chromium.launch(executable_path=chromium).new_page(), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
+        assert page.locator("h2").all_inner_texts()[:2] == ["Subgroups", "Methods"]
+        assert [image.is_visible() for image in page.locator("img").all()].count(True) == 1
         text, colours = page.inner_text("body"), []
         assert all(name in text for name in [*NAMES.values(), "Methods", "seed", "pymc"])
         assert page.locator("script").count() == 0

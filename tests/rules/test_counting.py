@@ -3,9 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.counting import cuts_below, tally
+from cre_bayes.rules.counting import tally
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, rule_of
+from cre_bayes.searching import points_below
 
 NUMBERS = st.lists(st.floats(allow_nan=False))
 
@@ -13,7 +14,7 @@ NUMBERS = st.lists(st.floats(allow_nan=False))
 @given(NUMBERS, NUMBERS)
 def test_cuts_are_counted_as_searchsorted_does(cuts, values):
     cuts, values = np.unique(cuts), np.array([*values, *cuts])
-    np.testing.assert_array_equal(cuts_below(cuts, values), np.searchsorted(cuts, values))
+    np.testing.assert_array_equal(points_below(cuts, values), np.searchsorted(cuts, values))
 
 
 @given(st.integers(1, 300))

@@ -233,7 +233,9 @@ def _sample_sizes(
     values, vectors = np.linalg.eigh(weighted @ information)
     precision = values.clip(0) + scale[:, None] ** -2.0
     rotated = np.einsum("dij,dik,dk->dj", vectors, weighted, slope) / precision
-    rotated += rng.standard_normal(slots.shape) / np.sqrt(precision)
+    # Rotating the noise too keeps the draws the same whichever sign an eigenvector has.
+    normal = rng.standard_normal(slots.shape)
+    rotated += np.einsum("dij,di->dj", vectors, normal) / np.sqrt(precision)
     coefficients = np.einsum("dij,dj->di", vectors, rotated) * filled
 
     shared = np.einsum("dij,dj->di", inverse, sums.with_overall[slots])

@@ -25,6 +25,8 @@ from cre_bayes.rules.rule import Condition, Rule, rule_of
 from cre_bayes.rules.settings import Discovery
 
 KEPT = 300
+KEPT_IF_LONG = 150  # in a table so long that each term costs much, and few stay in doubt
+LONG = 300_000  # cells
 MOST_TRENDS = 60  # that are kept whatever the scores say
 MOST_BINS = 40
 MOST_SINGLES = 2_000  # a wide table gets fewer cuts
@@ -96,7 +98,7 @@ class Prior:
         importance += 2 * special.softmax(every.log_odds, axis=1).mean(axis=0)
         certain = {*leaders, *trends}
         importance[[i for i, term in enumerate(listed.terms) if term in certain]] = 1
-        kept, probability = thinned(importance, KEPT)
+        kept, probability = thinned(importance, KEPT_IF_LONG if len(self.evidence) > LONG else KEPT)
 
         prior: dict[Term, float] = {}
         for i, mass in zip(kept, every.prior[kept] / probability, strict=True):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.counting import cuts_below
 from cre_bayes.rules.masks import Chunk
 from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
+from cre_bayes.searching import points_below
 
 CHUNK_VALUES = 2_000_000
 
@@ -22,7 +22,7 @@ class Trend:
 
     def at(self, columns: Columns) -> np.ndarray:
         values = columns[self.variable]
-        return np.where(np.isnan(values), 0.5, cuts_below(self.cuts, values) / len(self.cuts))
+        return np.where(np.isnan(values), 0.5, points_below(self.cuts, values) / len(self.cuts))
 
     @property
     def by_bin(self) -> np.ndarray:

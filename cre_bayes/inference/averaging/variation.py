@@ -6,6 +6,7 @@ random sign flips of the residuals, by row or by cluster, that give so large a B
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -30,12 +31,16 @@ class Slopes:
 
     def log_bayes_factor(self, prior: np.ndarray, size: float) -> np.ndarray:
         """Average over the terms and over their scale."""
-        z_squared, rotated_squared = self.z**2, self.rotated_z**2
-        log_prior = np.log(prior * (1 - MANY_TRENDS))[:, None]
+        z_squared = self.z.astype(np.float32) ** 2  # single precision halves the time
+        log_prior = np.log(prior * (1 - MANY_TRENDS))
         by_scale = []
         for scale in scales(size):
-            one_term = _log_sum(log_prior + _wakefield(z_squared, scale**2 / self.variance))
-            many = _wakefield(rotated_squared, scale**2 / self.rotated_variance).sum(axis=0)
+            gain, cost = _wakefield(scale**2 / self.variance)
+            each_term = z_squared * gain.astype(np.float32)[:, None]
+            each_term += (log_prior - cost).astype(np.float32)[:, None]
+            one_term = _log_sum(each_term)
+            gain, cost = _wakefield(scale**2 / self.rotated_variance)
+            many = gain @ self.rotated_z**2 - cost.sum()
             by_scale.append(np.logaddexp(one_term, np.log(MANY_TRENDS) + many))
         return _log_sum(np.log(OCTAVE_PRIOR)[:, None] + np.array(by_scale))
 
@@ -82,10 +87,7 @@ def flipped_slopes(
     trends : array
         The positions of the terms that may all have faint effects at once.
     """
-    # The signs are fixed, so that the p-value is a function of the scores.
-    heads = np.random.default_rng(0).integers(0, 2, (by_unit.shape[1], FLIPS), np.int8)
-    signs = 2 * heads.astype(np.float32) - 1
-    z = np.column_stack([z, by_unit.astype(np.float32) @ signs])
+    z = np.column_stack([z, by_unit.astype(np.float32) @ _signs()[: by_unit.shape[1]]])
 
     correlation = by_unit[trends] @ by_unit[trends].T
     np.fill_diagonal(correlation, 1)
@@ -94,6 +96,13 @@ def flipped_slopes(
     each_trend = TRENDS_VARIANCE / len(trends)
     rotated_z = axes.T @ z[trends] / np.sqrt(spectrum)[:, None]
     return Slopes(z, variance, rotated_z, np.median(variance[trends]) / spectrum / each_trend)
+
+
+@cache
+def _signs() -> np.ndarray:
+    """Return units × flips. They are fixed, so that the p-value is a function of the scores."""
+    heads = np.random.default_rng(0).integers(0, 2, (MOST_UNITS, FLIPS), np.int8)
+    return 2 * heads.astype(np.float32) - 1
 
 
 def flipping_units(cells: int, cluster: np.ndarray | None) -> np.ndarray:
@@ -107,9 +116,12 @@ def _log_bayes_factor(slopes: list[Slopes], prior: np.ndarray, size: float) -> n
     return _log_sum(each) - np.log(len(slopes))
 
 
-def _wakefield(z_squared: np.ndarray, signal: np.ndarray) -> np.ndarray:
-    """Return log Bayes factors. `signal` is the prior variance over the sampling variance."""
-    return z_squared * (signal / (1 + signal) / 2)[:, None] - np.log1p(signal)[:, None] / 2
+def _wakefield(signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gain and the cost in a log Bayes factor, which is gain × z² - cost.
+
+    `signal` is the prior variance over the sampling variance.
+    """
+    return signal / (1 + signal) / 2, np.log1p(signal) / 2
 
 
 def _log_sum(logs: np.ndarray) -> np.ndarray:
