@@ -16,31 +16,29 @@ import cre_bayes as cb
 from cre_bayes import datasets
 
 NOISE = 2.1  # as in a trial's doubly robust scores, if the outcome's own is 1
-DESIGNS = {"binary": 1, "step": 1, "main": 0.6, "more_rules": 1, "mixed": 1.5}
+DESIGNS = {"step": 1, "main": 0.6, "more_rules": 0.7, "thresholds": 5, "mixed": 1}
 # What is patched in `cre_bayes.rules`, and with what.
 WITHOUT = {
     "all": {
         "nothing": None,
         "refining": ("refine.Refiner.neighbours", lambda *_: []),
-        "cuts moved to the grid": ("budget.Budget.on_grid", lambda *_: []),
-        "a claim for more cuts": ("budget.MOST_CLAIM", 1),
-        "single conditions": ("pool.single_conditions", lambda *_: {}),
+        "flipped conditions": ("refine.Refiner._flips", lambda *_: []),
         "the preference for fit": ("search.PREFERENCE", 1),
-        "restarts": ("search.best_search", lambda *given: _one_search(*given)),
-        "variants' votes": ("stability.VARIANT_FROM", {"stepwise": 0.999}),
+        "starts from short rules": ("search.best_search", lambda *given: _one_search(*given)),
+        "similar rules' votes": ("stability.SIMILAR", 0.999),
     },
     "split": {
         "nothing": None,
         "rivals": ("discover.find_rivals", lambda *_: {}),
-        "rebasing": ("stepwise._rebased", lambda fits, price, chosen: chosen),
+        "a threshold for near copies": ("search.NEAR_COPY", 0.5),
     },
 }
 
 
-def _one_search(gram, cross, price, limit, lengths):
+def _one_search(gram, cross, penalty, limit, lengths):
     from cre_bayes.rules.stepwise import Fits, search
 
-    return search(Fits(gram, cross), price, limit, [])
+    return search(Fits(gram, cross), penalty, limit, [])
 
 
 def study(task):
@@ -51,7 +49,7 @@ def study(task):
         modifier = faint.SHAPES[design][0]
         return table, effect, lambda rules: float(any(modifier in r.variables for r in rules))
     drawn = datasets.simulate(design, effect=task["effect"], random_state=seed)
-    agreement = 0.95 if design == "mixed" else 1.0
+    agreement = 0.95 if design in ("mixed", "thresholds") else 1.0
 
     def f1(rules):
         return datasets.score_rules(rules, drawn.rules, drawn.data, agreement=agreement)["f1"]

@@ -30,7 +30,7 @@ from stress import least_squares
 from tables import show, summarise
 
 import cre_bayes as cb
-from cre_bayes.rules import budget
+from cre_bayes.rules import weights
 
 PATIENTS, HORIZON = 500, 1_500
 # For each of four shapes. Peers get the first of the same trials.
@@ -114,7 +114,7 @@ def replicate(folder, rscript, task):
     learner = cb.BCF(**SHORT_CHAIN)
     model = cb.CausalRuleEnsemble(learner, search="all", random_state=seed_of(task), **QUIET)
     roles = {"outcome": "y", "treatment": "z", "propensity": 0.5, "subgroups": SUBGROUPS}
-    with learning_once(), patch.object(budget, "FAVOUR", task.get("favour", budget.FAVOUR)):
+    with learning_once(), patch.object(weights, "FAVOUR", task.get("favour", weights.FAVOUR)):
         result = model.fit(drawn.table, **roles, **drawn.roles)
     found = _confirmed(result, drawn, effect.mean(), modifiers)
     found |= posterior_scores(result, drawn.table, drawn.effect, modifiers)

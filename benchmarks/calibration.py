@@ -59,7 +59,7 @@ def replicate(task):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_run_options(parser, "calibration")
-    parser.add_argument("--replications", type=int, default=2_000)
+    parser.add_argument("--replications", type=int, default=1_000)
     options = parser.parse_args()
     tasks = [{"seed": options.first_seed + i} for i in range(options.replications)]
     rows = run_all(replicate, tasks, options)

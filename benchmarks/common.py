@@ -7,7 +7,7 @@ import tempfile
 import time
 import warnings
 import zlib
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from unittest.mock import patch
@@ -18,15 +18,17 @@ from joblib import Parallel, delayed
 
 import cre_bayes as cb
 from cre_bayes import datasets
-from cre_bayes.analysis import algorithm
-from cre_bayes.analysis.plan import SEARCHES
+from cre_bayes.analysis import algorithm, searches
+from cre_bayes.analysis.learning import Scorer
+from cre_bayes.analysis.plan import Plan
+from cre_bayes.analysis.searches import SEARCHES
 from cre_bayes.inference.averaging.sums import TermSums
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}
 INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
 SHORT_CHAIN = {"chains": 1, "tune": 60, "draws": 120, "thin": 3}
-SHARED_STEPS = ["weigh", "score", "propose", "rank_modifiers", "implied_bias", "sum_terms"]
+SHARED_STEPS = ["weigh", "score", "propose", "rank_modifiers", "sum_terms"]
 NO_POSTERIOR, NO_RULES = ["sum_terms"], ["propose"]
 # What a step returns when it is left out, unless that is None.
 LEFT_OUT = {"sum_terms": TermSums.without_terms([], 1.0), "calibration": (np.nan, np.nan)}
@@ -123,11 +125,17 @@ def learning_once(without=(), shared=SHARED_STEPS):
 
         return remembered
 
-    steps = {name: once(getattr(algorithm, name)) for name in shared}
+    steps = {name: once(getattr(_home(name), name)) for name in shared}
     for name in ["effect_curves", "simulate_outcomes", "calibration", *without]:
         steps[name] = lambda *_, name=name: LEFT_OUT.get(name)
-    with patch.multiple(algorithm, **steps):
+    with ExitStack() as stack:
+        for name, step in steps.items():
+            stack.enter_context(patch.object(_home(name), name, step))
         yield
+
+
+def _home(step):
+    return {"weigh": Plan, "score": Scorer, "calibration": searches}.get(step, algorithm)
 
 
 def in_r(rscript, code, table):
@@ -147,14 +155,14 @@ def _rows_of(argument):
     return own.total.tobytes() if hasattr(own, "total") else None
 
 
-def fit_searches(searches, learner, data, roles, without=(), **settings):
+def fit_searches(names, learner, data, roles, without=(), **settings):
     """A result for each search."""
     with learning_once(without=without):
         return {
             search: cb.CausalRuleEnsemble(learner, search=search, **QUIET | settings).fit(
                 data, **roles
             )
-            for search in searches
+            for search in names
         }
 
 

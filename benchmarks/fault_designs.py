@@ -52,7 +52,7 @@ def arm_not_offered(rng, present):
 
 # With the words that name each.
 FAULTS = {
-    wrong_chance: "the chances given imply",
+    wrong_chance: "the probabilities given imply",
     small_budget: "budget is smaller than the best group, those with g = 1",
     protected_group: "too few events to estimate",
     late_entrants: "Follow-up ends well before the horizon for late = True",

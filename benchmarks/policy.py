@@ -18,7 +18,7 @@ from scipy import special
 from tables import show, summarise, timed
 
 import cre_bayes as cb
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.policy.search import Stakes, best_policies
 from cre_bayes.policy.targeting import evaluate_ranking

@@ -25,19 +25,20 @@ from common import OUTPUT, interval_scores
 from tables import mean_and_error, show
 
 import cre_bayes as cb
-from cre_bayes import ensemble
-from cre_bayes.analysis import algorithm, plan
+from cre_bayes.analysis import algorithm, plan, searches
+from cre_bayes.analysis.learning import Scorer
 from cre_bayes.data import prepare
-from cre_bayes.kinds.two_arms import TwoArms
+from cre_bayes.ensemble import run
+from cre_bayes.kinds.base import Kind
 
 STAGES = {
     "check the table": (prepare.Table, "check"),
-    "list the regions": (ensemble, "levels_of"),
+    "list the regions": (run, "levels_of"),
     "encode, split, collapse": (plan.Plan, "prepare"),
-    "propensity": (TwoArms, "propensity"),
-    "sample": (algorithm, "score"),
+    "propensity": (Kind, "propensity"),
+    "sample": (Scorer, "score"),
     "propose": (algorithm, "propose"),
-    "search and select": (algorithm, "discover"),
+    "search and select": (searches, "discover"),
     "infer": (algorithm, "infer"),
     "sums for the posterior over rules": (algorithm, "sum_terms"),
 }

@@ -9,11 +9,11 @@ from cre_bayes.caches import find_writable_caches as _find_writable_caches
 if TYPE_CHECKING:
     from cre_bayes import datasets as datasets
     from cre_bayes.bart.step import Backfit as Backfit
-    from cre_bayes.checks.heterogeneity import Heterogeneity as Heterogeneity
-    from cre_bayes.checks.spatial import Moran as Moran
     from cre_bayes.data.columns.binarizing import binarize as binarize
     from cre_bayes.data.reading.table import read_table as read_table
-    from cre_bayes.ensemble import CausalRuleEnsemble as CausalRuleEnsemble
+    from cre_bayes.diagnostics.heterogeneity import Heterogeneity as Heterogeneity
+    from cre_bayes.diagnostics.spatial import Moran as Moran
+    from cre_bayes.ensemble.model import CausalRuleEnsemble as CausalRuleEnsemble
     from cre_bayes.exceptions import ConvergenceWarning as ConvergenceWarning
     from cre_bayes.exceptions import DataError as DataError
     from cre_bayes.exceptions import DataWarning as DataWarning
@@ -55,8 +55,8 @@ _HOMES = {
     "results.groups": ["GroupResults"],
     "results.repeats": ["Repeats"],
     "rules.rule": ["Rule"],
-    "checks.heterogeneity": ["Heterogeneity"],
-    "checks.spatial": ["Moran"],
+    "diagnostics.heterogeneity": ["Heterogeneity"],
+    "diagnostics.spatial": ["Moran"],
     "report.sensitivity": ["Sensitivity"],
     "data.reading.table": ["read_table"],
     "data.columns.binarizing": ["binarize"],

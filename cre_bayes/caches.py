@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 def find_writable_caches() -> None:
-    """Numba, PyTensor and ArviZ each fail on import without one. A user's own settings stand."""
+    """Point Numba, PyTensor and ArviZ at a cache that can be written.
+
+    Numba, PyTensor and ArviZ each fail on import without one. A user's own settings stand.
+    """
     home = os.path.expanduser("~")
     if os.name == "nt" or (os.path.isdir(home) and os.access(home, os.W_OK)):
         return
@@ -20,7 +23,7 @@ def find_writable_caches() -> None:
 
 
 def _private_folder() -> Path:
-    """The same one each time, unless someone else could have put code in it."""
+    """Return a private cache folder: the same each time, unless others could write to it."""
     folder = Path(tempfile.gettempdir()) / f"cre_bayes-{os.getuid()}"
     if not os.path.lexists(folder):
         folder.mkdir(mode=0o700, exist_ok=True)

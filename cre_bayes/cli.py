@@ -15,6 +15,7 @@ from cre_bayes.data.sources.optional import optional
 from cre_bayes.exceptions import Option
 from cre_bayes.formatting import as_text, visible
 from cre_bayes.report.files import TABLE_SUFFIXES
+from cre_bayes.scales import SCALES
 
 COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome", "event", "instrument")
 ROLES = (
@@ -55,20 +56,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _with_values(words: Sequence[str]) -> Iterator[str]:
-    """A bare --drop-missing must not take the file that follows it for its value."""
+    """Give a bare --drop-missing its value.
+
+    A bare --drop-missing must not take the file that follows it for its value.
+    """
     for word, following in zip(words, [*words[1:], ""], strict=False):
         bare = len(word) > 3 and "--drop-missing".startswith(word) and following != "adjust"
         yield f"{word}=rows" if bare else word
 
 
 def _as_flags(problem: Any) -> str:
-    """An error or a warning, with flags for the options that it names."""
+    """Write an error or a warning with flags for the options that it names."""
     parts = getattr(next(iter(problem.args), None), "parts", [str(problem)])
     return visible("".join(_flag(part) if isinstance(part, Option) else part for part in parts))
 
 
 def _flag(option: Option) -> str:
-    flag = f"--{'no-' * (option.value is False)}{option.name.replace('_', '-')}"
+    prefix = "--no-" if option.value is False else "--"
+    flag = prefix + option.name.replace("_", "-")
     return flag if isinstance(option.value, bool | list | None) else f"{flag} {option.value!r}"
 
 
@@ -103,7 +108,10 @@ def _run(options: argparse.Namespace) -> None:
     print(result)
     for arm, each in result.items() if isinstance(result, Mapping) else [(None, result)]:
         if len(diagnostics := each.diagnostics()):
-            print("\nDiagnostics of the raw chains" + visible(f" for {arm}") * (arm is not None))
+            whose = "" if arm is None else visible(f" for {arm}")
+            print(f"\nDiagnostics of the raw chains{whose}")
+            if each.settings["search"] == "all":
+                diagnostics = diagnostics.loc["inference"]  # one model serves both purposes
             print(as_text(diagnostics.map("{:.4g}".format)))
     _write(result, options)
 
@@ -127,7 +135,8 @@ def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     def given(names: Sequence[str]) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
-    roles, data = given(ROLES), options.file
+    roles = given(ROLES)
+    data = options.file
     roles["drop_missing"] = {None: False, "rows": True}.get(options.drop_missing, "adjust")
     if options.propensity:
         roles["propensity"] = _number_or_column(options.propensity)
@@ -144,7 +153,7 @@ def _number_or_column(text: str) -> float | str:
 
 
 def _by_arm(texts: list[str]) -> Any:
-    """One number or column, or ARM=VALUE for each arm."""
+    """Read one number or column, or ARM=VALUE for each arm."""
     if len(texts) == 1 and "=" not in texts[0]:
         return _number_or_column(texts[0])
     if not all("=" in text for text in texts):
@@ -153,7 +162,7 @@ def _by_arm(texts: list[str]) -> Any:
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
-    """Before the fit, so that a slip in a path does not lose it."""
+    """Check the output paths before the fit, so that a slip in one does not lose it."""
     paths = [path for path in (options.save, options.export, options.report) if path]
     everything = [path.resolve() for path in (*paths, getattr(options, "file", None)) if path]
     for path in paths:
@@ -216,7 +225,7 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name}", metavar="COLUMN", help="of a panel")
     fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as 'age > 50'")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
-    fit.add_argument("--scale", choices=["difference", "ratio"])
+    fit.add_argument("--scale", choices=list(SCALES))
     fit.add_argument("--horizon", type=float, metavar="TIME", help="for times censored by --event")
     fit.add_argument("--continuous", action="store_true", help="the treatment is a dose")
     fit.add_argument("--control", metavar="LEVEL", help="to compare several arms with")

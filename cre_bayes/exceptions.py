@@ -1,5 +1,8 @@
 """The library's own errors and warnings, so that each can be caught or filtered by name."""
 
+import inspect
+import os
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -74,3 +77,14 @@ def require_between(
     if not (low <= number <= high if inclusive else low < number < high):
         span = f"from {low:g} to {high:g}" if inclusive else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be a number {span}; got {value!r}.")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Raise a warning that points at the user's own line, however deep the call."""
+    package = os.path.dirname(__file__) + os.sep
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

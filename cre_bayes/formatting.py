@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cre_bayes.numerics import nonzero
+
 _CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
+LIMITS = ["estimate", "lower", "upper"]
 IN_EFFECT_UNITS = (
     *("inside", "outside", "estimate", "std_error", "lower", "upper"),
     *("shrunk", "shrunk_lower", "shrunk_upper"),
@@ -15,10 +18,10 @@ IN_EFFECT_UNITS = (
 
 
 def number(value: float, error: float) -> str:
-    """To the second significant digit of its standard error."""
+    """Write a number to the second significant digit of its standard error."""
     if np.isnan(value):
         return ""
-    error = max(error, 1e-6 * abs(value)) or 1.0
+    error = nonzero(max(error, 1e-6 * abs(value)))
     if not np.isfinite(error):
         return f"{value:.3g}"
     places = 1 - math.floor(math.log10(error))
@@ -72,9 +75,13 @@ def as_text(table: pd.DataFrame) -> str:
 
 
 def visible(text: str) -> str:
-    """With control characters escaped: raw, they would steer a terminal, or break an SVG file."""
+    """Escape control characters, which would steer a terminal or break an SVG file."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def _shown(value: Any) -> Any:
     return visible(value) if isinstance(value, str) else value
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

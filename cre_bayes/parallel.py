@@ -29,7 +29,7 @@ Tick = Callable[[int], None]
 
 
 def root_seed(random_state: Any) -> int:
-    """The one whole number that fixes a fit, and that the result records."""
+    """Return the one whole number that fixes a fit, and that the result records."""
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**31))
     if isinstance(random_state, np.random.RandomState):
@@ -39,7 +39,10 @@ def root_seed(random_state: Any) -> int:
 
 
 def spawn(seed: int, count: int) -> list[int]:
-    """Seeds for `count` separate streams. They fit a signed 32-bit integer, as XGBoost needs."""
+    """Return seeds for `count` separate streams.
+
+    They fit a signed 32-bit integer, as XGBoost needs.
+    """
     return [int(word) >> 1 for word in np.random.SeedSequence(seed).generate_state(count)]
 
 
@@ -60,7 +63,9 @@ class Runner:
                 "run on this machine instead, interrupt this and pass n_jobs=-1.",
                 stacklevel=4,
             )
-        threads = n_jobs if n_jobs and n_jobs > 0 else max(cpu_count() + 1 + (n_jobs or -1), 1)
+        threads = n_jobs if n_jobs else -1
+        if threads < 0:  # as in joblib, -1 means every core
+            threads = max(cpu_count() + 1 + threads, 1)
         return cls(threads, bool(progressbar), client)
 
     @property
@@ -68,7 +73,7 @@ class Runner:
         return max(1, sum(self.client.nthreads().values())) if self.client else self.threads
 
     def local(self) -> "Runner":
-        """For work whose inputs would cost more to send than to process."""
+        """Return a runner on this machine, for work that would cost more to send than to do."""
         return Runner(self.threads, self.progressbar)
 
     def map(self, task: Callable[[Any], T], items: Iterable[Any], label: str) -> list[T]:
@@ -89,7 +94,7 @@ class Runner:
                 bar.close()
 
     def map_analyses(self, task: Callable[[Any, "Runner"], T], items: Sequence[Any]) -> list[T]:
-        """Whole analyses: one to a worker on a cluster, and here one at a time on every thread."""
+        """Run whole analyses: one to a worker on a cluster, or here one at a time."""
         if self.client:
             return self.map(partial(_alone, task), items, "Analysing")
         bar = Bar("Analysing", len(items)) if self.progressbar else None
@@ -109,7 +114,8 @@ class Runner:
     def _on_threads(
         self, task: Callable[[Any, Tick], T], items: Sequence[Any], bar: Bar | None
     ) -> list[T]:
-        abandoned, done = threading.Event(), [0] * len(items)
+        abandoned = threading.Event()
+        done = [0] * len(items)
 
         def tick(index: int, steps: int) -> None:
             if abandoned.is_set():
@@ -169,7 +175,7 @@ def _run(task: Callable[[Any, Tick], T], item: Any, tick: Tick) -> T:
 
 
 def _no_tick(steps: int) -> None:
-    """A worker on a cluster reports no progress within a task."""
+    """Ignore progress, which a worker on a cluster does not report within a task."""
 
 
 def _active_client() -> Any:

@@ -12,14 +12,15 @@ QUIET_SECONDS = 1.5  # short work finishes without a flicker
 class Bar:
     def __init__(self, label: str, total: int) -> None:
         self._started = time.monotonic()
-        self._label, self._total = label, total
+        self._label = label
+        self._total = total
         self._progress: Progress | None = None
         self._cell: Any = None
 
     def show(self, done: int) -> None:
         if time.monotonic() - self._started < QUIET_SECONDS:
             return
-        progress = self._progress or self._open()
+        progress = self._open() if self._progress is None else self._progress
         progress.update(progress.task_ids[0], completed=done)
         if self._cell is not None:
             self._cell.update(progress.make_tasks_table(progress.tasks))

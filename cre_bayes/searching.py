@@ -17,7 +17,8 @@ def _points_below(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     if len(points) == 0:
         return found
     for i in range(len(values)):
-        start, length = 0, len(points)
+        start = 0
+        length = len(points)
         while length > 1:
             half = length // 2
             start += half * (points[np.uint64(start + half - 1)] < values[i])

@@ -25,8 +25,9 @@ def texts(rules):
     return sorted(map(str, rules))
 
 
-def near(row, truth, errors=3.5):
-    return abs(row["estimate"] - truth) < errors * row["std_error"]
+def near(row, truth, within):
+    """The tolerance is given, so that a standard error that is too large cannot excuse a bias."""
+    return abs(row["estimate"] - truth) < within
 
 
 def covariates(rows, seed=0):

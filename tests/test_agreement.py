@@ -77,8 +77,8 @@ def instrument(seed):
 
 def panel(seed):
     """Units with a = 1 tend to start earlier, and effects grow with time."""
-    units, rng = covariates(200, seed)
-    start = np.where(rng.random(200) < 0.4, 9, 3 - rng.binomial(2, 0.3 + 0.4 * units["a"]))
+    units, rng = covariates(500, seed)
+    start = np.where(rng.random(500) < 0.4, 9, 3 - rng.binomial(2, 0.3 + 0.4 * units["a"]))
     data = units.assign(id=units.index).merge(pd.DataFrame({"t": range(4)}), how="cross")
     since = data["t"] - start[data["id"]]
     y = rng.normal((since >= 0) * (1 + since + 2 * data["a"]))

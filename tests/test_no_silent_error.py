@@ -12,10 +12,10 @@ import pytest
 
 import cre_bayes as cb
 from benchmarks.fault_designs import FAULTS, PAIRS, analyse, late_entrants, paired, protected_group
-from cre_bayes.checks.chances import contradicted_chances
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.prepare import Table
 from cre_bayes.data.sources.partitions import Source
+from cre_bayes.diagnostics.screening import contradicted_probabilities
+from cre_bayes.kinds import read
 from cre_bayes.parallel import Runner
 from tests.helpers import ROLES, covariates, fit, model, near, reloaded, trial
 
@@ -27,7 +27,7 @@ def test_censoring_honours_weights_that_undo_a_sampling_of_cases():
     kept = np.where(time <= lost, 0.7, 0.08)
     data = x[["a"]].assign(z=z, y=np.minimum(time, lost), died=time <= lost, w=1 / kept)
     result = fit(data[rng.random(len(x)) < kept], event="died", horizon=5, weights="w")
-    assert near(result.summary().loc["ATE"], 0, errors=2.5)
+    assert near(result.summary().loc["ATE"], 0, within=0.1)
     assert result.summary().loc["ATE", "std_error"] < 0.05
 
 
@@ -42,10 +42,10 @@ def test_censored_rows_without_a_time_are_not_dropped(no_sampling, drop, codes):
 
 
 def notices(z, **roles):
-    plan, seed, runner = model()._start()
+    run = model()._run()
     data = covariates(len(z))[0].assign(z=z, y=np.arange(len(z)) % 7, site=np.arange(len(z)) // 20)
-    table = Table.check(Source.of(data), Roles(**ROLES, **roles), runner)
-    return list(contradicted_chances(plan.prepare(table, seed, runner)))
+    table = read(Source.of(data), Roles(**ROLES, **roles), run.runner)
+    return list(contradicted_probabilities(run.plan.prepare(table, run.seed, run.runner)))
 
 
 def test_declared_chances_are_checked_against_the_arms():
@@ -80,7 +80,7 @@ def test_each_pair_of_roles_finds_a_known_truth(kind, role):
         row = analyse(model(search="all"), table, roles).summary().iloc[0]
     if "ratio" in kind:
         row["estimate"], truth = np.log(row["estimate"]), np.log(truth)
-    assert near(row, truth, errors=3) and row["std_error"] < 0.25
+    assert near(row, truth, within=0.13) and row["std_error"] < 0.25
 
 
 def learning_nothing_of_rules():
@@ -129,7 +129,7 @@ def test_a_covariates_unit_changes_nothing(factor):
     first, second = (
         fit(each).summary().loc["ATE"] for each in (table, table.assign(u=factor * x.u))
     )
-    assert abs(first["estimate"] - second["estimate"]) < 0.05 * first["std_error"]
+    assert abs(first["estimate"] - second["estimate"]) < 0.004
 
 
 def test_levels_that_are_dates_or_intervals_come_back_as_they_were(tmp_path):

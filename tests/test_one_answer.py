@@ -46,7 +46,7 @@ def test_the_seed_moves_no_arms_estimate():
 def test_only_the_chains_move_a_bayesian_answer():
     fits = [fit(DATA, quick_bcf(), {"search": "all", "random_state": seed}) for seed in range(4)]
     ate = pd.DataFrame([each.summary().loc["ATE"] for each in fits])
-    assert ate["estimate"].std() < 0.1 * ate["std_error"].mean()
+    assert ate["estimate"].std() < 0.005
     assert {tuple(map(str, each.rules)) for each in fits} == {("a = 1",)}
 
 

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import cre_bayes as cb
-from cre_bayes.results import schema
+from cre_bayes.saving import migrations, schema
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -166,4 +166,4 @@ def test_the_schema_saves_every_field_of_every_record():
 
 def test_the_rivals_of_a_version_1_file_keep_their_share_of_the_error_rate():
     fields = {"rules": ["a", "b"], "candidates": [], "paths": {}, "rivals": [1]}
-    assert schema.restore("Discovered", fields, 1).weights == [1, 0.1]
+    assert migrations.restore("Discovered", fields, 1).weights == [1, 0.1]

@@ -70,15 +70,15 @@ def designed():
 def test_it_works_with_each_learner_and_role(learner, settings, roles):
     result = fit(designed(), learner, ALL | settings, covariates=["a", "b"], **roles)
     assert texts(result.rules) == ["a = 1"]
-    assert near(result.summary().loc["a = 1"], 2)
-    assert near(result.subgroups().loc["a = 1"], 2)
+    assert near(result.summary().loc["a = 1"], 2, within=0.27)
+    assert near(result.subgroups().loc["a = 1"], 2, within=0.16)
 
 
 def test_it_works_with_counts():
     data = designed().eval("rate = w * (1 + z * a)")
     data["y"] = np.random.default_rng(0).poisson(data["rate"])
     result = fit(data, settings=ALL, covariates=["a", "b"], exposure="w")
-    assert near(result.summary().loc["a = 1"], 1)
+    assert near(result.summary().loc["a = 1"], 1, within=0.22)
 
 
 def test_a_result_saves_reports_and_says_how_it_was_searched(everywhere, tmp_path):

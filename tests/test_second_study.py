@@ -27,7 +27,9 @@ def test_rules_are_measured_as_if_named_in_advance_also_after_loading(first, tmp
     second = first.validate(new := study(1, b=0))
     assert texts(second.rules) == texts(first.rules) == ["a = 1", "b = 1"]
     assert verdicts(second) == {"a": "passed", "b": "attention"}
-    assert near(second.summary().loc["a = 1"], 2) and near(second.summary().loc["b = 1"], 0)
+    assert near(second.summary().loc["a = 1"], 2, within=0.35) and near(
+        second.summary().loc["b = 1"], 0, within=0.35
+    )
     named = fit(new, subgroups=first.rules).prespecified("sandwich")
     pd.testing.assert_frame_equal(second.prespecified("sandwich"), named)
     assert str(reloaded(first, tmp_path).validate(new)) == str(second)

@@ -1,130 +1,139 @@
 """A policy's analysis: choose it on every row, and value that procedure by cross-validation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cre_bayes.analysis.algorithm import trace
-from cre_bayes.analysis.findings import Analysis, Sizes, package_versions
-from cre_bayes.analysis.learning import score, weigh
+from cre_bayes.analysis.algorithm import chains_of
+from cre_bayes.analysis.learning import Scorer, Weighting
 from cre_bayes.analysis.plan import Plan
-from cre_bayes.checks.convergence import Chains, trace_chains
-from cre_bayes.checks.missing import Missing
-from cre_bayes.checks.overlap import Overlap
-from cre_bayes.checks.settling import drift
+from cre_bayes.analysis.several_arms import comparisons
+from cre_bayes.checks.base import measure_all
 from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.convergence import Chains, trace_chains
+from cre_bayes.diagnostics.settling import monte_carlo_errors
+from cre_bayes.findings import PolicyArm, PolicyFindings, Sizes, package_versions
 from cre_bayes.inference.bootstrap import RawSums
-from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.scores import Scored
-from cre_bayes.kinds import kind_of
-from cre_bayes.kinds.several_arms import comparisons
-from cre_bayes.kinds.survival import FollowUp
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.kinds import checks_of, kind_of
 from cre_bayes.parallel import Runner, spawn
-from cre_bayes.policy.choice import Choice, Oversized, Procedure
+from cre_bayes.policy.choice import Choice, Procedure
 from cre_bayes.policy.gains import measure_gains, widened
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking, evaluate_ranking
 from cre_bayes.rules.rule import Columns, Rule, holds
 
 
-@dataclass(frozen=True)
-class ArmFindings:
-    """Of one arm against the control."""
+class Aim(NamedTuple):
+    budget: float | None  # the largest share that may be treated
+    maximize: bool
 
-    learner: Ranking  # both made on one half, and judged on the other
-    rules: Ranking
-    overlap: Overlap | None
-    follow_up: FollowUp | None = None
-    missing: Missing | None = None
-
-
-@dataclass(frozen=True)
-class PolicyFindings(Analysis):
-    assignment: Assignment
-    levels: list  # the treatment's own values, the control's first; none unless `control` was given
-    shares: np.ndarray  # of the population: for each rule, then for the rest
-    blanket: int  # the arm that "everyone" has
-    gains: Estimates  # over nobody, and over everyone
-    changed: np.ndarray  # the share whose treatment differs from each of those
-    p_value: float  # of the test that benefits vary
-    arms: list[ArmFindings]
-    oversized: Oversized | None
+    @property
+    def sign(self) -> float:
+        """What turns an effect into a benefit."""
+        return 1.0 if self.maximize else -1.0
 
 
 def analyse_policy(
-    plan: Plan,
-    study: Study,
-    levels: list,
-    budget: float | None,
-    maximize: bool,
-    seed: int,
-    runner: Runner,
+    plan: Plan, study: Study, levels: list, aim: Aim, seed: int, runner: Runner
 ) -> PolicyFindings:
-    weighing, learning, measuring, ranking = spawn(seed, 5)[1:]  # 0 is the split
-    pairs = comparisons(study, plan.propensity_model, plan.clip, weighing, runner)
-    weightings, sign = [weigh(plan, pair, weighing, runner) for pair in pairs], 2.0 * maximize - 1
-    scored = {
-        learner: [
-            _net(score(plan, learner, pair, weighting, learning, runner), sign)
-            for pair, weighting in zip(pairs, weightings, strict=True)
-        ]
-        for learner in {plan.learner, plan.inference_learner}
-    }
-    finders, measurers = scored[plan.learner], scored[plan.inference_learner]
+    learner_seed, gains_seed, ranking_seed = spawn(seed, 5)[
+        2:
+    ]  # after the split's and the weights'
+    pairs = comparisons(plan, study, seed, runner)
+    scorers = [Scorer(pair, weighting, plan.formula, runner) for pair, weighting in pairs]
+    measurers = [_net(each.score(plan.inference_learner, learner_seed), aim) for each in scorers]
+    finders = measurers
+    if plan.learner is not plan.inference_learner:
+        finders = [_net(each.score(plan.learner, learner_seed), aim) for each in scorers]
 
-    limits = min(plan.max_depth, 2), plan.discovery.min_leaf, 1.0 if budget is None else budget
-    kind = kind_of(study.about)
-    procedure = Procedure(finders, list(map(kind.size, finders)), sign, plan.significance, *limits)
+    procedure = _procedure(plan, finders, aim)
     choice = procedure.choose(np.ones(len(study), bool))
+    rules = choice.assignment.rules
     # A policy without rules has had no search to overfit, so it is measured as it stands.
-    held_out = procedure.held_out() if choice.assignment.rules else choice.arms
+    held_out = procedure.held_out() if rules else choice.arms
     others = [0, choice.benefits.best_arm]
     gains, raw = measure_gains(
-        measurers, sign, held_out, others, plan.covariance, measuring, runner
+        measurers, aim.sign, held_out, others, plan.covariance, gains_seed, runner
     )
     # The folds' policies share their rows, so where they disagree, the sandwich is too small.
-    gains = widened(gains, choice.benefits.gain(held_out, choice.arms)[1], ranking)
+    gains = widened(gains, choice.benefits.gain(held_out, choice.arms)[1], ranking_seed)
 
+    shared: dict[str, Any] = {
+        "settings": plan.describe() | aim._asdict() | {"scores": measurers[0].formula.name},
+        "seed": seed,
+        "versions": dict(package_versions()),
+    }
     half = procedure.choose(study.discovery)
     arms = [
-        ArmFindings(*_rankings(half, arm, each, sign, ranking), own.overlap, **kind.measure(each))
-        for arm, (each, own) in enumerate(zip(measurers, weightings, strict=True))
+        _arm(scored, scorer.weighting, _rankings(half, i, scored, aim.sign, ranking_seed), shared)
+        for i, (scored, scorer) in enumerate(zip(measurers, scorers, strict=True))
     ]
     leaf = _leaves(choice.assignment, procedure.columns, len(study))
-    settings = {"search": "split", "budget": budget, "maximize": maximize}
     return PolicyFindings(
         about=study.about,
         sizes=Sizes.of(study),
-        settings=plan.describe() | settings | {"scores": measurers[0].scoring.name},
-        seed=seed,
-        versions=dict(package_versions()),
-        chains=_chains(finders, measurers, raw, choice.assignment.rules, runner),
+        chains=_chains(finders, measurers, raw, rules, runner),
         assignment=choice.assignment,
         levels=levels,
-        shares=np.bincount(leaf, procedure.share, len(choice.assignment.rules) + 1),
+        shares=np.bincount(leaf, procedure.share, len(rules) + 1),
         blanket=choice.benefits.best_arm,
         gains=gains,
         changed=np.array([procedure.share @ (choice.arms != other) for other in others]),
         p_value=choice.p_value,
         arms=arms,
         oversized=procedure.oversized(choice),
+        validation="by cross-validating that choice" if rules else "on all rows",
+        **shared,
     )
 
 
-def _net(scored: Scored, sign: float) -> Scored:
+def _procedure(plan: Plan, finders: list[ScoredStudy], aim: Aim) -> Procedure:
+    kind = kind_of(finders[0].study.about.roles)
+    sizes = [kind.ordinary_size(each) for each in finders]
+    depth = min(plan.max_depth, 2)
+    budget = 1.0 if aim.budget is None else aim.budget
+    return Procedure(
+        finders, sizes, aim.sign, plan.significance, depth, plan.discovery.min_leaf, budget
+    )
+
+
+def _arm(
+    scored: ScoredStudy,
+    weighting: Weighting,
+    rankings: tuple[Ranking, Ranking],
+    shared: dict[str, Any],
+) -> PolicyArm:
+    arm = PolicyArm(
+        about=scored.study.about,
+        sizes=Sizes.of(scored.study),
+        chains={},
+        overlap=weighting.overlap,
+        learner=rankings[0],
+        rules=rankings[1],
+        **shared,
+    )
+    checks = checks_of(arm.about.roles, "comparison")
+    return replace(arm, measurements=measure_all(checks, arm, scored))
+
+
+def _net(scored: ScoredStudy, aim: Aim) -> ScoredStudy:
+    """Take each row's cost from its effect."""
     assert scored.study.cost is not None
-    return replace(scored, cost=sign * scored.study.cost[:, 0])
+    return replace(scored, cost=aim.sign * scored.study.cost[:, 0])
 
 
 def _rankings(
-    half: Choice, arm: int, scored: Scored, sign: float, seed: int
+    half: Choice, arm: int, scored: ScoredStudy, sign: float, seed: int
 ) -> tuple[Ranking, Ranking]:
     """Judge the discovery half's predictions, and its policy's rules, on the other half.
 
     Cross-validation will not do: its folds' rankings share rows, which would mislead the tests.
     """
-    held, benefits = ~scored.study.discovery, half.benefits
+    held = ~scored.study.discovery
+    benefits = half.benefits
     scores = replace(scored.scores, total=sign * scored.scores.total).take(held)
     by_rule = benefits.mean_by(_leaves(half.assignment, scored.modifiers, len(held)), arm)
     return (
@@ -142,16 +151,16 @@ def _leaves(assignment: Assignment, columns: Columns, rows: int) -> np.ndarray:
 
 
 def _chains(
-    finders: list[Scored],
-    measurers: list[Scored],
+    finders: list[ScoredStudy],
+    measurers: list[ScoredStudy],
     raw: list[RawSums | None],
     rules: list[Rule],
     runner: Runner,
 ) -> dict[str, Chains]:
     found = {}
     for i, (finder, scored, sums) in enumerate(zip(finders, measurers, raw, strict=True)):
-        suffix = f", {scored.study.about.treated}" * (i > 0)
-        own = trace_chains(scored, sums, [], partial(drift, scored, [], None, rules))
-        found["discovery" + suffix] = own if finder is scored else trace(finder, [], runner)
-        found["inference" + suffix] = own
-    return {name: chains for name, chains in found.items() if chains}
+        suffix = f", {scored.study.about.treated}" if i else ""
+        own = trace_chains(scored, sums, [], partial(monte_carlo_errors, scored, [], None, rules))
+        for name, chains in chains_of(scored, own, finder, [], runner).items():
+            found[name + suffix] = chains
+    return found

@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.analysis.plan import Plan
-from cre_bayes.checks.overlap import Overlap
-from cre_bayes.checks.settling import is_settled
+from cre_bayes.data.splitting import half_of
 from cre_bayes.data.study import Study
-from cre_bayes.inference.scores import Scored
-from cre_bayes.inference.scorings import Given, PlugIn, Scoring
+from cre_bayes.diagnostics.overlap import Overlap
+from cre_bayes.diagnostics.settling import is_settled
+from cre_bayes.inference.formulas import Given, ScoreFormula
+from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.kinds import kind_of
 from cre_bayes.learners.base import Learner
-from cre_bayes.learners.cluster_effects import without_cluster_effects
-from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.precision import precision_of
+from cre_bayes.nuisance.cluster_effects import without_cluster_effects
+from cre_bayes.nuisance.fitted import Fitted
+from cre_bayes.nuisance.precision import precision_of
 from cre_bayes.parallel import Runner
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """The chance of treatment, or the expected dose. It involves no outcome, so uses all rows."""
+    """The propensity scores, or the expected doses. They involve no outcome, so use all rows."""
 
     predicted: np.ndarray
     balanced: np.ndarray
@@ -31,39 +31,59 @@ class Weighting:
         return replace(self, predicted=self.predicted[cells], balanced=self.balanced[cells])
 
 
-def weigh(plan: Plan, study: Study, seed: int, runner: Runner) -> Weighting:
+def weigh(study: Study, model: Any, clip: float | None, seed: int, runner: Runner) -> Weighting:
     if study.about.roles.pseudo_outcome is not None:
         return Weighting(study.propensity, study.propensity, None)
-    kind = kind_of(study.about)
-    propensity = kind.propensity(study, plan.propensity_model, plan.clip, seed, runner)
+    kind = kind_of(study.about.roles)
+    propensity = kind.propensity(study, model, clip, seed, runner)
     return Weighting(propensity.scores, *kind.balance(study, propensity))
 
 
-def score(
-    plan: Plan, learner: Learner, study: Study, weighting: Weighting, seed: int, runner: Runner
-) -> Scored:
-    if study.about.roles.pseudo_outcome is not None:
-        fitted = Fitted(study.outcome, np.zeros(len(study)), study.outcome)
-        return Scored(study, study.propensity, fitted, Given("ate"), np.ones(len(study)))
-    kind = kind_of(study.about)
-    study = kind.with_outcome(study, seed, runner)
-    scoring, precision = (PlugIn if plan.scores == "plugin" else Scoring)(kind.target), None
-    others: dict[str, Any] = {
-        name: score(plan, learner, own, weighting, seed + 1, runner)
-        for name, own in kind.companions(study).items()
-    }
-    for fitted in learner._fits_held_out(study, weighting.predicted, seed, runner):
-        own, fitted = _with_predictions(study, without_cluster_effects(study, fitted))
-        if precision is None:
-            precision = precision_of(own, fitted.residual, seed, runner)
-        scored = kind.scored(own, weighting.balanced, fitted, scoring, precision, **others)
-        if is_settled(scored):
-            break
-    return scored
+@dataclass(frozen=True)
+class Scorer:
+    """A weighted study, ready to be scored by any learner."""
+
+    study: Study
+    weighting: Weighting
+    formula: type[ScoreFormula]
+    runner: Runner
+
+    def discovery_half(self) -> "Scorer":
+        half = half_of(self.study, discovery=True)
+        return replace(self, study=half, weighting=self.weighting.take(self.study.discovery))
+
+    def score(self, learner: Learner, seed: int) -> ScoredStudy:
+        """Fit the learner, with longer chains until their randomness no longer matters."""
+        roles = self.study.about.roles
+        if roles.pseudo_outcome is not None:
+            return _as_given(self.study)
+        kind = kind_of(roles)
+        study = kind.with_outcome(self.study, seed, self.runner)
+        formula = self.formula(kind.target(roles))
+        companions: dict[str, Any] = {
+            name: replace(self, study=other).score(learner, seed + 1)
+            for name, other in kind.companions(study).items()
+        }
+        precision = None
+        for fitted in learner._fits_held_out(study, self.weighting.predicted, seed, self.runner):
+            filled, fitted = _with_predictions(study, without_cluster_effects(study, fitted))
+            if precision is None:
+                precision = precision_of(filled, fitted.residual, seed, self.runner)
+            scored = kind.scored(
+                filled, self.weighting.balanced, fitted, formula, precision, **companions
+            )
+            if is_settled(scored):
+                break
+        return scored
+
+
+def _as_given(study: Study) -> ScoredStudy:
+    fitted = Fitted(study.outcome, np.zeros(len(study)), study.outcome)
+    return ScoredStudy(study, study.propensity, fitted, Given("ate"), np.ones(len(study)))
 
 
 def _with_predictions(study: Study, fitted: Fitted) -> tuple[Study, Fitted]:
-    """A cell whose outcome has no part in the comparison is given the predicted one."""
-    residual = fitted.residual * study.taking_part
+    """Give the predicted outcome to each cell whose own has no part in the comparison."""
+    residual = np.where(study.taking_part, fitted.residual, 0)
     outcome = np.where(study.taking_part, study.outcome, study.outcome - fitted.residual)
     return replace(study, outcome=outcome), replace(fitted, residual=residual)

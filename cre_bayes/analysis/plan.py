@@ -1,18 +1,23 @@
 """An analysis's settings, checked, and the table made ready for them: all before any sampling."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from cre_bayes.checks.chances import contradicted_chances
-from cre_bayes.checks.telltale import telltale_covariates
+import numpy as np
+
+from cre_bayes.analysis.learning import Weighting, weigh
+from cre_bayes.analysis.searches import SEARCHES, Search
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
-from cre_bayes.data.splitting import Split, half_of, require_both_arms
+from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.screening import contradicted_probabilities, telltale_covariates
 from cre_bayes.exceptions import require_between, require_choice, require_whole
+from cre_bayes.findings import Recipe
+from cre_bayes.inference.formulas import PlugIn, ScoreFormula
 from cre_bayes.inference.prespecified import parse_subgroups
-from cre_bayes.inference.scores import Scored
-from cre_bayes.kinds import arranged, kind_of
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.kinds import kind_of, words_of
 from cre_bayes.learners.base import Learner
 from cre_bayes.learners.forests import BCF, CausalBART
 from cre_bayes.learners.meta import AIPW, SLearner, TLearner, XLearner
@@ -20,7 +25,6 @@ from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.threads import one_thread_each
 
-SEARCHES = ("split", "all")
 LEARNERS = {
     "bcf": BCF,
     "bart": CausalBART,
@@ -31,11 +35,28 @@ LEARNERS = {
 }
 
 
+class Seeds(NamedTuple):
+    """An independent seed for each step of an analysis."""
+
+    split: int
+    propensity: int
+    inference_learner: int
+    learner: int
+    calibration: int
+    selection: int
+    bootstrap: int
+    predictive: int
+
+    @classmethod
+    def of(cls, seed: int) -> "Seeds":
+        return cls(*spawn(seed, len(cls._fields)))
+
+
 @dataclass(frozen=True)
 class Plan:
     learner: Learner
     inference_learner: Learner
-    search: str
+    search: Search
     max_depth: int
     discovery_share: float
     discovery: Discovery
@@ -46,17 +67,20 @@ class Plan:
     collapse: bool | str
 
     @classmethod
-    def of(cls, *, learner: Any, inference_learner: Any, discovery: Any, **rest: Any) -> "Plan":
-        first = as_learner("learner", learner)
-        second = (
-            first
-            if inference_learner is None
-            else as_learner("inference_learner", inference_learner)
-        )
-        return cls(first, second, discovery=Discovery() if discovery is None else discovery, **rest)
+    def of(
+        cls, *, learner: Any, inference_learner: Any, search: str, discovery: Any, **rest: Any
+    ) -> "Plan":
+        """Make a plan from the settings of a `CausalRuleEnsemble`."""
+        require_choice("search", search, SEARCHES)
+        learner = as_learner("learner", learner)
+        if inference_learner is None:
+            inference_learner = learner
+        if discovery is None:
+            discovery = Discovery()
+        inference_learner = as_learner("inference_learner", inference_learner)
+        return cls(learner, inference_learner, SEARCHES[search], discovery=discovery, **rest)
 
     def __post_init__(self) -> None:
-        require_choice("search", self.search, SEARCHES)
         require_whole("max_depth", self.max_depth, 1, MAX_RULE_DEPTH)
         require_between("discovery_share", self.discovery_share, 0, 1, inclusive=False)
         require_between("significance", self.significance, 0, 1)
@@ -75,34 +99,36 @@ class Plan:
         models = (self.inference_learner.propensity_model, self.learner.propensity_model)
         return next((each for each in models if each is not None), None)
 
+    @property
+    def formula(self) -> type[ScoreFormula]:
+        return PlugIn if self.scores == "plugin" else ScoreFormula
+
     @one_thread_each()
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
-        share = self.discovery_share if self.search == "split" else 0.5
-        split = Split(share, spawn(seed, 1)[0])
-        study = table.study(
-            split, self.collapse if self._takes_cells() else False, arranged, runner
-        )
-        if self.scores == "plugin" and (kind := kind_of(study.about)).scored is not Scored:
-            raise ValueError(
-                f"{kind.name} is made of doubly robust scores; leave out scores='plugin'."
-            )
+        """Encode and split the table, and refuse it unless this plan can be carried out."""
+        split = Split(self.search.share(self.discovery_share), Seeds.of(seed).split)
+        study = table.study(split, self.collapse if self._takes_cells() else False, runner)
+        if self.scores == "plugin" and kind_of(study.about.roles).scored is not ScoredStudy:
+            name = words_of(study.about).name
+            raise ValueError(f"{name} is made of doubly robust scores; leave out scores='plugin'.")
         parse_subgroups(study)
-        given = study.about.roles.pseudo_outcome is not None
-        for side in (True, False) if self.search == "split" else ():
-            require_both_arms(half_of(study, side), split=True)
-        require_both_arms(study)
-        for learner in () if given else (self.learner, self.inference_learner):
-            learner._check(study)
-        notices = () if given else (*telltale_covariates(study), *contradicted_chances(study))
-        return study.noting(*notices)
+        self.search.check(study)
+        if study.about.roles.pseudo_outcome is not None:
+            return study
+        self.learner._check(study)
+        self.inference_learner._check(study)
+        return study.noting(*telltale_covariates(study), *contradicted_probabilities(study))
+
+    def weigh(self, study: Study, seed: int, runner: Runner) -> Weighting:
+        return weigh(study, self.propensity_model, self.clip, Seeds.of(seed).propensity, runner)
 
     def describe(self) -> dict[str, object]:
-        settings = vars(self) | asdict(self.discovery)
+        """Return the settings as plain values."""
+        settings = vars(self) | asdict(self.discovery) | {"search": self.search.name}
         del settings["discovery"]
-        return {
-            k: " ".join(repr(v).split()) if isinstance(v, Learner) else v
-            for k, v in settings.items()
-        }
+        for name in ("learner", "inference_learner"):
+            settings[name] = " ".join(repr(settings[name]).split())
+        return settings
 
     def _takes_cells(self) -> bool:
         return self.learner._takes_cells() and self.inference_learner._takes_cells()
@@ -118,3 +144,22 @@ def as_learner(name: str, given: Any) -> Learner:
         )
     require_choice(name, given, LEARNERS)
     return LEARNERS[given]()
+
+
+def recipe_of(learner: Learner) -> Recipe | None:
+    """Say how to make a learner again, unless it is or holds a model of the user's own."""
+    settings = learner.get_params(deep=False)
+    if type(learner) not in LEARNERS.values() or not all(map(_is_plain, settings.values())):
+        return None
+    return Recipe(type(learner).__name__, settings)
+
+
+def learner_of(recipe: Recipe) -> Learner:
+    classes = {each.__name__: each for each in LEARNERS.values()}
+    return classes[recipe.name](**recipe.settings)
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int | float | np.number | np.bool_)

@@ -47,7 +47,8 @@ class Binning:
     @classmethod
     def learn(cls, x: np.ndarray, categorical: np.ndarray) -> "Binning":
         has_missing = np.isnan(x).any(axis=0)
-        points, unordered = [], []
+        points = []
+        unordered = []
         for column, wanted in zip(x.T, categorical, strict=True):
             observed = np.sort(column[~np.isnan(column)])
             values = observed[np.diff(observed, prepend=-np.inf) > 0]
@@ -83,8 +84,9 @@ class Binning:
         return np.where(self.categorical, subsets, thresholds)
 
     def meaning(self, column: int, rule: int) -> tuple[float, tuple[float, ...], bool]:
-        """What a rule sends left: values up to a cut, or some levels; and whether missing ones."""
-        points, bins = self.points[column], int(self.bins[column])
+        """Return what a rule sends left: values up to a cut or levels, and missing values."""
+        points = self.points[column]
+        bins = int(self.bins[column])
         if self.categorical[column]:
             levels = tuple(v for k, v in enumerate(points.tolist()) if (rule + 1) >> k & 1)
             return -np.inf, levels, bool((rule + 1) >> len(points) & 1)

@@ -25,8 +25,10 @@ class Chain:
     to_regrow: int = REGROWN_SWEEPS
 
     def temper(self, draws: int, thin: int, progress: float) -> None:
-        """Warm up. In its first three quarters the noise is overstated, so that trees can leave
-        a poor start (Tan, Ronen, Saarinen and Yu 2024)."""
+        """Warm the chain up, overstating the noise at first.
+
+        That lets trees leave a poor start (Tan, Ronen, Saarinen and Yu 2024).
+        """
         data = self.data
         self.advance(1, thin)
         if data.family == GAUSSIAN and 0 < progress < 0.75:

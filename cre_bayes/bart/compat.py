@@ -24,7 +24,10 @@ def _rust_sampler() -> bool:
 
 
 def require_matching_stack() -> None:
-    """PyMC-BART 0.11 does not tell installers that it needs PyMC 5."""
+    """Refuse a PyMC-BART that does not suit the PyMC installed.
+
+    PyMC-BART 0.11 does not tell installers that it needs PyMC 5.
+    """
     if _rust_sampler() == version("pymc").startswith("5."):
         raise ImportError(
             f"PyMC {version('pymc')} and PyMC-BART {version('pymc-bart')} do not work together. "
@@ -46,7 +49,7 @@ def _arviz_one() -> bool:
 
 
 def container(groups: dict[str, Any]) -> Any:
-    """ArviZ's own container, from xarray datasets by group."""
+    """Make ArviZ's own container, from xarray datasets by group."""
     if _arviz_one():
         import xarray
 
@@ -55,7 +58,7 @@ def container(groups: dict[str, Any]) -> Any:
 
 
 def chain_statistics(draws: np.ndarray) -> tuple[float, ...]:
-    """R-hat, bulk ESS, tail ESS and the mean's standard error, of a chains × draws array."""
+    """Return R-hat, bulk ESS, tail ESS and the mean's standard error, of a chains × draws array."""
     az = arviz()
     tails = {"prob": (0.05, 0.95)}  # the default of one version and not of the other
     found = (
@@ -84,7 +87,9 @@ def arviz_figure(kind: str, idata: Any, /, **options: Any) -> Any:
 
 @contextmanager
 def without_tree_server() -> Iterator[None]:
-    """Each `BART(...)` would start a manager process that outlives the fit; a list will do.
+    """Keep PyMC-BART from starting a server for its trees.
+
+    Each `BART(...)` would start a manager process that outlives the fit; a list will do.
 
     It would also leave its copy of the covariates on the class.
     """
@@ -100,14 +105,14 @@ def without_tree_server() -> Iterator[None]:
 
 
 def uncompiled(rewrites: str = "fast_compile") -> Any:
-    """The mode for a function that is called too seldom to be worth compiling."""
+    """Return the mode for a function that is called too seldom to be worth compiling."""
     from pytensor.compile.mode import Mode
 
     return Mode("py", rewrites)
 
 
 def value_of(given: Any) -> np.ndarray:
-    """An array, or the value of a graph of data alone, without compiling it."""
+    """Return an array, or the value of a graph of data alone, without compiling it."""
     if hasattr(given, "get_value"):
         return np.asarray(given.get_value(borrow=True))
     if not hasattr(given, "owner"):
@@ -134,13 +139,19 @@ def clear_trees(op: Any) -> None:
 
 
 def store_trees(op: Any, draws: Any) -> None:
-    """The newer PyMC-BART stores whole chains, and the older one draws."""
+    """Put draws of trees where PyMC-BART's tools look for them.
+
+    The newer PyMC-BART stores whole chains, and the older one draws.
+    """
     op.all_trees.append((draws, None) if _rust_sampler() else [[draws]])
 
 
 def draw_prior_with(op: Any, prior: Callable[[Any, np.random.Generator], np.ndarray]) -> None:
-    """A BART variable gives a constant before sampling, and its posterior afterwards, whichever
-    was asked for. Only the caller tells which that was."""
+    """Give a BART variable a way to draw from its prior.
+
+    A BART variable gives a constant before sampling, and its posterior afterwards, whichever was
+    asked for. Only the caller tells which that was.
+    """
     inherited = type(op).rng_fn.__func__
 
     def rng_fn(cls: Any, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
@@ -167,16 +178,19 @@ def split_rule(one_hot: bool) -> Any:
 def pgbart_columns(
     x: np.ndarray, categorical: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Columns that PyMC-BART splits cleanly and repeatably, their flags, and their sources.
+    """Return columns that PyMC-BART splits cleanly and repeatably, their flags, and their sources.
 
     It jitters whole numbers and then splits on the noise, so they are shifted. The Rust sampler's
     one-hot rule does not repeat under a seed, so there each level gets a column with a threshold.
     """
-    by_level, columns, sources = categorical & (not _rust_sampler()), [], []
+    by_level = categorical & (not _rust_sampler())
+    columns = []
+    sources = []
     for j, column in enumerate(x.T):
         expand = categorical[j] and not by_level[j] and len(levels := np.unique(column)) > 2
-        for each in [(column == level) * 1.0 for level in levels] if expand else [column]:
-            columns.append(each + 0.25 * (not by_level[j] and (each % 1 == 0).all()))
+        for each in [(column == level).astype(float) for level in levels] if expand else [column]:
+            is_whole = not by_level[j] and (each % 1 == 0).all()
+            columns.append(each + 0.25 if is_whole else each)
             sources.append(j)
     return np.column_stack(columns), by_level[sources], np.array(sources)
 
@@ -186,7 +200,7 @@ def splits_by_level(rule: Any) -> bool:
 
 
 def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
-    """PyMC-BART's step with a stream of its own, updating every tree in every iteration.
+    """Make PyMC-BART's step with a stream of its own, updating every tree in every iteration.
 
     Neither version passes PyMC's seed on to the trees. This sets global seeds, so it belongs in a
     process of its own. `reuse` is an earlier step for the same variable, to save compiling again.
@@ -200,12 +214,13 @@ def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
         op = variable.owner.op
         original = op.X.copy()  # the step jitters its covariates in place
         step = PGBART([variable], batch=(1.0, 1.0))
-        type(op).X, type(op).all_trees = original, _Discard()
+        type(op).X = original
+        type(op).all_trees = _Discard()
         return step
     from bartrs import PGBART
     from bartrs.bartrs import PyBartSettings, PySampler
 
-    step = reuse or PGBART([variable], batch=(1.0, 1.0))
+    step = PGBART([variable], batch=(1.0, 1.0)) if reuse is None else reuse
     step.pg_bart = PySampler.init(
         x=np.asfortranarray(step.X),
         y=step.bart.Y,

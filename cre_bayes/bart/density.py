@@ -13,13 +13,17 @@ from cre_bayes.bart.graph import Reading, refuse
 from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, PROBIT
 
 Point = dict[str, np.ndarray]
-MOVES, STEP = 4, 0.3
+MOVES = 4
+STEP = 0.3
 
 
 def require_same_density(
     model: Callable[[Point], float], read: Callable[[Point], float], point: Point, own: list[str]
 ) -> None:
-    """The other variables move too, but once: a factor that starts at 0 would hide its term."""
+    """Refuse a model whose log density is not the one that was read from it.
+
+    The other variables move too, but once: a factor that starts at 0 would hide its term.
+    """
     rng = np.random.default_rng(0)
 
     def moved(start: Point, names: list[str]) -> Point:
@@ -44,13 +48,17 @@ def require_same_density(
 
 
 def log_density(reading: Reading, conditions: list[np.ndarray], values: list[np.ndarray]) -> float:
-    """Up to a constant. `values` are the forests, each block's two variables, and any parameter."""
-    (offset, weight, size, *bases), rest = conditions, iter(values[len(reading.forests) :])
-    predictor, prior = offset + sum(b * f for b, f in zip(bases, values, strict=False)), 0.0
+    """Return the log density up to a constant, at the forests, blocks and parameter in `values`."""
+    offset, weight, size, *bases = conditions
+    rest = iter(values[len(reading.forests) :])
+    predictor = offset + sum(b * f for b, f in zip(bases, values, strict=False))
+    prior = 0.0
     for block, scale, unscaled in zip(reading.blocks, rest, rest, strict=False):
         own = block.values @ unscaled if block.values.ndim == 2 else unscaled[block.values]
-        predictor, prior = predictor + scale * own, prior - (scale**2 + unscaled @ unscaled) / 2
-    parameter, (first, second) = next(rest, np.ones(())), reading.prior
+        predictor = predictor + scale * own
+        prior = prior - (scale**2 + unscaled @ unscaled) / 2
+    parameter = next(rest, np.ones(()))
+    first, second = reading.prior
     if reading.parameter is not None and reading.family == GAUSSIAN:
         prior += stats.invgamma.logpdf(parameter, first, scale=second)
     elif reading.parameter is not None:

@@ -14,7 +14,7 @@ UNCHANGING = {"Identity", "ViewOp", "SpecifyShape", "TensorFromScalar"}
 
 
 def kind(expression: Expression) -> str:
-    """The name of the operation that gives it, such as "Add" or "NormalRV"."""
+    """Return the name of the operation that gives it, such as "Add" or "NormalRV"."""
     op = expression.owner.op if expression.owner else None
     if hasattr(op, "axis"):  # a sum over rows has the scalar operation of an addition
         return type(op).__name__
@@ -22,14 +22,14 @@ def kind(expression: Expression) -> str:
 
 
 def bare(expression: Expression) -> Expression:
-    """Without the names, checks, widening casts and new axes that are wrapped round it."""
+    """Strip an expression of the names, checks, widening casts and new axes wrapped round it."""
     while kind(expression) in UNCHANGING or _adds_axes(expression) or _widens(expression):
         expression = expression.owner.inputs[0]
     return expression
 
 
 def inputs(expression: Expression, of_kind: str) -> list[Expression]:
-    """Its operands, if it is of that kind."""
+    """Return an expression's operands, if its operation is of the given kind."""
     expression = bare(expression)
     return list(map(bare, expression.owner.inputs)) if kind(expression) == of_kind else []
 
@@ -39,8 +39,11 @@ def parameters(variable: Expression) -> list[Expression]:
 
 
 def sources(expressions: list[Expression], variables: list[Expression]) -> set[Expression]:
-    """Those of the variables whose values enter the expressions directly."""
-    found, seen, waiting, wanted = set(), set(), list(expressions), set(variables)
+    """Return those of the variables whose values enter the expressions directly."""
+    found = set()
+    seen = set()
+    waiting = list(expressions)
+    wanted = set(variables)
     while waiting:
         if (each := waiting.pop()) in wanted:
             found.add(each)
@@ -51,13 +54,13 @@ def sources(expressions: list[Expression], variables: list[Expression]) -> set[E
 
 
 def equals(expression: Expression, value: float, tolerance: float = 0.0) -> bool:
-    """Whether it is that constant throughout."""
+    """Say whether an expression is the given constant throughout."""
     expression = bare(expression)
     return not expression.owner and np.allclose(compat.value_of(expression), value, 0, tolerance)
 
 
 def same(first: Expression, second: Expression) -> bool:
-    """A constant is wrapped anew wherever it is used."""
+    """Say whether two expressions are the same. A constant is wrapped anew wherever it is used."""
     constants = hasattr(first, "data") and hasattr(second, "data")
     return first is second or (constants and np.array_equal(first.data, second.data))
 
@@ -78,7 +81,8 @@ def summands(
     expression = bare(expression)
     operands = expression.owner.inputs if expression.owner else []
     involved = [bool(sources([each], variables)) for each in operands]
-    name, parts = kind(expression), [(factor, each) for each in operands]
+    name = kind(expression)
+    parts = [(factor, each) for each in operands]
     if name in ("Sub", "Neg"):
         parts[-1] = times(-1.0), operands[-1]
     elif name == "TrueDiv" and involved == [True, False]:

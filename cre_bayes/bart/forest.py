@@ -47,8 +47,8 @@ class TreePrior:
     spread: float
 
     @property
-    def split_chances(self) -> np.ndarray:
-        """By depth."""
+    def split_probabilities(self) -> np.ndarray:
+        """The probability that a node splits, at each depth."""
         return np.append(self.alpha * (1.0 + np.arange(MAX_DEPTH)) ** -self.beta, 0.0)
 
 
@@ -79,7 +79,10 @@ class Forest(NamedTuple):
 def plant(
     columns: Columns, ranking: Ranking, prior: TreePrior, basis: np.ndarray, weight: np.ndarray
 ) -> Forest:
-    """A forest of single leaves. It leaves out the prior's centre, which may dwarf its spread."""
+    """Make a forest of single leaves.
+
+    It leaves out the prior's centre, which may dwarf its spread.
+    """
     width, rows = columns.codes.shape
     weight = (weight * basis**2).astype(np.float32)
     leaf_of = np.zeros((prior.trees, rows + -rows % 8), np.uint8)
@@ -113,5 +116,5 @@ def plant(
 
 
 def _split_odds(prior: TreePrior) -> np.ndarray:
-    splits = prior.split_chances
+    splits = prior.split_probabilities
     return np.log(splits[:-1]) + 2 * np.log1p(-splits[1:]) - np.log1p(-splits[:-1])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
+import pymc as pm
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.expressions import (
@@ -18,7 +19,7 @@ from cre_bayes.bart.expressions import (
     summands,
 )
 from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, POISSON, PROBIT
-from cre_bayes.bart.model import pm
+from cre_bayes.numerics import SOLVED
 
 from pymc_bart.bart import BARTRV  # isort: skip
 
@@ -94,13 +95,14 @@ def _likelihood_of(forests: list[Expression], model: Any) -> Expression:
     users = [rv for rv in model.basic_RVs if sources(rv.owner.inputs, forests)]
     users += [each for each in model.potentials if sources([each], forests)]
     if len(users) != 1 or users[0] not in model.observed_RVs:
-        names = ", ".join(repr(each.name) for each in users) or "nothing"
+        names = ", ".join(repr(each.name) for each in users) if users else "nothing"
         refuse(f"the forests must enter one fully observed variable alone, and they enter {names}")
     return users[0]
 
 
 def _check_forest(forest: Expression, outcome: np.ndarray, model: Any) -> None:
-    op, name = forest.owner.op, repr(forest.name)
+    op = forest.owner.op
+    name = repr(forest.name)
     if op.response != "constant":
         refuse(f"{name} has response={op.response!r}, and its leaves must be constant")
     if sources(forest.owner.inputs, model.basic_RVs):
@@ -129,13 +131,15 @@ def _uncensored(observed: Expression, reading: Reading, model: Any) -> Expressio
 
 def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression, Expression]:
     """Set the family, and return the linear predictor and the other parameter."""
-    name, one = kind(observed), pm.math.constant(1.0)
+    name = kind(observed)
+    one = pm.math.constant(1.0)
     if name == "NormalRV":
         mean, sigma = parameters(observed)
         return mean, sigma
     if name == "NegBinomialRV":
-        reading.family, (dispersion, chance) = NEGATIVE_BINOMIAL, parameters(observed)
-        return _log_mean(chance, dispersion, reading.forests), dispersion
+        reading.family = NEGATIVE_BINOMIAL
+        dispersion, probability = parameters(observed)
+        return _log_mean(probability, dispersion, reading.forests), dispersion
     if name == "PoissonRV":
         reading.family = POISSON
         return _logarithm(parameters(observed)[0], reading.forests), one
@@ -144,31 +148,43 @@ def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression
             f"{observed.name!r} is {name.removesuffix('RV')}, and the likelihood must be Normal, "
             "Bernoulli, Binomial, Poisson or NegativeBinomial"
         )
-    *trials, chance = parameters(observed)
-    if (clip := inputs(chance, "Clip")) and equals(clip[1], 0, 1e-9) and equals(clip[2], 1, 1e-9):
-        chance = clip[0]
-    if log_odds := inputs(chance, "Sigmoid"):
+    *trials, probability = parameters(observed)
+    if (
+        (clip := inputs(probability, "Clip"))
+        and equals(clip[1], 0, SOLVED)
+        and equals(clip[2], 1, SOLVED)
+    ):
+        probability = clip[0]
+    if log_odds := inputs(probability, "Sigmoid"):
         reading.family = LOGISTIC
         return log_odds[0], trials[0] if trials else one
-    if trials or (probit := _probit(chance)) is None:
-        refuse("the chance must be a logit's inverse, or for a Bernoulli outcome a probit's")
+    if trials or (probit := _probit(probability)) is None:
+        refuse("the probability must be a logit's inverse, or for a Bernoulli outcome a probit's")
     reading.family = PROBIT
     return probit, one
 
 
-def _probit(chance: Expression) -> Expression | None:
-    """From erfc(u) / 2, or 1 / 2 + erf(u) / 2."""
-    halves, name, sign = inputs(chance, "Add"), "Erfc", -1
+def _probit(probability: Expression) -> Expression | None:
+    """Return the argument of a probit link, written as erfc(u) / 2 or as 1 / 2 + erf(u) / 2."""
+    halves = inputs(probability, "Add")
+    name = "Erfc"
+    sign = -1
     if len(halves) == 2 and equals(halves[0], 0.5):
-        chance, name, sign = halves[1], "Erf", 1
-    half, *rest = factors(chance)
+        probability = halves[1]
+        name = "Erf"
+        sign = 1
+    half, *rest = factors(probability)
     found = inputs(rest[0], name) if len(rest) == 1 and equals(half, 0.5) else []
     return sign * np.sqrt(2.0) * found[0] if found else None
 
 
-def _log_mean(chance: Expression, dispersion: Expression, forests: list) -> Expression:
-    """With the dispersion n, PyMC 5 holds the chance n / (mean + n), and PyMC 6 its log odds."""
-    ratio, log_odds = inputs(chance, "TrueDiv"), inputs(chance, "Sigmoid")
+def _log_mean(probability: Expression, dispersion: Expression, forests: list) -> Expression:
+    """Return the log mean of a negative binomial.
+
+    With the dispersion n, PyMC 5 holds the probability n / (mean + n), and PyMC 6 its log odds.
+    """
+    ratio = inputs(probability, "TrueDiv")
+    log_odds = inputs(probability, "Sigmoid")
     both = inputs(ratio[1], "Add") if ratio and same(ratio[0], dispersion) else []
     if log_odds:
         both = [inner for each in inputs(log_odds[0], "Sub")[::-1] for inner in inputs(each, "Log")]
@@ -215,7 +231,7 @@ def _without_shift(reading: Reading, terms: list[tuple], model: Any) -> list[tup
 
 
 def _used_once(parts: list[Expression], observed: Expression, model: Any) -> set[Expression]:
-    """The variables that enter one part of the likelihood and nothing else, on a known scale."""
+    """List the variables that enter one part of the likelihood alone, on a known scale."""
     others = [each for rv in model.basic_RVs if rv is not observed for each in rv.owner.inputs]
     uses = [sources([part], model.free_RVs) for part in parts]
     elsewhere = sources([*others, *model.potentials], model.free_RVs)
@@ -229,17 +245,25 @@ def _used_once(parts: list[Expression], observed: Expression, model: Any) -> set
 
 
 def _claim_parameter(reading: Reading, nuisance: Expression, private: set, model: Any) -> None:
-    """An inverse-gamma variance or a log-normal dispersion is drawn here; any other is given."""
+    """Decide whether this step draws the variance or the dispersion.
+
+    An inverse-gamma variance or a log-normal dispersion is drawn here; any other is given.
+    """
     if reading.family == GAUSSIAN:
         variance = next(iter(inputs(nuisance, "Sqrt")), nuisance**2)
-        found, wanted = inputs(variance, "TrueDiv") or [variance], "InvGammaRV"
+        quotient = inputs(variance, "TrueDiv")
+        found = quotient if quotient else [variance]
+        wanted = "InvGammaRV"
     else:
-        found, wanted = factors(nuisance), "LogNormalRV"
+        found = factors(nuisance)
+        wanted = "LogNormalRV"
     own, *rest = found
     fixed = len(rest) < 2 and not sources(rest, model.basic_RVs)
     if kind(own) == wanted and own in private and own.ndim == 0 and fixed:
         first, second = (float(compat.value_of(each)) for each in parameters(own))
-        reading.parameter, reading.prior, given = own, (first, second), rest[0] if rest else 1.0
+        reading.parameter = own
+        reading.prior = (first, second)
+        given = rest[0] if rest else 1.0
     else:
         given = nuisance**-2.0 if reading.family == GAUSSIAN else nuisance
     setattr(reading, "weight" if reading.family == GAUSSIAN else "size", given)
@@ -248,7 +272,8 @@ def _claim_parameter(reading: Reading, nuisance: Expression, private: set, model
 def _claim_block(reading: Reading, term: Expression, private: set, model: Any) -> bool:
     """Take `design @ coefficients` or `coefficients[level]`, if they form a `Block`."""
     product = inputs(next(iter(inputs(term, "DimShuffle")), term), "Dot")  # it may be a column
-    pair = product[::-1] or inputs(term, "AdvancedSubtensor1") or inputs(term, "AdvancedSubtensor")
+    indexed = [*inputs(term, "AdvancedSubtensor1"), *inputs(term, "AdvancedSubtensor")]
+    pair = product[::-1] if product else indexed
     given = [each for each in (*pair[1:], reading.weight) if hasattr(each, "owner")]
     if len(pair) != 2 or sources(given, model.basic_RVs):
         return False
@@ -258,8 +283,9 @@ def _claim_block(reading: Reading, term: Expression, private: set, model: Any) -
     if not private.issuperset(parts) or model.rvs_to_transforms[parts[1]] is not None:
         return False
     standard = all(equals(a, 0) and equals(b, 1) for a, b in map(parameters, parts))
-    values, has_slopes = compat.value_of(pair[1]), any(b.values.ndim == 2 for b in reading.blocks)
-    fits = values.shape[:1] == reading.outcome.shape and values.ndim == 1 + bool(product)
+    values = compat.value_of(pair[1])
+    has_slopes = any(b.values.ndim == 2 for b in reading.blocks)
+    fits = values.shape[:1] == reading.outcome.shape and values.ndim == (2 if product else 1)
     if not (standard and fits) or (has_slopes if product else values.min() < 0):
         return False
     reading.blocks.insert(0 if product else len(reading.blocks), Block(parts[0], parts[1], values))

@@ -35,9 +35,10 @@ def likelihood(
     size: np.ndarray | float = 1.0,
     censored: np.ndarray | bool = False,
 ) -> Likelihood:
-    """With arrays of its own, for one chain."""
+    """Make a likelihood with arrays of its own, for one chain."""
     if family == POISSON:
-        family, size = NEGATIVE_BINOMIAL, POISSON_DISPERSION * (outcome + outcome.mean() + 0.01)
+        family = NEGATIVE_BINOMIAL
+        size = POISSON_DISPERSION * (outcome + outcome.mean() + 0.01)
     y, shift, weights, sizes = (
         np.array(np.broadcast_to(each, len(outcome)), float)
         for each in (outcome, offset, weight, size)

@@ -27,7 +27,7 @@ class Linear(NamedTuple):
 def zero_linear(
     design: np.ndarray, levels: list[np.ndarray], sizes: list[int], weight: np.ndarray
 ) -> Linear:
-    """Terms that add nothing yet, from a rows × slopes design and each category's levels."""
+    """Make linear terms that add nothing yet, from a design and each category's levels."""
     rows, slopes = design.shape
     eigenvalues, eigenvectors = np.linalg.eigh(design.T @ (design * weight[:, None]))
     starts = np.cumsum([0, slopes, *sizes])
@@ -46,8 +46,9 @@ def zero_linear(
 
 
 def restarted(linear: Linear) -> Linear:
-    """For a new chain, sharing the arrays that no kernel changes."""
+    """Copy the linear terms for a new chain, sharing the arrays that no kernel changes."""
     names = ("coefficients", "sums", "rotated", "weighted")
     zeros = {name: np.zeros_like(getattr(linear, name)) for name in names}
-    scales, information = np.full_like(linear.scales, 0.5), linear.information.copy()
+    scales = np.full_like(linear.scales, 0.5)
+    information = linear.information.copy()
     return linear._replace(scales=scales, information=information, **zeros)

@@ -9,6 +9,7 @@ import numpy as np
 from cre_bayes.bart import compat
 from cre_bayes.bart.spec import SLOPES, ForestSpec, LinearSpec, ModelSpec, intercepts_name
 from cre_bayes.bart.trees import draw_prior
+from cre_bayes.numerics import ROUNDING
 
 compat.require_matching_stack()
 compat.arviz()  # first, so that PyMC's import of it is quiet
@@ -22,15 +23,17 @@ GRAPH_LOCK = threading.RLock()
 
 
 def build_model(spec: ModelSpec) -> pm.Model:
-    """For this package's own chains, which keep their trees themselves."""
+    """Build the PyMC model for this package's own chains, which keep their trees themselves."""
     with GRAPH_LOCK, compat.without_tree_server():
         return _model(spec)
 
 
 def model_for_user(spec: ModelSpec) -> pm.Model:
-    """With PyMC-BART's store of trees, and forests that can be drawn from their prior."""
+    """Build the PyMC model with PyMC-BART's store of trees, and priors that can be drawn."""
     # The store is a process. Unless that is forked, starting it would run a user's script again.
-    method = multiprocessing.get_start_method(True) or multiprocessing.get_all_start_methods()[0]
+    method = multiprocessing.get_start_method(allow_none=True)
+    if method is None:
+        method = multiprocessing.get_all_start_methods()[0]
     with GRAPH_LOCK, nullcontext() if method == "fork" else compat.without_tree_server():
         model = _model(spec)
     for forest in spec.forests:
@@ -47,8 +50,8 @@ def _model(spec: ModelSpec) -> pm.Model:
             _gaussian(spec, mean)
         elif spec.likelihood == "probit":
             pm.Deterministic("average", mean.mean())  # PyMC needs one small variable to record
-            chance = pm.math.clip(pm.math.invprobit(mean), 1e-12, 1 - 1e-12)
-            pm.Bernoulli("outcome", p=chance, observed=spec.outcome)
+            probability = pm.math.clip(pm.math.invprobit(mean), ROUNDING, 1 - ROUNDING)
+            pm.Bernoulli("outcome", p=probability, observed=spec.outcome)
         else:
             _counts(spec, mean)
     return model
@@ -82,13 +85,16 @@ def _linear(linear: LinearSpec) -> list[TensorVariable]:
 
 
 def _shrunk(name: str, size: int) -> TensorVariable:
-    """Normal coefficients with a learned scale; non-centred, so that NUTS can take it to zero."""
+    """Add normal coefficients with a learned scale, non-centred so that it can reach zero."""
     scale = pm.HalfNormal(f"{name}_scale", 1.0)
     return pm.Deterministic(name, scale * pm.Normal(f"{name}_unscaled", shape=size))
 
 
 def _pilot(forest: ForestSpec) -> np.ndarray:
-    """BART's `Y` is not data: its mean and standard deviation set the prior of the leaves."""
+    """Make up the `Y` of a BART variable.
+
+    BART's `Y` is not data: its mean and standard deviation set the prior of the leaves.
+    """
     signs = np.resize([-1.0, 1.0], len(forest.x))
     return forest.centre + forest.spread * (signs - signs.mean()) / signs.std()
 
@@ -107,7 +113,7 @@ def _gaussian(spec: ModelSpec, mean: TensorVariable) -> None:
 
 
 def _counts(spec: ModelSpec, mean: TensorVariable) -> None:
-    """A count's variance is its mean + mean² / dispersion."""
+    """Add a negative binomial likelihood. A count's variance is its mean + mean² / dispersion."""
     dispersion = pm.LogNormal("dispersion", np.log(5.0), 1.0) * pm.Data("weight", spec.weight)
     expected = pm.Data("exposure", spec.exposure) * pm.math.exp(mean)
     pm.NegativeBinomial("outcome", mu=expected, alpha=dispersion, observed=spec.outcome)

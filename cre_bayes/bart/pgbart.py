@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from cre_bayes.bart import compat
-from cre_bayes.bart.model import build_model, pm
+from cre_bayes.bart.model import build_model
 from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
 from cre_bayes.parallel import Tick, spawn
 
@@ -26,7 +27,8 @@ def pgbart_chains(
         replace(f, x=recoded[f.name][0], categorical=recoded[f.name][1]) for f in spec.forests
     ]
     spec = replace(spec, forests=forests)
-    model, chains = build_model(spec), []
+    model = build_model(spec)
+    chains = []
     steps: list[Any] = [None] * len(spec.forests)
     for seed in seeds:
         with model:
@@ -69,7 +71,7 @@ def _block_names(model: Any) -> list[str]:
 def _sample(
     model: Any, step: Any, schedule: Schedule, seed: int, keep: Callable[[Any], None], tick: Tick
 ) -> ChainDraws:
-    """One chain, without its forests. They go to `keep`, as PyMC would hold draws × rows."""
+    """Run one chain. Its forests go to `keep`, since PyMC would hold draws × rows."""
     coefficients: dict[str, list] = {name: [] for name in _block_names(model)}
     traced = next(name for name in (*PARAMETERS, "average") if name in model.named_vars)
 

@@ -72,13 +72,16 @@ class Problem:
 
     def condition(self, chain: Chain, conditions: list[np.ndarray]) -> None:
         """Give the chain the values of a reading's `conditions`."""
-        data, (offset, weight, size, *bases) = chain.data, conditions
-        data.offset[:], data.weight[:] = offset, weight
+        data = chain.data
+        offset, weight, size, *bases = conditions
+        data.offset[:] = offset
+        data.weight[:] = weight
         if self.family != POISSON:
             data.size[:] = size
         for forest, prior, basis in zip(chain.forests, self.priors, bases, strict=True):
             # Dividing by less would overflow, and such a row says nothing of the forest.
-            forest.basis[:] = basis * (np.abs(basis) > max(1e-8 * np.abs(basis).max(), 1e-15))
+            negligible = np.abs(basis) <= max(1e-8 * np.abs(basis).max(), 1e-15)
+            forest.basis[:] = np.where(negligible, 0, basis)
             data.offset[:] += prior.centre * basis
         if data.family == GAUSSIAN:
             data.latent[:] = data.outcome - data.offset

@@ -16,7 +16,8 @@ from cre_bayes.bart.worker import pgbart_in_child
 from cre_bayes.parallel import Runner, Tick
 
 BATCH_COST = 2e8  # between looks at the progress bar and at Ctrl-C: about a fifth of a second
-MOST_IN_BATCH, MANY_ROWS = 100, 100_000
+MOST_IN_BATCH = 100
+MANY_ROWS = 100_000
 
 
 def run_chains(
@@ -35,16 +36,23 @@ def run_chains(
 def _backfit(
     spec: ModelSpec, schedule: Schedule, seeds: list[int], runner: Runner
 ) -> Iterator[list[ChainDraws]]:
-    """In each further round, the first half of the draws becomes warm-up, every second one of the
-    rest is kept, and the chains go on at twice the thinning."""
+    """Yield the draws of ever longer chains.
+
+    In each further round, the first half of the draws becomes warm-up, every second one of the rest
+    is kept, and the chains go on at twice the thinning.
+    """
     problem, chains = _start(spec, seeds)
     for chain in chains:  # grow-from-root is no Metropolis move, so belongs to the warm-up
         chain.to_regrow = min(chain.to_regrow, schedule.tune)
-    skip, wanted, thin, cost = schedule.tune, schedule.draws, schedule.thin, sweep_cost(spec)
+    skip = schedule.tune
+    wanted = schedule.draws
+    thin = schedule.thin
+    cost = sweep_cost(spec)
     kept: list[list[ChainDraws]] = [[] for _ in chains]
     while True:
         batch = int(np.clip(BATCH_COST // (cost * thin), 4, MOST_IN_BATCH))
-        task, steps = partial(_extend, skip, wanted, thin, batch), len(chains) * (skip + wanted)
+        task = partial(_extend, skip, wanted, thin, batch)
+        steps = len(chains) * (skip + wanted)
         chains, new = zip(*runner.map_long(task, chains, "Sampling", steps), strict=True)  # type: ignore[assignment]
         found = [
             ChainDraws.join([*old, *map(problem.draws, traces)])
@@ -55,7 +63,9 @@ def _backfit(
         yield found
         later = np.arange(schedule.draws)[: schedule.draws // 2 : -2][::-1]
         kept = [[each.take(later)] for each in found]
-        skip, wanted, thin = 0, schedule.draws - len(later), 2 * thin
+        skip = 0
+        wanted = schedule.draws - len(later)
+        thin = 2 * thin
     del problem, chains  # on many rows they are most of a fit's memory
     yield found
 
@@ -81,8 +91,9 @@ def _read(spec: ModelSpec) -> tuple[Problem, list[np.ndarray]]:
 def _extend(
     skip: int, wanted: int, thin: int, batch: int, chain: Chain, tick: Tick
 ) -> tuple[Chain, list[Trace]]:
-    """The chain comes back too, since on a cluster it is a copy."""
-    step, traces = int(np.clip(skip // 12, 1, batch)), []
+    """Run a chain further. It is returned with its draws, since on a cluster it is a copy."""
+    step = int(np.clip(skip // 12, 1, batch))
+    traces = []
     for start in range(0, skip, step):
         chain.temper(size := min(step, skip - start), thin, start / skip)
         tick(size)

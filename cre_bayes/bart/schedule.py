@@ -28,11 +28,16 @@ NO_WARNING = Aim(200, 1.03, 2e10)
 PUBLISHABLE = Aim(500, 1.01, 1e10)
 # A contrast that may well be 0 mixes slowly, and seldom becomes a rule.
 FAINT = Aim(120, 1.04, 1e9)
-STRICT = Aim(600, 1.008, 2e10)  # beyond the usual bar, since it is asked of stand-ins for the rules
+STRICT = Aim(
+    600, 1.008, 2e10
+)  # beyond the usual limits, since it is asked of stand-ins for the rules
 
 
 def sweep_cost(spec: ModelSpec) -> float:
-    """All but the last forest, and the latent variables, take part in every second sweep."""
+    """Estimate the work of one sweep.
+
+    All but the last forest, and the latent variables, take part in every second sweep.
+    """
     *others, last = (forest.trees for forest in spec.forests)
     trees = last + (sum(others) + LATENT_TREES[spec.likelihood]) / 2
     return trees * (len(spec.outcome) + FIXED_ROWS)
@@ -41,7 +46,7 @@ def sweep_cost(spec: ModelSpec) -> float:
 def is_enough(
     watched: Callable[[], tuple[np.ndarray, np.ndarray]], cost: float, strict: bool = False
 ) -> bool:
-    """Whether draws that cost this much meet every aim whose budget allows twice as much."""
+    """Say whether these draws meet every aim whose budget allows twice their cost."""
     if 2 * cost > (STRICT if strict else NO_WARNING).budget:
         return True
     overall, contrasts = watched()
@@ -53,7 +58,8 @@ def is_enough(
 
 
 def _has_mixed(draws: np.ndarray, aim: Aim) -> bool:
-    share, az = min(1, draws.size / 2_000), compat.arviz()
+    share = min(1, draws.size / 2_000)
+    az = compat.arviz()
     if az.ess(draws) < aim.ess * share:
         return False
     return len(draws) == 1 or not az.rhat(draws) > 1 + (aim.r_hat - 1) / share

@@ -69,7 +69,7 @@ class ChainDraws:
 
     @classmethod
     def join(cls, parts: list["ChainDraws"]) -> "ChainDraws":
-        """One part's draws after another's."""
+        """Join several runs' draws, one after another."""
 
         def joined(values: list) -> Any:
             if isinstance(values[0], dict):

@@ -3,13 +3,13 @@
 from typing import Any, ClassVar
 
 import numpy as np
+import pymc as pm
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.density import Point, log_density, require_same_density
 from cre_bayes.bart.expressions import sources
 from cre_bayes.bart.graph import Reading, read_model
 from cre_bayes.bart.likelihood import POISSON
-from cre_bayes.bart.model import pm
 from cre_bayes.bart.problem import Problem
 from cre_bayes.bart.trees import Draws, export
 from cre_bayes.exceptions import require_whole
@@ -32,12 +32,14 @@ class Backfit(BlockedStep):
 
     Parameters
     ----------
-    vars : None
+    vars : None, optional
         Only there because PyMC passes it: the step always updates every forest.
     model : pymc.Model, optional
         By default, the model in context.
-    thin : int
+    thin : int, default 1
         Sweeps over the trees in each step. Every second one is of the last forest alone.
+    **_ : dict
+        Whatever else PyMC passes, which is ignored.
 
     Raises
     ------
@@ -61,35 +63,72 @@ class Backfit(BlockedStep):
         model = pm.modelcontext(model)
         reading = read_model(model)
         scales = [each for block in reading.blocks for each in (block.scale, block.unscaled)]
-        own = [*reading.forests, *scales, *[reading.parameter] * (reading.parameter is not None)]
-        self.vars, self.thin, self.tune = [model.rvs_to_values[rv] for rv in own], thin, True
+        own = [*reading.forests, *scales]
+        if reading.parameter is not None:
+            own.append(reading.parameter)
+        self.vars = [model.rvs_to_values[rv] for rv in own]
+        self.thin = thin
+        self.tune = True
         self._logged = [model.rvs_to_transforms[rv] is not None for rv in own]
         self._positions = [model.free_RVs.index(forest) for forest in reading.forests]
         self._ops = [forest.owner.op for forest in reading.forests]
-        self._model, self._compiled = model, _compiled(model, reading)
+        self._model = model
+        self._compiled = _compiled(model, reading)
         self._start(model.initial_point())  # to refuse now, and not in a worker
         for op in self._ops:
             compat.clear_trees(op)
         self.set_rng(np.random.default_rng())
 
     def set_rng(self, rng: Any) -> None:
-        """PyMC 5 calls this as each chain starts."""
-        self.rng, self._started = np.random.default_rng(rng), False
+        """Start a chain. PyMC 5 calls this.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The chain's random numbers.
+        """
+        self.rng = np.random.default_rng(rng)
+        self._started = False
         self._kept: list[list] = []
         self._batch = 1
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        """PyMC 6 calls this instead."""
+        """Start a chain. PyMC 6 calls this.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The chain's random numbers.
+        tune, draws : int
+            The lengths of the warm-up and of the chain.
+        """
         self.set_rng(rng)
-        self._batch, self.tune = draws, tune > 0
+        self._batch = draws
+        self.tune = tune > 0
 
     def reset_tuning(self) -> None:
+        """Return to the warm-up. PyMC calls this."""
         self.tune = True
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
+        """Update the forests once. PyMC calls this.
+
+        Parameters
+        ----------
+        point : dict
+            The present value of each variable.
+
+        Returns
+        -------
+        point : dict
+            The new values.
+        stats : list of dict
+            The sampler's statistics.
+        """
         if not self._started:
             self._start(point)
-            self.chain, self._started = self._problem.start(self._conditions, self.rng), True
+            self.chain = self._problem.start(self._conditions, self.rng)
+            self._started = True
         elif self._compiled["conditions"]:
             self._problem.condition(self.chain, self._compiled["conditions"](point))
         self.chain.to_regrow *= self.tune  # it is no Metropolis move
@@ -109,8 +148,10 @@ class Backfit(BlockedStep):
 
     def _start(self, point: Point) -> None:
         """Read the data as they now are, and check the reading."""
-        reading, given = read_model(self._model), self._compiled["conditions"]
-        self._carrier, fixed = reading.carrier, [] if given else reading.conditions
+        reading = read_model(self._model)
+        given = self._compiled["conditions"]
+        self._carrier = reading.carrier
+        fixed = [] if given else reading.conditions
         self._conditions = given(point) if given else list(map(compat.value_of, fixed))
 
         def read(at: Point) -> float:
@@ -124,19 +165,20 @@ class Backfit(BlockedStep):
         self._problem = Problem.of(reading, self._conditions[1])
 
     def _shifts(self, point: Point) -> np.ndarray:
-        """By how much each of the sampler's forests exceeds the model's."""
+        """Return by how much each of the sampler's forests exceeds the model's."""
         shifts = np.zeros(len(self._ops))
         if self._compiled["shift"]:
             shifts[self._carrier] = self._compiled["shift"](point)[0].item()
         return shifts
 
     def _values(self) -> list[np.ndarray]:
-        """In the order of `vars`."""
+        """Return the step's present values, in the order of `vars`."""
         pairs = zip(self.chain.forests, self._problem.priors, strict=True)
         linear = self.chain.linear
         values = [forest.fit.astype(float) + prior.centre for forest, prior in pairs]
         for place in self._problem.blocks.values():
-            scale, (start, end) = linear.scales[place], linear.starts[place : place + 2]
+            scale = linear.scales[place]
+            start, end = linear.starts[place : place + 2]
             values += [scale, linear.coefficients[start:end] / scale]
         return [*values, self.chain.data.parameter[0]][: len(self.vars)]
 
@@ -149,7 +191,10 @@ class Backfit(BlockedStep):
             self._kept = []
 
     def _inclusion(self) -> Any:
-        """Among several forests, PyMC-BART looks one up by its place in the model's variables."""
+        """Return the counts of splits by column.
+
+        Among several forests, PyMC-BART looks one up by its place in the model's variables.
+        """
         counts = [_encode_vi(forest.uses.tolist()) for forest in self.chain.forests]
         if len(counts) == 1:
             return counts[0]
@@ -159,15 +204,21 @@ class Backfit(BlockedStep):
 
 
 def _compiled(model: Any, reading: Reading) -> dict[str, Any]:
-    """Functions of a point. The conditions have one only if a random variable enters them."""
+    """Compile the model's density, shift and conditions as functions of a point.
+
+    Functions of a point. The conditions have one only if a random variable enters them.
+    """
 
     def function(outputs: Any, **options: Any) -> Any:
         inputs = {"inputs": model.value_vars, "on_unused_input": "ignore"}
         return model.compile_fn(outputs, **inputs | options)
 
-    conditions, quick = list(map(as_tensor_variable, reading.conditions)), compat.uncompiled()
+    conditions = list(map(as_tensor_variable, reading.conditions))
+    quick = compat.uncompiled()
     found = {"density": function(model.logp(jacobian=False), mode=quick), "shift": None}
     if reading.shift is not None:
         found["shift"] = function(model.replace_rvs_by_values([reading.shift]), mode=quick)
-    random = sources(conditions, model.basic_RVs)
-    return found | {"conditions": random and function(model.replace_rvs_by_values(conditions))}
+    found["conditions"] = None
+    if sources(conditions, model.basic_RVs):
+        found["conditions"] = function(model.replace_rvs_by_values(conditions))
+    return found

@@ -31,7 +31,7 @@ class StoredForests:
         return replace(self, nodes=self.nodes[positions], ends=ends)
 
     def predict(self, columns: Columns, draws: np.ndarray) -> np.ndarray:
-        """The chosen draws at rows binned by `self.binning`, as draws × rows."""
+        """Predict the chosen draws at rows binned by `self.binning`, as draws × rows."""
         rows = columns.codes.shape[1]
         out = np.full((len(draws), rows), self.centre, np.float32)
         scratch = np.empty(rows, np.uint8), np.empty(HEAP, np.int32), np.zeros(HEAP)
@@ -40,8 +40,9 @@ class StoredForests:
         return out
 
     def inclusion(self) -> np.ndarray:
-        """The splits on each column, as draws × columns."""
-        draws, width = len(self.ends) - 1, len(self.binning.points)
+        """Return the splits on each column, as draws × columns."""
+        draws = len(self.ends) - 1
+        width = len(self.binning.points)
         draw = np.repeat(np.arange(draws), np.diff(self.ends))
         column = self.nodes["column"][: self.ends[-1]]
         cells = (draw * width + column)[column != LEAF]

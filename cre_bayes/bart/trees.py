@@ -9,6 +9,7 @@ from cre_bayes.bart import compat
 from cre_bayes.bart.binning import Binning
 from cre_bayes.bart.forest import HEAP, LEAF, ROOT, Forest, TreePrior
 from cre_bayes.bart.kernels.hyper import DENSITY, LEVEL_SPREAD
+from cre_bayes.numerics import nonzero
 
 
 class Split(NamedTuple):
@@ -42,19 +43,20 @@ class Draws:
 
 
 def describe(op: Any) -> tuple[np.ndarray, Binning, TreePrior]:
-    """A `pymc_bart.BART` variable's covariates, their bins, and the prior of its trees."""
-    x, y = compat.value_of(op.X), compat.value_of(op.Y)
-    rules = op.split_rules or ["Continuous"] * x.shape[1]
+    """Read a `pymc_bart.BART` variable's covariates, their bins, and the prior of its trees."""
+    x = compat.value_of(op.X)
+    y = compat.value_of(op.Y)
+    rules = op.split_rules if op.split_rules else ["Continuous"] * x.shape[1]
     binning = Binning.learn(x, np.array([compat.splits_by_level(rule) for rule in rules]))
     columns = np.array(op.split_prior if op.split_prior.size else np.ones(x.shape[1]), float)
     columns[binning.bins + binning.has_missing == 1] *= 1e-6  # a constant splits nothing
     # As in PyMC-BART, a 0/1 outcome says that the forest is on the scale of log odds or probits.
-    spread = 3.0 if set(np.unique(y)) == {0, 1} else float(y.std()) or 1.0
+    spread = 3.0 if set(np.unique(y)) == {0, 1} else nonzero(y.std())
     return x, binning, TreePrior(op.m, op.alpha, op.beta, columns, float(y.mean()), spread)
 
 
 def export(forest: Forest, binning: Binning, centre: float) -> list[Split | float]:
-    """The current trees, and the forest's level as one more."""
+    """Export the current trees, and the forest's level as one more."""
 
     def below(nodes: np.ndarray, sizes: np.ndarray, node: int) -> tuple[Split | float, int]:
         column, rule, value = nodes[node].item()[:3]
@@ -70,17 +72,18 @@ def export(forest: Forest, binning: Binning, centre: float) -> list[Split | floa
 
 
 def draw_prior(op: Any, rng: np.random.Generator) -> np.ndarray:
-    """The forest at its own rows, under the prior that backfitting uses."""
+    """Draw the forest at its own rows, under the prior that backfitting uses."""
     x, binning, prior = describe(op)
     leaf = abs(rng.normal(0, prior.spread)) / np.sqrt(prior.trees)
     concentration = x.shape[1] / (1 / rng.beta(DENSITY, 1) - 1)
-    chances = rng.dirichlet(concentration * prior.column_prior / prior.column_prior.sum())
-    rules, by_depth = binning.rules, prior.split_chances
+    probabilities = rng.dirichlet(concentration * prior.column_prior / prior.column_prior.sum())
+    rules = binning.rules
+    by_depth = prior.split_probabilities
 
     def grow(depth: int) -> Split | float:
         if rng.random() >= by_depth[depth]:
             return rng.normal(0, leaf)
-        column = int(rng.choice(len(chances), p=chances))
+        column = int(rng.choice(len(probabilities), p=probabilities))
         meaning = binning.meaning(column, int(rng.integers(rules[column])))
         return Split(column, *meaning, np.nan, grow(depth + 1), grow(depth + 1))
 
@@ -89,10 +92,11 @@ def draw_prior(op: Any, rng: np.random.Generator) -> np.ndarray:
 
 
 def _predict(tree: Split | float, x: np.ndarray, excluded: set[int]) -> np.ndarray | float:
-    """A split on an excluded column is averaged over."""
+    """Predict from one tree. A split on an excluded column is averaged over."""
     if not isinstance(tree, Split):
         return tree
-    left, right = _predict(tree.left, x, excluded), _predict(tree.right, x, excluded)
+    left = _predict(tree.left, x, excluded)
+    right = _predict(tree.right, x, excluded)
     if tree.column in excluded:
         return tree.share_left * left + (1 - tree.share_left) * right
     values = x[:, tree.column]

@@ -43,7 +43,8 @@ def _environment() -> dict[str, str]:
 
 
 def _run(folder: Path, tick: Tick) -> int:
-    command, seen = [sys.executable, "-P", "-m", __name__, str(folder), str(os.getpid())], 0
+    command = [sys.executable, "-P", "-m", __name__, str(folder), str(os.getpid())]
+    seen = 0
     with (
         (folder / "log").open("wb") as log,
         subprocess.Popen(

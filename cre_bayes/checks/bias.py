@@ -4,16 +4,20 @@ Small differences in many covariates can each pass a balance table and still add
 is the imbalance in the outcome that they predict.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from cre_bayes.checks.overlap import chance_of_sum
+from cre_bayes.account import ATTENTION, PASSED, Verdict
+from cre_bayes.checks.base import Check
 from cre_bayes.data.study import Study
-from cre_bayes.inference.scores import Scored
-from cre_bayes.learners.features import Features
-from cre_bayes.learners.fitted import spaced
-from cre_bayes.learners.ridge import Ridge
+from cre_bayes.diagnostics.overlap import standard_error_of_sum
+from cre_bayes.findings import Findings
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.nuisance.features import Features
+from cre_bayes.nuisance.fitted import spaced
+from cre_bayes.nuisance.ridge import Ridge
+from cre_bayes.numerics import TINY_ERROR
 
 MAX_ERRORS = 0.5  # a bias of half a standard error takes a 95% interval's coverage to 92%
 MISMODELLED = 0.125  # the share of its own correction that an outcome model may well get wrong
@@ -21,57 +25,79 @@ BEYOND_CHANCE = 2.5  # standard deviations
 MAX_CELLS = 50_000  # to learn from
 
 
-@dataclass(frozen=True)
-class Imbalance:
-    """The weighted imbalance in a prediction, in the units of the average effect."""
+class Bias(Check):
+    name = "Bias"
 
-    bias: float
-    chance: float  # its standard deviation if the propensity scores are right
+    def applies(self, found: Findings) -> bool:
+        return found.settings["scores"] == "corrected"
 
-    def matters(self, standard_error: float) -> bool:
-        return abs(self.bias) > max(MAX_ERRORS * standard_error, BEYOND_CHANCE * self.chance)
+    def measure(self, found: Findings, scored: ScoredStudy) -> dict[str, dict[str, float]]:
+        """Return two imbalances, each in the units of the average effect.
+
+        "modelled" is that in the learner's predictions, which the scores correct for. "missed" is
+        that in what can still be predicted of its residuals, which nothing corrects for.
+        """
+        study = scored.study
+        effect = scored.fitted.effect
+        residual = scored.fitted.residual
+        control = study.outcome - residual - study.taking_part * study.treatment * effect
+        missed = _predictable(study, residual) / scored.unit
+        return {
+            "modelled": _imbalance(scored, control / scored.unit, (control + effect) / scored.unit),
+            "missed": _imbalance(scored, missed, missed),
+        }
+
+    def verdicts(self, found: Findings, measured: dict[str, dict[str, float]]) -> Iterator[Verdict]:
+        error = max(found.decomposition().estimates.errors("posterior")[0], TINY_ERROR)
+        missed, modelled = (
+            f"{bias:.2g} ({abs(bias) / error:.1f} standard errors)"
+            for bias in (measured["missed"]["bias"], measured["modelled"]["bias"])
+        )
+        detail = (
+            f"The remaining imbalance implies a bias of {missed}, after the outcome model has "
+            f"corrected for {modelled}."
+        )
+        if _matters(measured["missed"], error):
+            advice = (
+                "Do not rely on the intervals: check the propensity scores, or change the learner."
+            )
+            yield Verdict(self.name, ATTENTION, f"{detail} {advice}")
+        elif _matters(measured["modelled"], error / MISMODELLED):
+            advice = (
+                "That is more than chance leaves, so the intervals rest on the outcome model alone."
+            )
+            yield Verdict(self.name, ATTENTION, f"{detail} {advice}")
+        else:
+            yield Verdict(self.name, PASSED, detail)
 
 
-@dataclass(frozen=True)
-class ImpliedBias:
-    modelled: Imbalance  # in the learner's predictions, so that the learner corrects for it
-    missed: Imbalance  # in what can still be predicted of its residuals, so that nothing does
-
-
-def implied_bias(scored: Scored) -> ImpliedBias | None:
-    if scored.scoring.name != "corrected":
-        return None
-    study, (scores, noise), unit = scored.study, scored.difference, scored.unit
-    weight, correction = scores.weight, noise.loading * study.count
-    effect, residual = scored.fitted.effect, scored.fitted.residual
-    control = study.outcome - residual - study.taking_part * study.treatment * effect
-    missed = _predictable(study, residual) / unit
-    return ImpliedBias(
-        _imbalance(study, weight, correction, control / unit, (control + effect) / unit),
-        _imbalance(study, weight, correction, missed, missed),
-    )
+def _matters(imbalance: dict[str, float], standard_error: float) -> bool:
+    tolerated = max(MAX_ERRORS * standard_error, BEYOND_CHANCE * imbalance["noise"])
+    return abs(imbalance["bias"]) > tolerated
 
 
 def _predictable(study: Study, residual: np.ndarray) -> np.ndarray:
-    """What a ridge regression on the covariates and their bends finds in the residuals."""
-    features, cells = Features.learn(study), np.flatnonzero(study.taking_part)
-    (x, blocks), bends = features.dense_with_blocks(study.x), features.bends(study.x)
-    x, blocks = np.hstack([x, bends]), np.r_[blocks, np.full(bends.shape[1], blocks.max() + 1)]
+    """Return what a ridge regression on the covariates and their bends finds in the residuals."""
+    features = Features.learn(study)
+    cells = np.flatnonzero(study.taking_part)
+    x, blocks = features.dense_with_blocks(study.x)
+    bends = features.bends(study.x)
+    x = np.hstack([x, bends])
+    blocks = np.r_[blocks, np.full(bends.shape[1], blocks.max() + 1)]
     cells = cells[spaced(len(cells), min(len(cells), MAX_CELLS))]
     fit = Ridge.fit(x[cells], residual[cells], study.mass[cells], "continuous", blocks)
     return fit.linear_predictor(x)
 
 
-def _imbalance(
-    study: Study,
-    weight: np.ndarray,
-    correction: np.ndarray,
-    control: np.ndarray,
-    treated: np.ndarray,
-) -> Imbalance:
-    """What weighting would estimate from these outcomes, less their true average effect."""
+def _imbalance(scored: ScoredStudy, control: np.ndarray, treated: np.ndarray) -> dict[str, float]:
+    """Return what weighting would estimate from these outcomes, less their true average effect.
+
+    "noise" is the standard deviation of that bias, if the propensity scores are right.
+    """
+    study = scored.study
+    scores, noise = scored.difference
     own = control + study.treatment * (treated - control)
     centre = np.average(own, weights=study.mass * study.taking_part)
-    terms = correction * (own - centre) - weight * (treated - control)
-    terms /= weight.sum()
-    return Imbalance(float(terms.sum()), chance_of_sum(study, terms))
+    terms = noise.loading * study.count * (own - centre) - scores.weight * (treated - control)
+    terms /= scores.weight.sum()
+    return {"bias": float(terms.sum()), "noise": standard_error_of_sum(study, terms)}

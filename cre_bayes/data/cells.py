@@ -11,18 +11,20 @@ from cre_bayes.data.study import Study
 
 def group(columns: Iterable[np.ndarray]) -> np.ndarray:
     """Number the distinct combinations of values, in order of first appearance."""
-    key, size = np.zeros(1, np.int64), 1
+    key = np.zeros(1, np.int64)
+    size = 1
     for column in columns:
         codes, values = pd.factorize(column)
         if size * (len(values) + 1) >= 2**62:
             key = pd.factorize(key)[0]
             size = int(key.max()) + 1
-        key, size = key * (len(values) + 1) + codes + 1, size * (len(values) + 1)
+        key = key * (len(values) + 1) + codes + 1
+        size = size * (len(values) + 1)
     return pd.factorize(key)[0]
 
 
 def first_of_each(groups: np.ndarray) -> np.ndarray:
-    """Where each group first appears, for groups that are numbered in that order."""
+    """Return where each group first appears, for groups that are numbered in that order."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
 
 

@@ -14,10 +14,12 @@ def with_fixed_effect(study: Study) -> Study:
     about = study.about
     found = (j for j in range(len(about.variables)) if _names_the_clusters(study, j))
     column = next(found, None) if study.clustered and about.roles.pseudo_outcome is None else None
-    if column is None or about.roles.unit is not None:  # a panel's changes are already free of them
+    if column is None:
         return study
-    name, mixed = about.variables[column].name, study.in_mixed_cluster
-    clusters, notices = len(np.unique(study.cluster[mixed])), about.notices
+    name = about.variables[column].name
+    mixed = study.in_mixed_cluster
+    clusters = len(np.unique(study.cluster[mixed]))
+    notices = about.notices
     if clusters < limits.MIN_CLUSTERS and clusters < len(about.cluster_labels):
         notice = (
             f"Column {name!r} cannot be adjusted for, and was set aside as a covariate: the "
@@ -42,8 +44,9 @@ def with_fixed_effect(study: Study) -> Study:
 
 
 def _names_the_clusters(study: Study, j: int) -> bool:
-    """Whether it is the cluster's column, or another with one level for each cluster."""
-    variable, count = study.about.variables[j], len(study.about.cluster_labels)
+    """Say whether a covariate is the cluster's column, or has one level for each cluster."""
+    variable = study.about.variables[j]
+    count = len(study.about.cluster_labels)
     if not variable.unordered or len(variable.levels) != count:
         return False
     level_of = np.zeros(count)

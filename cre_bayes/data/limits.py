@@ -20,11 +20,13 @@ MAX_RULE_DEPTH = 6
 PARTITION_ROWS = 1_000_000  # read and encoded at a time
 
 # Bytes at the peak of a fit, for each row or cell: its own, and for each covariate or level.
-_PER_ROW, _PER_COLUMN = 1_200, 70
+_PER_ROW = 1_200
+_PER_COLUMN = 70
 
 
 def require_memory(rows: int, width: int) -> None:
-    needed, installed = rows * (_PER_ROW + _PER_COLUMN * width), installed_memory()
+    needed = rows * (_PER_ROW + _PER_COLUMN * width)
+    installed = installed_memory()
     if needed > installed:
         raise DataError(
             f"{rows:,} distinct rows with {width:,} covariates and levels need about "
@@ -35,12 +37,12 @@ def require_memory(rows: int, width: int) -> None:
 
 
 def installed_memory() -> float:
-    """The least of the machine's memory, and of what a container, a job or `ulimit` allows."""
+    """Return the least of the machine's memory and what a container or `ulimit` allows."""
     return min([psutil.virtual_memory().total, *_cgroup_limits(), *_process_limits()])
 
 
 def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
-    """Of this process's group and those above it, in either version."""
+    """Yield the memory limits of this process's control group and of those above it."""
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)

@@ -1,10 +1,8 @@
 """From a table to a study: profile it, check it, then encode, split and collapse it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,14 +18,14 @@ from cre_bayes.data.columns.profile import (
     profile_partition,
 )
 from cre_bayes.data.columns.roles import NUMBERS, Roles
-from cre_bayes.data.columns.schema import Schema, infer_schema
-from cre_bayes.data.columns.variables import as_numbers, factorize
-from cre_bayes.data.fixed_effects import with_fixed_effect
 from cre_bayes.data.limits import require_memory
+from cre_bayes.data.reader import Reader
+from cre_bayes.data.schema import Schema, infer_schema
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Description, Study, concatenate
+from cre_bayes.data.variables import as_numbers, factorize, is_one_of
 from cre_bayes.parallel import Runner
 
 COLLAPSE_FROM = 50_000  # rows; below this, time is no reason to approximate anything
@@ -39,45 +37,47 @@ class Table:
     """A source that has passed its checks, ready to be split any number of times."""
 
     source: Source
+    reader: Reader
     schema: Schema
     arms: np.ndarray  # partitions × the rows of each arm
     least_cells: int  # the rows cannot collapse into fewer
 
     @classmethod
-    def check(cls, source: Source, given: Roles, runner: Runner) -> "Table":
+    def check(cls, source: Source, given: Roles, reader: Reader, runner: Runner) -> "Table":
         roles = given.resolve(source.columns)
-        parts = source.map_all(partial(profile_partition, roles), roles.columns, runner)
-        listed = [] if given.modifiers is None else roles.modifiers
-        listed = listed if given.covariates is None else roles.covariates
-        schema = infer_schema(profile := merge_profiles(parts), roles, listed)
+        describe = partial(profile_partition, roles, reader.record.has_arms)
+        parts = source.map_all(describe, roles.columns, runner)
+        profile = merge_profiles(parts)
+        listed = []
+        if given.covariates is not None:
+            listed = roles.covariates
+        elif given.modifiers is not None:
+            listed = roles.modifiers
+        schema = infer_schema(profile, roles, reader, listed)
         distinct = (profile.columns[variable.name].least_distinct for variable in schema.variables)
         arms = np.array([_arm_sizes(part, schema) for part in parts])
-        return cls(source, schema, arms, max(distinct, default=0))
+        return cls(source, reader, schema, arms, max(distinct, default=0))
 
-    def study(
-        self, split: Split, cells: bool | str, arrange: Callable[[Study], Study], runner: Runner
-    ) -> Study:
-        """`arrange` sees the encoded rows first, since its errors say more than later ones."""
+    def study(self, split: Split, cells: bool | str, runner: Runner) -> Study:
+        """Encode the rows. `cells` is the setting `collapse`."""
         rows = int(self.arms.sum())
-        if self.schema.roles.special.keys() & {"event", "instrument", "unit"}:
-            cells = False  # no mean of the outcome can stand for such rows
+        if not self.reader.collapses:
+            cells = False
         automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
         study = self._gather(split, cells is True or automatic, runner)
         if automatic and rows / 2 < len(study) < rows:
             study = self._gather(split, False, runner)
-        study = arrange(replace(study, about=_describe(self.schema), layout=self.schema.layout))
-        study = with_fixed_effect(_without_idle_columns(study))
-        if study.clustered:
-            return split.by_cluster(study)
-        if study.uptake is not None:  # its arms are now the instrument's
-            return split.by_row(study, (0, 0), tuple(np.bincount(study.arm).tolist()))
-        return study
+        # The kind of study sees the rows first, since its errors say more than later ones.
+        study = self.reader.arranged(replace(study, about=_describe(self.schema)))
+        study = self.reader.with_fixed_effect(_without_idle_columns(study))
+        return self.reader.split(study, split)
 
     def _gather(self, split: Split, cells: bool, runner: Runner) -> Study:
         widths = {v.name: max(1, len(v.levels) - 1) for v in self.schema.variables}
         width = sum(1 if name == self.schema.roles.cluster else n for name, n in widths.items())
         require_memory(self.least_cells if cells else int(self.arms.sum()), width)
-        before, totals = self.arms.cumsum(axis=0) - self.arms, tuple(self.arms.sum(axis=0).tolist())
+        before = self.arms.cumsum(axis=0) - self.arms
+        totals = tuple(self.arms.sum(axis=0).tolist())
         filled = np.flatnonzero(self.arms.sum(axis=1)).tolist()
         parts: list[Study] = []
         for start in range(0, len(filled), PARTITIONS_AT_ONCE):
@@ -102,7 +102,8 @@ def _reduce(
 
 
 def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
-    roles, rows = schema.roles, len(frame)
+    roles = schema.roles
+    rows = len(frame)
 
     def numbers(role: str, default: float) -> np.ndarray:
         if role in roles.special:
@@ -117,17 +118,17 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
         cluster = schema.clusters.encode(column_of(frame, roles.cluster)).astype(np.int64)
     if roles.pseudo_outcome is not None:
         outcome = numbers("pseudo_outcome", np.nan)
-    elif roles.event is not None:
-        outcome = np.minimum(numbers("outcome", np.nan), roles.horizon or np.inf)
-    elif schema.event is not None:
-        outcome = _is_one_of(column_of(frame, roles.outcome), schema.event)
+    elif schema.outcome.yes is not None:
+        outcome = is_one_of(column_of(frame, roles.outcome), schema.outcome.yes)
     else:
         outcome = numbers("outcome", np.nan) / numbers("exposure", 1.0)
-    own = _by_kind(schema, frame)
+    response = None
     if roles.adjust:
-        outcome = outcome.copy()
-        outcome[own["response"] == 0] = 0
-    known = _for_each_arm(schema, frame, "propensity")
+        response = np.where(gaps_in(column_of(frame, roles.outcome)), 0.0, 1.0)
+        outcome = np.where(response > 0, outcome, 0.0)
+    probabilities = np.full((rows, 1), np.nan)
+    if roles.propensity is not None:
+        probabilities = _for_each_arm(schema, frame, "propensity")
     return Study(
         _describe(schema),
         x=x,
@@ -137,28 +138,14 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
         count=np.ones(rows),
         weight=numbers("weights", 1.0),
         exposure=numbers("exposure", 1.0),
-        propensity=known[:, 0] if known.shape[1] == 1 else np.full(rows, np.nan),
+        probabilities=probabilities,
         cluster=cluster,
         discovery=np.zeros(rows, bool),
         fold=np.zeros(rows, np.int8),
-        time=None if roles.event is None else numbers("outcome", np.nan),
-        event=None
-        if roles.event is None
-        else _is_one_of(column_of(frame, roles.event), schema.event or []),
-        chances=known if known.shape[1] > 1 else None,
+        record=schema.encode_record(frame),
         cost=None if roles.cost is None else _for_each_arm(schema, frame, "cost"),
-        **own,
+        response=response,
     )
-
-
-def _by_kind(schema: Schema, frame: pd.DataFrame) -> dict[str, Any]:
-    roles = schema.roles
-    if roles.adjust:
-        return {"response": 1.0 * ~gaps_in(column_of(frame, roles.outcome))}
-    if roles.instrument is not None:  # its kind of study swaps this with the treatment
-        return {"uptake": _is_one_of(column_of(frame, roles.instrument), schema.offered)}
-    layout = zip(("unit", "period"), schema.layout or (), strict=False)
-    return {name: variable.encode(column_of(frame, variable.name)) for name, variable in layout}
 
 
 def _treatment(schema: Schema, column: pd.Series) -> np.ndarray:
@@ -170,8 +157,8 @@ def _treatment(schema: Schema, column: pd.Series) -> np.ndarray:
 
 
 def _for_each_arm(schema: Schema, frame: pd.DataFrame, role: str) -> np.ndarray:
-    """Rows × the arms but the control; with no columns if the role was not given."""
-    given = [] if getattr(schema.roles, role) is None else by_arm(schema.roles, role, schema.arms)
+    """Return a role's values, as rows × the arms but the control."""
+    given = by_arm(schema.roles, role, schema.arms)
     values = np.empty((len(frame), len(given)))
     for j, each in enumerate(given):
         number = isinstance(each, NUMBERS[role])
@@ -181,12 +168,13 @@ def _for_each_arm(schema: Schema, frame: pd.DataFrame, role: str) -> np.ndarray:
 
 def _describe(schema: Schema) -> Description:
     clusters = schema.clusters.levels if schema.clusters else ()
-    variables, treated = tuple(schema.variables), " or ".join(chain(*schema.arms[1:]))
+    variables = tuple(schema.variables)
+    treated = " or ".join(chain(*schema.arms[1:]))
     several = schema.roles.control is not None
     return Description(
         schema.roles,
         variables,
-        schema.family,
+        schema.outcome.family,
         treated,
         clusters,
         tuple(schema.notices),
@@ -195,13 +183,10 @@ def _describe(schema: Schema) -> Description:
     )
 
 
-def _is_one_of(column: pd.Series, wanted: list[str]) -> np.ndarray:
-    codes, labels = factorize(column)
-    return np.array([*(float(text in wanted) for text in labels), 0])[codes]
-
-
 def _arm_sizes(part: Profile, schema: Schema) -> list[int]:
-    return [sum(part.arms[text] for text in own) for own in schema.arms] or [part.rows]
+    if not schema.arms:
+        return [part.rows]
+    return [sum(part.arms[text] for text in own) for own in schema.arms]
 
 
 def _without_idle_columns(study: Study) -> Study:

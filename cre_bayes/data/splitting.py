@@ -8,7 +8,10 @@ from scipy.stats import rankdata
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.exceptions import DataError
 
-MOST_DEALINGS, DEALT_CELLS, DEALT_VALUES = 4, 40_000, 400_000  # a larger study gets fewer
+# A larger study gets fewer.
+MOST_DEALINGS = 4
+DEALT_CELLS = 40_000
+DEALT_VALUES = 400_000
 
 
 @dataclass(frozen=True)
@@ -18,10 +21,12 @@ class Split:
 
     def by_row(self, study: Study, before: tuple[int, ...], totals: tuple[int, ...]) -> Study:
         """Assign one partition, given how many rows of each arm come before it and in all."""
-        discovery, fold = np.zeros(len(study), bool), np.zeros(len(study), np.int8)
+        discovery = np.zeros(len(study), bool)
+        fold = np.zeros(len(study), np.int8)
         for arm in study.arms:
             rows = np.flatnonzero(study.arm == arm)
-            index, size = before[arm] + np.arange(len(rows)), totals[arm]
+            index = before[arm] + np.arange(len(rows))
+            size = totals[arm]
             discovery[rows] = shuffled(index, size, self.seed + arm) < round(self.share * size)
             fold[rows] = shuffled(index, size, arm) % FOLDS
         return replace(study, discovery=discovery, fold=fold)
@@ -50,7 +55,7 @@ def dealings(study: Study) -> list[np.ndarray]:
 
 
 def half_of(study: Study, discovery: bool) -> Study:
-    """One half of the split, with folds of its own."""
+    """Return one half of the split, with folds of its own."""
     half = study.take(study.discovery == discovery)
     return replace(half, fold=deal(half, 0))
 
@@ -63,11 +68,12 @@ def _in_strata(study: Study, rng: np.random.Generator) -> tuple[np.ndarray, np.n
     treated = np.bincount(unit, study.count * study.treatment) / np.bincount(unit, study.count)
     if len(study.arms) == 1:  # a dose
         treated = rankdata(treated) / (len(treated) + 1)
-    return unit, np.lexsort((rng.random(len(treated)), np.ceil(4 * treated) + (treated >= 1)))
+    stratum = np.where(treated >= 1, 5, np.ceil(4 * treated))  # none, four quarters, or all
+    return unit, np.lexsort((rng.random(len(treated)), stratum))
 
 
 def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
-    """Where a random permutation of `range(size)` sends each index, without building it.
+    """Return where a random permutation of `range(size)` sends each index, without building it.
 
     A Feistel network is a bijection on a power of four; applying it until the value is in range
     makes it one on `size`. Each partition can so place its rows alone, and exactly as any other
@@ -76,9 +82,11 @@ def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
     bits = np.uint64((max(size - 1, 1).bit_length() + 1) // 2)
     low = (np.uint64(1) << bits) - np.uint64(1)
     keys = np.random.SeedSequence(seed).generate_state(8, np.uint64)
-    value, pending = index.astype(np.uint64), np.arange(len(index))
+    value = index.astype(np.uint64)
+    pending = np.arange(len(index))
     while len(pending):
-        left, right = value[pending] >> bits, value[pending] & low
+        left = value[pending] >> bits
+        right = value[pending] & low
         for key in keys:
             mixed = (right + key) * np.uint64(0x9E3779B97F4A7C15)
             mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -89,17 +97,13 @@ def shuffled(index: np.ndarray, size: int, seed: int) -> np.ndarray:
 
 
 def require_both_arms(study: Study, split: bool = False) -> None:
-    """Cross-fitting leaves folds out, so each arm must be in several."""
-    if (
-        min(
-            len(np.unique(study.fold[(study.arm == arm) & study.taking_part])) for arm in study.arms
-        )
-        < 3
-    ):
-        roles = study.about.roles
-        units = f"clusters of {roles.cluster!r}" if study.clustered else "rows"
-        whose = "After the split, one half has" if split else "There are"
-        raise DataError(
-            f"{whose} too few {units} in an arm of {roles.assigned!r}: it needs 3. Use more data"
-            f"{', or a discovery_share nearer 0.5' * split}."
-        )
+    """Refuse a study with an arm in too few folds, since cross-fitting leaves folds out."""
+    folds = (np.unique(study.fold[(study.arm == arm) & study.taking_part]) for arm in study.arms)
+    if min(map(len, folds)) >= 3:
+        return
+    units = f"clusters of {study.about.roles.cluster!r}" if study.clustered else "rows"
+    whose = "After the split, one half has" if split else "There are"
+    remedy = "Use more data, or a discovery_share nearer 0.5" if split else "Use more data"
+    raise DataError(
+        f"{whose} too few {units} in an arm of {study.assigned!r}: it needs 3. {remedy}."
+    )

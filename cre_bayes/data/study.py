@@ -1,13 +1,13 @@
 """The encoded table that every later step works on."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import DataError
 
 FOLDS = 5
@@ -17,6 +17,8 @@ BYSTANDER = 2
 
 @dataclass(frozen=True)
 class Description:
+    """What is known of a study apart from its rows. A saved result keeps it."""
+
     roles: Roles
     variables: tuple[Variable, ...]
     family: str
@@ -28,18 +30,67 @@ class Description:
     arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
 
     @property
-    def censored(self) -> bool:
-        return self.roles.event is not None
-
-    @property
-    def ratio(self) -> bool:
-        return self.roles.scale == "ratio"
-
-    @property
     def modifiers(self) -> list[int]:
-        """Not the cluster: a rule on one half's clusters could not be tested on the other's."""
+        """The positions of the covariates that rules may mention.
+
+        The cluster is not among them: a rule on one half's clusters could not be tested on the
+        other half's.
+        """
         named = (j for j, v in enumerate(self.variables) if v.name in self.roles.modifiers)
         return [j for j in named if j != self.fixed_effect]
+
+
+class Censoring(NamedTuple):
+    """Times to an event, some of which are known only to exceed the time given."""
+
+    time: np.ndarray  # of the event, or of censoring
+    event: np.ndarray  # 1 if it was the event
+    horizon: float
+
+
+@dataclass(frozen=True)
+class Record:
+    """What one kind of study knows of its cells, beyond the columns that all studies have.
+
+    A kind subclasses this, with a field for each array of its own. Later steps call the methods
+    here, and so never need to know the kind. The defaults are those of a study of two arms.
+    """
+
+    has_arms: ClassVar[bool] = True  # False if the treatment is an amount
+    assigned: ClassVar[str] = "treatment"  # the role of the column whose arms are compared
+    arm_names: ClassVar[tuple[str, ...]] = ("control", "treated")
+
+    @property
+    def censoring(self) -> Censoring | None:
+        """The times behind the outcome, if it is censored."""
+        return None
+
+    @property
+    def strata(self) -> np.ndarray | None:
+        """Each cell's stratum, if subgroups are compared only within strata."""
+        return None
+
+    def arm_label(self, about: Description, arm: int) -> str | None:
+        """Return an arm's level in the user's table, unless it has no one name."""
+        if about.arms:
+            return about.arms[arm]
+        return about.treated if arm == 1 else None
+
+    def shortfall(self, study: "Study", arms: list[np.ndarray]) -> str | None:
+        """Say what else each arm needs for a group's effect to be measured, if one lacks it."""
+        return None
+
+    def contrast_shortfall(
+        self, study: "Study", mask: np.ndarray, among: np.ndarray | bool
+    ) -> str | None:
+        """Say what a rule's two sides need in order to be compared, if they lack it."""
+        return None
+
+    def take(self, cells: np.ndarray) -> Self:
+        return replace(self, **{name: each[cells] for name, each in _arrays_of(self).items()})
+
+
+OwnRecord = TypeVar("OwnRecord", bound=Record)
 
 
 @dataclass(frozen=True)
@@ -54,25 +105,16 @@ class Study:
     count: np.ndarray
     weight: np.ndarray  # each row's survey weight
     exposure: np.ndarray
-    propensity: np.ndarray  # NaN unless it is known
+    probabilities: np.ndarray  # cells × the arms but the control; NaN unless they are known
     cluster: np.ndarray  # -1 without clusters
     discovery: np.ndarray  # which half of the split
     fold: np.ndarray
-    # Only some kinds of study have these.
-    time: np.ndarray | None = None  # of the event or of censoring
-    event: np.ndarray | None = None  # whether it was the event
-    uncensored: np.ndarray | None = None  # cells × times: the chance of not yet being censored
-    chances: np.ndarray | None = None  # cells × the arms but the control, if they are known
-    weighting: np.ndarray | None = None  # balanced propensity scores, from all the arms
-    cost: np.ndarray | None = None  # cells × the arms but the control
+    record: Record = Record()
+    # These go with any kind of study.
+    cost: np.ndarray | None = None  # of a policy's treatments, as cells × the arms but the control
     # 0 where the outcome is missing; otherwise how many rows each stands for, once that is known.
     response: np.ndarray | None = None
-    uptake: np.ndarray | None = None  # the treatment itself, if `treatment` holds an instrument
-    unit: np.ndarray | None = None  # of a panel
-    period: np.ndarray | None = None  # or, once it is stacked, the periods since the start
-    layout: tuple[Variable, Variable] | None = None  # what those units and periods are called
-    stratum: np.ndarray | None = None  # the cohort and period that a cell's change is compared for
-    placebo: Any = None  # a panel's scores before the start, with their periods
+    fewest_events: int = 0  # that the scale needs in each arm of a group
 
     def __len__(self) -> int:
         return len(self.treatment)
@@ -89,15 +131,34 @@ class Study:
     def clustered(self) -> bool:
         return bool(self.about.cluster_labels)
 
+    def record_as(self, kind: type[OwnRecord]) -> OwnRecord:
+        """Return the record, for the kind of study that made it."""
+        assert isinstance(self.record, kind)
+        return self.record
+
+    @property
+    def has_arms(self) -> bool:
+        return self.record.has_arms
+
+    @property
+    def assigned(self) -> Hashable:
+        """The name of the column whose arms are compared."""
+        return self.about.roles.special[self.record.assigned]
+
+    @property
+    def propensity(self) -> np.ndarray:
+        """The known probability of any arm but the control."""
+        return self.probabilities.sum(axis=1)
+
     @property
     def arms(self) -> range:
         """The values of `arm` that are compared."""
-        return range(1 if self.about.roles.continuous else len(self.about.arms) or 2)
+        return range(max(len(self.about.arms), 2) if self.has_arms else 1)
 
     @property
     def arm(self) -> np.ndarray:
         """Each cell's arm. All doses count as one."""
-        return (self.treatment * (not self.about.roles.continuous)).astype(int)
+        return self.treatment.astype(int) if self.has_arms else np.zeros(len(self), int)
 
     @property
     def in_arms(self) -> np.ndarray:
@@ -112,13 +173,12 @@ class Study:
     @property
     def events(self) -> np.ndarray | None:
         """How many each cell had, if the outcome has events. Those after a horizon do not count."""
-        if self.time is not None:
-            return self.event * (self.time <= self.about.roles.horizon)
+        if (times := self.record.censoring) is not None:
+            return np.where(times.time <= times.horizon, times.event, 0)
         if self.about.family == "continuous":
             return None
-        return (
-            self.count * self.outcome * self.exposure * (self.response is None or self.response > 0)
-        )
+        events = self.count * self.outcome * self.exposure
+        return events if self.response is None else np.where(self.response > 0, events, 0)
 
     def by_arm(self, values: np.ndarray) -> np.ndarray:
         """Sum values over the controls and over the treated."""
@@ -126,7 +186,10 @@ class Study:
 
     @property
     def row_weight(self) -> np.ndarray:
-        """Averaging 1. Exposure is in it because rates are averaged over person-time."""
+        """The weight of each row, averaging 1.
+
+        It holds the exposure, as rates average over time.
+        """
         weight = self.weight * self.exposure
         return weight / np.average(weight, weights=self.count)
 
@@ -137,7 +200,7 @@ class Study:
     @property
     def in_mixed_cluster(self) -> np.ndarray:
         """Whether each cell's cluster has every arm, or more than one dose."""
-        if self.about.roles.continuous:
+        if not self.has_arms:
             one = np.zeros(self.cluster.max() + 1)
             one[self.cluster] = self.treatment
             return np.bincount(self.cluster, self.treatment != one[self.cluster])[self.cluster] > 0
@@ -152,8 +215,9 @@ class Study:
         return self.in_mixed_cluster
 
     def without(self, notices: dict[int, str]) -> "Study":
-        """Without some covariates, given by position, each with a notice of why."""
-        about, said = self.about, self.about.notices + tuple(notices.values())
+        """Drop some covariates, given by position, each with a notice of why."""
+        about = self.about
+        said = self.about.notices + tuple(notices.values())
         kept = [j for j in range(len(about.variables)) if j not in notices]
         if not kept:
             raise DataError(f"No covariate is usable. {' '.join(said)} Add one that varies.")
@@ -161,7 +225,7 @@ class Study:
         return replace(self, about=about, x=self.x[:, kept] if notices else self.x)
 
     def beside(self, name: str, values: np.ndarray) -> "Study":
-        """With one more covariate, if it varies. It is no modifier."""
+        """Add a covariate that is no modifier, if it varies."""
         if not np.ptp(values):
             return self
         about = replace(self.about, variables=(*self.about.variables, Variable(name, "number")))
@@ -172,17 +236,28 @@ class Study:
 
     def take(self, cells: np.ndarray) -> "Study":
         taken: dict[str, Any] = {name: values[cells] for name, values in self.arrays.items()}
-        return replace(self, **taken)
+        return replace(self, record=self.record.take(cells), **taken)
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
-        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return _arrays_of(self)
+
+    @property
+    def columns(self) -> dict[Variable, np.ndarray]:
+        return dict(zip(self.about.variables, self.x.T, strict=True))
 
 
 def concatenate(parts: Sequence[Study]) -> Study:
     if len(parts) == 1:
         return parts[0]
-    joined: dict[str, Any] = {
-        name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays
-    }
-    return Study(parts[0].about, **joined)
+    return replace(_joined(parts), record=_joined([part.record for part in parts]))
+
+
+def _joined(parts: Sequence[Any]) -> Any:
+    names = _arrays_of(parts[0])
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return replace(parts[0], **arrays)
+
+
+def _arrays_of(holder: object) -> dict[str, Any]:
+    return {name: each for name, each in vars(holder).items() if isinstance(each, np.ndarray)}

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from cre_bayes.data.columns.variables import Variable
 from cre_bayes.data.sources.optional import optional
+from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import require_between, require_whole
 from cre_bayes.parallel import root_seed
 from cre_bayes.rules.rule import Condition, Rule, rule_of
@@ -85,13 +85,16 @@ def synthetic_air_pollution(
 
     Parameters
     ----------
-    rows, zip_codes : int
-        The paper has 35,331,290 rows.
-    strength : float
+    rows : int, default 200000
+        The paper has 35,331,290.
+    zip_codes : int, default 30000
+        How many areas the rows live in.
+    strength : float, default 1.0
         Multiplies the planted effects. Up to 5, every risk stays between 0 and 1.
     folder : path, optional
         Write Parquet partitions into this new or empty folder, rather than hold the rows.
     random_state : int, optional
+        Fixes every random number.
 
     Returns
     -------
@@ -128,8 +131,10 @@ def _write(parts: Any, folder: Path) -> Path:
 
 
 def _lattice(count: int) -> sparse.csr_array:
-    codes, width = np.arange(count), int(np.sqrt(count))
-    across, down = codes[:-1][codes[1:] % width > 0], codes[:-width]
+    codes = np.arange(count)
+    width = int(np.sqrt(count))
+    across = codes[:-1][codes[1:] % width > 0]
+    down = codes[:-width]
     pairs = np.r_[across, down], np.r_[across + 1, down + width]
     links = sparse.csr_array((np.ones(len(pairs[0])), pairs), shape=(count, count))
     return links + links.T
@@ -140,14 +145,16 @@ def _areas(adjacency: sparse.csr_array, rows: int, rng: np.random.Generator) -> 
     fields = rng.standard_normal((count, len(AREAS))) + 0.6 * rng.standard_normal((count, 1))
     fields += adjacency @ fields / 2  # neighbours are alike
     areas = pd.DataFrame((fields > np.median(fields, axis=0)).astype(np.int8), columns=AREAS)
-    size, edges = rng.lognormal(0, 0.7, count), np.cumsum([0, *(s for s, _ in REGIONS.values())])
+    size = rng.lognormal(0, 0.7, count)
+    edges = np.cumsum([0, *(s for s, _ in REGIONS.values())])
     region = np.empty(count, int)
     odds = (0.7 * areas.density + 0.4 * areas.poverty - 0.3 * areas.owner_occupied).to_numpy()
-    chance = np.empty(count)
+    probability = np.empty(count)
     for i, ((_, exposed), ends) in enumerate(zip(REGIONS.values(), pairwise(edges), strict=True)):
         own = slice(*(round(end * count) for end in ends))
         shift = brentq(lambda s, x=odds[own], goal=exposed: expit(x + s).mean() - goal, -9, 9)
-        region[own], chance[own] = i, expit(odds[own] + shift)
+        region[own] = i
+        probability[own] = expit(odds[own] + shift)
     risk = (
         0.1
         + 0.03 * areas.poverty
@@ -157,7 +164,7 @@ def _areas(adjacency: sparse.csr_array, rows: int, rng: np.random.Generator) -> 
     return areas.assign(
         region=pd.Categorical.from_codes(region, list(REGIONS)),
         zip=np.arange(count, dtype=np.int32),
-        exposed=(rng.random(count) < chance).astype(np.int8),
+        exposed=(rng.random(count) < probability).astype(np.int8),
         risk=risk + rng.uniform(-0.015, 0.015, count),  # what a ZIP code's people share, unrecorded
         people=rng.multinomial(rows, size / size.sum()),
     )
@@ -167,14 +174,16 @@ def _people(
     areas: pd.DataFrame, planted: dict[Rule, float], baseline: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     table = areas.take(np.repeat(np.arange(len(areas)), areas["people"])).reset_index(drop=True)
-    risk, rows = table["risk"].to_numpy(copy=True), len(table)
+    risk = table["risk"].to_numpy(copy=True)
+    rows = len(table)
     for name, (levels, share, harm) in PEOPLE.items():
-        second = rng.random(rows) < share * (1 + (name == "medicaid") * (table["poverty"] - 0.5))
+        tilt = 1 + (table["poverty"] - 0.5) if name == "medicaid" else 1
+        second = rng.random(rows) < share * tilt
         table[name] = pd.Categorical.from_codes(second.astype(np.int8), levels)
         risk += harm * second
     ends = [0.04 + 0.1 * table["black_share"], 0.16 + 0.06 * table["hispanic_share"], 0.96]
     draw = rng.random(rows)
-    table["race"] = pd.Categorical.from_codes(sum((draw > end) * 1 for end in ends), RACES)
+    table["race"] = pd.Categorical.from_codes(np.sum([draw > end for end in ends], axis=0), RACES)
     effect = baseline + sum(size * rule.mask(table) for rule, size in planted.items())
     table["died"] = (rng.random(rows) < risk + table["exposed"] * effect).astype(np.int8)
     return table[["region", "zip", *PEOPLE, "race", *AREAS, "exposed", "died"]]

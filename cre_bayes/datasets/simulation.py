@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
@@ -34,8 +34,9 @@ class Simulation:
     data : pandas.DataFrame
         The covariates, the treatment `z` and the outcome `y`.
     effect, propensity : pandas.Series
-        Each row's true conditional effect and chance of treatment.
+        Each row's true conditional effect and propensity score.
     rules : list of Rule
+        The true rules.
     alphas : list of float
         The rules' coefficients; for a binary outcome, on the log-odds scale.
     """
@@ -74,24 +75,26 @@ def simulate(
 
     Parameters
     ----------
-    design : str
+    design : str, default "main"
         The paper's "main", "small_sample", "big_sample", "more_rules", "rct" or "nonlin_conf".
         Or, with non-linear confounding and unequal variances: "thresholds", which has ten
         correlated measurements and rules of one and two conditions; or "mixed", which has
         categories too and rules of one to three.
-    effect : float
+    effect : float, default 1.0
         The paper's k: the size of the rules' effects, in noise deviations.
     rows : int, optional
-    baseline : float
+        By default, as many as the design has.
+    baseline : float, default 0.0
         The effect where no rule holds.
     correlation : float, optional
         Between the normal variables behind the covariates: by default 0 in the paper's designs,
         and 0.3 in the others.
-    continuous : bool
+    continuous : bool, default False
         Make the covariates of the paper's designs uniform on (0, 1), with rules that cut at 0.5.
-    binary_outcome : bool
+    binary_outcome : bool, default False
         Treat the expected outcome, centred, as log odds.
     random_state : int, optional
+        Fixes every random number.
 
     Returns
     -------
@@ -104,7 +107,8 @@ def simulate(
     correlation = (0.3 if realistic else 0.0) if correlation is None else correlation
     require_between("correlation", correlation, 0, 0.99)
     rng = np.random.default_rng(random_state)
-    shared, own = rng.standard_normal((rows, 1)), rng.standard_normal((rows, 10))
+    shared = rng.standard_normal((rows, 1))
+    own = rng.standard_normal((rows, 10))
     normal = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
     world = realistic(normal) if realistic else _paper(design, normal, continuous)
     return _observe(world, effect, baseline, binary_outcome, rng)
@@ -113,7 +117,8 @@ def simulate(
 def _observe(
     world: _World, k: float, baseline: float, binary: bool, rng: np.random.Generator
 ) -> Simulation:
-    x, rows = world.covariates, len(world.covariates)
+    x = world.covariates
+    rows = len(world.covariates)
     arms = np.array([world.base, world.base + baseline], float)
     for rule, size in world.terms:
         arms[int(size > 0)] += k * abs(size) * rule.mask(x)
@@ -179,13 +184,13 @@ def _mixed(normal: np.ndarray) -> _World:
         (rule_of([_among("region", REGIONS, 2, 4), _up_to("income", 52_400)]), -1.0),
         (rule_of(lean), 1.0),
     ]
-    log_odds = 0.5 * np.tanh(2 * u[0]) - 0.3 * u[1] ** 2 + 0.5 * (u[3] > 0.4)
-    base = np.tanh(2 * u[0]) + 0.4 * u[1] ** 2 + 0.5 * u[2] * (u[3] > 0.4)
+    log_odds = 0.5 * np.tanh(2 * u[0]) - 0.3 * u[1] ** 2 + np.where(u[3] > 0.4, 0.5, 0)
+    base = np.tanh(2 * u[0]) + 0.4 * u[1] ** 2 + np.where(u[3] > 0.4, 0.5 * u[2], 0)
     return _World(x, log_odds, base, _noise(u[0]), terms)
 
 
 def _noise(driver: Any) -> np.ndarray:
-    """Deviations that differ threefold, with a mean square of 1."""
+    """Return noise deviations that differ threefold, with a mean square of 1."""
     return (0.5 + ndtr(np.asarray(driver))) / np.sqrt(13 / 12)
 
 

@@ -16,8 +16,9 @@ from scipy import sparse
 
 from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.sandwich import within_strata
-from cre_bayes.inference.scores import Scored
-from cre_bayes.learners.fitted import batches
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.nuisance.fitted import batches
+from cre_bayes.numerics import TINY
 from cre_bayes.parallel import Runner, spawn
 
 MIN_REPLICATES = 2_000  # with fewer draws than this, each is used several times
@@ -32,32 +33,33 @@ class Replicates:
 
     patterns: np.ndarray  # the design's distinct rows
     weight: np.ndarray
-    # Versions × `Scored.sums`. The first is reweighted. With a posterior, the second adds to that
+    # Versions × `ScoredStudy.sums`. The first is reweighted. With a posterior, the second adds
     # the draw's departure from the mean, and the third only what reweighting changes of that.
     sums: np.ndarray
     strata: np.ndarray | None  # each pattern's, if rules are compared within some
 
     @property
     def population(self) -> np.ndarray:
-        """`Scored.population`, which is the second of its sums if there are two."""
+        """The replicates of `ScoredStudy.population`, which is the second sum if there are two."""
         return self.sums[0, 1] if self.sums.shape[1] > 1 else self.weight
 
-    def solve(self, scored: Scored, design: np.ndarray, near: np.ndarray) -> np.ndarray:
+    def solve(self, scored: ScoredStudy, design: np.ndarray, near: np.ndarray) -> np.ndarray:
         """Return each replicate's coefficients, for a design with a row for each pattern."""
         sums = self.sums
         if self.strata is not None:
-            weight, total = self.weight.mean(axis=0), sums[0, 0].mean(axis=0)
+            weight = self.weight.mean(axis=0)
+            total = sums[0, 0].mean(axis=0)
             design, excess = within_strata(design, self.strata, weight, total)
             sums = sums - excess * self.weight
         return counted_once([scored.solve(design, self.weight, each, near) for each in sums])
 
 
 def counted_once(versions: Sequence[np.ndarray]) -> np.ndarray:
-    """From replicates × estimates in each version of `Replicates.sums`, those to report."""
+    """Return the replicates to report, from those in each version of `Replicates.sums`."""
     if len(versions) == 1:
         return versions[0]
     reweighted, drawn, by_chance = versions
-    replaced = (by_chance - reweighted).var(axis=0) / reweighted.var(axis=0).clip(1e-300)
+    replaced = (by_chance - reweighted).var(axis=0) / reweighted.var(axis=0).clip(TINY)
     shrink = 1 - np.sqrt(1 - replaced.clip(max=MOST_REPLACED))
     return drawn - shrink * (reweighted - reweighted.mean(axis=0))
 
@@ -71,7 +73,7 @@ class RawSums:
 
 
 def weigher(count: np.ndarray, cluster: np.ndarray | None) -> Callable[..., np.ndarray]:
-    """Draws rows of unnormalised Dirichlet weights: for a cell, the mean of its rows'."""
+    """Make a function that draws unnormalised Dirichlet weights, averaged over a cell's rows."""
     if cluster is not None:
         labels, unit = np.unique(cluster, return_inverse=True)
         return lambda rng, size: rng.standard_exponential((size, len(labels)))[:, unit]
@@ -81,18 +83,19 @@ def weigher(count: np.ndarray, cluster: np.ndarray | None) -> Callable[..., np.n
 
 
 def membership(groups: np.ndarray) -> sparse.csr_array:
-    """Groups × cells."""
+    """Return which group each cell is in, as groups × cells."""
     return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
 
 
 def replicate(
-    scored: Scored, designs: Sequence[np.ndarray], size: int, seed: int, runner: Runner
+    scored: ScoredStudy, designs: Sequence[np.ndarray], size: int, seed: int, runner: Runner
 ) -> tuple[list[Replicates], RawSums | None]:
     """Return at least `size` replicates for each design, and the first design's raw sums.
 
     Replicate r has draw r, starting again when draws run out. The seed alone sets the weights.
     """
-    strata, draws = scored.strata, scored.draw_count or size
+    strata = scored.strata
+    draws = scored.draw_count if scored.draw_count else size
     groups = [group(design.T if strata is None else [*design.T, strata]) for design in designs]
     patterns = [d[first_of_each(g)].astype(float) for d, g in zip(designs, groups, strict=True)]
     shares = zip(np.array_split(np.arange(draws), SHARES), spawn(seed, SHARES), strict=True)
@@ -125,9 +128,10 @@ class Pieces:
     weights: Callable[..., np.ndarray]
 
     @classmethod
-    def of(cls, scored: Scored, groups: list[np.ndarray]) -> "Pieces":
+    def of(cls, scored: ScoredStudy, groups: list[np.ndarray]) -> "Pieces":
         scores = scored.difference[0]
-        unit, count = scores.cluster, scores.count
+        unit = scores.cluster
+        count = scores.count
         if unit is None and len(count) > 2 * MOST_UNITS and count.max() == 1:
             unit = np.random.default_rng(0).permutation(len(count)) % MOST_UNITS
         piece = np.arange(len(count)) if unit is None else group([unit, *groups])
@@ -146,24 +150,31 @@ class Pieces:
 
 
 def _summed(members: sparse.csr_array, values: np.ndarray) -> np.ndarray:
-    """Along the last axis."""
+    """Sum values by group, along their last axis."""
     return (members @ values.reshape(-1, values.shape[-1]).T).T.reshape(*values.shape[:-1], -1)
 
 
-def _share(scored: Scored, pieces: Pieces, work: tuple[np.ndarray, int, int]) -> np.ndarray:
+def _share(scored: ScoredStudy, pieces: Pieces, work: tuple[np.ndarray, int, int]) -> np.ndarray:
     """Sum the weight, the raw effect and each version of the totals.
 
     The result's last axes are repeats, draws and patterns.
     """
-    (draws, repeats, seed), scores, mass = work, scored.difference[0], scored.study.mass
-    rng, means = np.random.default_rng(seed), np.array(scored.sums)[:, None]
-    size, mean = pieces.by_piece(scores.weight), pieces.by_piece(means)
+    draws, repeats, seed = work
+    scores = scored.difference[0]
+    mass = scored.study.mass
+    rng = np.random.default_rng(seed)
+    means = np.array(scored.sums)[:, None]
+    size = pieces.by_piece(scores.weight)
+    mean = pieces.by_piece(means)
     # Weights that differ inside a cell add noise to its total, which is close to normal.
     spread = np.sqrt(scores.within) if scores.cluster is None and scores.within.any() else None
-    signs = np.array([np.ones(len(mass)), -1.0 * (scored.study.treatment == 0)])[: len(means), None]
+    signs = np.array([np.ones(len(mass)), np.where(scored.study.treatment == 0, -1.0, 0)])[
+        : len(means), None
+    ]
     found = []
     for batch in batches(draws, len(mass) if scored.draw_count else len(size)):
-        raw, moved = np.zeros((1, len(batch), pieces.patterns.shape[0])), None
+        raw = np.zeros((1, len(batch), pieces.patterns.shape[0]))
+        moved = None
         if scored.draw_count:
             effect, totals = scored.at(batch)
             raw = pieces.by_pattern(pieces.by_piece(mass * effect[None]))

@@ -4,19 +4,22 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from cre_bayes.compiling import compiled
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import degrees_of_freedom
-from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.parallel import Runner
 
 MAX_LEVELS = 30  # a category with more has no curve
 FEW_VALUES = 10  # a number with more gets a spline
-POINTS, BAND_DRAWS = 25, 20_000
+SMOOTHED = "smoothed: misses near a step"
+POINTS = 25
+BAND_DRAWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -25,69 +28,93 @@ class Curve:
     points: np.ndarray  # the variable's values; NaN stands for the rows where it is missing
     value: np.ndarray  # NaN where an arm has too few rows
     covariance: np.ndarray
-    freedom: np.ndarray
+    dof: np.ndarray
     smoothed: bool = False  # whether it is a spline
 
     def band(self, level: float) -> np.ndarray:
-        """Limits that hold at all the points at once."""
-        rng, known = np.random.default_rng(0), ~np.isnan(self.value)
-        value, covariance = self.value[known], self.covariance[np.ix_(known, known)]
+        """Return limits that hold at all the points at once."""
+        rng = np.random.default_rng(0)
+        known = ~np.isnan(self.value)
+        value = self.value[known]
+        covariance = self.covariance[np.ix_(known, known)]
         spread, axes = np.linalg.eigh(covariance)
         draws = rng.standard_normal((BAND_DRAWS, len(value))) @ (axes * spread.clip(0) ** 0.5).T
-        freedom = self.freedom[known].clip(max=1e6)
-        for each in np.unique(freedom):
-            draws[:, freedom == each] /= np.sqrt(rng.chisquare(each, (BAND_DRAWS, 1)) / each)
+        dof = self.dof[known].clip(max=1e6)
+        for each in np.unique(dof):
+            draws[:, dof == each] /= np.sqrt(rng.chisquare(each, (BAND_DRAWS, 1)) / each)
         limits = np.full((2, len(known)), np.nan)
-        limits[:, known] = Estimates(value, covariance, freedom, value + draws).simultaneous(level)
+        limits[:, known] = Estimates(value, covariance, dof, value + draws).simultaneous(level)
         return limits
 
+    def table(self, level: float) -> pd.DataFrame:
+        """Return the estimates and their band, indexed by the variable's own values."""
+        variable = self.variable
+        index = pd.Index(self.points)
+        if variable.levels:
+            index = pd.Index([np.nan if np.isnan(at) else variable.show(at) for at in self.points])
+        elif variable.kind == "date":
+            index = pd.to_datetime(self.points, unit="D").round("s")
+        lower, upper = self.band(level)
+        columns = {"estimate": self.value, "lower": lower, "upper": upper}
+        table = pd.DataFrame(columns, index.set_names([variable.name]))
+        return table.rename_axis(columns=SMOOTHED) if self.smoothed else table
 
-def effect_curves(scored: Scored, runner: Runner) -> list[Curve]:
+
+def effect_curves(scored: ScoredStudy, runner: Runner) -> list[Curve]:
     about = scored.study.about
     drawn = [v for j, v in enumerate(about.variables) if j != about.fixed_effect]
     drawn = [v for v in drawn if not v.unordered or len(v.levels) <= MAX_LEVELS]
     return runner.local().map(partial(_curve, scored), drawn, "Curves")
 
 
-def _curve(scored: Scored, variable: Variable) -> Curve:
+def _curve(scored: ScoredStudy, variable: Variable) -> Curve:
     values = scored.columns[variable]
-    points, missing = np.unique(values[~np.isnan(values)]), np.isnan(values)
+    points = np.unique(values[~np.isnan(values)])
+    missing = np.isnan(values)
     smoothed = len(points) > (MAX_LEVELS if variable.levels else FEW_VALUES)
     if not smoothed:
-        design, basis = values[:, None] == points, np.eye(len(points))
+        design = values[:, None] == points
+        basis = np.eye(len(points))
         known = [scored.enough(cells) for cells in design.T]
         design = design * known  # a ratio without events has no solution, and would stall the rest
     else:
         points, design, basis = _spline(values, scored.study.count, bool(variable.levels))
         known = [scored.enough(~missing)] * len(points)
     if missing.any():
-        basis, known = np.pad(basis, (0, 1)), [*known, scored.enough(missing)]
-        points, design = np.append(points, np.nan), np.column_stack([design, missing * known[-1]])
+        basis = np.pad(basis, (0, 1))
+        known = [*known, scored.enough(missing)]
+        points = np.append(points, np.nan)
+        design = np.column_stack([design, missing * known[-1]])
         basis[-1, -1] = 1
     fit = scored.project(design)
     covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(fit.imaginary) ** 2).sum(axis=1))
-    freedom = fit.freedom[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
+    dof = fit.dof[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))
     basis = basis * np.array(known)[:, None]
     value = np.where(known, basis @ fit.coefficients, np.nan)
-    return Curve(variable, points, value, basis @ covariance @ basis.T, freedom, smoothed)
+    return Curve(variable, points, value, basis @ covariance @ basis.T, dof, smoothed)
 
 
 def _spline(values: np.ndarray, count: np.ndarray, whole: bool) -> tuple[np.ndarray, ...]:
-    """Evenly spaced points, and a natural cubic spline's basis at the rows and at those points.
+    """Return evenly spaced points, and a natural spline's basis at the rows and the points.
 
     Each coefficient is the curve's height at a knot. The knots are quantiles, more on more rows.
     """
     observed = ~np.isnan(values)
-    x, weights = values[observed], count[observed]
-    chances = np.linspace(0.025, 0.975, int(np.clip(round(weights.sum() ** 0.2), 4, 8)))
-    wanted = [0.002, *chances, 0.998]
+    x = values[observed]
+    weights = count[observed]
+    probabilities = np.linspace(0.025, 0.975, int(np.clip(round(weights.sum() ** 0.2), 4, 8)))
+    wanted = [0.002, *probabilities, 0.998]
     if weights.max() == 1:  # sorting is far quicker than finding the order
         cuts = np.quantile(np.sort(x), wanted, method="inverted_cdf")
     else:
         cuts = np.quantile(x, wanted, weights=weights, method="inverted_cdf")
-    knots, low, high = np.unique(cuts[1:-1]), cuts[0], cuts[-1]
+    knots = np.unique(cuts[1:-1])
+    low = cuts[0]
+    high = cuts[-1]
     if len(knots) < 3:  # most rows share one value
-        knots, low, high = np.quantile(np.unique(x), [0, 0.5, 0.975]), x.min(), x.max()
+        knots = np.quantile(np.unique(x), [0, 0.5, 0.975])
+        low = x.min()
+        high = x.max()
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
     design = _basis(knots, np.ascontiguousarray(spline.c), values.clip(low, high)).T
     points = np.linspace(knots[0], knots[-1], POINTS)
@@ -105,12 +132,15 @@ def _basis(knots: np.ndarray, pieces: np.ndarray, values: np.ndarray) -> np.ndar
     for i, value in enumerate(values):
         if np.isnan(value):
             continue
-        inner, piece = min(max(value, knots[0]), knots[-1]), 0
+        inner = min(max(value, knots[0]), knots[-1])
+        piece = 0
         for j in range(1, len(knots) - 1):
-            piece += knots[j] <= inner
+            piece += knots[j] <= inner  # no branch, for speed
         t = inner - knots[piece]
         for k in range(pieces.shape[2]):
-            a, b, c = pieces[0, piece, k], pieces[1, piece, k], pieces[2, piece, k]
+            a = pieces[0, piece, k]
+            b = pieces[1, piece, k]
+            c = pieces[2, piece, k]
             height = ((a * t + b) * t + c) * t + pieces[3, piece, k]
             found[k, i] = height + (value - inner) * ((3 * a * t + 2 * b) * t + c)
     return found

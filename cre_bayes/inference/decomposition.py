@@ -15,8 +15,9 @@ from cre_bayes.inference.bootstrap import Replicates
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_errors
-from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.inference.small_samples import bootstrap_influence, sandwich_influence
+from cre_bayes.numerics import TINY
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Decomposition:
 class Projector:
     """Fits any subset of the rules."""
 
-    scored: Scored
+    scored: ScoredStudy
     design: np.ndarray  # a constant, every rule, and last whether the cell measures the rules
     replicates: Replicates
     covariance: str
@@ -43,11 +44,13 @@ class Projector:
         return self.design[:, -1]
 
     def decompose(self, rules: list[int]) -> Decomposition:
-        columns, scores = [0, *(rule + 1 for rule in rules)], self.scored.difference[0]
-        (ate, ate_draws), (own, alphas) = self._ate, self._fit(lambda d: d[:, columns] * d[:, -1:])
+        columns = [0, *(rule + 1 for rule in rules)]
+        scores = self.scored.difference[0]
+        ate, ate_draws = self._ate
+        own, alphas = self._fit(lambda d: d[:, columns] * d[:, -1:])
         fit = Projection.join([ate, own.slopes()])
-        clusters = np.r_[degrees_of_freedom(scores), np.full(len(rules), self._freedom)]
-        influence, freedom, draws = uncertainty(
+        clusters = np.r_[degrees_of_freedom(scores), np.full(len(rules), self._dof)]
+        influence, dof, draws = uncertainty(
             fit, np.hstack([ate_draws, alphas[:, 1:]]), clusters, self.covariance, self.seed
         )
         value = fit.coefficients
@@ -56,7 +59,7 @@ class Projector:
         estimates = Estimates(
             np.insert(value, 1, baseline),
             influence.T @ influence,
-            np.insert(freedom, 1, freedom.min()),
+            np.insert(dof, 1, dof.min()),
             np.insert(draws, 1, its_draws, axis=1),
             weakness=np.insert(fit.weakness, 1, own.weakness[:, 0], 1)
             if fit.weakness.any()
@@ -67,17 +70,17 @@ class Projector:
         return Decomposition(rules, shares.clip(0, 1), estimates)
 
     def subgroups(self, rules: list[int], inside: bool = True) -> Estimates:
-        """Each rule's own average effect, or that of the rows outside it."""
+        """Return each rule's own average effect, or that of the rows outside it."""
         if not rules:
             return Estimates(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((2, 0)))
 
         fits, draws = zip(*(self._side(rule, inside) for rule in rules), strict=True)
         fit = Projection.join(fits)
-        return estimates_of(fit, np.hstack(draws), self._freedom, self.covariance, self.seed)
+        return estimates_of(fit, np.hstack(draws), self._dof, self.covariance, self.seed)
 
     def _side(self, rule: int, inside: bool) -> tuple[Projection, np.ndarray]:
         def side(design: np.ndarray, holds: bool = inside) -> np.ndarray:
-            return (design[:, [rule + 1]] == holds) * design[:, -1:]
+            return np.where(design[:, [rule + 1]] == holds, design[:, -1:], 0)
 
         if self.scored.strata is None:
             return self._fit(side)
@@ -87,20 +90,25 @@ class Projector:
 
     def _loadings(self, rules: list[int], alphas: np.ndarray) -> np.ndarray:
         """Return how far the baseline falls as each alpha rises. For differences, its share."""
-        masks, mass = self.design[:, [rule + 1 for rule in rules]], self.scored.population
+        masks = self.design[:, [rule + 1 for rule in rules]]
+        mass = self.scored.population
         return mass * self.scored.averaged(masks @ alphas, masks @ alphas)[1] @ masks / mass.sum()
 
     def _fit(self, columns: Callable[[np.ndarray], np.ndarray]) -> tuple[Projection, np.ndarray]:
         """Regress on a function of the design, in the study and in each replicate."""
-        fit, patterns = self.scored.project(columns(self.design)), self.replicates.patterns
+        fit = self.scored.project(columns(self.design))
+        patterns = self.replicates.patterns
         return fit, self.replicates.solve(self.scored, columns(patterns), fit.coefficients)
 
     def _baseline(
         self, rules: list[int], value: np.ndarray, influence: np.ndarray, draws: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
-        """The ATE less the rules' average contribution, whose shares are estimated too."""
-        columns, alphas, scored = [r + 1 for r in rules], value[1:], self.scored
-        by_cell, patterns = self.design[:, columns] @ alphas, self.replicates.patterns[:, columns]
+        """Return the ATE less the rules' average contribution, whose shares are estimated too."""
+        columns = [r + 1 for r in rules]
+        alphas = value[1:]
+        scored = self.scored
+        by_cell = self.design[:, columns] @ alphas
+        patterns = self.replicates.patterns[:, columns]
         weight = scored.population
         total = weight * scored.averaged(by_cell, by_cell)[0]
         by_rules = replace(scored.scores, weight=weight, total=total, within=np.zeros(len(total)))
@@ -120,40 +128,43 @@ class Projector:
         return self._fit(lambda design: design[:, :1])
 
     @cached_property
-    def _freedom(self) -> float:
+    def _dof(self) -> float:
         return degrees_of_freedom(self.scored.scores, self.measured)
 
 
 def estimates_of(
     fit: Projection, draws: np.ndarray, most: float, covariance: str, seed: int
 ) -> Estimates:
-    influence, freedom, draws = uncertainty(fit, draws, most, covariance, seed)
+    influence, dof, draws = uncertainty(fit, draws, most, covariance, seed)
     weakness = fit.weakness if fit.weakness.any() else None
-    return Estimates(fit.coefficients, influence.T @ influence, freedom, draws, None, weakness)
+    return Estimates(fit.coefficients, influence.T @ influence, dof, draws, None, weakness)
 
 
 def uncertainty(
     fit: Projection, draws: np.ndarray, most: np.ndarray | float, covariance: str, seed: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The influences, degrees of freedom (at `most`) and draws, corrected for small samples."""
-    freedom, rng = np.minimum(fit.freedom, most), np.random.default_rng(seed)
+    """Correct the influences, degrees of freedom (at `most`) and draws for small samples."""
+    dof = np.minimum(fit.dof, most)
+    rng = np.random.default_rng(seed)
     added = block_diag(*sandwich_influence(fit.imaginary)).T
-    draws = _calibrated(draws, fit, freedom, rng)
+    draws = _calibrated(draws, fit, dof, rng)
     draws += bootstrap_influence(fit.imaginary, len(draws), rng)
-    return np.vstack([fit.hc0 if covariance == "HC0" else fit.hc3, added]), freedom, draws
+    return np.vstack([fit.hc0 if covariance == "HC0" else fit.hc3, added]), dof, draws
 
 
 def _calibrated(
-    draws: np.ndarray, fit: Projection, freedom: np.ndarray, rng: np.random.Generator
+    draws: np.ndarray, fit: Projection, dof: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Give the draws HC3's spread and t tails: a bootstrap has HC0's bias, and thin tails.
 
     What the learner's draws add beyond HC0 has no such bias, and is left as it is.
     """
-    hc0, hc3 = standard_errors(fit.hc0) ** 2, standard_errors(fit.hc3) ** 2
-    whole = np.maximum(hc0, draws.var(axis=0)).clip(1e-300)
+    hc0 = standard_errors(fit.hc0) ** 2
+    hc3 = standard_errors(fit.hc3) ** 2
+    whole = np.maximum(hc0, draws.var(axis=0)).clip(TINY)
     stretch = np.tile(np.sqrt(1 + (hc3 - hc0) / whole), (len(draws), 1))
-    few, chance = np.isfinite(freedom), rng.random((len(draws), 1))
-    stretch[:, few] /= np.sqrt(stats.chi2.ppf(chance, freedom[few]) / freedom[few])
+    few = np.isfinite(dof)
+    probability = rng.random((len(draws), 1))
+    stretch[:, few] /= np.sqrt(stats.chi2.ppf(probability, dof[few]) / dof[few])
     deviations = (draws - draws.mean(axis=0)) * stretch
     return fit.coefficients + deviations - deviations.mean(axis=0)

@@ -6,17 +6,18 @@ import numpy as np
 from scipy import optimize, stats
 
 from cre_bayes.exceptions import require_between, require_choice
-from cre_bayes.inference.selection import Selection
+from cre_bayes.inference.selective import Selection
+from cre_bayes.numerics import NEAR_CERTAIN, ROUNDING, TINY_ERROR
 
 INTERVALS = ("posterior", "sandwich")
-LEAST_TAIL = 1e-12  # beyond which a level is 1 but for rounding
+LEAST_TAIL = ROUNDING  # beyond which a level is 1 but for rounding
 
 
 @dataclass(frozen=True)
 class Estimates:
     value: np.ndarray
     covariance: np.ndarray  # the sandwich
-    freedom: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
+    dof: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
     draws: np.ndarray  # replicates × estimates
     selection: Selection | None = None  # if the rows that they come from also selected the rules
     # With an instrument, each estimate is a ratio. This holds the denominators' relative errors,
@@ -45,7 +46,10 @@ class Estimates:
         return self.draws.std(axis=0, ddof=1)
 
     def own_limits(self, interval: str, level: float) -> np.ndarray:
-        """Lower and upper limits of each estimate. They exclude 0 just when its p-value says so."""
+        """Return lower and upper limits of each estimate.
+
+        They exclude 0 just when its p-value says so.
+        """
         limits = self.limits(interval, level, np.eye(len(self.value)))
         return self._allowing_for_selection(limits, level)
 
@@ -55,14 +59,14 @@ class Estimates:
         return self.selection.widened(self.value, limits, level)
 
     def limits(self, interval: str, level: float, contrasts: np.ndarray) -> np.ndarray:
-        """Lower and upper limits of each row of `contrasts` times the estimates."""
+        """Return lower and upper limits of each row of `contrasts` times the estimates."""
         tails = np.array([1 - level, 1 + level]) / 2
         if interval == "posterior":
             draws = self.draws @ contrasts.T
             return self._fieller(np.quantile(draws, tails, axis=0), draws.std(axis=0), contrasts)
         error = np.sqrt(np.maximum((contrasts @ self.covariance * contrasts).sum(axis=1), 0))
-        freedom = np.where(contrasts != 0, self.freedom, np.inf).min(axis=1)
-        limits = contrasts @ self.value + stats.t.ppf(tails[:, None], freedom) * error
+        dof = np.where(contrasts != 0, self.dof, np.inf).min(axis=1)
+        limits = contrasts @ self.value + stats.t.ppf(tails[:, None], dof) * error
         return self._fieller(limits, error, contrasts)
 
     def _fieller(self, limits: np.ndarray, error: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
@@ -72,16 +76,18 @@ class Estimates:
         """
         if self.weakness is None:
             return limits
-        value, used = contrasts @ self.value, contrasts != 0
-        correlation = np.sign(contrasts) @ self.weakness[1] * (used.sum(axis=1) == 1)
-        margin, side = np.abs(limits - value), np.array([[-1], [1]])
+        value = contrasts @ self.value
+        used = contrasts != 0
+        correlation = np.where(used.sum(axis=1) == 1, np.sign(contrasts) @ self.weakness[1], 0)
+        margin = np.abs(limits - value)
+        side = np.array([[-1], [1]])
         k = _ratio(margin, error) * (used * self.weakness[0]).max(axis=1)
-        room = (1 - k**2).clip(1e-12)
+        room = (1 - k**2).clip(ROUNDING)
         reach = (np.sqrt((k * correlation) ** 2 + room) - side * k * correlation) / room
         return value + side * np.where(k.max(axis=0) < 1, margin * reach, np.inf)
 
     def simultaneous(self, level: float) -> np.ndarray:
-        """Limits that hold for all the estimates at once, from the largest standardised draw."""
+        """Return limits that hold for all the estimates at once, by the largest t drawn."""
         check_interval("posterior", level)
         if not len(self.value):
             return np.empty((2, 0))
@@ -98,7 +104,7 @@ class Estimates:
         if (selection := self.selection) is None:
             return found
         if alphas := selection.alphas:
-            found[alphas] = np.maximum(found[alphas], selection.allowance.p_values)
+            found[alphas] = np.maximum(found[alphas], selection.selective.p_values)
         for position in np.flatnonzero(selection.loadings.any(axis=1)):
             found[position] = self._inverted(interval, int(position), found[position])
         return found
@@ -110,7 +116,8 @@ class Estimates:
             lower, upper = self.own_limits(interval, -np.expm1(log_p))[:, position]
             return max(lower, -upper, -1e300)
 
-        least, most = np.log(max(ordinary, LEAST_TAIL)), np.log1p(-1e-6)
+        least = np.log(max(ordinary, LEAST_TAIL))
+        most = np.log1p(-NEAR_CERTAIN)
         if least >= most or clearance(least) >= 0:
             return ordinary
         if clearance(most) <= 0:
@@ -122,8 +129,8 @@ class Estimates:
         if self.weakness is not None:  # the test of no effect, and that of the denominator
             noise, correlation = self.weakness
             t = _ratio(t, np.sqrt((1 + 2 * correlation * noise * t + (noise * t) ** 2).clip(0)))
-            return 2 * stats.t.sf(np.minimum(np.abs(t), _ratio(1, noise)), self.freedom)
-        smooth = 2 * stats.t.sf(np.abs(t), self.freedom)
+            return 2 * stats.t.sf(np.minimum(np.abs(t), _ratio(1, noise)), self.dof)
+        smooth = 2 * stats.t.sf(np.abs(t), self.dof)
         if interval == "sandwich":
             return smooth
         share = np.minimum((self.draws <= 0).mean(axis=0), (self.draws >= 0).mean(axis=0))
@@ -139,4 +146,4 @@ def check_interval(interval: str, level: float) -> None:
 
 
 def _ratio(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
-    return top / np.maximum(bottom, 1e-150)
+    return top / np.maximum(bottom, TINY_ERROR)

@@ -6,7 +6,7 @@ import numpy as np
 def step_up_p_values(
     two_sided: np.ndarray, as_discovered: np.ndarray, weight: np.ndarray, dropped: float
 ) -> np.ndarray:
-    """One step of a weighted Hochberg procedure: if the largest passes, they all do.
+    """Take one step of a weighted Hochberg procedure: if the largest passes, they all do.
 
     Each test is one-sided, in the direction that the discovery half found, and shares the error
     rate with the rules already `dropped`, given as their total weight. A rule must also pass
@@ -17,19 +17,19 @@ def step_up_p_values(
 
 
 def hommel_p_values(p_values: np.ndarray) -> np.ndarray:
-    """Hommel's (1988) procedure: a test passes if its p-value is under level / `undecided`."""
+    """Adjust p-values by Hommel's (1988) procedure."""
     limits = np.r_[_simes(p_values), 0]
     sizes = np.arange(len(limits))
     return np.maximum(p_values[:, None] * sizes, limits).min(axis=1, initial=1)
 
 
 def undecided(p_values: np.ndarray, level: float) -> int:
-    """The most tests that may all be null, by Simes's test of them together."""
+    """Return the most tests that may all be null, by Simes's test of them together."""
     return int((_simes(p_values) > level).sum())
 
 
 def _simes(p_values: np.ndarray) -> np.ndarray:
-    """For each k, the largest Simes p-value of any k tests or more."""
+    """Return for each k the largest Simes p-value of any k tests or more."""
     ranked = np.sort(p_values)
     each = [(ranked[-k:] * k / np.arange(1, k + 1)).min() for k in range(1, len(ranked) + 1)]
     return np.maximum.accumulate(each[::-1])[::-1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.support import contrast_shortfall, shortfall
+from cre_bayes.inference.support import shortfall
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule, holds
@@ -15,14 +15,16 @@ from cre_bayes.rules.rule import Rule, holds
 class Prespecified:
     text: str
     estimates: Estimates  # the ATE, the effect outside, and the difference inside
-    tallies: list[Tally] | None  # inside and outside; None if saved before format version 3
+    tallies: list[Tally]  # inside and outside
 
 
 def parse_subgroups(study: Study) -> dict[str, Rule]:
-    """Each subgroup's rule, by its text; or an error, if it cannot be read or measured."""
+    """Return each subgroup's rule, by its text; or an error, if it cannot be read or measured."""
     about = study.about
-    rules = {text: parse_rule(text, about.variables) for text in about.roles.subgroups or ()}
-    columns = dict(zip(about.variables, study.x.T, strict=True))
+    if about.roles.subgroups is None:
+        return {}
+    rules = {text: parse_rule(text, about.variables) for text in about.roles.subgroups}
+    columns = study.columns
     for text, rule in rules.items():
         mask = holds(rule, columns)
         if need := subgroup_shortfall(study, rule):
@@ -36,7 +38,9 @@ def parse_subgroups(study: Study) -> dict[str, Rule]:
 
 
 def subgroup_shortfall(study: Study, rule: Rule) -> str | None:
-    mask = holds(rule, dict(zip(study.about.variables, study.x.T, strict=True)))
+    mask = holds(rule, study.columns)
     arms = study.about.roles.pseudo_outcome is None
-    sides = shortfall(study, mask, arms) or shortfall(study, ~mask, arms)
-    return sides or contrast_shortfall(study, mask)
+    for side in (mask, ~mask):
+        if need := shortfall(study, side, arms):
+            return need
+    return study.record.contrast_shortfall(study, mask, True)

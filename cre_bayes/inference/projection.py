@@ -43,8 +43,8 @@ class Projection(NamedTuple):
         return np.moveaxis(self.added, -1, 0)
 
     @property
-    def freedom(self) -> np.ndarray:
-        """Infinite where a normal quantile will do."""
+    def dof(self) -> np.ndarray:
+        """The degrees of freedom, which are infinite where a normal quantile will do."""
         return np.where(self.satterthwaite < NORMAL_FROM, self.satterthwaite, np.inf)
 
     @property

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cre_bayes.numerics import TINY
+
 
 @dataclass(frozen=True)
 class Scores:
@@ -30,7 +32,7 @@ class Regression(NamedTuple):
 
 
 def regress(scores: Scores, design: np.ndarray) -> Regression:
-    """Cells whose row of `design` is all zero take no part."""
+    """Fit weighted least squares. Cells whose row of `design` is all zero take no part."""
     design = np.asfortranarray(design)  # every step below then runs along whole columns
     gram = design.T @ (design * scores.weight[:, None])
     bread = np.linalg.pinv(gram, hermitian=True)
@@ -50,7 +52,7 @@ def regress(scores: Scores, design: np.ndarray) -> Regression:
 def _by_cluster(
     scores: Scores, design: np.ndarray, residual: np.ndarray, gram: np.ndarray, bread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """CR0, and CR3, which is the change on leaving each cluster out."""
+    """Return each cluster's influence as in CR0; and as in CR3, which leaves the cluster out."""
     cells = len(design)
     members = sparse.csr_array((np.ones(cells), (scores.cluster, np.arange(cells))))
     sums = members @ (design * residual[:, None])
@@ -73,8 +75,8 @@ def within_strata(
         return design, np.zeros(len(design))
     sizes = np.bincount(strata, weight * used)
     sums = np.array([np.bincount(strata, each * used) for each in (*(design.T * weight), total)])
-    excess = sums / sizes.clip(1e-300) - (sums @ (sizes > 0) / sizes.sum())[:, None]
-    excess = (excess * (sizes > 0))[:, strata] * used
+    excess = sums / sizes.clip(TINY) - (sums @ (sizes > 0) / sizes.sum())[:, None]
+    excess = np.where(used, np.where(sizes > 0, excess, 0)[:, strata], 0)
     return design - excess[:-1].T, excess[-1]
 
 

@@ -12,12 +12,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cre_bayes.data.study import Study
+from cre_bayes.inference.formulas import ScoreFormula
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
-from cre_bayes.inference.scorings import Scoring
 from cre_bayes.inference.small_samples import Noise
-from cre_bayes.inference.support import contrast_shortfall, shortfall
-from cre_bayes.learners.fitted import Fitted, batches, spaced
+from cre_bayes.inference.support import shortfall
+from cre_bayes.nuisance.fitted import Fitted, batches, spaced
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
 
@@ -26,33 +26,35 @@ class Draws(NamedTuple):
     """Posterior draws × cells."""
 
     effect: np.ndarray  # on the study's scale
-    totals: list[np.ndarray]  # as in `Scored.sums`
+    totals: list[np.ndarray]  # as in `ScoredStudy.sums`
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredStudy:
     """A study with its learner's fit, and the way to score it."""
 
     study: Study
     propensity: np.ndarray  # or the expected dose; balanced, unless it is known
     fitted: Fitted
-    scoring: Scoring
+    formula: ScoreFormula
     precision: np.ndarray  # 1 / each row's noise variance, relative; all 1 without heavy tails
     cost: np.ndarray | float = 0.0  # taken from each row's effect
 
     @cached_property
     def difference(self) -> tuple[Scores, Noise]:
         """The scores of the arms' difference, whatever the study's scale."""
-        study, fitted, (weight, correction) = self.study, self.fitted, self._terms
-        total = weight * (self.scoring.effect(fitted) - self.cost) + correction * fitted.residual
-        loading, residual = self.scoring.outcome_noise(weight, correction, fitted)
+        study = self.study
+        fitted = self.fitted
+        weight, correction = self._terms
+        total = weight * (self.formula.effect(fitted) - self.cost) + correction * fitted.residual
+        loading, residual = self.formula.outcome_noise(weight, correction, fitted)
         within = (loading / study.count) ** 2 * study.spread
         noise = Noise.of(study, loading, residual, self._noise_precision)
         return Scores(weight, total, within, study.count, noise.cluster), noise
 
     @property
     def scores(self) -> Scores:
-        """On the study's scale."""
+        """The scores on the study's own scale."""
         return self.difference[0]
 
     @property
@@ -61,12 +63,13 @@ class Scored:
 
     @cached_property
     def control(self) -> np.ndarray:
-        """The totals for the outcome without treatment, if `has_arms`."""
+        """The totals for the outcome without treatment, if `has_arm_means`."""
         return self._control(self.fitted.effect, self.fitted.residual)
 
     @property
-    def has_arms(self) -> bool:
-        return self.scoring.compares_arms and len(self.study.arms) > 1
+    def has_arm_means(self) -> bool:
+        """Whether the scores give each arm's expected outcome, and not only their difference."""
+        return self.formula.compares_arms and self.study.has_arms
 
     @property
     def pseudo_outcome(self) -> np.ndarray:
@@ -79,8 +82,8 @@ class Scored:
         return 1.0
 
     def overlap_weighted(self) -> Self:
-        """Whatever the target, overlap and precision weights test best for a constant effect."""
-        return replace(self, scoring=self.scoring.overlap_weighted())
+        """Weight by overlap and precision, which give the best test of a constant effect."""
+        return replace(self, formula=self.formula.overlap_weighted())
 
     def project(self, design: np.ndarray) -> Projection:
         """Regress the effects on a design. Cells whose row of it is all zero take no part."""
@@ -94,7 +97,7 @@ class Scored:
     @property
     def strata(self) -> np.ndarray | None:
         """The groups of cells within which rules are compared, if there are any."""
-        return None
+        return self.study.record.strata
 
     @property
     def population(self) -> np.ndarray:
@@ -133,7 +136,7 @@ class Scored:
 
     @cached_property
     def by_run(self) -> np.ndarray:
-        """Chains × runs of draws × cells: the totals of `scores` that each run alone would give."""
+        """The totals of `scores` under each run of draws alone, as chains × runs × cells."""
         assert self.fitted.runs is not None
         return np.array(
             [
@@ -154,7 +157,7 @@ class Scored:
         )
 
     def _spaced_totals(self, count: int) -> Iterator[np.ndarray]:
-        """The totals of `scores` under each of so many posterior draws, in batches."""
+        """Yield the totals of `scores` under each of so many posterior draws, in batches."""
         for batch in batches(spaced(self.draw_count, count), len(self.study)):
             yield self._on_scale(*self.at(batch).totals)
 
@@ -169,28 +172,30 @@ class Scored:
         return {variable: self.columns[variable] for variable in variables}
 
     def masks(self, rules: Sequence[Rule]) -> np.ndarray:
-        """Cells × rules."""
+        """Say where each rule holds, as cells × rules."""
         found = np.array([holds(rule, self.columns) for rule in rules], bool)
         return found.reshape(len(rules), len(self.study)).T
 
     def design(self, rules: Sequence[Rule]) -> np.ndarray:
-        """Cells × a constant and the rules."""
+        """Return the design of a constant and the rules, with a row for each cell."""
         return np.column_stack([np.ones(len(self.study), bool), self.masks(rules)])
 
     def enough(self, cells: np.ndarray) -> bool:
-        return not shortfall(self.study, cells, self.scoring.compares_arms)
+        return not shortfall(self.study, cells, self.formula.compares_arms)
 
     def estimable(self, mask: np.ndarray, among: np.ndarray | bool = True) -> bool:
         sides = self.enough(mask & among) and self.enough(~mask & among)
-        return sides and not contrast_shortfall(self.study, mask, among)
+        return sides and not self.study.record.contrast_shortfall(self.study, mask, among)
 
     def _total(self, effect: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        (weight, correction), total = self._terms, self._total_without_model
+        weight, correction = self._terms
+        total = self._total_without_model
         return total + weight * effect - correction * expected
 
     @cached_property
     def _total_without_model(self) -> np.ndarray:
-        (weight, correction), fitted = self._terms, self.fitted
+        weight, correction = self._terms
+        fitted = self.fitted
         modelled = weight * fitted.pseudo_outcome - correction * fitted.expected
         return self.difference[0].total - modelled
 
@@ -198,9 +203,10 @@ class Scored:
         return sums[0]
 
     def _control(self, effect: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        (weight, correction), study = self._terms, self.study
-        untreated = study.outcome - residual - (study.treatment == 1) * effect
-        return weight * untreated - correction * residual * (study.treatment == 0)
+        weight, correction = self._terms
+        study = self.study
+        untreated = study.outcome - residual - np.where(study.treatment == 1, effect, 0)
+        return weight * untreated - np.where(study.treatment == 0, correction * residual, 0)
 
     @property
     def _noise_precision(self) -> np.ndarray:
@@ -208,11 +214,12 @@ class Scored:
 
     @cached_property
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
-        weight, correction = self.scoring.terms(self.study.treatment, self.propensity)
-        mass, part = self.study.mass, self.study.in_arms
+        weight, correction = self.formula.terms(self.study.treatment, self.propensity)
+        mass = self.study.mass
+        part = self.study.in_arms
         if self.study.response is not None:
             correction = correction * self.study.response
-        if self.scoring.by_precision:
+        if self.formula.by_precision:
             mass = mass * self.precision * part
         # A bystander belongs to the population, but has no outcome to correct its prediction.
         return mass * np.where(part, weight, 1), mass * correction * part

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cre_bayes.data.study import Study
+from cre_bayes.numerics import TINY
 
 # Added to each group in the sandwich. After no event, a Wald interval then reaches 3.4 events;
 # the mid-p limit is 3.0, and the exact one 3.7.
@@ -34,16 +35,16 @@ class Noise:
         cls, study: Study, correction: np.ndarray, residual: np.ndarray, precision: np.ndarray
     ) -> "Noise":
         # A dose is compared with its expected value, so rows above and below that are the arms.
-        arm = (correction > 0).astype(int) if study.about.roles.continuous else study.arm
+        arm = study.arm if study.has_arms else (correction > 0).astype(int)
         loading = correction / study.count
         shape = loading**2 * study.count / (precision * study.exposure)
         seen = np.bincount(arm, loading**2 * (study.count * residual**2 + study.spread))
-        pooled = shape * (seen / np.bincount(arm, shape).clip(1e-300))[arm]
+        pooled = shape * (seen / np.bincount(arm, shape).clip(TINY))[arm]
         cluster = study.cluster if study.clustered else None
         return cls(arm, loading, study.count, cluster, *_events(study), pooled)
 
     def imaginary_rows(self, pull: np.ndarray) -> np.ndarray:
-        """Groups × (an event's influence, the group's risk), for the estimate Σ pull × total.
+        """Return each group's risk and the influence of one event, on the estimate Σ pull × total.
 
         A group is an arm, on one side of the contrast. Its row has a size-biased weight.
         """
@@ -59,8 +60,9 @@ class Noise:
         return found
 
     def satterthwaite(self, pull: np.ndarray) -> float:
-        """Degrees of freedom, from the weights alone (Bell and McCaffrey 2002)."""
-        variance, count = self.count * (pull * self.loading) ** 2, self.count
+        """Return degrees of freedom, from the weights alone (Bell and McCaffrey 2002)."""
+        variance = self.count * (pull * self.loading) ** 2
+        count = self.count
         if not variance.any():
             return np.inf
         if self.cluster is not None:
@@ -71,13 +73,16 @@ class Noise:
 
 
 def sandwich_influence(imaginary: np.ndarray) -> np.ndarray:
-    """Estimates × groups. It fades as the risk nears a half, where a Wald interval is sound."""
+    """Return the imaginary rows' influence, as estimates × groups.
+
+    It fades as the risk nears a half.
+    """
     size, risk = np.moveaxis(imaginary, -1, 0)
     return np.sqrt(SANDWICH_EVENTS) * size * (1 - 2 * risk)
 
 
 def bootstrap_influence(imaginary: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Replicates × estimates."""
+    """Draw the imaginary rows' part in the bootstrap, as replicates × estimates."""
     event, risk = np.moveaxis(imaginary, -1, 0)
     shape = (size, *event.shape)
     outcome = rng.integers(0, 2, shape)
@@ -85,21 +90,25 @@ def bootstrap_influence(imaginary: np.ndarray, size: int, rng: np.random.Generat
 
 
 def _events(study: Study) -> tuple[np.ndarray, np.ndarray]:
-    zeros, outcome = np.zeros(len(study)), study.outcome
+    """Return what an event adds to each cell's outcome, and the cell's share of rows with one."""
+    none = np.zeros(len(study))
     if study.about.family == "binary":
-        return zeros + 1, outcome
+        return np.ones(len(study)), study.outcome
     if study.about.family == "count":
-        return 1 / study.exposure, zeros
-    if (events := study.events) is not None:  # of survival: each takes away the time that was left
-        lost = events * (study.about.roles.horizon - study.time)
-        rare = 0 < events.mean() < 0.5 and lost.any()
-        return (zeros - lost @ lost / lost.sum(), events) if rare else (zeros, zeros)
-    # An amount that is mostly zero, such as spending, has events too.
-    given = study.about.roles.pseudo_outcome is not None
-    outcome = outcome * study.taking_part
-    rare = 0 < np.mean(outcome[study.taking_part] != 0) < 0.5 and study.stratum is None
-    if given or study.collapsed or not rare or not outcome.sum():
-        return zeros, zeros
-    return zeros + np.sign(outcome.sum()) * (outcome @ outcome) / np.abs(
-        outcome
-    ).sum(), outcome != 0
+        return 1 / study.exposure, none
+    if (times := study.record.censoring) is not None:
+        assert study.events is not None
+        lost = study.events * (times.horizon - times.time)  # an event takes the time that was left
+        if 0 < study.events.mean() < 0.5 and lost.any():
+            return np.full(len(study), -lost @ lost / lost.sum()), study.events
+        return none, none
+
+    # An amount that is mostly zero, such as spending, has events too. Changes within strata, a
+    # user's own scores and the means of cells are not such amounts.
+    amount = study.outcome * study.taking_part
+    derived = study.record.strata is not None or study.about.roles.pseudo_outcome is not None
+    rare = 0 < np.mean(amount[study.taking_part] != 0) < 0.5
+    if derived or study.collapsed or not rare or amount.sum() == 0:
+        return none, none
+    size = np.sign(amount.sum()) * (amount @ amount) / np.abs(amount).sum()
+    return np.full(len(study), size), amount != 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cre_bayes.inference.sandwich import regress
-from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.scores import ScoredStudy
 
 
 @dataclass(frozen=True)
@@ -17,18 +17,22 @@ class Tally:
     control: float | None  # the adjusted mean outcome without treatment
 
 
-def tally(scored: Scored, cells: np.ndarray) -> Tally:
-    study, weight = scored.study, scored.difference[0].weight
+def tally(scored: ScoredStudy, cells: np.ndarray) -> Tally:
+    study = scored.study
+    weight = scored.difference[0].weight
     cells = cells & study.compared
-    control = float(scored.control @ cells / (weight @ cells)) if scored.has_arms else None
+    control = float(scored.control @ cells / (weight @ cells)) if scored.has_arm_means else None
     events = None if study.events is None else study.by_arm(study.events * cells).round()
     return Tally(study.by_arm(study.count * cells), events, control)
 
 
-def alphas_from_risk(scored: Scored, measured: np.ndarray, masks: np.ndarray) -> np.ndarray | None:
+def alphas_from_risk(
+    scored: ScoredStudy, measured: np.ndarray, masks: np.ndarray
+) -> np.ndarray | None:
     """Return the alphas that a constant ratio would give, for the differences of risks or rates."""
-    about, scores = scored.study.about, scored.difference[0]
-    if about.ratio or about.family == "continuous" or not scored.has_arms:
+    scores = scored.difference[0]
+    is_difference = scored.scores is scores
+    if not is_difference or scored.study.about.family == "continuous" or not scored.has_arm_means:
         return None
     if (risk := scored.control.sum()) <= 0:
         return None

@@ -1,25 +1,70 @@
-"""The kinds of study. Each says what it needs of the table, makes scores, and has its own words."""
+"""The kinds of study. Each says what it needs of the table, makes scores, and has its own words.
 
-from cre_bayes.data.study import Description, Study
-from cre_bayes.kinds.dose import Dose
-from cre_bayes.kinds.instrument import Instrument
-from cre_bayes.kinds.panel import Panel
-from cre_bayes.kinds.ratio import Ratio
-from cre_bayes.kinds.survival import Survival
-from cre_bayes.kinds.two_arms import TwoArms
+Several arms are no kind apart: `analysis/several_arms.py` makes them into pairs of any of these.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+from cre_bayes import checks
+from cre_bayes.checks.base import Check
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.prepare import Table
+from cre_bayes.data.sources.partitions import Source
+from cre_bayes.data.study import Description
+from cre_bayes.findings import Findings
+from cre_bayes.kinds.base import Kind
+from cre_bayes.kinds.dose.kind import Dose
+from cre_bayes.kinds.instrument.kind import Instrument
+from cre_bayes.kinds.panel.kind import Panel
+from cre_bayes.kinds.survival.kind import Survival
+from cre_bayes.kinds.words import Words
+from cre_bayes.parallel import Runner
+from cre_bayes.scales import scale_of
+
+# A fit is of the first kind that applies.
+KINDS: list[type[Kind]] = [
+    Panel,
+    Instrument,
+    Survival,
+    Dose,
+    Kind,
+]
 
 
-def kind_of(about: Description) -> TwoArms:
-    """Several arms are no kind apart: `several_arms` makes them into pairs of any of these."""
-    kinds = {
-        Survival: about.censored,
-        Ratio: about.ratio,
-        Dose: about.roles.continuous,
-        Instrument: about.roles.instrument is not None,
-        Panel: about.roles.unit is not None,
-    }
-    return next((kind for kind, applies in kinds.items() if applies), TwoArms)(about)
+def kind_of(roles: Roles) -> Kind:
+    return next(kind for kind in KINDS if kind.applies(roles))(scale_of(roles))
 
 
-def arranged(study: Study) -> Study:
-    return kind_of(study.about).arranged(study)
+def words_of(about: Description) -> Words:
+    kind = kind_of(about.roles)
+    return kind.words(about, kind.scale, kind.record.arm_names)
+
+
+def read(source: Source, roles: Roles, runner: Runner) -> Table:
+    """Check the options, and then the table, as their kind of study requires."""
+    roles.check_options()
+    kind = kind_of(roles)
+    kind.check_options(roles)
+    for other in KINDS:
+        for name, message in other.own_options.items():
+            if roles.given(name) and name not in kind.own_options:
+                raise ValueError(message)
+    return Table.check(source, roles, kind, runner)
+
+
+def checks_of(roles: Roles, *scopes: str) -> list[Check]:
+    """List the checks of a fit in the order of the printout: all, or those of some scopes."""
+    kind = kind_of(roles)
+    listed = [*checks.OF_THE_DESIGN, *kind.checks, *checks.OF_THE_ESTIMATES]
+    return [check(kind) for check in listed if not scopes or check.scope in scopes]
+
+
+def own_table(found: Findings, name: str, **options: Any) -> pd.DataFrame:
+    """Return a table that only one kind of study has, or say which kind that is."""
+    tables = kind_of(found.about.roles).tables
+    if name not in tables:
+        owner = next(kind for kind in KINDS if name in kind.tables)
+        raise ValueError(f"`{name}` is for {owner.words.how_fitted}.")
+    return tables[name](found, **options)

@@ -1,1 +1,1 @@
-"""A study in, pseudo-outcomes out."""
+"""The public learners, each of which estimates every row's effect (the CATE)."""

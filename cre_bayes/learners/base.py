@@ -7,14 +7,24 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
+from cre_bayes.data.columns.profile import complete_rows
 from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.sources.frames import as_frame
+from cre_bayes.data.sources.partitions import Source
+from cre_bayes.data.splitting import Split, require_both_arms
 from cre_bayes.data.study import Study
-from cre_bayes.learners.doses import slopes_from_two_arms
+from cre_bayes.exceptions import DataWarning, warn
+from cre_bayes.kinds import kind_of, read
 from cre_bayes.learners.estimate import Estimate
-from cre_bayes.learners.features import Features
-from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.supervised import weight_argument
-from cre_bayes.parallel import Runner
+from cre_bayes.nuisance.doses import slopes_from_two_arms
+from cre_bayes.nuisance.features import Features
+from cre_bayes.nuisance.fitted import Fitted
+from cre_bayes.nuisance.propensity import Propensity
+from cre_bayes.nuisance.supervised import weight_argument
+from cre_bayes.parallel import Runner, root_seed, spawn
+from cre_bayes.threads import one_thread_each
+
+NOT_ALONE = ("subgroups", "scale", "control", "cost", "instrument", "unit", "time")
 
 
 class Learner(BaseEstimator):
@@ -63,16 +73,22 @@ class Learner(BaseEstimator):
         progressbar: bool = True,
         **roles: Any,
     ) -> Estimate:
-        """Estimate each row's effect with this learner alone, on all the rows.
+        """Estimate each row's effect (the CATE) with this learner alone, on all the rows.
 
         Parameters
         ----------
         data : table
             A pandas, Polars or Arrow table. It is not changed.
-        outcome, treatment : column names
-        random_state, n_jobs, progressbar
-            As for `CausalRuleEnsemble`.
-        **roles
+        outcome, treatment : column name
+            The outcome and the treatment.
+        random_state : int, optional
+            Fixes every random number.
+        n_jobs : int, optional
+            Threads. By default there is one for each core, or an active Dask client does the work;
+            giving a number keeps it on this machine. It never changes a result.
+        progressbar : bool, default True
+            Whether to show progress.
+        **roles : dict
             `covariates`, `propensity`, `cluster`, `weights`, `exposure`, `treated`, `event`,
             `horizon`, `continuous` and `drop_missing`, as for `CausalRuleEnsemble.fit`.
 
@@ -80,26 +96,57 @@ class Learner(BaseEstimator):
         -------
         Estimate
         """
-        from cre_bayes.analysis.alone import estimate  # which stands above the learners
-
         given = Roles(outcome=outcome, treatment=treatment, **roles)
-        return estimate(self, data, given, random_state, Runner.create(n_jobs, progressbar))
+        runner = Runner.create(n_jobs, progressbar)
+        frame = as_frame(data)
+        with one_thread_each():
+            study, propensity, seed = self._prepare(frame, given, random_state, runner)
+            fitted = self._fit_alone(study, propensity.scores, seed, runner)
+        index = complete_rows(frame, study.about.roles)[0].index
+        return Estimate(study.about, index, fitted, propensity, study.mass)
+
+    def _prepare(
+        self, data: Any, roles: Roles, random_state: Any, runner: Runner
+    ) -> tuple[Study, Propensity, int]:
+        """Return the checked study, its propensity scores, and the seed for a fit of it alone."""
+        if roles.pseudo_outcome is not None:
+            raise TypeError(
+                "A learner makes pseudo-outcomes; pass pseudo_outcome to `fit` instead."
+            )
+        for name in NOT_ALONE:
+            if roles.given(name):
+                raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
+        split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
+        study = read(Source.of(data), roles, runner).study(Split(1.0, split_seed), False, runner)
+        require_both_arms(study)
+        self._check(study)
+        for notice in study.about.notices:
+            warn(notice, DataWarning)
+        kind = kind_of(roles)
+        study = kind.with_outcome(study, propensity_seed, runner)
+        if roles.propensity is not None:
+            return study, Propensity(study.propensity, study.propensity), seed
+        propensity = kind.propensity(study, self.propensity_model, None, propensity_seed, runner)
+        return study, propensity, seed
 
     def _check(self, study: Study) -> None:
         """Refuse bad settings before any work."""
         if self.propensity_model is not None:
-            classes = not study.about.roles.continuous
-            check_estimator("propensity_model", self.propensity_model, study, classes=classes)
+            check_estimator(
+                "propensity_model", self.propensity_model, study, classes=study.has_arms
+            )
 
     def _takes_cells(self) -> bool:
-        """Whether a weighted mean can stand for the rows of a cell."""
+        """Say whether a weighted mean can stand for the rows of a cell."""
         return False
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        x, mass = Features.learn(study).dense(study.x), study.mass
+        x = Features.learn(study).dense(study.x)
+        mass = study.mass
         arms = np.empty((2, len(study)))
         for fold in np.unique(study.fold):
-            new, old = study.fold == fold, (study.fold != fold) & study.taking_part
+            new = study.fold == fold
+            old = (study.fold != fold) & study.taking_part
             predicted = self.potential_outcomes(
                 x[old], study.treatment[old], study.outcome[old], mass[old], x[new], seed
             )
@@ -114,16 +161,18 @@ class Learner(BaseEstimator):
     def _fits_held_out(
         self, study: Study, propensity: np.ndarray, seed: int, runner: Runner
     ) -> Iterator[Fitted]:
-        """A fit whose residuals have the outcome's full noise, as the intervals need.
+        """Yield a fit whose residuals have the outcome's full noise, as the intervals need.
 
         A learner that samples follows it with others, each from chains twice as long.
         """
         fit = partial(self._fit, seed=seed, runner=runner)
-        doses = study.about.roles.continuous
-        yield slopes_from_two_arms(fit, study, propensity) if doses else fit(study, propensity)
+        if study.has_arms:
+            yield fit(study, propensity)
+        else:
+            yield slopes_from_two_arms(fit, study, propensity)
 
     def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        if study.about.roles.continuous:
+        if not study.has_arms:
             return next(self._fits_held_out(study, propensity, seed, runner))
         return self._fit(study, propensity, seed, runner)
 

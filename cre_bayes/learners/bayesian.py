@@ -16,21 +16,22 @@ from cre_bayes.data.limits import require_memory
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_choice, require_whole
 from cre_bayes.learners.base import Learner
-from cre_bayes.learners.capacity import trees_for
-from cre_bayes.learners.doses import DoseScale
-from cre_bayes.learners.features import Features, without_missing
-from cre_bayes.learners.fitted import Fitted, batches, spaced
-from cre_bayes.learners.linear_terms import LinearTerms
-from cre_bayes.learners.link import COUNTS, Link, likelihood_for
-from cre_bayes.learners.posterior import Arms, BartPosterior, summarise
-from cre_bayes.learners.precision import with_even_noise
+from cre_bayes.nuisance.doses import DoseScale
+from cre_bayes.nuisance.features import Features, without_missing
+from cre_bayes.nuisance.fitted import Fitted, batches, spaced
+from cre_bayes.nuisance.linear_terms import LinearTerms
+from cre_bayes.nuisance.link import COUNTS, Link, likelihood_for
+from cre_bayes.nuisance.posterior import Arms, BartPosterior, summarise
+from cre_bayes.nuisance.precision import with_even_noise
+from cre_bayes.nuisance.supervised import trees_for
 from cre_bayes.parallel import Runner, spawn
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
 SCHEDULES = {"backfit": (100, 500), "pgbart": (150, 200)}
 WATCHED_ROWS = 400
 # Each draw is predicted at every row, so a large study keeps fewer: so many values a chain.
-DRAWN_VALUES, FEWEST_DRAWS = 3_000_000, 50
+DRAWN_VALUES = 3_000_000
+FEWEST_DRAWS = 50
 
 
 @dataclass(frozen=True)
@@ -83,38 +84,47 @@ class BayesianLearner(Learner):
         random_state: Any = None,
         **roles: Any,
     ) -> Any:
-        """The PyMC model that this learner samples, to inspect or to sample oneself.
+        """Build the PyMC model that this learner samples, to inspect or to sample oneself.
 
-        A continuous outcome and a dose are rescaled in it. Arguments are as for `estimate`; the
-        seed affects the propensity scores.
+        Parameters
+        ----------
+        data : table
+            A pandas, Polars or Arrow table. It is not changed.
+        outcome, treatment : column name
+            The outcome and the treatment.
+        random_state : int, optional
+            The seed of the propensity scores.
+        **roles : dict
+            As for `estimate`.
 
         Returns
         -------
         pymc.Model
+            A continuous outcome and a dose are rescaled in it.
         """
-        from cre_bayes.analysis.alone import prepare  # which stands above the learners
         from cre_bayes.bart.model import model_for_user
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
-        study, propensity, seed = prepare(self, data, given, random_state, Runner())
+        study, propensity, seed = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
         study = with_even_noise(study, seed, Runner())
         features = Features.learn(study)
         rows = self._inputs(study, features, scores)
-        link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
+        link = Link.of(study, likelihood_for(study))
+        terms = self._terms(study, features)
         forests = self._forests(rows, rows.take(slice(0)), link, self._trees(study))
         return model_for_user(link.model(study, forests, terms.spec(study)))
 
     def _trees(self, study: Study) -> int:
         if self.trees is None and self.sampler != "pgbart":
             return trees_for(study, self._fewest_trees)
-        return self.trees or self._fewest_trees
+        return self._fewest_trees if self.trees is None else self.trees
 
     def _terms(self, study: Study, features: Features) -> LinearTerms:
         return LinearTerms.learn(study, features, self._extra_input == "treatment")
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
-        """The forests, fitted to `rows`. `others` only need a prediction."""
+        """Describe the forests that are fitted to `rows`. The `others` only need a prediction."""
         raise NotImplementedError
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
@@ -141,7 +151,10 @@ class BayesianLearner(Learner):
         return self.propensity_model is None
 
     def _schedule(self, study: Study, raw: bool = True) -> Schedule:
-        """`raw` is whether the raw posterior is the product, rather than the scores."""
+        """Plan the chains.
+
+        `raw` says whether the raw posterior is the product, rather than the scores.
+        """
         sampler = "backfit" if self.sampler == "auto" else self.sampler
         adaptive = sampler == "backfit" and self.tune is None and self.thin is None
         # Sweeps are nearly free on few rows; on many, the bootstrap outweighs the chains' error.
@@ -163,9 +176,10 @@ class BayesianLearner(Learner):
         return Inputs(x, categorical, study.x, study.treatment, propensity)
 
     def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
-        if study.about.roles.continuous:
+        if not study.has_arms:
             return next(self._fits_held_out(study, propensity, seed, runner, raw=True))
-        seen, part = with_even_noise(study, seed, runner), study.taking_part
+        seen = with_even_noise(study, seed, runner)
+        part = study.taking_part
         plan = [(slice(None) if part.all() else part, slice(None))]
         posterior, (sampled,) = next(self._sample(seen, propensity, plan, True, seed, runner))
         fitted = _against(study, seen, summarise(posterior, seen, True, runner))
@@ -180,7 +194,8 @@ class BayesianLearner(Learner):
         # heavy rows, whose residuals would vanish, and with them the weights' correction.
         study = replace(study, weight=np.ones(len(study)))
         study, propensity, step = _on_unit_scale(study, propensity)
-        seen, part = with_even_noise(study, seed, runner), study.taking_part
+        seen = with_even_noise(study, seed, runner)
+        part = study.taking_part
         plan: list[tuple] = [(slice(None) if part.all() else part, slice(None))]
         # Trees can pick out a cluster that has no intercept, and absorb its noise.
         in_sample = not study.clustered or study.about.fixed_effect is not None
@@ -200,8 +215,12 @@ class BayesianLearner(Learner):
         seed: int,
         runner: Runner,
     ) -> Iterator[tuple[BartPosterior, list[Sampled]]]:
-        """`plan` pairs the cells that each model is fitted to with the cells that it predicts."""
-        schedule, features = self._schedule(study, raw), Features.learn(study)
+        """Sample each model.
+
+        `plan` pairs the cells that it is fitted to with those that it predicts.
+        """
+        schedule = self._schedule(study, raw)
+        features = Features.learn(study)
         inputs = self._inputs(study, features, propensity)
         wanted = [inputs.take(target) for _, target in plan]
         rounds = [
@@ -240,14 +259,16 @@ class BayesianLearner(Learner):
         seed: int,
         runner: Runner,
     ) -> Iterator[tuple[Sampled, Inputs]]:
-        """One model's ever longer chains, with some of its rows at which to watch them."""
-        link, terms = Link.of(study, likelihood_for(study)), self._terms(study, features)
+        """Yield one model's ever longer chains, with some of its rows at which to watch them."""
+        link = Link.of(study, likelihood_for(study))
+        terms = self._terms(study, features)
         others = wanted if schedule.sampler == "pgbart" else wanted.take(slice(0))
         spec = link.model(
             study, self._forests(rows, others, link, self._trees(study)), terms.spec(study)
         )
         cost = sweep_cost(spec) * schedule.thin * schedule.draws if schedule.adaptive else np.inf
-        watched, treated = rows.take(spaced(len(study), WATCHED_ROWS)), rows.treatment.mean()
+        watched = rows.take(spaced(len(study), WATCHED_ROWS))
+        treated = rows.treatment.mean()
         for i, chains in enumerate(run_chains(spec, schedule, spawn(seed, self.chains), runner)):
             yield Sampled(chains, link, terms, len(study), float(treated), cost * 2**i), watched
 
@@ -261,7 +282,7 @@ class BayesianLearner(Learner):
         )
 
     def _watched(self, sampled: Sampled, rows: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """What must mix: sigma, the average effect, and contrasts such as the rules will make."""
+        """Return what must mix: sigma, the average effect, and contrasts like the rules'."""
         chains = sampled.chains
         shape = len(chains), len(next(iter(chains[0].inclusion.values())))
         control, treated = self._arms(sampled, rows)(np.arange(np.prod(shape)))
@@ -269,7 +290,8 @@ class BayesianLearner(Learner):
         groups = np.array_split(np.argsort(effect.mean(axis=0), kind="stable"), 4)
         means = np.array([effect[:, group].mean(axis=1, dtype=float) for group in groups])
         overall = [means.mean(axis=0)]
-        overall += [np.ravel([c.parameter for c in chains])] * sampled.link.has_sigma
+        if sampled.link.has_sigma:
+            overall.append(np.ravel([c.parameter for c in chains]))
         return np.reshape(overall, (-1, *shape)), (means - overall[0]).reshape(-1, *shape)
 
     def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:
@@ -292,23 +314,21 @@ def check_prior(name: str, depth: Any, scale_name: str, scale: Any) -> None:
 
 def _on_unit_scale(study: Study, propensity: np.ndarray) -> tuple[Study, np.ndarray, float | None]:
     """Rescale doses and their expected values, and return the new unit too. Arms have none."""
-    if not study.about.roles.continuous:
+    if study.has_arms:
         return study, propensity, None
     doses = DoseScale.of(study)
     return doses.rescaled(study), doses(propensity), doses.step
 
 
 def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
-    """With residuals from the true outcomes, so that evening them cannot bias the scores."""
+    """Take residuals from the true outcomes, so that evening those cannot bias the scores."""
     return replace(fitted, residual=fitted.residual + (study.outcome - seen.outcome))
 
 
 def _parameters(models: list[Sampled]) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Draws of sigma and of the dispersion, each averaged over the models that have one."""
-    likelihood, values = (
-        models[0].link.likelihood,
-        [[c.parameter for c in m.chains] for m in models],
-    )
+    """Return draws of sigma and of the dispersion, each averaged over the models that have one."""
+    likelihood = models[0].link.likelihood
+    values = [[c.parameter for c in m.chains] for m in models]
     if models[0].link.has_sigma:
         scales = np.array([model.link.scale for model in models])[:, None, None]
         return (scales * np.sqrt(np.array(values))).mean(axis=0), None
@@ -316,7 +336,7 @@ def _parameters(models: list[Sampled]) -> tuple[np.ndarray | None, np.ndarray | 
 
 
 def _inclusion(model: Sampled, study: Study) -> np.ndarray:
-    """Splits on each covariate, as chains × draws × forests × inputs."""
+    """Return splits on each covariate, as chains × draws × forests × inputs."""
     variables = study.about.variables
     sources = np.append(model.terms.features.for_trees(study.x[:0])[2], len(variables))
     to_variable = np.eye(len(variables) + 1, dtype=np.int32)[sources]

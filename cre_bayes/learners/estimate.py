@@ -9,11 +9,11 @@ import xarray as xr
 
 from cre_bayes.bart import compat
 from cre_bayes.data.columns.new_rows import encode_new
-from cre_bayes.data.columns.variables import UNSEEN, as_numbers
 from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.study import Description
-from cre_bayes.learners.fitted import Fitted, Posterior, batches
-from cre_bayes.learners.propensity import Propensity
+from cre_bayes.data.variables import UNSEEN, as_numbers
+from cre_bayes.nuisance.fitted import Fitted, Posterior, batches
+from cre_bayes.nuisance.propensity import Propensity
 from cre_bayes.threads import one_thread_each
 
 
@@ -38,7 +38,9 @@ class Estimate:
         propensity: Propensity,
         weight: np.ndarray,
     ) -> None:
-        self._about, self._fitted, self._propensity_model = about, fitted, propensity.model
+        self._about = about
+        self._fitted = fitted
+        self._propensity_model = propensity.model
         self._share = weight / weight.sum()
         self.cate = pd.Series(fitted.pseudo_outcome, index=index, name="cate")
         self.propensity = pd.Series(propensity.scores, index=index, name="propensity")
@@ -75,13 +77,24 @@ class Estimate:
         )
 
     def predict(self, data: Any) -> pd.Series:
-        """Posterior mean effects for new rows. An unseen level counts as missing."""
+        """Predict posterior mean effects for new rows.
+
+        Parameters
+        ----------
+        data : table
+            With the fit's covariates. An unseen level counts as missing.
+
+        Returns
+        -------
+        pandas.Series
+        """
         if self._fitted.predict is None:
             raise ValueError(
                 "Only BCF and CausalBART with sampler='backfit' can predict new rows, and not "
                 "for a dose."
             )
-        frame, roles = as_frame(data), self._about.roles
+        frame = as_frame(data)
+        roles = self._about.roles
         x = np.column_stack(list(encode_new(self._about.variables, frame).values()))
         x[(x == UNSEEN) & [bool(variable.levels) for variable in self._about.variables]] = np.nan
         if self._propensity_model is not None and len(x):

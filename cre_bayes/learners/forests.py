@@ -9,8 +9,8 @@ from cre_bayes.bart.spec import ForestSpec
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import require_whole
 from cre_bayes.learners.bayesian import BayesianLearner, Inputs, Sampled, check_prior
-from cre_bayes.learners.link import Link
-from cre_bayes.learners.posterior import Arms, Draws, forest_at
+from cre_bayes.nuisance.link import Link
+from cre_bayes.nuisance.posterior import Arms, Draws, forest_at
 
 
 class BCF(BayesianLearner):
@@ -30,26 +30,29 @@ class BCF(BayesianLearner):
         both grow until a fit's answer is settled, or a budget is spent; in `estimate`, until the
         chains have mixed. If one is, the other is fixed too:
         `tune` at 100 (150 with "pgbart"), and `thin` from 12 on few rows to 2 on many.
-    chains : int
-    trees, effect_trees : int, optional
-        Trees in the prognostic and the effect forest. The first has 40 by default, and up to 120
-        if the outcome is far from linear.
-    sampler : {"auto", "backfit", "pgbart"}
+    chains : int, default 4
+        How many Markov chains.
+    trees : int, optional
+        Trees in the prognostic forest: 40 by default, and up to 120 for an outcome far from linear.
+    effect_trees : int, default 20
+        Trees in the effect forest.
+    sampler : {"auto", "backfit", "pgbart"}, default "auto"
         "auto" is conjugate backfitting. "pgbart" is PyMC-BART's particle sampler.
     propensity_model : scikit-learn classifier, optional
         As for `SLearner`.
-    depth_prior, effect_depth_prior : (float, float)
-        `(alpha, beta)`: a node at depth d splits with the chance `alpha * (1 + d) ** -beta`.
+    depth_prior, effect_depth_prior : (float, float), default (0.95, 2.0)
+        `(alpha, beta)`: a node at depth d splits with probability `alpha * (1 + d) ** -beta`.
         The BCF paper's effect forest has (0.25, 3).
-    scale, effect_scale : float
+    scale, effect_scale : float, default 1.0
         The scale of the half-normal prior on a forest's standard deviation: in standard deviations
         of a continuous outcome, and otherwise in probits or log rates.
-    strict : bool
+    strict : bool, default False
         Whether to run on until the raw chains have an R-hat of 1.01 and an ESS of 400, within a
         larger budget, and to warn if they have not.
     """
 
-    _extra_input, _fewest_trees = "propensity score", 40
+    _extra_input = "propensity score"
+    _fewest_trees = 40
 
     def __init__(
         self,
@@ -68,11 +71,19 @@ class BCF(BayesianLearner):
         effect_scale: float = 1.0,
         strict: bool = False,
     ) -> None:
-        self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
-        self.trees, self.effect_trees = trees, effect_trees
-        self.depth_prior, self.effect_depth_prior = depth_prior, effect_depth_prior
-        self.scale, self.effect_scale, self.strict = scale, effect_scale, strict
-        self.sampler, self.propensity_model = sampler, propensity_model
+        self.draws = draws
+        self.tune = tune
+        self.thin = thin
+        self.chains = chains
+        self.trees = trees
+        self.effect_trees = effect_trees
+        self.depth_prior = depth_prior
+        self.effect_depth_prior = effect_depth_prior
+        self.scale = scale
+        self.effect_scale = effect_scale
+        self.strict = strict
+        self.sampler = sampler
+        self.propensity_model = propensity_model
 
     def _check(self, study: Study) -> None:
         super()._check(study)
@@ -85,7 +96,8 @@ class BCF(BayesianLearner):
         x = rows.beside(rows.propensity)
         x = np.vstack([x, others.beside(others.propensity)]) if len(others.x) else x
         # Centring the treatment keeps the forests from trading off against each other.
-        flags, basis = np.append(rows.categorical, False), rows.treatment - rows.treatment.mean()
+        flags = np.append(rows.categorical, False)
+        basis = rows.treatment - rows.treatment.mean()
         prognostic = trees, *self.depth_prior, link.centre, self.scale
         effect = self.effect_trees, *self.effect_depth_prior, 0.0, self.effect_scale
         return [
@@ -106,11 +118,30 @@ class BCF(BayesianLearner):
 class CausalBART(BayesianLearner):
     """Causal BART (Hill 2011): one forest on the covariates and the treatment.
 
-    It has linear terms as `BCF` does. Parameters are as for `BCF`, without the effect forest's.
-    Its forest has from 50 to 150 trees by default.
+    It has linear terms, as `BCF` does.
+
+    Parameters
+    ----------
+    draws, tune, thin : int, optional
+        The lengths of the chains, as for `BCF`.
+    chains : int, default 4
+        How many Markov chains.
+    trees : int, optional
+        By default from 50 to 150, as the outcome is further from linear.
+    sampler : {"auto", "backfit", "pgbart"}, default "auto"
+        As for `BCF`.
+    propensity_model : scikit-learn classifier, optional
+        As for `SLearner`.
+    depth_prior : (float, float), default (0.95, 2.0)
+        As for `BCF`.
+    scale : float, default 1.0
+        As for `BCF`.
+    strict : bool, default False
+        As for `BCF`.
     """
 
-    _extra_input, _fewest_trees = "treatment", 50
+    _extra_input = "treatment"
+    _fewest_trees = 50
 
     def __init__(
         self,
@@ -126,9 +157,16 @@ class CausalBART(BayesianLearner):
         scale: float = 1.0,
         strict: bool = False,
     ) -> None:
-        self.draws, self.tune, self.thin, self.chains = draws, tune, thin, chains
-        self.trees, self.sampler, self.propensity_model = trees, sampler, propensity_model
-        self.depth_prior, self.scale, self.strict = depth_prior, scale, strict
+        self.draws = draws
+        self.tune = tune
+        self.thin = thin
+        self.chains = chains
+        self.trees = trees
+        self.sampler = sampler
+        self.propensity_model = propensity_model
+        self.depth_prior = depth_prior
+        self.scale = scale
+        self.strict = strict
 
     def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         x = np.vstack([rows.beside(rows.treatment), others.beside(0.0), others.beside(1.0)])

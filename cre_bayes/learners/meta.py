@@ -7,10 +7,10 @@ import numpy as np
 
 from cre_bayes.data.cells import group
 from cre_bayes.data.study import BYSTANDER, FOLDS, Study
-from cre_bayes.learners import supervised
 from cre_bayes.learners.base import Learner, check_estimator, from_arms
-from cre_bayes.learners.fitted import Fitted
-from cre_bayes.learners.supervised import Problem, cross_fit, in_arm, out_of_fold
+from cre_bayes.nuisance import supervised
+from cre_bayes.nuisance.fitted import Fitted
+from cre_bayes.nuisance.supervised import Problem, cross_fit, in_arm, out_of_fold
 from cre_bayes.parallel import Runner
 
 
@@ -53,24 +53,37 @@ class SLearner(_MetaLearner):
 class AIPW(SLearner):
     """Augmented inverse probability weighting: the S-learner's doubly robust scores.
 
-    Scores are averaged over rows with equal covariates. Parameters are as for `SLearner`.
+    Scores are averaged over rows with equal covariates.
+
+    Parameters
+    ----------
+    outcome_model : scikit-learn estimator, optional
+        As for `SLearner`.
+    propensity_model : scikit-learn classifier, optional
+        As for `SLearner`.
     """
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         fitted = super()._fit(study, propensity, seed, runner)
         contrast = (study.treatment - propensity) / (propensity * (1 - propensity))
         contrast *= study.taking_part * (1 if study.response is None else study.response)
-        scores, same, mass = (
-            fitted.effect + contrast * fitted.residual,
-            group(study.x.T),
-            study.mass,
-        )
+        scores = fitted.effect + contrast * fitted.residual
+        same = group(study.x.T)
+        mass = study.mass
         means = np.bincount(same, mass * scores) / np.bincount(same, mass)
         return replace(fitted, pseudo_outcome=means[same])
 
 
 class TLearner(_MetaLearner):
-    """A regression of the outcome in each arm. Parameters are as for `SLearner`."""
+    """A regression of the outcome in each arm.
+
+    Parameters
+    ----------
+    outcome_model : scikit-learn estimator, optional
+        As for `SLearner`.
+    propensity_model : scikit-learn classifier, optional
+        As for `SLearner`.
+    """
 
     def _fit(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         problem = Problem.of_outcome(study, self.outcome_model is None)
@@ -115,7 +128,7 @@ class XLearner(_MetaLearner):
         return from_arms(study, control, control + effect)
 
     def _effects(self, own: Problem, arm: int, other: list, seed: int, runner: Runner) -> list:
-        """For each fold, one arm's model of the effect, with neither stage seeing that fold."""
+        """Fit one arm's model of the effect for each fold, with neither stage seeing that fold."""
 
         def imputed(fold: int) -> Problem:
             gap = own.y - supervised.predict(other[fold], own.x)

@@ -11,14 +11,15 @@ from cre_bayes.inference.averaging.prior import Prior
 from cre_bayes.inference.averaging.prognostic import prognostic_variables
 from cre_bayes.inference.averaging.testing import p_value_without_search, score_versions
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
-from cre_bayes.inference.scores import Scored
-from cre_bayes.learners import supervised
-from cre_bayes.learners.features import Features
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.nuisance import supervised
+from cre_bayes.nuisance.features import Features
+from cre_bayes.numerics import TINY
 from cre_bayes.policy.search import Assignment, Stakes, best_policies
-from cre_bayes.rules.budget import Budget
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.weights import BonferroniWeights
 from cre_bayes.threads import one_thread_each
 
 CLEAR = 1.645  # standard errors: one-sided, at 5%
@@ -40,7 +41,8 @@ class Benefits:
     def gain(self, arms: np.ndarray, other: np.ndarray) -> tuple[float, float]:
         """Return the mean gain of one assignment over another, and its standard error."""
         signs = contrast(arms, other, self.total.shape[1])
-        total, within = (signs * self.total).sum(axis=1), (signs**2 * self.within).sum(axis=1)
+        total = (signs * self.total).sum(axis=1)
+        within = (signs**2 * self.within).sum(axis=1)
         fit = regress(replace(self.scores, total=total, within=within), np.ones((len(arms), 1)))
         return fit.coefficients[0], standard_errors(fit.hc3)[0]
 
@@ -55,19 +57,19 @@ class Benefits:
 
     def mean_by(self, groups: np.ndarray, column: int) -> np.ndarray:
         """Return, for each cell, the mean benefit in its group."""
-        sizes = np.bincount(groups, self.scores.weight).clip(1e-300)
+        sizes = np.bincount(groups, self.scores.weight).clip(TINY)
         return (np.bincount(groups, self.total[:, column]) / sizes)[groups]
 
     @property
     def best_arm(self) -> int:
-        """Of those but the control, if everyone is to have the same."""
+        """The best arm but the control, if everyone is to have the same."""
         return int(self.total.sum(axis=0).argmax()) + 1
 
 
 def contrast(arms: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
-    """Cells × the arms but the control: 1 for the arm given, and -1 for the one it replaces."""
+    """Return cells × the arms but the control: 1 for the arm given, and -1 for the other."""
     each = np.arange(1, count + 1)
-    return 1.0 * (arms[:, None] == each) - (other[:, None] == each)
+    return (arms[:, None] == each).astype(float) - (other[:, None] == each).astype(float)
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class Choice(NamedTuple):
 class Procedure:
     """The whole way from scores to a policy, so that it can be repeated without some rows."""
 
-    pairs: list[Scored]  # the same cells, once for each arm but the control
+    pairs: list[ScoredStudy]  # the same cells, once for each arm but the control
     sizes: list[float]  # for each pair, how much the prior expects one rule to move the effects
     sign: float  # -1 if less is better
     significance: float
@@ -101,8 +103,13 @@ class Procedure:
 
     @one_thread_each()
     def choose(self, seen: np.ndarray) -> Choice:
-        """Only the `seen` cells' scores have a say. The budget is kept over all the cells."""
-        benefits, p_value, cells = self._benefits(seen), self._p_value(seen), len(seen)
+        """Choose a policy by the scores of the `seen` cells.
+
+        The budget is kept over all the cells.
+        """
+        benefits = self._benefits(seen)
+        p_value = self._p_value(seen)
+        cells = len(seen)
         gain, error = benefits.gain(np.full(cells, benefits.best_arm), np.zeros(cells, int))
         options = [Assignment([], [], benefits.best_arm if gain > 0 and self.budget >= 1 else 0)]
         # If all would benefit alike but only some may be treated, any group is better than none.
@@ -118,7 +125,8 @@ class Procedure:
 
     def oversized(self, choice: Choice) -> Oversized | None:
         """Say why most of the budget is unspent, if that is because rules take whole groups."""
-        benefits, cells = choice.benefits, len(self.share)
+        benefits = choice.benefits
+        cells = len(self.share)
         if self.share @ (choice.arms > 0) >= self.budget / 2 or self.budget >= 1:
             return None
         groups: list[tuple[Rule | None, int]] = [(None, benefits.best_arm)]
@@ -174,7 +182,8 @@ class Procedure:
 
     def _smoothed(self, total: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Regress the scores on the covariates: the learner's effects have seen every outcome."""
-        (x, blocks), weight = self._features, self.pairs[0].scores.weight
+        x, blocks = self._features
+        weight = self.pairs[0].scores.weight
         every = supervised.Problem(
             x, total / weight, weight, self._study.fold, "continuous", blocks
         )
@@ -199,5 +208,5 @@ class Procedure:
         return [score_versions(each) for each in self.pairs]
 
     @cached_property
-    def _grid(self) -> Budget:
-        return Budget.over(self.columns, self._study.count, self.depth)
+    def _grid(self) -> BonferroniWeights:
+        return BonferroniWeights.over(self.columns, self._study.count, self.depth)

@@ -9,13 +9,13 @@ from cre_bayes.inference.decomposition import estimates_of
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom
-from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.parallel import Runner, spawn
 from cre_bayes.policy.choice import contrast
 
 
 def measure_gains(
-    pairs: list[Scored],
+    pairs: list[ScoredStudy],
     sign: float,
     arms: np.ndarray,
     others: list[int],
@@ -27,33 +27,36 @@ def measure_gains(
 
     `pairs` holds the same cells once for each arm but the control. `sign` is -1 if less is better.
     """
-    seeds, count = spawn(seed, 2), len(pairs)
+    seeds = spawn(seed, 2)
+    count = len(pairs)
     design = np.column_stack([np.ones(len(arms), bool), arms[:, None] == np.arange(1, count + 1)])
     # One seed gives every pair the same bootstrap weights.
     found = [replicate(pair, [design], MIN_REPLICATES, seeds[0], runner) for pair in pairs]
-    sums, fits, draws = [replicates[0] for replicates, _ in found], [], []
+    sums = [replicates[0] for replicates, _ in found]
+    fits = []
+    draws = []
     totals = np.array([each.sums[:, 0] for each in sums]) / sums[0].weight.sum(axis=1)[:, None]
     for other in np.reshape(others, (-1, 1)):
         fits.append(_gain(pairs, sign * contrast(arms, other, count)))
         signs = sign * contrast(sums[0].patterns @ np.arange(count + 1), other, count)
         draws.append(counted_once(list(np.einsum("avrp,pa->vr", totals, signs))))
-    freedom = degrees_of_freedom(pairs[0].scores)
-    gains = estimates_of(
-        Projection.join(fits), np.column_stack(draws), freedom, covariance, seeds[1]
-    )
+    dof = degrees_of_freedom(pairs[0].scores)
+    gains = estimates_of(Projection.join(fits), np.column_stack(draws), dof, covariance, seeds[1])
     return gains, [raw for _, raw in found]
 
 
 def widened(gains: Estimates, error: float, seed: int) -> Estimates:
-    """With a further error that all the gains share."""
+    """Widen the gains' intervals by a further error that they all share."""
     noise = error * np.random.default_rng(seed).standard_normal((len(gains.draws), 1))
     return replace(gains, covariance=gains.covariance + error**2, draws=gains.draws + noise)
 
 
-def _gain(pairs: list[Scored], signs: np.ndarray) -> Projection:
+def _gain(pairs: list[ScoredStudy], signs: np.ndarray) -> Projection:
     total = np.einsum("ia,ai->i", signs, [pair.scores.total for pair in pairs])
     loading = np.einsum("ia,ai->i", signs, [pair.noise.loading for pair in pairs])
-    scores, noise, study = pairs[0].scores, pairs[0].noise, pairs[0].study
+    scores = pairs[0].scores
+    noise = pairs[0].noise
+    study = pairs[0].study
     scores = replace(scores, total=total, within=loading**2 * study.spread)
     noise = replace(noise, loading=loading, arm=(loading > 0).astype(int))
     return Projection.of(scores, noise, np.ones((len(study), 1)))

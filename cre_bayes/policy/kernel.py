@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cre_bayes.compiling import compiled
+from cre_bayes.numerics import ROUNDING
 
-SHARE, ROWS = -2, -1
-REWARD, SPENT = 0, 1  # columns of a table of options
-TOLERANCE = 1e-12
+SHARE = -2
+ROWS = -1
+# Columns of a table of options.
+REWARD = 0
+SPENT = 1
 
 
 class Conditions(NamedTuple):
@@ -32,9 +35,11 @@ def best_trees(
     A tree is its root condition, then for the side where that holds and for the other: the second
     condition or -1, and the arms where that holds and where it fails.
     """
-    rewards, trees = np.full(3, -np.inf), np.zeros((3, 7), np.int64)
+    rewards = np.full(3, -np.inf)
+    trees = np.zeros((3, 7), np.int64)
     variable, starts, bins, offsets = conditions
-    pairs, everyone = np.empty((0, 0, 0)), np.empty((0, 0))
+    pairs = np.empty((0, 0, 0))
+    everyone = np.empty((0, 0))
     for root in range(len(variable)):
         j = variable[root]
         if root == 0 or j != variable[root - 1]:
@@ -49,7 +54,8 @@ def best_trees(
             for k in range(2):
                 reward, first, second = _best_pair(left[i][0], right[k][0], budget)
                 if reward > rewards[i + k]:
-                    rewards[i + k], trees[i + k, 0] = reward, root
+                    rewards[i + k] = reward
+                    trees[i + k, 0] = root
                     for at in range(3):
                         trees[i + k, 1 + at] = left[i][1][first, at]
                         trees[i + k, 4 + at] = right[k][1][second, at]
@@ -58,7 +64,7 @@ def best_trees(
 
 @compiled
 def _pair_sums(codes: np.ndarray, values: np.ndarray, j: int, offsets: np.ndarray) -> np.ndarray:
-    """Variable j's bins × all bins × the columns of `values`."""
+    """Sum `values` by pairs of bins, as variable j's bins × all bins × the columns of `values`."""
     sums = np.zeros((offsets[j + 1] - offsets[j], offsets[-1], values.shape[1]))
     for i in range(len(codes)):
         for other in codes[i]:
@@ -69,13 +75,19 @@ def _pair_sums(codes: np.ndarray, values: np.ndarray, j: int, offsets: np.ndarra
 
 @compiled
 def _options(sums: np.ndarray, conditions: Conditions, min_rows: float, budget: float) -> tuple:
-    """The efficient choices for one side of the root: as a leaf, and with a second split."""
+    """Return the efficient choices for one side of the root: as a leaf, and with a second split."""
     _, starts, bins, offsets = conditions
-    whole, inside = sums[: offsets[1]].sum(axis=0), np.empty(sums.shape[1])
-    table, choices = np.zeros((3 * len(starts), 2)), np.zeros((3 * len(starts), 3), np.int64)
-    arm, choices[:2, 0] = whole[:SHARE].argmax(), -1
-    table[1, REWARD], table[1, SPENT], choices[1, 1:] = whole[arm], whole[SHARE], arm + 1
-    count, outside = 2, np.empty_like(inside)
+    whole = sums[: offsets[1]].sum(axis=0)
+    inside = np.empty(sums.shape[1])
+    table = np.zeros((3 * len(starts), 2))
+    choices = np.zeros((3 * len(starts), 3), np.int64)
+    arm = whole[:SHARE].argmax()
+    choices[:2, 0] = -1
+    table[1, REWARD] = whole[arm]
+    table[1, SPENT] = whole[SHARE]
+    choices[1, 1:] = arm + 1
+    count = 2
+    outside = np.empty_like(inside)
     for condition in range(len(starts) - 1):
         inside[:] = 0
         for each in bins[starts[condition] : starts[condition + 1]]:
@@ -85,15 +97,17 @@ def _options(sums: np.ndarray, conditions: Conditions, min_rows: float, budget: 
             outside[column] = whole[column] - inside[column]
         if min(inside[ROWS], outside[ROWS]) < min_rows:
             continue
-        first, second = inside[:SHARE].argmax(), outside[:SHARE].argmax()
+        first = inside[:SHARE].argmax()
+        second = outside[:SHARE].argmax()
         for here, there in ((1, 0), (0, 1), (1, 1)):
             if here * (first + 1) != there * (second + 1):
                 table[count, REWARD] = here * inside[first] + there * outside[second]
                 table[count, SPENT] = here * inside[SHARE] + there * outside[SHARE]
                 choices[count, 0] = condition
-                choices[count, 1], choices[count, 2] = here * (first + 1), there * (second + 1)
+                choices[count, 1] = here * (first + 1)
+                choices[count, 2] = there * (second + 1)
                 count += 1
-    leaves = 2 * (whole[ROWS] >= min_rows)
+    leaves = 2 if whole[ROWS] >= min_rows else 0
     return (
         _frontier(table[:leaves], choices[:leaves], budget),
         _frontier(table[2:count], choices[2:count], budget),
@@ -104,7 +118,8 @@ def _options(sums: np.ndarray, conditions: Conditions, min_rows: float, budget: 
 def _frontier(table: np.ndarray, choices: np.ndarray, budget: float) -> tuple:
     """Keep the options that earn more than every cheaper one, cheapest first."""
     order = np.argsort(table[:, SPENT]) if budget < 1 else np.arange(len(table))
-    kept, count = np.empty(len(table), np.int64), 0
+    kept = np.empty(len(table), np.int64)
+    count = 0
     for i in order:
         if count == 0 or table[i, REWARD] > table[kept[count - 1], REWARD]:
             count = count + 1 if budget < 1 else 1  # without a budget only the best matters
@@ -114,10 +129,15 @@ def _frontier(table: np.ndarray, choices: np.ndarray, budget: float) -> tuple:
 
 @compiled
 def _best_pair(left: np.ndarray, right: np.ndarray, budget: float) -> tuple[float, int, int]:
-    best, first, second, k = -np.inf, 0, 0, len(right) - 1
+    best = -np.inf
+    first = 0
+    second = 0
+    k = len(right) - 1
     for i in range(len(left)):
-        while k >= 0 and budget < 1 and left[i, SPENT] + right[k, SPENT] > budget + TOLERANCE:
+        while k >= 0 and budget < 1 and left[i, SPENT] + right[k, SPENT] > budget + ROUNDING:
             k -= 1
         if k >= 0 and left[i, REWARD] + right[k, REWARD] > best:
-            best, first, second = left[i, REWARD] + right[k, REWARD], i, k
+            best = left[i, REWARD] + right[k, REWARD]
+            first = i
+            second = k
     return best, first, second

@@ -77,7 +77,7 @@ def best_policies(
 
 
 def _assignment(tree: np.ndarray, sides: Callable[[int], tuple], columns: Columns) -> Assignment:
-    """`sides` gives a numbered condition and its opposite."""
+    """Turn a tree into rules. `sides` gives a numbered condition and its opposite."""
     leaves: list[tuple[Rule, int]] = []
     for first, (second, *arms) in zip(sides(tree[0]), tree[1:].reshape(2, 3).tolist(), strict=True):
         paths = [[first]] if second < 0 else [[first, side] for side in sides(second)]
@@ -90,13 +90,14 @@ def _assignment(tree: np.ndarray, sides: Callable[[int], tuple], columns: Column
 
 
 def _splits(axis: Axis, codes: np.ndarray, stakes: Stakes) -> Iterator[np.ndarray]:
-    """One side of each split of a variable, as its bins."""
+    """Return one side of each split of a variable, as its bins."""
     present = np.flatnonzero(axis.present)
     if axis.variable.unordered and len(present) <= ALL_SUBSETS:
         sizes = range(1, len(present))
         yield from (np.array(each) for size in sizes for each in combinations(present[:-1], size))
         return
-    rows, seen = np.bincount(codes, stakes.rows, len(axis.present)), set()
+    rows = np.bincount(codes, stakes.rows, len(axis.present))
+    seen = set()
     for reward in stakes.reward.T:
         for order in axis.orders(rows, np.bincount(codes, reward, len(rows))):
             ends = np.linspace(1, len(order) - 1, min(len(order) - 1, BINS + 1)).round().astype(int)
@@ -107,7 +108,7 @@ def _splits(axis: Axis, codes: np.ndarray, stakes: Stakes) -> Iterator[np.ndarra
 
 
 def _relevance(codes: np.ndarray, stakes: Stakes) -> float:
-    """The rewards' sum of squares between a variable's bins, less what chance gives so many."""
+    """Return the rewards' sum of squares between a variable's bins, less what noise would give."""
     rows = np.bincount(codes, stakes.rows)
     centred = stakes.reward - stakes.rows[:, None] * stakes.reward.sum(axis=0) / rows.sum()
     between = sum((np.bincount(codes, each) ** 2 / rows.clip(1)).sum() for each in centred.T)

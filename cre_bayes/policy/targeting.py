@@ -13,10 +13,11 @@ from scipy.special import xlogy
 from cre_bayes.inference.bootstrap import membership, weigher
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import Scores, degrees_of_freedom
-from cre_bayes.learners.fitted import batches
+from cre_bayes.nuisance.fitted import batches
 
 SHARES = np.arange(1, 21) / 20  # of the population, best first, at which the curves are given
-GROUPS, REPLICATES = 2_000, 1_000
+GROUPS = 2_000
+REPLICATES = 1_000
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,22 @@ class Ranking:
 
 
 def evaluate_ranking(scores: Scores, priority: np.ndarray, seed: int) -> Ranking:
-    """The priorities must not have seen these rows' outcomes."""
-    rng, members = np.random.default_rng(seed), membership(_rank_groups(priority))
+    """Judge a ranking on held-out scores.
+
+    The priorities must not have seen these rows' outcomes.
+    """
+    rng = np.random.default_rng(seed)
+    members = membership(_rank_groups(priority))
     weights = weigher(scores.count, scores.cluster)
     draws: list[tuple[np.ndarray, ...]] = []
-    spread = np.sqrt(members @ scores.within) * (scores.cluster is None)
+    spread = np.where(scores.cluster is None, np.sqrt(members @ scores.within), 0)
     for batch in batches(np.arange(REPLICATES), len(priority)):
         weight = weights(rng, len(batch))
         sizes, totals = ((members @ (weight * each).T).T for each in (scores.weight, scores.total))
         draws += map(_statistics, sizes, totals + spread * rng.standard_normal(totals.shape))
-    values, freedom = (
-        _statistics(members @ scores.weight, members @ scores.total),
-        degrees_of_freedom(scores),
-    )
-    stretch = _cluster_stretch(freedom, rng)
+    values = _statistics(members @ scores.weight, members @ scores.total)
+    dof = degrees_of_freedom(scores)
+    stretch = _cluster_stretch(dof, rng)
     found = []
     for value, own in zip(values, map(np.array, zip(*draws, strict=True)), strict=True):
         deviations = (own - own.mean(axis=0)) * stretch
@@ -51,11 +54,11 @@ def evaluate_ranking(scores: Scores, priority: np.ndarray, seed: int) -> Ranking
     return Ranking(*found)
 
 
-def _cluster_stretch(freedom: float, rng: np.random.Generator) -> np.ndarray | float:
-    """As for every interval by cluster, give the replicates CR3's spread and t tails."""
-    if np.isinf(freedom):
+def _cluster_stretch(dof: float, rng: np.random.Generator) -> np.ndarray | float:
+    """Give the replicates CR3's spread and t tails, as for every interval by cluster."""
+    if np.isinf(dof):
         return 1.0
-    return (freedom + 2) / freedom / np.sqrt(rng.chisquare(freedom, (REPLICATES, 1)) / freedom)
+    return (dof + 2) / dof / np.sqrt(rng.chisquare(dof, (REPLICATES, 1)) / dof)
 
 
 def _rank_groups(priority: np.ndarray) -> np.ndarray:
@@ -68,11 +71,13 @@ def _statistics(sizes: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, ...]
     filled = sizes > 0
     reached = np.r_[0, np.cumsum(sizes[filled])] / sizes.sum()
     gained = np.r_[0, np.cumsum(totals[filled])] / sizes.sum()
-    qini, means = np.interp(SHARES, reached, gained), totals[filled] / sizes[filled]
+    qini = np.interp(SHARES, reached, gained)
+    means = totals[filled] / sizes[filled]
     # Each area weighs the benefit at rank u by the derivative of one of these.
     integrals = -xlogy(reached, reached), reached * (1 - reached) / 2
     areas = np.diff(integrals, axis=1) @ means
     quintiles = 5 * np.diff(np.interp(np.linspace(0, 1, 6), reached, gained))
-    # Rounding error is no evidence, where the ranking is flat and all three are 0.
-    toc = (qini / SHARES - gained[-1]) * (len(means) > 1) * (SHARES < 1)
-    return toc, qini, areas * (len(means) > 1), quintiles
+    toc = np.where(SHARES < 1, qini / SHARES - gained[-1], 0)
+    if len(means) == 1:  # a flat ranking targets nobody, and rounding error is no evidence
+        return np.zeros_like(toc), qini, np.zeros_like(areas), quintiles
+    return toc, qini, areas, quintiles

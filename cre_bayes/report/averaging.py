@@ -8,43 +8,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.checks.effect_modification import NO_TERMS, SHOWN, leads, whether_effects_vary
 from cre_bayes.data.columns.new_rows import encode_new
-from cre_bayes.formatting import number, p_text, probability_text
+from cre_bayes.findings import Findings
+from cre_bayes.formatting import LIMITS, number, probability_text
 from cre_bayes.inference.averaging.credible_sets import CredibleSet, credible_sets
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.shrunk import INSIDE
 from cre_bayes.inference.averaging.terms import Term, Trend, chunks, mentioned
-from cre_bayes.report.tables import LIMITS, on_scale
 from cre_bayes.rules.rule import Rule, parts_of
 
 TAILS = [0.025, 0.975]
-NO_TERMS = "No modifier divides the rows, so nothing can be said of how the effect varies."
-MOST_RULES, SHOWN = 30, 3
+MOST_RULES = 30
 WORTH_SAYING = 0.15  # of a credible set
-# A variable is a lead if the data multiply its prior odds by so much, and leave it so probable.
-LEAD_FACTOR = 2.0
-LEAD_PROBABILITY = 0.2
-
-
-def variables(posterior: Posterior) -> pd.DataFrame:
-    names = [variable.name for variable in posterior.sums.variables]
-    columns = {"probability": posterior.modifies.mean(axis=0), "prior": posterior.prior_modifies}
-    table = pd.DataFrame(columns, pd.Index(names, name="variable", tupleize_cols=False))
-    return table.sort_values("probability", ascending=False, kind="stable")
 
 
 def rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
-    sums, chance = posterior.sums, posterior.inclusion
+    sums = posterior.sums
+    probability = posterior.inclusion
     sets = {i: k for k, each in enumerate(credible_sets(posterior), 1) for i in each.members}
-    alphas, rows = posterior.by_term.tocsc(), []
-    for i in np.argsort(-chance, kind="stable")[: min(MOST_RULES, np.count_nonzero(chance))]:
+    alphas = posterior.by_term.tocsc()
+    rows = []
+    for i in np.argsort(-probability, kind="stable")[
+        : min(MOST_RULES, np.count_nonzero(probability))
+    ]:
         alpha = alphas.data[alphas.indptr[i] : alphas.indptr[i + 1]] / sums.deviation[i]
         limits = np.quantile(alpha, TAILS)
-        rows.append([str(sums.terms[i]), chance[i], sets.get(i), alpha.mean(), *limits])
+        rows.append([str(sums.terms[i]), probability[i], sets.get(i), alpha.mean(), *limits])
     table = pd.DataFrame(rows, columns=["rule", "probability", "credible_set", *LIMITS])
     types: dict[str, Any] = dict.fromkeys(["probability", *LIMITS], float)
-    return on_scale(found, table.astype(types | {"credible_set": "Int64"}))
+    return found.scale.shown_table(table.astype(types | {"credible_set": "Int64"}))
 
 
 def spread(posterior: Posterior) -> pd.Series:
@@ -63,10 +56,7 @@ def predictions(found: Findings, posterior: Posterior, frame: pd.DataFrame) -> p
 
 def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
     def inside(each: Posterior) -> np.ndarray:
-        if found.shrinkage is None:  # format version 4
-            assert each.sums.sides is not None
-            return each.effects(each.sums.sides[:, 0].T)
-        draws = [fit.draws(each) @ INSIDE for fit in found.shrinkage.named]
+        draws = [fit.draws(each) @ INSIDE for fit in found.shrinkage["sides"]]
         return np.reshape(draws, (-1, len(each.overall))).T
 
     index = pd.Index([each.text for each in found.inference.prespecified], dtype=str)
@@ -79,53 +69,7 @@ def _summarised(posterior: Posterior, draws: Callable[[Posterior], np.ndarray]) 
 
 
 def _table(found: Findings, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    return on_scale(found, pd.DataFrame(values, index, [*LIMITS, "above_zero"]))
-
-
-def leads(posterior: Posterior) -> pd.DataFrame:
-    """Return the variables that the data have made clearly likelier to be modifiers."""
-    table = variables(posterior)
-    probability, prior = table["probability"], table["prior"]
-    raised = probability * (1 - prior) >= LEAD_FACTOR * prior * (1 - probability)
-    return table[raised & (probability >= LEAD_PROBABILITY)]
-
-
-def verdict(found: Findings, posterior: Posterior | None) -> list[str]:
-    """Say in one sentence whether effects vary, and with what."""
-    if posterior is None:
-        return []
-    if not posterior.sums.terms:
-        return [NO_TERMS]
-    figures = (
-        f"probability {probability_text(posterior.probability)}, from a prior of "
-        f"{probability_text(posterior.prior_probability)}; {p_text(found.heterogeneity.p_value)}"
-    )
-    named = [
-        f"{name} ({probability_text(row['probability'])}, from {probability_text(row['prior'])})"
-        for name, row in leads(posterior).head(SHOWN).iterrows()
-    ]
-    answer = f"{_answer(found, posterior)} ({figures})"
-    if not named:
-        return [f"{answer}."]
-    subject = "modifier is" if len(named) == 1 else "modifiers are"
-    return [f"{answer}; the likeliest {subject} {_listed(named)}."]
-
-
-def _answer(found: Findings, posterior: Posterior) -> str:
-    """Put the probability and the p-value in words. A confirmed rule is a test of its own."""
-    rejects = found.heterogeneity.p_value < 0.05
-    if rejects and posterior.probability >= 0.95:
-        return "Effects vary"
-    if rejects and posterior.probability >= 0.75:
-        return "Effects probably vary"
-    alphas = found.decomposition().estimates.p_values("posterior")[2:]
-    if rejects or (alphas < 0.05).any():
-        return "There is some evidence that effects vary"
-    return "There is no clear evidence that effects vary"
-
-
-def _listed(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+    return found.scale.shown_table(pd.DataFrame(values, index, [*LIMITS, "above_zero"]))
 
 
 def sentences(found: Findings, posterior: Posterior) -> list[str]:
@@ -134,7 +78,11 @@ def sentences(found: Findings, posterior: Posterior) -> list[str]:
         return [NO_TERMS]
     on_leads = _on_leads(posterior)
     sets = [each for each in credible_sets(posterior) if on_leads[each.members[0]]]
-    return [*verdict(found, posterior), bound(found, posterior), *likeliest_rules(posterior, sets)]
+    return [
+        whether_effects_vary(found, posterior),
+        bound(found, posterior),
+        *likeliest_rules(posterior, sets),
+    ]
 
 
 def leading_rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
@@ -162,8 +110,8 @@ def likeliest_rules(posterior: Posterior, sets: list[CredibleSet]) -> list[str]:
 def bound(found: Findings, posterior: Posterior) -> str:
     """Say by how much effects may vary."""
     middle, _, upper = spread(posterior)
-    what = "log ratios" if found.kind.multiplies else "effects"
-    about = f"about {number(middle, upper)}, and " * bool(posterior.probability > 0.75)
+    what = "log ratios" if found.scale.multiplies else "effects"
+    about = f"about {number(middle, upper)}, and " if posterior.probability > 0.75 else ""
     sentence = f"The standard deviation of {what} is {about}at most {number(upper, upper)}."
     # A term of the expected size would then have a t statistic under 2.
     error = np.sqrt(np.median(posterior.sums.covariance.diagonal()))
@@ -173,7 +121,7 @@ def bound(found: Findings, posterior: Posterior) -> str:
 
 
 def describe(posterior: Posterior, found: CredibleSet) -> str:
-    """A credible set as a person would say it, with its likeliest forms first."""
+    """Describe a credible set as a person would say it, with its likeliest forms first."""
     forms: dict[tuple, dict[Term, float]] = defaultdict(dict)
     for i in found.members:
         term = posterior.sums.terms[i]
@@ -185,15 +133,18 @@ def describe(posterior: Posterior, found: CredibleSet) -> str:
 
 
 def _form(shares: dict[Term, float]) -> str:
-    """Terms that mention the same variables, the likeliest first."""
-    best, total = next(iter(shares)), sum(shares.values())
+    """Describe terms that mention the same variables, given with the likeliest first."""
+    best = next(iter(shares))
+    total = sum(shares.values())
     trend = sum(share for term, share in shares.items() if isinstance(term, Trend)) / total
     cuts = {term: share for term, share in shares.items() if cut_of(term) is not None}
     if isinstance(best, Rule) and (best not in cuts or shares[best] > 0.95 * total):
-        return f"{best}{' or the like' * bool(shares[best] < 0.8 * total)}"
-    variable, ways = mentioned(best)[0], ["as a trend"] * bool(trend >= WORTH_SAYING)
+        return f"{best} or the like" if shares[best] < 0.8 * total else str(best)
+    variable = mentioned(best)[0]
+    ways = ["as a trend"] if trend >= WORTH_SAYING else []
     if cuts and trend <= 1 - WORTH_SAYING:
-        values, weights = np.array([cut_of(term) for term in cuts]), list(cuts.values())
+        values = np.array([cut_of(term) for term in cuts])
+        weights = list(cuts.values())
         low, high = np.quantile(values, TAILS, weights=weights, method="inverted_cdf")
         ends = variable.show(low), variable.show(high)
         cut = "cut more than once" if sum(weights) > 1.5 else "cut"  # the expected number of cuts
@@ -202,7 +153,7 @@ def _form(shares: dict[Term, float]) -> str:
 
 
 def cut_of(term: Term) -> float | None:
-    """The threshold of a rule that has nothing else."""
+    """Return the threshold of a rule that has nothing else."""
     if isinstance(term, Trend) or len(term) > 1:
         return None
     return parts_of(term)[0].threshold

@@ -1,16 +1,18 @@
-"""The posterior over rules in one figure: the variables' chances, the cut, and the spread."""
+"""The posterior over rules in one figure: the variables' probabilities, the cut, and the spread."""
 
 from typing import Any
 
 import numpy as np
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.drawing import style
+from cre_bayes.findings import Findings
 from cre_bayes.formatting import probability_text
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.terms import Trend, mentioned
-from cre_bayes.report import averaging, style
+from cre_bayes.report import averaging
 
-SIZE, SHOWN = (11, 3.6), 8
+SIZE = (11, 3.6)
+SHOWN = 8
 
 
 def panels(figure: Any) -> Any:
@@ -32,19 +34,21 @@ def draw(found: Findings, posterior: Posterior, ax: Any = None) -> Any:
 
 
 def _variables(posterior: Posterior, ax: Any) -> None:
-    table = averaging.variables(posterior).head(SHOWN)
+    table = posterior.variables().head(SHOWN)
     ax.barh(range(len(table)), table["probability"], 0.6, color=style.BLUE)
     ax.plot(table["prior"], range(len(table)), "|", color=style.ORANGE, ms=16, mew=2.5)
     style.label_rows(ax, [style.wrap(str(name), 20) for name in table.index])
-    style.caption(ax, "Which variables?", "Chance of modifying the effect; | is the prior")
+    style.caption(ax, "Which variables?", "Probability of modifying the effect; | is the prior")
     ax.set_xlim(0, 1)
 
 
 def _cut(posterior: Posterior, ax: Any) -> None:
-    """Of the likeliest variable that has cuts."""
-    sums, chance = posterior.sums, posterior.inclusion
+    """Draw the probability of each cut, for the likeliest variable that has cuts."""
+    sums = posterior.sums
+    probability = posterior.inclusion
     cuts = [
-        (mentioned(t)[0], averaging.cut_of(t), p) for t, p in zip(sums.terms, chance, strict=True)
+        (mentioned(t)[0], averaging.cut_of(t), p)
+        for t, p in zip(sums.terms, probability, strict=True)
     ]
     cuts = [each for each in cuts if each[1] is not None and each[2]]
     style.caption(ax, "Where is the cut?", "")
@@ -55,10 +59,12 @@ def _cut(posterior: Posterior, ax: Any) -> None:
     odds = dict(zip(sums.variables, posterior.modifies.mean(axis=0), strict=True))
     variable = max((each[0] for each in cuts), key=odds.__getitem__)
     at, heights = np.transpose([each[1:] for each in cuts if each[0] == variable])
-    trend = chance @ [isinstance(t, Trend) and t.variable == variable for t in sums.terms]
+    trend = probability @ [isinstance(t, Trend) and t.variable == variable for t in sums.terms]
     ax.vlines(at, 0, heights, style.BLUE, lw=3)
-    label = style.fill(f"{variable.name}; chance of a trend instead: {probability_text(trend)}", 45)
-    style.caption(ax, "Where is the cut?", "", "Chance of a cut here").set_ylim(0)
+    label = style.fill(
+        f"{variable.name}; probability of a trend instead: {probability_text(trend)}", 45
+    )
+    style.caption(ax, "Where is the cut?", "", "Probability of a cut here").set_ylim(0)
     ax.set_xlabel(label, **style.PLAIN)
     if variable.kind != "number":
         ticks = np.unique(np.quantile(at, [0, 0.5, 1], method="nearest"))
@@ -66,15 +72,14 @@ def _cut(posterior: Posterior, ax: Any) -> None:
 
 
 def _spread(found: Findings, posterior: Posterior, ax: Any) -> None:
-    """The chance that the spread exceeds each value, which starts at the chance of any."""
-    values = np.linspace(
-        0, 1.1 * np.quantile(posterior.varying.spread, 0.995) or posterior.size, 200
-    )
+    """Draw the probability that the spread of effects exceeds each value."""
+    largest = 1.1 * np.quantile(posterior.varying.spread, 0.995)
+    values = np.linspace(0, largest if largest > 0 else posterior.size, 200)
     beyond = (posterior.spread[:, None] > values).mean(axis=0)
     ax.fill_between(values, beyond, color=style.BLUE, alpha=0.3, lw=0)
     ax.plot(values, beyond, color=style.BLUE)
     ax.axvline(bound := averaging.spread(posterior)["upper"], color=style.GREY, linestyle=":")
     ax.text(bound, 0.98, "bound ", color=style.GREY, ha="right", va="top", size="small")
-    what = "log ratios" if found.kind.multiplies else "effects"
+    what = "log ratios" if found.scale.multiplies else "effects"
     style.caption(ax, "By how much?", f"Standard deviation of {what}")
-    ax.set(xlim=(0, values[-1]), ylim=(0, 1.02), ylabel="Chance that it is larger")
+    ax.set(xlim=(0, values[-1]), ylim=(0, 1.02), ylabel="Probability that it is larger")

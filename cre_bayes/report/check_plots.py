@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.analysis.findings import Findings
 from cre_bayes.bart import compat
-from cre_bayes.checks.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
-from cre_bayes.report import style, tables
+from cre_bayes.diagnostics.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
+from cre_bayes.drawing import style
+from cre_bayes.findings import Findings
+from cre_bayes.numerics import ROUNDING
+from cre_bayes.report import tables
 from cre_bayes.report.idata import raw_draws, to_idata
 
 MOST_ROWS = 20
 
 
 def stability(found: Findings, ax: Any = None) -> Any:
-    paths, chosen = found.discovered.paths, found.labels(pruned=False)
+    paths = found.discovered.paths
+    chosen = found.labels(pruned=False)
     ax = style.axes(ax, style.height_for_legend(chosen))
     for path in (path for label, path in paths.items() if label not in chosen):
         ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)
@@ -47,7 +50,8 @@ def steps(found: Findings, ax: Any = None) -> Any:
 
 def overlap(found: Findings, ax: Any = None) -> Any:
     assert found.overlap is not None
-    ax, edges = style.axes(ax), np.linspace(0, 1, HISTOGRAM_BINS + 1)
+    ax = style.axes(ax)
+    edges = np.linspace(0, 1, HISTOGRAM_BINS + 1)
     shares = found.overlap.histogram / found.overlap.rows[:, None]
     handles = [
         ax.stairs(shares[1], edges, fill=True, color=style.ORANGE),
@@ -62,7 +66,8 @@ def balance(found: Findings, ax: Any = None) -> Any:
     assert found.overlap is not None
     table = tables.balance(found.overlap).abs().dropna()
     table = table.iloc[np.argsort(-table.max(axis=1).to_numpy(), kind="stable")[:MOST_ROWS]]
-    ax, rows = style.axes(ax, style.height_for(list(table.index))), range(len(table))
+    ax = style.axes(ax, style.height_for(list(table.index)))
+    rows = range(len(table))
     handles = [
         ax.plot(table["before"].to_numpy(), rows, "o", color=style.ORANGE, fillstyle="none")[0],
         ax.plot(table["after"].to_numpy(), rows, "s", color=style.BLUE)[0],
@@ -75,13 +80,15 @@ def balance(found: Findings, ax: Any = None) -> Any:
 
 
 def inclusion(found: Findings, ax: Any = None) -> Any:
-    chains = found.chains.get("inference") or found.chains["discovery"]
+    chains = found.main_chains
     names = [*(str(variable.name) for variable in found.about.variables), f"({chains.extra_input})"]
     splits = chains.inclusion.mean(axis=(0, 1))
-    shares = splits / np.maximum(splits.sum(axis=1, keepdims=True), 1e-12)
+    shares = splits / np.maximum(splits.sum(axis=1, keepdims=True), ROUNDING)
     order = np.argsort(-shares[-1] - shares[0] / 2, kind="stable")[:MOST_ROWS]
-    labels, height = [names[j] for j in order], 0.8 / len(shares)
-    ax, rows = style.axes(ax, style.height_for(labels)), np.arange(len(order)) - 0.4 + height / 2
+    labels = [names[j] for j in order]
+    height = 0.8 / len(shares)
+    ax = style.axes(ax, style.height_for(labels))
+    rows = np.arange(len(order)) - 0.4 + height / 2
     handles = [
         ax.barh(rows + i * height, share[order], height, color=style.PALETTE[i])
         for i, share in enumerate(shares)
@@ -91,18 +98,18 @@ def inclusion(found: Findings, ax: Any = None) -> Any:
     return style.caption(ax, "Variable inclusion", "Share of the forest's splits")
 
 
-def through_arviz(kind: str, found: Findings, half: str = "inference") -> Any:
+def through_arviz(kind: str, found: Findings) -> Any:
     if kind == "ppc":
         smooth = found.about.family == "continuous"
         figure = compat.arviz_figure(kind, to_idata(found), kind="kde" if smooth else "ecdf")
         return _roomy(figure, 8, 3.6)
     labels = [style.wrap(label, 30).replace("$", r"\$") for label in found.labels()]
-    draws = raw_draws(found.chains.get(half) or found.chains["discovery"], labels)
+    draws = raw_draws(found.main_chains, labels)
     return _roomy(compat.arviz_figure(kind, compat.container({"posterior": draws})), 11, 2.6)
 
 
 def _roomy(figure: Any, width: float, row_height: float) -> Any:
-    """ArviZ's own layout lets a long rule's title run into the panel above."""
+    """Give a figure more room: ArviZ's layout lets a long rule's title run into the panel above."""
     figure.set_size_inches(width, row_height * figure.axes[0].get_gridspec().nrows)
     figure.set_layout_engine("constrained")
     return figure

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gaussian_kde
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.drawing import style
+from cre_bayes.findings import Findings
 from cre_bayes.formatting import number
 from cre_bayes.inference.curves import FEW_VALUES, Curve
-from cre_bayes.report import style, tables, text
+from cre_bayes.kinds import words_of
+from cre_bayes.report import tables, text
 
 SMOOTHED = "the 95% band is for a smooth curve, and misses the true effect near a step"
 
@@ -18,15 +20,17 @@ SMOOTHED = "the 95% band is for a smooth curve, and misses the true effect near 
 def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
     """Draw the paper's figure: each rule's alpha. Its axis holds differences, and no effect."""
     table = tables.summary(found, "posterior", 0.95, True)
-    overall, alphas = table.iloc[0], table.iloc[2:]
-    none = float(found.kind.multiplies)
+    overall = table.iloc[0]
+    alphas = table.iloc[2:]
+    none = float(found.scale.multiplies)
     ax = _around(ax, found, alphas, alphas["share"], centre=none)
     ax.hlines(range(len(alphas)), none, alphas["estimate"], style.GREY, lw=0.6)
     estimate = number(overall["estimate"], overall["std_error"])
-    figures = f"N = {found.sizes.rows:,}; {found.kind.estimand} = {estimate}"
-    change = "multiplies" if found.kind.multiplies else "adds to"
-    label = f"What each rule {change} the {found.kind.effect_name}, with 95% intervals"
-    return style.caption(ax, f"{name or text.title(found)} ({figures})", label)
+    figures = f"N = {found.sizes.rows:,}; {words_of(found.about).estimand} = {estimate}"
+    change = "multiplies" if found.scale.multiplies else "adds to"
+    label = f"What each rule {change} the {words_of(found.about).effect_name}, with 95% intervals"
+    title = name if name else text.title(found)
+    return style.caption(ax, f"{title} ({figures})", label)
 
 
 def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
@@ -58,27 +62,29 @@ def subgroups(found: Findings, ax: Any = None) -> Any:
         table = tables.summary(found, "posterior", 0.95, True).iloc[:1]
         table.index = pd.Index(["Everyone (no rule was found)"])
     ax = _around_overall(ax, found, table, table["share"])
-    label = f"Average {found.kind.effect_name}, simultaneous 95% intervals"
+    label = f"Average {words_of(found.about).effect_name}, simultaneous 95% intervals"
     return style.caption(ax, "Each subgroup's own effect, beside the overall one (dotted)", label)
 
 
 def intervals(found: Findings, ax: Any = None) -> Any:
-    labels = [found.kind.estimand, "baseline", *found.labels()]
-    ax, kinds = style.axes(ax, style.height_for(labels) + 0.5), ["posterior", "sandwich"]
+    labels = [words_of(found.about).estimand, "baseline", *found.labels()]
+    ax = style.axes(ax, style.height_for(labels) + 0.5)
+    kinds = ["posterior", "sandwich"]
     handles = [
         style.whiskers(ax, tables.summary(found, kind, 0.95, True), shift, colour, marker)
         for kind, shift, colour, marker in zip(
             kinds, (-0.14, 0.14), style.PALETTE, "os", strict=False
         )
     ]
-    style.effect_axis(ax, found.kind.multiplies)
+    style.effect_axis(ax, found.scale.multiplies)
     style.label_rows(ax, labels)
     style.legend(ax, handles, kinds)
     return style.caption(ax, "Two kinds of 95% interval", "Coefficient of the rules' regression")
 
 
 def posterior(found: Findings, ax: Any = None) -> Any:
-    labels, estimates = [found.kind.estimand, *found.labels()], found.decomposition().estimates
+    labels = [words_of(found.about).estimand, *found.labels()]
+    estimates = found.decomposition().estimates
     limits = np.delete(estimates.own_limits("posterior", 0.95), 1, axis=1)
     ax = style.axes(ax, style.height_for(labels) + 0.3 * len(labels))
     for row, values in enumerate(np.delete(estimates.draws, 1, axis=1).T):
@@ -96,7 +102,8 @@ def posterior(found: Findings, ax: Any = None) -> Any:
     return style.caption(
         ax,
         "The direct estimates' bootstrap draws, with their 95% intervals",
-        "Coefficient of the rules' regression" + ", as logarithms" * found.kind.multiplies,
+        "Coefficient of the rules' regression"
+        + (", as logarithms" if found.scale.multiplies else ""),
     )
 
 
@@ -106,30 +113,34 @@ def curve(found: Findings, ax: Any = None) -> Any:
 
 
 def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:
-    table, name = tables.curve(found, fitted, 0.95), str(fitted.variable.name)
+    table = tables.curve(found, fitted, 0.95)
+    name = str(fitted.variable.name)
     ate = tables.summary(found, "posterior", 0.95, True).iloc[0]
     title = f"The effect by {name}, beside the overall one (dotted)"
-    label = f"Average {found.kind.effect_name}, simultaneous 95% limits"
+    label = f"Average {words_of(found.about).effect_name}, simultaneous 95% limits"
     if fitted.variable.levels:
         table.index = pd.Index(["(missing)" if pd.isna(at) else at for at in table.index])
         return style.caption(_around_overall(ax, found, table, pd.Series()), title, label)
-    ax, table = style.axes(ax), table[table.index.notna()]
-    style.effect_axis(ax, found.kind.multiplies, "y")
+    ax = style.axes(ax)
+    table = table[table.index.notna()]
+    style.effect_axis(ax, found.scale.multiplies, "y")
     ax.axhline(ate["estimate"], color=style.GREY, linestyle=":")
     ax.fill_between(table.index, table["lower"], table["upper"], color=style.BLUE, alpha=0.2, lw=0)
     ax.plot(table.index, table["estimate"], "o-" if len(table) <= FEW_VALUES else "-", c=style.BLUE)
     band = SMOOTHED if fitted.smoothed else "simultaneous 95% band"
     style.caption(ax, f"{title}; {band}", name)
-    ax.set_ylabel(style.wrap(f"Average {found.kind.effect_name}"), **style.PLAIN)
+    ax.set_ylabel(style.wrap(f"Average {words_of(found.about).effect_name}"), **style.PLAIN)
     return ax
 
 
 def sensitivity(table: pd.DataFrame, ratio: bool, ax: Any = None) -> Any:
-    """`table` is indexed by estimate and Λ."""
-    names, handles = table.index.unique(0), []
+    """Draw bounds against Λ, from a table that is indexed by estimate and Λ."""
+    names = table.index.unique(0)
+    handles = []
     ax = style.axes(ax, style.height_for_legend(names) + 0.4)
     for i, name in enumerate(names):
-        rows, look = table.loc[name], style.line_style(i)
+        rows = table.loc[name]
+        look = style.line_style(i)
         ax.fill_between(
             rows.index, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, lw=0
         )
@@ -157,7 +168,7 @@ def _around(
     """Draw estimates with their limits, coloured by their side of `centre`."""
     labels = list(points.index)
     ax = style.axes(ax, style.height_for(labels))
-    style.effect_axis(ax, found.kind.multiplies)
+    style.effect_axis(ax, found.scale.multiplies)
     above = (points["estimate"] > centre).to_numpy()
     for side, colour, marker in ((above, style.RED, ">"), (~above, style.BLUE, "<")):
         own = points.mask(np.broadcast_to(~side[:, None], points.shape))

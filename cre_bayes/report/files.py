@@ -51,13 +51,13 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike) -> None:
 
 
 def _defused(value: Any) -> Any:
-    """A spreadsheet reads a cell that starts with an apostrophe as text."""
+    """Put an apostrophe before text that a spreadsheet would read as a formula."""
     risky = isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS)
     return f"'{value}" if risky else value
 
 
 def _for_cell(value: Any) -> Any:
-    """XML has no control characters, so Excel spells them as _x000B_."""
+    """Spell control characters as Excel does, such as _x000B_, since XML has none."""
     if isinstance(value, str):
         return re.sub(
             r"[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", lambda m: f"_x{ord(m[0]):04X}_", value
@@ -66,7 +66,8 @@ def _for_cell(value: Any) -> Any:
 
 
 def _workbook(table: pd.DataFrame) -> bytes:
-    book, buffer = optional("openpyxl", "files").Workbook(), io.BytesIO()
+    book = optional("openpyxl", "files").Workbook()
+    buffer = io.BytesIO()
     for row in [table.columns, *table.itertuples(index=False)]:
         book.active.append(list(map(_for_cell, row)))
     for cell in (cell for row in book.active.rows for cell in row if isinstance(cell.value, str)):

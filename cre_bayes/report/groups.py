@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.shrunk import INSIDE, OUTSIDE
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.report import tables
@@ -18,9 +18,9 @@ class Subgroup:
 
     label: str
     inside: pd.Series
-    outside: pd.Series | None  # None before format version 3
+    outside: pd.Series | None
     difference: pd.Series  # with its p-value
-    tallies: list[Tally] | None  # inside and outside
+    tallies: list[Tally]  # inside and outside
 
 
 def overall(found: Findings) -> pd.Series:
@@ -32,14 +32,13 @@ def reported(found: Findings) -> list[Subgroup]:
     alphas = tables.summary(found, "posterior", LEVEL, pruned=True).iloc[2:]
     inside = tables.side(found, INSIDE, LEVEL)
     outside = None if found.inference.outside is None else tables.side(found, OUTSIDE, LEVEL)
-    tallies = found.inference.tallies
     return [
         Subgroup(
             label,
             inside.iloc[i],
             None if outside is None else outside.iloc[i],
             alphas.iloc[i],
-            [Tally(found.inference.sizes[i], None, None)] if tallies is None else tallies[i + 1],
+            found.inference.tallies[i + 1],
         )
         for i, label in enumerate(found.labels())
     ]

@@ -3,50 +3,50 @@
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache, partial
 from typing import Any
 
 import jinja2
 import pandas as pd
 
-from cre_bayes.analysis.decisions import PolicyFindings
-from cre_bayes.analysis.findings import Analysis, Findings
+from cre_bayes.account import Account
+from cre_bayes.drawing import style
+from cre_bayes.findings import Analysis, Findings, PolicyFindings
 from cre_bayes.formatting import formatted, visible
+from cre_bayes.kinds import kind_of
 from cre_bayes.report import (
     averaging,
     averaging_plots,
     journal,
-    kind_plots,
-    legacy,
     plots,
     policy,
     policy_plots,
-    style,
     tables,
     text,
 )
-from cre_bayes.report.verdicts import printed, worth_printing
 
 Section = dict[str, Any]
 OPEN = ("Subgroups", "Methods")  # the other sections of a result's report are folded away
 
 
-def card(found: Findings, prefix: str = "") -> str:
-    return _as_card(_card(found, prefix))
+def card(said: Account, prefix: str = "") -> str:
+    # Notebooks typeset whatever lies between two dollar signs in one run of text.
+    return _render("card.html", card=_titled(said, prefix)).replace("$", "<span>$</span>")
 
 
-def policy_card(found: PolicyFindings) -> str:
-    return _as_card(_policy_card(found))
+def _titled(said: Account, prefix: str) -> Account:
+    return replace(said, title=prefix + said.title)
 
 
 def report(found: Findings) -> str:
-    return _page(text.title(found), [_part(found, _card(found), _sections(found))])
+    return _page(text.title(found), [_part(found, text.account(found), _sections(found))])
 
 
 def group_report(groups: Mapping[str, Findings]) -> str:
     parts = [
-        _part(each, _card(each, f"{name}: "), _sections(each)) for name, each in groups.items()
+        _part(each, _titled(text.account(each), f"{name}: "), _sections(each))
+        for name, each in groups.items()
     ]
     title = text.title(next(iter(groups.values())), arm=False)
     return _page(title, parts, [("journal", _encoded(journal.journal_of_groups(groups).figure))])
@@ -54,7 +54,7 @@ def group_report(groups: Mapping[str, Findings]) -> str:
 
 def policy_report(found: PolicyFindings) -> str:
     gains = _png(partial(policy_plots.gains, found), (8, policy_plots.gains_height(found)))
-    lead = f"They are measured {policy.measured(found)}."
+    lead = f"They are measured {found.validation}."
     sections = [_section("Gains", lead, [], [("gains", gains)])]
     for i, arm in enumerate(found.arms, 1):
         curves, areas, quintiles = policy.targeting(arm, 0.95)
@@ -65,50 +65,21 @@ def policy_report(found: PolicyFindings) -> str:
         name = f": {found.levels[i]}" if len(found.arms) > 1 else ""
         lead = "The gap between the learner's ranking and the rules' is what readability costs."
         sections.append(_section(f"Targeting{name}", lead, [formatted(areas)], images))
-    sections.append(_section("Methods", policy.methods(found), [], []))
-    return _page(policy.title(found), [_part(found, _policy_card(found), sections)])
-
-
-def _as_card(content: dict[str, Any]) -> str:
-    # Notebooks typeset whatever lies between two dollar signs in one run of text.
-    return _render("card.html", card=content).replace("$", "<span>$</span>")
+    sections.append(_section("Methods", policy.account(found).methods, [], []))
+    return _page(policy.title(found), [_part(found, policy.account(found), sections)])
 
 
 def _page(title: str, parts: list[dict[str, Any]], images: Sequence[tuple] = ()) -> str:
     return _render("report.html", title=title, parts=parts, images=images)
 
 
-def _part(found: Analysis, content: dict[str, Any], sections: list[Section]) -> dict[str, Any]:
+def _part(found: Analysis, said: Account, sections: list[Section]) -> dict[str, Any]:
     own = found.about.roles
     roles = {each.name: getattr(own, each.name) for each in fields(own)}
     roles = {name: value for name, value in roles.items() if value is not None}
     roles |= {name: ", ".join(map(str, roles[name])) for name in ("covariates", "modifiers")}
     lists = {"Settings": {"seed": found.seed} | roles | found.settings, "Versions": found.versions}
-    return {"card": content, "sections": sections, "lists": lists}
-
-
-def _card(found: Findings, prefix: str = "") -> dict[str, Any]:
-    return {
-        "title": prefix + text.title(found),
-        "sentences": text.sentences(found),
-        "tables": text.main_tables(found),
-        "averaged_lead": legacy.POSTERIOR_LEAD,
-        "averaged": legacy.posterior_lines(found),
-        "verdicts": printed(found),
-        "design": " ".join(text.design(found)),
-    }
-
-
-def _policy_card(found: PolicyFindings) -> dict[str, Any]:
-    return {
-        "title": policy.title(found),
-        "sentences": policy.sentences(found),
-        "tables": [
-            ("", formatted(policy.summary(found, "posterior", 0.95).drop(columns="stability")))
-        ],
-        "verdicts": worth_printing(found, policy.checks(found)),
-        "design": " ".join(policy.design(found)),
-    }
+    return {"card": said, "sections": sections, "lists": lists}
 
 
 def _section(title: str, lead: str, frames: list, images: list[tuple[str, str]]) -> Section:
@@ -127,7 +98,7 @@ def _sections(found: Findings) -> list[Section]:
             "Subgroups",
             "A subgroup's effect is the average over everyone for whom its rule holds.",
             [formatted(tables.subgroups(found, 0.95))],
-            ["journal", "survival", "doses", "event_study"],
+            ["journal", *kind_of(found.about.roles).plots],
         ),
         section(
             "Rules together",
@@ -163,7 +134,7 @@ def _sections(found: Findings) -> list[Section]:
         ),
     ]
     filled = [each for each in sections if each["images"]]
-    filled.append(section("Methods", text.methods(found), [], []))
+    filled.append(section("Methods", text.account(found).methods, [], []))
     filled.sort(key=lambda each: each["title"] not in OPEN)
     return [each | {"folded": each["title"] not in OPEN} for each in filled]
 
@@ -189,8 +160,11 @@ def _modifiers(found: Findings) -> list[pd.DataFrame]:
 def _plot(found: Findings, kind: str) -> str:
     if kind in plots.ARVIZ:
         return _encoded(plots.draw(found, kind))
-    panels = partial(kind_plots.survival_axes, found=found) if kind == "survival" else None
-    return _png(partial(plots.draw, found, kind), _size(found, kind), panels)
+    draw = partial(plots.draw, found, kind)
+    own = kind_of(found.about.roles).plots.get(kind)
+    if own is None or own.size is None or own.panels is None:
+        return _png(draw, _size(found, kind))
+    return _png(draw, own.size(found), partial(own.panels, found=found))
 
 
 def _png(draw: Callable[[Any], Any], size: tuple[float, float], panels: Any = None) -> str:
@@ -212,8 +186,8 @@ def _encoded(figure: Any) -> str:
 
 
 def _size(found: Findings, kind: str) -> tuple[float, float]:
-    if kind in ("journal", "survival"):
-        return (journal.size_for if kind == "journal" else kind_plots.survival_size)(found)
+    if kind == "journal":
+        return journal.size_for(found)
     if kind in ("balance", "inclusion"):
         return 8, 2 + 0.25 * min(len(found.about.variables), 20)
     if kind == "stability":

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cre_bayes.analysis.findings import Findings
 from cre_bayes.bart import compat
-from cre_bayes.checks.convergence import Chains
+from cre_bayes.diagnostics.convergence import Chains
+from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.gibbs import EMPTY
 from cre_bayes.inference.averaging.posterior import CHAINS, SWEEPS, Posterior
 
 
 def to_idata(found: Findings) -> Any:
-    groups, labels = {"posterior": _posterior(found)}, found.labels()
+    groups = {"posterior": _posterior(found)}
+    labels = found.labels()
     groups |= {f"raw_{half}": raw_draws(chains, labels) for half, chains in found.chains.items()}
     if chains := found.chains.get("inference"):
         inputs = [*(str(each.name) for each in found.about.variables), f"({chains.extra_input})"]
@@ -35,7 +36,7 @@ def of_rules(posterior: Posterior) -> Any:
     draws = {
         "spread": by_chain(posterior.spread),
         "rules": by_chain((posterior.slots != EMPTY).sum(axis=1)),
-        "modifies": by_chain(1 * posterior.modifies, "modifier"),
+        "modifies": by_chain(posterior.modifies.astype(int), "modifier"),
     }
     names = {"modifier": [str(each.name) for each in posterior.sums.variables]}
     return compat.container({"posterior": xr.Dataset(draws, _grid(draws["rules"][1]) | names)})
@@ -46,11 +47,13 @@ def raw_draws(chains: Chains, labels: list[str]) -> xr.Dataset:
 
 
 def _posterior(found: Findings) -> xr.Dataset:
-    draws, chains = found.decomposition().estimates.draws, found.chains.get("inference")
+    draws = found.decomposition().estimates.draws
+    chains = found.chains.get("inference")
     shape = chains.ate.shape if chains else (1, len(draws))
     draws = draws[: np.prod(shape)].reshape(*shape, -1)
-    draws = found.kind.shown(draws)
-    scalars = {"ate": draws[..., 0], "baseline": draws[..., 1], "sigma": chains and chains.sigma}
+    draws = found.scale.shown(draws)
+    sigma = None if chains is None else chains.sigma
+    scalars = {"ate": draws[..., 0], "baseline": draws[..., 1], "sigma": sigma}
     return _dataset(scalars, draws[..., 2:], found.labels())
 
 

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
-from cre_bayes.formatting import p_number
+from cre_bayes.checks.replication import places
+from cre_bayes.drawing import style
+from cre_bayes.findings import Findings
+from cre_bayes.formatting import LIMITS, p_number
 from cre_bayes.inference.averaging.shrunk import SHRUNK
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.report import groups, replication, statements, style, text
-from cre_bayes.report.tables import LIMITS
+from cre_bayes.kinds import words_of
+from cre_bayes.report import groups, statements, text
 
 SIZE = 9  # of the font, in points
 LINE = 0.19  # inches
@@ -21,12 +23,13 @@ GAP = 12  # points between columns
 PADDING = 0.5  # lines between rows
 PLOT_WIDTH = 2.6  # inches
 LABEL_WIDTH = 44  # letters
-OFFSET = (
-    0.22  # lines from the middle of a row, up to its direct estimate and down to its shrunk one
-)
+# Lines from the middle of a row, up to its direct estimate and down to its shrunk one.
+OFFSET = 0.22
 
 # Each kind of row's marker and colour.
-OVERALL, SUBGROUP, FIRST_STUDY = ("D", "black"), ("s", style.BLUE), ("o", style.GREY)
+OVERALL = ("D", "black")
+SUBGROUP = ("s", style.BLUE)
+FIRST_STUDY = ("o", style.GREY)
 SHRUNK_MARK = ("d", style.RED)
 DIRECT_HEADING = "■ Direct\n(95% interval)"
 SHRUNK_HEADING = "◆ Shrunk\n(95% interval)"
@@ -69,7 +72,7 @@ def size_for(found: Findings) -> tuple[float, float]:
 
 
 def rows_of(found: Findings, name: str) -> list[Row]:
-    rows = [Row(_wrap(name), groups.overall(found), _overall_tally(found), mark=OVERALL)]
+    rows = [Row(_wrap(name), groups.overall(found), found.inference.tallies[0][0], mark=OVERALL)]
     rows += _first_study(found, None, 0)
     for i, subgroup in enumerate(groups.reported(found)):
         heading, *sides = _rows(subgroup, subgroup.label)
@@ -81,16 +84,9 @@ def rows_of(found: Findings, name: str) -> list[Row]:
     return rows
 
 
-def _overall_tally(found: Findings) -> Tally:
-    if found.inference.tallies is not None:
-        return found.inference.tallies[0][0]
-    sizes = found.sizes  # before format version 3
-    return Tally(np.array([sizes.rows - sizes.treated, sizes.treated]), None, None)
-
-
 def _rows(subgroup: groups.Subgroup, heading: str) -> list[Row]:
     rows = [Row(_wrap(heading), p_value=subgroup.difference["p_value"])]
-    inside, outside, *_ = [*(subgroup.tallies or []), None, None]
+    inside, outside, *_ = [*subgroup.tallies, None, None]
     rows.append(Row("    Yes", subgroup.inside, inside))
     if subgroup.outside is not None:
         rows.append(Row("    No", subgroup.outside, outside))
@@ -102,13 +98,14 @@ def _first_study(found: Findings, rule: int | None, side: int) -> list[Row]:
     if (earlier := found.earlier) is None or side >= len(earlier.sides):
         return []
     if rule is None:
-        own, at = earlier.estimates, 0
+        own = earlier.estimates
+        at = 0
         limits = own.own_limits("posterior", 0.95)
     else:
         own = earlier.sides[side]
-        at = next(i for i, place in replication.places(found).items() if place == rule)
+        at = next(i for i, place in places(found).items() if place == rule)
         limits = own.simultaneous(0.95)
-    effect = pd.Series(found.kind.shown(np.r_[own.value[at], limits[:, at]]), LIMITS)
+    effect = pd.Series(found.scale.shown(np.r_[own.value[at], limits[:, at]]), LIMITS)
     return [Row("        first study", effect, mark=FIRST_STUDY)]
 
 
@@ -118,10 +115,10 @@ def _wrap(label: str) -> str:
 
 def _notes(analyses: list[Findings]) -> str:
     notes = []
-    if analyses[0].shrinkage is not None:
+    if analyses[0].has_shrunk_estimates:
         notes.append(statements.TWO_ESTIMATES)
     with_rules = [found for found in analyses if found.rules()]
-    notes += statements.measurement([*with_rules, *analyses][0])
+    notes += text.account([*with_rules, *analyses][0]).measurement
     if not with_rules:
         notes.append("No rule was found.")
     if any(len(found.rules()) > 1 for found in analyses):
@@ -138,13 +135,13 @@ def _columns(rows: list[Row], found: Findings) -> Columns:
     unit = "events / rows" if has_events else "rows"
 
     left = {"Subgroup": [row.label for row in rows]}
-    for name, arm in found.kind.columns.items():
+    for name, arm in words_of(found.about).columns.items():
         left[f"{name}\n{unit}"] = [_count(row.tally, arm) for row in rows]
 
     direct = [statements.estimate_text(each, LIMITS, error) for each in effects]
     shrunk = [statements.estimate_text(each, SHRUNK, error) for each in effects]
     p_values = ["" if row.p_value is None else p_number(row.p_value) for row in rows]
-    right = {"Estimate\n(95% interval)" if found.legacy else DIRECT_HEADING: direct}
+    right = {DIRECT_HEADING if any(shrunk) else "Estimate\n(95% interval)": direct}
     if any(shrunk):
         right[SHRUNK_HEADING] = shrunk
     if any(p_values):
@@ -160,7 +157,7 @@ def _count(tally: Tally | None, arm: int) -> str:
 
 
 def _widths(columns: dict[str, list[str]]) -> list[float]:
-    """In points, with the gap. Bold type is the widest."""
+    """Measure each column's width in points, with its gap. Bold type is the widest."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
@@ -187,17 +184,19 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
     width, height = _size(rows, columns, notes)
     ax = style.axes(ax, height, width)
     heights = np.array([row.height for row in rows])
-    places = np.cumsum(heights) - heights / 2
+    middles = np.cumsum(heights) - heights / 2
 
-    style.effect_axis(ax, found.kind.multiplies)
-    for row, y in zip(rows, places, strict=True):
+    style.effect_axis(ax, found.scale.multiplies)
+    for row, y in zip(rows, middles, strict=True):
         _marks(ax, row, y)
     overall = [row.effect for row in rows if row.mark == OVERALL and row.effect is not None]
     if len(overall) == 1:
         ax.axvline(overall[0]["estimate"], color=style.GREY, linestyle=":", lw=1)
 
-    margin = _write_columns(ax, columns, rows, places)
-    label = style.fill(text.capitalised(found.kind.effect_name + found.kind.population), 45)
+    margin = _write_columns(ax, columns, rows, middles)
+    label = style.fill(
+        text.capitalised(words_of(found.about).effect_name + words_of(found.about).population), 45
+    )
     below = -28 - 12 * len(label.splitlines())
     _write(ax, style.fill(title, 90), (0, 1), (margin, 34), va="bottom", size=SIZE + 2)
     _write(ax, notes, (0, 0), (margin, below), va="top", size=SIZE - 1, color="#555555")
@@ -208,7 +207,7 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
     return ax
 
 
-def _write_columns(ax: Any, columns: Columns, rows: list[Row], places: np.ndarray) -> float:
+def _write_columns(ax: Any, columns: Columns, rows: list[Row], middles: np.ndarray) -> float:
     """Write the text beside the plot, and return its left edge in points from the axes."""
     left = _widths(columns.left)
     margin = -sum(left)
@@ -221,7 +220,7 @@ def _write_columns(ax: Any, columns: Columns, rows: list[Row], places: np.ndarra
         _write(
             ax, heading, (side, 1), (edge, 4), ha=align, va="bottom", weight="bold", color=colour
         )
-        for row, y, cell in zip(rows, places, cells[heading], strict=True):
+        for row, y, cell in zip(rows, middles, cells[heading], strict=True):
             look = {"ha": align, "va": "center", "xycoords": ("axes fraction", "data")}
             weight = "bold" if row.mark == OVERALL else "normal"
             _write(ax, cell, (side, y), (edge, 0), weight=weight, **look)

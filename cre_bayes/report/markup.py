@@ -22,7 +22,7 @@ MARKDOWN_ENTITY = re.compile(r"<(?=[^\s=\d])|&(?=[#\w])|[$~]|:(?=//)|(?<=www)\.|
 
 
 def as_latex(table: pd.DataFrame, labels: int) -> str:
-    """A `tabular` that needs no package. The first so many columns are labels."""
+    """Write a `tabular` that needs no package. The first so many columns are labels."""
     head, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in _rows(table))
     columns = "l" * labels + "r" * (table.shape[1] - labels)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *rows, r"\hline"]

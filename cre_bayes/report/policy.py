@@ -1,18 +1,23 @@
 """A policy as tables, sentences and checks."""
 
+from collections.abc import Iterator
 from numbers import Real
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.decisions import ArmFindings, PolicyFindings
-from cre_bayes.checks.verdict import ATTENTION, NOTE, Verdict
+from cre_bayes.account import ATTENTION, NOTE, Account, Verdict
+from cre_bayes.analysis.judging import verdicts_of
+from cre_bayes.findings import PolicyArm, PolicyFindings
 from cre_bayes.formatting import formatted, p_text, with_interval
 from cre_bayes.inference.estimates import check_interval
+from cre_bayes.kinds import words_of
 from cre_bayes.policy.targeting import SHARES, Ranking
-from cre_bayes.report import text, verdicts
+from cre_bayes.report import methods
+from cre_bayes.report.methods import SearchWords
 
+ALL_ROWS = SearchWords("all used to choose the policy", finding="all rows", measuring="", test="")
 GAINS = ["over nobody", "over everyone"]
 
 
@@ -28,13 +33,13 @@ def chance_positive(found: PolicyFindings) -> pd.Series:
 def assignments(found: PolicyFindings) -> pd.DataFrame:
     policy = found.assignment
     index = [*map(str, policy.rules), "otherwise" if policy.rules else "everyone"]
-    names = np.array(found.levels or ["control", "treated"], object)
+    names = np.array(found.levels if found.levels else ["control", "treated"], object)
     return pd.DataFrame(
         {"arm": names[[*policy.arms, policy.otherwise]], "share": found.shares}, index
     )
 
 
-def targeting(found: ArmFindings, level: float) -> list[pd.DataFrame]:
+def targeting(found: PolicyArm, level: float) -> list[pd.DataFrame]:
     """Return the curves, their areas and the quintiles, each indexed first by ranking."""
     check_interval("sandwich", level)
     both = zip(*(_ranking(each, level) for each in (found.learner, found.rules)), strict=True)
@@ -57,22 +62,41 @@ def _ranking(ranking: Ranking, level: float) -> list[pd.DataFrame]:
     ]
 
 
+def account(
+    found: PolicyFindings, search: SearchWords = ALL_ROWS, test: str = "test on all rows"
+) -> Account:
+    """Put a policy in words. One that was loaded keeps the words that it was saved with."""
+    if found.account is not None:
+        return found.account
+    table = formatted(summary(found, "posterior", 0.95).drop(columns="stability"))
+    return Account(
+        title=title(found),
+        design=_design(found, search),
+        sentences=_sentences(found),
+        tables=[("", table)],
+        verdicts=[*_own_verdicts(found, test), *verdicts_of(found)],
+        methods=_methods(found, search),
+    )
+
+
 def title(found: PolicyFindings) -> str:
-    roles, aim = found.about.roles, "raise" if found.settings["maximize"] else "lower"
+    roles = found.about.roles
+    aim = "raise" if found.settings["maximize"] else "lower"
     return f"Whom to treat with {roles.treatment}, to {aim} {roles.outcome}"
 
 
 def unit(found: PolicyFindings) -> str:
-    """What a gain is measured in."""
+    """Return what a gain is measured in."""
     roles = found.about.roles
     per = "person" if roles.exposure is None else f"unit of {roles.exposure}"
-    until = f" up to {roles.horizon:g}" if roles.horizon else ""
+    net = ", net of cost" if _has_cost(found) else ""
     avoided = "" if found.settings["maximize"] else " avoided"
-    return f"{roles.outcome}{until}{avoided} per {per}{', net of cost' * _has_cost(found)}"
+    return f"{words_of(found.about).outcome_name}{avoided} per {per}{net}"
 
 
-def sentences(found: PolicyFindings) -> list[str]:
-    policy, table = found.assignment, summary(found, "posterior", 0.95)
+def _sentences(found: PolicyFindings) -> list[str]:
+    policy = found.assignment
+    table = summary(found, "posterior", 0.95)
     lines = [
         f"{_action(found, arm)} those with {rule} ({share:.0%} of the population)."
         for rule, arm, share in zip(policy.rules, policy.arms, found.shares, strict=False)
@@ -85,12 +109,11 @@ def sentences(found: PolicyFindings) -> list[str]:
         blanket = (
             f"{_action(found, policy.otherwise)} everyone" if policy.otherwise else "Treat nobody"
         )
-        where = " on the discovery half" * found.by_halves
-        lines.append(f"{blanket}: no rule did clearly better{where}.")
+        lines.append(f"{blanket}: no rule did clearly better.")
     others = ["treating nobody", "treating everyone"]
     if len(found.levels) > 2:
         others[1] += f" with {found.levels[found.blanket]}, the best single arm"
-    lines.append(f"Gains are measured {measured(found)}, in {unit(found)}.")
+    lines.append(f"Gains are measured {found.validation}, in {unit(found)}.")
     for other, (_, row), chance in zip(
         others, table.iterrows(), chance_positive(found), strict=True
     ):
@@ -98,14 +121,14 @@ def sentences(found: PolicyFindings) -> list[str]:
             odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
             lines.append(
                 f"Over {other}, the policy gains {with_interval(row, '95% interval ')}. The "
-                f"posterior chance that this is positive is {odds}."
+                f"posterior probability that this is positive is {odds}."
             )
     return lines
 
 
-def design(found: PolicyFindings) -> list[str]:
-    use = None if found.by_halves else "all used to choose the policy"
-    lines, budget = text.design(found, use), found.settings["budget"]
+def _design(found: PolicyFindings, search: SearchWords) -> list[str]:
+    lines = methods.design(found, search)
+    budget = found.settings["budget"]
     if _has_cost(found):
         lines.append(f"The cost of a treatment is {_cost(found.about.roles.cost)}.")
     if budget is not None:
@@ -113,52 +136,33 @@ def design(found: PolicyFindings) -> list[str]:
     return lines
 
 
-def checks(found: PolicyFindings) -> list[Verdict]:
+def _own_verdicts(found: PolicyFindings, test: str) -> Iterator[Verdict]:
     answer = "shows" if found.p_value < 0.05 else "does not show"
-    whose = "discovery half" if found.by_halves else "test on all rows"
-    detail = f"The {whose} {answer} that the benefit varies ({p_text(found.p_value)})."
-    listed = [Verdict("Heterogeneity", NOTE, detail), verdicts.convergence(found)]
+    detail = f"The {test} {answer} that the benefit varies ({p_text(found.p_value)})."
+    yield Verdict("Heterogeneity", NOTE, detail)
     if found.oversized is not None:
-        listed.append(
-            Verdict("Budget", ATTENTION, "It is mostly unspent, as the best group is larger.")
-        )
-    for i, arm in enumerate(found.arms, 1):
-        name = f" ({found.levels[i]})" if len(found.arms) > 1 else ""
-        own = verdicts.comparability(arm, found.kind)
-        listed += [each._replace(check=each.check + name) for each in own]
-    return [*listed, *verdicts.cautions(found)]
+        yield Verdict("Budget", ATTENTION, "It is mostly unspent, as the best group is larger.")
 
 
-def methods(found: PolicyFindings) -> str:
-    rows = "the discovery half" if found.by_halves else "all rows"
+def _methods(found: PolicyFindings, search: SearchWords) -> str:
     return (
-        f"We used cre_bayes {found.versions['cre_bayes']}. {' '.join(design(found))} "
+        f"We used cre_bayes {found.versions['cre_bayes']}. {' '.join(_design(found, search))} "
         "An exact search over policy trees of up to two conditions' depth "
-        f"chose the policy on {rows}. Its gains are means of doubly robust scores, measured "
-        f"{measured(found)}, with intervals from a Bayesian bootstrap. Targeting is summarised by "
+        f"chose the policy on {search.finding}. Its gains are means of doubly robust scores, "
+        "measured "
+        f"{found.validation}, with intervals from a Bayesian bootstrap. Targeting is summarised by "
         f"rank-weighted average treatment effects (Yadlowsky and others 2025). "
-        f"{found.kind.assumptions}"
+        f"{methods.assumptions(found)}"
     )
 
 
-def printout(found: PolicyFindings) -> str:
-    table = formatted(summary(found, "posterior", 0.95).drop(columns="stability"))
-    shown = verdicts.worth_printing(found, checks(found))
-    return text.layout(title(found), design(found), sentences(found), [("", table)], shown)
-
-
-def measured(found: PolicyFindings) -> str:
-    if found.by_halves:
-        return "on the inference half"
-    return "by cross-validating that choice" if found.assignment.rules else "on all rows"
-
-
 def _oversized(found: PolicyFindings) -> str:
-    group, budget = found.oversized, cast(float, found.settings["budget"])
+    group = found.oversized
+    budget = cast(float, found.settings["budget"])
     assert group is not None
     left = budget - found.shares[:-1].sum()
     who = "everyone" if group.rule is None else f"those with {group.rule}"
-    arm = f" from {found.levels[group.arm]}" * (len(found.levels) > 2) if found.levels else ""
+    arm = f" from {found.levels[group.arm]}" if len(found.levels) > 2 else ""
     return (
         f"The budget is smaller than the best group, {who} ({group.share:.0%} of the population)"
         f", who gain about {group.benefit:.3g} each{arm}. Treat a random {left / group.share:.0%} "

@@ -5,20 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.decisions import PolicyFindings
-from cre_bayes.report import policy, style
+from cre_bayes.drawing import style
+from cre_bayes.findings import PolicyFindings
+from cre_bayes.report import policy
 
 KINDS = ("toc", "qini", "quintiles")
 RANKINGS = {"learner": (style.GREY, "--", "o"), "rules": (style.BLUE, "-", "s")}
 
 
 def gains(found: PolicyFindings, ax: Any = None) -> Any:
-    table, ax = policy.summary(found, "posterior", 0.95), style.axes(ax, gains_height(found))
+    table = policy.summary(found, "posterior", 0.95)
+    ax = style.axes(ax, gains_height(found))
     style.effect_axis(ax, ratio=False)
     style.whiskers(ax, table, 0, style.BLUE, "s")
     style.label_rows(ax, ["over treating nobody", "over treating everyone"])
     style.caption(ax, "", f"Held-out gain in {policy.unit(found)}, with 95% intervals")
-    lines = policy.sentences(found)[: len(found.assignment.rules) or 1]
+    lines = policy.account(found).sentences[: max(len(found.assignment.rules), 1)]
     heading = "\n".join(style.wrap(line, 75) for line in lines)
     ax.set_title(heading, loc="left", fontsize="medium", **style.PLAIN)
     return ax
@@ -31,7 +33,8 @@ def gains_height(found: PolicyFindings) -> float:
 def targeting(
     curves: pd.DataFrame, quintiles: pd.DataFrame, kind: str, unit: str, ax: Any = None
 ) -> Any:
-    ax, handles = style.axes(ax), []
+    ax = style.axes(ax)
+    handles = []
     for shift, (name, (colour, dashes, marker)) in zip((-0.1, 0.1), RANKINGS.items(), strict=True):
         if kind == "quintiles":
             own = quintiles.loc[name]

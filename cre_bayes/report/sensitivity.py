@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
-from cre_bayes.checks import sensitivity
-from cre_bayes.checks.records import Records
+from cre_bayes.diagnostics import sensitivity
+from cre_bayes.diagnostics.records import Records
 from cre_bayes.exceptions import require_between, require_choice
+from cre_bayes.findings import Findings
 from cre_bayes.formatting import as_text
 from cre_bayes.inference.estimates import check_interval
+from cre_bayes.kinds import words_of
 from cre_bayes.report import effect_plots
 
 SEARCHED = np.geomspace(1, 100, 41)  # for the Λ at which a conclusion is lost
@@ -37,7 +38,19 @@ class Sensitivity:
     _ratio: bool = False
 
     def plot(self, kind: str = "alpha", *, ax: Any = None) -> Any:
-        """Draw the ATE's curves with those of "alpha" or "subgroup", and return the axes."""
+        """Draw the bounds against Λ, for the overall effect and some other estimates.
+
+        Parameters
+        ----------
+        kind : {"alpha", "subgroup", "ate"}, default "alpha"
+            Which other estimates.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         require_choice("kind", kind, ("ate", "alpha", "subgroup"))
         rows = self.table[self.table.index.get_level_values("kind").isin(["ate", kind])]
         return effect_plots.sensitivity(rows.droplevel("kind"), self._ratio, ax)
@@ -49,7 +62,7 @@ class Sensitivity:
 
 def require_binary_confounding(found: Findings) -> None:
     """Refuse the studies for which the marginal sensitivity model gives no bound."""
-    if reason := found.kind.no_sensitivity:
+    if reason := words_of(found.about).no_sensitivity:
         raise ValueError(f"This result has no sensitivity analysis: {reason}.")
 
 
@@ -61,11 +74,12 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
     shown = np.unique(np.array(asked, float))
     grid = np.union1d(shown, SEARCHED)
     measured = ~records.discovery | found.searched_all
-    bounds = sensitivity.bounds(records, measured, found.about, grid, found.seed)
+    bounds = sensitivity.bounds(
+        records, measured, found.about, grid, found.seed, ratios=found.scale.multiplies
+    )
     value, *ordinary = _ordinary(found, level)
-    if found.legacy and found.searched_all:  # its estimates were moved, so the bounds move too
-        shift = value - bounds.point[0, 0]
-        bounds = sensitivity.Bounds(bounds.point + shift, bounds.replicates + shift)
+    shift = value - bounds.point[0, 0]  # so that at Λ = 1 the bounds are the printed estimates
+    bounds = sensitivity.Bounds(bounds.point + shift, bounds.replicates + shift)
     limits = sensitivity.intervals(bounds, np.array(ordinary), level)
     labels = found.labels()
     keys = [("ate", "ATE"), *((kind, label) for kind in ("alpha", "subgroup") for label in labels)]
@@ -73,14 +87,14 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
     index = _index([(*key, value) for key in keys for value in shown])
     tipping = sensitivity.tipping_points(grid, limits)
     return Sensitivity(
-        pd.DataFrame(found.kind.shown(values), index, ["least", "most", "lower", "upper"]),
+        pd.DataFrame(found.scale.shown(values), index, ["least", "most", "lower", "upper"]),
         pd.Series(tipping, _index(keys), name="lambda"),
-        found.kind.multiplies,
+        found.scale.multiplies,
     )
 
 
 def _index(rows: list[tuple]) -> pd.MultiIndex:
-    """With levels in order of appearance, which pandas takes as sorted and so does not warn of."""
+    """Make an index with levels in order of appearance, which pandas takes as sorted."""
     codes, levels = zip(
         *(pd.Series(part).factorize() for part in zip(*rows, strict=True)), strict=True
     )
@@ -88,7 +102,7 @@ def _index(rows: list[tuple]) -> pd.MultiIndex:
 
 
 def _ordinary(found: Findings, level: float) -> np.ndarray:
-    """Each estimate and its limits, with no hidden confounder."""
+    """Return each estimate and its limits, with no hidden confounder."""
     parts = found.decomposition().estimates, found.inference.subgroups
     fit, groups = (np.vstack([each.value, each.own_limits("posterior", level)]) for each in parts)
     return np.hstack([np.delete(fit, 1, axis=1), groups])

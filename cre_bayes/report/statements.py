@@ -4,13 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.account import PASSED
+from cre_bayes.checks.effect_modification import whether_effects_vary
+from cre_bayes.checks.replication import Replication
 from cre_bayes.data.limits import MIN_EVENTS
-from cre_bayes.formatting import number, p_number, p_text
+from cre_bayes.findings import Findings
+from cre_bayes.formatting import LIMITS, counted, number, p_number
 from cre_bayes.inference.averaging.shrunk import SHRUNK
-from cre_bayes.report import averaging, groups, replication
+from cre_bayes.kinds import kind_of, words_of
+from cre_bayes.report import averaging, groups
 from cre_bayes.report.groups import Subgroup
-from cre_bayes.report.tables import LIMITS
 
 POWER = 0.8
 TWO_ESTIMATES = (
@@ -19,26 +22,35 @@ TWO_ESTIMATES = (
 
 
 def sentences(found: Findings) -> list[str]:
-    kind, overall, rules = found.kind, groups.overall(found), groups.reported(found)
+    words = words_of(found.about)
     error = typical_error([effect for _, effect, _ in _table_rows(found)])
-    lines = [
-        f"The {kind.overall_name} is {estimate_text(overall, LIMITS, error, '95% interval ')}."
-    ]
-    lines += averaging.verdict(found, found.averaged)
+    overall = estimate_text(groups.overall(found), LIMITS, error, "95% interval ")
+    lines = [f"The {words.overall_name} is {overall}."]
+    if found.averaged is not None:
+        lines.append(whether_effects_vary(found, found.averaged))
     if found.earlier is not None:
-        lines += replication.sentences(found)
-    elif rules:
-        lines += [_rule(found, each, error) for each in rules]
+        lines.append(how_many_replicated(found))
+    elif found.rules():
+        lines += [_rule(found, each, error) for each in groups.reported(found)]
         lines += baseline_risk(found)
     else:
         lines += _no_rule(found)
-    return lines + kind.cautions(found)
+    return lines + words.cautions(found)
+
+
+def how_many_replicated(found: Findings) -> str:
+    verdicts = Replication(kind_of(found.about.roles)).judge(found)
+    if not verdicts:
+        return "The first study reported no rule, so there is none to measure again."
+    passed = sum(each.status == PASSED for each in verdicts)
+    return f"Of the first study's {counted(len(verdicts), 'rule')}, {passed} replicated."
 
 
 def _rule(found: Findings, rule: Subgroup, error: float) -> str:
+    words = words_of(found.about)
     return (
-        f"Where {rule.label} ({rule.difference['share']:.0%} of {found.kind.people}), the "
-        f"{found.kind.short_name} is {estimate_text(rule.inside, LIMITS, error)}. Elsewhere it is "
+        f"Where {rule.label} ({rule.difference['share']:.0%} of {words.people}), the "
+        f"{words.short_name} is {estimate_text(rule.inside, LIMITS, error)}. Elsewhere it is "
         f"{estimate_text(rule.outside, LIMITS, error)}."
     )
 
@@ -57,15 +69,17 @@ def detectable(found: Findings) -> list[str]:
     # The difference between two equal groups has twice the error of their mean.
     error = 2 * found.decomposition().estimates.errors("posterior")[0]
     size = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(POWER)) * error
+    gap = words_of(found.about).gap(size)
     return [
-        f"A search of all rows would detect a {found.kind.gap(size)} between two equal groups, "
+        f"A search of all rows would detect a {gap} between two equal groups, "
         "four times in five. Smaller ones may well be missed."
     ]
 
 
 def baseline_risk(found: Findings) -> list[str]:
     """Name the rules that one ratio for everyone would mostly explain."""
-    if found.inference.from_risk is None or min(found.sizes.events or [0]) < 2 * MIN_EVENTS:
+    events = found.sizes.events
+    if found.inference.from_risk is None or events is None or min(events) < 2 * MIN_EVENTS:
         return []
     shares = found.inference.from_risk / found.decomposition().estimates.direct[2:]
     lines = [
@@ -79,16 +93,6 @@ def baseline_risk(found: Findings) -> list[str]:
     return lines
 
 
-def too_few_events(found: Findings, position: int) -> str:
-    ranked = found.modifiers
-    assert ranked is not None
-    return (
-        f"The ratio differs where {ranked.rules[position]} ({p_text(ranked.p_values[position])}, "
-        "allowing for the search), but on one side an arm has too few events to estimate it. "
-        "Leave out `scale`, to measure that as a difference."
-    )
-
-
 def effects_table(found: Findings) -> list[tuple[str, pd.DataFrame]]:
     """Return the table of subgroups as text, with its lead; or nothing, if there are none."""
     if len(rows := _table_rows(found)) == 1:
@@ -96,7 +100,7 @@ def effects_table(found: Findings) -> list[tuple[str, pd.DataFrame]]:
     effects = [effect for _, effect, _ in rows]
     error = typical_error(effects)
     columns = {"direct (95% interval)": [estimate_text(e, LIMITS, error) for e in effects]}
-    if found.shrinkage is not None:
+    if found.has_shrunk_estimates:
         columns["shrunk (95% interval)"] = [estimate_text(e, SHRUNK, error) for e in effects]
     columns["p-value"] = [p_value for _, _, p_value in rows]
     lead = " ".join([TWO_ESTIMATES, *measurement(found)])
@@ -105,10 +109,11 @@ def effects_table(found: Findings) -> list[tuple[str, pd.DataFrame]]:
 
 def _table_rows(found: Findings) -> list[tuple]:
     """List each row's label, effect and p-value."""
-    reported, named = groups.reported(found), groups.named(found)
-    difference = "ratio of the two" if found.kind.multiplies else "difference"
+    reported = groups.reported(found)
+    named = groups.named(found)
+    difference = "ratio of the two" if found.scale.multiplies else "difference"
     adjusted = f"{difference}, other rules equal" if len(reported) > 1 else difference
-    rows = [(found.kind.estimand, groups.overall(found), "")]
+    rows = [(words_of(found.about).estimand, groups.overall(found), "")]
     for each in reported:
         rows += _rows(each, each.label, adjusted)
     for each in named:
@@ -136,8 +141,8 @@ def measurement(found: Findings) -> list[str]:
         lines.append(
             "A rule's direct estimates are from the half of the rows that did not find it."
         )
-    if found.kind.group_note and not found.legacy:
-        lines.append(found.kind.group_note)
+    if note := words_of(found.about).group_note:
+        lines.append(note)
     return lines
 
 

@@ -3,39 +3,33 @@
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Analysis, Findings, require_recent
-from cre_bayes.checks.convergence import STATISTICS
-from cre_bayes.checks.overlap import Overlap
-from cre_bayes.checks.records import Records
 from cre_bayes.data.cells import first_of_each, group
+from cre_bayes.diagnostics.convergence import STATISTICS
+from cre_bayes.diagnostics.overlap import Overlap
+from cre_bayes.diagnostics.records import Records
+from cre_bayes.findings import Analysis, Findings, require_recent
+from cre_bayes.formatting import LIMITS
 from cre_bayes.inference.averaging.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.estimates import check_interval
-from cre_bayes.report import shrunk
+from cre_bayes.kinds import words_of
 
-LIMITS = ["estimate", "lower", "upper"]
-SMOOTHED = "smoothed: misses near a step"
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),
     *("too few rows", "dependent", "significance"),
 )
 
 
-def on_scale(found: Analysis, table: pd.DataFrame) -> pd.DataFrame:
-    """Turn logarithms into ratios. A standard error stays that of the logarithm."""
-    names = table.columns.intersection(["inside", "outside", *LIMITS, *SHRUNK])
-    return table.assign(**{name: found.kind.shown(table[name]) for name in names})
-
-
 def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.DataFrame:
-    fit, labels = found.decomposition(pruned), found.labels(pruned)
+    fit = found.decomposition(pruned)
+    labels = found.labels(pruned)
     stability = {each.text: each.stability for each in found.discovered.candidates}
     columns = fit.estimates.columns(interval, level) | {
         "share": np.r_[1.0, np.nan, fit.shares],
         "stability": np.r_[np.nan, np.nan, [stability[label] for label in labels]],
     }
-    columns |= shrunk.decomposition(found, pruned, level)
-    return on_scale(found, pd.DataFrame(columns, index=["ATE", "baseline", *labels]))
+    columns |= _shrunk(found, "pruned" if pruned else "full", np.eye(2 + len(labels)), level)
+    return found.scale.shown_table(pd.DataFrame(columns, index=["ATE", "baseline", *labels]))
 
 
 def side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
@@ -46,8 +40,8 @@ def side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
     columns = {"estimate": estimates.value, "std_error": estimates.errors("posterior")}
     index = pd.Index(found.labels(), dtype=str)
     columns |= {"lower": lower, "upper": upper}
-    columns |= shrunk.alone(found, "reported", contrast, level)
-    return on_scale(found, pd.DataFrame(columns, index))
+    columns |= _shrunk(found, "reported", contrast, level)
+    return found.scale.shown_table(pd.DataFrame(columns, index))
 
 
 def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
@@ -57,20 +51,21 @@ def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFr
         for own in (each.estimates for each in found.inference.prespecified)
     ]
     table = pd.DataFrame(rows, columns=LIMITS, dtype=float)
-    return on_scale(found, table.assign(**shrunk.named_side(found, contrast, level)))
+    return found.scale.shown_table(table.assign(**_shrunk(found, "sides", contrast, level)))
 
 
 def subgroups(found: Findings, level: float) -> pd.DataFrame:
-    inference, sizes = found.inference, found.inference.sizes.astype(np.int64)
+    inference = found.inference
+    sizes = found.inference.sizes.astype(np.int64)
     table = side(found, INSIDE, level)
     table = table.assign(share=found.decomposition().shares, rows=sizes.sum(axis=1))
-    if len(found.kind.columns) > 1:
+    if len(words_of(found.about).columns) > 1:
         table = table.assign(treated=sizes[:, 1], control=sizes[:, 0])
-    if inference.tallies and inference.tallies[0][0].control is not None:
+    if inference.tallies[0][0].control is not None:
         control = np.array([inside.control for inside, _ in inference.tallies[1:]], float)
         table = table.assign(
             expected_control=control,
-            expected_treated=found.kind.combined(control, table["estimate"]),
+            expected_treated=found.scale.treated_mean(control, table["estimate"]),
         )
     if inference.outside is not None:
         table["outside"] = side(found, OUTSIDE, level)["estimate"]
@@ -79,7 +74,8 @@ def subgroups(found: Findings, level: float) -> pd.DataFrame:
 
 def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
     check_interval(interval, level)
-    named, rows = found.inference.prespecified, []
+    named = found.inference.prespecified
+    rows = []
     for each in named:
         outside, difference = each.estimates.value[1:]
         columns = each.estimates.columns(interval, level).values()
@@ -87,16 +83,16 @@ def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
     names = ["inside", "outside", "estimate", "std_error", "lower", "upper", "p_value"]
     index = pd.Index([each.text for each in named], dtype=str)
     table = pd.DataFrame(rows, index, names, float)
-    return on_scale(found, table.assign(**shrunk.alone(found, "named", DIFFERENCE, level)))
+    return found.scale.shown_table(table.assign(**_shrunk(found, "named", DIFFERENCE, level)))
 
 
 def modifiers(found: Findings, level: float) -> pd.DataFrame:
     check_interval("sandwich", level)
-    require_recent(ranked := found.modifiers, "table of modifiers")
-    assert ranked is not None
-    allowance, names = ranked.allowance, [rule.variables[0] for rule in ranked.rules]
-    margin = ranked.critical(1 - level) * allowance.error
-    estimate = np.where(np.isin(range(len(names)), ranked.unmeasured), np.nan, allowance.raw)
+    ranked = require_recent(found.modifiers, "table of modifiers")
+    selective = ranked.selective
+    names = [rule.variables[0] for rule in ranked.rules]
+    margin = ranked.critical(1 - level) * selective.error
+    estimate = np.where(np.isin(range(len(names)), ranked.unmeasured), np.nan, selective.raw)
     columns = {
         "rule": [str(rule) for rule in ranked.rules],
         "estimate": estimate,
@@ -104,9 +100,9 @@ def modifiers(found: Findings, level: float) -> pd.DataFrame:
         "upper": estimate + margin,
         "p_value": ranked.p_values,
     }
-    columns |= shrunk.alone(found, "modifiers", DIFFERENCE, level)
+    columns |= _shrunk(found, "modifiers", DIFFERENCE, level)
     index = pd.Index(names, name="variable", tupleize_cols=False)
-    return on_scale(found, pd.DataFrame(columns, index))
+    return found.scale.shown_table(pd.DataFrame(columns, index))
 
 
 def predictions(
@@ -119,33 +115,16 @@ def predictions(
     check_interval(interval, level)
     pattern = group(masks.T)
     contrasts = np.pad(masks[first_of_each(pattern)].astype(float), [(0, 0), (1, 0)])
-    if found.searched_all and found.shrinkage is not None and found.averaged is not None:
-        values = found.shrinkage.pruned.summary(found.averaged, contrasts, level).T
+    if found.searched_all and found.has_shrunk_estimates and found.averaged is not None:
+        values = found.shrinkage["pruned"][0].summary(found.averaged, contrasts, level).T
     else:
         direct = found.decomposition().estimates
         values = np.vstack([contrasts @ direct.value, direct.limits(interval, level, contrasts)])
-    return dict(zip(LIMITS, found.kind.shown(values)[:, pattern], strict=True))
+    return dict(zip(LIMITS, found.scale.shown(values)[:, pattern], strict=True))
 
 
 def curve(found: Findings, fitted: Curve, level: float) -> pd.DataFrame:
-    variable, points, (lower, upper) = fitted.variable, fitted.points, fitted.band(level)
-    index = pd.Index(points)
-    if variable.levels:
-        index = pd.Index([np.nan if np.isnan(at) else variable.show(at) for at in points])
-    elif variable.kind == "date":
-        index = pd.to_datetime(points, unit="D").round("s")
-    columns = {"estimate": fitted.value, "lower": lower, "upper": upper}
-    table = on_scale(found, pd.DataFrame(columns, index.set_names([variable.name])))
-    return table.rename_axis(columns=SMOOTHED) if fitted.smoothed else table
-
-
-def event_study(found: Findings, level: float) -> pd.DataFrame:
-    if found.event_study is None:
-        raise ValueError("An event study is for a panel, from `fit_panel`.")
-    check_interval("sandwich", level)
-    table = curve(found, found.event_study.curve, level)
-    table.loc[-1] = 0.0  # the period that the others are measured against
-    return table.set_axis(table.index.astype(int)).sort_index()
+    return found.scale.shown_table(fitted.table(level))
 
 
 def candidates(found: Findings) -> pd.DataFrame:
@@ -201,3 +180,14 @@ def scores(records: Records) -> pd.DataFrame:
         "weighted_score": records.total,
     }
     return pd.DataFrame(columns)
+
+
+def _shrunk(
+    found: Findings, name: str, contrasts: np.ndarray, level: float
+) -> dict[str, np.ndarray]:
+    """Return the shrunk columns for some contrasts of each regression in `shrinkage[name]`."""
+    if name not in found.shrinkage or found.averaged is None:
+        return {}
+    contrasts = np.atleast_2d(contrasts)
+    rows = [fit.summary(found.averaged, contrasts, level) for fit in found.shrinkage[name]]
+    return dict(zip(SHRUNK, np.reshape(rows, (-1, 3)).T, strict=True))

@@ -5,37 +5,34 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
+from cre_bayes.account import Account
 from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.formatting import as_text, formatted
+from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.report import averaging, averaging_plots, idata, text
+from cre_bayes.results.base import Printable
 
 
-class RulePosterior:
+class RulePosterior(Printable):
     """The average over all sets of rules, from every row. From `Result.rule_posterior`.
 
-    The effect is a baseline plus a few rules or trends. Its chances depend on the prior, and
+    The effect is a baseline plus a few rules or trends. Its probabilities depend on the prior, and
     carry none of the guarantee of `Result.rules`. Intervals hold 95% of the posterior, given that
     the effect varies.
     """
 
     def __init__(self, findings: Findings, posterior: Posterior) -> None:
-        self._found, self._posterior = findings, posterior
-
-    def __repr__(self) -> str:
-        lines = text.paragraphs(averaging.sentences(self._found, self._posterior))
-        table = formatted(averaging.leading_rules(self._found, self._posterior))
-        return f"{lines}\n\n{as_text(table)}" if len(table) else lines
+        self._found = findings
+        self._posterior = posterior
 
     @property
     def probability(self) -> float:
-        """The posterior chance that the effect varies at all."""
+        """The posterior probability that the effect varies at all."""
         return self._posterior.probability
 
     @property
     def prior_probability(self) -> float:
-        """The prior chance of that."""
+        """The prior probability of that."""
         return self._posterior.prior_probability
 
     @property
@@ -46,7 +43,7 @@ class RulePosterior:
     @property
     def variables(self) -> pd.DataFrame:
         """Each one's `probability` of modifying the effect, and its `prior`; likeliest first."""
-        return averaging.variables(self._posterior)
+        return self._posterior.variables()
 
     @property
     def rules(self) -> pd.DataFrame:
@@ -71,17 +68,45 @@ class RulePosterior:
         return idata.of_rules(self._posterior)
 
     def predict(self, data: Any) -> pd.DataFrame:
-        """Each row's effect, with an interval that allows for not knowing the rules.
+        """Estimate each row's conditional average effect (CATE), without assuming the rules.
 
-        `above_zero` is the chance that it is positive, or that a ratio is above 1. The table needs
-        all the modifiers.
+        Parameters
+        ----------
+        data : table
+            It needs all the modifiers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The posterior mean `estimate`, a 95% credible interval from `lower` to `upper`, and
+            `above_zero`: the probability that the effect is positive, or that a ratio is above 1.
         """
         return averaging.predictions(self._found, self._posterior, as_frame(data))
 
     def subgroups(self) -> pd.DataFrame:
-        """Shrunk effects inside the subgroups named in advance, with the columns of `predict`."""
+        """Tabulate the shrunk effects inside the subgroups named in advance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of `predict`.
+        """
         return averaging.subgroups(self._found, self._posterior)
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the variables' chances, the likeliest cut and the spread; return the three axes."""
+        """Draw each variable's probability, the likeliest cut, and the spread of effects.
+
+        Parameters
+        ----------
+        ax : array of three matplotlib.axes.Axes, optional
+            Where to draw. By default there is a new figure.
+
+        Returns
+        -------
+        numpy.ndarray
+            The three axes.
+        """
         return averaging_plots.draw(self._found, self._posterior, ax)
+
+    def _accounts(self) -> dict[str, Account]:
+        return {"": text.posterior_account(self._found, self._posterior)}

@@ -3,23 +3,31 @@
 import os
 from typing import Any
 
-from cre_bayes.analysis.decisions import PolicyFindings
-from cre_bayes.analysis.findings import Groups
-from cre_bayes.results import saving
+from cre_bayes.findings import Groups, PolicyFindings
 from cre_bayes.results.groups import GroupResults
 from cre_bayes.results.policy import Policy
 from cre_bayes.results.result import Result
+from cre_bayes.saving import archive
 
 
 def load(path: str | os.PathLike) -> Any:
-    """Read the `Result`, `Policy` or `GroupResults` that `save` wrote. No code in the file is run.
+    """Read what `save` wrote, in this or any earlier release. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The saved file.
+
+    Returns
+    -------
+    Result, Policy or GroupResults
 
     Raises
     ------
     DataError
         If the file is damaged, or comes from a newer version.
     """
-    found = saving.read(path)
+    found = archive.read(path)
     if isinstance(found, Groups):
         return GroupResults(found.by, dict(zip(found.levels, found.findings, strict=True)))
     return Policy(found) if isinstance(found, PolicyFindings) else Result(found)

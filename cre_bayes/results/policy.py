@@ -1,21 +1,23 @@
 """What `fit_policy` returns."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.decisions import PolicyFindings
+from cre_bayes.account import Account
 from cre_bayes.data.columns.new_rows import encode_new
-from cre_bayes.data.columns.variables import label
 from cre_bayes.data.sources.frames import as_frame
+from cre_bayes.data.variables import label
 from cre_bayes.exceptions import require_choice
+from cre_bayes.findings import PolicyFindings
 from cre_bayes.formatting import as_text, formatted
 from cre_bayes.report import files, html, policy, policy_plots, tables
-from cre_bayes.results import saving
+from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.rules.rule import Rule, variables_of
+from cre_bayes.saving.archive import without_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +45,19 @@ class Targeting:
     _unit: str = field(default="")
 
     def plot(self, kind: str = "toc", *, ax: Any = None) -> Any:
-        """Draw "toc", "qini" or "quintiles", and return the axes."""
+        """Draw how well each ranking targets.
+
+        Parameters
+        ----------
+        kind : {"toc", "qini", "quintiles"}, default "toc"
+            Which plot.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         require_choice("kind", kind, policy_plots.KINDS)
         return policy_plots.targeting(self.curves, self.quintiles, kind, self._unit, ax)
 
@@ -51,26 +65,20 @@ class Targeting:
         return "\n\n".join(as_text(formatted(each)) for each in (self.areas, self.quintiles))
 
 
-class Policy:
+class Policy(Saveable):
     """Whom to treat, and what that gains. From `CausalRuleEnsemble.fit_policy` or `load`."""
 
     def __init__(self, findings: PolicyFindings) -> None:
         self._found = findings
 
-    def __repr__(self) -> str:
-        return policy.printout(self._found)
-
-    def _repr_html_(self) -> str:
-        return html.policy_card(self._found)
-
     @property
     def rules(self) -> list[Rule]:
-        """Those for whom one holds are treated. There are none if everyone is, or nobody."""
+        """The rules for whom to treat. There are none if everyone is to be treated, or nobody."""
         return list(self._found.assignment.rules)
 
     @property
     def chance_positive(self) -> pd.Series:
-        """The posterior chance that each gain in `summary` is above 0."""
+        """The posterior probability that each gain in `summary` is above 0."""
         return policy.chance_positive(self._found)
 
     @property
@@ -79,12 +87,30 @@ class Policy:
         return self._found.settings | {"seed": self._found.seed}
 
     def assignments(self) -> pd.DataFrame:
-        """The `arm` and the `share` of the population for each rule, and for everyone else."""
+        """Tabulate who gets what.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `arm` and the `share` of the population for each rule, and for everyone else.
+        """
         return policy.assignments(self._found)
 
     def predict(self, data: Any) -> pd.Series:
-        """Whether to treat each row; with three or more arms, the arm to give it."""
-        frame, found = as_frame(data), self._found
+        """Apply the policy to a table.
+
+        Parameters
+        ----------
+        data : table
+            Only the columns that the rules mention are needed.
+
+        Returns
+        -------
+        pandas.Series
+            Whether to treat each row; with three or more arms, the arm to give it.
+        """
+        frame = as_frame(data)
+        found = self._found
         columns = encode_new((v for rule in self.rules for v in variables_of(rule)), frame)
         arms = found.assignment.of(columns, len(frame))
         if len(found.levels) <= 2:
@@ -94,48 +120,104 @@ class Policy:
         ).infer_objects()
 
     def summary(self, interval: str = "posterior", level: float = 0.95) -> pd.DataFrame:
-        """The held-out gain per person, net of cost, `over nobody` and `over everyone`.
+        """Tabulate the held-out gain per person, net of cost, over treating nobody and everyone.
 
         Each fifth of the rows is given the policy that the other four choose, so it is the gain of
-        the procedure. A positive gain is good, also with `maximize=False`. `share` is the share
-        whose treatment the policy changes. With several arms, everyone has the best single arm.
+        the procedure. With several arms, everyone has the best single arm.
+
+        Parameters
+        ----------
+        interval : {"posterior", "sandwich"}, default "posterior"
+            The posterior-propagated Bayesian bootstrap, or the sandwich.
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A positive gain is good, also with `maximize=False`. `share` is the share whose
+            treatment the policy changes.
         """
         return policy.summary(self._found, interval, level)
 
     def targeting(self, level: float = 0.95, *, arm: Any = None) -> Targeting:
-        """The TOC and Qini curves, their areas, and the benefit by quintile.
+        """Measure how well the learner and the rules rank those who benefit.
 
-        With several arms they are for one `arm` against the control: by default the best one.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        arm : level of the treatment, optional
+            With several arms, the one to compare with the control. By default, the best.
+
+        Returns
+        -------
+        Targeting
         """
-        found, names = self._found, [label(each) for each in self._found.levels[1:]]
+        found = self._found
+        names = [label(each) for each in self._found.levels[1:]]
         if arm is not None:
             require_choice("arm", label(arm), names)
         own = found.arms[found.blanket - 1 if arm is None else names.index(label(arm))]
-        return Targeting(*policy.targeting(own, level), policy.unit(found))  # type: ignore[call-arg,arg-type]
+        curves, areas, quintiles = policy.targeting(own, level)
+        return Targeting(curves, areas, quintiles, policy.unit(found))
 
     def plot(self, kind: str = "gains", *, ax: Any = None) -> Any:
-        """Draw "gains", or one of the plots of `targeting`; and return the axes."""
+        """Draw the gains, or one of the plots of `targeting`.
+
+        Parameters
+        ----------
+        kind : {"gains", "toc", "qini", "quintiles"}, default "gains"
+            Which plot.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default there is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         require_choice("kind", kind, ("gains", *policy_plots.KINDS))
         if kind == "gains":
             return policy_plots.gains(self._found, ax)
         return self.targeting().plot(kind, ax=ax)
 
     def checks(self) -> pd.DataFrame:
-        """Each `check` of the printout, with its `status` and `detail`."""
-        return pd.DataFrame(policy.checks(self._found))
+        """List the checks and their verdicts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each `check`, its `status` ("passed", "note" or "attention") and the `detail`.
+        """
+        return verdict_table(policy.account(self._found))
 
     def diagnostics(self) -> pd.DataFrame:
-        """As `Result.diagnostics`."""
+        """Tabulate ArviZ's convergence diagnostics of the raw chains.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `Result.diagnostics`.
+        """
         return tables.diagnostics(self._found, [])
 
-    def report(self, path: str | os.PathLike) -> None:
-        """Write a self-contained HTML report."""
-        files.write_whole(path, html.policy_report(self._found).encode())
-
     def export(self, path: str | os.PathLike, **options: Any) -> None:
-        """Write `summary(**options)`, as `Result.export` does."""
+        """Write `summary` to a file, with no text read as a command.
+
+        Parameters
+        ----------
+        path : str or path
+            A .csv, .tsv, .xlsx, .tex or .md file.
+        **options : dict
+            For `summary`.
+        """
         files.write_table(self.summary(**options).rename_axis("term"), path)
 
-    def save(self, path: str | os.PathLike, *, rows: bool = True) -> None:
-        """Write one file that `load` reads. It has no values by row, whatever `rows` is."""
-        saving.write(saving.without_rows(self._found), path)
+    def _accounts(self) -> dict[str, Account]:
+        return {"": policy.account(self._found)}
+
+    def _page(self) -> str:
+        return html.policy_report(self._found)
+
+    def _saved(self, rows: bool) -> PolicyFindings:
+        return without_rows(replace(self._found, account=policy.account(self._found)))

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cre_bayes.analysis.findings import Findings
 from cre_bayes.data.study import Study
+from cre_bayes.findings import Findings
 from cre_bayes.formatting import as_text
 from cre_bayes.report import tables
 from cre_bayes.rules.rule import Rule, holds
-
-SAME_FROM = 0.8  # correlation, either way, from which two rules on the same variables are one
+from cre_bayes.rules.similarity import NEAR_COPY
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +34,8 @@ class Repeats:
     splits: pd.DataFrame
 
     def __repr__(self) -> str:
-        splits, used = self.splits, self.variables[self.variables > 0]
+        splits = self.splits
+        used = self.variables[self.variables > 0]
         lead = (
             f"{(splits['rules'] > 0).sum()} of {len(splits)} splits reported a rule. The ATE ran "
             f"from {splits['ate'].min():.4g} to {splits['ate'].max():.4g}, and the heterogeneity "
@@ -56,8 +56,9 @@ def tally(results: list[Findings], study: Study) -> Repeats:
         )
     ]
     grouped = pd.DataFrame(rows, columns=["rule", "split", "alpha"]).groupby("rule")
-    frequency, alpha = grouped["split"].nunique() / len(results), grouped["alpha"].median()
-    alpha = results[0].kind.shown(alpha.astype(float))
+    frequency = grouped["split"].nunique() / len(results)
+    alpha = grouped["alpha"].median()
+    alpha = results[0].scale.shown(alpha.astype(float))
     rules = pd.DataFrame({"frequency": frequency, "alpha": alpha}, dtype=float)
     names = [study.about.variables[j].name for j in study.about.modifiers]
     used = [{name for rule in found.rules() for name in rule.variables} for found in results]
@@ -71,10 +72,10 @@ def tally(results: list[Findings], study: Study) -> Repeats:
 
 
 def _heads(rules: list[Rule], study: Study) -> dict[Rule, tuple[Rule, float]]:
-    """For each rule, the first that it is a near-copy of, and -1 if it is that one's opposite."""
+    """Map each rule to the first that it nearly copies, with -1 if it is that one's opposite."""
     if not rules:
         return {}
-    columns = dict(zip(study.about.variables, study.x.T, strict=True))
+    columns = study.columns
     covariance = np.atleast_2d(
         np.cov([holds(rule, columns) for rule in rules], aweights=study.count)
     )
@@ -85,7 +86,7 @@ def _heads(rules: list[Rule], study: Study) -> dict[Rule, tuple[Rule, float]]:
         close = (
             j
             for j in heads
-            if rules[j].variables == rule.variables and abs(correlation[i, j]) >= SAME_FROM
+            if rules[j].variables == rule.variables and abs(correlation[i, j]) >= NEAR_COPY
         )
         head = next(close, i)
         head_of[rule] = rules[head], float(np.sign(correlation[i, head]))

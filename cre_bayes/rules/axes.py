@@ -1,18 +1,20 @@
 """Modifiers in coarse bins, so that trees propose the same few thresholds again and again."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf
 
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.rounding import simplest
+from cre_bayes.data.variables import Variable
 from cre_bayes.rules.rule import Condition
 from cre_bayes.searching import points_below
 
-BINS, RUNGS = 24, 8_000
+BINS = 24
+RUNGS = 8_000
 CUT_FROM = 100_000  # cells, at most about twice as many, from which the cuts are learned
 MOST_ROWS = 0.75  # a threshold that holds for more is written for the few that it leaves out
 
@@ -44,7 +46,7 @@ class Axis:
         return np.array([np.bincount(codes, each, len(self.present)) for each in values])
 
     def orders(self, weight: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
-        """Orders of the bins to cut: levels by their mean, and missing values last and first."""
+        """Return orders in which to cut the bins: levels by mean, missing last or first."""
         bins = np.flatnonzero(self.present)
         if self.variable.unordered:
             means = np.divide(total, weight, out=np.zeros(len(total)), where=weight > 0)
@@ -52,16 +54,18 @@ class Axis:
         return [bins, np.roll(bins, 1)] if self.present[-1] and len(bins) > 2 else [bins]
 
     def sides(self) -> list[np.ndarray]:
-        """One side of each plain split, as its bins: a level against the rest, or a cut."""
-        bins, ones = np.flatnonzero(self.present), np.ones(len(self.present))
+        """Return one side of each plain split, as its bins: a level against the rest, or a cut."""
+        bins = np.flatnonzero(self.present)
+        ones = np.ones(len(self.present))
         if self.variable.unordered:
             return list(bins[len(bins) <= 2 :, None])
         return [order[:end] for order in self.orders(ones, ones) for end in range(1, len(order))]
 
     def condition(self, bins: np.ndarray) -> Condition:
-        """The condition for a start or an end of one of the orders."""
+        """Return the condition for a start or an end of one of the orders."""
         last = len(self.present) - 1
-        missing, observed = bool(last in bins), sorted(int(b) for b in bins if b != last)
+        missing = bool(last in bins)
+        observed = sorted(int(b) for b in bins if b != last)
         if self.variable.unordered:
             return Condition(self.variable, levels=tuple(observed), missing=missing)
         if not observed:
@@ -79,7 +83,7 @@ class Axis:
         return Condition(self.variable, high=condition.low, missing=missing)
 
     def readable(self, condition: Condition, share: float) -> Condition:
-        """The condition, which holds for `share` of the rows, or its opposite if that is plainer.
+        """Return the condition, true of `share` of the rows, or its opposite if plainer.
 
         It avoids `or missing` and long lists. Then it names a small group rather than everyone
         else, unless the variable has two levels; then the higher level, or `>`.
@@ -125,3 +129,20 @@ def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray, bins: int) 
         windows = np.searchsorted(reached, ends).clip(max=len(distinct) - 2).tolist()
     ranges = [(distinct[first], distinct[last + 1]) for first, last in windows]
     return np.unique([simplest(low, high, (low + high) / 2, variable) for low, high in ranges])
+
+
+@lru_cache(2**14)  # each grid over a variable asks for much the same cuts
+def simplest(low: float, high: float, near: float, variable: Variable) -> float:
+    """Return the roundest number in [low, high); of several, the closest to `near`."""
+    if variable.kind == "number" and low <= 0 < high:
+        return 0.0
+    # A round count of days or of levels is no rounder to read.
+    top = math.ceil(math.log10(max(abs(low), abs(high)))) if variable.kind == "number" else 0
+    for power in range(top, top - 17, -1):
+        for multiple in (10, 5) if variable.kind == "number" else (10,):
+            step = multiple * 10.0 ** (power - 1)
+            around = (math.floor(near / step) + offset for offset in (-1, 0, 1, 2))
+            options = [float(f"{count * multiple}e{power - 1}") for count in around]
+            if inside := [value for value in options if low <= value < high]:
+                return min(inside, key=lambda value: abs(value - near))
+    return float(low)

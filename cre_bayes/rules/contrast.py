@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cre_bayes.numerics import ROUNDING, TINY
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Rule
-
-ROUNDING = 1e-12  # the relative error of a sum of squares, below which it counts as zero
 
 
 class Contrast(NamedTuple):
@@ -76,7 +75,7 @@ def contrast(
     return Contrast(
         total=by_term[3:] - mean * whole[3:, None],
         spread=np.where(spread > 1e3 * ROUNDING * whole[0], spread, 0),
-        variance=np.maximum(sandwich, pooled).clip(max(ROUNDING * whole[2], 1e-300)),
+        variance=np.maximum(sandwich, pooled).clip(max(ROUNDING * whole[2], TINY)),
     )
 
 
@@ -85,7 +84,8 @@ def contrast_of_rules(
 ) -> Contrast:
     """Compare each rule's rows with the rest, from their bit masks."""
     sums = masks.cross(rules, summands(evidence, [residual]))
-    whole, inside = sums[:, 0], sums[:, 1:]
+    whole = sums[:, 0]
+    inside = sums[:, 1:]
     if evidence.cluster is None:
         return contrast(whole, inside)
     members = sparse.csr_array((residual, (evidence.cluster, np.arange(len(residual)))))

@@ -28,7 +28,8 @@ def masked_sums(bits: np.ndarray, values: np.ndarray) -> np.ndarray:
     table = np.zeros((256, len(values)))
     for byte in range(len(bits)):
         for bit in range(8):
-            cell, known = 8 * byte + 7 - bit, 1 << bit
+            cell = 8 * byte + 7 - bit
+            known = 1 << bit
             for k in range(len(values)):
                 table[known, k] = values[k, cell] if cell < values.shape[1] else 0.0
             for subset in range(1, known):
@@ -43,7 +44,7 @@ def masked_sums(bits: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @compiled
 def tally(codes: np.ndarray, cells: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """As `bincount` of some cells' codes, weighted by each of three columns of theirs."""
+    """Sum three columns of some cells by their codes, as `bincount` would."""
     found = np.zeros((size, 3))
     for i, cell in enumerate(cells):
         for k in range(3):
@@ -53,7 +54,7 @@ def tally(codes: np.ndarray, cells: np.ndarray, values: np.ndarray, size: int) -
 
 @compiled
 def shared_bits(words: np.ndarray) -> np.ndarray:
-    """For each pair of rows of 64-bit words, how many bits both have."""
+    """Count the bits that each pair of rows of 64-bit words has in common."""
     found = np.empty((len(words), len(words)))
     for i in range(len(words)):
         for j in range(i + 1):

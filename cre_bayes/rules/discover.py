@@ -7,10 +7,14 @@ import numpy as np
 from cre_bayes.rules import stability
 from cre_bayes.rules.candidates import Candidates
 from cre_bayes.rules.pool import Pool
-from cre_bayes.rules.rivals import RIVAL_WEIGHT, find_rivals
 from cre_bayes.rules.rule import Rule
-from cre_bayes.rules.search import Search
+from cre_bayes.rules.search import Penalised, Search
 from cre_bayes.rules.settings import Discovery
+
+CLOSE_CALL = 4.0  # of t², net of penalties: a likelihood ratio of about 7
+# A rival's share of the error rate, where a chosen rule's is 1. With a full share, lucky rivals
+# would get through, and the reported intervals would cover less often.
+RIVAL_WEIGHT = 0.2
 
 
 @dataclass(frozen=True)
@@ -38,22 +42,26 @@ def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
         return Discovered()
     # The paper's lasso chooses among the trees' proposals alone, with no search before it.
     candidates, found = pool.searched if settings.selector == "stepwise" else (pool.proposals, [])
-    candidates, refiner = candidates.copy(), pool.refiner
-    evidence, masks = refiner.evidence, refiner.masks
+    candidates = candidates.copy()
+    refiner = pool.refiner
+    evidence = refiner.evidence
+    masks = refiner.masks
     if not (rules := candidates.alive):
         return Discovered(candidates=_described(candidates, {}))
 
     # Keep those that subsamples choose too.
-    priced = Search(candidates, refiner, pool.bar).priced(rules, found)
+    penalised = Search(candidates, refiner, pool.critical).penalised(rules, found)
     rng = np.random.default_rng(seed)
-    selected = stability.select(evidence, masks, priced, priced.positions(found), settings, rng)
+    selected = stability.select(
+        evidence, masks, penalised, penalised.positions(found), settings, rng
+    )
     chosen = selected.chosen[: settings.max_rules]
     full = len(chosen) == settings.max_rules
-    capped = len(selected.chosen) > len(chosen) or (full and priced.margins(chosen).max() > 0)
+    capped = len(selected.chosen) > len(chosen) or (full and penalised.margins(chosen).max() > 0)
 
     beside = {i: [j for j in chosen if j != i] for i in chosen}
     if settings.selector == "stepwise":
-        beside |= find_rivals(priced, chosen, settings.rivals)
+        beside |= find_rivals(penalised, chosen, settings.rivals)
     tested = list(beside)[: settings.max_rules]
     for i in set(range(len(rules))) - set(tested):
         candidates.drop(
@@ -86,3 +94,23 @@ def _described(candidates: Candidates, paths: dict[Rule, np.ndarray]) -> list[Ca
         )
         for rule, count in candidates.frequency.items()
     ]
+
+
+def find_rivals(pool: Penalised, chosen: list[int], most: int) -> dict[int, list[int]]:
+    """Find up to `most` rules that would do nearly as well as each chosen one, or join them.
+
+    Each comes with the chosen rules that it would stand beside.
+    """
+    fits = pool.fits
+    found = dict[int, list[int]]()
+    for replaced in [*chosen, None]:
+        others = [i for i in chosen if i != replaced]
+        margin = pool.margins(others)
+        close = margin >= (0 if replaced is None else margin[replaced]) - CLOSE_CALL
+        close &= fits.explained(others)[1] >= pool.penalty / 2  # or all weak ones would
+        for _ in range(most):
+            taken = [*chosen, *found]
+            free = close & ~pool.copies(taken) & (fits.explained(taken)[1] >= 0)
+            if free.any():
+                found[int(np.where(free, margin, -np.inf).argmax())] = others
+    return found

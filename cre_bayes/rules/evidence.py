@@ -41,7 +41,7 @@ class Evidence:
         return self.total - self.weight * self.total.sum() / self.weight.sum()
 
     def squares(self, residual: np.ndarray) -> np.ndarray:
-        """The sum of each cell's squared residuals, from the residual of its total."""
+        """Return the sum of each cell's squared residuals, from the residual of its total."""
         return residual**2 / self.count + self.within
 
     def take(self, cells: np.ndarray) -> "Evidence":

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
+from cre_bayes.numerics import nonzero
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Condition, Rule, rule_of
@@ -36,7 +37,7 @@ class Proposer:
     def fit(cls, evidence: Evidence, depth: int, settings: Discovery, seed: int) -> "Proposer":
         centre = float(np.average(evidence.pseudo_outcome, weights=evidence.mass))
         target = evidence.pseudo_outcome - centre
-        scale = float(np.sqrt(np.average(target**2, weights=evidence.mass))) or 1.0
+        scale = nonzero(np.sqrt(np.average(target**2, weights=evidence.mass)))
         features = [
             (axis, order) for axis in evidence.axes for order in _orders(axis, evidence, target)
         ]
@@ -50,7 +51,8 @@ class Proposer:
         return replace(fitted, stretch=moments[0, 1] / moments[0, 0] if moments[0, 0] else 1.0)
 
     def predict(self, columns: Columns) -> np.ndarray:
-        x, predictions = _matrix(self.features, columns), []
+        x = _matrix(self.features, columns)
+        predictions = []
         if self.forest is not None:
             predictions.append(self.forest.predict(x))
         if self.booster is not None:
@@ -118,7 +120,7 @@ def _booster(
 
     options = {
         "max_depth": depth,
-        "max_leaves": settings.max_leaves or 0,
+        "max_leaves": 0 if settings.max_leaves is None else settings.max_leaves,
         "min_child_weight": settings.min_leaf,
         "eta": 0.15,
         "subsample": 0.7,

@@ -5,16 +5,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from cre_bayes.numerics import TINY
 from cre_bayes.rules.counting import masked_sums, shared_bits
 from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of
 
-CHUNK, FEW_WEIGHTS = 1_024, 3
+CHUNK = 1_024
+FEW_WEIGHTS = 3
 Chunk = tuple[slice, np.ndarray]  # some cells, and the design as columns × those
 
 
 class Masks:
     def __init__(self, columns: Columns) -> None:
-        self._columns, self.cells = columns, len(next(iter(columns.values())))
+        self._columns = columns
+        self.cells = len(next(iter(columns.values())))
         self._bits: dict[Condition, np.ndarray] = {}
         self._every = np.full((self.cells + 7) // 8, 255, np.uint8)
 
@@ -22,17 +25,17 @@ class Masks:
         return np.unpackbits(self._packed(rule), count=self.cells).view(bool)
 
     def gram(self, rules: Sequence[Rule], weight: np.ndarray) -> np.ndarray:
-        """The weighted products of a constant and then the rules."""
+        """Return the weighted products of a constant and then the rules."""
         return _gram(self._stacked(rules), weight)
 
     def cross(self, rules: Sequence[Rule], values: np.ndarray) -> np.ndarray:
-        """The sum of `values`, along its last axis, over everything and then over each rule."""
+        """Sum `values` along its last axis, over everything and then over each rule."""
         return _cross(self._stacked(rules), values)
 
     def by_block(
         self, rules: Sequence[Rule], block: np.ndarray, weight: np.ndarray, total: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """`gram` and `cross` among each block's cells."""
+        """Return `gram` and `cross` among each block's cells."""
         bits = self._stacked(rules)
         for cells in (np.flatnonzero(block == each) for each in range(block.max() + 1)):
             own = np.packbits(bits.take(cells // 8, 1) & (128 >> cells % 8).astype(np.uint8), 1)
@@ -58,7 +61,10 @@ def _chunks(bits: np.ndarray, cells: int) -> Iterator[Chunk]:
 
 
 def _gram(bits: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Weights often take one value or two, and then it is enough to count bits."""
+    """Return the Gram matrix.
+
+    Weights often take one value or two, and then counting bits is enough.
+    """
     if len(levels := pd.unique(weight)) > FEW_WEIGHTS:
         return sum((x * weight[cells]) @ x.T for cells, x in _chunks(bits, len(weight)))  # type: ignore[return-value]
     gram = np.zeros((len(bits),) * 2)
@@ -75,7 +81,7 @@ def _cross(bits: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def correlations(gram: np.ndarray) -> np.ndarray:
-    """Between the rules, from the Gram matrix of a constant and the rules."""
+    """Return the rules' correlations, from the Gram matrix of a constant and the rules."""
     share = gram[0, 1:] / gram[0, 0]
-    deviation = np.sqrt(np.maximum(share * (1 - share), 1e-300))
+    deviation = np.sqrt(np.maximum(share * (1 - share), TINY))
     return (gram[1:, 1:] / gram[0, 0] - np.outer(share, share)) / np.outer(deviation, deviation)

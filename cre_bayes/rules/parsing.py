@@ -12,7 +12,7 @@ from math import inf, isfinite
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
@@ -22,7 +22,8 @@ _SET = re.compile(r"\s+(not\s+)?in\s*\{(.*)\}", re.S)
 
 
 def parse_rule(text: str, variables: Sequence[Variable]) -> Rule:
-    pieces, start = text.split("&"), 0
+    pieces = text.split("&")
+    start = 0
     conditions: list[Condition] = []
     while start < len(pieces):
         problems: list[str] = []
@@ -42,12 +43,16 @@ def parse_rule(text: str, variables: Sequence[Variable]) -> Rule:
             raise DataError(
                 f"Cannot read {pieces[start].strip()!r} in the subgroup {text!r}. " + reason + "."
             )
-        conditions, start = conditions + found, end
+        conditions = conditions + found
+        start = end
     return rule_of(conditions)
 
 
 def _conditions(text: str, variables: Sequence[Variable], problems: list[str]) -> list[Condition]:
-    """The first reading of the text that makes sense. Why others did not goes in `problems`."""
+    """Return the first reading of the text that makes sense.
+
+    Why others did not goes in `problems`.
+    """
     readings = [(text, False)]
     if wrapped := re.fullmatch(r"\((.*?)(\s+or missing)?\)", text, re.S):
         readings.append((wrapped[1].strip(), bool(wrapped[2])))
@@ -70,7 +75,8 @@ def _on_variable(text: str, variable: Variable) -> Iterator[Condition]:
         text = ranged[3]
     if not text.startswith(name):
         return
-    rest, everything = text[len(name) :], tuple(range(len(variable.levels) * variable.unordered))
+    rest = text[len(name) :]
+    everything = tuple(range(len(variable.levels) * variable.unordered))
     if rest.split() == ["is", "missing"]:
         yield (
             Condition(variable, missing=True)
@@ -114,7 +120,8 @@ def _among(variable: Variable, chosen: list[int], negated: bool) -> Condition:
 
 
 def _levels(text: str, variable: Variable) -> list[int]:
-    found, pieces = [], text.split(",")
+    found = []
+    pieces = text.split(",")
     while pieces:
         joined = (",".join(pieces[:end]).strip() for end in range(len(pieces), 1, -1))
         longest = next((each for each in joined if each in variable.levels), pieces[0])

@@ -7,13 +7,13 @@ from itertools import combinations
 
 import numpy as np
 
-from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.axes import Axis, Ladder
+from cre_bayes.data.variables import Variable
+from cre_bayes.numerics import SOLVED
+from cre_bayes.rules.axes import Axis, Ladder, simplest
+from cre_bayes.rules.candidates import fewest_rows, is_extreme
 from cre_bayes.rules.counting import gather, tally
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.filters import fewest_rows, is_extreme
 from cre_bayes.rules.masks import Masks
-from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition, Rule, all_hold, parts_of, rule_of, without
 from cre_bayes.rules.settings import Discovery
 
@@ -30,7 +30,7 @@ class Refiner:
     _ladders: dict[Variable, Ladder] = field(default_factory=dict)
 
     def neighbours(self, rules: list[Rule]) -> Iterator[Rule]:
-        """Rules a step away from each of `rules`, and new ones to replace none or several."""
+        """Yield rules a step away from each of `rules`, and new ones to replace none or several."""
         residual_without = self.residuals(rules)
         for i, rule in enumerate(rules):
             residual = residual_without([i])
@@ -42,7 +42,7 @@ class Refiner:
             yield from (self._retuned(r, residual, 0.0) for r in [*self._grown(residual), *flips])
 
     def rounded(self, rule: Rule, others: list[Rule], slack: float) -> Rule:
-        """Each threshold at the roundest value that explains within `slack` of the best."""
+        """Move each threshold to the roundest value that explains within `slack` of the best."""
         return self._retuned(rule, self.residuals([rule, *others])([0]), slack)
 
     def slopes(self, rules: list[Rule]) -> np.ndarray:
@@ -50,8 +50,10 @@ class Refiner:
         return np.linalg.lstsq(gram, self.masks.cross(rules, self.evidence.total))[0][1:]
 
     def residuals(self, rules: list[Rule]) -> Callable[[list[int]], np.ndarray]:
-        """From the positions of some rules, the scores less the fit of the others."""
-        weight, total, slopes = self.evidence.weight, self.evidence.total, self.slopes(rules)
+        """Make a function from some rules' positions to the scores less the others' fit."""
+        weight = self.evidence.weight
+        total = self.evidence.total
+        slopes = self.slopes(rules)
 
         def without_these(skipped: list[int]) -> np.ndarray:
             others = (i for i in range(len(rules)) if i not in skipped)
@@ -64,7 +66,8 @@ class Refiner:
         yield rule
         yield from self._extended(parts_of(rule), residual)
         for i in range(len(parts_of(rule))):
-            rest, flipped = without(rule, i), self._flipped(rule, i)
+            rest = without(rule, i)
+            flipped = self._flipped(rule, i)
             yield from self._extended(rest, residual)
             yield from (
                 [rule_of(rest), rule_of(flipped)] if rest else self._extended(flipped, residual)
@@ -78,10 +81,10 @@ class Refiner:
         return [*without(rule, i), self._opposite(parts_of(rule)[i])]
 
     def _explained(self, weight: np.ndarray, total: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """By groups with these sums, of a residual that sums to zero; nothing if extreme."""
+        """Return what groups with these sums explain of a residual, or 0 if they are extreme."""
         whole, everyone, least = self._sizes
         spread = weight * (whole - weight) / whole
-        allowed = (np.minimum(rows, everyone - rows) >= least) & (spread > 1e-9 * whole)
+        allowed = (np.minimum(rows, everyone - rows) >= least) & (spread > SOLVED * whole)
         return np.divide(total**2, spread, out=np.zeros(len(total)), where=allowed)
 
     def _summands(self, cells: np.ndarray, residual: np.ndarray) -> np.ndarray:
@@ -92,7 +95,8 @@ class Refiner:
         if len(base) >= self.depth:
             return []
         inside = np.flatnonzero(all_hold(base, self.evidence.columns))
-        values, options = self._summands(inside, residual), []
+        values = self._summands(inside, residual)
+        options = []
         for axis, codes in zip(self.axes, self._codes, strict=True):
             sums = tally(codes, inside, values, len(axis.present))
             for order in axis.orders(sums[0], sums[1]):
@@ -123,26 +127,30 @@ class Refiner:
     def _best_threshold(
         self, part: Condition, inside: np.ndarray, residual: np.ndarray, slack: float
     ) -> Condition:
-        ladder, cells = self._ladder(part.variable), np.flatnonzero(inside)
+        ladder = self._ladder(part.variable)
+        cells = np.flatnonzero(inside)
         by_rung = tally(ladder.codes, cells, self._summands(cells, residual), len(ladder.low) + 1)
         if len(rungs := np.flatnonzero(by_rung[2][:-1])) < 2:
             return part
-        upper, sums = np.isfinite(part.high), []
+        upper = np.isfinite(part.high)
+        sums = []
         for each in by_rung:
             below = np.cumsum(each[rungs])
             sums.append((below if upper else below[-1] - below)[:-1] + each[-1] * part.missing)
         gains = self._explained(*sums)
         best = int(gains.argmax())
         worse = np.r_[-1, np.flatnonzero(gains < gains[best] - slack), len(gains)]
-        low, high = ladder.low[rungs], ladder.high[rungs]
+        low = ladder.low[rungs]
+        high = ladder.high[rungs]
         ends = low[worse[worse < best].max() + 1], high[worse[worse > best].min()]
         cut = simplest(*ends, (high[best] + low[best + 1]) / 2, part.variable)
         return replace(part, high=cut) if upper else replace(part, low=cut)
 
     def plainest(self, rule: Rule) -> Rule:
-        """The same rows without idle conditions; or a lone condition's opposite, if plainer."""
-        mask, parts = self.masks.of(rule), parts_of(rule)
-        for i in range(len(parts) * (len(parts) > 1)):
+        """Drop idle conditions, or swap a lone condition for its opposite if that is plainer."""
+        mask = self.masks.of(rule)
+        parts = parts_of(rule)
+        for i in range(len(parts)) if len(parts) > 1 else ():
             strict = rule_of([*without(rule, i), replace(parts[i], missing=False)])
             for plainer in (rule_of(without(rule, i)), strict):
                 if plainer != rule and (self.masks.of(plainer) == mask).all():
@@ -175,7 +183,7 @@ class Refiner:
 
 
 def _related(rules: list[Rule]) -> list[list[int]]:
-    """Rules that share a variable may be pieces of one: each such pair, and each rule's circle."""
+    """Group the rules that share a variable: in pairs, and all together."""
     names = [set(rule.variables) for rule in rules]
     pairs = [[i, j] for i, j in combinations(range(len(rules)), 2) if names[i] & names[j]]
     circles = {tuple(j for j, other in enumerate(names) if own & other) for own in names}

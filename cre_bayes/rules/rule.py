@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.new_rows import encode_new
-from cre_bayes.data.columns.variables import UNSEEN, Variable
 from cre_bayes.data.sources.frames import as_frame
+from cre_bayes.data.variables import UNSEEN, Variable
 
 Columns = Mapping[Variable, np.ndarray]
 
@@ -46,11 +46,11 @@ class Condition:
 
     @property
     def threshold(self) -> float | None:
-        """Of a condition with one end."""
+        """The threshold of a condition with one end."""
         return next((end for end in (self.high, self.low) if -inf < end < inf), None)
 
     def parts(self) -> list["Condition"]:
-        """A range with two ends counts as two conditions."""
+        """List the rule's conditions. A range with two ends counts as two."""
         if len(self) == 2:
             return [replace(self, high=inf), replace(self, low=-inf)]
         return [self]
@@ -64,7 +64,8 @@ class Condition:
         return inside | np.isnan(values) if self.missing else inside
 
     def __str__(self) -> str:
-        name, variable = str(self.variable.name), self.variable
+        name = str(self.variable.name)
+        variable = self.variable
         if self.low > self.high or (variable.unordered and not self.levels):
             return f"{name} is missing"
         if variable.unordered and len(self.levels) < len(variable.levels):
@@ -95,10 +96,19 @@ class Rule:
         return tuple(condition.variable.name for condition in self._conditions)
 
     def mask(self, data: Any) -> np.ndarray:
-        """Which rows of a table the rule holds for, as booleans.
+        """Say which rows of a table the rule holds for.
 
         A missing value fails a condition unless the rule says `missing`. So does a level that
         the fit never saw, with a `DataWarning`.
+
+        Parameters
+        ----------
+        data : table
+            With the columns that the rule mentions.
+
+        Returns
+        -------
+        numpy.ndarray of bool
         """
         return holds(self, encode_new(variables_of(self), as_frame(data)))
 

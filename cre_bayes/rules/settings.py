@@ -11,32 +11,34 @@ class Discovery:
 
     Parameters
     ----------
-    forest_trees, boosted_trees : int
+    forest_trees, boosted_trees : int, default 40
         Trees in the random forest and in the XGBoost ensemble that propose rules.
-    bootstrap : bool
+    bootstrap : bool, default True
         Whether the forest's trees sample rows with replacement.
-    min_leaf : int
+    min_leaf : int, default 20
         The fewest of the searched rows that a rule may hold for, or fail for.
     max_leaves : int, optional
         The most leaves in a tree. By default the depth alone limits it.
-    max_candidates : int
+    max_candidates : int, default 200
         How many of the most frequent proposals are kept.
-    decay : float
+    decay : float, default 0.025
         A condition is pruned if the rule loses less than this share of what it explains.
-    min_share : float
+    min_share : float, default 0.02
         Rules that hold for a smaller share of the rows, or fail for one, are extreme.
-    max_correlation : float
+    max_correlation : float, default 1.0
         Of two rules correlated at least this much, either way, the longer or rarer is redundant.
-    selector : {"stepwise", "lasso", "cv_lasso"}
+    selector : {"stepwise", "lasso", "cv_lasso"}, default "stepwise"
         Stability selection over a penalised search, or over the paper's lasso; or one
         cross-validated lasso, without stability selection.
-    cutoff : float
+    cutoff : float, default 0.7
         The share of subsamples that must choose a rule or a variant of it.
-    pfer : float
+    pfer : float, default 2.0
         The per-family error rate. It limits how many rules one subsample may choose.
-    subsamples : int
-    max_rules : int
-    rivals : int
+    subsamples : int, default 100
+        How many halves of the rows vote in stability selection.
+    max_rules : int, default 10
+        The most rules that are tested.
+    rivals : int, default 2
         Under the split, how many rules that fit nearly as well may accompany each rule of the
         stepwise selector to the inference half; and how many runners-up. "all" has none.
     """

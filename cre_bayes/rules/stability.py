@@ -10,20 +10,19 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
+from cre_bayes.numerics import nonzero
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks, correlations
 from cre_bayes.rules.rule import Rule
-from cre_bayes.rules.search import Priced
+from cre_bayes.rules.search import Penalised
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.similarity import NEAR_COPY, SIMILAR
 from cre_bayes.rules.stepwise import Fits, centred, search
 
 BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
 DRAWS_AT_ONCE = 10  # for one pass over the rules
 # Half the rows explain half as much, so 0.5 is the standard for all of them.
-PRICE_PATH = (4, 2, 1, 0.5, 0.25)
-# The correlation from which two rules are variants. The search has compared a rule with its
-# relatives on all the rows, so they can count for it; the lasso has not.
-VARIANT_FROM = {"stepwise": 0.5, "lasso": 0.8, "cv_lasso": 0.8}
+PENALTY_PATH = (4, 2, 1, 0.5, 0.25)
 
 # From centred sums of squares and products, which rules are chosen at each point of a path.
 Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -56,23 +55,25 @@ class Selected(NamedTuple):
 def select(
     evidence: Evidence,
     masks: Masks,
-    pool: Priced,
+    pool: Penalised,
     found: list[int],
     settings: Discovery,
     rng: np.random.Generator,
 ) -> Selected:
-    """`found` is the search's choice on all these rows; the lasso makes its own."""
-    rules, stepwise = pool.rules, settings.selector == "stepwise"
+    """Keep the rules that subsamples choose too. `found` is the search's choice on all the rows."""
+    rules = pool.rules
+    stepwise = settings.selector == "stepwise"
     # The error bound shrinks with the candidates, whatever the evidence.
     limit = max(rules_allowed(len(rules), settings), len(found))
     selector = (
-        stepwise_selector(pool.price, limit, found)
+        stepwise_selector(pool.penalty, limit, found)
         if stepwise
         else lasso_selector(pool.lengths, limit)
     )
     blocks = Blocks.deal(evidence, masks, rules, rng)
     votes = subsample_votes(evidence, masks, rules, blocks, selector, settings.subsamples, rng)
-    variants = _variants(rules, blocks.gram.sum(axis=0), VARIANT_FROM[settings.selector])
+    # The search has compared a rule with those similar to it on all the rows; the lasso has not.
+    variants = _variants(rules, blocks.gram.sum(axis=0), SIMILAR if stepwise else NEAR_COPY)
     if settings.selector == "cv_lasso":
         found = cross_validated_lasso(blocks, pool.lengths, settings.max_rules)
     elif not stepwise:
@@ -82,13 +83,16 @@ def select(
     counted[found] = False  # a vote for a rule that was found is that rule's alone
     paths = (votes.astype("f4") @ (counted | np.eye(len(rules), dtype=bool)) > 0).mean(axis=0)
     peak = paths.max(axis=0)
-    ranked = sorted(found, key=lambda i: -peak[i])
+    margin = pool.margins([])  # breaks ties, which the order of the rows must not
+    ranked = sorted(found, key=lambda i: (-peak[i], -margin[i]))
     stable = [i for i in ranked if peak[i] >= settings.cutoff or settings.selector == "cv_lasso"]
-    return Selected(stable or ranked[:stepwise], paths, variants)
+    if stepwise and not stable:  # the test that follows can still judge the search's best rule
+        stable = ranked[:1]
+    return Selected(stable, paths, variants)
 
 
 def _variants(rules: list[Rule], gram: np.ndarray, least: float) -> np.ndarray:
-    """Which rules share a variable and correlate so much. Apart, they would split the vote."""
+    """Say which rules share a variable and correlate so much. Apart, they would split the vote."""
     names = {name for rule in rules for name in rule.variables}
     mentions = np.array([[name in rule.variables for name in names] for rule in rules], "f4")
     return (mentions @ mentions.T > 0) & (np.abs(correlations(gram)) >= least)
@@ -103,10 +107,14 @@ def subsample_votes(
     subsamples: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Subsamples × path × rules. Each pair of halves has its own posterior draw, if any."""
+    """Return the choices as subsamples × path × rules.
+
+    Each pair of halves has its own posterior draw.
+    """
     pairs = (subsamples + 1) // 2
     halves = np.array([rng.permutation(len(blocks.gram)) % 2 for _ in range(pairs)], float)
-    whole, votes = blocks.gram.sum(axis=0), []
+    whole = blocks.gram.sum(axis=0)
+    votes = []
     for half, crosses in zip(halves, _crosses(evidence, masks, rules, blocks, halves), strict=True):
         gram = np.tensordot(half, blocks.gram, 1)
         votes += [
@@ -130,11 +138,12 @@ def _crosses(
 
 
 def rules_allowed(candidates: int, settings: Discovery) -> int:
-    """The largest q with C q² / candidates within the per-family error rate.
+    """Return the largest q with C q² / candidates within the per-family error rate.
 
     C is Shah and Samworth's (2013) for complementary halves, where that beats the classic one.
     """
-    cutoff, half_step = settings.cutoff, 1 / settings.subsamples
+    cutoff = settings.cutoff
+    half_step = 1 / settings.subsamples
     unimodal = 2 * (2 * cutoff - 1 - half_step)
     if cutoff > 0.75:
         unimodal = (1 + 2 * half_step) / (4 * (1 - cutoff + half_step))
@@ -142,14 +151,15 @@ def rules_allowed(candidates: int, settings: Discovery) -> int:
     return min(max(allowed, 1), settings.max_rules)
 
 
-def stepwise_selector(price: np.ndarray, limit: int, start: list[int]) -> Selector:
-    """Each subsample starts from the choice on all the rows, and is free to leave it."""
+def stepwise_selector(penalty: np.ndarray, limit: int, start: list[int]) -> Selector:
+    """Make a selector whose search of each subsample starts from the choice on all rows."""
 
     def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
         fits = Fits(gram, cross)
-        chosen, path = fits.independent(start), np.zeros((len(PRICE_PATH), len(cross)), bool)
-        for step, multiple in reversed(list(enumerate(PRICE_PATH))):
-            chosen = search(fits, multiple * price, limit, chosen)
+        chosen = fits.independent(start)
+        path = np.zeros((len(PENALTY_PATH), len(cross)), bool)
+        for step, multiple in reversed(list(enumerate(PENALTY_PATH))):
+            chosen = search(fits, multiple * penalty, limit, chosen)
             path[step, chosen] = True
         return path
 
@@ -157,7 +167,7 @@ def stepwise_selector(price: np.ndarray, limit: int, start: list[int]) -> Select
 
 
 def lasso_selector(lengths: np.ndarray, limit: int) -> Selector:
-    """The path is the first rule to enter, the first two, and so on."""
+    """Make a selector whose path is the first rule to enter the lasso, the first two, and so on."""
 
     def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
         active = lasso_path(gram, cross, lengths, 3 * limit)[1].T != 0
@@ -171,8 +181,8 @@ def lasso_selector(lengths: np.ndarray, limit: int) -> Selector:
 def lasso_path(
     gram: np.ndarray, cross: np.ndarray, lengths: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Penalties and coefficients, with each rule's column divided by its length."""
-    scale = np.abs(cross).max() or 1.0  # LARS has absolute tolerances
+    """Return penalties and coefficients, with each rule's column divided by its length."""
+    scale = nonzero(np.abs(cross).max())  # LARS has absolute tolerances
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # rules are often linearly dependent
         penalties, _, coefficients = lars_path_gram(
@@ -186,8 +196,9 @@ def lasso_path(
 
 
 def cross_validated_lasso(blocks: Blocks, lengths: np.ndarray, limit: int) -> list[int]:
-    """The sparsest lasso within a standard error of the best, over five folds of the blocks."""
-    gram, cross = blocks.gram.sum(axis=0), blocks.cross.sum(axis=0)
+    """Return the sparsest lasso within a standard error of the best, over five folds."""
+    gram = blocks.gram.sum(axis=0)
+    cross = blocks.cross.sum(axis=0)
     penalties, coefficients = lasso_path(*centred(gram, cross), lengths, 3 * limit)
     losses = []
     for fold in range(5):

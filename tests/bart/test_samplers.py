@@ -53,7 +53,7 @@ def test_counts_give_rate_differences_under_either_sampler(settings):
     result = fit(data, quick_bcf(**settings, effect_trees=4), exposure="years")
     assert result.sampler == settings.get("sampler", "backfit")
     assert "rate difference" in str(result)
-    assert near(result.summary().loc["ATE"], 2)
+    assert near(result.summary().loc["ATE"], 2, within=0.37)
 
 
 def test_overdispersion_is_learned_and_widens_the_posterior():
@@ -113,19 +113,21 @@ def test_a_default_fit_stops_once_its_answer_is_settled_and_a_strict_one_once_it
     assert len(rounds) > 2 * taken
     raw, (first, second) = strict.diagnostics(), (r.summary().loc["ATE"] for r in (quick, strict))
     assert raw["r_hat"].max() <= 1.01 and raw["ess_bulk"].min() >= 400
-    assert abs(first["estimate"] - second["estimate"]) < 0.2 * second["std_error"]
+    assert abs(first["estimate"] - second["estimate"]) < 0.02
 
 
 def test_the_stated_monte_carlo_error_is_the_spread_over_seeds():
     learner = cb.BCF(tune=20, draws=16, thin=2)
     fits = [fit(SMALL.data, learner, {"search": "all", "random_state": i}) for i in range(10)]
     ate = np.array([each.summary("sandwich").iloc[0, :2] for each in fits])
-    stated = [each._found.chains["inference"].drift["the average effect"] for each in fits]
+    stated = [
+        each._found.chains["inference"].monte_carlo_errors["the average effect"] for each in fits
+    ]
     assert 0.5 < ate[:, 0].std(ddof=1) / ate[:, 1].mean() / np.mean(stated) < 2
 
 
 def test_the_warning_names_the_number_that_could_change(monkeypatch):
-    monkeypatch.setattr("cre_bayes.checks.convergence.MAX_DRIFT", 0.001)
+    monkeypatch.setattr("cre_bayes.checks.convergence.MAX_MONTE_CARLO_ERROR", 0.001)
     with pytest.warns(cb.ConvergenceWarning, match=r"would move the .* by about 0\.\d\d of its st"):
         fit(SMALL.data, cb.BCF(tune=5, draws=8))
 

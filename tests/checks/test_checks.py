@@ -9,13 +9,13 @@ from sklearn.dummy import DummyRegressor
 
 import cre_bayes as cb
 from cre_bayes.bart.compat import arviz
-from cre_bayes.checks.heterogeneity import calibration_slope
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
+from cre_bayes.diagnostics.heterogeneity import calibration_slope
 from cre_bayes.inference.averaging.prior import Prior
 from cre_bayes.inference.averaging.testing import p_value_without_search
-from cre_bayes.inference.scores import Scores
-from cre_bayes.rules.budget import Budget
+from cre_bayes.inference.sandwich import Scores
 from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.weights import BonferroniWeights
 from tests.helpers import fit, quick_bcf, trial
 
 
@@ -58,7 +58,7 @@ def heterogeneity_p_values(effect, runs, clusters=None):
     rng, ones = np.random.default_rng(0), np.ones(400)
     x = rng.normal(size=(4, 400)) + rng.normal(size=400)
     columns = {Variable(j, "number"): values for j, values in enumerate(x)}
-    budget, found = Budget.over(columns, ones, 2), []
+    budget, found = BonferroniWeights.over(columns, ones, 2), []
     for _ in range(runs):
         total = effect(x) + rng.normal(size=400) * (1 + (x[0] > 0))
         total += 0 if clusters is None else rng.normal(size=400)[clusters]
@@ -85,7 +85,7 @@ def test_many_rare_flags_do_not_fool_the_heterogeneity_test():
     rng, ones = np.random.default_rng(0), np.ones(500)
     flags = 1.0 * (rng.random((50, 500)) < 0.06)
     columns = {Variable(j, "category", ("0", "1")): values for j, values in enumerate(flags)}
-    budget, fixed = Budget.over(columns, ones, 1), [ones] * 3
+    budget, fixed = BonferroniWeights.over(columns, ones, 1), [ones] * 3
     p_values = [
         p_value_of(Evidence(columns, total, *fixed, total, 0 * ones, 0 * ones, None), budget)
         for total in rng.normal(size=(60, 500))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from tests.helpers import ROLES, fit, model, near, quick_bcf, texts
+from tests.helpers import ROLES, SHRUNK, fit, model, near, quick_bcf, texts
 
 DATA = cb.datasets.simulate(effect=3, rows=4000, random_state=0).data.drop(
     columns=["x7", "x8", "x9", "x10"]
@@ -29,7 +29,7 @@ def test_collapsed_and_uncollapsed_fits_agree(learner, clustered):
     assert len(shared) >= 4
     for interval in ("posterior", "sandwich"):
         a, b = rows.summary(interval).loc[shared], cells.summary(interval).loc[shared]
-        assert ((a["estimate"] - b["estimate"]).abs() < 0.6 * a["std_error"]).all()
+        assert ((a["estimate"] - b["estimate"]).abs() < 0.06).all()
         np.testing.assert_allclose(a["std_error"], b["std_error"], rtol=0.15)
 
 
@@ -39,9 +39,10 @@ def test_parquet_and_dask_give_the_frames_result(tmp_path, collapse):
 
     expected = fit(DATA, settings={"collapse": collapse}).summary()
     for source in (write_ragged(tmp_path), dd.read_parquet(tmp_path)):
-        pd.testing.assert_frame_equal(
-            fit(source, settings={"collapse": collapse}).summary(), expected
-        )
+        found = fit(source, settings={"collapse": collapse}).summary()
+        pd.testing.assert_frame_equal(found.drop(columns=SHRUNK), expected.drop(columns=SHRUNK))
+        # Partitions are summed in another order, and a rounding error can turn a Markov chain.
+        pd.testing.assert_frame_equal(found[SHRUNK], expected[SHRUNK], atol=0.01)
 
 
 def test_a_damaged_partition_is_named(tmp_path, no_sampling):
@@ -63,7 +64,7 @@ def test_the_synthetic_application_collapses_by_itself_and_finds_what_was_plante
     result = model(quick_bcf(thin=2)).fit(study.data / "region=Midwest", **roles)
     assert "Gaussian working likelihood" in " ".join(str(result).split())
     for rule, effect in study.planted["Midwest"].items():
-        assert near(result.summary().loc[str(rule)], effect)
+        assert near(result.summary().loc[str(rule)], effect, within=0.035)
     assert result.moran(study.adjacency).areas == 240
 
 

@@ -131,13 +131,13 @@ def test_binary_outcomes_and_counts_are_named_for_what_they_are():
     x, rng = BASE[["x1"]], np.random.default_rng(1)
     risks = fit(x.assign(z=BASE["z"], y=rng.random(400) < 0.2 + 0.4 * BASE["z"]))
     assert "risk difference" in str(risks)
-    assert near(risks.summary().loc["ATE"], 0.4)
+    assert near(risks.summary().loc["ATE"], 0.4, within=0.16)
     years = rng.uniform(1, 9, 400)
     rates = fit(
         x.assign(z=BASE["z"], t=years, y=rng.poisson(years * (1 + BASE["z"]))), exposure="t"
     )
     assert "rate difference" in str(rates)
-    assert near(rates.summary().loc["ATE"], 1)
+    assert near(rates.summary().loc["ATE"], 1, within=0.2)
 
 
 def test_binarized_columns_read_well_in_rules():

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 import cre_bayes as cb
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.datasets.simulation import ROWS
 from cre_bayes.rules.rule import Condition, rule_of
 

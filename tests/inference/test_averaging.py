@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from cre_bayes.bart.compat import arviz
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.averaging import posterior as sampling
 from cre_bayes.inference.averaging.gibbs import Model, log_bayes_factors
 from cre_bayes.inference.averaging.posterior import Posterior, count_prior
 from cre_bayes.inference.averaging.prior import thinned
-from cre_bayes.inference.averaging.scales import OCTAVE_PRIOR, OCTAVES
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend
+from cre_bayes.inference.averaging.variation import OCTAVE_PRIOR, OCTAVES
 from tests.helpers import ROLES, covariates, fit, model, quick_bcf, trial
 
 X = covariates(2_000)[0]
@@ -42,6 +42,7 @@ def posterior_of(x, y):
         deviation=np.ones(4),
         correlation=gram,
         information=gram,
+        clear=[],
         slope=x.T @ y / len(y),
         covariance=gram / len(y),
         with_overall=np.zeros(4),

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cre_bayes as cb
-from cre_bayes.inference.bar import inestimable
-from cre_bayes.inference.sandwich import regress, standard_errors
-from cre_bayes.inference.scores import Scored, Scores
-from cre_bayes.inference.scorings import Scoring
+from cre_bayes.data.study import Record
+from cre_bayes.inference.critical import inestimable
+from cre_bayes.inference.formulas import ScoreFormula
+from cre_bayes.inference.sandwich import Scores, regress, standard_errors
+from cre_bayes.inference.scores import ScoredStudy
 from tests.helpers import TRUE_RULES, fit, near, quick_bcf, trial
 
 seeds = st.integers(0, 10**6)
@@ -90,9 +91,9 @@ def test_plug_in_scores_are_far_too_sure_and_say_so(study, result):
 def test_one_rule_on_a_baseline_gets_its_whole_coefficient(study):
     x = study.data.drop(columns=["y", "z"])
     table = fit(trial(x, 2 + 4 * x.x1 * x.x2), quick_bcf()).summary()
-    assert near(table.loc["baseline"], 2)
-    assert near(table.loc["x1 = 1 & x2 = 1"], 4)
-    assert near(table.loc["ATE"], 3)
+    assert near(table.loc["baseline"], 2, within=0.19)
+    assert near(table.loc["x1 = 1 & x2 = 1"], 4, within=0.48)
+    assert near(table.loc["ATE"], 3, within=0.2)
 
 
 def test_subgroup_effects_are_means_with_wider_simultaneous_intervals(study, result):
@@ -122,7 +123,8 @@ def test_dependent_and_tiny_rules_are_dropped():
     about = Bag(ratio=False, censored=False, roles=Bag(continuous=False))
     study = Bag(about=about, arm=z, arms=(0, 1), count=np.ones(200), clustered=False)
     vars(study).update(compared=True, taking_part=True, stratum=None)
-    scored = Scored(study, None, None, Scoring("ate"), None)
+    vars(study).update(record=Record(), has_arms=True, fewest_events=0)
+    scored = ScoredStudy(study, None, None, ScoreFormula("ate"), None)
     vars(scored).update(difference=(Bag(weight=np.ones(200)), None))
     assert inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}
 
@@ -137,8 +139,8 @@ def test_each_target_averages_over_its_own_population(target):
     roles = {"weights": "w"} if target == "survey" else {"target": target}
     weights = {"ate": None, "att": e, "overlap": e * (1 - e), "survey": w}[target]
     table = fit(data, covariates=["g"], **roles).summary()
-    assert near(table.loc["ATE"], np.average(4 * g, weights=weights))
-    assert near(table.loc["g = 1"], 4)
+    assert near(table.loc["ATE"], np.average(4 * g, weights=weights), within=0.12)
+    assert near(table.loc["g = 1"], 4, within=0.29)
 
 
 def test_clusters_stay_whole_and_widen_the_intervals():

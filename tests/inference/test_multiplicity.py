@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from cre_bayes.data.columns.variables import Variable
-from cre_bayes.inference.allowance import Allowance
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.multiplicity import hommel_p_values, step_up_p_values, undecided
-from cre_bayes.rules.budget import Budget, Splits
+from cre_bayes.inference.selective import SelectiveTest
 from cre_bayes.rules.rule import Condition, rule_of
+from cre_bayes.rules.weights import BonferroniWeights, Splits
 
 
 def passing(z, weight):
@@ -55,7 +55,7 @@ def test_the_shares_of_all_rules_add_up_to_nearly_one(depth):
     )
     sizes = {dose: 12, flag: 2, area: 5, sex: 2}
     columns = {variable: rng.integers(0, size, 500) * 1.0 for variable, size in sizes.items()}
-    budget = Budget.over(columns, np.ones(500), depth)
+    budget = BonferroniWeights.over(columns, np.ones(500), depth)
     sides = [[Condition(dose, **{end: cut}) for cut in range(11) for end in ("low", "high")]]
     for variable in (flag, area, sex):
         levels = range(sizes[variable])
@@ -88,16 +88,16 @@ def test_neighbouring_cuts_count_as_fewer_tests_but_not_too_few(t):
     assert 0.97 * simulated < splits.tests(t) < min(1.25 * simulated, len(below) - 1)
 
 
-def allowance_of(t, freedom=1e6, share=0.01):
+def allowance_of(t, dof=1e6, share=0.01):
     ones = np.ones(len(t))
-    return Allowance(np.asarray(t), ones, freedom * ones, share * ones, 0.05)
+    return SelectiveTest(np.asarray(t), ones, dof * ones, share * ones, 0.05)
 
 
 @given(st.floats(0.1, 9), st.floats(3, 500), st.floats(1e-8, 0.5), st.floats(0.5, 0.999))
-def test_an_interval_excludes_zero_just_when_its_p_value_says_so(t, freedom, share, level):
-    allowance = allowance_of([t], freedom, share)
-    lower = allowance.quantiles(np.array([(1 - level) / 2])).item()
-    assert (lower > 0) == (allowance.p_values.item() < 1 - level)
+def test_an_interval_excludes_zero_just_when_its_p_value_says_so(t, dof, share, level):
+    selective = allowance_of([t], dof, share)
+    lower = selective.quantiles(np.array([(1 - level) / 2])).item()
+    assert (lower > 0) == (selective.p_values.item() < 1 - level)
 
 
 @pytest.mark.parametrize("effect", [2.5, 3.5, 6])

@@ -6,8 +6,12 @@ import pytest
 import statsmodels.api as sm
 from scipy import special, stats
 
-from cre_bayes.inference.averaging.scales import OCTAVE_PRIOR, scales
-from cre_bayes.inference.averaging.variation import MANY_TRENDS, TRENDS_VARIANCE
+from cre_bayes.inference.averaging.variation import (
+    MANY_TRENDS,
+    OCTAVE_PRIOR,
+    TRENDS_VARIANCE,
+    scales,
+)
 from tests.helpers import ROLES, covariates, fit, model, trial
 
 X = covariates(1_000)[0]
@@ -58,9 +62,10 @@ def test_a_users_own_scores_make_no_variable_prognostic():
 @pytest.mark.parametrize("seed", range(3))
 def test_terms_that_hold_no_treated_unit_do_not_hide_a_confirmed_rule(seed):
     rng = np.random.default_rng(seed)
-    units = pd.DataFrame({"id": range(50), "a": rng.integers(0, 2, 50), "u": rng.normal(size=50)})
-    units["u"] += 2 * (units["id"] >= 30)
-    start = np.r_[rng.integers(3, 12, 30), [99] * 20]
+    units = pd.DataFrame({"id": range(150), "a": rng.integers(0, 2, 150)})
+    units["u"] = rng.normal(size=150)
+    units["u"] += 2 * (units["id"] >= 90)
+    start = np.r_[rng.integers(3, 12, 90), [99] * 60]
     data = units.merge(pd.DataFrame({"t": range(14)}), how="cross")
     data["z"] = data["t"] >= start[data["id"]]
     effect = 1 + 4 * data["a"]

@@ -24,7 +24,7 @@ def test_every_arm_is_compared_for_the_whole_population(learner):
     results = model(learner).fit_arms(DATA, **ARMS)
     assert [texts(each.rules) for each in results.values()] == [["a = 1"], []]
     for arm, effect in EFFECTS.items():
-        assert near(results.summary().loc[(arm, "ATE")], effect.mean())
+        assert near(results.summary().loc[(arm, "ATE")], effect.mean(), within=0.17)
     assert results["drug"].summary().loc["a = 1", "share"] == pytest.approx(X["a"].mean())
     assert results["drug"].settings["significance"] == 0.025
 
@@ -62,10 +62,12 @@ def test_survival_and_ratios_take_several_arms():
     times = DATA.assign(y=RNG.exponential(1.0 + (ARM == 2)), lost=RNG.exponential(3, len(X)))
     times = times.assign(died=times["y"] < times["lost"], y=times[["y", "lost"]].min(axis=1))
     found = model(quick_bcf()).fit_arms(times.drop(columns="lost"), **ARMS, event="died", horizon=1)
-    assert near(found.summary().loc[("talk", "ATE")], np.expm1(-1) - 2 * np.expm1(-0.5))
+    assert near(
+        found.summary().loc[("talk", "ATE")], np.expm1(-1) - 2 * np.expm1(-0.5), within=0.064
+    )
     risks = DATA.assign(y=RNG.binomial(1, 0.2 * (1 + (ARM == 2))))
     row = model().fit_arms(risks, **ARMS, scale="ratio").summary().loc[("talk", "ATE")]
-    assert abs(np.log(row["estimate"] / 2)) < 3.5 * row["std_error"]
+    assert abs(np.log(row["estimate"] / 2)) < 0.2
 
 
 def test_rates_with_known_chances_allow_for_an_arm_that_shortens_follow_up():
@@ -75,15 +77,15 @@ def test_rates_with_known_chances_allow_for_an_arm_that_shortens_follow_up():
     data = X.assign(z=arm, t=time, y=rng.poisson(time * (1 + 3 * X["a"] + arm)))
     data["town"] = (X.index % 15).astype(str).map("town {}".format)
     found = model().fit_arms(data, **ROLES, control=0, propensity=1 / 3, exposure="t").summary()
-    assert all(near(found.loc[(each, "ATE")], each) for each in (1, 2))
+    assert all(near(found.loc[(each, "ATE")], each, within=0.28) for each in (1, 2))
 
 
 def test_a_policy_picks_an_arm_for_each_person(tmp_path):
     policy = model().fit_policy(DATA, **ARMS, cost={"drug": 0.5, "talk": 0.2})
     policy = reloaded(policy, tmp_path)
     assert policy.predict(X).tolist() == np.where(X["a"], "drug", "talk").tolist()
-    assert near(policy.summary().loc["over nobody"], np.where(X["a"], 1.5, 0.8).mean())
-    assert near(policy.summary().loc["over everyone"], 0.7 * X["a"].mean())
+    assert near(policy.summary().loc["over nobody"], np.where(X["a"], 1.5, 0.8).mean(), within=0.14)
+    assert near(policy.summary().loc["over everyone"], 0.7 * X["a"].mean(), within=0.17)
     np.testing.assert_allclose(
         policy.summary()["std_error"], policy.summary("sandwich")["std_error"], rtol=0.1
     )

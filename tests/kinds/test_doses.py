@@ -24,7 +24,7 @@ def test_rules_say_where_the_slope_is_steeper(learner, tmp_path):
     result = reloaded(fit(data, learner, continuous=True), tmp_path)
     assert texts(result.rules) == ["a = 1"]
     for name, truth in (("ATE", 0.5 + data["a"].mean()), ("baseline", 0.5), ("a = 1", 1)):
-        assert near(result.summary().loc[name], truth)
+        assert near(result.summary().loc[name], truth, within=0.1)
     assert status(result, "Dose variation") == "passed"
 
 
@@ -50,7 +50,7 @@ def test_a_bend_is_flagged_and_the_slope_is_the_mean_derivative(tmp_path):
     data = dosed(lambda x, z: 0.3 * (z - 9) ** 2)
     result = fit(data, quick_bcf(), continuous=True)
     assert status(result, "Curvature") == "attention"
-    assert near(result.summary().loc["ATE"], 0.6 * (data["z"] - 9).mean())
+    assert near(result.summary().loc["ATE"], 0.6 * (data["z"] - 9).mean(), within=0.14)
     result.report(tmp_path / "report.html")
     assert "The doses plot" in (tmp_path / "report.html").read_text(encoding="utf-8")
     for ask in (result.sensitivity, result.overlap):
@@ -68,7 +68,7 @@ def test_sites_as_fixed_effects_remove_their_confounding():
     shift = np.random.default_rng(1).normal(0, 2, 50)[data["site"]]
     data = data.assign(z=data["z"] + shift, y=data["y"] + 3 * shift)
     result = fit(data, continuous=True, cluster="site", covariates=["b", "u", "site"])
-    assert near(result.summary().loc["ATE"], 0.5)
+    assert near(result.summary().loc["ATE"], 0.5, within=0.12)
     assert result.summary().loc["ATE", "std_error"] < 0.1
 
 

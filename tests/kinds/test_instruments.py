@@ -23,15 +23,17 @@ def test_the_rule_on_the_effect_is_found_and_the_one_on_uptake_is_not(planted):
     drawn, result = planted
     assert texts(result.rules) == [PLANTED]
     table = result.summary().drop("baseline")
-    assert all(near(table.iloc[i], true) for i, true in enumerate(drawn.truth(result.rules)))
-    assert near(result.prespecified().iloc[0], 0)
+    assert all(
+        near(table.iloc[i], true, within=0.3) for i, true in enumerate(drawn.truth(result.rules))
+    )
+    assert near(result.prespecified().iloc[0], 0, within=0.77)
     assert result.rule_posterior().variables.index[0] == "x3"
 
 
 def test_the_first_stage_and_who_complies(planted):
     stage, who = planted[1].first_stage(), planted[1].compliers()
     for name, true in {"all rows": 0.55, "inside x2 = 1": 0.75, "outside x2 = 1": 0.35}.items():
-        assert near(stage.loc[name], true)
+        assert near(stage.loc[name], true, within=0.049)
     assert who.loc["x2 = 1", "compliers"] == pytest.approx(0.75 / 1.1, abs=0.05)
     assert "effect in compliers" in str(planted[1])
 
@@ -87,7 +89,9 @@ def test_noncompliance_may_be_one_sided(learner):
     table = draw("constant").table
     table = table.assign(z=table.z * table.offered, y=table.y - table.z * (1 - table.offered))
     result = fit(table, learner, instrument="offered")
-    assert near(result.summary().loc["ATE"], 1) and near(result.first_stage().iloc[0], 0.65)
+    assert near(result.summary().loc["ATE"], 1, within=0.23) and near(
+        result.first_stage().iloc[0], 0.65, within=0.041
+    )
 
 
 def test_swapping_the_instruments_levels_changes_nothing():

@@ -33,8 +33,11 @@ def test_the_planted_rule_is_found_and_an_early_start_is_no_modifier(planted):
     assert texts(result.rules) == [PLANTED]
     for interval in ("posterior", "sandwich"):
         table = result.summary(interval).drop("baseline")
-        assert all(near(table.iloc[i], true) for i, true in enumerate(drawn.truth(result.rules)))
-    assert near(result.prespecified().iloc[0], 0, errors=2.5)
+        assert all(
+            near(table.iloc[i], true, within=0.37)
+            for i, true in enumerate(drawn.truth(result.rules))
+        )
+    assert near(result.prespecified().iloc[0], 0, within=0.65)
     errors = [result.summary(each)["std_error"] for each in ("posterior", "sandwich")]
     np.testing.assert_allclose(*errors, rtol=0.25)
 
@@ -66,18 +69,20 @@ def test_with_an_idle_covariate_it_is_the_mean_of_plain_differences_in_differenc
             change = y[t] - y[first - 1]
             gaps += list(change[start == first] - change[start > t].mean())
     row = fit(table).summary().loc["ATE"]
-    assert abs(row["estimate"] - np.mean(gaps)) < 0.25 * row["std_error"]
+    assert abs(row["estimate"] - np.mean(gaps)) < 0.01
 
 
 def test_two_periods_an_unbalanced_panel_and_a_coarser_cluster():
     table = draw("constant").table
     two = table[table["t"].isin([0, 1])]
-    assert near(fit(two).summary().loc["ATE"], 1)
+    assert near(fit(two).summary().loc["ATE"], 1, within=0.48)
     with pytest.warns(cb.DataWarning, match="not seen in the period before|no earlier period"):
         gappy = fit(
             table.sample(frac=0.85, random_state=0).assign(state=table["id"] // 12), cluster="state"
         )
-    assert near(gappy.summary().loc["ATE"], 1.6) and "50 clusters" in " ".join(str(gappy).split())
+    assert near(gappy.summary().loc["ATE"], 1.6, within=0.37) and "50 clusters" in " ".join(
+        str(gappy).split()
+    )
 
 
 def test_covariates_come_from_before_the_start():

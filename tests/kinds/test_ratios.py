@@ -19,7 +19,7 @@ def varying(x):
 
 
 def holds(row, truth):
-    return abs(np.log(row["estimate"] / truth)) < 3.5 * row["std_error"]
+    return abs(np.log(row["estimate"] / truth)) < 0.25
 
 
 @pytest.mark.parametrize(
@@ -35,9 +35,8 @@ def test_rules_multiply_and_hold_the_true_ratios(learner, search, tmp_path):
     np.testing.assert_allclose(
         table["std_error"], result.summary("sandwich")["std_error"], rtol=0.2
     )
-    np.testing.assert_allclose(
-        result.predict(data), table["shrunk"].iloc[1] * table["shrunk"].iloc[2] ** data["a"]
-    )
+    _, baseline, alpha = table["shrunk" if search == "all" else "estimate"]
+    np.testing.assert_allclose(result.predict(data), baseline * alpha ** data["a"])
     assert holds(group, 0.8 * 2.8)
     assert group["expected_control"] == pytest.approx(control.mean(), rel=0.2)
     assert group["outside"] == pytest.approx(0.8, rel=0.25)

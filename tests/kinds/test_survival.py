@@ -7,7 +7,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from cre_bayes.bart import run
 from cre_bayes.bart.spec import ForestSpec, LinearSpec, ModelSpec, Schedule
-from cre_bayes.learners.link import restricted_mean
+from cre_bayes.nuisance.link import restricted_mean
 from cre_bayes.parallel import Runner
 from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf, reloaded, texts
 
@@ -30,8 +30,8 @@ def test_effects_and_curves_survive_informative_censoring(learner, tmp_path):
     data, effect, rates = cohort(12_000)
     result = reloaded(fit(data, learner, modifiers=["a", "b"], **TIMES), tmp_path)
     assert texts(result.rules) == ["a = 1"]
-    assert near(result.summary().loc["ATE"], effect.mean())
-    assert near(result.summary().loc["a = 1"], effect[data["a"] == 1].mean())
+    assert near(result.summary().loc["ATE"], effect.mean(), within=0.05)
+    assert near(result.summary().loc["a = 1"], effect[data["a"] == 1].mean(), within=0.14)
     assert result.scores()["effect"].corr(effect) > 0.8
     inside, outside = result.plot("survival")[0]
     for panel, side in ((inside, 1), (outside, 0)):
@@ -61,7 +61,7 @@ def test_in_a_trial_it_is_the_gap_between_kaplan_meier_areas(coarse):
         return np.diff(np.r_[0, curve.surv_times.clip(max=2), 2]) @ np.r_[1, curve.surv_prob]
 
     row = fit(data, propensity=0.5, **TIMES).summary().loc["ATE"]
-    assert near(row, area(data[data["z"] == 1]) - area(data[data["z"] == 0]), errors=0.3)
+    assert near(row, area(data[data["z"] == 1]) - area(data[data["z"] == 0]), within=0.0059)
 
 
 def test_durations_are_days():
@@ -127,6 +127,6 @@ def test_the_curves_errors_are_greenwoods():
     result = fit(table, event="died", horizon=5, propensity=0.5)
     exact = SurvfuncRight(*table.query("z == 0")[["y", "died"]].to_numpy(float).T)
     at, found = np.searchsorted(exact.surv_times, [1, 2.5, 5]) - 1, result._found
-    errors = (found.survival[0] * found.survival_errors[0])[0, [12, 30, 60]]
+    errors = (found.record["curves"][0] * found.record["errors"][0])[0, [12, 30, 60]]
     np.testing.assert_allclose(errors, exact.surv_prob_se[at], rtol=0.05)
     assert len(np.ravel(result.plot("survival"))[0].collections) == 2

@@ -9,7 +9,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge as TheirRidge
 
 import cre_bayes as cb
-from cre_bayes.learners.ridge import Ridge
+from cre_bayes.nuisance.ridge import Ridge
 from tests.helpers import QUIET, ROLES, fit, near, quick_bcf
 
 LEARNERS = pytest.mark.parametrize("learner", [quick_bcf(), "t"], ids=["bcf", "t"])
@@ -89,7 +89,7 @@ def test_a_known_propensity_stays_doubly_robust_when_treatment_shortens_follow_u
     y = rng.poisson(np.where(frail, 2.5, 0.3) * years)
     data = pd.DataFrame({"frail": frail, "z": z, "years": years, "y": y})
     result = fit(data, cb.TLearner(DummyRegressor()), exposure="years", propensity=0.5)
-    assert near(result.summary().loc["ATE"], 0, errors=3)
+    assert near(result.summary().loc["ATE"], 0, within=0.095)
     assert result.rules == []
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.policy.search import Stakes, best_policies
 from cre_bayes.policy.targeting import evaluate_ranking

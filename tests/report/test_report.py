@@ -31,12 +31,10 @@ def awkward(study):
     )
 
 
-@pytest.mark.parametrize(
-    "kind", sorted({*plots.OWN, *plots.ARVIZ} - {"survival", "doses", "event_study"})
-)
+@pytest.mark.parametrize("kind", sorted({*plots.COMMON, *plots.ARVIZ}))
 def test_every_plot_draws_with_awkward_names_and_with_no_rules(awkward, no_rules, kind):
     for result in (awkward, no_rules):
-        ax = plt.subplots()[1] if kind in plots.OWN else None
+        ax = plt.subplots()[1] if kind in plots.COMMON else None
         drawn = result.plot(kind, ax=ax)
         assert drawn is ax or isinstance(drawn, plt.Figure)
         drawn.figure.canvas.draw()

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.rules.counting import tally
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, rule_of

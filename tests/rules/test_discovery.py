@@ -28,14 +28,14 @@ def sums(x, y):
 def test_the_search_finds_the_brute_force_optimum(seed):
     rng = np.random.default_rng(seed)
     x = (rng.normal(size=(200, 9)) + rng.normal(size=(200, 1)) > 0) * 1.0
-    y, price = x[:, :3] @ [1, -1, 0.5] + rng.normal(size=200), rng.uniform(3, 8, 9)
+    y, penalty = x[:, :3] @ [1, -1, 0.5] + rng.normal(size=200), rng.uniform(3, 8, 9)
 
     def cost(chosen):
         design = np.column_stack([np.ones(200), x[:, list(chosen)]])
-        return np.linalg.lstsq(design, y)[1][0] + price[list(chosen)].sum()
+        return np.linalg.lstsq(design, y)[1][0] + penalty[list(chosen)].sum()
 
     best = min((c for size in range(5) for c in combinations(range(9), size)), key=cost)
-    assert sorted(best_search(*sums(x, y), price, 4, np.ones(9))) == list(best)
+    assert sorted(best_search(*sums(x, y), penalty, 4, np.ones(9))) == list(best)
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))

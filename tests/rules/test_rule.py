@@ -4,10 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cre_bayes.data.columns.variables import Variable
-from cre_bayes.rules.axes import Axis
+from cre_bayes.data.variables import Variable
+from cre_bayes.rules.axes import Axis, simplest
 from cre_bayes.rules.masks import Masks
-from cre_bayes.rules.rounding import simplest
 from cre_bayes.rules.rule import Condition, holds, rule_of
 
 AGE, REGION = Variable("age", "number"), Variable("region", "category", ("East", "North", "West"))

@@ -6,7 +6,8 @@ import numpy as np
 
 from cre_bayes.bart.forest import Forest
 from cre_bayes.bart.kernels import kernel, rows
-from cre_bayes.bart.kernels.moves import accept, survey
+from cre_bayes.bart.kernels.moves import accept
+from cre_bayes.bart.kernels.structure import survey
 
 LEVEL_SPREAD = 2.0  # prior standard deviation of the level, in units of the forest's spread
 # Linero (2018) has 1/2. A column that has dropped out then seldom returns, and chains stick.
@@ -16,7 +17,8 @@ DENSITY = 4.0
 @kernel
 def update_scale(forest: Forest) -> None:
     hyper = forest.hyper[0]
-    count, squares = 0, 0.0
+    count = 0
+    squares = 0.0
     for tree in range(len(forest.nodes)):
         leaves, _ = survey(forest, forest.nodes[tree])
         count += leaves
@@ -27,7 +29,7 @@ def update_scale(forest: Forest) -> None:
 
 @kernel
 def draw_scale(scale: float, spread: float, squares: float, count: int) -> float:
-    """The half-normal scale of some normal values, proposed from their likelihood."""
+    """Draw the half-normal scale of some normal values, proposed from their likelihood."""
     proposed = math.sqrt(squares / (2 * np.random.standard_gamma(count / 2)))
     log_prior_ratio = (scale**2 - proposed**2) / (2 * spread**2)
     taken = proposed > 0 and accept(log_prior_ratio + math.log(proposed / scale))
@@ -51,8 +53,10 @@ def stretch_and_shift(forest: Forest) -> None:
     prior = 1 / (LEVEL_SPREAD * hyper.spread) ** 2
     total += mass * hyper.level - (stretch - 1) * first
     level = draw_normal(mass / hyper.noise + prior, total / hyper.noise)
-    fit, residual = forest.fit, forest.residual
-    slope, shift = np.float32(stretch - 1), np.float32(level - stretch * hyper.level)
+    fit = forest.fit
+    residual = forest.residual
+    slope = np.float32(stretch - 1)
+    shift = np.float32(level - stretch * hyper.level)
     for i in range(len(fit)):
         step = slope * fit[i] + shift
         fit[i] += step
@@ -61,7 +65,8 @@ def stretch_and_shift(forest: Forest) -> None:
         leaves, _ = survey(forest, forest.nodes[tree])
         for node in forest.leaves[:leaves]:
             forest.nodes[tree, node].value *= stretch
-    hyper.level, hyper.scale = level, hyper.scale * abs(stretch)
+    hyper.level = level
+    hyper.scale = hyper.scale * abs(stretch)
 
 
 @kernel
@@ -74,7 +79,7 @@ def update_concentration(forest: Forest) -> None:
 
 @kernel
 def log_density(forest: Forest, concentration: float) -> float:
-    """Of the log concentration c, when c / (c + columns) is Beta(DENSITY, 1)."""
+    """Return the log density of log c, if c / (c + columns) is Beta(DENSITY, 1)."""
     value = DENSITY * math.log(concentration) - (1 + DENSITY) * math.log(
         concentration + len(forest.uses)
     )

@@ -22,7 +22,10 @@ SCALE_STEPS = (1.5, 0.3)  # of the log scale: one for a vague posterior and one 
 def update_linear(
     linear: Linear, weight: Array, residual: Array, noise: float, reweighted: bool
 ) -> None:
-    """If the rows have been `reweighted`, the eigenvectors no longer make slopes independent."""
+    """Draw the linear terms and their scales.
+
+    If the rows have been `reweighted`, the eigenvectors no longer make slopes independent.
+    """
     if len(linear.design) and reweighted:
         update_each_slope(linear, weight, residual, noise)
     elif len(linear.design):
@@ -36,27 +39,32 @@ def subtract_linear(linear: Linear, residual: Array) -> None:
     for j in range(len(linear.design)):
         rows.add_multiple(-linear.coefficients[j], linear.design[j], residual)
     for k in range(len(linear.levels)):
-        intercepts, level = linear.coefficients[linear.starts[k + 1] :], linear.levels[k]
+        intercepts = linear.coefficients[linear.starts[k + 1] :]
+        level = linear.levels[k]
         for i in range(len(residual)):
             residual[i] -= intercepts[level[i]]
 
 
 @kernel
 def update_each_slope(linear: Linear, weight: Array, residual: Array, noise: float) -> None:
-    current, scale, squares = linear.coefficients[: len(linear.design)], linear.scales[0], 0.0
+    current = linear.coefficients[: len(linear.design)]
+    scale = linear.scales[0]
+    squares = 0.0
     for j in range(len(current)):
         information, cross = rows.regress(weight, linear.design[j], residual)
         total = (cross + information * current[j]) / noise
         slope = draw_normal(information / noise + scale**-2, total)
         rows.add_multiple(current[j] - slope, linear.design[j], residual)
-        current[j], squares = slope, squares + slope**2
+        current[j] = slope
+        squares = squares + slope**2
     linear.scales[0] = draw_scale(scale, 1.0, squares, len(current))
 
 
 @kernel
 def update_slopes(linear: Linear, weight: Array, residual: Array, noise: float) -> None:
     slopes = len(linear.design)
-    current, change = linear.coefficients[:slopes], linear.rotated
+    current = linear.coefficients[:slopes]
+    change = linear.rotated
     for i in range(len(residual)):
         linear.weighted[i] = weight[i] * residual[i]
     for j in range(slopes):
@@ -78,8 +86,11 @@ def update_slopes(linear: Linear, weight: Array, residual: Array, noise: float) 
 def update_intercepts(
     linear: Linear, block: int, weight: Array, residual: Array, noise: float
 ) -> None:
-    start, end, level = linear.starts[block], linear.starts[block + 1], linear.levels[block - 1]
-    current, sums = linear.coefficients[start:end], linear.sums[start:end]
+    start = linear.starts[block]
+    end = linear.starts[block + 1]
+    level = linear.levels[block - 1]
+    current = linear.coefficients[start:end]
+    sums = linear.sums[start:end]
     information = linear.information[start:end]
     for k in range(len(sums)):
         sums[k] = information[k] = 0.0
@@ -95,22 +106,27 @@ def update_intercepts(
 @kernel
 def draw_block(linear: Linear, block: int, noise: float) -> None:
     """Draw the block's scale, and replace each of its weighted sums by a coefficient."""
-    start, end = linear.starts[block], linear.starts[block + 1]
-    information, sums, scale = linear.information[start:end], linear.sums[start:end], linear.scales
+    start = linear.starts[block]
+    end = linear.starts[block + 1]
+    information = linear.information[start:end]
+    sums = linear.sums[start:end]
+    scale = linear.scales
     density = log_marginal(information, sums, scale[block], noise)
     for step in SCALE_STEPS:
         proposed = scale[block] * math.exp(step * np.random.standard_normal())
         other = log_marginal(information, sums, proposed, noise)
         if accept(other - density):
-            scale[block], density = proposed, other
+            scale[block] = proposed
+            density = other
     for k in range(len(sums)):
         sums[k] = draw_normal(information[k] / noise + scale[block] ** -2, sums[k] / noise)
 
 
 @kernel
 def log_marginal(information: Array, sums: Array, scale: float, noise: float) -> float:
-    """The log posterior density of the log scale, with the coefficients integrated out."""
-    value, ratio = math.log(scale) - scale**2 / 2, scale**2 / noise
+    """Return the log posterior density of the log scale, with the coefficients integrated out."""
+    value = math.log(scale) - scale**2 / 2
+    ratio = scale**2 / noise
     for k in range(len(sums)):
         inflation = 1 + ratio * information[k]
         value += (ratio * sums[k] ** 2 / (noise * inflation) - math.log(inflation)) / 2

@@ -12,6 +12,16 @@ import numpy as np
 from cre_bayes.bart.binning import Columns
 from cre_bayes.bart.forest import LEAF, MAX_DEPTH, ROOT, Forest
 from cre_bayes.bart.kernels import kernel, rows
+from cre_bayes.bart.kernels.structure import (
+    count_use,
+    depth,
+    gather,
+    is_twig,
+    level_children,
+    set_split,
+    survey,
+    total_leaves,
+)
 
 Array = np.ndarray
 
@@ -21,7 +31,8 @@ MANY_BINS = 16  # a column with fewer is nudged less often
 
 @kernel
 def update_tree(forest: Forest, tree: int) -> None:
-    nodes, leaf_of = forest.nodes[tree], forest.leaf_of[tree]
+    nodes = forest.nodes[tree]
+    leaf_of = forest.leaf_of[tree]
     leaves, twigs = survey(forest, nodes)
     total_leaves(forest, nodes, leaf_of, leaves)
     move = np.random.random()
@@ -47,7 +58,8 @@ def grow(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) 
     rule = np.random.randint(0, forest.columns.rules[column])
     weight, total, _ = try_split(forest, leaf_of, node, column, rule)
     total += weight * here.value
-    twigs_after = twigs + 1 - (node != ROOT and nodes[node ^ 1].column == LEAF)
+    parent_was_twig = node != ROOT and nodes[node ^ 1].column == LEAF
+    twigs_after = twigs if parent_was_twig else twigs + 1
     log_ratio = (
         split_gain(forest, here.weight, here.total, weight, total)
         + forest.split_odds[depth(node)]
@@ -63,7 +75,8 @@ def grow(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) 
 @kernel
 def prune(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int) -> None:
     node = np.int64(forest.twigs[pick(twigs)])
-    here, left = nodes[node], nodes[2 * node]
+    here = nodes[node]
+    left = nodes[2 * node]
     gather(nodes, node)
     count_use(forest, here.column, -1)
     log_ratio = -(
@@ -74,7 +87,8 @@ def prune(forest: Forest, nodes: Array, leaf_of: Array, leaves: int, twigs: int)
     if accept(log_ratio):
         level_children(forest, nodes, leaf_of, node)
         rows.merge(leaf_of, node)
-        here.column, here.value = LEAF, left.value
+        here.column = LEAF
+        here.value = left.value
     else:
         count_use(forest, here.column, 1)
 
@@ -102,7 +116,9 @@ def nudge(forest: Forest, nodes: Array, leaf_of: Array) -> None:
     if leaves == 1:
         return
     node = np.int64(forest.splits[pick(leaves - 1)])
-    column, old, columns = nodes[node].column, nodes[node].rule, forest.columns
+    column = nodes[node].column
+    old = nodes[node].rule
+    columns = forest.columns
     bins = columns.bins[column]
     reach = min(1 / 8, 4 / math.sqrt(len(leaf_of)))  # more rows pin a threshold more closely
     step = int(math.exp(np.random.random() * math.log(2 + bins * reach)))
@@ -111,14 +127,16 @@ def nudge(forest: Forest, nodes: Array, leaf_of: Array) -> None:
         return
     if new // bins != old // bins or new >= columns.rules[column]:  # missing values stay put
         return
-    ends, count = forest.ranking.ends[column], np.int64(0)
+    ends = forest.ranking.ends[column]
+    count = np.int64(0)
     nodes[node].rule = new
     for i in forest.ranking.rows[column, ends[min(old, new) % bins] : ends[max(old, new) % bins]]:
         above = np.int64(leaf_of[i])
         while above >> 1 > node:
             above >>= 1
         if above >> 1 == node:
-            forest.moved[count], forest.trial[i] = i, leaf_below(columns, nodes, above ^ 1, i)
+            forest.moved[count] = i
+            forest.trial[i] = leaf_below(columns, nodes, above ^ 1, i)
             count += 1
     if not move_rows(forest, nodes, leaf_of, leaves, count, 0.0):
         nodes[node].rule = old
@@ -137,18 +155,23 @@ def swap(forest: Forest, nodes: Array, leaf_of: Array, leaves: int) -> None:
     """Exchange the rules of a split and of its parent."""
     if leaves > 2:
         node = np.int64(forest.splits[1 + pick(leaves - 2)])
-        a, b = nodes[node], nodes[node // 2]
-        a.column, a.rule, b.column, b.rule = b.column, b.rule, a.column, a.rule
+        a = nodes[node]
+        b = nodes[node // 2]
+        a.column, b.column = b.column, a.column
+        a.rule, b.rule = b.rule, a.rule
         if not reroute(forest, nodes, leaf_of, 0.0):
-            a.column, a.rule, b.column, b.rule = b.column, b.rule, a.column, a.rule
+            a.column, b.column = b.column, a.column
+            a.rule, b.rule = b.rule, a.rule
 
 
 @kernel
 def change_twig(
     forest: Forest, nodes: Array, leaf_of: Array, node: int, column: int, rule: int, odds: float
 ) -> None:
-    """`change_rule` for a split into two leaves, in vector passes however many rows move."""
-    here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
+    """Change the rule of a split into two leaves, in vector passes however many rows move."""
+    here = nodes[node]
+    left = nodes[2 * node]
+    right = nodes[2 * node + 1]
     gather(nodes, node)
     weight, total, stayed = try_split(forest, leaf_of, node, column, rule)
     total += stayed * left.value + (weight - stayed) * right.value
@@ -165,7 +188,9 @@ def change_rule(
 ) -> None:
     """Try a rule at any split, keeping those below. `odds` is the log of prior over proposal."""
     here = nodes[node]
-    before, here.column, here.rule = (here.column, here.rule), column, rule
+    before = (here.column, here.rule)
+    here.column = column
+    here.rule = rule
     if not reroute(forest, nodes, leaf_of, odds):
         here.column, here.rule = before
 
@@ -187,23 +212,26 @@ def move_rows(
     forest: Forest, nodes: Array, leaf_of: Array, leaves: int, count: int, log_ratio: float
 ) -> bool:
     """Accept or reject sending the first `count` rows of `moved` to their leaves in `trial`."""
-    trial, residual, gains, moved = (
-        forest.trial,
-        forest.residual,
-        forest.gains,
-        forest.moved[:count],
-    )
+    trial = forest.trial
+    residual = forest.residual
+    gains = forest.gains
+    moved = forest.moved[:count]
     for node in forest.leaves[:leaves]:
         gains[node, 0] = gains[node, 1] = 0.0
     for i in moved:
-        old, new, weight = leaf_of[i], trial[i], forest.weight[i]
+        old = leaf_of[i]
+        new = trial[i]
+        weight = forest.weight[i]
         total = weight * (residual[i] + nodes[old].value)
-        gains[old, 0], gains[old, 1] = gains[old, 0] - weight, gains[old, 1] - total
-        gains[new, 0], gains[new, 1] = gains[new, 0] + weight, gains[new, 1] + total
+        gains[old, 0] -= weight
+        gains[old, 1] -= total
+        gains[new, 0] += weight
+        gains[new, 1] += total
     noise = forest.hyper[0].noise
     prior = noise / leaf_variance(forest)
     for node in forest.leaves[:leaves]:
-        before, total = nodes[node].weight + prior, nodes[node].total
+        before = nodes[node].weight + prior
+        total = nodes[node].total
         after = max(before + gains[node, 0], prior)
         explained = (total + gains[node, 1]) ** 2 / after - total**2 / before
         log_ratio += 0.5 * (explained / noise + math.log(before / after))
@@ -229,7 +257,8 @@ def try_split(forest: Forest, leaf_of: Array, node: int, column: int, rule: int)
 @kernel
 def draw_leaves(forest: Forest, nodes: Array, leaf_of: Array) -> None:
     leaves, _ = survey(forest, nodes)
-    noise, prior = forest.hyper[0].noise, leaf_variance(forest)
+    noise = forest.hyper[0].noise
+    prior = leaf_variance(forest)
     for node in forest.leaves[:leaves]:
         leaf = nodes[node]
         variance = 1 / (leaf.weight / noise + 1 / prior)
@@ -243,10 +272,12 @@ def draw_leaves(forest: Forest, nodes: Array, leaf_of: Array) -> None:
 def split_gain(
     forest: Forest, weight: float, total: float, left_weight: float, left_total: float
 ) -> float:
-    """Log marginal likelihood of two leaves against one."""
+    """Return the log marginal likelihood of two leaves against that of one."""
     noise = forest.hyper[0].noise
     prior = noise / leaf_variance(forest)
-    both, left, right = weight + prior, left_weight + prior, max(weight - left_weight, 0.0) + prior
+    both = weight + prior
+    left = left_weight + prior
+    right = max(weight - left_weight, 0.0) + prior
     explained = left_total**2 / left + (total - left_total) ** 2 / right - total**2 / both
     return 0.5 * (explained / noise + math.log(prior / left * both / right))
 
@@ -257,8 +288,8 @@ def leaf_variance(forest: Forest) -> float:
 
 
 @kernel
-def column_chance(forest: Forest, column: int) -> float:
-    """Prior chance of one more split on `column`, given all the other splits."""
+def column_probability(forest: Forest, column: int) -> float:
+    """Return the prior probability of one more split on `column`, given all the other splits."""
     hyper = forest.hyper[0]
     mass = forest.uses[column] + hyper.concentration * forest.column_prior[column]
     return mass / (hyper.splits + hyper.concentration)
@@ -266,8 +297,8 @@ def column_chance(forest: Forest, column: int) -> float:
 
 @kernel
 def prior_over_proposal(forest: Forest, column: int) -> float:
-    chance = column_chance(forest, column)
-    return chance / (EXPLORE / len(forest.uses) + (1 - EXPLORE) * chance)
+    probability = column_probability(forest, column)
+    return probability / (EXPLORE / len(forest.uses) + (1 - EXPLORE) * probability)
 
 
 @kernel
@@ -285,85 +316,12 @@ def propose_column(forest: Forest) -> int:
 
 @kernel
 def propose_change(forest: Forest, column: int, rule: int) -> tuple:
-    """A fresh split; or a category's with one level on the other side, and otherwise no rule."""
+    """Propose a fresh split, or move one level of a category to the other side."""
     if np.random.random() < 0.5:
         column = propose_column(forest)
         return column, np.random.randint(0, forest.columns.rules[column])
     flipped = ((rule + 1) ^ (1 << pick(min(forest.columns.bins[column], 62)))) - 1
     return column, flipped if forest.columns.categorical[column] else -1
-
-
-@kernel
-def survey(forest: Forest, nodes: Array) -> tuple:
-    """List a tree's nodes and splits, parents first; and list and count its leaves and twigs."""
-    forest.order[0] = ROOT
-    seen, listed, leaves, twigs = 0, 1, 0, 0
-    while seen < listed:
-        node = np.int64(forest.order[seen])
-        seen += 1
-        if nodes[node].column == LEAF:
-            forest.leaves[leaves] = node
-            leaves += 1
-            continue
-        forest.order[listed], forest.order[listed + 1] = 2 * node, 2 * node + 1
-        forest.splits[listed // 2] = node
-        listed += 2
-        if is_twig(nodes, node):
-            forest.twigs[twigs] = node
-            twigs += 1
-    return leaves, twigs
-
-
-@kernel
-def is_twig(nodes: Array, node: int) -> bool:
-    return nodes[2 * node].column == LEAF and nodes[2 * node + 1].column == LEAF
-
-
-@kernel
-def total_leaves(forest: Forest, nodes: Array, leaf_of: Array, leaves: int) -> None:
-    rows.sum_by_leaf(leaf_of, forest.leaves, leaves, forest.weight, forest.residual, forest.shifts)
-    for node in forest.leaves[:leaves]:
-        nodes[node].total = forest.shifts[node] + nodes[node].weight * nodes[node].value
-
-
-@kernel
-def gather(nodes: Array, node: int) -> None:
-    nodes[node].weight = nodes[2 * node].weight + nodes[2 * node + 1].weight
-    nodes[node].total = nodes[2 * node].total + nodes[2 * node + 1].total
-
-
-@kernel
-def set_split(nodes: Array, node: int, column: int, rule: int, weight: float, total: float) -> None:
-    here, left, right = nodes[node], nodes[2 * node], nodes[2 * node + 1]
-    here.column, here.rule = column, rule
-    left.column, left.weight, left.total = LEAF, weight, total
-    right.column, right.total = LEAF, here.total - total
-    right.weight = max(here.weight - weight, 0.0)
-
-
-@kernel
-def level_children(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
-    """Give the right leaf the left one's value, so that rows can move between the two."""
-    left, right = nodes[2 * node], nodes[2 * node + 1]
-    forest.leaves[0] = 2 * node + 1
-    forest.shifts[2 * node + 1] = right.value - left.value
-    rows.add_by_leaf(leaf_of, forest.leaves, np.int64(1), forest.shifts, forest.residual)
-    right.value = left.value
-
-
-@kernel
-def count_use(forest: Forest, column: int, change: int) -> None:
-    forest.uses[column] += change
-    forest.hyper[0].splits += change
-
-
-@kernel
-def depth(node: int) -> int:
-    levels = 0
-    while node > ROOT:
-        node >>= 1
-        levels += 1
-    return levels
 
 
 @kernel
@@ -373,5 +331,8 @@ def pick(count: int) -> int:
 
 @kernel
 def accept(log_ratio: float) -> bool:
-    """Always takes one random number, so that rounding at a tie cannot shift the stream."""
+    """Accept or reject a proposal.
+
+    A number is always drawn, so rounding cannot shift the stream.
+    """
     return np.random.random() < math.exp(min(log_ratio, 0.0))

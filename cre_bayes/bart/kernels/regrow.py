@@ -11,13 +11,15 @@ Array = np.ndarray
 
 DEPTH = 3  # deeper greedy trees are hard for the Metropolis moves to take apart again
 # A sample of the node's rows and a few cuts pick the column; then all of both pick the rule.
-SCREENING_ROWS, SCREENING_CUTS = 4_000, 16
+SCREENING_ROWS = 4_000
+SCREENING_CUTS = 16
 HOPELESS = 12.0  # log odds against the best so far
 
 
 @kernel
 def regrow_tree(forest: Forest, tree: int) -> None:
-    nodes, leaf_of = forest.nodes[tree], forest.leaf_of[tree]
+    nodes = forest.nodes[tree]
+    leaf_of = forest.leaf_of[tree]
     fell(forest, nodes, leaf_of)
     for node in range(ROOT, 2**DEPTH):
         exists = node == ROOT or nodes[node // 2].column != LEAF
@@ -37,10 +39,12 @@ def fell(forest: Forest, nodes: Array, leaf_of: Array) -> None:
         if nodes[node].column != LEAF:
             moves.count_use(forest, nodes[node].column, -1)
     for node in range(len(nodes)):
-        nodes[node].column, nodes[node].value = LEAF, 0.0
+        nodes[node].column = LEAF
+        nodes[node].value = 0.0
     rows.fill(leaf_of, len(forest.fit), ROOT)
     sums = rows.moments(forest.weight, forest.fit, 0.0, forest.residual)
-    nodes[ROOT].weight, nodes[ROOT].total = sums[0], sums[1]
+    nodes[ROOT].weight = sums[0]
+    nodes[ROOT].total = sums[1]
 
 
 @kernel
@@ -49,14 +53,17 @@ def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
     count = 0
     for i in range(len(forest.fit)):
         forest.moved[count] = i
-        count += leaf_of[i] == node
-    own, best, column = forest.moved[:count], -np.inf, np.int64(0)
+        count += leaf_of[i] == node  # a branch here would be mispredicted half of the time
+    own = forest.moved[:count]
+    best = -np.inf
+    column = np.int64(0)
     for other in range(len(forest.uses)):
         score = best_rule(
             forest, own, other, 1 + count // SCREENING_ROWS, np.int64(SCREENING_CUTS)
         )[0]
         if score > best:
-            best, column = score, np.int64(other)
+            best = score
+            column = np.int64(other)
     score, rule, weight, total = best_rule(forest, own, column, np.int64(1), len(forest.gains))
     if score + forest.split_odds[moves.depth(node)] > np.random.gumbel(0.0, 1.0):
         rows.route(forest.columns, column, rule, node, leaf_of)
@@ -66,8 +73,9 @@ def try_split(forest: Forest, nodes: Array, leaf_of: Array, node: int) -> None:
 
 @kernel
 def best_rule(forest: Forest, own: Array, column: int, stride: int, cuts: int) -> tuple:
-    """From every `stride`-th of some rows: a column's score and rule, and the left side's sums."""
-    histogram, codes = forest.gains, forest.columns.codes[column]
+    """Return a column's best score, rule and left sums, from every `stride`-th row."""
+    histogram = forest.gains
+    codes = forest.columns.codes[column]
     for code in range(len(histogram)):
         histogram[code, 0] = histogram[code, 1] = 0.0
     node_weight = node_total = weight = total = 0.0
@@ -75,16 +83,20 @@ def best_rule(forest: Forest, own: Array, column: int, stride: int, cuts: int) -
         value = forest.weight[i] * forest.residual[i]
         histogram[codes[i], 0] += forest.weight[i]
         histogram[codes[i], 1] += value
-        node_weight, node_total = node_weight + forest.weight[i], node_total + value
-    categorical, bins = forest.columns.categorical[column], forest.columns.bins[column]
+        node_weight = node_weight + forest.weight[i]
+        node_total = node_total + value
+    categorical = forest.columns.categorical[column]
+    bins = forest.columns.bins[column]
     options = bins if categorical else min(bins, forest.columns.rules[column])
     gap = 1 if categorical else 1 + (options - 1) // cuts
-    log_prior, tried = math.log(forest.column_prior[column] * gap / options), moves.pick(gap)
+    log_prior = math.log(forest.column_prior[column] * gap / options)
+    tried = moves.pick(gap)
     best: tuple = (-np.inf, np.int64(0), 0.0, 0.0)
     for code in range(options):
         if categorical:  # one level against the rest
             weight = total = 0.0
-        weight, total = weight + histogram[code, 0], total + histogram[code, 1]
+        weight = weight + histogram[code, 0]
+        total = total + histogram[code, 1]
         if code == tried:
             tried += gap
             score = log_prior + moves.split_gain(forest, node_weight, node_total, weight, total)

@@ -25,8 +25,11 @@ def route(columns: Columns, column: int, rule: int, node: int, leaf_of: Array) -
     For a category, `rule + 1` is the set of levels that go left, as bits. Otherwise codes up to
     `rule` go left; rules past the last bin start again, with the missing code going left too.
     """
-    codes, bins = columns.codes[column], columns.bins[column]
-    here, left, right = np.uint8(node), np.uint8(2 * node), np.uint8(2 * node + 1)
+    codes = columns.codes[column]
+    bins = columns.bins[column]
+    here = np.uint8(node)
+    left = np.uint8(2 * node)
+    right = np.uint8(2 * node + 1)
     if columns.categorical[column]:
         for i in range(len(codes)):
             child = left if has_bit(rule + 1, codes[i]) else right
@@ -43,7 +46,7 @@ def route(columns: Columns, column: int, rule: int, node: int, leaf_of: Array) -
 
 @row_kernel
 def goes_left(columns: Columns, column: int, rule: int, row: int) -> bool:
-    """`route` for one row."""
+    """Say whether a rule sends one row to the left."""
     code: Any = np.int64(columns.codes[column, row])
     bins = columns.bins[column]
     if columns.categorical[column]:
@@ -53,8 +56,9 @@ def goes_left(columns: Columns, column: int, rule: int, row: int) -> bool:
 
 @row_kernel
 def has_bit(bits: int, position: int) -> bool:
-    """By selecting among bytes: a shift of 64 bits would handle an eighth as many rows at once."""
-    byte, bit = np.uint8(bits), np.uint8(2 if position & 1 else 1)
+    """Read one bit. Selecting among bytes handles eight times as many rows as a 64-bit shift."""
+    byte = np.uint8(bits)
+    bit = np.uint8(2 if position & 1 else 1)
     for k in range(1, 8):
         byte = np.uint8(bits >> 8 * k) if np.uint8(position & 56) == 8 * k else byte
     bit = np.uint8(bit << 2) if position & 2 else bit
@@ -65,12 +69,14 @@ def has_bit(bits: int, position: int) -> bool:
 @row_kernel
 def list_moved(before: Array, after: Array, moved: Array) -> int:
     """List the rows whose leaf differs, and count them. It skips eight rows at a time."""
-    first, second, count = before.view(np.uint64), after.view(np.uint64), 0
+    first = before.view(np.uint64)
+    second = after.view(np.uint64)
+    count = 0
     for word in range(len(first)):
         if first[word] != second[word]:
             for i in range(8 * word, 8 * word + 8):
                 moved[np.uint64(count)] = i
-                count += before[np.uint64(i)] != after[np.uint64(i)]
+                count += before[np.uint64(i)] != after[np.uint64(i)]  # no branch, for speed
     return count
 
 
@@ -82,7 +88,9 @@ def fill(target: Array, length: int, value: int) -> None:
 
 @row_kernel
 def merge(leaf_of: Array, node: int) -> None:
-    here, left, right = np.uint8(node), np.uint8(2 * node), np.uint8(2 * node + 1)
+    here = np.uint8(node)
+    left = np.uint8(2 * node)
+    right = np.uint8(2 * node + 1)
     for i in range(len(leaf_of)):
         at = leaf_of[i]
         leaf_of[i] = here if (at == left) | (at == right) else at
@@ -110,7 +118,7 @@ def add_multiple(multiple: float, source: Array, target: Array) -> None:
 
 @row_kernel
 def four_from(leaves: Array, start: int, count: int) -> tuple:
-    """Four leaves, padded with 0, which is no node."""
+    """Return four leaves, padded with 0, which is no node."""
     none = np.int32(0)
     return (
         leaves[start],
@@ -128,10 +136,13 @@ def sum_by_leaf(
         a, b, c, d = four_from(leaves, start, count)
         sums[a] = sums[b] = sums[c] = sums[d] = 0.0
         for first in range(0, len(weight), BLOCK):
-            where, own, values = leaf_of[first:], weight[first:], residual[first:]
+            where = leaf_of[first:]
+            own = weight[first:]
+            values = residual[first:]
             in_a = in_b = in_c = in_d = ZERO
             for i in range(min(BLOCK, len(own))):
-                at, value = np.int32(where[i]), own[i] * values[i]
+                at = np.int32(where[i])
+                value = own[i] * values[i]
                 in_a += value if at == a else ZERO
                 in_b += value if at == b else ZERO
                 in_c += value if at == c else ZERO
@@ -146,8 +157,10 @@ def sum_by_leaf(
 def add_by_leaf(leaf_of: Array, leaves: Array, count: int, shifts: Array, target: Array) -> None:
     for start in range(0, count, 4):
         a, b, c, d = four_from(leaves, start, count)
-        for_a, for_b = np.float32(shifts[a]), np.float32(shifts[b])
-        for_c, for_d = np.float32(shifts[c]), np.float32(shifts[d])
+        for_a = np.float32(shifts[a])
+        for_b = np.float32(shifts[b])
+        for_c = np.float32(shifts[c])
+        for_d = np.float32(shifts[d])
         for i in range(len(target)):
             at = np.int32(leaf_of[i])
             shift = for_a if at == a else ZERO
@@ -159,11 +172,14 @@ def add_by_leaf(leaf_of: Array, leaves: Array, count: int, shifts: Array, target
 
 @row_kernel
 def sum_proposed(before: Array, after: Array, leaf: int, weight: Array, residual: Array) -> tuple:
-    """Of the rows proposed for `leaf`: weight, weighted residual, and weight already there."""
+    """Sum the weight, the residual and the weight already there, over a leaf's new rows."""
     wanted = np.uint8(leaf)
     mass = total = stayed = 0.0
     for first in range(0, len(weight), BLOCK):
-        old, new, own, values = before[first:], after[first:], weight[first:], residual[first:]
+        old = before[first:]
+        new = after[first:]
+        own = weight[first:]
+        values = residual[first:]
         its_mass = its_total = its_stayed = ZERO
         for i in range(min(BLOCK, len(own))):
             row_weight = own[i]
@@ -171,13 +187,15 @@ def sum_proposed(before: Array, after: Array, leaf: int, weight: Array, residual
             its_mass += share
             its_total += share * values[i]
             its_stayed += share if old[i] == wanted else ZERO
-        mass, total, stayed = mass + its_mass, total + its_total, stayed + its_stayed
+        mass = mass + its_mass
+        total = total + its_total
+        stayed = stayed + its_stayed
     return mass, total, stayed
 
 
 @row_kernel
 def moments(weight: Array, values: Array, offset: float, residual: Array) -> tuple:
-    """Weighted sums that regress the residual on 1 and on `values - offset`."""
+    """Return weighted sums that regress the residual on 1 and on `values - offset`."""
     mass = total = first = second = cross = 0.0
     for i in range(len(weight)):
         centred = values[i] - offset
@@ -191,7 +209,7 @@ def moments(weight: Array, values: Array, offset: float, residual: Array) -> tup
 
 @row_kernel
 def regress(weight: Array, values: Array, residual: Array) -> tuple:
-    """The weighted sum of the squares of `values`, and of their products with the residual."""
+    """Return the weighted squares of `values`, and their products with the residual."""
     squares = cross = 0.0
     for i in range(len(weight)):
         squares += weight[i] * values[i] * values[i]

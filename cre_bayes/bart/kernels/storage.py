@@ -5,7 +5,7 @@ import numpy as np
 from cre_bayes.bart.binning import Columns
 from cre_bayes.bart.forest import LEAF, ROOT, Forest
 from cre_bayes.bart.kernels import entry, kernel, rows
-from cre_bayes.bart.kernels.moves import survey
+from cre_bayes.bart.kernels.structure import survey
 
 Array = np.ndarray
 
@@ -22,8 +22,11 @@ def pack(forest: Forest, stored: Array, at: int) -> int:
     for tree in range(len(forest.nodes)):
         leaves, _ = survey(forest, forest.nodes[tree])
         for node in forest.order[: 2 * leaves - 1]:
-            source, target = forest.nodes[tree, node], stored[at]
-            target.node, target.column, target.rule = node, source.column, source.rule
+            source = forest.nodes[tree, node]
+            target = stored[at]
+            target.node = node
+            target.column = source.column
+            target.rule = source.rule
             target.value = source.value + (forest.hyper[0].level if tree == 0 else 0.0)
             at += 1
     return at
@@ -43,7 +46,8 @@ def add_forests(
                 count = 0
                 rows.fill(leaf_of, len(leaf_of), ROOT)
             if item.column == LEAF:
-                leaves[count], values[item.node] = item.node, item.value
+                leaves[count] = item.node
+                values[item.node] = item.value
                 count += 1
             else:
                 rows.route(columns, np.int64(item.column), item.rule, np.int64(item.node), leaf_of)

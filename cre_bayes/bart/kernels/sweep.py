@@ -8,8 +8,9 @@ from numpy.random import Generator
 from cre_bayes.bart.forest import Forest
 from cre_bayes.bart.kernels import entry, hyper, kernel, latent, rows, storage
 from cre_bayes.bart.kernels.linear import subtract_linear, update_linear
-from cre_bayes.bart.kernels.moves import survey, update_tree
+from cre_bayes.bart.kernels.moves import update_tree
 from cre_bayes.bart.kernels.regrow import regrow_tree
+from cre_bayes.bart.kernels.structure import survey
 from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, PROBIT, Likelihood
 from cre_bayes.bart.linear import Linear
 
@@ -77,7 +78,9 @@ def advance(
 def sweep(forest: Forest, residual: Array, noise: float, regrow: bool) -> None:
     """Update one forest, and with it the residual."""
     forest.hyper[0].noise = noise
-    basis, fit, own = forest.basis, forest.fit, forest.residual
+    basis = forest.basis
+    fit = forest.fit
+    own = forest.residual
     for i in range(len(residual)):
         ratio = np.float32(residual[i]) / basis[i]
         own[i] = ratio if basis[i] != 0 else rows.ZERO
@@ -100,9 +103,11 @@ def sweep(forest: Forest, residual: Array, noise: float, regrow: bool) -> None:
 @kernel
 def reweigh(forest: Forest, weight: Array) -> None:
     """Give the rows new weights, and total each leaf's."""
-    own, ones = forest.weight, forest.residual
+    own = forest.weight
+    ones = forest.residual
     for i in range(len(weight)):
-        own[i], ones[i] = weight[i] * forest.basis[i] ** 2, 1.0
+        own[i] = weight[i] * forest.basis[i] ** 2
+        ones[i] = 1.0
     for tree in range(len(forest.nodes)):
         nodes = forest.nodes[tree]
         leaves, _ = survey(forest, nodes)

@@ -7,16 +7,15 @@ from numbers import Real
 from cre_bayes.data import limits
 from cre_bayes.data.columns.profile import Profile
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import in_natural_order, label
+from cre_bayes.data.variables import in_natural_order, label
 from cre_bayes.exceptions import DataError, option
 
-_YES, _NO = {"1", "1.0", "true", "yes", "y"}, {"0", "0.0", "false", "no", "n"}
+_YES = {"1", "1.0", "true", "yes", "y"}
+_NO = {"0", "0.0", "false", "no", "n"}
 
 
 def arm_labels(profile: Profile, roles: Roles) -> list[list[str]]:
-    """Return each arm's labels, the control's first. A dose has no arms."""
-    if roles.continuous:
-        return []
+    """Return each arm's labels, the control's first."""
     if roles.control is not None:
         return [[text] for text in _several_arms(profile, roles)]
     treated = _treated_labels(profile, roles)
@@ -26,7 +25,8 @@ def arm_labels(profile: Profile, roles: Roles) -> list[list[str]]:
 
 def by_arm(roles: Roles, role: str, arms: list[list[str]]) -> list:
     """Return the number or column that a role gives to each arm but the control."""
-    given, names = getattr(roles, role), [each[0] for each in arms]
+    given = getattr(roles, role)
+    names = [each[0] for each in arms]
     values = [given] * (len(arms) - 1)
     if isinstance(given, Mapping):
         if not set(names[1:]) <= set(given) <= set(names):
@@ -39,12 +39,12 @@ def by_arm(roles: Roles, role: str, arms: list[list[str]]) -> list:
         values = [given[name] for name in names[1:]]
         numbers = [each for each in given.values() if isinstance(each, float)]
         if role == "propensity" and len(numbers) == len(arms) and abs(sum(numbers) - 1) > 0.02:
-            raise ValueError(f"The arms' chances must add up to 1; got {given!r}.")
+            raise ValueError(f"The arms' probabilities must add up to 1; got {given!r}.")
     elif role == "propensity" and role in roles.special and len(arms) > 2:
         raise DataError(
-            f"One column, {given!r}, cannot hold the chances of {len(arms)} arms. Give "
+            f"One column, {given!r}, cannot hold the probabilities of {len(arms)} arms. Give "
             + option(role)
-            + " a mapping from each arm to its chance or its column."
+            + " a mapping from each arm to its probability or its column."
         )
     if any(isinstance(value, Real) and not isfinite(value) for value in values):
         raise ValueError(f"{role} must be a finite number or a column's name; got {given!r}.")
@@ -52,7 +52,8 @@ def by_arm(roles: Roles, role: str, arms: list[list[str]]) -> list:
 
 
 def _several_arms(profile: Profile, roles: Roles) -> list[str]:
-    labels, control = list(in_natural_order(profile.arms)), label(roles.control)
+    labels = list(in_natural_order(profile.arms))
+    control = label(roles.control)
     if not 2 <= len(labels) <= limits.MAX_ARMS:
         raise DataError(
             f"The treatment {roles.treatment!r} has {len(labels):,} arms, and from 2 to "
@@ -79,7 +80,7 @@ def _listed(labels: list[str]) -> str:
 
 
 def yes_labels(labels: list[str]) -> list[str] | None:
-    """The labels that mean yes, if every label means yes or no."""
+    """Return the labels that mean yes, if every label means yes or no."""
     plain = {text: text.strip().lower() for text in labels}
     if set(plain.values()) <= _YES | _NO:
         return [text for text in labels if plain[text] in _YES]
@@ -89,7 +90,7 @@ def yes_labels(labels: list[str]) -> list[str] | None:
 def coded_label(
     profile: Profile, name: Hashable, labels: list[str], code: str, zero_one: bool = True
 ) -> list[str] | None:
-    """Of a file's two value labels, the one that stands for `code`."""
+    """Return the one of a file's two value labels that stands for `code`."""
     codes = [profile.value_codes.get(name, {}).get(text) for text in labels]
     fits = len(codes) == 2 and code in codes and (not zero_one or set(codes) == {"0", "1"})
     return [labels[codes.index(code)]] if fits else None
@@ -97,7 +98,8 @@ def coded_label(
 
 def _treated_labels(profile: Profile, roles: Roles) -> list[str]:
     labels = list(in_natural_order(profile.arms))
-    yes, named = yes_labels(labels), label(roles.treated)
+    yes = yes_labels(labels)
+    named = label(roles.treated)
     if yes is None and named not in labels:
         code = "1" if roles.treated is None else named
         if coded := coded_label(profile, roles.treatment, labels, code, roles.treated is None):

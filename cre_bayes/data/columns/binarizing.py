@@ -6,16 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.variables import as_decimals, label
 from cre_bayes.data.sources.frames import as_frame, column_of, require_columns
+from cre_bayes.data.variables import as_decimals, label
 from cre_bayes.exceptions import DataError
 
 
 def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
-    """A copy of a table with some numeric columns cut at their medians.
+    """Copy a table, with some numeric columns cut at their medians.
 
     Columns keep their names, and their values become labels that show the cut, so that a rule
     reads `age = over 72`. Missing values stay missing, and two-valued columns are left alone.
+
+    Parameters
+    ----------
+    data : table
+        A pandas, Polars or Arrow table. It is not changed.
+    columns : column names
+        Those to cut.
+
+    Returns
+    -------
+    pandas.DataFrame
 
     Examples
     --------
@@ -23,7 +34,8 @@ def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
     >>> binarize(pd.DataFrame({"age": [60, 72, 85]}), ["age"])["age"].tolist()
     ['at most 72', 'at most 72', 'over 72']
     """
-    frame, names = as_frame(data).copy(), [columns] if isinstance(columns, str) else list(columns)
+    frame = as_frame(data).copy()
+    names = [columns] if isinstance(columns, str) else list(columns)
     require_columns(names, list(frame.columns), "to binarize")
     for name in names:
         if column_of(frame, name).nunique() > 2:

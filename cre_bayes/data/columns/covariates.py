@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.profile import ColumnProfile
-from cre_bayes.data.columns.variables import Variable, in_natural_order
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.reading.dates import DATE, ISO_DATE
+from cre_bayes.data.variables import Variable, in_natural_order
 from cre_bayes.exceptions import DataError, option
 
 FEW_LABELS = 20  # up to which text is taken as levels, whatever it looks like
@@ -17,7 +17,10 @@ _ID_NAME = re.compile(r"(?i)id$|(^|[\W_])(id|key|index|no|nr|number|seqn|unnamed
 
 
 def reason_to_set_aside(column: ColumnProfile, listed: bool) -> str | None:
-    """`listed` is whether the user named the column, which vouches for a numeric one."""
+    """Say why a column cannot be a covariate, if it cannot.
+
+    `listed` is whether the user named the column, which vouches for a numeric one.
+    """
     if column.observed == 0:
         return "is empty"
     if column.kind == "category" and not _holds_dates(column):
@@ -46,7 +49,7 @@ def as_variable(column: ColumnProfile) -> Variable:
 
 
 def idle_columns(variables: list[Variable], x: np.ndarray, modifiers: list) -> dict[int, str]:
-    """Constant and duplicate columns, with the reason. Of duplicates, a modifier is kept."""
+    """Return constant and duplicate columns, with the reason. Of duplicates, a modifier is kept."""
     reasons: dict[int, str] = {}
     seen: dict[tuple, Variable] = {}
     for j in sorted(range(len(variables)), key=lambda j: variables[j].name not in modifiers):
@@ -71,7 +74,7 @@ def _numbers_each_row(column: ColumnProfile) -> bool:
 
 
 def _holds_dates(column: ColumnProfile) -> bool:
-    """Whether text is dates in ISO 8601. Other spellings take a guess, so they are refused."""
+    """Say whether text is dates in ISO 8601. Other spellings take a guess, so they are refused."""
     labels = pd.Series(list(column.labels), dtype=object)
     if not column.is_text or len(labels) <= FEW_LABELS:
         return False
@@ -86,7 +89,10 @@ def _holds_dates(column: ColumnProfile) -> bool:
 
 
 def _refuse_numbers_as_text(column: ColumnProfile) -> None:
-    """A measurement read as text would become hundreds of levels, or be taken for an ID."""
+    """Refuse a column of numbers that were read as text.
+
+    A measurement read as text would become hundreds of levels, or be taken for an ID.
+    """
     labels = pd.Series(list(column.labels), dtype=object)
     if column.declared or len(labels) <= FEW_LABELS or _ID_NAME.search(str(column.name)):
         return

@@ -1,6 +1,5 @@
 """The levels of a column, for one analysis of each."""
 
-import warnings
 from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any
@@ -9,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import factorize, in_natural_order
 from cre_bayes.data.sources.frames import column_of, require_columns
 from cre_bayes.data.sources.partitions import Source
-from cre_bayes.exceptions import DataError, DataWarning, option
+from cre_bayes.data.variables import factorize, in_natural_order
+from cre_bayes.exceptions import DataError, DataWarning, option, warn
 from cre_bayes.parallel import Runner
 
 MAX_GROUPS = 100
 
 
 def levels_of(source: Source, by: Hashable, roles: Roles, runner: Runner) -> dict[Any, str]:
-    """Each level, with its label."""
+    """Return each level, with its label."""
     require_columns([by], source.columns, "as `by`")
     if by in roles.special.values():
         raise DataError(f"Column {by!r} has another role, so it cannot also be `by`.")
@@ -36,12 +35,12 @@ def levels_of(source: Source, by: Hashable, roles: Roles, runner: Runner) -> dic
                 + " to leave them out."
             )
         message = f"{missing:,} rows were dropped because {by!r} is missing."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)
     return {values[text]: text for text in in_natural_order(values)}
 
 
 def arms_of(source: Source, treatment: Hashable, labels: Iterable[str], runner: Runner) -> list:
-    """The treatment's own value for each of some labels."""
+    """Return the treatment's own value for each of some labels."""
     parts = source.map_all(partial(_levels, treatment), [treatment], runner)
     values = {text: value for found, _ in parts for text, value in found.items()}
     return [values.get(text, text) for text in labels]

@@ -1,14 +1,13 @@
 """Rows that a fit has not seen, encoded as its own were."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.variables import UNSEEN, Variable, label
 from cre_bayes.data.sources.frames import column_of
-from cre_bayes.exceptions import DataWarning
+from cre_bayes.data.variables import UNSEEN, Variable, label
+from cre_bayes.exceptions import DataWarning, warn
 
 
 def encode_new(variables: Iterable[Variable], frame: pd.DataFrame) -> dict[Variable, np.ndarray]:
@@ -18,10 +17,9 @@ def encode_new(variables: Iterable[Variable], frame: pd.DataFrame) -> dict[Varia
         encoded[variable] = variable.encode(column)
         if variable.levels and (unseen := encoded[variable] == UNSEEN).any():
             examples = ", ".join(repr(label(value)) for value in column[unseen].unique()[:5])
-            warnings.warn(
+            warn(
                 f"Column {variable.name!r} has levels that the fit never saw, in {unseen.sum():,} "
                 f"rows: {examples}. They belong to none of the known levels.",
                 DataWarning,
-                stacklevel=3,
             )
     return encoded

@@ -8,8 +8,11 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.columns.variables import (
+from cre_bayes.data.columns.roles import IDENTIFIERS, Roles
+from cre_bayes.data.limits import MAX_LEVELS
+from cre_bayes.data.sources.frames import column_of
+from cre_bayes.data.variables import (
+    VALUE_CODES,
     Kind,
     as_numbers,
     factorize,
@@ -17,12 +20,7 @@ from cre_bayes.data.columns.variables import (
     label,
     merge_orders,
 )
-from cre_bayes.data.limits import MAX_LEVELS
-from cre_bayes.data.sources.frames import column_of
 from cre_bayes.exceptions import DataError
-
-# In a table's attrs: by column, the code behind each of a file's labels.
-VALUE_CODES = "value_codes"
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,11 @@ class ColumnProfile:
     @property
     def is_text(self) -> bool:
         return self.kind == "category" and not self.declared
+
+    @property
+    def counts(self) -> bool:
+        """Whether it holds only whole numbers from 0."""
+        return self.kind == "number" and self.whole and self.low >= 0
 
     def merge(self, other: "ColumnProfile") -> "ColumnProfile":
         if not (self.observed and other.observed):
@@ -70,10 +73,15 @@ class Profile:
     incomplete: int
     missing: Counter[str]  # by role
     arms: Counter[str]  # by treatment label
-    clusters: set[str]
-    units: set[str]
+    identifiers: dict[str, set[str]]  # by role, every label
     columns: dict[Hashable, ColumnProfile]
     value_codes: dict[Hashable, dict[str, str]]
+
+    def describe_gaps(self, roles: Roles) -> str:
+        return ", ".join(
+            f"{count:,} in the {role} column {roles.special[role]!r}"
+            for role, count in self.missing.items()
+        )
 
 
 def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Counter[str]]:
@@ -85,17 +93,20 @@ def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Coun
     return (frame[~incomplete] if incomplete.any() else frame), counts
 
 
-def profile_partition(roles: Roles, partition: pd.DataFrame) -> Profile:
+def profile_partition(roles: Roles, has_arms: bool, partition: pd.DataFrame) -> Profile:
     frame, missing = complete_rows(partition, roles)
-    arms = Counter() if roles.continuous else _count(column_of(frame, roles.treatment))
-    clusters, units = (
-        set() if name is None else set(factorize(column_of(frame, name))[1])
-        for name in (roles.cluster, roles.unit)
-    )
-    columns = {name: _profile_column(name, column_of(frame, name)) for name in roles.columns}
-    rows, codes_by_column = len(frame), partition.attrs.get(VALUE_CODES, {})
     return Profile(
-        rows, len(partition) - rows, missing, arms, clusters, units, columns, codes_by_column
+        rows=len(frame),
+        incomplete=len(partition) - len(frame),
+        missing=missing,
+        arms=_count(column_of(frame, roles.treatment)) if has_arms else Counter(),
+        identifiers={
+            role: set(factorize(column_of(frame, name))[1])
+            for role, name in roles.special.items()
+            if role in IDENTIFIERS
+        },
+        columns={name: _profile_column(name, column_of(frame, name)) for name in roles.columns},
+        value_codes=partition.attrs.get(VALUE_CODES, {}),
     )
 
 
@@ -105,8 +116,10 @@ def merge_profiles(parts: list[Profile]) -> Profile:
         sum(part.incomplete for part in parts),
         sum((part.missing for part in parts), Counter()),
         sum((part.arms for part in parts), Counter()),
-        set().union(*(part.clusters for part in parts)),
-        set().union(*(part.units for part in parts)),
+        {
+            role: set().union(*(part.identifiers[role] for part in parts))
+            for role in parts[0].identifiers
+        },
         {name: _merge([part.columns[name] for part in parts]) for name in parts[0].columns},
         parts[0].value_codes,
     )

@@ -25,7 +25,8 @@ def typed(columns: list[Cells], options: Options) -> pd.DataFrame:
     found: dict[str, Any] = {}
     proven: set[str] = set()  # decimal marks
     rest: dict[str, Distinct] = {}
-    convert, threads = partial(_convert, options), len(columns[0].lines) >= MANY_ROWS
+    convert = partial(_convert, options)
+    threads = len(columns[0].lines) >= MANY_ROWS
     converted = (
         Runner.create(-1, False).map(convert, columns, "") if threads else map(convert, columns)
     )
@@ -51,29 +52,34 @@ def typed(columns: list[Cells], options: Options) -> pd.DataFrame:
 
 
 def labels(column: pd.Series, options: Options) -> pd.Series:
-    """A column known to be text, with missing values marked and letter case made uniform."""
+    """Read a column of text, with missing values marked and letter case made uniform."""
     text = pa.chunked_array([pa.array(column.fillna(""), pa.string())])
     own = Distinct.of(Cells(column.name, text, np.arange(len(column)) + 1, {}), options)
     return own.expand(_labels(own)).set_axis(column.index)
 
 
 def _convert(options: Options, column: Cells) -> tuple[Any, set[str]] | Distinct:
-    return quickly(column, options) or Distinct.of(column, options)
+    converted = quickly(column, options)
+    return Distinct.of(column, options) if converted is None else converted
 
 
 def _may_be_list(own: Distinct) -> bool:
-    """Between semicolons, a comma in every cell is a decimal mark."""
+    """Say whether cells with commas could be lists of answers.
+
+    Between semicolons, a comma in every cell is a decimal mark.
+    """
     everywhere = own.options.delimiter == ";" and own.values.str.contains(",").all()
     return lists_choices(own.values) and not everywhere
 
 
 def _is_list(own: Distinct, proven: set[str]) -> bool:
-    """Whether cells such as 1,3 are lists of answers. Unless that is settled, say so."""
+    """Say whether cells such as 1,3 are lists of answers. Unless that is settled, say so."""
     options = own.options
     if options.decimal is not None or proven == {","}:
         return options.decimal == "."
     listed = options.delimiter in (",", None) or (proven == {"."} and options.delimiter != ";")
-    name, cell = own.cells.name, next(each for each in own.values if "," in each)
+    name = own.cells.name
+    cell = next(each for each in own.values if "," in each)
     options.notify(
         f"Column {name!r} was read as text: {cell!r} looks like a list of answers. If it is a "
         "number, pass " + option("decimal", ",") + "."
@@ -85,8 +91,9 @@ def _is_list(own: Distinct, proven: set[str]) -> bool:
 
 
 def _values(own: Distinct, proven: set[str]) -> pd.Series:
-    """A value for each distinct cell that is not missing."""
-    written, options = own.numerals, own.options
+    """Return a value for each distinct cell that is not missing."""
+    written = own.numerals
+    options = own.options
     stored = own.values[own.values.isin(own.stored)].astype(object).map(own.stored.get)
     kinds = {_kind(value) for value in stored}
     if own.labels.empty:
@@ -110,7 +117,8 @@ def _values(own: Distinct, proven: set[str]) -> pd.Series:
     else:
         return _labels(own, suspect=bool(kinds))
     own.report_missing(own.values, is_text=False)
-    return options.without_codes(pd.concat([each for each in parts if len(each)] or parts))
+    filled = [each for each in parts if len(each)]
+    return options.without_codes(pd.concat(filled if filled else parts))
 
 
 def _kind(value: object) -> str:
@@ -152,7 +160,7 @@ def _labels(own: Distinct, suspect: bool = False) -> pd.Series:
 
 
 def _strays(own: Distinct, suspect: bool) -> pd.Series:
-    """The cells that keep a column from being numbers or dates, if it seems meant to be."""
+    """Find the cells that keep a column from being numbers or dates, if it seems meant to be."""
     cells = own.values
     if suspect and own.numerals.cells.empty:  # a spreadsheet's cells of several types
         kinds = cells.astype(object).map(lambda text: _kind(own.stored[text]))

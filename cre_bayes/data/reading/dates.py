@@ -26,7 +26,7 @@ ISO_DATE = (
 
 
 def parse(cells: pd.Series, options: Options) -> pd.Series:
-    """Cells that all match FULL_DATE."""
+    """Parse cells that all match FULL_DATE."""
     written = cells
     if cells.str.contains(rf"\d:\d\d(?:\.\d+)?(?:{_ZONE[1:]}$").any():
         cells = _local(cells, options)
@@ -60,7 +60,7 @@ def _local(cells: pd.Series, options: Options) -> pd.Series:
 
 
 def _with_century(cells: pd.Series, options: Options) -> pd.Series:
-    """By the rule of POSIX's strptime."""
+    """Give two-digit years their century, by the rule of POSIX's strptime."""
     if not (short := matches(cells, _NO_CENTURY)).any():
         return cells
     options.notify(

@@ -34,17 +34,21 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-SAMPLE_BYTES, BLOCK_BYTES = 2**20, 2**22
+SAMPLE_BYTES = 2**20
+BLOCK_BYTES = 2**22
 
 
 def read_grid(path: Path, options: Options) -> Grid:
     content = _as_utf8(_unpack(path), options).replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a")
     csv.field_size_limit(max(csv.field_size_limit(), min(len(content), 2**31 - 1)))
     if declared := re.match(rb'"?sep=([ -~\t])"?(?=[\r\n])', content):  # Excel's hint
-        options.delimiter = options.delimiter or declared[1].decode()
+        if not options.delimiter:
+            options.delimiter = declared[1].decode()
         content = content[declared.end() :]
     sample = content[:SAMPLE_BYTES].decode(errors="ignore")
-    delimiter = options.delimiter = options.delimiter or _delimiter(sample)
+    if not options.delimiter:
+        options.delimiter = _delimiter(sample)
+    delimiter = options.delimiter
     if delimiter.isascii() and _is_plain(content, delimiter):
         with suppress(pa.ArrowInvalid):  # such as a row longer than a block
             return _by_arrow(content, delimiter, _usual_width(sample, delimiter)[0])
@@ -52,7 +56,10 @@ def read_grid(path: Path, options: Options) -> Grid:
 
 
 def _is_plain(content: bytes, delimiter: str) -> bool:
-    """Whether quotes are closed and hug their delimiters. Arrow would misread others silently."""
+    """Say whether quotes are closed and hug their delimiters.
+
+    Arrow would misread others silently.
+    """
     if b'"' not in content and delimiter != " ":
         return True
     mark = f"\\x{ord(delimiter):02x}"
@@ -91,12 +98,13 @@ def _by_arrow(content: bytes, delimiter: str, width: int) -> Grid:
 
 
 def _by_python(text: str, delimiter: str) -> Iterator[tuple[int, list]]:
-    """Slower, but it takes spaces around quotes, and R's escaped ones."""
+    """Parse with Python's reader, which is slower but takes spaced and escaped quotes."""
     if delimiter == " ":
         text = re.sub(r" +(?=\r|$)", "", re.sub(r'\\"(?=.*")', '""', text), flags=re.M)
     else:
         text = re.sub(rf'(?<=")[ ]+(?={re.escape(delimiter)}|\r|$)(?<!"" )', "", text, flags=re.M)
-    reader, line = _reader(text, delimiter, strict=True), 0
+    reader = _reader(text, delimiter, strict=True)
+    line = 0
     try:
         for cells in reader:
             yield (line := reader.line_num), cells
@@ -113,7 +121,8 @@ def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
 
 def _delimiter(sample: str) -> str:
     shares = {each: _usual_width(sample, each)[1] for each in DELIMITERS}
-    best, rows = max(shares, key=lambda each: shares[each]), _first_rows(sample, " ")
+    best = max(shares, key=lambda each: shares[each])
+    rows = _first_rows(sample, " ")
     if len(rows) < 2 or (shares[best] >= 0.5 and len(_first_rows(sample, best)[0]) > 1):
         return best
     # Words in one column are spaced too, so spaces must also set apart numbers or quoted text.
@@ -129,7 +138,7 @@ def _first_rows(sample: str, delimiter: str) -> list[list[str]]:
 
 
 def _usual_width(sample: str, delimiter: str) -> tuple[int, float]:
-    """The commonest number of cells above 1 among the first rows, and the share that have it."""
+    """Return the first rows' commonest number of cells above 1, and the share with it."""
     widths = Counter(map(len, _first_rows(sample, delimiter)))
     count, width = max(((n, width) for width, n in widths.items() if width > 1), default=(0, 1))
     return width, count / max(widths.total(), 1)
@@ -145,16 +154,17 @@ def _unpack(path: Path) -> bytes:
 
 def _as_utf8(content: bytes, options: Options) -> bytes:
     marked = (name for mark, name in MARKS.items() if content.startswith(mark))
-    encoding = options.encoding or next(marked, None)
+    encoding = options.encoding if options.encoding else next(marked, None)
     if encoding is None and b"\0" in content[:4096]:
-        even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
+        even = content[:4096:2].count(0)
+        odd = content[1:4096:2].count(0)
         if min(even, odd) > max(even, odd) / 10 or max(even, odd) < min(len(content), 4096) / 8:
             raise DataError("this is not a text file. Give it the suffix of its real format.")
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is None and content.isascii():
         return content
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode("utf-8" if encoding is None else encoding)
     except UnicodeDecodeError as error:
         if encoding:
             problem = f"the text is not {encoding} ({error}). Pass its "
@@ -164,7 +174,10 @@ def _as_utf8(content: bytes, options: Options) -> bytes:
 
 
 def _code_page(content: bytes, options: Options) -> str:
-    """Nothing in a file names its code page. Western accents come singly or in pairs."""
+    """Guess the encoding of a file that is not UTF-8.
+
+    Nothing in a file names its code page. Western accents come singly or in pairs.
+    """
     text = content.decode("cp1252", errors="replace")
     if re.search(r"\ufffd|[^\x00-\x7f]{3}|[ÃÂ][^\x00-\x7f]", text):
         from charset_normalizer import from_bytes

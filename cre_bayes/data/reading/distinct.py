@@ -26,7 +26,8 @@ class Distinct:
     @classmethod
     def of(cls, column: Cells, options: Options) -> "Distinct":
         encoded = pc.dictionary_encode(column.text).combine_chunks()
-        codes, text = encoded.indices.to_numpy(), pc.utf8_trim_whitespace(encoded.dictionary)
+        codes = encoded.indices.to_numpy()
+        text = pc.utf8_trim_whitespace(encoded.dictionary)
         if not pc.all(pc.string_is_ascii(text)).as_py():
             text = pa.array(map(tidy, text.to_pylist()), pa.string())
         first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
@@ -50,11 +51,11 @@ class Distinct:
 
     @cached_property
     def numerals(self) -> Numerals:
-        """Those of the values that were written, and not stored with a type."""
+        """The values that were written as text, and not stored with a type."""
         return Numerals.of(self.values[~self.values.isin(self.stored)])
 
     def rows(self, cells: pd.Series) -> int:
-        """How many hold one of these cells."""
+        """Count the rows that hold one of these cells."""
         return int(self.counts[cells.index].sum())
 
     @cached_property
@@ -62,7 +63,7 @@ class Distinct:
         return pd.Series(np.bincount(self.codes), self.cells.index)
 
     def expand(self, typed: pd.Series) -> pd.Series:
-        """From a value for some of the cells, one for each row. The others are missing."""
+        """Spread values from some distinct cells over the rows. The other rows are missing."""
         return typed.reindex(self.cells.index).take(self.codes).reset_index(drop=True)
 
     def report_missing(self, kept: pd.Series, is_text: bool) -> None:

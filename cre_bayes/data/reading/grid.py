@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cre_bayes.data.columns.variables import label
+from cre_bayes.data.variables import label
 
-SAMPLE_ROWS, SAMPLE_CELLS = 200, 80_000
+SAMPLE_ROWS = 200
+SAMPLE_CELLS = 80_000
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,12 @@ class Grid:
 
     @cached_property
     def _first_rows(self) -> list[list]:
-        """Headers are looked for here, again and again."""
+        """The first rows, which are kept since headers are looked for there again and again."""
         columns = (column[: self.sample + 1].to_pylist() for column in self.columns)
         return [list(map(tidy, cells)) for cells in zip(*columns, strict=True)]
 
     def copies_of(self, cells: list) -> list[int]:
-        """The lines that hold exactly these cells."""
+        """List the lines that hold exactly these cells."""
         j = next(j for j, cell in enumerate(cells) if cell != "")
         odd = [
             line for line, own in self.odd.items() if tidy([*own, ""][min(j, len(own))]) == cells[j]
@@ -77,7 +78,7 @@ class Grid:
         return [line for line in (*usual, *odd) if self.row(line) == cells]
 
     def body(self, names: list[str], lines: np.ndarray) -> list[Cells]:
-        """These lines' cells, by column. Short rows are padded."""
+        """Return these lines' cells by column, with short rows padded."""
         usual = np.isin(self.lines, lines)
         odd = lines[~np.isin(lines, self.lines)].tolist()
         order = np.argsort(np.r_[self.lines[usual], odd], kind="stable") if odd else None

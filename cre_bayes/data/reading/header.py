@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.data.columns.variables import label
 from cre_bayes.data.reading.grid import Cells, Grid, cells_equal
 from cre_bayes.data.reading.options import Options
 from cre_bayes.data.reading.spellings import MISSING
+from cre_bayes.data.variables import label
 from cre_bayes.exceptions import DataError, option
 
 _NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
@@ -29,14 +29,17 @@ def is_number(cell: Any) -> bool:
 
 
 def find_table(grid: Grid, options: Options) -> list[Cells]:
-    lines = grid.filled[grid.filled >= (options.header or 0)]
+    lines = grid.filled
+    if options.header is not None:
+        lines = lines[lines >= options.header]
     if len(lines) < 2:
         raise DataError(NO_TABLE)
     start = 0 if options.header is not None else _header_position(grid, lines)
     if start:
         problem = f"The names were taken from line {lines[start]}, and the lines above it skipped"
         options.notify(f"{problem}. If that is wrong, pass " + option("header") + ".")
-    names, body = grid.row(lines[start]), lines[start + 1 :]
+    names = grid.row(lines[start])
+    body = lines[start + 1 :]
     if (skipped := options.skip) is None:
         found = [*_extra_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
         skipped = sorted({line for line in found if line >= body[0]})
@@ -49,7 +52,8 @@ def find_table(grid: Grid, options: Options) -> list[Cells]:
         )
     if not len(body := body[~np.isin(body, skipped)]):
         raise DataError(NO_TABLE)
-    names = [""] * _has_row_names(grid, body, names, options) + names
+    if _has_row_names(grid, body, names, options):
+        names = ["", *names]
     _check_widths(grid, body, names)
     columns = grid.body(_titles(names, options), body)
     return [each for each, name in zip(columns, names, strict=True) if name != "" or _used(each)]
@@ -64,7 +68,7 @@ def _used(cells: Cells) -> bool:
 
 
 def _header_position(grid: Grid, lines: np.ndarray) -> int:
-    """The first row that is about as full as the fullest. Titles have a cell or two."""
+    """Return the first row that is about as full as the fullest. Titles have a cell or two."""
     first = next((i for i, line in enumerate(lines) if not _is_comment(grid.row(line))), 0)
     rows = [grid.row(line) for line in lines[: first + grid.sample]]
     widest = max(map(_filled, rows[first:]))
@@ -73,7 +77,8 @@ def _header_position(grid: Grid, lines: np.ndarray) -> int:
     position = next(i for i in range(first, len(rows)) if _filled(rows[i]) >= least)
     if position == first + 1 and _lacks_one_name(rows[first], rows[position]):
         return first
-    cells, above = rows[position], rows[position - 1] if position else []
+    cells = rows[position]
+    above = rows[position - 1] if position else []
     # A header may start with #, or leave most columns unnamed. The next row then looks like data.
     names_above = len(above) == len(cells) and _filled(above) > 1
     names_above &= not any(map(is_number, above))
@@ -92,7 +97,7 @@ def _header_position(grid: Grid, lines: np.ndarray) -> int:
 
 
 def _names_years(cells: list, below: list[list]) -> bool:
-    """Whether its numbers are different years, above values that are none."""
+    """Say whether a row's numbers are different years, above values that are not years."""
     places = [j for j, cell in enumerate(cells) if is_number(cell)]
     under = [row[j] for row in below[:5] for j in places if j < len(row)]
     years = {str(cells[j]) for j in places if _YEAR.fullmatch(str(cells[j]))}
@@ -100,7 +105,7 @@ def _names_years(cells: list, below: list[list]) -> bool:
 
 
 def _lacks_one_name(names: list, cells: list) -> bool:
-    """As R writes a narrow table: with no name, or an empty one, over the row names."""
+    """Say whether the header lacks a name over the row names, as when R writes a narrow table."""
     short = _filled(names) == len(cells) - 1 and (names[0] == "" or len(names) == len(cells) - 1)
     return short and not any(map(is_number, names)) and is_number(cells[0])
 
@@ -110,7 +115,7 @@ def _is_comment(cells: list) -> bool:
 
 
 def _looks_like_data(cells: list, below: list[list]) -> bool:
-    """Whether it has a number that is no year, or a label that recurs in its column."""
+    """Say whether a row has a number that is no year, or a label that recurs in its column."""
     numbers = [c for c in cells if is_number(c) and not _YEAR.fullmatch(str(c))]
     others = [row for row in below if row != cells]  # a header may be repeated whole
     recurring = (a == b != "" for row in others for a, b in zip(cells, row, strict=False))
@@ -118,14 +123,15 @@ def _looks_like_data(cells: list, below: list[list]) -> bool:
 
 
 def _extra_headers(grid: Grid, body: np.ndarray) -> list[int]:
-    """Qualtrics' questions and IDs; and units, or a rule of dashes, under the names."""
+    """List the lines under the names that hold questions, IDs, units or a rule of dashes."""
     rows = [grid.row(line) for line in body[: grid.sample]]
     for i, cells in enumerate(rows[:2]):
         if str(cells[0]).startswith('{"ImportId"'):
             return body[: i + 1].tolist()
     if len(rows) < 2:
         return []
-    first, rest = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+    first = rows[0]
+    rest = [row for row in rows[1:] if len(row) == len(rows[0])]
     if all(re.fullmatch(r"[-–—]*", str(cell)) for cell in first):
         return [body[0]]
     if not all(_UNITS.fullmatch(str(cell)) for cell in first):
@@ -138,10 +144,11 @@ def _extra_headers(grid: Grid, body: np.ndarray) -> list[int]:
 
 
 def _notes(grid: Grid, body: np.ndarray, names: list) -> list[int]:
-    """Prose under the table. A name alone in its row is a person with no measurements."""
+    """List the lines of prose under the table. A name alone in its row is a person, not a note."""
     found: list[int] = []
     for line in body[:0:-1] if len(names) > 2 else ():
-        first, short = (cells := grid.row(line))[0], len(grid.row(line)) <= len(names) / 2
+        first = (cells := grid.row(line))[0]
+        short = len(grid.row(line)) <= len(names) / 2
         prose = isinstance(first, str) and " " in first and not first[0].isdigit()
         misfit = prose and (short or _NOTE.search(first) or is_number(grid.row(body[0])[0]))
         if not (misfit and (short or _filled(cells) == 1)):
@@ -151,7 +158,10 @@ def _notes(grid: Grid, body: np.ndarray, names: list) -> list[int]:
 
 
 def _has_row_names(grid: Grid, body: np.ndarray, names: list, options: Options) -> bool:
-    """R gives its row names no header. But a header that lacks its last name looks the same."""
+    """Say whether the first column holds row names.
+
+    R gives its row names no header. But a header that lacks its last name looks the same.
+    """
     rows = [grid.row(line) for line in body[: grid.sample]]
     if {len(cells) for cells in rows} != {len(names) + 1} or all(c[-1] == "" for c in rows):
         return False
@@ -192,7 +202,7 @@ def _check_widths(grid: Grid, body: np.ndarray, names: list) -> None:
 
 
 def _titles(names: list, options: Options) -> list[str]:
-    titles = [label(name) or f"Unnamed: {j}" for j, name in enumerate(names)]
+    titles = [label(name) if label(name) else f"Unnamed: {j}" for j, name in enumerate(names)]
     if repeats := [j for j, title in enumerate(titles) if title == REDCAP_STATUS][1:]:
         options.notify(f"Several columns are called {REDCAP_STATUS!r}, and were numbered.")
     for count, j in enumerate(repeats, 1):

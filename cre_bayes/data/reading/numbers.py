@@ -27,7 +27,7 @@ class Numerals:
 
     @classmethod
     def of(cls, cells: pd.Series) -> "Numerals":
-        """Without a currency sign that the column shares, and with a plain minus."""
+        """Clean the cells of a currency sign that they share, and give them a plain minus."""
         if not cells.str.contains("[$€£¥(\u2212]").any():
             return cls(cells)
         if money := sum(cells.str.contains(sign, regex=False).any() for sign in "$€£¥") == 1:
@@ -56,7 +56,10 @@ class Numerals:
         return self.cells[self.cells.str.contains("[.,]")]
 
     def choose_mark(self, others: set[str], delimiter: str | None) -> str:
-        """Given the marks that other columns prove, whose word alone never drops a point."""
+        """Choose the decimal mark.
+
+        What other columns prove never alone makes a point be dropped.
+        """
         if len(self.marks) == 1 or self.marked.empty:
             return self.marks[0]
         seen = "," if self.marked.str.contains(",").any() else "."
@@ -82,13 +85,14 @@ class Numerals:
         plain = self.cells
         if not (whole := matches(plain, r"-?\d{1,18}").all()):
             plain = plain.str.replace(f"^[+]|[{OTHER[mark]}{_SPACES}]", "", regex=True)
-            plain, whole = plain.str.replace(",", "."), matches(plain, r"-?\d{1,18}").all()
+            whole = matches(plain, r"-?\d{1,18}").all()
+        plain = plain.str.replace(",", ".")
         values = pc.cast(pa.array(plain), pa.int64() if whole else pa.float64())
         return pd.Series(values.to_numpy(zero_copy_only=False), plain.index)
 
 
 def lists_choices(cells: Iterable[str]) -> bool:
-    """Whether cells such as 1,3 may be a survey's answers, and not decimals."""
+    """Say whether cells such as 1,3 may be a survey's answers, and not decimals."""
     answers = []
     for cell in cells:
         if not _CHOICES.fullmatch(cell):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.variables import label
+from cre_bayes.data.variables import label
 
 
 @dataclass
@@ -37,7 +37,10 @@ class Options:
         return pd.to_numeric(words, errors="coerce").dropna().to_numpy()
 
     def without_codes(self, column: pd.Series, single: bool = False) -> pd.Series:
-        """Codes compare as numbers, in single precision if the column was stored in it."""
+        """Turn the user's codes for missing values into missing values.
+
+        Codes compare as numbers, in single precision if the column was stored in it.
+        """
         if not len(codes := self._codes) or column.dtype.kind not in "iuf":
             return column
         if single or str(column.dtype).lower() == "float32":

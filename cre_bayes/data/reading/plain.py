@@ -6,7 +6,7 @@ NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def with_plain_numbers(table: pd.DataFrame) -> pd.DataFrame:
-    """Such are Stata's integers beside a missing value, and Parquet's decimals."""
+    """Convert numbers held as objects, such as Stata's integers and Parquet's decimals."""
     for name in table.columns[table.dtypes.map(pd.api.types.is_object_dtype).astype(bool)]:
         if pd.api.types.infer_dtype(table[name], skipna=True) in NUMBERS:
             table[name] = pd.to_numeric(table[name])

@@ -15,7 +15,8 @@ from cre_bayes.data.reading.options import Options
 from cre_bayes.data.reading.spellings import MISSING, MISSING_NUMBER
 
 BLANKS = ["", "NA", "NaN", "nan"]
-HEAD, MOST_WORDS = 200, 5_000
+HEAD = 200
+MOST_WORDS = 5_000
 TEXT = pd.Series([""]).dtype  # whichever type this pandas gives text
 # With other than three digits after it, or no group before it, a mark is no thousands separator.
 _PROOF = re.compile(r"^-?(?:\d*([.,])(?:\d\d?|\d{4,})|(?:0?|\d{4,})([.,])\d+)$", re.M)
@@ -30,7 +31,7 @@ def quickly(column: Cells, options: Options) -> tuple[Any, set[str]] | None:
         return None
     head = set(column.text[:HEAD].to_pylist()).difference(BLANKS)
     if proof := _PROOF.search("\n".join(sorted(head))):
-        mark = proof[1] or proof[2]
+        mark = proof[1] if proof[1] else proof[2]
         doubt = options.decimal not in (None, mark) or lists_choices(head)
         return None if doubt else _decimals(column.text, mark)
     if head and head.pop()[0].isalpha():
@@ -50,7 +51,7 @@ def _null_where(blank: Any, text: Any) -> Any:
 
 
 def _integers(text: Any) -> tuple[np.ndarray, set[str]] | None:
-    """Written just as Python would write them, which rules out codes such as 007."""
+    """Read integers written as Python writes them, which rules out codes such as 007."""
     with suppress(pa.ArrowInvalid):
         values = pc.cast(text := _without_blanks(text), pa.int64())
         if values.cast(pa.string()).equals(text) and values.null_count < len(values):

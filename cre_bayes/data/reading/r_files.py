@@ -41,7 +41,7 @@ def read_r(path: Path, options: Options) -> pd.DataFrame:
 
 
 def _moments(counts: np.ndarray, unit: int) -> pd.DatetimeIndex:
-    """In microseconds, since nanoseconds end in 2262."""
+    """Convert counts to times in microseconds, since nanoseconds end in 2262."""
     with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
         seconds = np.ma.filled(counts.astype(float), np.nan) * unit
     seconds = np.where(np.abs(seconds) > NEVER, NEVER, seconds)
@@ -49,13 +49,16 @@ def _moments(counts: np.ndarray, unit: int) -> pd.DatetimeIndex:
 
 
 def _times(seconds: np.ndarray, attributes: dict[str, Any]) -> pd.DatetimeIndex:
-    zone, moments = str(np.ravel(attributes.get("tzone", ""))[0]) or "UTC", _moments(seconds, 1)
+    zone = str(np.ravel(attributes.get("tzone", ""))[0])
+    if not zone:
+        zone = "UTC"
+    moments = _moments(seconds, 1)
     ordinary = moments.year < 9_999
     local = moments.where(ordinary).tz_localize("UTC").tz_convert(zone).tz_localize(None)
     return local.where(ordinary, moments)
 
 
 def _integers(doubles: np.ndarray, _: dict[str, Any]) -> Any:
-    """The package bit64 keeps each integer in the bits of a double."""
+    """Read 64-bit integers. The package bit64 keeps each integer in the bits of a double."""
     values = np.ma.getdata(doubles).astype(np.float64).view(np.int64)
     return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)

@@ -21,7 +21,10 @@ NEAR = 100  # columns, beyond which empty ones are closed up
 
 
 def read_sheet(path: Path, options: Options) -> tuple[Grid, Merged]:
-    """Only filled cells are visited, since one stray cell can make a sheet's rectangle vast."""
+    """Read one sheet of a workbook.
+
+    Only filled cells are visited, since one stray cell can make a sheet's rectangle vast.
+    """
     cells, merged = (_xls if path.suffix.lower() == ".xls" else _xlsx)(path, options)
     used = {column for _, column in cells}
     columns = sorted(used.union(range(1, min(max(used, default=0), NEAR))))
@@ -86,7 +89,7 @@ def _xls(path: Path, options: Options) -> tuple[Filled, Merged]:
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str or ""
+            shown = str(book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
             if _shows_no_day(shown) and (cell.value >= 1 or "[h" in shown.lower()):
                 return _duration(cell.value)
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.profile import VALUE_CODES
-from cre_bayes.data.columns.variables import label
 from cre_bayes.data.reading.columns import labels
 from cre_bayes.data.reading.options import Options
 from cre_bayes.data.reading.plain import with_plain_numbers
 from cre_bayes.data.reading.sheets import damage
 from cre_bayes.data.sources.optional import optional
+from cre_bayes.data.variables import VALUE_CODES, label
 from cre_bayes.exceptions import DataError, option
 
 _SAS_DAYS = (
@@ -70,7 +69,7 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
     for name in table:
         if pd.api.types.infer_dtype(table[name]) == "string" and name not in options.text:
             table[name] = labels(table[name], options)
-        shown = about.original_variable_types.get(name) or ""
+        shown = str(about.original_variable_types.get(name, ""))
         for pattern, counted in date_formats.items():
             if table[name].dtype.kind in "iuf" and re.fullmatch(pattern, shown):
                 table[name] = _dates(table[name], *counted)
@@ -103,7 +102,7 @@ def _dates(column: pd.Series, origin: str, unit: str, step: int) -> pd.Series:
 def _labelled(
     column: pd.Series, names: dict[Any, str], ordinal: bool, options: Options
 ) -> tuple[pd.Series, dict[str, str]]:
-    """The column as its labels if every value has one, and then each label's code."""
+    """Return the column as its labels if every value has one, and then each label's code."""
     absent = [code for code, name in names.items() if name.strip().lower() in options.missing_words]
     column = column.mask(column.isin(absent))
     used = {code: names[code] for code in sorted(column.dropna().unique()) if code in names}

@@ -14,7 +14,8 @@ MOST_CHECKED = 20
 
 
 def refuse_summaries(table: pd.DataFrame, columns: list[Cells], options: Options) -> None:
-    numbers, lines = table.select_dtypes("number"), columns[0].lines
+    numbers = table.select_dtypes("number")
+    lines = columns[0].lines
     for column in (each for each in columns[:2] if each.name not in options.text):
         if column.name not in numbers:
             _refuse_labelled(column, numbers, options)
@@ -29,14 +30,18 @@ def refuse_summaries(table: pd.DataFrame, columns: list[Cells], options: Options
 
 
 def _refuse_labelled(column: Cells, numbers: pd.DataFrame, options: Options) -> None:
-    """ "Total" and "SD" can be real levels, so such a row must also sum up the rows above it."""
+    """Refuse a row of totals or means.
+
+    "Total" and "SD" can be real levels, so such a row must also sum up the rows above it.
+    """
 
     def rows(pattern: str) -> np.ndarray:
         found = pc.match_substring_regex(column.text, rf"^\s*({pattern}):?\s*$", ignore_case=True)
         return np.flatnonzero(found.to_numpy())
 
     found = rows(f"{_TOTAL}|{_SPREAD}")
-    labels, people = column.text.take(found).to_numpy(), np.delete(np.arange(len(numbers)), found)
+    labels = column.text.take(found).to_numpy()
+    people = np.delete(np.arange(len(numbers)), found)
     starts = dict(zip(found, [0, *(found + 1)], strict=False))
     for label in dict.fromkeys(labels):
         own = found[labels == label][:MOST_CHECKED]
@@ -60,7 +65,7 @@ def _refuse_labelled(column: Cells, numbers: pd.DataFrame, options: Options) -> 
 
 
 def _summarises(numbers: pd.DataFrame, above: np.ndarray, row: int, kinds: list[str]) -> bool:
-    """Whether at least half of a row's numbers are a statistic of some others, rounded."""
+    """Say whether at least half of a row's numbers are a statistic of some others, rounded."""
     own = numbers.iloc[row].dropna()
     values = numbers[own.index].iloc[above]
     statistics = values.agg(kinds) if values.size else values
@@ -69,12 +74,14 @@ def _summarises(numbers: pd.DataFrame, above: np.ndarray, row: int, kinds: list[
 
 
 def _adds_up(numbers: pd.DataFrame) -> bool:
-    """Whether, in two columns or more, every number in the last row is the sum of those above."""
+    """Say whether, in two columns or more, the last row is the sum of those above."""
     telling = 0
     for name in numbers:
         values = numbers[name].to_numpy(float, na_value=np.nan)
-        own, above = values[-1], values[:-1]
+        own = values[-1]
+        above = values[:-1]
         if not (np.isnan(own) or np.isclose(own, np.nansum(above), 1e-3)):
             return False
-        telling += not np.isnan(own) and (np.abs(above) > 0).sum() > 1 and not (above == own).all()
+        if not np.isnan(own) and (np.abs(above) > 0).sum() > 1 and not (above == own).all():
+            telling += 1
     return telling >= 2

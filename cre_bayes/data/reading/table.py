@@ -44,21 +44,23 @@ def read_table(
 
     Parameters
     ----------
-    path : path
+    path : str or path
         Text files may be compressed, as .gz, .bz2 or .xz.
     encoding, delimiter : str, optional
+        Of a text file.
     decimal : {".", ","}, optional
+        The decimal mark.
     header : int, optional
         The line or row that holds the columns' names, counting from 1.
     sheet : str, optional
         Of a workbook; or the name of a data frame in an .RData file.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
-    missing : collection
+    missing : collection, optional
         More spellings of a missing value, such as -99. Numbers compare as numbers.
-    text : column names
+    text : column names, optional
         Columns to keep as they are written.
-    value_labels : bool
+    value_labels : bool, default True
         Whether a Stata or SPSS column whose values all have labels reads as those labels.
     skip : line numbers, optional
         The lines below the header to leave out, in place of the units and notes that are
@@ -74,9 +76,11 @@ def read_table(
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
-    listed, lines = (_listed(missing), _listed(text)), None if skip is None else _listed(skip)
-    for line in lines or []:
-        require_whole("Each line in skip", line, 1)
+    listed = (_listed(missing), _listed(text))
+    lines = None if skip is None else _listed(skip)
+    if lines is not None:
+        for line in lines:
+            require_whole("Each line in skip", line, 1)
     options = Options(
         encoding, delimiter, decimal, header, sheet, dayfirst, *listed, value_labels, lines
     )
@@ -117,7 +121,10 @@ def _listed(given: Any) -> list:
 
 
 def _without_missing(table: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """These formats have a missing value of their own, so only the user's codes are added."""
+    """Mark the user's codes as missing.
+
+    These formats have a missing value of their own, so only the user's codes are added.
+    """
     table = with_plain_numbers(table)
     for name in (name for name in table if options.missing and name not in options.text):
         column = options.without_codes(table[name])

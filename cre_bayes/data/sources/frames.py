@@ -30,7 +30,10 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def from_arrow(table: pa.Table) -> pd.DataFrame:
-    """Integers with gaps become floats, which would merge large IDs; so those stay integers."""
+    """Convert an Arrow table to pandas.
+
+    Integers with gaps become floats, which would merge large IDs; so those stay integers.
+    """
     frame = table.to_pandas(use_threads=False)
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_integer(column.type) and 0 < column.null_count < len(column):
@@ -55,7 +58,7 @@ def require_columns(wanted: Sequence[Hashable], columns: Sequence[Hashable], pur
 
 
 def column_of(frame: pd.DataFrame, name: Hashable) -> pd.Series:
-    """By position, because pandas reads names such as True or a tuple as other kinds of key."""
+    """Take a column by position, since pandas reads True or a tuple as another kind of key."""
     columns = list(frame.columns)
     if name not in columns:  # a saved result holds an unusual name as its text
         columns = [str(column) for column in columns]

@@ -15,9 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cre_bayes.data.columns.variables import merge_orders
 from cre_bayes.data.limits import PARTITION_ROWS
 from cre_bayes.data.sources.frames import from_arrow
+from cre_bayes.data.variables import merge_orders
 from cre_bayes.exceptions import DataError
 
 SUFFIXES = (".parquet", ".parq", ".pq")
@@ -49,7 +49,8 @@ class Piece:
 
 def list_pieces(root: Path) -> tuple[list[Hashable], list[Piece]]:
     columns: dict[Hashable, None] = {}
-    pieces, paths = [], _files(root)
+    pieces = []
+    paths = _files(root)
     for path, constants in zip(paths, _constants(root, paths), strict=True):
         with _opened(path) as file:
             sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
@@ -63,14 +64,15 @@ def list_pieces(root: Path) -> tuple[list[Hashable], list[Piece]]:
 
 
 def read_whole(root: Path) -> pd.DataFrame:
-    """The very table that a fit sees piece by piece."""
+    """Read at once the very table that a fit sees piece by piece."""
     columns, pieces = list_pieces(root)
     frames = [piece.read(columns, index=True) for piece in pieces]
     for name in columns:
         _type_empty_pieces(frames, name)
         kinds = [frame[name].dtype for frame in frames]
         if all(isinstance(kind, pd.CategoricalDtype) for kind in kinds):
-            orders, ordered = [list(kind.categories) for kind in kinds], kinds[0].ordered
+            orders = [list(kind.categories) for kind in kinds]
+            ordered = kinds[0].ordered
             seen = dict.fromkeys(level for each in orders for level in each)
             levels = merge_orders(name, orders) if ordered else list(seen)
             for frame in frames:
@@ -80,7 +82,7 @@ def read_whole(root: Path) -> pd.DataFrame:
 
 
 def _type_empty_pieces(frames: list[pd.DataFrame], name: Hashable) -> None:
-    """A column of nulls has no type of its own."""
+    """Give each piece's column of nulls the type that the column has in the other pieces."""
     empty = [frame[name].isna().all() for frame in frames]
     if any(empty) and not all(empty):
         some = frames[empty.index(False)][name].iloc[:0].reset_index(drop=True)
@@ -89,13 +91,14 @@ def _type_empty_pieces(frames: list[pd.DataFrame], name: Hashable) -> None:
 
 
 def _fields(schema: pa.Schema) -> dict[Hashable, str]:
-    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    metadata = schema.pandas_metadata
+    index = [] if metadata is None else metadata.get("index_columns", [])
     stored = [name for name in schema.names if name not in index]
     return dict(zip(schema.empty_table().to_pandas().columns, stored, strict=True))
 
 
 def _files(root: Path) -> list[Path]:
-    """In pyarrow's order."""
+    """List a folder's Parquet files, in pyarrow's order."""
     if not root.exists():
         raise FileNotFoundError(f"There is no file or folder {root}.")
     if root.is_file() and root.suffix.lower() not in SUFFIXES:
@@ -104,7 +107,7 @@ def _files(root: Path) -> list[Path]:
 
 
 def _below(folder: Path, above: set[Path]) -> Iterator[Path]:
-    """Following links, but not round a loop."""
+    """Yield the files below a folder, following links but not round a loop."""
     above = above | {folder.resolve()}
     for path in (each for each in folder.iterdir() if not each.name.startswith((".", "_"))):
         if not path.exists():
@@ -123,7 +126,10 @@ def _is_parquet(path: Path) -> bool:
 
 
 def _constants(root: Path, paths: list[Path]) -> list[dict[str, Any]]:
-    """A key is a number if it is one in every folder. 01 may be a month, but 01001 is a code."""
+    """Read the keys in the folders' names.
+
+    A key is a number if it is one in every folder. 01 may be a month, but 01001 is a code.
+    """
     found: list[dict[str, Any]] = []
     for path in paths:
         pairs = (each.partition("=") for each in path.relative_to(root).parts[:-1] if "=" in each)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.variables import factorize, label
 from cre_bayes.data.limits import PARTITION_ROWS
 from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.sources.parquet import list_pieces
+from cre_bayes.data.variables import factorize, label
 from cre_bayes.parallel import Runner
 
 
@@ -39,7 +39,10 @@ class Source:
         return cls(list(frame.columns), [frame.iloc[i : i + PARTITION_ROWS] for i in starts])
 
     def where(self, name: Hashable, level: str) -> "Source":
-        """One level of a column. The column itself is then constant, so it is hidden."""
+        """Keep the rows with one level of a column.
+
+        That column is then constant, so it is hidden.
+        """
         columns = [column for column in self.columns if column != name]
         kept = [part for part in self.partitions if not _rules_out(part, name, level)]
         return Source(columns, kept, (name, level))
@@ -70,7 +73,7 @@ class Source:
 
 
 def _rules_out(partition: Any, name: Hashable, level: str) -> bool:
-    """Whether a Parquet piece lies in the folder of another level."""
+    """Say whether a Parquet piece lies in the folder of another level."""
     constants = partition.constants if hasattr(type(partition), "read") else {}
     return name in constants and label(constants[name]) != level
 

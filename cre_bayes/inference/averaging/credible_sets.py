@@ -6,10 +6,9 @@ import numpy as np
 
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.terms import mentioned
+from cre_bayes.rules.similarity import NEAR_COPY, SIMILAR
 
-# The correlation from which two terms are kin, if they mention the same variables, and if not.
-SAME_VARIABLES, PROXY = 0.25, 0.7
-LEAST_CHANCE = 0.1
+LEAST_PROBABILITY = 0.1
 
 
 @dataclass(frozen=True)
@@ -19,16 +18,21 @@ class CredibleSet:
 
 
 def credible_sets(posterior: Posterior) -> list[CredibleSet]:
-    """Take the term whose kin are likeliest, with them; and repeat on the terms that are left."""
-    sums, chance, found = posterior.sums, posterior.inclusion.copy(), []
+    """Take the likeliest group of similar terms, and repeat on the terms that are left.
+
+    Terms on different variables must be near copies.
+    """
+    sums = posterior.sums
+    unassigned = posterior.inclusion.copy()
+    found = []
     numbers: dict[tuple, int] = {}
     kind = np.array([numbers.setdefault(tuple(mentioned(t)), len(numbers)) for t in sums.terms])
-    kin = np.abs(sums.correlation) >= np.where(kind[:, None] == kind, SAME_VARIABLES, PROXY)
-    while chance.any():
-        members = kin[np.argmax(kin @ chance + chance)] & (chance > 0)
-        if (probability := float(posterior.holds_any(members).mean())) < LEAST_CHANCE:
+    kin = np.abs(sums.correlation) >= np.where(kind[:, None] == kind, SIMILAR, NEAR_COPY)
+    while unassigned.any():
+        members = kin[np.argmax(kin @ unassigned + unassigned)] & (unassigned > 0)
+        if (probability := float(posterior.holds_any(members).mean())) < LEAST_PROBABILITY:
             break
-        ranked = np.argsort(-chance, kind="stable")
+        ranked = np.argsort(-unassigned, kind="stable")
         found.append(CredibleSet(ranked[members[ranked]], probability))
-        chance[members] = 0
+        unassigned[members] = 0
     return sorted(found, key=lambda each: -each.probability)

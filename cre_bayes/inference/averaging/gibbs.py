@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cre_bayes.compiling import compiled
+from cre_bayes.numerics import ROUNDING
 
 EMPTY = -1
 
@@ -39,10 +40,12 @@ def run_chain(
 @compiled
 def _sweep(model: Model, kept: np.ndarray, uniform: np.ndarray, every: np.ndarray) -> None:
     for sweep in range(len(uniform)):
-        slots, scale = kept[sweep + 1, :-1], kept[sweep, -1]
+        slots = kept[sweep + 1, :-1]
+        scale = kept[sweep, -1]
         for slot in range(len(slots)):
             slots[slot] = kept[sweep, slot]
-        odds, unchanged = np.empty(0), False
+        odds = np.empty(0)
+        unchanged = False
         for slot in range(len(slots)):
             if slots[slot] != EMPTY or not unchanged:  # empty slots all have the same odds
                 slots[slot] = EMPTY
@@ -59,17 +62,20 @@ def _sweep(model: Model, kept: np.ndarray, uniform: np.ndarray, every: np.ndarra
 
 @compiled
 def _filled(slots: np.ndarray) -> np.ndarray:
-    own, count = np.empty(len(slots), np.int64), 0
+    own = np.empty(len(slots), np.int64)
+    count = 0
     for term in slots:
-        own[count] = term
-        count += term != EMPTY
+        if term != EMPTY:
+            own[count] = term
+            count += 1
     return own[:count]
 
 
 @compiled
 def _cumulative_odds(model: Model, base: np.ndarray, every: np.ndarray, scale: float) -> np.ndarray:
-    """Of a slot staying empty, and then of its holding each term, given the other slots."""
-    odds, factors = np.empty(len(every) + 1), log_bayes_factors(model, base, every, scale)
+    """Return the cumulative odds that a slot stays empty or holds each term, given the others."""
+    odds = np.empty(len(every) + 1)
+    factors = log_bayes_factors(model, base, every, scale)
     top = odds[0] = model.log_filled[len(base)] - model.log_filled[len(base) + 1]
     for j in every:
         odds[j + 1] = factors[j] + model.log_prior[j]
@@ -82,7 +88,8 @@ def _cumulative_odds(model: Model, base: np.ndarray, every: np.ndarray, scale: f
 
 @compiled
 def _log_posterior(model: Model, slots: np.ndarray, scale: int) -> float:
-    own, value = _filled(slots), model.log_scale_prior[scale]
+    own = _filled(slots)
+    value = model.log_scale_prior[scale]
     for k in range(len(own)):
         value += log_bayes_factors(model, own[:k], own[k : k + 1], model.scales[scale])[0]
     return value
@@ -92,22 +99,29 @@ def _log_posterior(model: Model, slots: np.ndarray, scale: int) -> float:
 def log_bayes_factors(
     model: Model, base: np.ndarray, added: np.ndarray, scale: float
 ) -> np.ndarray:
-    """For adding each of some terms to those in `base`."""
-    correlation, covariance, size = model.correlation, model.covariance, len(base)
-    inverse, noise = np.empty((size, size)), np.empty((size, size))
+    """Return the log Bayes factor for adding each of some terms to those in `base`."""
+    correlation = model.correlation
+    covariance = model.covariance
+    size = len(base)
+    inverse = np.empty((size, size))
+    noise = np.empty((size, size))
     for a in range(size):
         for b in range(size):
-            inverse[a, b], noise[a, b] = correlation[base[a], base[b]], covariance[base[a], base[b]]
+            inverse[a, b] = correlation[base[a], base[b]]
+            noise[a, b] = covariance[base[a], base[b]]
         # The prior on the other terms, as a penalty.
-        own = max(inverse[a, a], 1e-12)
+        own = max(inverse[a, a], ROUNDING)
         ridge = noise[a, a] / scale**2 / own
         inverse[a, a] += ridge
         noise[a, a] *= 1 + ridge / own
     _invert(inverse)
-    found, share = np.empty(len(added)), np.empty(size)
+    found = np.empty(len(added))
+    share = np.empty(size)
     for i, j in enumerate(added):
         # The part of the term that the others leave: its slope, its variance, and the sandwich.
-        left, free, variance = model.slope[j], correlation[j, j], covariance[j, j]
+        left = model.slope[j]
+        free = correlation[j, j]
+        variance = covariance[j, j]
         for a in range(size):
             share[a] = 0
             for b in range(size):
@@ -117,7 +131,7 @@ def log_bayes_factors(
             variance += share[a] * (share[a] * noise[a, a] - 2 * covariance[base[a], j])
             for b in range(a):
                 variance += 2 * share[a] * share[b] * noise[a, b]
-        variance = max(variance, 1e-12 * covariance[j, j])
+        variance = max(variance, ROUNDING * covariance[j, j])
         signal = (scale * free) ** 2 / variance
         found[i] = (left**2 / variance * signal / (1 + signal) - np.log1p(signal)) / 2
     return found
@@ -125,13 +139,15 @@ def log_bayes_factors(
 
 @compiled
 def _invert(matrix: np.ndarray) -> None:
-    """In place, by Gauss-Jordan elimination: a call to LAPACK would cost more than the work."""
+    """Invert in place by Gauss-Jordan elimination: a call to LAPACK would cost more."""
     for k in range(len(matrix)):
-        pivot, matrix[k, k] = max(matrix[k, k], 1e-12), 1
+        pivot = max(matrix[k, k], ROUNDING)
+        matrix[k, k] = 1
         for b in range(len(matrix)):
             matrix[k, b] /= pivot
         for a in range(len(matrix)):
             if a != k:
-                factor, matrix[a, k] = matrix[a, k], 0
+                factor = matrix[a, k]
+                matrix[a, k] = 0
                 for b in range(len(matrix)):
                     matrix[a, b] -= factor * matrix[k, b]

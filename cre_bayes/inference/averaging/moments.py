@@ -1,15 +1,16 @@
 """Sums over the cells of the terms' products with the scores, gathered in one pass."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from cre_bayes.inference.averaging.terms import Term, chunks
+from cre_bayes.inference.averaging.terms import Product, Term, chunks
 from cre_bayes.inference.averaging.variation import flipping_units
 from cre_bayes.inference.bootstrap import MOST_REPLACED
+from cre_bayes.numerics import ROUNDING, TINY
 from cre_bayes.rules.contrast import Contrast, contrast, summands
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Chunk
@@ -21,12 +22,12 @@ DRAWS = 64  # of the learner
 class Design:
     """A constant and the terms. Where rules are compared within strata, so are these."""
 
-    terms: list[Term]
+    terms: Sequence[Term | Product]
     evidence: Evidence
     excess: np.ndarray | None  # terms × strata: how far each stratum's mean exceeds the whole's
 
     @classmethod
-    def of(cls, terms: list[Term], evidence: Evidence) -> "Design":
+    def of(cls, terms: Sequence[Term | Product], evidence: Evidence) -> "Design":
         plain = cls(terms, evidence, None)
         if evidence.strata is None:
             return plain
@@ -35,7 +36,7 @@ class Design:
         for cells, x in plain.chunks():
             sums += (members[:, cells] @ x.T).T
         mean = sums.sum(axis=1, keepdims=True) / sums[0].sum()
-        excess = np.where(sums[0] > 0, sums / sums[0].clip(1e-300) - mean, 0)
+        excess = np.where(sums[0] > 0, sums / sums[0].clip(TINY) - mean, 0)
         return cls(terms, evidence, excess)
 
     def chunks(self) -> Iterator[Chunk]:
@@ -58,7 +59,7 @@ class ScoreSums:
     """Accumulates each term's contrast, and each independent unit's part in it."""
 
     def __init__(self, evidence: Evidence, noise: np.ndarray) -> None:
-        """`noise` is the residual that measures the noise."""
+        """Start the sums. `noise` is the residual that measures the noise."""
         self._values = summands(evidence, [noise, evidence.residual])
         self._clustered = evidence.cluster is not None
         self._members = grouping(flipping_units(len(evidence), evidence.cluster), noise)
@@ -119,7 +120,10 @@ class Products:
             self._by_chance = self._by_chance + np.array([x @ variance, squares @ variance])
 
     def population_mean(self) -> np.ndarray:
-        """With an instrument or a ratio the population is estimated, so a mean can stray."""
+        """Return each term's mean.
+
+        It is clipped, since an estimated population can make it stray.
+        """
         return (self._in_population[1:] / self._in_population[0]).clip(0, 1)
 
     def term_covariance(self) -> np.ndarray:
@@ -131,10 +135,11 @@ class Products:
         As in every test of a rule, no variance is less than `pooled`.
         """
         meat = self._meat if self._clusters is None else self._meat.T @ self._meat
-        own, gram = self._centred(meat), self._centred(self._gram)
+        own = self._centred(meat)
+        gram = self._centred(self._gram)
         shortfall = np.maximum(pooled - own.diagonal(), 1e-6 * pooled)
-        scale = np.sqrt(shortfall / gram.diagonal().clip(1e-12 * gram[0, 0]))
-        return own + gram * np.outer(scale, scale) + np.diag(1e-12 * pooled + 1e-200)
+        scale = np.sqrt(shortfall / gram.diagonal().clip(ROUNDING * gram[0, 0]))
+        return own + gram * np.outer(scale, scale) + np.diag(ROUNDING * pooled + 1e-200)
 
     def with_draws(self, sandwich: np.ndarray) -> np.ndarray:
         """Put the learner's draws in place of their part in the sandwich, as the bootstrap does."""

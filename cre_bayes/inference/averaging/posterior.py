@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, special
 
 from cre_bayes.inference.averaging.gibbs import EMPTY, Model, run_chain
-from cre_bayes.inference.averaging.scales import OCTAVE_PRIOR, scales
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend, mentioned
+from cre_bayes.inference.averaging.variation import OCTAVE_PRIOR, scales
+from cre_bayes.numerics import ROUNDING, SOLVED
 from cre_bayes.rules.stepwise import best_search
 from cre_bayes.threads import one_thread_each
 
@@ -19,7 +21,7 @@ CHAINS = 4
 WARM_UP = 25
 SWEEPS = 500
 PRIOR_PROBABILITY = 0.5
-CERTAIN = 1 - 1e-12  # as a prior probability, this conditions on the effect varying
+CERTAIN = 1 - ROUNDING  # as a prior probability, this conditions on the effect varying
 MOST_EXPLAINED = 0.95  # of the overall effect's variance, by the errors of a draw's slopes
 
 
@@ -61,16 +63,20 @@ class Posterior:
         `direct` holds the bootstrap's draws of the overall effect. The random numbers are always
         the same, so the result is a function of the arguments.
         """
-        rng, count = np.random.default_rng(0), CHAINS * SWEEPS
+        rng = np.random.default_rng(0)
+        count = CHAINS * SWEEPS
         overall = np.resize(direct, count)
         overall += direct.mean() - overall.mean()
-        empty, zeros = np.full((count, 1), EMPTY), np.zeros((count, 1))
+        empty = np.full((count, 1), EMPTY)
+        zeros = np.zeros((count, 1))
         constant = cls(sums, prior_probability, size, multiplies, 0.0, empty, zeros, overall)
         if not sums.terms:
             return constant
 
         slots, scale = _sample_terms(sums, CERTAIN, size, rng)
-        coefficients, joint = _sample_sizes(sums, slots, scale, overall, rng)
+        coefficients = _sample_sizes(sums, slots, scale, rng)
+        joint = _overall_effect(sums, slots, coefficients, overall)
+        overall = _overall_effect(sums, empty, zeros, overall)  # if the effect is constant
         varying = replace(
             constant, probability=1.0, slots=slots, coefficients=coefficients, overall=joint
         )
@@ -135,6 +141,13 @@ class Posterior:
         """Each variable's prior probability of being a modifier."""
         unmentioned = (1 - self.sums.mentions[:, None]) ** np.arange(SLOTS + 1)
         return 1 - unmentioned @ count_prior(self.prior_probability, len(unmentioned))
+
+    def variables(self) -> pd.DataFrame:
+        """Return each variable's posterior and prior probability, the likeliest first."""
+        names = [variable.name for variable in self.sums.variables]
+        columns = {"probability": self.modifies.mean(axis=0), "prior": self.prior_modifies}
+        table = pd.DataFrame(columns, pd.Index(names, name="variable", tupleize_cols=False))
+        return table.sort_values("probability", ascending=False, kind="stable")
 
     @cached_property
     def spread(self) -> np.ndarray:
@@ -202,45 +215,54 @@ def _start(sums: TermSums, size: float) -> np.ndarray:
     """Find the likeliest terms: one change at a time may not get from a poor set to a good one."""
     variance = sums.covariance.diagonal()
     penalty = variance * (np.log1p(size**2 / variance) - 2 * np.log(sums.prior))
-    penalty = penalty / sums.information.diagonal().clip(1e-12)
+    penalty = penalty / sums.information.diagonal().clip(ROUNDING)
     lengths = np.array([len(mentioned(term)) for term in sums.terms])
     best = best_search(sums.information, sums.slope, penalty, SLOTS, lengths)
     return np.array(best + [EMPTY] * (SLOTS - len(best)))
 
 
 def _sample_sizes(
-    sums: TermSums,
-    slots: np.ndarray,
-    scale: np.ndarray,
-    direct: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each draw's coefficients and its overall effect, given its terms.
+    sums: TermSums, slots: np.ndarray, scale: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw each set of terms' coefficients, by least squares with the sandwich and the prior."""
+    information = _blocks(sums.information, slots, slots)
+    weighted = information @ _precision(sums, slots)
+    values, vectors = np.linalg.eigh(weighted @ information)
+    precision = values.clip(0) + scale[:, None] ** -2.0
+    rotated = np.einsum("dij,dik,dk->dj", vectors, weighted, sums.slope[slots]) / precision
+    # Rotating the noise too keeps the draws the same whichever sign an eigenvector has.
+    normal = rng.standard_normal(slots.shape)
+    rotated += np.einsum("dij,di->dj", vectors, normal) / np.sqrt(precision)
+    return np.where(slots == EMPTY, 0, np.einsum("dij,dj->di", vectors, rotated))
+
+
+def _overall_effect(
+    sums: TermSums, slots: np.ndarray, coefficients: np.ndarray, direct: np.ndarray
+) -> np.ndarray:
+    """Draw the overall effect given each draw's terms, from the bootstrap's `direct` draws.
 
     Given coefficients b, the slopes s have the error s - R b, and its covariance is S. The direct
     overall effect shares that error through their covariance c, so cᵀS⁻¹(s - R b) is taken from
     it, and its variance falls by cᵀS⁻¹c. A noisy group is thereby shrunk, and a precise one stays.
+    The slopes are those of the draw's own terms, and of the clear rules that it leaves out.
     """
-    filled = slots != EMPTY
-    pairs = (slots[:, :, None], slots[:, None])
-    both_filled = filled[:, :, None] & filled[:, None]
-    information = sums.information[pairs] * both_filled
-    inverse = np.linalg.pinv(sums.covariance[pairs] * both_filled, rcond=1e-9, hermitian=True)
-    slope = sums.slope[slots]
-
-    # Least squares on each draw's terms, with its sandwich and the normal prior.
-    weighted = information @ inverse
-    values, vectors = np.linalg.eigh(weighted @ information)
-    precision = values.clip(0) + scale[:, None] ** -2.0
-    rotated = np.einsum("dij,dik,dk->dj", vectors, weighted, slope) / precision
-    # Rotating the noise too keeps the draws the same whichever sign an eigenvector has.
-    normal = rng.standard_normal(slots.shape)
-    rotated += np.einsum("dij,di->dj", vectors, normal) / np.sqrt(precision)
-    coefficients = np.einsum("dij,dj->di", vectors, rotated) * filled
-
-    shared = np.einsum("dij,dj->di", inverse, sums.with_overall[slots])
-    error = slope - np.einsum("dij,dj->di", information, coefficients)
-    explained = (shared * sums.with_overall[slots]).sum(axis=1).clip(0, MOST_EXPLAINED)
+    clear = np.array(sums.clear, int)
+    is_in = (slots[:, :, None] == clear).any(axis=1)
+    seen = np.hstack([slots, np.where(is_in, EMPTY, clear)])
+    expected = np.einsum("dij,dj->di", _blocks(sums.information, seen, slots), coefficients)
+    shared = np.einsum("dij,dj->di", _precision(sums, seen), sums.with_overall[seen])
+    explained = (shared * sums.with_overall[seen]).sum(axis=1).clip(0, MOST_EXPLAINED)
+    shift = direct.std() * (shared * (sums.slope[seen] - expected)).sum(axis=1)
     noise = (direct - direct.mean()) * np.sqrt(1 - explained)
-    shift = direct.std() * (shared * error).sum(axis=1)
-    return coefficients, direct.mean() - shift + noise - noise.mean()
+    return direct.mean() - shift + noise - noise.mean()
+
+
+def _blocks(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return each draw's part of a matrix over the terms, with zeros for empty slots."""
+    rows = rows[:, :, None]
+    columns = columns[:, None]
+    return np.where((rows == EMPTY) | (columns == EMPTY), 0, matrix[rows, columns])
+
+
+def _precision(sums: TermSums, slots: np.ndarray) -> np.ndarray:
+    return np.linalg.pinv(_blocks(sums.covariance, slots, slots), rcond=SOLVED, hermitian=True)

@@ -12,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.averaging.terms import Term, Trend, mentioned
-from cre_bayes.learners.fitted import spaced
+from cre_bayes.nuisance.fitted import spaced
+from cre_bayes.numerics import TINY
 from cre_bayes.rules.axes import Axis
-from cre_bayes.rules.budget import Budget
+from cre_bayes.rules.candidates import fewest_rows
 from cre_bayes.rules.contrast import Contrast, contrast, summands
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.filters import fewest_rows
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 from cre_bayes.rules.settings import Discovery
+from cre_bayes.rules.weights import BonferroniWeights
 
 KEPT = 300
 KEPT_IF_LONG = 150  # in a table so long that each term costs much, and few stay in doubt
@@ -73,7 +74,7 @@ class Sample(NamedTuple):
 @dataclass(frozen=True)
 class Prior:
     evidence: Evidence
-    budget: Budget
+    weights: BonferroniWeights
     settings: Discovery
 
     def sample(self, residuals: np.ndarray, leaders: list[Rule], others: list[Rule]) -> Sample:
@@ -110,13 +111,14 @@ class Prior:
 
     def mentions(self, variable: Variable) -> float:
         """Return the probability that a term mentions the variable."""
-        share = self.budget.of_variable(variable)
-        lengths = range(1, self.budget.depth + 1)
-        return sum(self.budget.of_length(k) * (1 - (1 - share) ** k) for k in lengths)
+        share = self.weights.of_variable(variable)
+        lengths = range(1, self.weights.depth + 1)
+        return sum(self.weights.of_length(k) * (1 - (1 - share) ** k) for k in lengths)
 
     def _singles(self, variable: Variable, values: np.ndarray) -> Weighed:
         """Share a variable's prior equally among its splits, after half for its trend, if any."""
-        column, count = self.evidence.columns[variable], self.evidence.count
+        column = self.evidence.columns[variable]
+        count = self.evidence.count
         bins = int(np.clip(MOST_SINGLES // len(self.evidence.columns), 4, MOST_BINS))
         axis = Axis.learn(variable, column, count, bins)
         rows, *sums = axis.sums(column, [count, *values])
@@ -124,7 +126,7 @@ class Prior:
 
         terms: list[Term] = [rule_of([condition]) for condition in splits]
         by_bin = [np.bincount(side, minlength=len(rows)) for side in splits.values()]
-        share = self.budget.of_length(1) * self.budget.of_variable(variable)
+        share = self.weights.of_length(1) * self.weights.of_variable(variable)
         prior = np.full(len(terms), share / max(len(terms), 1))
         if len(terms) > 1 and len(axis.cuts) > 1:
             terms.append(trend := Trend(variable, tuple(axis.cuts.tolist())))
@@ -144,10 +146,10 @@ class Prior:
         }
 
     def _from_pool(self, rules: list[Rule], values: np.ndarray) -> Weighed:
-        prior = np.array([self.budget.share(rule) for rule in rules])
+        prior = np.array([self.weights.share(rule) for rule in rules])
         for i, rule in enumerate(rules):
             if len(rule) == 1:
-                prior[i] = min(prior[i], UNLISTED * self.budget.of_variable(mentioned(rule)[0]))
+                prior[i] = min(prior[i], UNLISTED * self.weights.of_variable(mentioned(rule)[0]))
         sums = Masks(self.evidence.columns).cross(rules, values)
         return Weighed.of(rules, prior, contrast(sums[:, 0], sums[:, 1:]))
 
@@ -155,10 +157,11 @@ class Prior:
         """Return conditions on the likeliest variables, and the pairs of them by position."""
         likeliest = np.argsort(-listed.log_odds.max(axis=0), kind="stable")
         variables = dict.fromkeys(v for i in likeliest for v in mentioned(listed.terms[i]))
-        conditions = self._conditions(list(variables)) if self.budget.depth > 1 else []
+        conditions = self._conditions(list(variables)) if self.weights.depth > 1 else []
         affordable = int(PAIR_WORK // max(len(conditions), 1) ** 2)
         cells = spaced(len(self.evidence), min(len(self.evidence), affordable))
-        seen, values = self.evidence.take(cells), values[:, cells]
+        seen = self.evidence.take(cells)
+        values = values[:, cells]
         holds = [part.holds(seen.columns[part.variable]) for part in conditions]
         design = np.array(holds, np.float32).reshape(len(conditions), len(cells))
 
@@ -168,12 +171,12 @@ class Prior:
         source = np.array([rank[part.variable] for part in conditions])
         allowed = (source[:, None] < source) & (least <= rows) & (rows <= seen.count.sum() - least)
 
-        shares = np.array([self.budget.of_split(part) for part in conditions])
+        shares = np.array([self.weights.of_split(part) for part in conditions])
         prior = np.outer(shares, shares)[allowed]
         if len(prior):
             paired = dict.fromkeys(part.variable for part in conditions)
-            covered = sum(map(self.budget.of_variable, paired))
-            prior *= (1 - self.budget.of_length(1)) * covered**2 / prior.sum()
+            covered = sum(map(self.weights.of_variable, paired))
+            prior *= (1 - self.weights.of_length(1)) * covered**2 / prior.sum()
         inside = np.array([_products(design, each)[allowed] for each in values])
         compared = contrast(values.sum(axis=1), inside)
         return conditions, Weighed.of(list(np.argwhere(allowed)), prior, compared)
@@ -184,7 +187,7 @@ class Prior:
         for variable in variables:
             if len(conditions) >= MOST_PAIRED:
                 break
-            grid = self.budget.splits[variable]
+            grid = self.weights.splits[variable]
             for condition in self._splits(grid.axis, grid.rows):
                 conditions += [condition, grid.axis.opposite(condition)]
         return conditions
@@ -213,5 +216,5 @@ def _trends(singles: Weighed) -> list[Term]:
 
 def _products(design: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Sum `values` over each pair of conditions, in single precision for speed."""
-    unit = max(np.abs(values).max(), 1e-300)
+    unit = max(np.abs(values).max(), TINY)
     return ((design * (values / unit).astype(np.float32)) @ design.T).astype(float) * unit

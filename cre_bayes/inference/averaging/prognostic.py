@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from cre_bayes.data.columns.variables import Variable
-from cre_bayes.inference.scores import Scored
-from cre_bayes.learners.fitted import spaced
+from cre_bayes.data.variables import Variable
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.nuisance.fitted import spaced
+from cre_bayes.numerics import SOLVED
 from cre_bayes.rules.stepwise import Fits, centred
 
 ENTERS_FROM = 9.0  # t², in a forward selection of main effects
@@ -21,9 +22,11 @@ MOST_VALUES = 2_000_000  # cells × covariates, beyond which the cells are sampl
 FEWEST_CELLS = 2_000  # in that sample
 
 
-def prognostic_variables(scored: Scored, among: np.ndarray | bool = True) -> frozenset[Variable]:
+def prognostic_variables(
+    scored: ScoredStudy, among: np.ndarray | bool = True
+) -> frozenset[Variable]:
     """Select main effects forwards among some cells, beside the treatment."""
-    if not scored.scoring.compares_arms:  # a user's own scores come without an outcome
+    if not scored.formula.compares_arms:  # a user's own scores come without an outcome
         return frozenset()
     cells = np.flatnonzero(scored.study.taking_part & among)
     affordable = max(MOST_VALUES // len(scored.columns), FEWEST_CELLS)
@@ -49,7 +52,7 @@ def _forward(fits: Fits, squares: float, rows: int) -> list[int]:
     while len(chosen) <= min(MOST_STEPS, rows - 3):
         explained, gains = fits.explained(chosen)
         best = int(gains.argmax())
-        unexplained = max(squares - explained - gains[best], 1e-9 * squares)
+        unexplained = max(squares - explained - gains[best], SOLVED * squares)
         if not gains[best] > ENTERS_FROM * unexplained / (rows - len(chosen) - 2):
             break
         chosen.append(best)

@@ -13,7 +13,7 @@ from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import chunks
-from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.rules.rule import Rule
 
 SHRUNK = ["shrunk", "shrunk_lower", "shrunk_upper"]
@@ -44,19 +44,14 @@ class Regressions:
         return posterior.summary(lambda each: self.draws(each) @ contrasts.T, level)
 
 
-@dataclass(frozen=True)
-class Shrinkage:
-    """The regressions behind each table's shrunk columns."""
-
-    full: Regressions  # on every rule that was tested
-    pruned: Regressions  # on the reported rules together
-    reported: list[Regressions]  # on each of those alone
-    named: list[Regressions]
-    modifiers: list[Regressions]
+# The regressions behind each table's shrunk columns. "full" and "pruned" have one each, on all the
+# tested rules and on all the reported ones. "reported", "named" and "modifiers" have one for each
+# rule alone, and "sides" gives the effects inside and outside each named rule.
+Shrinkage = dict[str, list[Regressions]]
 
 
 def regress_terms(
-    scored: Scored,
+    scored: ScoredStudy,
     sums: TermSums,
     tested: list[Rule],
     reported: list[Rule],
@@ -72,17 +67,19 @@ def regress_terms(
         columns = [rules.index(rule) for rule in chosen]
         return _regressions(masks[:, columns], covariance[columns], weight, scored.population)
 
-    return Shrinkage(
-        full=on(tested),
-        pruned=on(reported),
-        reported=[on([rule]) for rule in reported],
-        named=[on([rule]) for rule in named],
-        modifiers=[on([rule]) for rule in modifiers],
-    )
+    of_named = [on([rule]) for rule in named]
+    return {
+        "full": [on(tested)],
+        "pruned": [on(reported)],
+        "reported": [on([rule]) for rule in reported],
+        "named": of_named,
+        "sides": of_named,
+        "modifiers": [on([rule]) for rule in modifiers],
+    }
 
 
 def _covariance(
-    scored: Scored, sums: TermSums, masks: np.ndarray, weight: np.ndarray
+    scored: ScoredStudy, sums: TermSums, masks: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     """Return rules × standardised terms."""
     products = np.zeros((masks.shape[1] + 1, len(sums.terms) + 1))

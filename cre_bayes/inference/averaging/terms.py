@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.data.columns.variables import Variable
+from cre_bayes.data.variables import Variable
 from cre_bayes.rules.masks import Chunk
 from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
 from cre_bayes.searching import points_below
@@ -26,7 +26,7 @@ class Trend:
 
     @property
     def by_bin(self) -> np.ndarray:
-        """Its value between each pair of cuts, and last where the variable is missing."""
+        """The trend's value between each pair of cuts, and last where the variable is missing."""
         return np.append(np.linspace(0, 1, len(self.cuts) + 1), 0.5)
 
     def __str__(self) -> str:
@@ -36,17 +36,32 @@ class Trend:
 Term = Rule | Trend
 
 
+@dataclass(frozen=True)
+class Product:
+    """A smooth interaction of two terms. Only the test of whether effects vary has these."""
+
+    first: Term
+    second: Term
+
+    def at(self, columns: Columns) -> np.ndarray:
+        return (values_of(self.first, columns) - 0.5) * (values_of(self.second, columns) - 0.5)
+
+
+def values_of(term: Term | Product, columns: Columns) -> np.ndarray:
+    return holds(term, columns) if isinstance(term, Rule) else term.at(columns)
+
+
 def mentioned(term: Term) -> list[Variable]:
     return [term.variable] if isinstance(term, Trend) else variables_of(term)
 
 
-def chunks(terms: Sequence[Term], columns: Columns, cells: int) -> Iterator[Chunk]:
-    """The design, a constant and then the terms, as columns × a few cells at a time."""
+def chunks(terms: Sequence[Term | Product], columns: Columns, cells: int) -> Iterator[Chunk]:
+    """Yield the design, a constant and then the terms, as columns × a few cells at a time."""
     size = max(CHUNK_VALUES // (len(terms) + 1), 1)
     for start in range(0, cells, size):
         part = slice(start, min(start + size, cells))
         own = {variable: values[part] for variable, values in columns.items()}
         design = np.ones((len(terms) + 1, part.stop - start))
         for row, term in zip(design[1:], terms, strict=True):
-            row[:] = term.at(own) if isinstance(term, Trend) else holds(term, own)
+            row[:] = values_of(term, own)
         yield part, design

@@ -1,23 +1,37 @@
 """From sums of the scores to the z statistics that say whether the effect varies."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy import special, stats
 
 from cre_bayes.inference.averaging.moments import Design, ScoreSums
 from cre_bayes.inference.averaging.prior import Prior, Sample
+from cre_bayes.inference.averaging.terms import Product, Trend
 from cre_bayes.inference.averaging.variation import Slopes, Variation, flipped_slopes
-from cre_bayes.inference.scores import Scored
+from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.rules.evidence import Evidence
 
+MOST_MULTIPLIED = 8  # trends, the likeliest a priori, whose products are tested
 MOST_Z = 1e3  # scores without noise would leave no room for rounding
 
 
-def score_versions(scored: Scored) -> list[Evidence]:
+def score_versions(scored: ScoredStudy) -> list[Evidence]:
     """List the target's scores, then those weighted by overlap and precision if they differ."""
-    plain, weighted = scored.evidence(), scored.overlap_weighted().evidence()
+    plain = scored.evidence()
+    weighted = scored.overlap_weighted().evidence()
     multiple = weighted.weight.sum() / plain.weight.sum()
     same = np.allclose(weighted.weight, multiple * plain.weight, rtol=1e-6, atol=0)
     return [plain] if same else [plain, weighted]
+
+
+def products_of(sample: Sample) -> list[Product]:
+    """List the smooth interactions. Two conditions together are a rule, so are among the terms."""
+    return [
+        Product(first, second)
+        for first, second in combinations(sample.trends[:MOST_MULTIPLIED], 2)
+        if isinstance(first, Trend) or isinstance(second, Trend)
+    ]
 
 
 def flipped(
@@ -25,27 +39,27 @@ def flipped(
     sample: Sample,
     deviation: np.ndarray,
     inflation: np.ndarray | float = 1.0,
-    freedom: float = np.inf,
+    dof: float = np.inf,
 ) -> Slopes:
     """Standardise the terms' contrasts, as observed and under random sign flips.
 
     Parameters
     ----------
     sums, sample
-        The sums of one version of the scores, and the terms that they are for.
+        The sums of one version of the scores, for the sample's terms and then `products_of` it.
     deviation : array
         Each term's standard deviation in the target population.
     inflation : array, optional
         What the learner's draws multiply each variance by.
-    freedom : float, optional
+    dof : float, optional
         Degrees of freedom, if the noise is measured by few clusters' residuals from fitted rules.
     """
     compared = sums.contrast()
     variance = compared.variance * inflation
     z = (compared.total[1] / np.sqrt(variance)).clip(-MOST_Z, MOST_Z)
-    if np.isfinite(freedom):
-        t = np.abs(z) * np.sqrt(freedom / (freedom + 1))
-        z = -np.sign(z) * special.ndtri_exp(stats.t.logsf(t, freedom).clip(-700))
+    if np.isfinite(dof):
+        t = np.abs(z) * np.sqrt(dof / (dof + 1))
+        z = -np.sign(z) * special.ndtri_exp(stats.t.logsf(t, dof).clip(-700))
 
     # A term that divides no weight has no slope, and so has a Bayes factor of 1.
     spread = np.where(compared.varies, compared.spread, 1)
@@ -67,7 +81,7 @@ def p_value_without_search(prior: Prior, versions: list[Evidence], size: float) 
     if not sample.prior:
         return 1.0
     by_version = [ScoreSums(each, each.residual) for each in versions]
-    for cells, x in Design.of(list(sample.prior), evidence).chunks():
+    for cells, x in Design.of([*sample.prior, *products_of(sample)], evidence).chunks():
         for sums in by_version:
             sums.add(cells, x, x**2)
     deviation = np.sqrt(by_version[0].contrast().spread / evidence.weight.sum())

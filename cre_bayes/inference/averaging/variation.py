@@ -1,8 +1,8 @@
 """Does the effect vary at all? One Bayes factor gives both the probability and the p-value.
 
-It compares a constant effect with one that follows a single term, or many faint trends. Each term
-contributes Wakefield's (2009) Bayes factor, weighted by its prior. The p-value is the share of
-random sign flips of the residuals, by row or by cluster, that give so large a Bayes factor.
+It compares a constant effect with one that follows a single term, a product of two trends, or many
+faint trends. Each contributes Wakefield's (2009) Bayes factor, weighted by its prior. The p-value
+is the share of random sign flips of the residuals, by row or cluster, that give so large a factor.
 """
 
 from dataclasses import dataclass, replace
@@ -11,19 +11,24 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from cre_bayes.inference.averaging.scales import OCTAVE_PRIOR, scales
+from cre_bayes.numerics import SOLVED
 
 FLIPS = 1_999
 MOST_UNITS = 2_000  # beyond which rows or clusters are flipped in groups
 MANY_TRENDS = 0.1  # the prior probability of many faint trends, given that the effect varies
-TRENDS_VARIANCE = 2.0  # that those give the effects between them, in units of one term's
+A_PRODUCT = 0.1  # the same for a product of two trends
+# The standard deviation that many faint trends give the effects, in units of one term's.
+TRENDS_VARIANCE = 2.0
+# The tail is heavy, so that strong effects are not shrunk.
+OCTAVES = np.arange(-2, 17)
+OCTAVE_PRIOR = special.softmax(-3 * np.log1p(OCTAVES**2 / 2))
 
 
 @dataclass(frozen=True)
 class Slopes:
     """The evidence of one set of scores. The last axis of a z runs over sign flips, if any."""
 
-    z: np.ndarray  # of the slope on each term alone
+    z: np.ndarray  # of the slope on each term alone, and then on each product
     variance: np.ndarray  # of each slope
     # The trends' z statistics along their principal axes, which are independent.
     rotated_z: np.ndarray
@@ -32,6 +37,8 @@ class Slopes:
     def log_bayes_factor(self, prior: np.ndarray, size: float) -> np.ndarray:
         """Average over the terms and over their scale."""
         z_squared = self.z.astype(np.float32) ** 2  # single precision halves the time
+        if products := len(self.z) - len(prior):
+            prior = np.r_[prior * (1 - A_PRODUCT), np.full(products, A_PRODUCT / products)]
         log_prior = np.log(prior * (1 - MANY_TRENDS))
         by_scale = []
         for scale in scales(size):
@@ -92,7 +99,7 @@ def flipped_slopes(
     correlation = by_unit[trends] @ by_unit[trends].T
     np.fill_diagonal(correlation, 1)
     spectrum, axes = np.linalg.eigh(correlation)
-    spectrum = spectrum.clip(1e-9)
+    spectrum = spectrum.clip(SOLVED)
     each_trend = TRENDS_VARIANCE / len(trends)
     rotated_z = axes.T @ z[trends] / np.sqrt(spectrum)[:, None]
     return Slopes(z, variance, rotated_z, np.median(variance[trends]) / spectrum / each_trend)
@@ -128,3 +135,8 @@ def _log_sum(logs: np.ndarray) -> np.ndarray:
     """Sum along the first axis. It takes a third of the time of SciPy's `logsumexp`."""
     top = logs.max(axis=0)
     return top + np.log(np.exp(logs - top).sum(axis=0))
+
+
+def scales(size: float) -> np.ndarray:
+    """List the standard deviations that a term's coefficient may have."""
+    return size * 2.0**OCTAVES

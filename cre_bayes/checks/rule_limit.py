@@ -1,0 +1,21 @@
+"""Did `max_rules` leave out a rule?"""
+
+from collections.abc import Iterator
+
+from cre_bayes.account import ATTENTION, Verdict
+from cre_bayes.checks.base import Check
+from cre_bayes.findings import Findings
+
+
+class RuleLimit(Check):
+    name = "Rules"
+
+    def applies(self, found: Findings) -> bool:
+        return found.discovered.capped
+
+    def verdicts(self, found: Findings, measured: None) -> Iterator[Verdict]:
+        detail = (
+            f"Discovery stopped at max_rules={found.settings['max_rules']}, and more rules "
+            "would have been selected. Raise it with discovery=Discovery(max_rules=...)."
+        )
+        yield Verdict(self.name, ATTENTION, detail)

@@ -1,0 +1,117 @@
+"""From a table's profile, how every partition is to be encoded; and the errors that it reveals."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from cre_bayes.data import limits
+from cre_bayes.data.columns.arms import arm_labels
+from cre_bayes.data.columns.covariates import as_variable, reason_to_set_aside
+from cre_bayes.data.columns.outcomes import Outcome, require_numbers, require_variation
+from cre_bayes.data.columns.profile import Profile
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.reader import Encoder, Reader
+from cre_bayes.data.variables import Variable, in_natural_order
+from cre_bayes.exceptions import DataError, option
+
+
+@dataclass(frozen=True)
+class Schema:
+    roles: Roles
+    variables: list[Variable]
+    arms: list[list[str]]  # each one's labels, the control's first; none for a dose
+    outcome: Outcome
+    clusters: Variable | None
+    text_clusters: bool
+    notices: list[str]
+    encode_record: Encoder
+
+
+def infer_schema(profile: Profile, roles: Roles, reader: Reader, listed: list[Hashable]) -> Schema:
+    """Check a table and say how to encode it. `listed` holds the covariates that the user named."""
+    reader.check_gaps(profile, roles)
+    notices = _check_missing(profile, roles, reader)
+    if profile.rows < limits.MIN_ROWS:
+        raise DataError(
+            f"There are too few rows: {profile.rows}, where at least {limits.MIN_ROWS} are needed."
+        )
+    arms = []
+    if reader.record.has_arms:
+        arms = arm_labels(profile, roles)
+    else:
+        require_numbers(profile.columns[roles.treatment], "treatment")
+    _check_ranges(profile, roles)
+
+    outcome = Outcome("continuous")
+    if roles.pseudo_outcome is None:
+        require_variation(profile.columns[roles.outcome])
+        outcome = reader.outcome(profile, roles, notices)
+
+    clusters = _clusters(profile, roles, notices)
+    variables = []
+    for name in roles.covariates:
+        if name == roles.cluster and clusters is not None:  # levels, however many or numeric
+            variables.append(clusters)
+        elif reason := reason_to_set_aside(profile.columns[name], name in listed):
+            notices.append(f"Column {name!r} {reason} and was set aside.")
+        else:
+            variables.append(as_variable(profile.columns[name]))
+    text_clusters = clusters is not None and profile.columns[roles.cluster].is_text
+    encoder = reader.encoder(profile, roles, notices)
+    return Schema(roles, variables, arms, outcome, clusters, text_clusters, notices, encoder)
+
+
+def _check_missing(profile: Profile, roles: Roles, reader: Reader) -> list[str]:
+    if not profile.incomplete:
+        return []
+    counts = profile.describe_gaps(roles)
+    if not roles.drop_missing:
+        advice = (
+            f"Values are missing: {counts}. Fill them in, or pass "
+            + option("drop_missing", True)
+            + f" to leave out those {profile.incomplete:,} rows"
+        )
+        if "outcome" in profile.missing and reader.allows(roles, "adjust"):
+            advice += (
+                ", which can bias the effect; or "
+                + option("drop_missing", "adjust")
+                + " to keep those with no outcome, and model who is missing"
+            )
+        raise DataError(advice + ".")
+    return [f"{profile.incomplete:,} rows were dropped for missing values: {counts}."]
+
+
+def _check_ranges(profile: Profile, roles: Roles) -> None:
+    numeric = ["weights", "exposure", "propensity", "pseudo_outcome", "cost"]
+    for given, name in roles.special.items():
+        role = given.split()[0]
+        if role not in numeric:
+            continue
+        column = profile.columns[name]
+        require_numbers(column, role)
+        if role == "propensity" and not 0 < column.low <= column.high < 1:
+            need = "lie strictly between 0 and 1"
+        elif role in ("weights", "exposure") and column.low <= 0:
+            need = "be positive"
+        else:
+            continue
+        raise DataError(
+            f"The {role} column {column.name!r} must {need}, but runs from {column.low:g} to "
+            f"{column.high:g}. Correct or remove the rows outside that range."
+        )
+
+
+def _clusters(profile: Profile, roles: Roles, notices: list[str]) -> Variable | None:
+    if roles.cluster is None:
+        return None
+    count = len(profile.identifiers["cluster"])
+    if count < limits.MIN_CLUSTERS:
+        raise DataError(
+            f"Column {roles.cluster!r} has {count} clusters: too few to split and to estimate "
+            f"errors from, which takes {limits.MIN_CLUSTERS}. Use it as a covariate instead."
+        )
+    if count < limits.FEW_CLUSTERS:
+        notices.append(
+            f"Column {roles.cluster!r} has few clusters ({count}). Below {limits.FEW_CLUSTERS}, "
+            "treat the intervals as approximate."
+        )
+    return Variable(roles.cluster, "category", in_natural_order(profile.identifiers["cluster"]))

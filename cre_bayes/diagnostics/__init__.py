@@ -1,0 +1,1 @@
+"""Statistics that describe a fit: overlap, convergence, sensitivity and autocorrelation."""

@@ -1,0 +1,1 @@
+"""What all plots share: colours, axes, ticks, and labels that stay text."""

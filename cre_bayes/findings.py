@@ -1,0 +1,237 @@
+"""Everything that one analysis found, as plain data. It is what is shown, and what is saved."""
+
+import platform
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cre_bayes._version import __version__
+from cre_bayes.account import Account
+from cre_bayes.data.study import Description, Study
+from cre_bayes.diagnostics.convergence import Chains
+from cre_bayes.diagnostics.heterogeneity import Heterogeneity
+from cre_bayes.diagnostics.overlap import Overlap
+from cre_bayes.diagnostics.predictive import Predictive
+from cre_bayes.diagnostics.records import Records
+from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY, Posterior
+from cre_bayes.inference.averaging.shrunk import Shrinkage
+from cre_bayes.inference.averaging.sums import TermSums
+from cre_bayes.inference.curves import MAX_LEVELS, Curve
+from cre_bayes.inference.decomposition import Decomposition
+from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.infer import Inference
+from cre_bayes.inference.modifiers import Modifiers
+from cre_bayes.policy.choice import Oversized
+from cre_bayes.policy.search import Assignment
+from cre_bayes.policy.targeting import Ranking
+from cre_bayes.rules.discover import Discovered
+from cre_bayes.rules.rule import Rule
+from cre_bayes.scales import scale_of
+from cre_bayes.scales.difference import Scale
+
+Part = TypeVar("Part")
+PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-learn", "xgboost")
+
+
+@dataclass(frozen=True)
+class Sizes:
+    rows: int
+    treated: int
+    discovery: int
+    cells: int
+    clusters: int
+    events: tuple[int, int] | None  # among controls and treated, if the outcome has events
+    others: int  # rows in any further arms
+
+    @classmethod
+    def of(cls, study: Study) -> "Sizes":
+        control, treated = study.by_arm(study.count).astype(int).tolist()
+        events = None
+        if study.events is not None:
+            in_control, in_treated = study.by_arm(study.events)
+            events = round(in_control), round(in_treated)
+        return cls(
+            rows=study.rows,
+            treated=treated,
+            discovery=int(study.count @ study.discovery),
+            cells=len(study),
+            clusters=len(study.about.cluster_labels),
+            events=events,
+            others=study.rows - control - treated,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """What every kind of result records."""
+
+    about: Description
+    sizes: Sizes
+    settings: dict[str, object]
+    seed: int
+    versions: dict[str, str]
+    chains: dict[str, Chains]  # of the models for discovery and for inference, if they have any
+    measurements: dict[str, Any] = field(default_factory=dict)  # of each check, by its name
+    account: Account | None = None  # what it printed, if it was loaded from a file
+
+    @property
+    def scale(self) -> Scale:
+        return scale_of(self.about.roles)
+
+    @property
+    def main_chains(self) -> Chains:
+        """The chains of the model for inference, unless only that for discovery has any."""
+        return self.chains["inference" if "inference" in self.chains else "discovery"]
+
+    @property
+    def searched_all(self) -> bool:
+        return self.settings.get("search") == "all"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Analysis):
+    """An analysis of one arm against the control."""
+
+    overlap: Overlap | None  # None with a user's own pseudo-outcome, or a dose
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to make a built-in learner again."""
+
+    name: str  # of its class
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a first study reported."""
+
+    labels: list[str]
+    places: list[int]  # of each among the rules that the second study tried; -1 if it could not
+    rows: int
+    estimates: Estimates  # the ATE, the baseline, then the alphas
+    sides: list[Estimates]  # the effects inside the rules, and outside them
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(Comparison):
+    """The rules of one comparison, with their estimates and all that was measured beside them."""
+
+    discovered: Discovered
+    inference: Inference
+    heterogeneity: Heterogeneity
+    predictive: Predictive | None
+    records: Records | None  # None if it was saved without its rows
+    learner: Recipe | None  # for inference; None if it held a model of the user's own
+    record: dict[str, Any]  # what its kind of study keeps, which only that kind reads
+    # A result that an early release saved may lack these.
+    modifiers: Modifiers | None
+    curves: list[Curve] | None
+    term_sums: TermSums | None
+    shrinkage: Shrinkage
+    earlier: Earlier | None = None  # the study whose rules this one measures
+
+    @cached_property
+    def averaged(self) -> Posterior | None:
+        """The posterior over rules, under the default prior."""
+        if self.term_sums is None:
+            return None
+        return self.posterior(PRIOR_PROBABILITY, self.term_sums.size)
+
+    @property
+    def has_shrunk_estimates(self) -> bool:
+        return "pruned" in self.shrinkage
+
+    def posterior(self, probability: float, size: float) -> Posterior:
+        assert self.term_sums is not None
+        overall = self.decomposition().estimates.draws[:, 0]
+        return Posterior.sample(self.term_sums, probability, size, overall, self.scale.multiplies)
+
+    @property
+    def leading_curve(self) -> Curve | None:
+        """The curve of the strongest modifier that has one."""
+        if self.curves is None or self.modifiers is None:
+            return None
+        curves = {each.variable.name: each for each in self.curves}
+        names = [rule.variables[0] for rule in self.modifiers.rules]
+        return next((curves[name] for name in names if name in curves), None)
+
+    def curve(self, name: Hashable) -> Curve:
+        curves = require_recent(self.curves, "curves")
+        for each in curves:
+            if each.variable.name in (name, str(name)):  # an unusual name is saved as its text
+                return each
+        listed = ", ".join(str(each.variable.name) for each in curves)
+        raise ValueError(
+            f"There is no curve for {name!r}. Each covariate has one, but for the cluster and "
+            f"categories of over {MAX_LEVELS} levels: {listed}."
+        )
+
+    def decomposition(self, pruned: bool = True) -> Decomposition:
+        return self.inference.pruned if pruned else self.inference.full
+
+    def rules(self, pruned: bool = True) -> list[Rule]:
+        return [self.discovered.rules[i] for i in self.decomposition(pruned).rules]
+
+    def labels(self, pruned: bool = True) -> list[str]:
+        return [str(rule) for rule in self.rules(pruned)]
+
+    @property
+    def group_labels(self) -> list[str]:
+        """The reported rules, and then the subgroups named in advance."""
+        return [*self.labels(), *(each.text for each in self.inference.prespecified)]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """One analysis for each level of a column, or for each arm against the control."""
+
+    by: Hashable
+    levels: list
+    findings: list[Findings]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyArm(Comparison):
+    """One arm against the control, in the analysis of a policy."""
+
+    learner: Ranking  # both rankings are made on one half, and judged on the other
+    rules: Ranking
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyFindings(Analysis):
+    """Whom to treat, and what that gains."""
+
+    assignment: Assignment
+    levels: list  # the treatment's own values, the control's first; none unless `control` was given
+    shares: np.ndarray  # of the population: for each rule, then for the rest
+    blanket: int  # the arm that "everyone" has
+    gains: Estimates  # over nobody, and over everyone
+    changed: np.ndarray  # the share whose treatment differs from each of those
+    p_value: float  # of the test that benefits vary
+    arms: list[PolicyArm]
+    oversized: Oversized | None
+    validation: str  # how the gains were measured, to follow the word "measured"
+
+
+def require_recent(value: Part | None, what: str) -> Part:
+    """Return a part of the findings, unless the release that saved them did not have it."""
+    if value is None:
+        raise ValueError(f"This result was saved by a version that had no {what}. Fit it again.")
+    return value
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    found = {"cre_bayes": __version__, "python": platform.python_version()}
+    for name in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):  # some builds go by another name
+            found[name] = metadata.version(name)
+    return found

@@ -1,0 +1,1 @@
+"""A dose: effects are slopes, for one unit of it."""

@@ -1,0 +1,1 @@
+"""A binary instrument: effects in compliers (the LATE)."""

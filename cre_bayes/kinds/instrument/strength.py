@@ -1,0 +1,30 @@
+"""Does the instrument move uptake enough?"""
+
+from collections.abc import Iterator
+
+from cre_bayes.account import ATTENTION, PASSED, Verdict
+from cre_bayes.checks.base import Check
+from cre_bayes.exceptions import OverlapWarning
+from cre_bayes.findings import Findings
+from cre_bayes.kinds.instrument.first_stage import WEAK, FirstStage
+
+
+class Strength(Check):
+    name = "First stage"
+    category = OverlapWarning
+
+    def verdicts(self, found: Findings, measured: None) -> Iterator[Verdict]:
+        stage = FirstStage.of(found)
+        f_statistic = stage.f_statistics[0]
+        detail = (
+            f"The instrument changes uptake by {stage.effect[0]:.2f} (F = {f_statistic:,.1f}): "
+            f"{stage.uptake[1]:.0%} take the treatment with it, and {stage.uptake[0]:.0%} without."
+        )
+        if f_statistic >= WEAK:
+            yield Verdict(self.name, PASSED, detail)
+            return
+        detail += (
+            " That is weak. The intervals still hold, but are wide, and have no limit if the "
+            "instrument may move no one. Trust neither the estimate nor the posterior over rules."
+        )
+        yield Verdict(self.name, ATTENTION, detail, warning=detail)

@@ -1,0 +1,1 @@
+"""A panel: effects on the treated, by differences in differences."""

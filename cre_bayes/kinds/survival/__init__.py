@@ -1,0 +1,1 @@
+"""Censored times: differences in restricted mean survival time (RMST)."""

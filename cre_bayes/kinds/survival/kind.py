@@ -1,0 +1,147 @@
+"""How a study of censored times is read and scored."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.checks.base import Check
+from cre_bayes.data.columns.arms import coded_label, yes_labels
+from cre_bayes.data.columns.outcomes import Outcome, require_numbers
+from cre_bayes.data.columns.profile import Profile
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.reader import Encoder
+from cre_bayes.data.sources.frames import column_of
+from cre_bayes.data.study import Study
+from cre_bayes.data.variables import as_numbers, is_one_of
+from cre_bayes.exceptions import DataError, option
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.kinds.base import Kind, Plot
+from cre_bayes.kinds.survival.censoring import without_censoring
+from cre_bayes.kinds.survival.curves import (
+    plot_survival,
+    survival_axes,
+    survival_curves,
+    survival_size,
+)
+from cre_bayes.kinds.survival.follow_up import FollowUp
+from cre_bayes.kinds.survival.times import Times
+from cre_bayes.kinds.survival.words import SurvivalWords
+from cre_bayes.parallel import Runner
+
+FOLLOWED = 0.1  # of each arm, at a suggested horizon
+
+
+class Survival(Kind):
+    marker = "event"
+    conflicts: ClassVar[dict[str, str]] = {
+        "adjust": "give a row that was lost the time at which it was last seen, as censored",
+        "exposure": "the outcome is already the time at risk",
+        "pseudo_outcome": "one's own scores must already allow for censoring",
+        "scale": "effects are differences in restricted mean survival time",
+        "continuous": "restricted mean survival times are compared between arms",
+    }
+    own_options: ClassVar[dict[str, str]] = {
+        "horizon": "A horizon is for censored times. Name the column that says whose event was "
+        "seen in " + option("event") + "."
+    }
+    record = Times
+    collapses = False
+    words = SurvivalWords
+    checks: ClassVar[list[type[Check]]] = [FollowUp]
+    plots: ClassVar[dict[str, Plot]] = {
+        "survival": Plot(plot_survival, survival_size, survival_axes)
+    }
+
+    def check_gaps(self, profile: Profile, roles: Roles) -> None:
+        events = profile.columns[roles.event]
+        all_alike = events.low == events.high or len(events.labels) == 1
+        if "outcome" in profile.missing and all_alike:  # no censored row would be left
+            raise DataError(
+                f"Values are missing: {profile.describe_gaps(roles)}. Every row with a time has "
+                f"the same {roles.event!r}. Give each censored row the time at which it was last "
+                "seen: leaving those out would bias the effect."
+            )
+
+    def outcome(self, profile: Profile, roles: Roles, notices: list[str]) -> Outcome:
+        require_numbers(profile.columns[roles.outcome], "outcome")
+        return Outcome("continuous")
+
+    def encoder(self, profile: Profile, roles: Roles, notices: list[str]) -> Encoder:
+        return partial(_encode, roles, _event_labels(profile, roles, notices))
+
+    def arranged(self, study: Study) -> Study:
+        _check_follow_up(study)
+        capped = np.minimum(study.outcome, study.about.roles.horizon)
+        return super().arranged(replace(study, outcome=capped))
+
+    def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
+        return without_censoring(study, seed, runner)
+
+    def summarise(self, scored: ScoredStudy, groups: list[np.ndarray]) -> dict[str, Any]:
+        curves, errors = zip(*(survival_curves(scored, each) for each in groups), strict=True)
+        return {"curves": list(curves), "errors": list(errors)}
+
+
+def _encode(roles: Roles, event_labels: list[str], frame: pd.DataFrame) -> Times:
+    time = as_numbers(column_of(frame, roles.outcome))
+    event = is_one_of(column_of(frame, roles.event), event_labels)
+    return Times(time, event, roles.horizon)
+
+
+def _event_labels(profile: Profile, roles: Roles, notices: list[str]) -> list[str]:
+    column = profile.columns[roles.event]
+    labels = list(column.labels)
+    yes = yes_labels(labels)
+    if yes is not None and column.kind != "date":
+        return yes
+    if coded := coded_label(profile, column.name, labels, "1"):
+        notices.append(f"In the event column {column.name!r}, {coded[0]!r} is 1, as in the file.")
+        return coded
+    raise DataError(
+        f"The event column {column.name!r} has values such as {', '.join(map(repr, labels[:4]))}, "
+        "so it is unclear which mean an event. Recode it as 1 for an event and 0 for censoring."
+    )
+
+
+def _check_follow_up(study: Study) -> None:
+    roles = study.about.roles
+    time, event, _ = study.record_as(Times).censoring
+    if time.min() < 0:
+        raise DataError(
+            f"The outcome {roles.outcome!r} has negative times, in {(time < 0).sum():,} rows. "
+            "Count each from the start of treatment."
+        )
+    if not event.any():
+        raise DataError(f"The event column {roles.event!r} marks no event. Check its coding.")
+    arms = [study.arm == arm for arm in study.arms]
+    reached = min(np.quantile(time[arm], 1 - FOLLOWED) for arm in arms)
+    advice = (
+        "Choose it before seeing the results; a tenth of each arm is still followed at "
+        + option("horizon", _rounded_down(reached))
+        + "."
+    )
+    if roles.horizon is None:
+        raise DataError(f"The censored times in {roles.outcome!r} need a horizon. " + advice)
+    # An arm whose last row had the event is known from then on.
+    open_ended = [arm for arm in arms if not event[arm & (time == time[arm].max())].all()]
+    last = min([time.max(), *(time[arm].max() for arm in open_ended)])
+    if roles.horizon > last:
+        raise DataError(
+            f"The horizon {roles.horizon:g} is beyond the follow-up: in one arm, {roles.outcome!r} "
+            f"ends at {last:g}. " + advice
+        )
+    if not event[time < roles.horizon].any():
+        raise DataError(f"No event in {roles.event!r} comes before the horizon. " + advice)
+
+
+def _rounded_down(value: float) -> float:
+    """Round down to two significant digits."""
+    if value == 0:
+        return 0
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    rounded = float(f"{value // step * step:.2g}")
+    return int(rounded) if rounded.is_integer() else rounded

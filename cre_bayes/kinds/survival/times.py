@@ -1,0 +1,47 @@
+"""The censored times of a study, and whether some rows were followed for long enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.data.study import Censoring, Record, Study
+
+MOST_UNKNOWN = 0.1  # of the time up to the horizon
+
+
+@dataclass(frozen=True)
+class Times(Record):
+    time: np.ndarray  # of the event, or of censoring
+    event: np.ndarray  # 1 if it was the event
+    horizon: float
+    # Cells × steps up to the horizon: the probability of being uncensored, once it is estimated.
+    uncensored: np.ndarray | None = None
+
+    @property
+    def censoring(self) -> Censoring:
+        return Censoring(self.time, self.event, self.horizon)
+
+    @property
+    def followed(self) -> np.ndarray:
+        """Whether each cell is still at risk at the horizon."""
+        return self.time >= self.horizon
+
+    @property
+    def lost(self) -> np.ndarray:
+        """Whether each cell was censored before the horizon."""
+        return (self.event == 0) & ~self.followed
+
+    def shortfall(self, study: Study, arms: list[np.ndarray]) -> str | None:
+        if any(map(self.ends_early, arms)):
+            return "rows that are followed to the horizon"
+        return None
+
+    def ends_early(self, cells: np.ndarray) -> bool:
+        """Say whether follow-up ends well before the horizon, while many have had no event."""
+        time = self.time[cells]
+        if not len(time) or time.max() >= self.horizon:
+            return False
+        events = self.event[cells][np.argsort(time)]
+        # By Kaplan and Meier, short of the last two rows, whose events would alone take it to 0.
+        surviving = np.prod((1 - events / np.arange(len(time), 0, -1))[:-2])
+        return bool(surviving * (1 - time.max() / self.horizon) > MOST_UNKNOWN)

@@ -1,0 +1,1 @@
+"""Nuisance models: the propensity score, the outcome regression, and the parts they share."""

@@ -1,0 +1,52 @@
+"""What a learner returns for a study."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+BATCH_VALUES = 200_000  # draws × cells held at once by a thread: few enough to stay in cache
+
+
+class Posterior(Protocol):
+    """Draws on demand, numbered chain by chain, so that they need never be held together."""
+
+    shape: tuple[int, int]  # chains, draws
+    sampler: str
+    likelihood: str
+    sigma: np.ndarray | None
+    dispersion: np.ndarray | None  # of counts, whose variance is mean + mean² / dispersion
+    precision: np.ndarray  # a row's noise has the variance sigma² / precision
+    inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
+    forests: list[str]
+    extra_input: str
+    strict: bool  # whether its chains were asked to meet the strict standard
+
+    def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the effect and the fitted outcome, each draws × cells."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    # Both as if the row had been held out.
+    effect: np.ndarray
+    residual: np.ndarray  # of the outcome
+    pseudo_outcome: np.ndarray  # what rules are proposed from; the mean, if there is a posterior
+    posterior: Posterior | None = None
+    expected: np.ndarray | None = None  # the posterior mean of the fitted outcome
+    # The means of the effect and of the fitted outcome in runs of draws: chains × runs × cells.
+    runs: tuple[np.ndarray, np.ndarray] | None = None
+    cost: float = np.inf  # of one chain's sweeps; infinite if the learner will go no further
+    # From new rows' covariates and propensity scores, their effects.
+    predict: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+
+
+def batches(draws: np.ndarray, cells: int) -> list[np.ndarray]:
+    size = max(1, BATCH_VALUES // max(cells, 1))
+    return [draws[start : start + size] for start in range(0, len(draws), size)]
+
+
+def spaced(total: int, count: int) -> np.ndarray:
+    """Choose `count` of `total` draws, evenly spaced, with repeats if there are too few."""
+    return np.arange(count) * total // count

@@ -1,0 +1,139 @@
+"""The study's design in a few sentences, and a paragraph of methods for a manuscript."""
+
+from dataclasses import dataclass
+
+from cre_bayes.diagnostics.convergence import Chains
+from cre_bayes.findings import Analysis, Findings
+from cre_bayes.kinds import words_of
+
+SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
+SELECTORS = {
+    "stepwise": "stability selection over a penalised stepwise search",
+    "lasso": "stability selection over a lasso path",
+    "cv_lasso": "a cross-validated lasso",
+}
+RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
+SHRINKAGE = (
+    " Shrunk estimates are posterior means under a prior over all rules and trends, which gives a "
+    "constant effect a probability of 0.5 and favours prognostic variables. The test for effect "
+    "modification calibrates its Bayes factor by random sign flips."
+)
+MISSING_OUTCOMES = (
+    " Missing outcomes were taken to be missing at random, given the covariates and the arm, and "
+    "allowed for by doubly robust weighting."
+)
+
+
+@dataclass(frozen=True)
+class SearchWords:
+    """How a report describes one way of coming by rules."""
+
+    use: str  # of the rows
+    finding: str  # where the rules were found
+    measuring: str  # where they were measured
+    test: str  # a sentence on how they were tested
+    clustered: str = "intervals"  # what goes by cluster
+    learners: tuple[str, str] = ("discovery", "inference")  # what each of the two is for
+
+
+SEARCH_WORDS = {
+    "split": SearchWords(
+        use="{discovery:,} for discovery and {inference:,} for inference",
+        finding="the discovery half",
+        measuring="the inference half",
+        test="Rules were then tested in the direction discovered, and dropped in turn by "
+        "Hochberg's procedure at a family-wise error rate of {level}.",
+        clustered="split and the intervals",
+    ),
+    "all": SearchWords(
+        use="all searched, with an allowance for the search",
+        finding="all rows",
+        measuring="all rows",
+        test="A rule was reported if it cleared a weighted Bonferroni bound over all possible "
+        "rules, at a family-wise error rate of {level}. Its interval and p-value were corrected "
+        "for that selection by a hybrid of conditional and simultaneous inference.",
+    ),
+    "none": SearchWords(
+        use="all used to measure the rules of an earlier study",
+        finding="an earlier study",
+        measuring="all rows",
+        test="No rule was dropped, and none was searched for in these rows.",
+    ),
+}
+
+
+def search_words(found: Analysis) -> SearchWords:
+    return SEARCH_WORDS[str(found.settings["search"])]
+
+
+def design(found: Analysis, search: SearchWords) -> list[str]:
+    sizes = found.sizes
+    roles = found.about.roles
+    words = words_of(found.about)
+    arms = words.allocation(sizes.treated, sizes.others)
+    use = search.use.format(discovery=sizes.discovery, inference=sizes.rows - sizes.discovery)
+    lines = [f"{words.rows(sizes.rows)}, {arms}; {use}. Seed {found.seed}."]
+    if sizes.clusters:
+        lines.append(f"The {search.clustered} go by {roles.cluster} ({sizes.clusters:,} clusters).")
+    if roles.weights is not None:
+        lines.append(f"Rows are weighted by {roles.weights}.")
+    if sizes.cells < sizes.rows:
+        lines.append(f"Rows were collapsed into {sizes.cells:,} cells.")
+    return [*lines, _learners(found, search)]
+
+
+def paragraph(found: Findings, search: SearchWords) -> str:
+    settings = found.settings
+    scores = {"corrected": "doubly robust scores", "plugin": "plug-in scores", "given": "values"}
+    draws = " of each posterior draw's scores" if "inference" in found.chains else ""
+    adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
+    shrinkage = SHRINKAGE if found.has_shrunk_estimates else ""
+    return (
+        "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
+        f"implemented in cre_bayes {found.versions['cre_bayes']}. "
+        f"{' '.join(design(found, search))} "
+        f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
+        f"{settings['max_depth']} conditions on {search.finding}, and "
+        f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
+        f"{words_of(found.about).regression} the {scores[str(settings['scores'])]} of "
+        f"{search.measuring}, and the average effect from all rows. Intervals come from a Bayesian "
+        f"bootstrap{draws}. {_test(found, search)}{shrinkage} {assumptions(found)}"
+    )
+
+
+def assumptions(found: Analysis) -> str:
+    assumed = words_of(found.about).assumptions
+    return assumed + MISSING_OUTCOMES if found.about.roles.adjust else assumed
+
+
+def _test(found: Findings, search: SearchWords) -> str:
+    level = f"{found.settings['significance']:g}"
+    if found.sizes.others:
+        level += " (an equal part of that for all the arms)"
+    has_rivals = min(found.discovered.weights, default=1) < 1
+    return search.test.format(level=level) + (RIVALS if has_rivals else "")
+
+
+def _learners(found: Analysis, search: SearchWords) -> str:
+    if found.about.roles.pseudo_outcome is not None:
+        return f"The pseudo-outcome is the column {found.about.roles.pseudo_outcome}."
+    first = _learner(found, "learner", found.chains.get("discovery"))
+    second = _learner(found, "inference_learner", found.chains.get("inference"))
+    if first == second:
+        return f"The learner is {first}."
+    return (
+        f"The learner is {first} for {search.learners[0]}, and {second} for {search.learners[1]}."
+    )
+
+
+def _learner(found: Analysis, setting: str, chains: Chains | None) -> str:
+    name = str(found.settings[setting]).partition("(")[0]
+    if chains is None:
+        return name
+    likelihood = chains.likelihood.replace("gaussian", "Gaussian").replace("poisson", "Poisson")
+    if likelihood == "Gaussian" and found.about.family == "binary":
+        likelihood += " working"
+    count, draws = chains.ate.shape
+    return (
+        f"{name} ({likelihood} likelihood; {count} × {draws:,} draws by {SAMPLERS[chains.sampler]})"
+    )

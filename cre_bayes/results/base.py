@@ -1,0 +1,74 @@
+"""What the results share: how they print, and how they are written to files."""
+
+import os
+from abc import ABC, abstractmethod
+
+import pandas as pd
+
+from cre_bayes.account import Account
+from cre_bayes.formatting import visible
+from cre_bayes.report import files, html, text
+from cre_bayes.saving import archive
+from cre_bayes.saving.archive import Saved
+
+
+class Printable(ABC):
+    """A result that prints as text in a console, and as a card in a notebook."""
+
+    @abstractmethod
+    def _accounts(self) -> dict[str, Account]:
+        """Return what is printed: one account under "", or several under their headings."""
+
+    def __repr__(self) -> str:
+        parts = []
+        for heading, account in self._accounts().items():
+            banner = visible(f"=== {heading} ===\n") if heading else ""
+            parts.append(banner + text.printout(account))
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        return "<br>".join(
+            html.card(account, f"{heading}: " if heading else "")
+            for heading, account in self._accounts().items()
+        )
+
+
+class Saveable(Printable):
+    """A result that can also be written as a report, and saved."""
+
+    @abstractmethod
+    def _page(self) -> str:
+        """Return the HTML report."""
+
+    @abstractmethod
+    def _saved(self, rows: bool) -> Saved:
+        """Return what `save` writes, with the words that are printed now."""
+
+    def report(self, path: str | os.PathLike) -> None:
+        """Write a self-contained HTML report.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
+        files.write_whole(path, self._page().encode())
+
+    def save(self, path: str | os.PathLike, *, rows: bool = True) -> None:
+        """Write one file that `load` reads. A failed write leaves any old file whole.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        rows : bool, default True
+            False leaves out every row-level value, for confidential data. `scores`,
+            `sensitivity`, `moran` and the predictive check then cannot be used after loading.
+            A policy has no such values.
+        """
+        archive.write(self._saved(rows), path)
+
+
+def verdict_table(account: Account) -> pd.DataFrame:
+    rows = [(each.check, each.status, each.detail) for each in account.verdicts]
+    return pd.DataFrame(rows, columns=["check", "status", "detail"])

@@ -1,0 +1,16 @@
+"""The scales that effects are measured on."""
+
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.exceptions import require_choice
+from cre_bayes.scales.difference import Scale
+from cre_bayes.scales.ratio import Ratio
+
+SCALES: dict[str, Scale] = {
+    "difference": Scale(),
+    "ratio": Ratio(),
+}
+
+
+def scale_of(roles: Roles) -> Scale:
+    require_choice("scale", roles.scale, SCALES)
+    return SCALES[roles.scale]
