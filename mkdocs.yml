@@ -19,33 +19,21 @@ nav:
       - course/11-imperfect-studies.md
   - Using it:
       - results.md
-      - posterior.md
       - checks.md
-      - data.md
-      - ratios.md
-      - survival.md
-      - arms.md
-      - doses.md
-      - instruments.md
-      - panels.md
-      - missing.md
-      - second-study.md
+      - studies.md
       - policy.md
-      - large-data.md
+      - data.md
+      - learners.md
       - saving.md
+      - upgrading.md
+      - other-tools.md
   - How it works:
       - method.md
-      - learners.md
-      - pymc.md
+      - models.md
       - architecture.md
   - Evidence:
       - simulations.md
-      - stress.md
-      - real-studies.md
       - benchmarks.md
-  - other-tools.md
-  - from-r.md
-  - upgrading.md
   - API: reference.md
   - references.md
 hooks: [docs/hooks.py]
@@ -65,10 +53,11 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_options: {warn_unknown_params: false}
             show_root_heading: true
             show_source: false
             heading_level: 3
+            inherited_members: true
             members_order: source
             merge_init_into_class: true
             filters: ["!^_"]
