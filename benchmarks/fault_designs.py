@@ -67,6 +67,8 @@ PAIRS = [(kind, role) for kind in KINDS for role in ROLES if (kind, role) != ("d
 def analyse(model, table, roles):
     """The result; for several arms, the last one's."""
     call = model.fit_policy if roles.keys() & {"budget", "cost"} else model.fit
+    if "unit" in roles:
+        call = model.fit_panel
     if "control" in roles:
         return list(model.fit_arms(table, outcome="y", treatment="z", **roles).values())[-1]
     return call(table, outcome="y", treatment="z", **roles)

@@ -31,8 +31,10 @@ ROLES = (
     "horizon",
     "continuous",
     "control",
+    "offered",
     "unit",
     "time",
+    "anticipation",
 )
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
@@ -74,7 +76,9 @@ def _as_flags(problem: Any) -> str:
 def _flag(option: Option) -> str:
     prefix = "--no-" if option.value is False else "--"
     flag = prefix + option.name.replace("_", "-")
-    return flag if isinstance(option.value, bool | list | None) else f"{flag} {option.value!r}"
+    if isinstance(option.value, list):
+        return " ".join([flag, *map(str, option.value)])
+    return flag if isinstance(option.value, bool | None) else f"{flag} {option.value!r}"
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -223,6 +227,8 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
     for name in ("unit", "time"):
         fit.add_argument(f"--{name}", metavar="COLUMN", help="of a panel")
+    fit.add_argument("--anticipation", type=int, metavar="PERIODS", help="before a panel's starts")
+    fit.add_argument("--offered", metavar="LEVEL", help="of the instrument, unless it is plain")
     fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as 'age > 50'")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
     fit.add_argument("--scale", choices=list(SCALES))

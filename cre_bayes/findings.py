@@ -21,6 +21,7 @@ from cre_bayes.diagnostics.records import Records
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY, Posterior
 from cre_bayes.inference.averaging.shrunk import Shrinkage
 from cre_bayes.inference.averaging.sums import TermSums
+from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
@@ -30,6 +31,7 @@ from cre_bayes.policy.choice import Oversized
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking
 from cre_bayes.rules.discover import Discovered
+from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule
 from cre_bayes.scales import scale_of
 from cre_bayes.scales.difference import Scale
@@ -135,6 +137,7 @@ class Findings(Comparison):
     curves: list[Curve] | None
     term_sums: TermSums | None
     shrinkage: Shrinkage
+    blind_spots: list[BlindSpot]
     earlier: Earlier | None = None  # the study whose rules this one measures
 
     @cached_property
@@ -186,6 +189,20 @@ class Findings(Comparison):
     def group_labels(self) -> list[str]:
         """The reported rules, and then the subgroups named in advance."""
         return [*self.labels(), *(each.text for each in self.inference.prespecified)]
+
+    @property
+    def group_rules(self) -> list[Rule]:
+        """The rules behind `group_labels`."""
+        named = (
+            parse_rule(each.text, self.about.variables) if each.rule is None else each.rule
+            for each in self.inference.prespecified
+        )
+        return [*self.rules(), *named]
+
+    @property
+    def is_blind_everywhere(self) -> bool:
+        """Whether something left out could move any row's effect."""
+        return any(spot.everywhere for spot in self.blind_spots)
 
 
 @dataclass(frozen=True)

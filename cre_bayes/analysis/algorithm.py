@@ -15,15 +15,16 @@ from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.predictive import simulate_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.diagnostics.settling import monte_carlo_errors
+from cre_bayes.diagnostics.sketch import sketch_of
 from cre_bayes.findings import Findings, Sizes, package_versions
 from cre_bayes.inference.averaging.shrunk import regress_terms
 from cre_bayes.inference.averaging.sums import sum_terms
+from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.bootstrap import replicate
 from cre_bayes.inference.critical import CriticalValues
 from cre_bayes.inference.curves import effect_curves
 from cre_bayes.inference.infer import infer
 from cre_bayes.inference.modifiers import rank_modifiers
-from cre_bayes.inference.prespecified import parse_subgroups
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.kinds import checks_of, kind_of
 from cre_bayes.parallel import Runner
@@ -52,7 +53,7 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
 
     # 4. Estimate them: directly, and then by the posterior over all rules.
     measured = search.measured(study)
-    named = parse_subgroups(study)
+    named = search.named(study)
     test = search.filter(discovered, critical)
     inference, raw = infer(
         scored, measured, discovered.rules, named, test, plan.covariance, seeds.bootstrap, runner
@@ -62,6 +63,7 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
         reported=[discovered.rules[i] for i in inference.pruned.rules],
         named=list(named.values()),
     )
+    spots = blind_spots_beside(scored, rules.reported)
     kind = kind_of(study.about.roles)
     modifiers = rank_modifiers(scored, pool, runner)
     sums = sum_terms(scored, pool, kind.ordinary_size(scored))
@@ -82,12 +84,13 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
         modifiers=modifiers,
         term_sums=sums,
         shrinkage=regress_terms(scored, sums, *rules, modifiers.rules),
-        curves=effect_curves(scored, runner),
+        blind_spots=spots,
+        curves=effect_curves(scored, spots, runner),
         heterogeneity=Heterogeneity(*slope, sums.p_value),
         chains=chains_of(scored, own_chains, finder, rules.reported, runner),
         overlap=weighting.overlap,
         predictive=simulate_outcomes(scored, seeds.predictive),
-        records=keep_records(scored, rules.reported),
+        records=keep_records(scored, rules.reported, sketch_of(study)),
         record=kind.summarise(scored, rules.groups(scored, measured)),
     )
     return replace(found, measurements=measure_all(checks_of(study.about.roles), found, scored))
@@ -106,6 +109,16 @@ class Rules(NamedTuple):
             for mask in scored.masks(rules).T:
                 groups += [mask & among, ~mask & among]
         return groups
+
+
+def blind_spots_beside(scored: ScoredStudy, reported: list[Rule]) -> list[BlindSpot]:
+    """List the blind spots. A modifier that a rule was confirmed on could be tested after all."""
+    confirmed = {name for rule in reported for name in rule.variables}
+    return [
+        spot
+        for spot in scored.blind_spots
+        if spot.rule is not None or spot.variable.name not in confirmed
+    ]
 
 
 def chains_of(

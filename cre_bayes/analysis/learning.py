@@ -74,6 +74,8 @@ class Scorer:
             )
             if is_settled(scored):
                 break
+        if spots := kind.blind_spots(scored):
+            return replace(scored, blind_spots=tuple(spots))
         return scored
 
 

@@ -12,11 +12,13 @@ from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.heterogeneity import calibration
 from cre_bayes.inference.critical import CriticalValues, Shortlist
 from cre_bayes.inference.filtering import Filter, HeldOutFilter, SelectiveFilter
+from cre_bayes.inference.prespecified import parse_subgroups
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.learners.base import Learner
 from cre_bayes.rules.discover import Discovered, discover
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.pool import Pool, propose
+from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
 
 SHORTLIST_LEVEL = 0.05  # whatever `significance` is, since the other half does the testing
@@ -64,6 +66,10 @@ class Search(ABC):
     def evidence(self, scored: ScoredStudy, finder: ScoredStudy) -> Evidence:
         """Return what the candidates from all the rows are proposed from."""
         return scored.evidence()
+
+    def named(self, study: Study) -> dict[str, Rule]:
+        """Return the subgroups that were named in advance, by their text."""
+        return parse_subgroups(study)
 
     def measured(self, study: Study) -> np.ndarray:
         """Say which cells measure the rules."""
@@ -142,6 +148,10 @@ class GivenRules(Search):
 
     name = "none"
     given: Discovered = field(default_factory=Discovered)
+    subgroups: dict[str, Rule] = field(default_factory=dict)
+
+    def named(self, study: Study) -> dict[str, Rule]:
+        return self.subgroups
 
     def finder(
         self, scored: ScoredStudy, scorer: Scorer, learner: Learner, is_same: bool, seed: int

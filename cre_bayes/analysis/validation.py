@@ -1,7 +1,6 @@
 """A second study: the rules that a first one reported, measured on new rows with no search."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -12,17 +11,17 @@ from cre_bayes.analysis.judging import warn_of_data, warn_of_fit
 from cre_bayes.analysis.learning import Weighting
 from cre_bayes.analysis.plan import Plan, as_learner, learner_of
 from cre_bayes.analysis.searches import GivenRules
+from cre_bayes.analysis.second_table import read_like, translated
 from cre_bayes.analysis.several_arms import comparisons
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.sketch import shared_rows, sketch_of
 from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Earlier, Findings
 from cre_bayes.inference.prespecified import subgroup_shortfall
-from cre_bayes.kinds import read
 from cre_bayes.learners.base import Learner
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.discover import Candidate, Discovered
-from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.threads import one_thread_each
@@ -33,9 +32,11 @@ CARRIED = ("max_depth", "covariance", "clip", "collapse", "significance", "disco
 def validate(first: Findings, data: Any, learner: Any, runner: Runner) -> Findings:
     """Measure the first study's reported rules on `data`, with its roles and settings."""
     plan, study = _prepare(first, data, learner, runner)
-    warn_of_data(study)
     with one_thread_each():
-        found = _measure(first, plan, study, runner)
+        study, weighting = _same_comparison(first, plan, study, runner)
+        study = study.noting(*_rows_seen_before(first, study))
+        warn_of_data(study)
+        found = _measure(first, plan, study, weighting, runner)
     warn_of_fit(found)
     return found
 
@@ -51,8 +52,20 @@ def _prepare(first: Findings, data: Any, learner: Any, runner: Runner) -> tuple[
             "the default took its place. Pass it as `learner` to use it again."
         )
     plan = _plan_like(first.settings, as_learner("learner", learner))
-    table = read(Source.of(data), replace(first.about.roles, subgroups=None), runner)
-    return plan, plan.prepare(table, first.seed, runner).noting(*notices)
+    table, of_table = read_like(first.about, first.group_rules, Source.of(data), runner)
+    study = plan.prepare(table, first.seed, runner).noting(*of_table, *notices)
+    return plan, replace(study, about=replace(study.about, only=first.about.only))
+
+
+def _rows_seen_before(first: Findings, study: Study) -> Iterator[str]:
+    sketch = sketch_of(study)
+    if first.records is None or first.records.sketch is None or sketch is None:
+        return
+    if shared := shared_rows(first.records.sketch, sketch):
+        yield (
+            f"About {shared / study.rows:.0%} of these rows were already in the first study. They "
+            "helped to choose its rules, so this is no independent test. Leave them out."
+        )
 
 
 def _plan_like(settings: dict[str, Any], learner: Learner) -> Plan:
@@ -67,18 +80,19 @@ def _plan_like(settings: dict[str, Any], learner: Learner) -> Plan:
     )
 
 
-def _measure(first: Findings, plan: Plan, study: Study, runner: Runner) -> Findings:
-    study, weighting = _same_comparison(first, plan, study, runner)
-    rules = dict(_measurable(first.labels(), study))
-    # Each is also measured alone, as are the subgroups that the first study named.
+def _measure(
+    first: Findings, plan: Plan, study: Study, weighting: Weighting, runner: Runner
+) -> Findings:
+    # Each rule is also measured alone, as are the subgroups that the first study named.
+    named = dict(_measurable(first, study))
+    rules = {text: named[text] for text in first.labels() if text in named}
     first_named = [each.text for each in first.inference.prespecified]
-    named = dict(_measurable([*rules, *first_named], study))
     about = replace(study.about, roles=replace(study.about.roles, subgroups=list(named)))
     study = replace(study, about=about, discovery=np.zeros(len(study), bool))
     for text in first_named:
         if text not in named:
             study = study.noting(f"The subgroup {text!r} has too few rows here.")
-    plan = replace(plan, search=GivenRules(_given(first, rules)))
+    plan = replace(plan, search=GivenRules(_given(first, rules), named))
     found = analyse(plan, study, weighting, first.seed, runner)
     earlier = Earlier(
         labels=first.labels(),
@@ -90,11 +104,11 @@ def _measure(first: Findings, plan: Plan, study: Study, runner: Runner) -> Findi
     return replace(found, earlier=earlier)
 
 
-def _measurable(texts: list[str], study: Study) -> Iterator[tuple[str, Rule]]:
-    for text in texts:
-        with suppress(DataError):  # the new rows lack a level, or a covariate does not vary
-            if not subgroup_shortfall(study, rule := parse_rule(text, study.about.variables)):
-                yield text, rule
+def _measurable(first: Findings, study: Study) -> Iterator[tuple[str, Rule]]:
+    for text, old in zip(first.group_labels, first.group_rules, strict=True):
+        rule = translated(old, study.about.variables)
+        if rule is not None and not subgroup_shortfall(study, rule):
+            yield text, rule
 
 
 def _given(first: Findings, rules: dict[str, Rule]) -> Discovered:

@@ -6,9 +6,11 @@ A kind's own checks are printed between the two lists.
 from cre_bayes.checks.balance import Balance
 from cre_bayes.checks.base import Check
 from cre_bayes.checks.bias import Bias
+from cre_bayes.checks.blind_spots import BlindSpots
 from cre_bayes.checks.convergence import Convergence
 from cre_bayes.checks.effect_modification import EffectModification
 from cre_bayes.checks.events import Events
+from cre_bayes.checks.influence import InfluentialRows
 from cre_bayes.checks.missing import MissingOutcomes
 from cre_bayes.checks.notices import Notices
 from cre_bayes.checks.plug_in import PlugInScores
@@ -24,9 +26,11 @@ OF_THE_DESIGN: list[type[Check]] = [
     Positivity,
     Balance,
     MissingOutcomes,
+    BlindSpots,
 ]
 OF_THE_ESTIMATES: list[type[Check]] = [
     Bias,
+    InfluentialRows,
     Events,
     UnmeasuredModifiers,
     RuleLimit,

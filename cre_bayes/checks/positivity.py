@@ -53,10 +53,9 @@ class Positivity(Check):
                 f"A few rows carry the estimate: no propensity score is extreme, but {worth}. "
                 f"Check the largest survey weights in column {roles.weights!r}."
             )
-        return (
-            f"Overlap is poor: {extreme:.0%} of rows have extreme propensity scores, and {worth}. "
-            + self._remedy(roles)
-        )
+        if extreme >= 0.005:
+            worth = f"{extreme:.0%} of rows have extreme propensity scores, and {worth}"
+        return f"Overlap is poor: {worth}. " + self._remedy(roles)
 
     def _remedy(self, roles: Roles) -> str:
         if not self.kind.allows(roles, "target"):

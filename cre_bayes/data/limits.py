@@ -24,15 +24,19 @@ _PER_ROW = 1_200
 _PER_COLUMN = 70
 
 
-def require_memory(rows: int, width: int) -> None:
+_FEWER_CELLS = (
+    "Use fewer covariates, or coarsen them (see cre_bayes.binarize) so that rows collapse into "
+    "cells."
+)
+
+
+def require_memory(rows: int, width: int, remedy: str = _FEWER_CELLS) -> None:
     needed = rows * (_PER_ROW + _PER_COLUMN * width)
     installed = installed_memory()
     if needed > installed:
         raise DataError(
-            f"{rows:,} distinct rows with {width:,} covariates and levels need about "
-            f"{needed / 1e9:,.1f} GB, and this process may use {installed / 1e9:,.1f} GB. Use "
-            "fewer covariates, or coarsen them (see cre_bayes.binarize) so that rows collapse into "
-            "cells."
+            f"{rows:,} distinct rows with {width:,} covariates and levels need at least "
+            f"{needed / 1e9:,.1f} GB, and this process may use {installed / 1e9:,.1f} GB. " + remedy
         )
 
 

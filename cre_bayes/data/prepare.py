@@ -1,8 +1,10 @@
 """From a table to a study: profile it, check it, then encode, split and collapse it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,17 +21,28 @@ from cre_bayes.data.columns.profile import (
 )
 from cre_bayes.data.columns.roles import NUMBERS, Roles
 from cre_bayes.data.limits import require_memory
+from cre_bayes.data.ranges import ranges_of
 from cre_bayes.data.reader import Reader
 from cre_bayes.data.schema import Schema, infer_schema
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Description, Study, concatenate
-from cre_bayes.data.variables import as_numbers, factorize, is_one_of
+from cre_bayes.data.variables import Variable, as_numbers, factorize, is_one_of
 from cre_bayes.parallel import Runner
 
 COLLAPSE_FROM = 50_000  # rows; below this, time is no reason to approximate anything
 PARTITIONS_AT_ONCE = 8
+
+
+class Known(NamedTuple):
+    """What an earlier study settled of the covariates."""
+
+    variables: tuple[Variable, ...]  # to be encoded in the same way
+    needed: tuple[Hashable, ...]  # by its rules
+
+
+NO_KNOWN = Known((), ())
 
 
 @dataclass(frozen=True)
@@ -41,10 +54,14 @@ class Table:
     schema: Schema
     arms: np.ndarray  # partitions × the rows of each arm
     least_cells: int  # the rows cannot collapse into fewer
+    needed: tuple[Hashable, ...] = ()  # covariates that stay even if they are idle
 
     @classmethod
-    def check(cls, source: Source, given: Roles, reader: Reader, runner: Runner) -> "Table":
+    def check(
+        cls, source: Source, given: Roles, reader: Reader, runner: Runner, known: Known = NO_KNOWN
+    ) -> "Table":
         roles = given.resolve(source.columns)
+        source, reader = reader.opened(source, roles, runner)
         describe = partial(profile_partition, roles, reader.record.has_arms)
         parts = source.map_all(describe, roles.columns, runner)
         profile = merge_profiles(parts)
@@ -53,10 +70,10 @@ class Table:
             listed = roles.covariates
         elif given.modifiers is not None:
             listed = roles.modifiers
-        schema = infer_schema(profile, roles, reader, listed)
+        schema = infer_schema(profile, roles, reader, listed, {v.name: v for v in known.variables})
         distinct = (profile.columns[variable.name].least_distinct for variable in schema.variables)
         arms = np.array([_arm_sizes(part, schema) for part in parts])
-        return cls(source, reader, schema, arms, max(distinct, default=0))
+        return cls(source, reader, schema, arms, max(distinct, default=0), known.needed)
 
     def study(self, split: Split, cells: bool | str, runner: Runner) -> Study:
         """Encode the rows. `cells` is the setting `collapse`."""
@@ -69,7 +86,8 @@ class Table:
             study = self._gather(split, False, runner)
         # The kind of study sees the rows first, since its errors say more than later ones.
         study = self.reader.arranged(replace(study, about=_describe(self.schema)))
-        study = self.reader.with_fixed_effect(_without_idle_columns(study))
+        study = self.reader.with_fixed_effect(_without_idle_columns(study, self.needed))
+        study = replace(study, about=replace(study.about, ranges=ranges_of(study)))
         return self.reader.split(study, split)
 
     def _gather(self, split: Split, cells: bool, runner: Runner) -> Study:
@@ -189,12 +207,13 @@ def _arm_sizes(part: Profile, schema: Schema) -> list[int]:
     return [sum(part.arms[text] for text in own) for own in schema.arms]
 
 
-def _without_idle_columns(study: Study) -> Study:
+def _without_idle_columns(study: Study, needed: tuple[Hashable, ...]) -> Study:
     about = study.about
     idle = idle_columns(list(about.variables), study.x, about.roles.modifiers)
     return study.without(
         {
             j: f"Column {about.variables[j].name!r} {reason} and was set aside."
             for j, reason in sorted(idle.items())
+            if about.variables[j].name not in needed
         }
     )

@@ -9,8 +9,11 @@ from cre_bayes.data.columns.outcomes import Outcome, read_outcome
 from cre_bayes.data.columns.profile import Profile
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.fixed_effects import with_fixed_effect
+from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Record, Study
+from cre_bayes.exceptions import option
+from cre_bayes.parallel import Runner
 
 Encoder = Callable[[pd.DataFrame], Record]
 
@@ -23,6 +26,18 @@ class Reader:
 
     record: ClassVar[type[Record]] = Record
     collapses: ClassVar[bool] = True  # whether a mean outcome can stand for rows that are alike
+    # What to do about a treatment that has more than two values.
+    binary_advice: ClassVar[str] = (
+        "For several arms use `fit_arms`, or `fit_policy`, with "
+        + option("control")
+        + "; for a dose pass "
+        + option("continuous", True)
+        + "; or recode it as 0 and 1."
+    )
+
+    def opened(self, source: Source, roles: Roles, runner: Runner) -> tuple[Source, "Reader"]:
+        """Return the table to read and its reader, after any step that needs all rows at once."""
+        return source, self
 
     def allows(self, roles: Roles, name: str) -> bool:
         """Say whether an option could be given too, so that a message may advise it."""

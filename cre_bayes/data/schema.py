@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cre_bayes.data import limits
 from cre_bayes.data.columns.arms import arm_labels
+from cre_bayes.data.columns.codes import coded_outcomes
 from cre_bayes.data.columns.covariates import as_variable, reason_to_set_aside
 from cre_bayes.data.columns.outcomes import Outcome, require_numbers, require_variation
 from cre_bayes.data.columns.profile import Profile
@@ -26,8 +27,17 @@ class Schema:
     encode_record: Encoder
 
 
-def infer_schema(profile: Profile, roles: Roles, reader: Reader, listed: list[Hashable]) -> Schema:
-    """Check a table and say how to encode it. `listed` holds the covariates that the user named."""
+def infer_schema(
+    profile: Profile,
+    roles: Roles,
+    reader: Reader,
+    listed: list[Hashable],
+    known: dict[Hashable, Variable],
+) -> Schema:
+    """Check a table and say how to encode it.
+
+    `listed` holds the covariates that the user named, and `known` those whose encoding is settled.
+    """
     reader.check_gaps(profile, roles)
     notices = _check_missing(profile, roles, reader)
     if profile.rows < limits.MIN_ROWS:
@@ -36,7 +46,7 @@ def infer_schema(profile: Profile, roles: Roles, reader: Reader, listed: list[Ha
         )
     arms = []
     if reader.record.has_arms:
-        arms = arm_labels(profile, roles)
+        arms = arm_labels(profile, roles, reader.binary_advice)
     else:
         require_numbers(profile.columns[roles.treatment], "treatment")
     _check_ranges(profile, roles)
@@ -45,12 +55,15 @@ def infer_schema(profile: Profile, roles: Roles, reader: Reader, listed: list[Ha
     if roles.pseudo_outcome is None:
         require_variation(profile.columns[roles.outcome])
         outcome = reader.outcome(profile, roles, notices)
+        notices += coded_outcomes(profile.extremes, roles, reader.allows(roles, "adjust"))
 
     clusters = _clusters(profile, roles, notices)
     variables = []
     for name in roles.covariates:
         if name == roles.cluster and clusters is not None:  # levels, however many or numeric
             variables.append(clusters)
+        elif name in known and profile.columns[name].observed:
+            variables.append(known[name])
         elif reason := reason_to_set_aside(profile.columns[name], name in listed):
             notices.append(f"Column {name!r} {reason} and was set aside.")
         else:
@@ -77,7 +90,14 @@ def _check_missing(profile: Profile, roles: Roles, reader: Reader) -> list[str]:
                 + " to keep those with no outcome, and model who is missing"
             )
         raise DataError(advice + ".")
-    return [f"{profile.incomplete:,} rows were dropped for missing values: {counts}."]
+    notice = f"{profile.incomplete:,} rows were dropped for missing values: {counts}."
+    if "outcome" in profile.missing and reader.allows(roles, "adjust"):
+        notice += (
+            " That can bias the effect; "
+            + option("drop_missing", "adjust")
+            + " keeps those with no outcome, and models who is missing."
+        )
+    return [notice]
 
 
 def _check_ranges(profile: Profile, roles: Roles) -> None:
@@ -103,15 +123,18 @@ def _check_ranges(profile: Profile, roles: Roles) -> None:
 def _clusters(profile: Profile, roles: Roles, notices: list[str]) -> Variable | None:
     if roles.cluster is None:
         return None
-    count = len(profile.identifiers["cluster"])
+    count = len(profile.clusters)
     if count < limits.MIN_CLUSTERS:
+        remedy = "Use it as a covariate instead."
+        if roles.cluster == roles.unit:
+            remedy = "Add units, or use a synthetic control."
         raise DataError(
             f"Column {roles.cluster!r} has {count} clusters: too few to split and to estimate "
-            f"errors from, which takes {limits.MIN_CLUSTERS}. Use it as a covariate instead."
+            f"errors from, which takes {limits.MIN_CLUSTERS}. {remedy}"
         )
     if count < limits.FEW_CLUSTERS:
         notices.append(
             f"Column {roles.cluster!r} has few clusters ({count}). Below {limits.FEW_CLUSTERS}, "
             "treat the intervals as approximate."
         )
-    return Variable(roles.cluster, "category", in_natural_order(profile.identifiers["cluster"]))
+    return Variable(roles.cluster, "category", in_natural_order(profile.clusters))

@@ -28,6 +28,8 @@ class Description:
     fixed_effect: int | None = None  # the covariate that is also the cluster
     text_clusters: bool = False  # whether their labels sort as text, even if they are digits
     arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
+    only: tuple[Hashable, str] | None = None  # the column and the level, for one level of `fit_by`
+    ranges: tuple[tuple[Variable, float, float], ...] = ()  # of the modifiers that are numbers
 
     @property
     def modifiers(self) -> list[int]:

@@ -27,9 +27,10 @@ class Records:
     masks: np.ndarray  # cells × reported rules
     response: np.ndarray | None  # as in the study
     taking_part: np.ndarray
+    sketch: np.ndarray | None  # of all the rows together, by which a second study knows them
 
 
-def keep_records(scored: ScoredStudy, rules: list[Rule]) -> Records:
+def keep_records(scored: ScoredStudy, rules: list[Rule], sketch: np.ndarray | None) -> Records:
     names = (
         "discovery",
         "treatment",
@@ -49,4 +50,5 @@ def keep_records(scored: ScoredStudy, rules: list[Rule]) -> Records:
         weight=scored.scores.weight,
         total=scored.scores.total,
         masks=scored.masks(rules),
+        sketch=sketch,
     )

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import rankdata
 
+from cre_bayes.data.assignment import assignment_notice
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.overlap import standard_error_of_sum
 from cre_bayes.exceptions import option
 from cre_bayes.numerics import TINY
 
+ONE_ARM_LEFT = " If it is right, one arm lost more rows than the other, which can bias the effect."
 MAX_BY_SPLIT = 0.75  # of the variance of the treatment, or of a binary outcome
 # Of the variance of any other outcome's ranks. A measurement at baseline can explain 90%.
 MAX_BY_CURVE = 0.95
@@ -31,7 +33,9 @@ def telltale_covariates(study: Study) -> Iterator[str]:
             continue
         value = np.unique(study.x[:, j], return_inverse=True)[1]
         shares = (_split_share(flag, value, study.count, variable.unordered) for flag in flags)
-        if max(shares, default=0) > MAX_BY_SPLIT:
+        if notice := _assigned_to_groups(study, j):
+            yield notice
+        elif max(shares, default=0) > MAX_BY_SPLIT:
             yield (
                 f"Column {variable.name!r} all but determines the {what}. If it follows from "
                 f"the {what}, leave it out of "
@@ -50,6 +54,13 @@ def telltale_covariates(study: Study) -> Iterator[str]:
                 + ": adjusting for it hides the "
                 "effect."
             )
+
+
+def _assigned_to_groups(study: Study, j: int) -> str | None:
+    if study.record.strata is not None:  # the treatment changes from stratum to stratum
+        return None
+    variable = study.about.variables[j]
+    return assignment_notice(study, variable, study.x[:, j], study.treatment, study.record.assigned)
 
 
 def _split_share(flag: np.ndarray, value: np.ndarray, count: np.ndarray, unordered: bool) -> float:
@@ -97,4 +108,5 @@ def contradicted_probabilities(study: Study) -> Iterator[str]:
                 f"imply {stated:.0%}. The intervals will be wrong: correct "
                 + option("propensity")
                 + ", or leave it out to have it estimated."
+                + (ONE_ARM_LEFT if about.roles.drop_missing is True else "")
             )

@@ -90,6 +90,7 @@ class CausalRuleEnsemble(Settings):
         horizon: float | None = None,
         continuous: bool = False,
         instrument: Hashable | None = None,
+        offered: Any = None,
     ) -> Result:
         """Analyse a study. Neither `data` nor this object is changed.
 
@@ -135,6 +136,9 @@ class CausalRuleEnsemble(Settings):
         instrument : column name, optional
             A binary instrument, such as the offer of a treatment that not all take. Effects are
             then those in compliers (the LATE), and `propensity` is the instrument's.
+        offered : level of the instrument, optional
+            The level that is the offer, unless the labels make that plain, as 0/1 or "invited" and
+            "not invited" do.
 
         Returns
         -------
@@ -159,6 +163,7 @@ class CausalRuleEnsemble(Settings):
             horizon=horizon,
             continuous=continuous,
             instrument=instrument,
+            offered=offered,
         )
         return Result(self._run().one(data, roles))
 
@@ -170,6 +175,7 @@ class CausalRuleEnsemble(Settings):
         treatment: Hashable,
         unit: Hashable,
         time: Hashable,
+        anticipation: int = 0,
         **roles: Any,
     ) -> Result:
         """Estimate effects on the treated in a long table, by differences in differences.
@@ -181,9 +187,13 @@ class CausalRuleEnsemble(Settings):
         outcome : column name
             The outcome in that period.
         treatment : column name
-            0 before a unit's start, and 1 from then on.
+            0 before a unit's start, and 1 from then on. Or each unit's first treated period, with
+            0, a missing value or infinity for never.
         unit, time : column name
             Which unit and which period a row is of.
+        anticipation : int, default 0
+            Units may respond so many periods before their start. Changes are then measured from
+            before that, and such units are no controls.
         **roles : dict
             `covariates`, `modifiers`, `cluster`, `weights`, `treated`, `subgroups` and
             `drop_missing`, as for `fit`. The cluster is the unit, unless a coarser one is given.
@@ -199,6 +209,7 @@ class CausalRuleEnsemble(Settings):
                 "A panel gives effects on the treated. Leave out " + option("target") + "."
             )
         roles |= {
+            "anticipation": anticipation,
             "target": "att",
             "cluster": unit if roles.get("cluster") is None else roles["cluster"],
         }

@@ -56,7 +56,8 @@ class Run:
                 )
             except DataError as error:
                 raise DataError(prefix + error.args[0]) from error
-            tasks.append(Task(study, seed))
+            about = replace(study.about, only=(by, text))
+            tasks.append(Task(replace(study, about=about), seed))
         found = dict(zip(levels, self._analyse_all(tasks), strict=True))
         for level, each in found.items():
             warn_of_fit(each, f"Where {by} = {level}: ")

@@ -9,11 +9,13 @@ from scipy.interpolate import CubicSpline
 
 from cre_bayes.compiling import compiled
 from cre_bayes.data.variables import Variable
+from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import degrees_of_freedom
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.parallel import Runner
+from cre_bayes.rules.rule import holds
 
 MAX_LEVELS = 30  # a category with more has no curve
 FEW_VALUES = 10  # a number with more gets a spline
@@ -28,21 +30,23 @@ class Curve:
     points: np.ndarray  # the variable's values; NaN stands for the rows where it is missing
     value: np.ndarray  # NaN where an arm has too few rows
     covariance: np.ndarray
-    dof: np.ndarray
+    dof: np.ndarray  # NaN where there is an estimate, but too few clusters for an interval
     smoothed: bool = False  # whether it is a spline
 
     def band(self, level: float) -> np.ndarray:
         """Return limits that hold at all the points at once."""
         rng = np.random.default_rng(0)
-        known = ~np.isnan(self.value)
+        known = ~np.isnan(self.value) & ~np.isnan(self.dof)
         value = self.value[known]
         covariance = self.covariance[np.ix_(known, known)]
+        limits = np.full((2, len(known)), np.nan)
+        if not known.any():
+            return limits
         spread, axes = np.linalg.eigh(covariance)
         draws = rng.standard_normal((BAND_DRAWS, len(value))) @ (axes * spread.clip(0) ** 0.5).T
         dof = self.dof[known].clip(max=1e6)
         for each in np.unique(dof):
             draws[:, dof == each] /= np.sqrt(rng.chisquare(each, (BAND_DRAWS, 1)) / each)
-        limits = np.full((2, len(known)), np.nan)
         limits[:, known] = Estimates(value, covariance, dof, value + draws).simultaneous(level)
         return limits
 
@@ -60,14 +64,14 @@ class Curve:
         return table.rename_axis(columns=SMOOTHED) if self.smoothed else table
 
 
-def effect_curves(scored: ScoredStudy, runner: Runner) -> list[Curve]:
+def effect_curves(scored: ScoredStudy, spots: list[BlindSpot], runner: Runner) -> list[Curve]:
     about = scored.study.about
     drawn = [v for j, v in enumerate(about.variables) if j != about.fixed_effect]
     drawn = [v for v in drawn if not v.unordered or len(v.levels) <= MAX_LEVELS]
-    return runner.local().map(partial(_curve, scored), drawn, "Curves")
+    return runner.local().map(partial(_curve, scored, spots), drawn, "Curves")
 
 
-def _curve(scored: ScoredStudy, variable: Variable) -> Curve:
+def _curve(scored: ScoredStudy, spots: list[BlindSpot], variable: Variable) -> Curve:
     values = scored.columns[variable]
     points = np.unique(values[~np.isnan(values)])
     missing = np.isnan(values)
@@ -86,6 +90,9 @@ def _curve(scored: ScoredStudy, variable: Variable) -> Curve:
         points = np.append(points, np.nan)
         design = np.column_stack([design, missing * known[-1]])
         basis[-1, -1] = 1
+    for spot in (each for each in spots if each.variable == variable):
+        hidden = True if spot.rule is None else holds(spot.rule, {variable: points})
+        known = list(np.logical_and(known, np.logical_not(hidden)))
     fit = scored.project(design)
     covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(fit.imaginary) ** 2).sum(axis=1))
     dof = fit.dof[basis.argmax(axis=1)].clip(max=degrees_of_freedom(scored.scores))

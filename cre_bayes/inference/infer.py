@@ -64,8 +64,8 @@ def infer(
         subgroups=_side(projector, pruned, inside=True),
         sizes=np.reshape([inside.rows for inside, _ in tallies], (-1, 2)),
         prespecified=[
-            Prespecified(text, own.decompose([0]).estimates, _tallies(own, 0))
-            for text, own in zip(named, of_named, strict=True)
+            Prespecified(text, own.decompose([0]).estimates, _tallies(own, 0), rule)
+            for (text, rule), own in zip(named.items(), of_named, strict=True)
         ],
         outside=_side(projector, pruned, inside=False),
         tallies=[[tally(scored, everyone)], *tallies],

@@ -16,6 +16,7 @@ class Prespecified:
     text: str
     estimates: Estimates  # the ATE, the effect outside, and the difference inside
     tallies: list[Tally]  # inside and outside
+    rule: Rule | None  # None before format version 5, which has only its text
 
 
 def parse_subgroups(study: Study) -> dict[str, Rule]:

@@ -71,7 +71,7 @@ def within_strata(
     """
     design = np.asarray(design, float)
     used = design.any(axis=1)
-    if not np.ptp(design[used], axis=0).any():
+    if not used.any() or not np.ptp(design[used], axis=0).any():
         return design, np.zeros(len(design))
     sizes = np.bincount(strata, weight * used)
     sums = np.array([np.bincount(strata, each * used) for each in (*(design.T * weight), total)])

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cre_bayes.data.study import Study
+from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.formulas import ScoreFormula
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
@@ -39,6 +40,7 @@ class ScoredStudy:
     formula: ScoreFormula
     precision: np.ndarray  # 1 / each row's noise variance, relative; all 1 without heavy tails
     cost: np.ndarray | float = 0.0  # taken from each row's effect
+    blind_spots: tuple[BlindSpot, ...] = ()
 
     @cached_property
     def difference(self) -> tuple[Scores, Noise]:
@@ -145,21 +147,36 @@ class ScoredStudy:
             ]
         )
 
+    @cached_property
+    def visible(self) -> np.ndarray:
+        """Whether each cell lies outside every blind spot."""
+        rules = [spot.rule for spot in self.blind_spots if spot.rule is not None]
+        return ~self.masks(rules).any(axis=1)
+
     def evidence(self) -> Evidence:
+        """Return what rules are found from. Cells in a blind spot have no say."""
+        scores = self.scores
         return Evidence(
             self.modifiers,
             self.pseudo_outcome,
-            mass=self.study.mass,
-            pooled=self.noise.pooled,
+            count=scores.count,
+            mass=self._where_visible(self.study.mass),
+            weight=self._where_visible(scores.weight),
+            total=self._where_visible(scores.total),
+            within=self._where_visible(scores.within),
+            pooled=self._where_visible(self.noise.pooled),
+            cluster=scores.cluster,
             draws=self._spaced_totals if self.draw_count else None,
             strata=self.strata,
-            **vars(self.scores),
         )
+
+    def _where_visible(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.visible, values, 0) if self.blind_spots else values
 
     def _spaced_totals(self, count: int) -> Iterator[np.ndarray]:
         """Yield the totals of `scores` under each of so many posterior draws, in batches."""
         for batch in batches(spaced(self.draw_count, count), len(self.study)):
-            yield self._on_scale(*self.at(batch).totals)
+            yield self._where_visible(self._on_scale(*self.at(batch).totals))
 
     @cached_property
     def columns(self) -> Columns:
@@ -181,7 +198,7 @@ class ScoredStudy:
         return np.column_stack([np.ones(len(self.study), bool), self.masks(rules)])
 
     def enough(self, cells: np.ndarray) -> bool:
-        return not shortfall(self.study, cells, self.formula.compares_arms)
+        return not shortfall(self.study, cells & self.visible, self.formula.compares_arms)
 
     def estimable(self, mask: np.ndarray, among: np.ndarray | bool = True) -> bool:
         sides = self.enough(mask & among) and self.enough(~mask & among)

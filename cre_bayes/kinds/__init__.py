@@ -10,7 +10,7 @@ import pandas as pd
 from cre_bayes import checks
 from cre_bayes.checks.base import Check
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.prepare import Table
+from cre_bayes.data.prepare import NO_KNOWN, Known, Table
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.study import Description
 from cre_bayes.findings import Findings
@@ -42,7 +42,7 @@ def words_of(about: Description) -> Words:
     return kind.words(about, kind.scale, kind.record.arm_names)
 
 
-def read(source: Source, roles: Roles, runner: Runner) -> Table:
+def read(source: Source, roles: Roles, runner: Runner, known: Known = NO_KNOWN) -> Table:
     """Check the options, and then the table, as their kind of study requires."""
     roles.check_options()
     kind = kind_of(roles)
@@ -51,7 +51,7 @@ def read(source: Source, roles: Roles, runner: Runner) -> Table:
         for name, message in other.own_options.items():
             if roles.given(name) and name not in kind.own_options:
                 raise ValueError(message)
-    return Table.check(source, roles, kind, runner)
+    return Table.check(source, roles, kind, runner, known)
 
 
 def checks_of(roles: Roles, *scopes: str) -> list[Check]:

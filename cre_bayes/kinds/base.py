@@ -14,9 +14,11 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MIN_ARM
 from cre_bayes.data.reader import Reader
 from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.dropout import unseen_groups
 from cre_bayes.diagnostics.overlap import Overlap, measure_overlap
 from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Findings
+from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.kinds.options import GENERAL_CONFLICTS, Conflicts, is_ruled_out, refuse_conflicts
 from cre_bayes.kinds.words import Words
@@ -88,11 +90,15 @@ class Kind(Reader):
         """Return the study with the outcome that learners fit and scores correct."""
         if study.response is None:
             return study
-        return with_response(study, seed, runner)
+        return with_response(study, study.arm, seed, runner)
 
     def companions(self, study: Study) -> dict[str, Study]:
         """Return other outcomes to score in the same way, each named as a field of `scored`."""
         return {}
+
+    def blind_spots(self, scored: ScoredStudy) -> list[BlindSpot]:
+        """Return the groups and the modifiers of which these scores say nothing."""
+        return [] if scored.study.response is None else unseen_groups(scored.study)
 
     def target(self, roles: Roles) -> str:
         """Say whose effect the scores average."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Features:
         )
         return replace(bare, level_means={j: bare._mundlak_means(study, j) for j in bare.pooled})
 
-    @property
+    @cached_property
     def pooled(self) -> list[int]:
         """The covariates that have an intercept for each level."""
         many = [v.unordered and len(v.levels) > FEW_LEVELS for v in self.variables]

@@ -1,4 +1,4 @@
-"""The probability that a row's outcome is seen, given its covariates and its arm.
+"""The probability that a row's outcome is seen, given its covariates, its weight and its arm.
 
 A seen row's residual then stands for the rows like it that are not, so an effect is right if this
 model is, or the outcome's (Robins, Rotnitzky and Zhao 1994).
@@ -17,11 +17,12 @@ from cre_bayes.parallel import Runner
 FEW = 10  # rows seen or missing, under which an arm has one probability for all
 
 
-def with_response(study: Study, seed: int, runner: Runner) -> Study:
+def with_response(study: Study, groups: np.ndarray, seed: int, runner: Runner) -> Study:
+    """Weight the rows that were seen, with a model for each group, such as each arm."""
     assert study.response is not None
     seen = study.response > 0
     response = np.ones(len(study))
-    for cells in (study.arm == arm for arm in study.arms):
+    for cells in (groups == each for each in np.unique(groups[study.in_arms])):
         response[cells] = seen[cells] / _probability_seen(study.take(cells), seed, runner)
     mean = np.average(study.outcome, weights=study.mass * seen)
     return replace(study, response=response, outcome=np.where(seen, study.outcome, mean))
@@ -36,6 +37,7 @@ def _probability_seen(arm: Study, seed: int, runner: Runner) -> np.ndarray | flo
         return share
     if not arm.has_arms:
         arm = arm.beside("(dose)", arm.treatment)
+    arm = arm.beside("(weight)", arm.weight)  # it may be the only mark of a sampling stratum
     # Being seen takes the place of being treated.
     roles = replace(about.roles, propensity=None)
     about = replace(arm.about, roles=roles, arms=(), fixed_effect=None)

@@ -15,6 +15,8 @@ from cre_bayes.numerics import NEAR_CERTAIN, ROUNDING, SOLVED, TINY
 
 MAX_STEPS = 25
 TOLERANCE = 1e-3
+WIDE = 300  # columns, beyond which solving for all of them is slow
+NEGLIGIBLE = 1e-6  # of the largest singular value, in single precision
 MAX_MOVE = 3.0  # of a log odds or log rate in one Newton step, beyond which it may overshoot
 
 
@@ -42,7 +44,24 @@ class Ridge:
         """
         scaler = Scaler.learn(x, weight)
         scaler = replace(scaler, scale=np.where(blocks == 0, scaler.scale, np.float32(1)))
-        design = np.column_stack([np.ones(len(x)), scaler.apply(x)])
+        x = scaler.apply(x)
+        if x.shape[1] <= max(WIDE, len(x) / 2):
+            return cls(scaler, *cls._solve(x, y, weight, family, blocks, penalties))
+        axes, blocks = _principal_axes(x, blocks)
+        rotated, chosen = cls._solve(x @ axes.T, y, weight, family, blocks, penalties)
+        return cls(scaler, np.r_[rotated[0], rotated[1:] @ axes], chosen)
+
+    @staticmethod
+    def _solve(
+        x: np.ndarray,
+        y: np.ndarray,
+        weight: np.ndarray,
+        family: str,
+        blocks: np.ndarray,
+        penalties: np.ndarray | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients and the penalties."""
+        design = np.column_stack([np.ones(len(x)), x])
         coefficients = np.r_[_link(np.average(y, weights=weight), family), np.zeros(len(blocks))]
         chosen = np.ones(blocks.max() + 1) if penalties is None else penalties
         gram = None
@@ -64,24 +83,42 @@ class Ridge:
                 chosen = _schall(dof[1:], coefficients[1:], blocks, noise, gram[0, 0])
             if step @ gram @ step <= TOLERANCE * squares / len(y):
                 break
-        return cls(scaler, coefficients, chosen)
+        return coefficients, chosen
 
     def linear_predictor(self, x: np.ndarray) -> np.ndarray:
         return self.coefficients[0] + self.scaler.apply(x) @ self.coefficients[1:]
 
 
 def left_out_residuals(x: np.ndarray, y: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Return the residuals of a ridge regression on the `known` rows, each of those left out."""
+    """Return the residuals of a ridge regression on the `known` rows, each of those left out.
+
+    Several columns of `y` share one penalty.
+    """
     rows = known.sum()
     if rows < 2:
-        return y - y[known].sum()
+        return y - y[known].sum(axis=0)
     penalties = rows * np.logspace(-3, 3, 13)
     fit = RidgeCV(penalties, store_cv_results=True).fit(x[known], y[known])
     residuals = y - fit.predict(x)
     # scikit-learn keeps the squares of the left-out residuals. Each has its fitted residual's sign.
-    squares = fit.cv_results_[:, np.abs(penalties - fit.alpha_).argmin()]
+    squares = fit.cv_results_[..., np.abs(penalties - fit.alpha_).argmin()]
     residuals[known] = np.sign(residuals[known]) * np.sqrt(squares)
     return residuals
+
+
+def _principal_axes(x: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return axes × columns, and each axis's block.
+
+    Columns that share a penalty can be rotated, and then no more are needed than their rank.
+    """
+    parts = []
+    for block in np.unique(blocks):
+        _, lengths, own = linalg.svd(x[:, blocks == block].astype(float), full_matrices=False)
+        own = own[lengths >= NEGLIGIBLE * lengths[0]]
+        axes = np.zeros((len(own), len(blocks)))
+        axes[:, blocks == block] = own
+        parts.append(axes)
+    return np.vstack(parts), np.repeat(np.unique(blocks), [len(axes) for axes in parts])
 
 
 def _schall(

@@ -16,9 +16,11 @@ from cre_bayes.inference.averaging.credible_sets import CredibleSet, credible_se
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.shrunk import INSIDE
 from cre_bayes.inference.averaging.terms import Term, Trend, chunks, mentioned
+from cre_bayes.report.new_rows import without_claims
 from cre_bayes.rules.rule import Rule, parts_of
 
 TAILS = [0.025, 0.975]
+NO_BOUND = "No bound can be given on how much effects vary: see the checks."
 MOST_RULES = 30
 WORTH_SAYING = 0.15  # of a credible set
 
@@ -40,7 +42,9 @@ def rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
     return found.scale.shown_table(table.astype(types | {"credible_set": "Int64"}))
 
 
-def spread(posterior: Posterior) -> pd.Series:
+def spread(found: Findings, posterior: Posterior) -> pd.Series:
+    if found.is_blind_everywhere:
+        return pd.Series(np.nan, LIMITS, name="spread")
     middle, lower = np.quantile(posterior.spread, [0.5, TAILS[0]])
     upper = np.quantile(posterior.varying.spread, TAILS[1])
     return pd.Series([middle, lower, upper], LIMITS, name="spread")
@@ -51,7 +55,8 @@ def predictions(found: Findings, posterior: Posterior, frame: pd.DataFrame) -> p
     designs = (design[1:] for _, design in chunks(posterior.sums.terms, columns, len(frame)))
     pieces = (each for x in designs for each in np.array_split(x, 1 + x.shape[1] // 500, axis=1))
     parts = (_summarised(posterior, partial(Posterior.effects, values=values)) for values in pieces)
-    return _table(found, np.vstack([np.empty((0, 4)), *parts]), frame.index)
+    table = _table(found, np.vstack([np.empty((0, 4)), *parts]), frame.index)
+    return without_claims(found, frame, table)
 
 
 def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
@@ -109,10 +114,13 @@ def likeliest_rules(posterior: Posterior, sets: list[CredibleSet]) -> list[str]:
 
 def bound(found: Findings, posterior: Posterior) -> str:
     """Say by how much effects may vary."""
-    middle, _, upper = spread(posterior)
+    if found.is_blind_everywhere:
+        return NO_BOUND
+    middle, _, upper = spread(found, posterior)
     what = "log ratios" if found.scale.multiplies else "effects"
     about = f"about {number(middle, upper)}, and " if posterior.probability > 0.75 else ""
-    sentence = f"The standard deviation of {what} is {about}at most {number(upper, upper)}."
+    opening = "Where they can be measured, the" if found.blind_spots else "The"
+    sentence = f"{opening} standard deviation of {what} is {about}at most {number(upper, upper)}."
     # A term of the expected size would then have a t statistic under 2.
     error = np.sqrt(np.median(posterior.sums.covariance.diagonal()))
     if posterior.probability < 0.95 and error > posterior.size / 2:

@@ -73,12 +73,18 @@ def _cut(posterior: Posterior, ax: Any) -> None:
 
 def _spread(found: Findings, posterior: Posterior, ax: Any) -> None:
     """Draw the probability that the spread of effects exceeds each value."""
+    if found.is_blind_everywhere:
+        style.say(style.caption(ax, "By how much?", ""), "No bound can be given")
+        ax.set(xticks=[], yticks=[])
+        return
     largest = 1.1 * np.quantile(posterior.varying.spread, 0.995)
     values = np.linspace(0, largest if largest > 0 else posterior.size, 200)
     beyond = (posterior.spread[:, None] > values).mean(axis=0)
     ax.fill_between(values, beyond, color=style.BLUE, alpha=0.3, lw=0)
     ax.plot(values, beyond, color=style.BLUE)
-    ax.axvline(bound := averaging.spread(posterior)["upper"], color=style.GREY, linestyle=":")
+    ax.axvline(
+        bound := averaging.spread(found, posterior)["upper"], color=style.GREY, linestyle=":"
+    )
     ax.text(bound, 0.98, "bound ", color=style.GREY, ha="right", va="top", size="small")
     what = "log ratios" if found.scale.multiplies else "effects"
     style.caption(ax, "By how much?", f"Standard deviation of {what}")

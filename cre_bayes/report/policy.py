@@ -18,6 +18,10 @@ from cre_bayes.report import methods
 from cre_bayes.report.methods import SearchWords
 
 ALL_ROWS = SearchWords("all used to choose the policy", finding="all rows", measuring="", test="")
+NO_BETTER = (
+    "On held-out rows, choosing by rules did no better than treating everyone, so the data do not "
+    "support the rules below over that."
+)
 GAINS = ["over nobody", "over everyone"]
 
 
@@ -110,6 +114,8 @@ def _sentences(found: PolicyFindings) -> list[str]:
             f"{_action(found, policy.otherwise)} everyone" if policy.otherwise else "Treat nobody"
         )
         lines.append(f"{blanket}: no rule did clearly better.")
+    if _loses_to_everyone(found):
+        lines.insert(0, NO_BETTER)
     others = ["treating nobody", "treating everyone"]
     if len(found.levels) > 2:
         others[1] += f" with {found.levels[found.blanket]}, the best single arm"
@@ -140,8 +146,19 @@ def _own_verdicts(found: PolicyFindings, test: str) -> Iterator[Verdict]:
     answer = "shows" if found.p_value < 0.05 else "does not show"
     detail = f"The {test} {answer} that the benefit varies ({p_text(found.p_value)})."
     yield Verdict("Heterogeneity", NOTE, detail)
+    if _loses_to_everyone(found):
+        yield Verdict(
+            "Policy", ATTENTION, "Its held-out gain over treating everyone is not above 0."
+        )
     if found.oversized is not None:
         yield Verdict("Budget", ATTENTION, "It is mostly unspent, as the best group is larger.")
+
+
+def _loses_to_everyone(found: PolicyFindings) -> bool:
+    """Say whether the rules did no better than treating everyone, if the budget allows that."""
+    budget = cast(float | None, found.settings["budget"])
+    is_affordable = budget is None or budget >= 1
+    return bool(found.assignment.rules) and is_affordable and found.gains.value[1] <= 0
 
 
 def _methods(found: PolicyFindings, search: SearchWords) -> str:

@@ -64,7 +64,7 @@ def _no_rule(found: Findings) -> list[str]:
 
 def detectable(found: Findings) -> list[str]:
     """Say what difference the study had the power to find."""
-    if found.modifiers is None or not found.modifiers.rules:
+    if found.modifiers is None or not found.modifiers.rules or found.is_blind_everywhere:
         return []
     # The difference between two equal groups has twice the error of their mean.
     error = 2 * found.decomposition().estimates.errors("posterior")[0]

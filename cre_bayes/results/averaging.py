@@ -60,7 +60,7 @@ class RulePosterior(Printable):
 
         The `estimate` is its median, and `upper` bounds how much effects vary with the modifiers.
         """
-        return averaging.spread(self._posterior)
+        return averaging.spread(self._found, self._posterior)
 
     @cached_property
     def idata(self) -> Any:

@@ -11,6 +11,7 @@ from cre_bayes.findings import Findings, require_recent
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
 from cre_bayes.kinds import own_table
 from cre_bayes.report import tables
+from cre_bayes.report.new_rows import without_claims
 from cre_bayes.results.averaging import RulePosterior
 from cre_bayes.rules.rule import design_of
 
@@ -157,10 +158,27 @@ class EffectTables:
         Returns
         -------
         pandas.DataFrame
-            The `estimate`, `lower` and `upper`. Period -1 is what the others are measured against,
-            and earlier ones should be near 0.
+            The `estimate`, `lower` and `upper`. The others are measured against period -1, less any
+            `anticipation`, and earlier ones should be near 0. A period with fewer than three
+            treated clusters has no limits.
         """
         return own_table(self._found, "event_study", level=level)
+
+    def cohorts(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate a panel's effect for each cohort, averaged over its periods from the start on.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, of each interval alone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by start: the number of `units`, the `estimate`, `lower` and `upper`. A cohort
+            with fewer than three clusters has no limits.
+        """
+        return own_table(self._found, "cohorts", level=level)
 
     def predict(self, data: Any) -> pd.Series:
         """Predict each row's effect from the reported rules.
@@ -198,10 +216,11 @@ class EffectTables:
         Returns
         -------
         pandas.DataFrame
-            With the columns `estimate`, `lower` and `upper`.
+            With the columns `estimate`, `lower` and `upper`. Rows of which the study can say
+            nothing, such as a group without compliers, get a warning and no limits.
         """
         frame = as_frame(data)
         columns = tables.predictions(
             self._found, design_of(self._found.rules(), frame), interval, level
         )
-        return pd.DataFrame(columns, index=frame.index)
+        return without_claims(self._found, frame, pd.DataFrame(columns, index=frame.index))

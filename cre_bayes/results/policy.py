@@ -15,6 +15,7 @@ from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import PolicyFindings
 from cre_bayes.formatting import as_text, formatted
 from cre_bayes.report import files, html, policy, policy_plots, tables
+from cre_bayes.report.new_rows import warn_of_range
 from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.rules.rule import Rule, variables_of
 from cre_bayes.saving.archive import without_rows
@@ -112,6 +113,7 @@ class Policy(Saveable):
         frame = as_frame(data)
         found = self._found
         columns = encode_new((v for rule in self.rules for v in variables_of(rule)), frame)
+        warn_of_range(found, frame)
         arms = found.assignment.of(columns, len(frame))
         if len(found.levels) <= 2:
             return pd.Series(arms > 0, frame.index, name="treat")

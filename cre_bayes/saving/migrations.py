@@ -1,7 +1,7 @@
 """The steps from each older format to the next. A record's parts are restored before it is."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.analysis.plan import LEARNERS
+from cre_bayes.data.columns.roles import LAST_LABEL
 from cre_bayes.data.study import BYSTANDER, Description
+from cre_bayes.data.variables import label
 from cre_bayes.diagnostics.records import Records
-from cre_bayes.findings import Recipe, Sizes
+from cre_bayes.findings import Findings, Recipe, Sizes
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.saving import old_words
@@ -111,11 +113,20 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
         case "Estimates":
             return fields | {"selection": None}
         case "Records":  # the findings fill it in, as it depends on the kind of study
-            return fields | {"taking_part": None}
+            return fields | {"taking_part": None, "sketch": None}
         case "Imbalance":
             return {"bias": fields["bias"], "noise": fields["chance"]}
-        case "Prespecified" if fields["tallies"] is None:
-            return fields | {"tallies": []}
+        case "Prespecified":
+            tallies = [] if fields["tallies"] is None else fields["tallies"]
+            return fields | {"tallies": tallies, "rule": None}
+        case "Description":
+            return fields | {"only": None, "ranges": ()}
+        case "Roles":
+            offered = None if fields["instrument"] is None else LAST_LABEL
+            return fields | {"offered": offered, "anticipation": 0}
+        case "Groups":
+            pairs = zip(fields["findings"], fields["levels"], strict=True)
+            return fields | {"findings": [_of_level(each, fields["by"], at) for each, at in pairs]}
     return fields
 
 
@@ -130,12 +141,19 @@ def _findings_of_version_4(fields: Fields) -> Fields:
         "records": _with_participation(fields["records"], fields["about"]),
         "term_sums": term_sums,
         "shrinkage": shrinkage,
+        "blind_spots": [],
         "measurements": _measurements(fields),
         "record": _record_of_the_kind(fields),
         "learner": _recipe(fields["settings"]["inference_learner"]),
         "settings": fields["settings"] | {"search": fields["settings"].get("search", "split")},
         "account": None,
     }
+
+
+def _of_level(found: Findings, by: Hashable, level: Any) -> Findings:
+    if found.about.arms:  # from `fit_arms`, whose comparisons each use all the rows
+        return found
+    return replace(found, about=replace(found.about, only=(by, label(level))))
 
 
 def _policy_of_version_4(fields: Fields) -> Fields:

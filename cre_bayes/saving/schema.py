@@ -22,6 +22,7 @@ from cre_bayes.inference.averaging.shrunk import Regressions
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend
 from cre_bayes.inference.averaging.variation import Slopes, Variation
+from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
@@ -44,7 +45,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         f"{ANALYSIS} overlap discovered inference heterogeneity predictive records learner record "
-        "modifiers curves term_sums shrinkage earlier",
+        "modifiers curves term_sums shrinkage blind_spots earlier",
     ),
     "Account": (Account, "title design sentences tables verdicts lists measurement methods"),
     "Verdict": (Verdict, "check status detail warning printed"),
@@ -52,13 +53,14 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Sizes": (Sizes, "rows treated discovery cells clusters events others"),
     "Description": (
         Description,
-        "roles variables family treated cluster_labels notices fixed_effect text_clusters arms",
+        "roles variables family treated cluster_labels notices fixed_effect text_clusters arms "
+        "only ranges",
     ),
     "Roles": (
         Roles,
         "outcome treatment covariates modifiers propensity cluster weights exposure "
         "pseudo_outcome target treated drop_missing subgroups scale event horizon continuous "
-        "control cost instrument unit time",
+        "control cost instrument offered unit time anticipation",
     ),
     "Variable": (Variable, "name kind levels"),
     "Discovered": (Discovered, "rules candidates paths weights signs capped"),
@@ -90,7 +92,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Records": (
         Records,
         "discovery treatment propensity outcome spread effect residual count mass cluster weight "
-        "total masks response taking_part",
+        "total masks response taking_part sketch",
     ),
     "Allowance": (SelectiveTest, "raw error freedom=dof share significance"),
     "Modifiers": (Modifiers, "rules allowance=selective unmeasured"),
@@ -106,7 +108,8 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Trend": (Trend, "variable cuts"),
     "Curve": (Curve, "variable points value covariance freedom=dof smoothed"),
-    "Prespecified": (Prespecified, "text estimates tallies"),
+    "Prespecified": (Prespecified, "text estimates tallies rule"),
+    "BlindSpot": (BlindSpot, "variable rule reason everywhere"),
     "Tally": (Tally, "rows events control"),
     "Earlier": (Earlier, "labels places rows estimates sides"),
     "Oversized": (Oversized, "rule arm share benefit"),

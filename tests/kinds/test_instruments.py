@@ -111,7 +111,6 @@ def test_what_it_cannot_do_is_refused_before_sampling(no_sampling):
         {"scale": "ratio"},
         {"continuous": True},
         {"target": "att"},
-        {"drop_missing": "adjust"},
     ):
         with pytest.raises(ValueError, match=r"cannot have both .* and `instrument`: \w+"):
             fit(table, instrument="offered", **roles)

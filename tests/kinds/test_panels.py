@@ -112,7 +112,7 @@ REFUSED = {
     ),
     "several rows for id = 1 at t = 2": pd.concat([TABLE, TABLE.iloc[[7]]]),
     "order of the periods in 't' is unclear": TABLE.assign(
-        t=np.take(["Q3 2019", "Q4 2019", "Q1 2020", "Q2 2020", "Q3 2020"], TABLE["t"])
+        t=np.take(["sowing", "weeding", "harvest", "market", "rest"], TABLE["t"])
     ),
     "not mark the group": TABLE.assign(z=TABLE["id"] % 2),
     "not yet treated": TABLE.assign(z=1 * (TABLE["t"] > 2)),

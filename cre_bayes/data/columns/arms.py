@@ -14,11 +14,11 @@ _YES = {"1", "1.0", "true", "yes", "y"}
 _NO = {"0", "0.0", "false", "no", "n"}
 
 
-def arm_labels(profile: Profile, roles: Roles) -> list[list[str]]:
+def arm_labels(profile: Profile, roles: Roles, binary_advice: str) -> list[list[str]]:
     """Return each arm's labels, the control's first."""
     if roles.control is not None:
         return [[text] for text in _several_arms(profile, roles)]
-    treated = _treated_labels(profile, roles)
+    treated = _treated_labels(profile, roles, binary_advice)
     _check_arms(profile, roles, treated)
     return [[text for text in profile.arms if text not in treated], treated]
 
@@ -96,7 +96,7 @@ def coded_label(
     return [labels[codes.index(code)]] if fits else None
 
 
-def _treated_labels(profile: Profile, roles: Roles) -> list[str]:
+def _treated_labels(profile: Profile, roles: Roles, binary_advice: str) -> list[str]:
     labels = list(in_natural_order(profile.arms))
     yes = yes_labels(labels)
     named = label(roles.treated)
@@ -113,11 +113,7 @@ def _treated_labels(profile: Profile, roles: Roles) -> list[str]:
     if yes is None and len(labels) > 2:
         raise DataError(
             f"The treatment {roles.treatment!r} must be binary, but has {len(labels):,} values: "
-            f"{shown}. For several arms use `fit_arms`, or `fit_policy`, with "
-            + option("control")
-            + "; for a dose pass "
-            + option("continuous", True)
-            + "; or recode it as 0 and 1."
+            f"{shown}. " + binary_advice
         )
     if roles.treated is None and yes is not None:
         return yes

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.columns.roles import IDENTIFIERS, Roles
+from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.variables import (
@@ -21,6 +21,8 @@ from cre_bayes.data.variables import (
     merge_orders,
 )
 from cre_bayes.exceptions import DataError
+
+EXTREMES = 8  # distinct values at each end of the outcome, among which codes are looked for
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ class Profile:
     incomplete: int
     missing: Counter[str]  # by role
     arms: Counter[str]  # by treatment label
-    identifiers: dict[str, set[str]]  # by role, every label
+    clusters: set[str]  # every label, however many
+    extremes: Counter[float]  # the rows at the outcome's lowest and highest values
     columns: dict[Hashable, ColumnProfile]
     value_codes: dict[Hashable, dict[str, str]]
 
@@ -100,11 +103,8 @@ def profile_partition(roles: Roles, has_arms: bool, partition: pd.DataFrame) -> 
         incomplete=len(partition) - len(frame),
         missing=missing,
         arms=_count(column_of(frame, roles.treatment)) if has_arms else Counter(),
-        identifiers={
-            role: set(factorize(column_of(frame, name))[1])
-            for role, name in roles.special.items()
-            if role in IDENTIFIERS
-        },
+        clusters=set() if roles.cluster is None else set(_count(column_of(frame, roles.cluster))),
+        extremes=_extremes(column_of(frame, roles.outcome)),
         columns={name: _profile_column(name, column_of(frame, name)) for name in roles.columns},
         value_codes=partition.attrs.get(VALUE_CODES, {}),
     )
@@ -116,10 +116,8 @@ def merge_profiles(parts: list[Profile]) -> Profile:
         sum(part.incomplete for part in parts),
         sum((part.missing for part in parts), Counter()),
         sum((part.arms for part in parts), Counter()),
-        {
-            role: set().union(*(part.identifiers[role] for part in parts))
-            for role in parts[0].identifiers
-        },
+        set().union(*(part.clusters for part in parts)),
+        sum((part.extremes for part in parts), Counter()),
         {name: _merge([part.columns[name] for part in parts]) for name in parts[0].columns},
         parts[0].value_codes,
     )
@@ -131,6 +129,16 @@ def _count(column: pd.Series) -> Counter[str]:
     for found, count in zip(labels, np.bincount(codes, minlength=len(labels)), strict=True):
         counts[found] += int(count)
     return counts
+
+
+def _extremes(column: pd.Series) -> Counter[float]:
+    if kind_of(column) != "number":
+        return Counter()
+    numbers = as_numbers(column)
+    values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    rank = np.arange(len(values))
+    ends = np.minimum(rank, rank[::-1]) < EXTREMES
+    return Counter(dict(zip(values[ends].tolist(), counts[ends].tolist(), strict=True)))
 
 
 def _merge(parts: list[ColumnProfile]) -> ColumnProfile:

@@ -16,8 +16,9 @@ from cre_bayes.exceptions import DataError, option, require_between, require_cho
 TARGETS = ("ate", "att", "overlap")
 # The roles that may be a number rather than a column, and the types that mean a number.
 NUMBERS: dict[str, Any] = {"propensity": float | np.floating, "cost": Real}
+# As `offered`, the label that sorts last, which format version 4 took for the offer.
+LAST_LABEL = "(the last label)"
 SHARED = ({"outcome", "pseudo_outcome"}, {"cluster", "unit"})  # roles that one column may have
-IDENTIFIERS = ("cluster", "unit")  # roles whose labels are all kept, however many
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +45,10 @@ class Roles:
     control: Any = None  # the level that several arms are compared with
     cost: Any = None  # of a policy: a number, a column, or one of those for each arm
     instrument: Hashable | None = None
+    offered: Any = None  # the instrument's level that is the offer
     unit: Hashable | None = None  # of a panel
     time: Hashable | None = None
+    anticipation: int = 0  # periods before the start in which a unit may already respond
 
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
@@ -67,6 +70,8 @@ class Roles:
             "outcome treatment event cluster weights exposure pseudo_outcome instrument unit time"
         )
         given = {role: getattr(self, role) for role in roles.split()}
+        if self.unit is not None and self.cluster == self.unit:  # by default, so speak of the unit
+            del given["cluster"]
         for role, number in NUMBERS.items():
             value = getattr(self, role)
             by_arm = value.items() if isinstance(value, Mapping) else [(None, value)]

@@ -80,7 +80,8 @@ def _with_century(cells: pd.Series, options: Options) -> pd.Series:
 
 def _year_first(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     above_twelve = r"(?:1[3-9]|[2-9]\d)\D"
-    if dayfirst is None:
+    parts = cells.str.extract(r"^(\d+)\D(\d+)").astype(int)
+    if dayfirst is None and (parts[0] != parts[1]).any():
         dayfirst = bool(cells.str.contains(f"^{above_twelve}").any())
         if dayfirst == cells.str.contains(rf"^\d+\D{above_twelve}").any():
             problem = _about(cells) + "may put the day or the month first. Pass "

@@ -20,8 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from cre_bayes.data.reading.grid import Grid
-from cre_bayes.data.reading.header import is_number
+from cre_bayes.data.reading.grid import Grid, is_number
 from cre_bayes.data.reading.options import Options
 from cre_bayes.exceptions import DataError, option
 
@@ -48,11 +47,26 @@ def read_grid(path: Path, options: Options) -> Grid:
     sample = content[:SAMPLE_BYTES].decode(errors="ignore")
     if not options.delimiter:
         options.delimiter = _delimiter(sample)
+        is_spaced = options.delimiter == " " or options.delimiter not in sample
+        if is_spaced and (rows := _aligned_rows(content.decode())):
+            options.delimiter = " "
+            return Grid.of_rows(rows)
     delimiter = options.delimiter
     if delimiter.isascii() and _is_plain(content, delimiter):
         with suppress(pa.ArrowInvalid):  # such as a row longer than a block
             return _by_arrow(content, delimiter, _usual_width(sample, delimiter)[0])
     return Grid.of_rows(dict(_by_python(content.decode(), delimiter)))
+
+
+def _aligned_rows(text: str) -> dict[int, list] | None:
+    """Split text whose columns are set apart by two spaces or more, and whose cells hold one."""
+    lines = {i: line.strip() for i, line in enumerate(text.splitlines(), 1) if line.strip()}
+    rows = {i: re.split(" {2,}", line) for i, line in lines.items()}
+    widths = {len(cells) for cells in rows.values()}
+    by_one_space = {len(line.split()) for line in lines.values()}
+    if '"' in text or len(widths) > 1 or widths == {1} or len(by_one_space) == 1:
+        return None
+    return rows
 
 
 def _is_plain(content: bytes, delimiter: str) -> bool:

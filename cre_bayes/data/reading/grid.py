@@ -1,5 +1,6 @@
 """A file's cells as they were written, before anything is known of a header."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from cre_bayes.data.variables import label
 
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 80_000
+_NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,10 @@ class Grid:
             text = pa.chunked_array(parts, pa.string())
             found.append(Cells(name, text if order is None else text.take(order), lines, stored))
         return found
+
+
+def is_number(cell: Any) -> bool:
+    return bool(_NUMBER.fullmatch(str(cell)))
 
 
 def tidy(cell: Any) -> Any:

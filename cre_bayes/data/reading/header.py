@@ -2,30 +2,19 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
-from cre_bayes.data.reading.grid import Cells, Grid, cells_equal
+from cre_bayes.data.reading.grid import Cells, Grid, cells_equal, is_number
 from cre_bayes.data.reading.options import Options
-from cre_bayes.data.reading.spellings import MISSING
+from cre_bayes.data.reading.second_headers import second_headers, with_answers
 from cre_bayes.data.variables import label
 from cre_bayes.exceptions import DataError, option
 
-_NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_UNIT = (
-    r"[kmcdµunp]?(g|m|l|s|mol|iu|u|j|w|v|pa|hz|cal|eq)[2²3³]?|mmhg|bpm|%|[$€£¥]|°[cf]?|usd|eur|gbp"
-    r"|lbs?|oz|in|ft|h|min|d|n|ppm|ppb|(sec|second|minute|hour|hr|day|week|month|year|yr)s?"
-)
-_UNITS = re.compile(rf"[(\[].*[)\]]|({_UNIT})([/ ·]({_UNIT}))*|", re.I)
 _NOTE = re.compile(r"^[#*†‡©(\[]|^(sources?|notes?)\b|: |\w\w\w\.$|( \S+){5}", re.I)
 _YEAR = re.compile(r"(19|20)\d\d")
 NO_TABLE = "there is no table here: it needs a header and at least one row."
 REDCAP_STATUS = "Complete?"  # its export with labels has one such column for each form
-
-
-def is_number(cell: Any) -> bool:
-    return bool(_NUMBER.fullmatch(str(cell)))
 
 
 def find_table(grid: Grid, options: Options) -> list[Cells]:
@@ -41,7 +30,7 @@ def find_table(grid: Grid, options: Options) -> list[Cells]:
     names = grid.row(lines[start])
     body = lines[start + 1 :]
     if (skipped := options.skip) is None:
-        found = [*_extra_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
+        found = [*second_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
         skipped = sorted({line for line in found if line >= body[0]})
     if skipped and options.skip is None:
         options.notify(
@@ -50,6 +39,8 @@ def find_table(grid: Grid, options: Options) -> list[Cells]:
             + option("skip", [])
             + "."
         )
+    if body[0] in skipped:
+        names = with_answers(names, grid.row(body[0]))
     if not len(body := body[~np.isin(body, skipped)]):
         raise DataError(NO_TABLE)
     if _has_row_names(grid, body, names, options):
@@ -120,27 +111,6 @@ def _looks_like_data(cells: list, below: list[list]) -> bool:
     others = [row for row in below if row != cells]  # a header may be repeated whole
     recurring = (a == b != "" for row in others for a, b in zip(cells, row, strict=False))
     return bool(numbers) or any(recurring)
-
-
-def _extra_headers(grid: Grid, body: np.ndarray) -> list[int]:
-    """List the lines under the names that hold questions, IDs, units or a rule of dashes."""
-    rows = [grid.row(line) for line in body[: grid.sample]]
-    for i, cells in enumerate(rows[:2]):
-        if str(cells[0]).startswith('{"ImportId"'):
-            return body[: i + 1].tolist()
-    if len(rows) < 2:
-        return []
-    first = rows[0]
-    rest = [row for row in rows[1:] if len(row) == len(rows[0])]
-    if all(re.fullmatch(r"[-–—]*", str(cell)) for cell in first):
-        return [body[0]]
-    if not all(_UNITS.fullmatch(str(cell)) for cell in first):
-        return []
-    columns = [{str(c).lower() for c in column} - MISSING for column in zip(*rest, strict=True)]
-    pairs = [(str(cell).lower(), own) for cell, own in zip(first, columns, strict=False) if own]
-    over_numbers = {cell for cell, own in pairs if all(map(is_number, own))} - MISSING
-    fresh = not any(cell in own for cell, own in pairs)
-    return [body[0]] if fresh and len(over_numbers) >= (1 if first[0] == "" else 2) else []
 
 
 def _notes(grid: Grid, body: np.ndarray, names: list) -> list[int]:

@@ -16,6 +16,7 @@ OTHER = {".": ",", ",": "."}
 CODE = r"0\d+|\d{19,}"  # such as 007, which is no number
 MOST_CHOICES = 30
 _CHOICES = re.compile(r"(0|[1-9]\d?)(,(0|[1-9]\d?))?")
+_PERCENTAGE = "[-+\u2212]?[0-9.,]+ ?%|0"
 _SPACES = " '’\u202f\u2009"
 
 
@@ -27,11 +28,14 @@ class Numerals:
 
     @classmethod
     def of(cls, cells: pd.Series) -> "Numerals":
-        """Clean the cells of a currency sign that they share, and give them a plain minus."""
+        """Clean the cells of a sign of currency or per cent that they share; use a plain minus."""
+        if len(cells) and cells.str.endswith("%").any() and matches(cells, _PERCENTAGE).all():
+            cells = cells.str.replace(r"\s?%$", "", regex=True)
         if not cells.str.contains("[$€£¥(\u2212]").any():
             return cls(cells)
         if money := sum(cells.str.contains(sign, regex=False).any() for sign in "$€£¥") == 1:
-            cells = cells.str.replace(r"\s?[$€£¥]\s?", "", regex=True)
+            cells = cells.str.replace(r"\s*[$€£¥]\s*", "", regex=True)
+            cells = cells.mask(cells == "-", "0")  # as Excel's accounting format writes it
         cells = cells.str.replace("\u2212", "-")
         # Accountants bracket a loss, but (1) alone is as likely a footnote or a code.
         if money or matches(cells, r"\(\d+[.,]\d[\d.,]+\)").any():

@@ -34,6 +34,7 @@ _SAS = {
     r"(DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM|([BE]|IS)8601D[TNZ])[\d.]*": ("1960", "s", 1),
     rf"({_SAS_DAYS})[\d.]*": ("1960", "D", 1),
 }
+_DURATION = r"(TIME|HHMM|MMSS|DTIME|MTIME)[\d.]*"  # in SAS and SPSS, a count of seconds
 READERS = {
     ".dta": ("read_dta", _STATA),
     ".sav": ("read_sav", _SPSS),
@@ -63,13 +64,16 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
         raw[name] = options.without_codes(raw[name], single)
         table[name] = table[name].mask(raw[name].isna())
     for name in clocks:  # the reader wraps a duration round at 24 hours
-        if not raw[name].dropna().between(0, 86_399.999).all():
-            table[name] = pd.to_timedelta(raw[name], unit="s")
+        seconds = raw[name] / 1_000 if kind == "read_dta" else raw[name]
+        if not seconds.dropna().between(0, 86_399.999).all():
+            table[name] = pd.to_timedelta(seconds, unit="s")
     codes = {}
     for name in table:
         if pd.api.types.infer_dtype(table[name]) == "string" and name not in options.text:
             table[name] = labels(table[name], options)
         shown = str(about.original_variable_types.get(name, ""))
+        if table[name].dtype.kind in "iuf" and re.fullmatch(_DURATION, shown):
+            table[name] = pd.to_timedelta(table[name], unit="s")
         for pattern, counted in date_formats.items():
             if table[name].dtype.kind in "iuf" and re.fullmatch(pattern, shown):
                 table[name] = _dates(table[name], *counted)

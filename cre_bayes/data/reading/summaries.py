@@ -69,7 +69,10 @@ def _summarises(numbers: pd.DataFrame, above: np.ndarray, row: int, kinds: list[
     own = numbers.iloc[row].dropna()
     values = numbers[own.index].iloc[above]
     statistics = values.agg(kinds) if values.size else values
-    same = (np.isclose(statistics, own, 0.01) | (statistics.round(1) == own)).any()
+    # Large numbers that lie close together, such as IDs, are all near their mean.
+    tolerance = np.fmin(0.01 * own.abs(), 0.05 * values.std()).fillna(0)
+    is_near = (statistics - own).abs() <= tolerance
+    same = (is_near | (statistics.round(1) == own) | (statistics.round() == own)).any()
     return bool(2 * same.sum() >= len(own) and (same & (own != 0)).any())
 
 

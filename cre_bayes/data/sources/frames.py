@@ -46,7 +46,7 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
 
 def require_columns(wanted: Sequence[Hashable], columns: Sequence[Hashable], purpose: str) -> None:
     for name in wanted:
-        count = sum(name == column for column in columns)
+        count = list(columns).count(name)
         if count > 1:
             raise DataError(f"{count} columns are called {name!r}. Give each a name of its own.")
         if count == 0:
@@ -59,6 +59,9 @@ def require_columns(wanted: Sequence[Hashable], columns: Sequence[Hashable], pur
 
 def column_of(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     """Take a column by position, since pandas reads True or a tuple as another kind of key."""
+    is_plain = isinstance(name, str) and name in frame.columns
+    if is_plain and isinstance(position := frame.columns.get_loc(name), int):
+        return frame.iloc[:, position]  # without a pass over what may be thousands of names
     columns = list(frame.columns)
     if name not in columns:  # a saved result holds an unusual name as its text
         columns = [str(column) for column in columns]

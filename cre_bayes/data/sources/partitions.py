@@ -66,10 +66,19 @@ class Source:
             return list(dask.compute(*lazy))
         return runner.map(visit, work, "Reading")
 
+    def gathered(self, columns: Sequence[Hashable], runner: Runner) -> pd.DataFrame:
+        """Return one table in memory that has at least these columns."""
+        parts = self.map_all(_unchanged, columns, runner)
+        return parts[0] if len(parts) == 1 else pd.concat(parts)
+
     def map_all(
         self, task: Callable[[pd.DataFrame], Any], columns: Sequence[Hashable], runner: Runner
     ) -> list[Any]:
         return self.map(dict.fromkeys(range(len(self.partitions)), task), columns, runner)
+
+
+def _unchanged(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame
 
 
 def _rules_out(partition: Any, name: Hashable, level: str) -> bool:

@@ -5,6 +5,7 @@ Callaway and Sant'Anna 2021). Rules are compared within those strata, so a covar
 predicts a longer exposure is no modifier.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -57,6 +58,28 @@ class ScoredChanges(ScoredStudy):
         kept = max(len(treated) - len(np.unique(treated)) + 1, 1) / len(treated)
         return fit._replace(hc3=fit.hc3 / np.sqrt(kept))  # each stratum's mean was fitted too
 
+    @cached_property
+    def placebo(self) -> "ScoredChanges | None":
+        """The changes before the start, scored by the linear trends and the balancing alone."""
+        study = self.study.record_as(Changes).placebo
+        if study is None:
+            return None
+        study = without_trends(study)
+        zeros = np.zeros(len(study))
+        balanced = balanced_in_strata(study, np.full(len(study), 0.5))
+        fitted = Fitted(zeros, study.outcome, zeros)
+        return ScoredChanges(study, balanced, fitted, ScoreFormula("att"), np.ones(len(study)))
+
+    def by_period(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield each stratum's cells, its lags, and its departures less their linear trends."""
+        x = _standardised(self.study)
+        spans = self.study.record_as(Changes).spans
+        for cells, (lags, departures) in zip(_cells_by_stratum(self.study), spans, strict=True):
+            if len(lags) > 1:
+                controls = self.study.treatment[cells] == 0
+                departures = left_out_residuals(x[cells], departures, controls)
+            yield cells, lags, departures
+
     def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
         return sums[0] + self.scores.total - self.difference[0].total
 
@@ -71,8 +94,7 @@ class ScoredChanges(ScoredStudy):
 
 def without_trends(study: Study) -> Study:
     """Take out what trees would learn slowly: each stratum's linear trends by covariate."""
-    x = Features.learn(study).dense(study.x)
-    x = Scaler.learn(x, study.mass).apply(x).astype(float)
+    x = _standardised(study)
     change = study.outcome.copy()
     for cells in _cells_by_stratum(study):
         change[cells] = left_out_residuals(x[cells], change[cells], study.treatment[cells] == 0)
@@ -88,13 +110,9 @@ def balanced_in_strata(study: Study, probability: np.ndarray) -> np.ndarray:
     return balanced
 
 
-def score_placebo(study: Study) -> ScoredStudy:
-    """Score the changes before the start, by the linear trends and the balancing alone."""
-    study = without_trends(study)
-    zeros = np.zeros(len(study))
-    balanced = balanced_in_strata(study, np.full(len(study), 0.5))
-    fitted = Fitted(zeros, study.outcome, zeros)
-    return ScoredStudy(study, balanced, fitted, ScoreFormula("att"), np.ones(len(study)))
+def _standardised(study: Study) -> np.ndarray:
+    x = Features.learn(study).dense(study.x)
+    return Scaler.learn(x, study.mass).apply(x).astype(float)
 
 
 def _cells_by_stratum(study: Study) -> list[np.ndarray]:

@@ -1,6 +1,14 @@
 """What a report says of a panel."""
 
+import pandas as pd
+
+from cre_bayes.findings import Findings
+from cre_bayes.formatting import counted
+from cre_bayes.kinds.panel.event_study import cohorts_table
+from cre_bayes.kinds.panel.timeline import shown
 from cre_bayes.kinds.words import Words
+
+COHORTS_SHOWN = 20
 
 
 class PanelWords(Words):
@@ -10,15 +18,29 @@ class PanelWords(Words):
     people = "the treated"
     regression = "least squares, within each cohort and period, on"
     group_note = "Subgroups are standardised to the same mix of starts and periods."
-    assumptions = (
-        "The scores are those of doubly robust differences in differences, with the units not yet "
-        "treated as controls (Sant'Anna and Zhao 2020; Callaway and Sant'Anna 2021). A causal "
-        "reading assumes parallel trends given the covariates, no anticipation, and no "
-        "interference between units."
-    )
+
+    @property
+    def assumptions(self) -> str:
+        periods = self.about.roles.anticipation
+        beyond = f" beyond {counted(periods, 'period')}" if periods else ""
+        return (
+            "The scores are those of doubly robust differences in differences, with the units not "
+            "yet treated as controls (Sant'Anna and Zhao 2020; Callaway and Sant'Anna 2021). A "
+            f"causal reading assumes parallel trends given the covariates, no anticipation{beyond}"
+            ", and no interference between units."
+        )
 
     def rows(self, count: int) -> str:
         return f"{count:,} changes within units ({self.about.roles.unit}) since before a start"
 
     def allocation(self, treated: int, others: int) -> str:
         return f"{treated:,} of them with {self.about.roles.treatment} and the rest not yet"
+
+    def tables(self, found: Findings) -> list[tuple[str, pd.DataFrame]]:
+        if not found.blind_spots:
+            return []
+        table = cohorts_table(found, 0.95).rename_axis(None)
+        lead = "Each cohort's own effect, by its start"
+        if len(table) > COHORTS_SHOWN:
+            lead += f", for the first {COHORTS_SHOWN}"
+        return [(f"{lead}:", table.head(COHORTS_SHOWN).rename(index=shown))]

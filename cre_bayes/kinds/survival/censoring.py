@@ -148,6 +148,7 @@ def _design(study: Study, periods: int) -> tuple[np.ndarray, np.ndarray]:
 
     Each column comes with the block whose ridge penalty it shares.
     """
+    study = study.beside("(weight)", study.weight)  # it may be the only mark of a sampling stratum
     features = Features.learn(study)
     x, blocks = features.dense_with_blocks(study.x)
     plain = features.plain(study.x)
