@@ -34,7 +34,7 @@ from cre_bayes.rules import weights
 
 PATIENTS, HORIZON = 500, 1_500
 # For each of four shapes. Peers get the first of the same trials.
-RUNS = {"continuous": 100, "binary": 25, "survival": 25}
+RUNS = {"continuous": 100, "binary": 50, "survival": 50}
 PEER_RUNS = 25
 # The strength of the modification, and whether its variables keep their main effects.
 SETTINGS = {"null": (0, True), "modified": (2, True), "no main effect": (2, False)}
@@ -114,11 +114,27 @@ def replicate(folder, rscript, task):
     learner = cb.BCF(**SHORT_CHAIN)
     model = cb.CausalRuleEnsemble(learner, search="all", random_state=seed_of(task), **QUIET)
     roles = {"outcome": "y", "treatment": "z", "propensity": 0.5, "subgroups": SUBGROUPS}
-    with learning_once(), patch.object(weights, "FAVOUR", task.get("favour", weights.FAVOUR)):
-        result = model.fit(drawn.table, **roles, **drawn.roles)
+    # The named subgroups hold the true modifiers, so they get none of the prior for being named.
+    prior = patch.multiple(weights, FAVOUR=task.get("favour", weights.FAVOUR), NAMED=1)
+    if task["type"] != "continuous":
+        return _on_the_link_scale(model, drawn, roles, modifiers)
+    with learning_once(), prior:
+        result = model.fit(drawn.table, **roles)
     found = _confirmed(result, drawn, effect.mean(), modifiers)
     found |= posterior_scores(result, drawn.table, drawn.effect, modifiers)
     return found | _shrunk(result, everyone, effect)
+
+
+def _on_the_link_scale(model, drawn, roles, modifiers):
+    """Look for modifiers of the odds ratio or the hazard ratio, as the trials were made."""
+    scale = {"event": "event", "scale": "hazard"} if drawn.roles else {"scale": "odds"}
+    with learning_once():
+        result = model.fit(drawn.table, **roles | {"subgroups": None}, **scale)
+    return {
+        "leader": result.rule_posterior().variables.index[0] in modifiers,
+        "rejects": result.heterogeneity.p_value < 0.05,
+        "any rule": bool(result.rules),
+    }
 
 
 def _confirmed(result, drawn, truth, modifiers):
@@ -132,10 +148,8 @@ def _confirmed(result, drawn, truth, modifiers):
         "p prints as 1": np.mean(leaders["p_value"] >= 0.9995),
         "rmse of predict": _rmse(result.predict(drawn.table) - drawn.effect),
     }
-    if not drawn.roles:
-        _, lower, upper = least_squares(drawn, 0)
-        found["error / ancova"] = ate["std_error"] / (upper - lower) * 3.92
-    return found
+    _, lower, upper = least_squares(drawn, 0)
+    return found | {"error / ancova": ate["std_error"] / (upper - lower) * 3.92}
 
 
 def _shrunk(result, everyone, effect):

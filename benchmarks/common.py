@@ -126,7 +126,7 @@ def learning_once(without=(), shared=SHARED_STEPS):
         return remembered
 
     steps = {name: once(getattr(_home(name), name)) for name in shared}
-    for name in ["effect_curves", "simulate_outcomes", "calibration", *without]:
+    for name in ["effect_curves", "simulate_outcomes", "calibration", "measure_by_risk", *without]:
         steps[name] = lambda *_, name=name: LEFT_OUT.get(name)
     with ExitStack() as stack:
         for name, step in steps.items():

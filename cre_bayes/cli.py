@@ -4,17 +4,17 @@ import argparse
 import io
 import re
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import cre_bayes as cb
-from cre_bayes.data.sources.optional import optional
+from cre_bayes import outputs
 from cre_bayes.exceptions import Option
 from cre_bayes.formatting import as_text, visible
 from cre_bayes.report.files import TABLE_SUFFIXES
+from cre_bayes.results.result import TABLES
 from cre_bayes.scales import SCALES
 
 COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome", "event", "instrument")
@@ -82,7 +82,7 @@ def _flag(option: Option) -> str:
 
 
 def _run(options: argparse.Namespace) -> None:
-    _check_outputs(options)
+    outputs.check(options)
     if options.command == "demo":
         data = cb.datasets.load_401k()
         roles: dict[str, Any] = {"outcome": "nettfa", "treatment": "e401k"}
@@ -117,22 +117,7 @@ def _run(options: argparse.Namespace) -> None:
             if each.settings["search"] == "all":
                 diagnostics = diagnostics.loc["inference"]  # one model serves both purposes
             print(as_text(diagnostics.map("{:.4g}".format)))
-    _write(result, options)
-
-
-def _write(result: Any, options: argparse.Namespace) -> None:
-    """Try every output. If one fails, the fit is kept in a file from which it can be made."""
-    failed = {}
-    for output in ("save", "export", "report"):
-        try:
-            if path := getattr(options, output):
-                getattr(result, output)(path)
-        except Exception as error:  # whatever it is, the fit must not be lost
-            failed[output] = f"Cannot write {path}: {error}."
-    if failed:
-        if (kept := options.save) is None or "save" in failed:
-            result.save(kept := Path(tempfile.mkdtemp(prefix="cre_bayes-")) / "result.cre")
-        raise OSError(f"{' '.join(failed.values())} The fit is in {kept}, for cre_bayes.load.")
+    outputs.write(result, options)
 
 
 def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
@@ -165,23 +150,6 @@ def _by_arm(texts: list[str]) -> Any:
     return {arm: _number_or_column(value) for arm, value in (text.rsplit("=", 1) for text in texts)}
 
 
-def _check_outputs(options: argparse.Namespace) -> None:
-    """Check the output paths before the fit, so that a slip in one does not lose it."""
-    paths = [path for path in (options.save, options.export, options.report) if path]
-    everything = [path.resolve() for path in (*paths, getattr(options, "file", None)) if path]
-    for path in paths:
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise ValueError(f"Cannot write {path}: name a file in a folder that exists.")
-        if everything.count(path.resolve()) > 1:
-            raise ValueError(
-                f"{path} is named twice, so would be overwritten. Choose another name."
-            )
-    if options.export and options.export.suffix.lower() not in TABLE_SUFFIXES:
-        raise ValueError("--export must name a .csv, .tsv, .xlsx, .tex or .md file.")
-    if options.export and options.export.suffix.lower() == ".xlsx":
-        optional("openpyxl", "files")
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cre-bayes", description=cb.__doc__)
     parser.add_argument("--version", action="version", version=cb.__version__)
@@ -207,7 +175,25 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument("--save", type=Path, metavar="FILE", help="for cre_bayes.load")
         command.add_argument("--export", type=Path, metavar="TABLE", help=" ".join(TABLE_SUFFIXES))
+    for command in (demo, fit):
+        _add_presentation(command)
+    policy.set_defaults(figure=None, tables=[], labels=None, maximize=None)
     return parser
+
+
+def _add_presentation(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--figure", type=Path, metavar="FILE", help="the subgroups, as .pdf or .svg"
+    )
+    command.add_argument(
+        "--tables", nargs="+", default=[], metavar="NAME=FILE", help=f"of: {' '.join(TABLES)}"
+    )
+    command.add_argument(
+        "--labels", nargs="+", metavar="NAME=WORDS", help="for a column, a level or COLUMN:LEVEL"
+    )
+    command.add_argument(
+        "--maximize", action=argparse.BooleanOptionalAction, help="if more of the outcome is better"
+    )
 
 
 def _add_aims(policy: argparse.ArgumentParser) -> None:
@@ -229,7 +215,7 @@ def _add_study(fit: argparse.ArgumentParser) -> None:
         fit.add_argument(f"--{name}", metavar="COLUMN", help="of a panel")
     fit.add_argument("--anticipation", type=int, metavar="PERIODS", help="before a panel's starts")
     fit.add_argument("--offered", metavar="LEVEL", help="of the instrument, unless it is plain")
-    fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as 'age > 50'")
+    fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as sex, or 'age > 50'")
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
     fit.add_argument("--scale", choices=list(SCALES))
     fit.add_argument("--horizon", type=float, metavar="TIME", help="for times censored by --event")

@@ -13,6 +13,7 @@ import numpy as np
 from cre_bayes._version import __version__
 from cre_bayes.account import Account
 from cre_bayes.data.study import Description, Study
+from cre_bayes.diagnostics.baseline import Characteristic
 from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.overlap import Overlap
@@ -121,6 +122,17 @@ class Earlier:
     sides: list[Estimates]  # the effects inside the rules, and outside them
 
 
+@dataclass(frozen=True)
+class Quarters:
+    """The effect in each quarter of predicted risk. Estimates are NaN where too few rows allow."""
+
+    horizon: float | None  # by which the risks are, for censored times
+    share: np.ndarray  # of the population
+    risk: np.ndarray  # without treatment
+    differences: Estimates  # in each quarter, and last the trend over them
+    log_ratios: Estimates
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings(Comparison):
     """The rules of one comparison, with their estimates and all that was measured beside them."""
@@ -136,6 +148,8 @@ class Findings(Comparison):
     modifiers: Modifiers | None
     curves: list[Curve] | None
     term_sums: TermSums | None
+    baseline: list[Characteristic] | None  # also None for a panel
+    quarters: Quarters | None  # also None unless the outcome is a risk, or a censored time
     shrinkage: Shrinkage
     blind_spots: list[BlindSpot]
     earlier: Earlier | None = None  # the study whose rules this one measures
@@ -154,7 +168,9 @@ class Findings(Comparison):
     def posterior(self, probability: float, size: float) -> Posterior:
         assert self.term_sums is not None
         overall = self.decomposition().estimates.draws[:, 0]
-        return Posterior.sample(self.term_sums, probability, size, overall, self.scale.multiplies)
+        return Posterior.sample(
+            self.term_sums, probability, size, overall, self.scale.averages_ratios
+        )
 
     @property
     def leading_curve(self) -> Curve | None:

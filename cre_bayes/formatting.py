@@ -29,6 +29,8 @@ def number(value: float, error: float) -> str:
 
 
 def p_number(p_value: float) -> str:
+    if np.isnan(p_value):
+        return ""
     return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
@@ -59,13 +61,20 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(["rule", "arm"], str),
         **dict.fromkeys(["everyone", "compliers"], "{:,.4g}".format),
         **dict.fromkeys(["f_statistic", "difference"], "{:,.2f}".format),
-        "p_value": p_number,
+        **dict.fromkeys(["p_value", "p_interaction", "p_trend", "p_trend_ratio"], p_number),
+        **dict.fromkeys(["ratio", "ratio_lower", "ratio_upper"], "{:.2f}".format),
+        "risk": "{:.3f}".format,
+        "nnt": "{:,.0f}".format,
     }
     cells = {
-        name: ["" if pd.isna(v) else formats.get(name, "{:,}".format)(v) for v in table[name]]
+        name: ["" if pd.isna(v) else formats.get(name, _plain)(v) for v in table[name]]
         for name in table
     }
     return pd.DataFrame(cells, table.index)
+
+
+def _plain(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:,}"
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes.analysis.by_risk import measure_by_risk
 from cre_bayes.analysis.learning import Scorer, Weighting
 from cre_bayes.analysis.plan import Plan, Seeds, recipe_of
 from cre_bayes.checks.base import measure_all
 from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.baseline import describe_arms
 from cre_bayes.diagnostics.convergence import Chains, trace_chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.predictive import simulate_outcomes
@@ -61,16 +63,17 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
     rules = Rules(
         tested=[discovered.rules[i] for i in inference.full.rules],
         reported=[discovered.rules[i] for i in inference.pruned.rules],
-        named=list(named.values()),
+        named=[each.rule for each in named.values()],
     )
     spots = blind_spots_beside(scored, rules.reported)
     kind = kind_of(study.about.roles)
     modifiers = rank_modifiers(scored, pool, runner)
-    sums = sum_terms(scored, pool, kind.ordinary_size(scored))
+    sums = sum_terms(scored, pool, kind.ordinary_size(scored), rules.named)
     slope = search.calibration(scored, finder, plan.max_depth, plan.discovery, seeds.calibration)
 
     # 5. Check the fit.
-    errors = partial(monte_carlo_errors, scored, rules.reported, measured, rules.named)
+    alone = [rule for rule in rules.named if scored.estimable(scored.masks([rule])[:, 0])]
+    errors = partial(monte_carlo_errors, scored, rules.reported, measured, alone)
     own_chains = trace_chains(scored, raw, inference.pruned.rules, errors)
     found = Findings(
         about=study.about,
@@ -91,6 +94,8 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
         overlap=weighting.overlap,
         predictive=simulate_outcomes(scored, seeds.predictive),
         records=keep_records(scored, rules.reported, sketch_of(study)),
+        baseline=describe_arms(study),
+        quarters=measure_by_risk(kind, scored),
         record=kind.summarise(scored, rules.groups(scored, measured)),
     )
     return replace(found, measurements=measure_all(checks_of(study.about.roles), found, scored))

@@ -12,13 +12,12 @@ from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.heterogeneity import calibration
 from cre_bayes.inference.critical import CriticalValues, Shortlist
 from cre_bayes.inference.filtering import Filter, HeldOutFilter, SelectiveFilter
-from cre_bayes.inference.prespecified import parse_subgroups
+from cre_bayes.inference.prespecified import Named, parse_subgroups
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.learners.base import Learner
 from cre_bayes.rules.discover import Discovered, discover
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.pool import Pool, propose
-from cre_bayes.rules.rule import Rule
 from cre_bayes.rules.settings import Discovery
 
 SHORTLIST_LEVEL = 0.05  # whatever `significance` is, since the other half does the testing
@@ -67,7 +66,7 @@ class Search(ABC):
         """Return what the candidates from all the rows are proposed from."""
         return scored.evidence()
 
-    def named(self, study: Study) -> dict[str, Rule]:
+    def named(self, study: Study) -> dict[str, Named]:
         """Return the subgroups that were named in advance, by their text."""
         return parse_subgroups(study)
 
@@ -148,9 +147,9 @@ class GivenRules(Search):
 
     name = "none"
     given: Discovered = field(default_factory=Discovered)
-    subgroups: dict[str, Rule] = field(default_factory=dict)
+    subgroups: dict[str, Named] = field(default_factory=dict)
 
-    def named(self, study: Study) -> dict[str, Rule]:
+    def named(self, study: Study) -> dict[str, Named]:
         return self.subgroups
 
     def finder(

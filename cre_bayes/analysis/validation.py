@@ -18,11 +18,11 @@ from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.sketch import shared_rows, sketch_of
 from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Earlier, Findings
-from cre_bayes.inference.prespecified import subgroup_shortfall
+from cre_bayes.inference.prespecified import Named, subgroup_shortfall
 from cre_bayes.learners.base import Learner
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.discover import Candidate, Discovered
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, holds
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.threads import one_thread_each
 
@@ -85,13 +85,18 @@ def _measure(
 ) -> Findings:
     # Each rule is also measured alone, as are the subgroups that the first study named.
     named = dict(_measurable(first, study))
-    rules = {text: named[text] for text in first.labels() if text in named}
+    rules = {
+        text: named[text].rule
+        for text in first.labels()
+        if text in named and not subgroup_shortfall(study, named[text].rule)
+    }
     first_named = [each.text for each in first.inference.prespecified]
+    named = {text: each for text, each in named.items() if text in [*rules, *first_named]}
     about = replace(study.about, roles=replace(study.about.roles, subgroups=list(named)))
     study = replace(study, about=about, discovery=np.zeros(len(study), bool))
     for text in first_named:
         if text not in named:
-            study = study.noting(f"The subgroup {text!r} has too few rows here.")
+            study = study.noting(f"The subgroup {text!r} has no rows here, or all.")
     plan = replace(plan, search=GivenRules(_given(first, rules), named))
     found = analyse(plan, study, weighting, first.seed, runner)
     earlier = Earlier(
@@ -104,11 +109,13 @@ def _measure(
     return replace(found, earlier=earlier)
 
 
-def _measurable(first: Findings, study: Study) -> Iterator[tuple[str, Rule]]:
+def _measurable(first: Findings, study: Study) -> Iterator[tuple[str, Named]]:
+    """Yield the first study's rules and named subgroups that divide these rows."""
+    levels = {each.text: each.level for each in first.inference.prespecified}
     for text, old in zip(first.group_labels, first.group_rules, strict=True):
         rule = translated(old, study.about.variables)
-        if rule is not None and not subgroup_shortfall(study, rule):
-            yield text, rule
+        if rule is not None and 0 < holds(rule, study.columns).sum() < len(study):
+            yield text, Named(rule, levels.get(text))
 
 
 def _given(first: Findings, rules: dict[str, Rule]) -> Discovered:

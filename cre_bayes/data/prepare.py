@@ -198,6 +198,7 @@ def _describe(schema: Schema) -> Description:
         tuple(schema.notices),
         text_clusters=schema.text_clusters,
         arms=tuple(own[0] for own in schema.arms) if several else (),
+        untreated=schema.arms[0][0] if schema.arms else "",
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Description:
     fixed_effect: int | None = None  # the covariate that is also the cluster
     text_clusters: bool = False  # whether their labels sort as text, even if they are digits
     arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
+    untreated: str = ""  # the control's label
     only: tuple[Hashable, str] | None = None  # the column and the level, for one level of `fit_by`
     ranges: tuple[tuple[Variable, float, float], ...] = ()  # of the modifiers that are numbers
 
@@ -48,6 +49,9 @@ class Censoring(NamedTuple):
     time: np.ndarray  # of the event, or of censoring
     event: np.ndarray  # 1 if it was the event
     horizon: float
+    # What the outcome is made into: the time survived, or the risk of an event, up to the horizon;
+    # or the martingale residual.
+    summary: Literal["time", "risk", "residual"] = "time"
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,7 @@ class Study:
     # 0 where the outcome is missing; otherwise how many rows each stands for, once that is known.
     response: np.ndarray | None = None
     fewest_events: int = 0  # that the scale needs in each arm of a group
+    counts_non_events: bool = False  # whether it needs as many rows without one
 
     def __len__(self) -> int:
         return len(self.treatment)
@@ -181,6 +186,18 @@ class Study:
             return None
         events = self.count * self.outcome * self.exposure
         return events if self.response is None else np.where(self.response > 0, events, 0)
+
+    @property
+    def occurrences(self) -> np.ndarray:
+        """Each cell's events; or for an amount, its rows if that is not zero."""
+        events = self.events
+        return self.count * self.taking_part * (self.outcome != 0) if events is None else events
+
+    @property
+    def is_risk(self) -> bool:
+        """Whether the outcome's mean is the probability of an event."""
+        times = self.record.censoring
+        return self.about.family == "binary" or (times is not None and times.summary == "risk")
 
     def by_arm(self, values: np.ndarray) -> np.ndarray:
         """Sum values over the controls and over the treated."""

@@ -24,8 +24,8 @@ def unseen_groups(study: Study) -> list[BlindSpot]:
         whose = f"{study.record.arm_names[arm]} rows" if study.has_arms else "rows"
         reason = (
             f"Where {side.rule}, the outcome is known in {side.inside[0]:,.0f} of "
-            f"{side.inside[1]:,.0f} {whose}. The average effect rests on the outcome model there, and its interval "
-            "does not allow for that model being wrong."
+            f"{side.inside[1]:,.0f} {whose}. The average effect rests on the outcome model there, "
+            "and its interval does not allow for that model being wrong."
         )
         spots.append(BlindSpot(side.axis.variable, side.rule, reason))
     return spots

@@ -123,14 +123,17 @@ class CausalRuleEnsemble(Settings):
             Leave out rows with no outcome, treatment or other special role, with a warning.
             "adjust" keeps those that lack only the outcome, and models who is missing.
         subgroups : list of str, optional
-            Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. See
-            `Result.prespecified`.
-        scale : {"difference", "ratio"}, default "difference"
-            "ratio" gives risk or rate ratios, for a binary outcome or a count. Rules then multiply.
+            Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. A bare
+            covariate stands for each of its levels, or for its thirds. See `Result.subgroup_table`.
+        scale : {"difference", "ratio", "odds", "risk", "hazard"}, default "difference"
+            "ratio" compares risks, rates or mean amounts, and "odds" the odds of a yes. With
+            `event`, "hazard" gives hazard ratios; and "risk", "ratio" and "odds" compare the risks
+            by the horizon. On a scale of ratios, rules multiply.
         event : column name, optional
             1 where the outcome is the time of an event, and 0 where it is the time of censoring.
         horizon : float, optional
-            With `event`: effects are differences in restricted mean survival time (RMST) up to it.
+            With `event`: by default, effects are differences in restricted mean survival time
+            (RMST) up to it. A hazard ratio needs none.
         continuous : bool, default False
             Whether the treatment is a dose. Effects are then slopes, for one unit of it.
         instrument : column name, optional

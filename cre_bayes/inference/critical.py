@@ -1,6 +1,6 @@
 """What a rule's t statistic must reach, when the rows that found the rule also test it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -31,7 +31,8 @@ class CriticalValues:
     def selective(self, rules: list[Rule]) -> SelectiveTest:
         shares = np.array([self.weights.share(rule) for rule in rules])
         masks = self.scored.masks(rules)
-        return SelectiveTest.measure(self.scored, masks, shares, self.significance)
+        test = SelectiveTest.measure(self.scored, masks, shares, self.significance)
+        return replace(test, thresholds=np.array(list(map(self.weights.thresholds, rules)), int))
 
     def failure(self, rules: list[Rule]) -> tuple[Rule, str] | None:
         """Return the weakest of some rules fitted together, and why it fails, unless all pass."""

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 
 from cre_bayes.inference.bootstrap import Replicates
 from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.multipliers import Multipliers
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_errors
 from cre_bayes.inference.scores import ScoredStudy
@@ -38,6 +39,7 @@ class Projector:
     replicates: Replicates
     covariance: str
     seed: int
+    multipliers: Multipliers | None = None  # in place of `replicates`, where those cannot serve
 
     @property
     def measured(self) -> np.ndarray:
@@ -48,6 +50,14 @@ class Projector:
         scores = self.scored.difference[0]
         ate, ate_draws = self._ate
         own, alphas = self._fit(lambda d: d[:, columns] * d[:, -1:])
+        members = self.scored.members
+        shares = (members @ self.design[:, columns[1:]] / members.sum()).clip(0, 1)
+        if rules and not self.scored.collapsible:  # the baseline is then measured for itself
+            most = np.r_[degrees_of_freedom(scores), np.full(len(columns), self._dof)]
+            joined = Projection.join([ate, own]), np.hstack([ate_draws, alphas])
+            return Decomposition(
+                rules, shares, estimates_of(*joined, most, self.covariance, self.seed)
+            )
         fit = Projection.join([ate, own.slopes()])
         clusters = np.r_[degrees_of_freedom(scores), np.full(len(rules), self._dof)]
         influence, dof, draws = uncertainty(
@@ -65,9 +75,7 @@ class Projector:
             if fit.weakness.any()
             else None,
         )
-        members = self.scored.members
-        shares = members @ self.design[:, columns[1:]] / members.sum()
-        return Decomposition(rules, shares.clip(0, 1), estimates)
+        return Decomposition(rules, shares, estimates)
 
     def subgroups(self, rules: list[int], inside: bool = True) -> Estimates:
         """Return each rule's own average effect, or that of the rows outside it."""
@@ -77,6 +85,35 @@ class Projector:
         fits, draws = zip(*(self._side(rule, inside) for rule in rules), strict=True)
         fit = Projection.join(fits)
         return estimates_of(fit, np.hstack(draws), self._dof, self.covariance, self.seed)
+
+    def sides(self, is_estimable: list[bool]) -> Estimates:
+        """Return the effects inside the first rule and outside it; NaN where there is none."""
+        size = len(self._ate[1])
+        value = np.full(2, np.nan)
+        draws = np.full((size, 2), np.nan)
+        dof = np.full(2, np.inf)
+        weakness = np.zeros((2, 2))
+        for side in np.flatnonzero(is_estimable):
+            own = self.subgroups([0], inside=side == 0)
+            value[side] = own.value[0]
+            draws[:, side] = own.draws[:, 0]
+            dof[side] = own.dof[0]
+            if own.weakness is not None:
+                weakness[:, side] = own.weakness[:, 0]
+        covariance = np.diag(draws.var(axis=0))
+        return Estimates(value, covariance, dof, draws, None, weakness if weakness.any() else None)
+
+    def without_contrast(self) -> Estimates:
+        """Return the overall effect, with NaN for a baseline and an alpha that cannot be had."""
+        overall = self.decompose([]).estimates
+        kept = [0, 0, 0]
+        blank = np.array([1, np.nan, np.nan])
+        return Estimates(
+            overall.value[kept] * blank,
+            np.diag([overall.covariance[0, 0], 0, 0]),
+            overall.dof[kept],
+            overall.draws[:, kept] * blank,
+        )
 
     def _side(self, rule: int, inside: bool) -> tuple[Projection, np.ndarray]:
         def side(design: np.ndarray, holds: bool = inside) -> np.ndarray:
@@ -97,6 +134,8 @@ class Projector:
     def _fit(self, columns: Callable[[np.ndarray], np.ndarray]) -> tuple[Projection, np.ndarray]:
         """Regress on a function of the design, in the study and in each replicate."""
         fit = self.scored.project(columns(self.design))
+        if self.multipliers is not None:
+            return fit, self.multipliers.replicates(fit)
         patterns = self.replicates.patterns
         return fit, self.replicates.solve(self.scored, columns(patterns), fit.coefficients)
 
@@ -116,12 +155,16 @@ class Projector:
         of_shares = (average.hc0 if self.covariance == "HC0" else average.hc3)[:, 0]
         signs = np.r_[1, -self._loadings(rules, alphas)]
         influence = influence @ signs - np.pad(of_shares, (0, len(influence) - len(of_shares)))
+        baseline = value[0] - average.coefficients[0]
+        if self.multipliers is not None:
+            by_shares = self.multipliers.reweighted(of_shares[:, None])[:, 0]
+            return baseline, influence, baseline + (draws - value) @ signs - by_shares
 
         mass = self.replicates.population
         mass = mass / mass.sum(axis=1, keepdims=True).clip(0.1 * weight.sum())
         parts, tilt = scored.averaged(patterns @ alphas, by_cell)
         explained = mass @ parts + ((draws[:, 1:] - alphas) * (mass * tilt @ patterns)).sum(axis=1)
-        return value[0] - average.coefficients[0], influence, draws[:, 0] - explained
+        return baseline, influence, draws[:, 0] - explained
 
     @cached_property
     def _ate(self) -> tuple[Projection, np.ndarray]:
@@ -133,7 +176,7 @@ class Projector:
 
 
 def estimates_of(
-    fit: Projection, draws: np.ndarray, most: float, covariance: str, seed: int
+    fit: Projection, draws: np.ndarray, most: np.ndarray | float, covariance: str, seed: int
 ) -> Estimates:
     influence, dof, draws = uncertainty(fit, draws, most, covariance, seed)
     weakness = fit.weakness if fit.weakness.any() else None

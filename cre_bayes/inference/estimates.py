@@ -29,6 +29,17 @@ class Estimates:
         """The least-squares estimates. Only in results saved long ago does `value` differ."""
         return self.value
 
+    def only(self, position: int) -> "Estimates":
+        """Return one estimate alone, which the NaN of another then cannot touch."""
+        kept = [position]
+        return Estimates(
+            self.value[kept],
+            self.covariance[np.ix_(kept, kept)],
+            self.dof[kept],
+            self.draws[:, kept],
+            weakness=None if self.weakness is None else self.weakness[:, kept],
+        )
+
     def columns(self, interval: str, level: float) -> dict[str, np.ndarray]:
         check_interval(interval, level)
         lower, upper = self.own_limits(interval, level)
@@ -42,7 +53,7 @@ class Estimates:
 
     def errors(self, interval: str) -> np.ndarray:
         if interval == "sandwich":
-            return np.sqrt(self.covariance.diagonal())
+            return np.where(np.isnan(self.value), np.nan, np.sqrt(self.covariance.diagonal()))
         return self.draws.std(axis=0, ddof=1)
 
     def own_limits(self, interval: str, level: float) -> np.ndarray:

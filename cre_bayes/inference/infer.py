@@ -9,7 +9,9 @@ from cre_bayes.inference.critical import inestimable
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.filtering import Filter
-from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.inference.interactions import measure_named
+from cre_bayes.inference.multipliers import Multipliers
+from cre_bayes.inference.prespecified import Named, Prespecified
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.inference.selective import Selection
 from cre_bayes.inference.tallies import Tally, alphas_from_risk, tally
@@ -34,7 +36,7 @@ def infer(
     scored: ScoredStudy,
     measured: np.ndarray,
     rules: list[Rule],
-    named: dict[str, Rule],
+    named: dict[str, Named],
     significance: Filter,
     covariance: str,
     seed: int,
@@ -44,10 +46,13 @@ def infer(
     bootstrap_seed, tails_seed = spawn(seed, 2)
     everyone = np.ones(len(measured), bool)
     designs = [np.column_stack([scored.design(rules), measured])]
-    designs += [np.column_stack([scored.design([rule]), everyone]) for rule in named.values()]
+    designs += [np.column_stack([scored.design([each.rule]), everyone]) for each in named.values()]
     replicates, raw = replicate(scored, designs, MIN_REPLICATES, bootstrap_seed, runner)
+    multipliers = None
+    if not scored.has_fixed_sums:
+        multipliers = Multipliers(scored, len(replicates[0].weight), bootstrap_seed)
     projector, *of_named = (
-        Projector(scored, design, own, covariance, tails_seed)
+        Projector(scored, design, own, covariance, tails_seed, multipliers)
         for design, own in zip(designs, replicates, strict=True)
     )
 
@@ -63,10 +68,7 @@ def infer(
         dropped={str(rules[i]): reason for i, reason in dropped.items()},
         subgroups=_side(projector, pruned, inside=True),
         sizes=np.reshape([inside.rows for inside, _ in tallies], (-1, 2)),
-        prespecified=[
-            Prespecified(text, own.decompose([0]).estimates, _tallies(own, 0), rule)
-            for (text, rule), own in zip(named.items(), of_named, strict=True)
-        ],
+        prespecified=measure_named(named, of_named),
         outside=_side(projector, pruned, inside=False),
         tallies=[[tally(scored, everyone)], *tallies],
         from_risk=alphas_from_risk(

@@ -1,14 +1,30 @@
 """Subgroups that were named in advance, and so can be measured on every row with no allowance."""
 
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
 
 from cre_bayes.data.study import Study
+from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.support import shortfall
 from cre_bayes.inference.tallies import Tally
+from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.parsing import parse_rule
-from cre_bayes.rules.rule import Rule, holds
+from cre_bayes.rules.rule import Condition, Rule, holds, rule_of
+
+MOST_LEVELS = 30
+FEW_VALUES = 5  # a number with more is cut into thirds
+
+
+class Named(NamedTuple):
+    rule: Rule
+    level: str | None = None  # its label, if it is one level of a variable that was named bare
 
 
 @dataclass(frozen=True)
@@ -16,26 +32,31 @@ class Prespecified:
     text: str
     estimates: Estimates  # the ATE, the effect outside, and the difference inside
     tallies: list[Tally]  # inside and outside
-    rule: Rule | None  # None before format version 5, which has only its text
+    # Format version 4 has none of these.
+    rule: Rule | None
+    level: str | None
+    sides: Estimates | None  # the effects inside and outside; NaN if one cannot be estimated
+    p_interaction: float  # over all the levels of its variable; NaN if it is a condition
+
+    @property
+    def variable(self) -> Hashable | None:
+        """The variable that it is a level of, if that was named bare."""
+        return None if self.level is None or self.rule is None else self.rule.variables[0]
 
 
-def parse_subgroups(study: Study) -> dict[str, Rule]:
-    """Return each subgroup's rule, by its text; or an error, if it cannot be read or measured."""
+def parse_subgroups(study: Study) -> dict[str, Named]:
+    """Return each subgroup by its text; or an error, if one cannot be read or makes no sense."""
     about = study.about
-    if about.roles.subgroups is None:
-        return {}
-    rules = {text: parse_rule(text, about.variables) for text in about.roles.subgroups}
+    by_name = {str(variable.name): variable for variable in about.variables}
     columns = study.columns
-    for text, rule in rules.items():
-        mask = holds(rule, columns)
-        if need := subgroup_shortfall(study, rule):
-            raise DataError(
-                f"The subgroup {text!r} holds {study.count @ mask:,.0f} of {study.rows:,} rows. "
-                f"Each arm needs {need} both inside and outside it. Redefine it, or take it out of "
-                + option("subgroups")
-                + "."
-            )
-    return rules
+    named = {}
+    for text in [] if about.roles.subgroups is None else about.roles.subgroups:
+        if text in by_name:
+            named |= _levels(by_name[text], columns[by_name[text]], study.count)
+        elif text not in named:
+            named[text] = Named(parse_rule(text, about.variables))
+            _require_two_sides(study, text, named[text].rule)
+    return named
 
 
 def subgroup_shortfall(study: Study, rule: Rule) -> str | None:
@@ -45,3 +66,65 @@ def subgroup_shortfall(study: Study, rule: Rule) -> str | None:
         if need := shortfall(study, side, arms):
             return need
     return study.record.contrast_shortfall(study, mask, True)
+
+
+def _require_two_sides(study: Study, text: str, rule: Rule) -> None:
+    """Refuse a condition that no number of further rows like these could measure."""
+    mask = holds(rule, study.columns)
+    sides = [mask, ~mask]
+    if mask.all() or not mask.any():
+        need: str | None = "rows"
+    elif any(shortfall(study, side, own_needs=False) for side in sides):
+        return
+    else:
+        need = subgroup_shortfall(study, rule)
+    if need is not None:
+        raise DataError(
+            f"The subgroup {text!r} holds {study.count @ mask:,.0f} of {study.rows:,} rows. "
+            f"Each arm needs {need} both inside and outside it. Redefine it, or take it out of "
+            + option("subgroups")
+            + "."
+        )
+
+
+def _levels(variable: Variable, values: np.ndarray, count: np.ndarray) -> dict[str, Named]:
+    present = np.unique(values[~np.isnan(values)]).tolist()
+    if variable.levels and len(present) > MOST_LEVELS:
+        raise DataError(
+            f"The subgroup variable {variable.name!r} has {len(present):,} levels, and at most "
+            f"{MOST_LEVELS} can be shown. Merge some, or take it out of "
+            + option("subgroups")
+            + "."
+        )
+    if variable.levels or len(present) <= FEW_VALUES:
+        levels = list(_each_value(variable, present))
+    else:
+        levels = list(_thirds(variable, Axis.learn(variable, values, count, 3).cuts.tolist()))
+    if np.isnan(values).any():
+        ends = (-inf, inf) if variable.unordered else (inf, -inf)
+        missing = rule_of([Condition(variable, *ends, missing=True)])
+        levels.append((str(missing), Named(missing, "(missing)")))
+    return dict(levels)
+
+
+def _each_value(variable: Variable, values: list[float]) -> Iterator[tuple[str, Named]]:
+    ranges = pairwise([-inf, *values[:-1], inf])
+    for value, ends in zip(values, ranges, strict=True):
+        if variable.unordered:
+            condition = Condition(variable, levels=(int(value),))
+        else:
+            condition = Condition(variable, *ends)
+        label = variable.show(value)
+        yield f"{variable.name} = {label}", Named(rule_of([condition]), label)
+
+
+def _thirds(variable: Variable, cuts: list[float]) -> Iterator[tuple[str, Named]]:
+    for low, high in pairwise([-inf, *cuts, inf]):
+        rule = rule_of([Condition(variable, low, high)])
+        if low == -inf:
+            label = f"<= {variable.show(high)}"
+        elif high == inf:
+            label = f"> {variable.show(low)}"
+        else:
+            label = f"> {variable.show(low)} to {variable.show(high)}"
+        yield str(rule), Named(rule, label)

@@ -19,6 +19,7 @@ class Projection(NamedTuple):
     pooled: np.ndarray  # the standard errors that each arm's general level of noise implies
     added: np.ndarray  # see `imaginary`
     weakness: np.ndarray  # as in `Estimates`; 0 unless the weights are noisy
+    pull: np.ndarray  # as in a `Regression`
 
     @classmethod
     def of(cls, scores: Scores, noise: Noise, design: np.ndarray) -> "Projection":
@@ -31,6 +32,7 @@ class Projection(NamedTuple):
             pooled=np.sqrt([(noise.pooled * each) @ each for each in pull.T]),
             added=np.stack([noise.imaginary_rows(each) for each in pull.T], axis=-1),
             weakness=np.zeros((2, len(coefficients))),
+            pull=pull,
         )
 
     @classmethod

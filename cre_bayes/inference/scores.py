@@ -7,7 +7,7 @@ gives all three targets one form, and lets control rows count towards the effect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from cre_bayes.inference.support import shortfall
 from cre_bayes.nuisance.fitted import Fitted, batches, spaced
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
+
+DEPARTURES = 32  # posterior draws, for a bootstrap by influence
 
 
 class Draws(NamedTuple):
@@ -41,6 +43,11 @@ class ScoredStudy:
     precision: np.ndarray  # 1 / each row's noise variance, relative; all 1 without heavy tails
     cost: np.ndarray | float = 0.0  # taken from each row's effect
     blind_spots: tuple[BlindSpot, ...] = ()
+
+    # Whether the overall effect is an average of the subgroups' effects. An odds ratio is not.
+    collapsible: ClassVar[bool] = True
+    # Whether `sums` serve every design, so that the bootstrap can add them up by pattern.
+    has_fixed_sums: ClassVar[bool] = True
 
     @cached_property
     def difference(self) -> tuple[Scores, Noise]:
@@ -89,7 +96,11 @@ class ScoredStudy:
 
     def project(self, design: np.ndarray) -> Projection:
         """Regress the effects on a design. Cells whose row of it is all zero take no part."""
-        return Projection.of(*self.difference, np.asarray(design, float))
+        return self.regressed(*self.difference, np.asarray(design, float))
+
+    def regressed(self, scores: Scores, noise: Noise, design: np.ndarray) -> Projection:
+        """Regress scores that are linear near their fit on this design."""
+        return Projection.of(scores, noise, design)
 
     @property
     def members(self) -> np.ndarray:
@@ -146,6 +157,23 @@ class ScoredStudy:
                 for own in zip(*self.fitted.runs, strict=True)
             ]
         )
+
+    @cached_property
+    def departures(self) -> np.ndarray | None:
+        """Draws × cells: how far some of the learner's draws move each cell's total."""
+        if not self.draw_count:
+            return None
+        totals = self._spaced_totals(DEPARTURES)
+        moved = np.vstack([(each - self.scores.total).astype(np.float32) for each in totals])
+        return moved - moved.mean(axis=0)
+
+    @cached_property
+    def held_out(self) -> np.ndarray:
+        """Arms × cells: each cell's predicted outcomes, without the help of its own."""
+        effect = self.fitted.effect
+        own = self.study.outcome - self.fitted.residual
+        control = own - np.where(self.study.treatment == 1, effect, 0)
+        return np.array([control, control + effect])
 
     @cached_property
     def visible(self) -> np.ndarray:

@@ -4,7 +4,8 @@ A rule is reported if its t statistic exceeds a critical value. Given that, its 
 truncated, and the quantiles undo the winner's curse. Near the critical value they would run away,
 so they stop at the limit that holds for all rules at once. This follows the hybrid method of
 Andrews, Kitagawa and McCloskey, on the side towards zero. Far above the critical value it is the
-ordinary limit.
+ordinary limit, unless the rule has a threshold: that is the luckiest of several that fit about as
+well, however strong the effect.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.numerics import TINY_ERROR
 
 GRID = 2_000  # effects at which the distribution is tabulated
+RIVAL_CUTS = 4  # independent tests that the choice of a threshold is worth, near the best one
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class SelectiveTest:
     dof: np.ndarray
     share: np.ndarray  # of the error rate
     significance: float
+    thresholds: np.ndarray | int = 0  # how many of its conditions cut a number where the rows chose
 
     @classmethod
     def measure(
@@ -76,7 +79,10 @@ class SelectiveTest:
         t = np.abs(self.raw) / self.error
         simultaneous = t - stats.t.isf(tails[:, None] * self.share, self.dof)
         gaps = np.reshape([np.interp(tails, *table) for table in self._tables], (len(t), -1))
-        return np.where(simultaneous <= 0, simultaneous, t - gaps.T) * self.error
+        among_cuts = np.maximum(self.share, 1 / RIVAL_CUTS**self.thresholds)
+        least_gaps = stats.t.isf(tails[:, None] * among_cuts, self.dof)
+        gaps = np.maximum(gaps.T, np.where(self.thresholds, least_gaps, 0))
+        return np.where(simultaneous <= 0, simultaneous, t - gaps) * self.error
 
     @cached_property
     def _tables(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -98,6 +98,8 @@ def _events(study: Study) -> tuple[np.ndarray, np.ndarray]:
         return 1 / study.exposure, none
     if (times := study.record.censoring) is not None:
         assert study.events is not None
+        if times.summary != "time":
+            return np.full(len(study), float(times.summary == "risk")), study.events
         lost = study.events * (times.horizon - times.time)  # an event takes the time that was left
         if 0 < study.events.mean() < 0.5 and lost.any():
             return np.full(len(study), -lost @ lost / lost.sum()), study.events

@@ -21,7 +21,9 @@ def tally(scored: ScoredStudy, cells: np.ndarray) -> Tally:
     study = scored.study
     weight = scored.difference[0].weight
     cells = cells & study.compared
-    control = float(scored.control @ cells / (weight @ cells)) if scored.has_arm_means else None
+    control = None
+    if scored.has_arm_means:
+        control = float(scored.control @ cells / (weight @ cells)) if weight @ cells else np.nan
     events = None if study.events is None else study.by_arm(study.events * cells).round()
     return Tally(study.by_arm(study.count * cells), events, control)
 
@@ -32,7 +34,8 @@ def alphas_from_risk(
     """Return the alphas that a constant ratio would give, for the differences of risks or rates."""
     scores = scored.difference[0]
     is_difference = scored.scores is scores
-    if not is_difference or scored.study.about.family == "continuous" or not scored.has_arm_means:
+    is_amount = scored.study.about.family == "continuous" and not scored.study.is_risk
+    if not is_difference or is_amount or not scored.has_arm_means:
         return None
     if (risk := scored.control.sum()) <= 0:
         return None

@@ -18,6 +18,7 @@ from cre_bayes.kinds.base import Kind
 from cre_bayes.kinds.dose.kind import Dose
 from cre_bayes.kinds.instrument.kind import Instrument
 from cre_bayes.kinds.panel.kind import Panel
+from cre_bayes.kinds.survival.hazards import Hazards
 from cre_bayes.kinds.survival.kind import Survival
 from cre_bayes.kinds.words import Words
 from cre_bayes.parallel import Runner
@@ -27,6 +28,7 @@ from cre_bayes.scales import scale_of
 KINDS: list[type[Kind]] = [
     Panel,
     Instrument,
+    Hazards,
     Survival,
     Dose,
     Kind,

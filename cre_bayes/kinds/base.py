@@ -62,6 +62,8 @@ class Kind(Reader):
 
     def check_options(self, roles: Roles) -> None:
         refuse_conflicts(roles, self._all_conflicts)
+        if self.scale.without_event is not None and roles.event is None:
+            raise ValueError(self.scale.without_event)
 
     def allows(self, roles: Roles, name: str) -> bool:
         return not is_ruled_out(name, roles, self._all_conflicts)
@@ -127,14 +129,21 @@ class Kind(Reader):
         mass = study.mass * study.taking_part
         typical = mass * scored.precision  # with heavy tails, the noisiest rows count for less
         noise = np.sqrt(np.average(residual**2 + study.spread / study.count, weights=typical))
-        if study.about.family == "continuous" or not scored.formula.compares_arms:
+        is_amount = study.about.family == "continuous" and not study.is_risk
+        if is_amount or not scored.formula.compares_arms:
             return float(noise)
         risk = np.average(study.outcome, weights=mass)
-        if study.about.family == "binary":
+        if study.is_risk:
             risk = min(risk, 1 - risk)
         # A treatment that multiplies a small risk can vary by more than that risk.
         effect = abs(scored.scores.total.sum() / scored.scores.weight.sum())
         return float(min(noise, max(risk, effect / 2 / ORDINARY_SIZE)))
+
+    def as_risk(self, scored: ScoredStudy) -> tuple[Study, float | None] | None:
+        """Return the study with an outcome whose mean is a risk, and any horizon; if it has one."""
+        if scored.study.is_risk and scored.has_arm_means:
+            return scored.study, scored.study.about.roles.horizon
+        return None
 
     def summarise(self, scored: ScoredStudy, groups: list[np.ndarray]) -> dict[str, Any]:
         """Return what the findings keep for this kind's own checks, tables and plots.

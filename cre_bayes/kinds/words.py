@@ -63,6 +63,11 @@ class Words:
         return str(self.about.roles.outcome)
 
     @property
+    def more_is_better(self) -> bool:
+        """Whether a figure takes more of the outcome as better, unless it is told."""
+        return self.about.family == "continuous"
+
+    @property
     def regression(self) -> str:
         """How the rules are fitted, to come before "the scores"."""
         return self.scale.words.regression

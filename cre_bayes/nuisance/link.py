@@ -23,8 +23,8 @@ def likelihood_for(study: Study) -> str:
 
     Unequal weights, doses, and cells of a binary outcome get a Gaussian working likelihood.
     """
-    if study.record.censoring is not None:
-        return CENSORED
+    if (times := study.record.censoring) is not None:
+        return "gaussian" if times.summary == "residual" else CENSORED
     if np.ptp(study.weight) > 0 or not study.has_arms:
         return "gaussian"
     if study.about.family == "count":
@@ -38,6 +38,7 @@ class Link:
     shift: float
     scale: float
     horizon: float = np.nan
+    is_risk: bool = False  # whether the expected outcome is the risk by the horizon
     variance: np.ndarray | None = None  # of the standardised log times, in each draw
 
     @classmethod
@@ -45,7 +46,9 @@ class Link:
         if likelihood == CENSORED:
             censoring = _censoring(study)
             times = _log_times(censoring)
-            return cls(likelihood, times.mean(), nonzero(times.std()), censoring.horizon)
+            return cls(
+                likelihood, times.mean(), nonzero(times.std()), censoring.horizon, study.is_risk
+            )
         mean = float(np.average(study.outcome, weights=study.mass))
         if likelihood == "probit":
             return cls(likelihood, float(ndtri(np.clip(mean, 1e-3, 1 - 1e-3))), 1.0)
@@ -93,7 +96,10 @@ class Link:
             return _normal_cdf(linear)
         if self.variance is not None:
             sigma = self.scale * np.sqrt(self.variance[draws, None])
-            return restricted_mean(self.shift + self.scale * linear, sigma, self.horizon)
+            mean = self.shift + self.scale * linear
+            if self.is_risk:
+                return _normal_cdf((np.log(self.horizon) - mean) / sigma)
+            return restricted_mean(mean, sigma, self.horizon)
         return np.exp(linear) if self.likelihood == COUNTS else self.shift + self.scale * linear
 
 

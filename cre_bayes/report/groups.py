@@ -1,6 +1,8 @@
 """Each subgroup's effects, inside and outside. The printout and the figure both show these."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -21,6 +23,30 @@ class Subgroup:
     outside: pd.Series | None
     difference: pd.Series  # with its p-value
     tallies: list[Tally]  # inside and outside
+
+
+class Level(NamedTuple):
+    label: str
+    effect: pd.Series  # its estimate is NaN if it cannot be estimated
+    tally: Tally | None
+
+
+@dataclass(frozen=True)
+class Block:
+    """A variable of the subgroup table. A rule or a condition has the levels Yes and No."""
+
+    name: Hashable
+    levels: list[Level]
+    p_interaction: float
+    difference: pd.Series | None = None  # between Yes and No
+
+    @classmethod
+    def of(cls, subgroup: Subgroup) -> "Block":
+        inside, outside, *_ = [*subgroup.tallies, None, None]
+        levels = [Level("Yes", subgroup.inside, inside)]
+        if subgroup.outside is not None:
+            levels.append(Level("No", subgroup.outside, outside))
+        return cls(subgroup.label, levels, subgroup.difference["p_value"], subgroup.difference)
 
 
 def overall(found: Findings) -> pd.Series:
@@ -44,13 +70,20 @@ def reported(found: Findings) -> list[Subgroup]:
     ]
 
 
-def named(found: Findings) -> list[Subgroup]:
-    """List the subgroups named in advance, but for a first study's rules, which are reported."""
+def named(found: Findings) -> list[Block]:
+    """List what was named in advance, but for a first study's rules, which are reported."""
     differences = tables.prespecified(found, "posterior", LEVEL)
     inside = tables.named_side(found, INSIDE, LEVEL)
     outside = tables.named_side(found, OUTSIDE, LEVEL)
-    return [
-        Subgroup(each.text, inside.iloc[i], outside.iloc[i], differences.iloc[i], each.tallies)
-        for i, each in enumerate(found.inference.prespecified)
-        if found.earlier is None or each.text not in found.earlier.labels
-    ]
+    blocks: dict[tuple, Block] = {}
+    for i, each in enumerate(found.inference.prespecified):
+        if each.level is not None:
+            empty = Block(each.variable, [], each.p_interaction)
+            levels = blocks.setdefault(("variable", each.variable), empty).levels
+            levels.append(Level(each.level, inside.iloc[i], each.tallies[0]))
+        elif found.earlier is None or each.text not in found.earlier.labels:
+            own = Subgroup(
+                each.text, inside.iloc[i], outside.iloc[i], differences.iloc[i], each.tallies
+            )
+            blocks["condition", each.text] = Block.of(own)
+    return list(blocks.values())

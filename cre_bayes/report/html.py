@@ -22,12 +22,15 @@ from cre_bayes.report import (
     plots,
     policy,
     policy_plots,
+    risk_plot,
     tables,
     text,
+    trial,
 )
 
 Section = dict[str, Any]
-OPEN = ("Subgroups", "Methods")  # the other sections of a result's report are folded away
+# The other sections of a result's report are folded away.
+OPEN = ("Subgroups", "Benefit by baseline risk", "Baseline characteristics", "Methods")
 
 
 def card(said: Account, prefix: str = "") -> str:
@@ -97,13 +100,17 @@ def _sections(found: Findings) -> list[Section]:
         section(
             "Subgroups",
             "A subgroup's effect is the average over everyone for whom its rule holds.",
-            [formatted(tables.subgroups(found, 0.95))],
+            [formatted(trial.subgroup_table(found))],
             ["journal", *kind_of(found.about.roles).plots],
         ),
+        *_of_a_trial(found),
         section(
             "Rules together",
             "A rule's alpha is how much it changes the effect, the other rules being equal.",
-            [formatted(tables.summary(found, "posterior", 0.95, True))],
+            [
+                formatted(tables.summary(found, "posterior", 0.95, True)),
+                formatted(tables.subgroups(found, 0.95)),
+            ],
             ["forest", "intervals"] if found.rules() else [],
         ),
         *_averaged(found),
@@ -133,10 +140,25 @@ def _sections(found: Findings) -> list[Section]:
             ["inclusion", "trace", "ppc"],
         ),
     ]
-    filled = [each for each in sections if each["images"]]
+    filled = [each for each in sections if each["images"] or each["title"] in OPEN]
     filled.append(section("Methods", text.account(found).methods, [], []))
     filled.sort(key=lambda each: each["title"] not in OPEN)
     return [each | {"folded": each["title"] not in OPEN} for each in filled]
+
+
+def _of_a_trial(found: Findings) -> list[Section]:
+    sections = []
+    if found.quarters is not None:
+        image = _png(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
+        lead = "One ratio for everyone gives the largest benefit to those at the highest risk."
+        table = formatted(trial.by_risk(found, 0.95))
+        sections.append(_section("Benefit by baseline risk", lead, [table], [("risk", image)]))
+    if found.baseline is not None:
+        lead = "The covariates in each arm, without weights."
+        sections.append(
+            _section("Baseline characteristics", lead, [trial.baseline_table(found)], [])
+        )
+    return sections
 
 
 def _averaged(found: Findings) -> list[Section]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.checks.replication import places
+from cre_bayes.data.columns.arms import yes_labels
 from cre_bayes.drawing import style
 from cre_bayes.findings import Findings
 from cre_bayes.formatting import LIMITS, p_number
@@ -17,14 +18,14 @@ from cre_bayes.inference.tallies import Tally
 from cre_bayes.kinds import words_of
 from cre_bayes.report import groups, statements, text
 
-SIZE = 9  # of the font, in points
-LINE = 0.19  # inches
-GAP = 12  # points between columns
-PADDING = 0.5  # lines between rows
-PLOT_WIDTH = 2.6  # inches
-LABEL_WIDTH = 44  # letters
+SIZE = 8  # of the font, in points
+LINE = 0.155  # inches
+GAP = 7  # points between columns
+PADDING = 0.4  # lines between rows
+PLOT_WIDTH = 2.2  # inches
+LABEL_WIDTH = 36  # letters
 # Lines from the middle of a row, up to its direct estimate and down to its shrunk one.
-OFFSET = 0.22
+OFFSET = 0.24
 
 # Each kind of row's marker and colour.
 OVERALL = ("D", "black")
@@ -46,7 +47,8 @@ class Row:
 
     @property
     def height(self) -> float:
-        return self.label.count("\n") + 1 + PADDING
+        lines = self.label.count("\n") + 1
+        return lines if self.effect is None else lines + PADDING
 
 
 class Columns(NamedTuple):
@@ -75,22 +77,21 @@ def rows_of(found: Findings, name: str) -> list[Row]:
     rows = [Row(_wrap(name), groups.overall(found), found.inference.tallies[0][0], mark=OVERALL)]
     rows += _first_study(found, None, 0)
     for i, subgroup in enumerate(groups.reported(found)):
-        heading, *sides = _rows(subgroup, subgroup.label)
+        heading, *sides = _rows(groups.Block.of(subgroup), subgroup.label)
         rows.append(heading)
         for side, row in enumerate(sides):
             rows += [row, *_first_study(found, i, side)]
-    for subgroup in groups.named(found):
-        rows += _rows(subgroup, f"{subgroup.label} †")
+    for block in groups.named(found):
+        rows += _rows(block, f"{block.name} †")
     return rows
 
 
-def _rows(subgroup: groups.Subgroup, heading: str) -> list[Row]:
-    rows = [Row(_wrap(heading), p_value=subgroup.difference["p_value"])]
-    inside, outside, *_ = [*subgroup.tallies, None, None]
-    rows.append(Row("    Yes", subgroup.inside, inside))
-    if subgroup.outside is not None:
-        rows.append(Row("    No", subgroup.outside, outside))
-    return rows
+def _rows(block: groups.Block, heading: str) -> list[Row]:
+    levels = [
+        Row(textwrap.indent(_wrap(each.label), "    "), each.effect, each.tally)
+        for each in block.levels
+    ]
+    return [Row(_wrap(heading), p_value=block.p_interaction), *levels]
 
 
 def _first_study(found: Findings, rule: int | None, side: int) -> list[Row]:
@@ -125,14 +126,16 @@ def _notes(analyses: list[Findings]) -> str:
         notes.append("Rules' intervals are simultaneous, and each p-value holds the others equal.")
     if any(groups.named(found) for found in analyses):
         notes.append("† Named in advance, and measured on all rows.")
+    if _arm_names(analyses[0]):
+        notes.append(_what_is_better(analyses[0]))
     return textwrap.fill(" ".join(notes), 135)
 
 
 def _columns(rows: list[Row], found: Findings) -> Columns:
     effects = [row.effect for row in rows]
-    error = statements.typical_error(effects)
+    error = statements.typical_error(found, effects)
     has_events = any(row.tally and row.tally.events is not None for row in rows)
-    unit = "events / rows" if has_events else "rows"
+    unit = "events/rows" if has_events else "rows"
 
     left = {"Subgroup": [row.label for row in rows]}
     for name, arm in words_of(found.about).columns.items():
@@ -153,7 +156,7 @@ def _count(tally: Tally | None, arm: int) -> str:
     if tally is None:
         return ""
     rows = f"{tally.rows[arm]:,.0f}"
-    return rows if tally.events is None else f"{tally.events[arm]:,.0f} / {rows}"
+    return rows if tally.events is None else f"{tally.events[arm]:,.0f}/{rows}"
 
 
 def _widths(columns: dict[str, list[str]]) -> list[float]:
@@ -176,7 +179,7 @@ def _widths(columns: dict[str, list[str]]) -> list[float]:
 def _size(rows: list[Row], columns: Columns, notes: str) -> tuple[float, float]:
     lines = sum(row.height for row in rows) + len(notes.splitlines())
     points = sum(_widths(columns.left | columns.right))
-    return points / 72 + PLOT_WIDTH + 0.2, 1.5 + LINE * lines
+    return points / 72 + PLOT_WIDTH + 0.2, 1.6 + LINE * lines
 
 
 def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> Any:
@@ -197,14 +200,55 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
     label = style.fill(
         text.capitalised(words_of(found.about).effect_name + words_of(found.about).population), 45
     )
-    below = -28 - 12 * len(label.splitlines())
-    _write(ax, style.fill(title, 90), (0, 1), (margin, 34), va="bottom", size=SIZE + 2)
+    favours = _write_favours(ax, found)
+    below = -24 - favours - 11 * len(label.splitlines())
+    _write(ax, style.fill(title, 90), (0, 1), (margin, 28), va="bottom", size=SIZE + 2)
     _write(ax, notes, (0, 0), (margin, below), va="top", size=SIZE - 1, color="#555555")
-    ax.set_xlabel(label, size=SIZE, **style.PLAIN)
+    ax.set_xlabel(label, size=SIZE, labelpad=3 + favours, **style.PLAIN)
     ax.tick_params(labelsize=SIZE)
     ax.set(ylim=(heights.sum() + 0.2, -0.1), yticks=[])
     ax.spines["left"].set_visible(False)
     return ax
+
+
+def _write_favours(ax: Any, found: Findings) -> float:
+    """Say which arm each side of the axis favours, and return the height of that in points."""
+    names = _arm_names(found)
+    if not names:
+        return 0
+    left, right = names if _more_is_better(found) else names[::-1]
+    labels = [style.fill(f"← Favours {left}", 24), style.fill(f"Favours {right} →", 24)]
+    for side, (words, align) in enumerate(zip(labels, ("left", "right"), strict=True)):
+        _write(ax, words, (side, 0), (0, -18), ha=align, va="top", size=SIZE - 1)
+    return 2 + 9 * max(len(words.splitlines()) for words in labels)
+
+
+def _arm_names(found: Findings) -> list[str]:
+    """Name the control and the treated arm. A dose has none."""
+    about = found.about
+    if len(words_of(about).columns) == 1:
+        return []
+    if about.arms:  # a figure may hold several
+        return [about.arms[0], "treatment"]
+    treated, control = (
+        own if own and yes_labels(own.split(" or ")) is None else default
+        for own, default in (
+            (about.treated, str(about.roles.treatment)),
+            (about.untreated, "control"),
+        )
+    )
+    return [control, treated]
+
+
+def _what_is_better(found: Findings) -> str:
+    more = _more_is_better(found)
+    if words_of(found.about).more_is_better:  # the outcome is no event
+        return f"A {'higher' if more else 'lower'} outcome is taken as better."
+    return f"{'More' if more else 'Fewer'} events are taken as better."
+
+
+def _more_is_better(found: Findings) -> bool:
+    return bool(found.settings.get("maximize", words_of(found.about).more_is_better))
 
 
 def _write_columns(ax: Any, columns: Columns, rows: list[Row], middles: np.ndarray) -> float:
@@ -245,5 +289,5 @@ def _marks(ax: Any, row: Row, y: float) -> None:
 def _interval(ax: Any, effect: pd.Series, y: float, mark: tuple[str, str]) -> None:
     estimate, lower, upper = effect
     marker, colour = mark
-    style.spans(ax, [y], [lower], [upper], colour, 1.5)
-    ax.plot(estimate, y, marker, color=colour, markersize=5)
+    style.spans(ax, [y], [lower], [upper], colour, 1.2)
+    ax.plot(estimate, y, marker, color=colour, markersize=4)

@@ -15,8 +15,13 @@ SELECTORS = {
 RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 SHRINKAGE = (
     " Shrunk estimates are posterior means under a prior over all rules and trends, which gives a "
-    "constant effect a probability of 0.5 and favours prognostic variables. The test for effect "
-    "modification calibrates its Bayes factor by random sign flips."
+    "constant effect a probability of 0.5 and favours {favoured} variables. Their credible "
+    "intervals assume that the effect varies. The test for effect modification calibrates its "
+    "Bayes factor (Wakefield 2009) by random sign flips."
+)
+BY_RISK = (
+    " Benefit by baseline risk follows the PATH statement (Kent and others 2020), in quarters of a "
+    "cross-fitted ridge logistic regression that saw both arms and not the treatment."
 )
 MISSING_OUTCOMES = (
     " Missing outcomes were taken to be missing at random, given the covariates and the arm, and "
@@ -87,17 +92,45 @@ def paragraph(found: Findings, search: SearchWords) -> str:
     scores = {"corrected": "doubly robust scores", "plugin": "plug-in scores", "given": "values"}
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
-    shrinkage = SHRINKAGE if found.has_shrunk_estimates else ""
+    favoured = "prognostic and prespecified" if found.inference.prespecified else "prognostic"
+    shrinkage = SHRINKAGE.format(favoured=favoured) if found.has_shrunk_estimates else ""
+    by_risk = "" if found.quarters is None else BY_RISK
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
         f"implemented in cre_bayes {found.versions['cre_bayes']}. "
         f"{' '.join(design(found, search))} "
-        f"The covariates were {adjusted}. Tree ensembles proposed rules of up to "
+        f"The covariates were {adjusted}. {_effects(found)}{_named(found)} "
+        "Tree ensembles proposed rules of up to "
         f"{settings['max_depth']} conditions on {search.finding}, and "
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
         f"{words_of(found.about).regression} the {scores[str(settings['scores'])]} of "
         f"{search.measuring}, and the average effect from all rows. Intervals come from a Bayesian "
-        f"bootstrap{draws}. {_test(found, search)}{shrinkage} {assumptions(found)}"
+        f"bootstrap{draws}. {_test(found, search)}{shrinkage}{by_risk} {assumptions(found)}"
+    )
+
+
+def _effects(found: Findings) -> str:
+    words = words_of(found.about)
+    sentences = [f"The measure of effect is the {words.effect_name}{words.population}."]
+    if found.scale.words.method:
+        sentences.append(found.scale.words.method)
+    if found.about.roles.propensity is not None:
+        sentences.append("Assignment was randomised, and its known probabilities were used.")
+    elif found.overlap is not None:
+        sentences.append("Propensity scores were estimated, and balanced as in Tan (2020).")
+    return " ".join(sentences)
+
+
+def _named(found: Findings) -> str:
+    names = [
+        each.text if each.variable is None else str(each.variable)
+        for each in found.inference.prespecified
+    ]
+    if not names:
+        return ""
+    return (
+        f" The prespecified subgroups were defined by {'; '.join(dict.fromkeys(names))}. Each "
+        "was measured on all rows, with one test of interaction and no adjustment for multiplicity."
     )
 
 

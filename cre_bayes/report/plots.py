@@ -6,7 +6,7 @@ from typing import Any
 from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import Findings
 from cre_bayes.kinds import KINDS, kind_of
-from cre_bayes.report import check_plots, effect_plots, journal
+from cre_bayes.report import check_plots, effect_plots, journal, risk_plot
 
 COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "journal": journal.journal,
@@ -15,6 +15,7 @@ COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "posterior": effect_plots.posterior,
     "intervals": effect_plots.intervals,
     "curve": effect_plots.curve,
+    "risk": risk_plot.draw,
     "stability": check_plots.stability,
     "steps": check_plots.steps,
     "overlap": check_plots.overlap,
@@ -28,9 +29,11 @@ def lacking(found: Findings, kind: str) -> str | None:
     if kind in ("overlap", "balance") and found.overlap is None:
         return "propensity scores, which a dose or a pseudo_outcome does not have"
     own = kind_of(found.about.roles)
-    for other in KINDS:
+    for other in reversed(KINDS):  # the more general kind is listed later
         if kind in other.plots and kind not in own.plots:
             return other.words.how_fitted
+    if kind == "risk" and found.quarters is None:
+        return "a yes or no, or a censored time, with at least 20 events"
     if kind in ("steps", "stability") and found.earlier:
         return "a search for rules, which a second study does not make"
     if kind == "ppc" and own.words.no_predictive_check is not None:

@@ -62,8 +62,9 @@ class Sensitivity:
 
 def require_binary_confounding(found: Findings) -> None:
     """Refuse the studies for which the marginal sensitivity model gives no bound."""
-    if reason := words_of(found.about).no_sensitivity:
-        raise ValueError(f"This result has no sensitivity analysis: {reason}.")
+    for reason in (words_of(found.about).no_sensitivity, found.scale.words.no_sensitivity):
+        if reason is not None:
+            raise ValueError(f"This result has no sensitivity analysis: {reason}.")
 
 
 def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Sensitivity:

@@ -13,7 +13,7 @@ from cre_bayes.formatting import LIMITS, counted, number, p_number
 from cre_bayes.inference.averaging.shrunk import SHRUNK
 from cre_bayes.kinds import kind_of, words_of
 from cre_bayes.report import averaging, groups
-from cre_bayes.report.groups import Subgroup
+from cre_bayes.report.groups import Block, Subgroup
 
 POWER = 0.8
 TWO_ESTIMATES = (
@@ -23,7 +23,7 @@ TWO_ESTIMATES = (
 
 def sentences(found: Findings) -> list[str]:
     words = words_of(found.about)
-    error = typical_error([effect for _, effect, _ in _table_rows(found)])
+    error = typical_error(found, [effect for _, effect, _ in _table_rows(found)])
     overall = estimate_text(groups.overall(found), LIMITS, error, "95% interval ")
     lines = [f"The {words.overall_name} is {overall}."]
     if found.averaged is not None:
@@ -98,7 +98,7 @@ def effects_table(found: Findings) -> list[tuple[str, pd.DataFrame]]:
     if len(rows := _table_rows(found)) == 1:
         return []
     effects = [effect for _, effect, _ in rows]
-    error = typical_error(effects)
+    error = typical_error(found, effects)
     columns = {"direct (95% interval)": [estimate_text(e, LIMITS, error) for e in effects]}
     if found.has_shrunk_estimates:
         columns["shrunk (95% interval)"] = [estimate_text(e, SHRUNK, error) for e in effects]
@@ -115,19 +115,19 @@ def _table_rows(found: Findings) -> list[tuple]:
     adjusted = f"{difference}, other rules equal" if len(reported) > 1 else difference
     rows = [(words_of(found.about).estimand, groups.overall(found), "")]
     for each in reported:
-        rows += _rows(each, each.label, adjusted)
-    for each in named:
-        rows += _rows(each, f"{each.label} (named in advance)", difference)
+        rows += _rows(Block.of(each), each.label, adjusted)
+    for block in named:
+        rows += _rows(block, f"{block.name} (named in advance)", difference)
     return rows
 
 
-def _rows(subgroup: Subgroup, heading: str, difference: str) -> list[tuple]:
-    return [
-        (heading, None, ""),
-        ("  yes", subgroup.inside, ""),
-        ("  no", subgroup.outside, ""),
-        (f"  {difference}", subgroup.difference, p_number(subgroup.difference["p_value"])),
-    ]
+def _rows(block: Block, heading: str, difference: str) -> list[tuple]:
+    p_value = p_number(block.p_interaction)
+    if block.difference is None:
+        levels = [(f"  {each.label}", each.effect, "") for each in block.levels]
+        return [(heading, None, p_value), *levels]
+    sides = [(f"  {each.label.lower()}", each.effect, "") for each in block.levels]
+    return [(heading, None, ""), *sides, (f"  {difference}", block.difference, p_value)]
 
 
 def measurement(found: Findings) -> list[str]:
@@ -146,10 +146,12 @@ def measurement(found: Findings) -> list[str]:
     return lines
 
 
-def typical_error(effects: list[pd.Series | None]) -> float:
+def typical_error(found: Findings, effects: list[pd.Series | None]) -> float:
     """Return the least standard error that some intervals imply. It sets a table's digits."""
     widths = [each["upper"] - each["lower"] for each in effects if each is not None]
-    return float(np.fmin.reduce(widths)) / 4
+    error = float(np.fmin.reduce(widths)) / 4
+    is_coarse = found.scale.multiplies and error > 0.03
+    return max(error, 0.1) if is_coarse else error  # journals give ratios to two decimals
 
 
 def estimate_text(
@@ -157,5 +159,7 @@ def estimate_text(
 ) -> str:
     if effect is None or columns[0] not in effect:
         return ""
+    if np.isnan(effect[columns[0]]):
+        return "not estimable"
     estimate, lower, upper = (number(effect[name], error) for name in columns)
     return f"{estimate} ({prefix}{lower} to {upper})"

@@ -46,10 +46,14 @@ def side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
 
 def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
     """Return the effects `INSIDE` the subgroups named in advance, or `OUTSIDE` them."""
-    rows = [
-        [contrast @ own.value, *own.limits("posterior", level, contrast[None])[:, 0]]
-        for own in (each.estimates for each in found.inference.prespecified)
-    ]
+    rows = []
+    for each in found.inference.prespecified:
+        own = each.estimates
+        weights = contrast
+        if each.sides is not None:
+            own = each.sides.only(0 if contrast is INSIDE else 1)
+            weights = np.ones(1)
+        rows.append([weights @ own.value, *own.limits("posterior", level, weights[None])[:, 0]])
     table = pd.DataFrame(rows, columns=LIMITS, dtype=float)
     return found.scale.shown_table(table.assign(**_shrunk(found, "sides", contrast, level)))
 
@@ -79,7 +83,8 @@ def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
     for each in named:
         outside, difference = each.estimates.value[1:]
         columns = each.estimates.columns(interval, level).values()
-        rows.append([outside + difference, outside, *(column[2] for column in columns)])
+        sides = [outside + difference, outside] if each.sides is None else each.sides.value
+        rows.append([*sides, *(column[2] for column in columns)])
     names = ["inside", "outside", "estimate", "std_error", "lower", "upper", "p_value"]
     index = pd.Index([each.text for each in named], dtype=str)
     table = pd.DataFrame(rows, index, names, float)

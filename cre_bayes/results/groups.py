@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from cre_bayes.account import Account
+from cre_bayes.data.variables import label
 from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import Findings, Groups
 from cre_bayes.report import effect_plots, files, html, journal, text
+from cre_bayes.report.labels import Labels, presented
 from cre_bayes.results.base import Saveable
-from cre_bayes.results.result import Result
+from cre_bayes.results.result import TABLES, Result
 
 
 class GroupResults(Saveable, Mapping[Any, Result]):
@@ -50,19 +52,62 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         tables = {level: result.summary(**options) for level, result in self.items()}
         return pd.concat(tables, names=[self._by, "term"])
 
-    def export(self, path: str | os.PathLike, **options: Any) -> None:
-        """Write `summary` to a file, with no text read as a command.
+    def export(
+        self,
+        path: str | os.PathLike,
+        *,
+        table: str = "summary",
+        labels: Mapping | None = None,
+        **options: Any,
+    ) -> None:
+        """Write every level's table to one file, with no text read as a command.
 
         Parameters
         ----------
         path : str or path
             A .csv, .tsv, .xlsx, .tex or .md file.
+        table : str, default "summary"
+            As for `Result.export`.
+        labels : mapping, optional
+            Words for columns and levels, as for `Result.plot`.
         **options : dict
-            For `summary`.
+            For the method of that name.
         """
-        files.write_table(self.summary(**options), path)
+        require_choice("table", table, TABLES)
+        shown = self._presented(labels)
+        tables = {level: getattr(result, table)(**options) for level, result in shown.items()}
+        joined = pd.concat(tables, names=[shown._by])
+        names = ["term" if name is None else name for name in joined.index.names]
+        files.write_table(joined.rename_axis(names), path)
 
-    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+    def report(
+        self,
+        path: str | os.PathLike,
+        *,
+        labels: Mapping | None = None,
+        maximize: bool | None = None,
+    ) -> None:
+        """Write a self-contained HTML report.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        labels : mapping, optional
+            Words for columns and levels, as for `Result.plot`.
+        maximize : bool, optional
+            Whether more of the outcome is better, as for `Result.plot`.
+        """
+        files.write_whole(path, self._presented(labels, maximize)._page().encode())
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: Any = None,
+        labels: Mapping | None = None,
+        maximize: bool | None = None,
+    ) -> Any:
         """Draw all the results on one scale.
 
         Parameters
@@ -72,6 +117,10 @@ class GroupResults(Saveable, Mapping[Any, Result]):
             panel for each.
         ax : matplotlib.axes.Axes or array of them, optional
             Where to draw: an array for "forest". By default there is a new figure.
+        labels : mapping, optional
+            Words for columns and levels, as for `Result.plot`.
+        maximize : bool, optional
+            Whether more of the outcome is better, as for `Result.plot`.
 
         Returns
         -------
@@ -80,9 +129,18 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         if kind is None:
             kind = "journal" if next(iter(self._found.values())).about.arms else "forest"
         require_choice("kind", kind, ("journal", "forest"))
+        shown = self._presented(labels, maximize)
         if kind == "forest":
-            return effect_plots.forests(self._found, ax)
-        return journal.journal_of_groups(self._named, ax)
+            return effect_plots.forests(shown._found, ax)
+        return journal.journal_of_groups(shown._named, ax)
+
+    def _presented(self, labels: Mapping | None, maximize: bool | None = None) -> "GroupResults":
+        found = {level: presented(each, labels, maximize) for level, each in self._found.items()}
+        if labels is None:
+            return GroupResults(self._by, found)
+        words = Labels.of(labels)
+        by_words = {words.level(self._by, label(level)): each for level, each in found.items()}
+        return GroupResults(words.column(self._by), by_words)
 
     def _accounts(self) -> dict[str, Account]:
         return {name: text.account(found) for name, found in self._named.items()}

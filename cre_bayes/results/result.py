@@ -1,7 +1,7 @@
 """What a fit returns."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,18 +15,26 @@ from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import Findings
 from cre_bayes.parallel import Runner
 from cre_bayes.report import files, html, idata, plots, tables, text
+from cre_bayes.report.labels import Labels, presented
 from cre_bayes.results.base import Saveable
 from cre_bayes.results.diagnostics import Diagnostics
 from cre_bayes.results.effects import EffectTables
+from cre_bayes.results.trial import TrialTables
 from cre_bayes.rules.rule import Rule
 from cre_bayes.saving.archive import without_rows
 
+TABLES = (
+    *("summary", "subgroups", "prespecified", "modifiers", "curve"),
+    *("subgroup_table", "baseline_table", "by_risk", "event_study", "cohorts"),
+    *("first_stage", "compliers", "balance", "overlap", "checks"),
+)
 
-class Result(EffectTables, Diagnostics, Saveable):
+
+class Result(EffectTables, TrialTables, Diagnostics, Saveable):
     """The findings of one analysis, from `CausalRuleEnsemble.fit` or `load`.
 
-    The model is `effect(x) = baseline + Σ alpha r(x) = ATE + Σ alpha (r(x) - share)`. With
-    `scale="ratio"` it is `baseline × Π alpha^r(x)`: every estimate and limit is a ratio, and a
+    The model is `effect(x) = baseline + Σ alpha r(x) = ATE + Σ alpha (r(x) - share)`. On a
+    scale of ratios it is `baseline × Π alpha^r(x)`: every estimate and limit is a ratio, and a
     `std_error` is that of its logarithm.
     """
 
@@ -93,42 +101,89 @@ class Result(EffectTables, Diagnostics, Saveable):
         runner = Runner.create(None, progressbar)
         return Result(validation.validate(self._found, data, learner, runner))
 
-    def plot(self, kind: str = "journal", *, ax: Any = None, variable: Hashable = None) -> Any:
+    def plot(
+        self,
+        kind: str = "journal",
+        *,
+        ax: Any = None,
+        variable: Hashable = None,
+        labels: Mapping | None = None,
+        maximize: bool | None = None,
+    ) -> Any:
         """Draw one plot.
 
         Parameters
         ----------
         kind : str, default "journal"
             "journal" is the subgroup forest plot that journals print, and "forest" the paper's
-            figure. The others are "subgroups", "posterior", "intervals", "curve", "survival",
-            "doses", "event_study", "stability", "steps", "overlap", "balance" and "inclusion"; and
-            ArviZ's "trace", "rank" and "ppc", for the model of all the rows.
+            figure. The others are "subgroups", "posterior", "intervals", "curve", "risk", "sites",
+            "survival", "doses", "event_study", "stability", "steps", "overlap", "balance" and
+            "inclusion"; and ArviZ's "trace", "rank" and "ppc", for the model of all the rows.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default there is a new figure.
         variable : column name, optional
             For "curve". By default, the first of `modifiers`.
+        labels : mapping, optional
+            Words for columns and levels, as in `{"rx": "Indomethacin", "F": "Women"}`. A key
+            `(column, level)` is for one column's level alone.
+        maximize : bool, optional
+            Whether more of the outcome is better, for the words "favours" in the subgroup figure.
+            By default it is for a measurement or a time survived, and not for events.
 
         Returns
         -------
         matplotlib.axes.Axes
-            "survival" returns a pair of axes for each subgroup, and ArviZ's plots their figure.
+            "risk" and "survival" return several axes, and ArviZ's plots their figure.
         """
-        return plots.draw(self._found, kind, ax, variable)
+        if variable is not None and labels is not None:
+            variable = Labels.of(labels).column(variable)
+        return plots.draw(presented(self._found, labels, maximize), kind, ax, variable)
 
-    def export(self, path: str | os.PathLike, *, table: str = "summary", **options: Any) -> None:
+    def report(
+        self,
+        path: str | os.PathLike,
+        *,
+        labels: Mapping | None = None,
+        maximize: bool | None = None,
+    ) -> None:
+        """Write a self-contained HTML report.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        labels : mapping, optional
+            Words for columns and levels, as for `plot`.
+        maximize : bool, optional
+            Whether more of the outcome is better, as for `plot`.
+        """
+        files.write_whole(path, html.report(presented(self._found, labels, maximize)).encode())
+
+    def export(
+        self,
+        path: str | os.PathLike,
+        *,
+        table: str = "summary",
+        labels: Mapping | None = None,
+        **options: Any,
+    ) -> None:
         """Write a table to a file, with no text read as a command.
 
         Parameters
         ----------
         path : str or path
             A .csv, .tsv, .xlsx, .tex or .md file.
-        table : {"summary", "subgroups", "prespecified", "modifiers"}, default "summary"
-            Which table.
+        table : str, default "summary"
+            The name of any method that returns a table, such as "subgroup_table" or "by_risk".
+        labels : mapping, optional
+            Words for columns and levels, as for `plot`.
         **options : dict
             For the method of that name.
         """
-        require_choice("table", table, ("summary", "subgroups", "prespecified", "modifiers"))
-        files.write_table(getattr(self, table)(**options).rename_axis("term"), path)
+        require_choice("table", table, TABLES)
+        values = getattr(Result(presented(self._found, labels)), table)(**options)
+        is_of_terms = table == "modifiers" or values.index.names == [None]
+        files.write_table(values.rename_axis("term") if is_of_terms else values, path)
 
     def _accounts(self) -> dict[str, Account]:
         return {"": text.account(self._found)}

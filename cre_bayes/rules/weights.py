@@ -23,6 +23,7 @@ TO_LONGER = (0.25, 0.15)  # of what is left, to rules beyond one condition; beyo
 TO_FINE = 0.1  # of a variable's share, to thresholds off the grid and to sets of several levels
 MOST_CLAIM = 2  # times a two-level variable's share, for a variable that splits in more ways
 FAVOUR = 4  # times the prior of another variable, for a prognostic one
+NAMED = 4  # the same for one in a subgroup that was named in advance
 # Neighbouring thresholds give nearly the same test. All those that leave 2% on each side count as
 # about 4 t² (Miller and Siegmund 1982), which is this many at t = 5.
 MOST_THRESHOLDS = 100
@@ -104,7 +105,9 @@ class Splits:
 class BonferroniWeights:
     splits: dict[Variable, Splits]
     depth: int
-    favoured: frozenset[Variable] = frozenset()  # only in the posterior's prior, never in a test
+    # These two count only in the posterior's prior, and never in a test.
+    favoured: frozenset[Variable] = frozenset()
+    named: frozenset[Variable] = frozenset()
 
     @classmethod
     def over(cls, columns: Columns, count: np.ndarray, depth: int) -> "BonferroniWeights":
@@ -116,6 +119,11 @@ class BonferroniWeights:
         # Conditions can come in any order, and one alone is the same test as its opposite.
         ways = factorial(max(len(parts), 2))
         return max(of_length * ways * prod(self.of_split(part) / 2 for part in parts), 1e-280)
+
+    def thresholds(self, rule: Rule) -> int:
+        """Count a rule's thresholds that could have been placed elsewhere."""
+        cut = (part for part in parts_of(rule) if part.threshold is not None)
+        return sum(len(self.splits[part.variable].values) > 2 for part in cut)
 
     def on_grid(self, rule: Rule) -> Iterator[Rule]:
         """Yield the rule with its thresholds moved to the grid in each way, the nearest first."""
@@ -138,4 +146,6 @@ class BonferroniWeights:
 
     def _claim(self, variable: Variable) -> float:
         claim = min(self.splits[variable].usual_tests, MOST_CLAIM)
+        if variable in self.named:
+            claim *= NAMED
         return FAVOUR * claim if variable in self.favoured else claim

@@ -118,9 +118,12 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
             return {"bias": fields["bias"], "noise": fields["chance"]}
         case "Prespecified":
             tallies = [] if fields["tallies"] is None else fields["tallies"]
-            return fields | {"tallies": tallies, "rule": None}
+            added = dict.fromkeys(["rule", "level", "sides"]) | {"p_interaction": np.nan}
+            return fields | added | {"tallies": tallies}
+        case "Allowance":
+            return fields | {"thresholds": 0}
         case "Description":
-            return fields | {"only": None, "ranges": ()}
+            return fields | {"untreated": "", "only": None, "ranges": ()}
         case "Roles":
             offered = None if fields["instrument"] is None else LAST_LABEL
             return fields | {"offered": offered, "anticipation": 0}
@@ -142,6 +145,8 @@ def _findings_of_version_4(fields: Fields) -> Fields:
         "term_sums": term_sums,
         "shrinkage": shrinkage,
         "blind_spots": [],
+        "baseline": None,
+        "quarters": None,
         "measurements": _measurements(fields),
         "record": _record_of_the_kind(fields),
         "learner": _recipe(fields["settings"]["inference_learner"]),

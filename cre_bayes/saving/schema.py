@@ -12,12 +12,22 @@ from cre_bayes.account import Account, Verdict
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable
+from cre_bayes.diagnostics.baseline import Characteristic
 from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.diagnostics.records import Records
-from cre_bayes.findings import Earlier, Findings, Groups, PolicyArm, PolicyFindings, Recipe, Sizes
+from cre_bayes.findings import (
+    Earlier,
+    Findings,
+    Groups,
+    PolicyArm,
+    PolicyFindings,
+    Quarters,
+    Recipe,
+    Sizes,
+)
 from cre_bayes.inference.averaging.shrunk import Regressions
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend
@@ -45,7 +55,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         f"{ANALYSIS} overlap discovered inference heterogeneity predictive records learner record "
-        "modifiers curves term_sums shrinkage blind_spots earlier",
+        "modifiers curves term_sums baseline quarters shrinkage blind_spots earlier",
     ),
     "Account": (Account, "title design sentences tables verdicts lists measurement methods"),
     "Verdict": (Verdict, "check status detail warning printed"),
@@ -54,7 +64,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Description": (
         Description,
         "roles variables family treated cluster_labels notices fixed_effect text_clusters arms "
-        "only ranges",
+        "untreated only ranges",
     ),
     "Roles": (
         Roles,
@@ -94,7 +104,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         "discovery treatment propensity outcome spread effect residual count mass cluster weight "
         "total masks response taking_part sketch",
     ),
-    "Allowance": (SelectiveTest, "raw error freedom=dof share significance"),
+    "Allowance": (SelectiveTest, "raw error freedom=dof share significance thresholds"),
     "Modifiers": (Modifiers, "rules allowance=selective unmeasured"),
     "BonferroniModifiers": (BonferroniModifiers, "rules allowance=selective unmeasured"),
     "TermSums": (
@@ -108,8 +118,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Trend": (Trend, "variable cuts"),
     "Curve": (Curve, "variable points value covariance freedom=dof smoothed"),
-    "Prespecified": (Prespecified, "text estimates tallies rule"),
+    "Prespecified": (Prespecified, "text estimates tallies rule level sides p_interaction"),
     "BlindSpot": (BlindSpot, "variable rule reason everywhere"),
+    "Characteristic": (Characteristic, "variable missing levels values"),
+    "Quarters": (Quarters, "horizon share risk differences log_ratios"),
     "Tally": (Tally, "rows events control"),
     "Earlier": (Earlier, "labels places rows estimates sides"),
     "Oversized": (Oversized, "rule arm share benefit"),

@@ -2,12 +2,17 @@
 
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.exceptions import require_choice
+from cre_bayes.scales.censored import Hazard, Risk
 from cre_bayes.scales.difference import Scale
+from cre_bayes.scales.odds import Odds
 from cre_bayes.scales.ratio import Ratio
 
 SCALES: dict[str, Scale] = {
     "difference": Scale(),
     "ratio": Ratio(),
+    "odds": Odds(),
+    "risk": Risk(),
+    "hazard": Hazard(),
 }
 
 

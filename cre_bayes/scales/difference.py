@@ -25,6 +25,8 @@ class ScaleWords:
     average: str = "average"
     regression: str = "least squares on"
     estimand: str | None = None  # in place of ATE, ATT or ATO
+    method: str = ""  # a sentence for the methods paragraph
+    no_sensitivity: str | None = None  # why it has no sensitivity analysis
     # The effect's full name, by the outcome's family.
     effects: dict[str, str] = field(
         default_factory=lambda: {
@@ -41,7 +43,10 @@ class Scale:
     words: ClassVar[ScaleWords] = ScaleWords()
     scored: ClassVar[type[ScoredStudy]] = ScoredStudy
     multiplies: ClassVar[bool] = False  # whether estimates are logarithms, shown as ratios
+    # Whether the overall effect is the mean of the rows' ratios, and not of their logarithms.
+    averages_ratios: ClassVar[bool] = False
     conflicts: ClassVar[dict[str, str]] = {}  # the options that it cannot take, and why
+    without_event: ClassVar[str | None] = None  # the error, if it is only for censored times
 
     def outcome(self, read: Outcome, column: ColumnProfile) -> Outcome:
         """Return the outcome's family on this scale, or refuse the column."""

@@ -54,7 +54,7 @@ class ScoredRatios(ScoredStudy):
         scores, noise = self.difference
         fitted = log_ratios(self.control, scores.total, design)
         weight = slope(self.control, scores.total, fitted)
-        return Projection.of(*linearised(scores, noise, self.control, fitted, weight), design)
+        return self.regressed(*linearised(scores, noise, self.control, fitted, weight), design)
 
     @property
     def population(self) -> np.ndarray:
@@ -100,9 +100,9 @@ class ScoredRatios(ScoredStudy):
     def _noise_precision(self) -> np.ndarray:
         """Each row's precision on this scale, where rare events are no noisier than they look."""
         risk = self._risk
-        if self.study.about.family == "binary":
+        if self.study.is_risk:
             return 1 / (risk * (1 - risk.clip(max=0.9)))
-        return 1 / risk
+        return self.precision if np.ptp(self.precision) else 1 / risk
 
     @cached_property
     def _linearised(self) -> tuple[Scores, Noise]:
@@ -118,6 +118,8 @@ class ScoredRatios(ScoredStudy):
         scores = self.difference[0]
         control = self.control.sum()
         least = scores.weight.sum() / (self.study.count @ self.study.exposure) / 2
+        if self.study.events is None:  # an amount, whose events have its own units
+            least *= self.study.count @ self.study.outcome / self.study.occurrences.sum()
         ratio = max(control + scores.total.sum(), least) / max(control, least)
         return np.full(len(self.study), np.log(ratio))
 
@@ -137,7 +139,7 @@ class ScoredRatios(ScoredStudy):
 
 
 class Ratio(Scale):
-    """Risk ratios for a binary outcome, and rate ratios for a count."""
+    """Risk ratios for a binary outcome, rate ratios for a count, and ratios of mean amounts."""
 
     words = ScaleWords(
         name="A ratio",
@@ -145,10 +147,12 @@ class Ratio(Scale):
         average="overall",
         regression="a log-linear model of",
         estimand="Overall",
-        effects={"binary": "risk ratio", "count": "rate ratio"},
+        effects={"binary": "risk ratio", "count": "rate ratio", "continuous": "ratio of means"},
+        method="Each ratio is marginal: it compares the arms' adjusted means within its group.",
     )
     scored = ScoredRatios
     multiplies = True
+    averages_ratios = True
     conflicts: ClassVar[dict[str, str]] = {
         "pseudo_outcome": "a ratio needs a score for each arm",
         "cost": "a policy's gains and costs add up, so are differences",
@@ -157,27 +161,30 @@ class Ratio(Scale):
     def outcome(self, read: Outcome, column: ColumnProfile) -> Outcome:
         if read.family != "continuous":
             return read
-        if not column.counts:
+        if column.low < 0:
             raise DataError(
-                f"A ratio needs a binary outcome or a count, and {column.name!r} is continuous. "
-                "Leave out " + option("scale") + ", or analyse the outcome's logarithm."
+                f"A ratio needs an outcome that is never negative, and {column.name!r} goes down "
+                f"to {column.low:g}. Leave out " + option("scale") + ", for differences."
             )
-        return Outcome("count")
+        return Outcome("count") if column.counts else read
 
     def arranged(self, study: Study) -> Study:
-        assert study.events is not None
-        events = np.round(np.bincount(study.arm, study.events))
-        if events.min() < 2 * limits.MIN_EVENTS:
-            raise DataError(
-                f"One arm has {events.min():.0f} events in {study.about.roles.outcome!r}, and a "
-                f"ratio needs {2 * limits.MIN_EVENTS} in each. Leave out "
-                + option("scale")
-                + ": the intervals of a difference hold with few events."
-            )
+        require_events(study, study.occurrences, "events")
         return replace(study, fewest_events=limits.MIN_EVENTS)
 
     def treated_mean(self, control: Any, effect: Any) -> Any:
         return control * effect
+
+
+def require_events(study: Study, counts: np.ndarray, what: str) -> None:
+    fewest = np.bincount(study.arm, counts).round().min()
+    if fewest < 2 * limits.MIN_EVENTS:
+        raise DataError(
+            f"One arm has {fewest:.0f} {what} in {study.about.roles.outcome!r}, and a ratio needs "
+            f"{2 * limits.MIN_EVENTS} in each. Leave out "
+            + option("scale")
+            + ": the intervals of a difference hold with few events."
+        )
 
 
 def log_ratios(control: np.ndarray, difference: np.ndarray, design: np.ndarray) -> np.ndarray:

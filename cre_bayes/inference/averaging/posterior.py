@@ -41,7 +41,7 @@ class Posterior:
     sums: TermSums
     prior_probability: float
     size: float
-    multiplies: bool  # whether effects are the logarithms of ratios
+    averages_ratios: bool  # whether the overall effect is the log of the rows' mean ratio
     probability: float  # that the effect varies
     slots: np.ndarray  # draws × slots: a term's position, or EMPTY
     coefficients: np.ndarray  # the same, for one standard deviation of the term
@@ -56,7 +56,7 @@ class Posterior:
         prior_probability: float,
         size: float,
         direct: np.ndarray,
-        multiplies: bool,
+        averages_ratios: bool,
     ) -> "Posterior":
         """Draw given that the effect varies; then make it constant in the right share of draws.
 
@@ -69,7 +69,7 @@ class Posterior:
         overall += direct.mean() - overall.mean()
         empty = np.full((count, 1), EMPTY)
         zeros = np.zeros((count, 1))
-        constant = cls(sums, prior_probability, size, multiplies, 0.0, empty, zeros, overall)
+        constant = cls(sums, prior_probability, size, averages_ratios, 0.0, empty, zeros, overall)
         if not sums.terms:
             return constant
 
@@ -163,7 +163,7 @@ class Posterior:
     @cached_property
     def _level(self) -> np.ndarray:
         """Draws of the effect where every term is at its mean."""
-        if not self.multiplies:
+        if not self.averages_ratios:
             return self.overall
         # An overall ratio is the mean of the rows' ratios, which exceeds their geometric mean:
         # to second order by half their variance, and for one rule by an exact amount.

@@ -33,7 +33,7 @@ class Regressions:
         """Return draws × (the overall effect, the baseline, the alphas)."""
         alphas = posterior.by_term @ self.slopes.T
         by_pattern = alphas @ self.patterns.T
-        if posterior.multiplies:
+        if posterior.averages_ratios:
             average = special.logsumexp(by_pattern, axis=1, b=self.shares)
         else:
             average = by_pattern @ self.shares

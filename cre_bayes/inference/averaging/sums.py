@@ -21,7 +21,7 @@ from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.numerics import ROUNDING
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.pool import Pool
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, variables_of
 from cre_bayes.rules.weights import BonferroniWeights
 
 MOST_T = 1e4  # scores without noise would leave no room for rounding
@@ -74,13 +74,17 @@ class TermSums:
         return 1.0 if self.variation is None else self.variation.p_value
 
 
-def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float) -> TermSums:
+def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float, named: list[Rule]) -> TermSums:
     """Choose the terms, with the help of a pool from all the rows, and measure them."""
     if pool is None:
         return TermSums.without_terms([], size)
     evidence = scored.evidence()
     variables = list(scored.modifiers)
-    weights = replace(pool.critical.weights, favoured=prognostic_variables(scored))
+    weights = replace(
+        pool.critical.weights,
+        favoured=prognostic_variables(scored),
+        named=frozenset(variable for rule in named for variable in variables_of(rule)),
+    )
     prior = Prior(evidence, weights, pool.refiner.settings)
     leaders = _clear_rules(scored, pool.critical.weights, pool.searched.best)
     leaders = [pool.refiner.plainest(rule) for rule in leaders]

@@ -1,4 +1,4 @@
-"""Censored times made into outcomes whose mean is the restricted mean survival time.
+"""Censored times made into outcomes whose mean is the restricted mean survival time, or a risk.
 
 This is the doubly robust transformation of Rubin and van der Laan (2007). Given the covariates and
 the arm, its mean is right if the hazard of censoring or the hazard of the event is. Without
@@ -41,20 +41,40 @@ class Hazard:
 def without_censoring(study: Study, seed: int, runner: Runner) -> Study:
     """Replace the outcome of every row but the bystanders."""
     times = study.record_as(Times)
-    outcome = study.outcome.copy()
+    assert study.events is not None
+    outcomes = np.array([np.minimum(times.time, times.horizon), study.events], float)
     uncensored = np.ones((len(study), CURVE_STEPS), np.float32)
     cells = study.taking_part
     if times.lost[cells].any():
-        outcome[cells], uncensored[cells] = _transformed(study.take(cells), seed, runner)
-    return replace(study, outcome=outcome, record=replace(times, uncensored=uncensored))
+        outcomes[:, cells], uncensored[cells] = _transformed(study.take(cells), seed, runner)
+    time, risk = outcomes
+    record = replace(times, uncensored=uncensored, risk=risk)
+    return replace(study, outcome=risk if study.is_risk else time, record=record)
 
 
-def _transformed(study: Study, seed: int, runner: Runner) -> tuple[np.ndarray, np.ndarray]:
-    """Return the outcomes, and each row's probability of being uncensored along the follow-up."""
-    horizon = study.about.roles.horizon
-    time = study.outcome
-    lost = study.record_as(Times).lost
-    died = ~lost & (time < horizon)
+def weighted_risk(study: Study) -> np.ndarray:
+    """Return an outcome whose mean is the risk by the horizon, if only the arm explains censoring.
+
+    It is the same transformation, with one hazard of each kind for a whole arm.
+    """
+    assert study.events is not None
+    risk = study.events.astype(float)
+    cells = study.taking_part
+    if study.record_as(Times).lost[cells].any():
+        risk[cells] = _transformed(study.take(cells), 0, None)[0][1]
+    return risk
+
+
+def _transformed(study: Study, seed: int, runner: Runner | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and the risks, and each row's probability of being uncensored over time.
+
+    Without a runner, no model of the covariates is fitted.
+    """
+    times = study.record_as(Times)
+    horizon = times.horizon
+    time = np.minimum(times.time, horizon)
+    lost = times.lost
+    died = study.events == 1
     grid = np.unique(np.r_[_quantiles(time[lost]), _quantiles(time[died]), horizon])
     step = np.searchsorted((grid[1:] + grid[:-1]) / 2, time)  # the nearest
     # At one step, events come before censoring.
@@ -65,12 +85,13 @@ def _transformed(study: Study, seed: int, runner: Runner) -> tuple[np.ndarray, n
     limit = -np.log(LEAST_UNCENSORED)
     marks = (np.arange(CURVE_STEPS) + 0.5) / CURVE_STEPS * horizon
     total = sum(leaving.at(k) for k in range(len(grid)))
-    outcome = np.where(lost, horizon, time)
-    expected = np.full(len(study), float(horizon))
+    outcome = np.array([np.where(lost, horizon, time), died], float)
+    expected = np.outer([horizon, 0.0], np.ones(len(study)))
     uncensored = np.ones((len(study), CURVE_STEPS), np.float32)
     for k in reversed(range(len(grid) - 1)):
-        # Now `expected` becomes E[min(T, horizon) | T > grid[k]].
-        expected = grid[k + 1] + np.exp(-dying.at(k + 1)) * (expected - grid[k + 1])
+        # Now `expected` becomes the expected time and risk, given T > grid[k].
+        if_event = np.array([[grid[k + 1]], [1]])
+        expected = if_event + np.exp(-dying.at(k + 1)) * (expected - if_event)
         total = total - leaving.at(k + 1)
         within = (grid[k] < marks) & (marks <= grid[k + 1])
         uncensored[:, within] = np.exp(-np.minimum(total, limit))[:, None]
@@ -87,7 +108,12 @@ def _quantiles(times: np.ndarray) -> np.ndarray:
 
 
 def _hazard(
-    study: Study, last: np.ndarray, happened: np.ndarray, steps: int, seed: int, runner: Runner
+    study: Study,
+    last: np.ndarray,
+    happened: np.ndarray,
+    steps: int,
+    seed: int,
+    runner: Runner | None,
 ) -> Hazard:
     """Estimate the hazard of what `happened`.
 
@@ -98,7 +124,8 @@ def _hazard(
     period = np.minimum((np.cumsum(count) - count) * periods // max(count.sum(), 1), periods - 1)
     flat = Hazard(study.arm, np.empty(0), np.ones((len(study), periods)), period)
     flat = _with_baseline(flat, last, happened, study)
-    if count.sum() < EVENTS_A_PERIOD / 2 or len(np.unique(study.fold[happened])) < 3:
+    is_rare = count.sum() < EVENTS_A_PERIOD / 2 or len(np.unique(study.fold[happened])) < 3
+    if runner is None or is_rare:
         return flat
     relative = _relative_hazards(study, flat, last, happened, seed, runner)
     return _with_baseline(replace(flat, relative=relative), last, happened, study)

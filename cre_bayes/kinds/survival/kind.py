@@ -41,8 +41,7 @@ class Survival(Kind):
         "adjust": "give a row that was lost the time at which it was last seen, as censored",
         "exposure": "the outcome is already the time at risk",
         "pseudo_outcome": "one's own scores must already allow for censoring",
-        "scale": "effects are differences in restricted mean survival time",
-        "continuous": "restricted mean survival times are compared between arms",
+        "continuous": "censored times are compared between arms, so cut the dose into some",
     }
     own_options: ClassVar[dict[str, str]] = {
         "horizon": "A horizon is for censored times. Name the column that says whose event was "
@@ -74,16 +73,33 @@ class Survival(Kind):
         return partial(_encode, roles, _event_labels(profile, roles, notices))
 
     def arranged(self, study: Study) -> Study:
-        _check_follow_up(study)
-        capped = np.minimum(study.outcome, study.about.roles.horizon)
+        _check_times(study)
+        study = self.with_horizon(study)
+        capped = np.minimum(study.outcome, study.record_as(Times).horizon)
         return super().arranged(replace(study, outcome=capped))
+
+    def with_horizon(self, study: Study) -> Study:
+        """Check the horizon, and say what is measured up to it."""
+        _check_horizon(study)
+        if study.about.roles.scale == "difference":
+            return study
+        return replace(study, record=replace(study.record_as(Times), summary="risk"))
+
+    def as_risk(self, scored: ScoredStudy) -> tuple[Study, float | None] | None:
+        study = scored.study
+        times = study.record_as(Times)
+        if study.is_risk or times.risk is None:
+            return study, times.horizon
+        record = replace(times, summary="risk")
+        return replace(study, outcome=times.risk, record=record), times.horizon
 
     def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
         return without_censoring(study, seed, runner)
 
     def summarise(self, scored: ScoredStudy, groups: list[np.ndarray]) -> dict[str, Any]:
         curves, errors = zip(*(survival_curves(scored, each) for each in groups), strict=True)
-        return {"curves": list(curves), "errors": list(errors)}
+        horizon = scored.study.record_as(Times).horizon
+        return {"curves": list(curves), "errors": list(errors), "horizon": horizon}
 
 
 def _encode(roles: Roles, event_labels: list[str], frame: pd.DataFrame) -> Times:
@@ -107,9 +123,16 @@ def _event_labels(profile: Profile, roles: Roles, notices: list[str]) -> list[st
     )
 
 
-def _check_follow_up(study: Study) -> None:
+def still_followed(study: Study, share: float) -> float:
+    """Return a round time at which each arm has this share of its rows left."""
+    time = study.record_as(Times).time
+    reached = min(np.quantile(time[study.arm == arm], 1 - share) for arm in study.arms)
+    return _rounded_down(reached) if share else reached
+
+
+def _check_times(study: Study) -> None:
     roles = study.about.roles
-    time, event, _ = study.record_as(Times).censoring
+    time, event, *_ = study.record_as(Times).censoring
     if time.min() < 0:
         raise DataError(
             f"The outcome {roles.outcome!r} has negative times, in {(time < 0).sum():,} rows. "
@@ -117,11 +140,15 @@ def _check_follow_up(study: Study) -> None:
         )
     if not event.any():
         raise DataError(f"The event column {roles.event!r} marks no event. Check its coding.")
+
+
+def _check_horizon(study: Study) -> None:
+    roles = study.about.roles
+    time, event, *_ = study.record_as(Times).censoring
     arms = [study.arm == arm for arm in study.arms]
-    reached = min(np.quantile(time[arm], 1 - FOLLOWED) for arm in arms)
     advice = (
         "Choose it before seeing the results; a tenth of each arm is still followed at "
-        + option("horizon", _rounded_down(reached))
+        + option("horizon", still_followed(study, FOLLOWED))
         + "."
     )
     if roles.horizon is None:

@@ -1,6 +1,7 @@
 """The censored times of a study, and whether some rows were followed for long enough."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,12 +15,14 @@ class Times(Record):
     time: np.ndarray  # of the event, or of censoring
     event: np.ndarray  # 1 if it was the event
     horizon: float
+    summary: Literal["time", "risk", "residual"] = "time"  # as in `Censoring`
     # Cells × steps up to the horizon: the probability of being uncensored, once it is estimated.
     uncensored: np.ndarray | None = None
+    risk: np.ndarray | None = None  # an outcome whose mean is the risk by the horizon, likewise
 
     @property
     def censoring(self) -> Censoring:
-        return Censoring(self.time, self.event, self.horizon)
+        return Censoring(self.time, self.event, self.horizon, self.summary)
 
     @property
     def followed(self) -> np.ndarray:
@@ -32,7 +35,7 @@ class Times(Record):
         return (self.event == 0) & ~self.followed
 
     def shortfall(self, study: Study, arms: list[np.ndarray]) -> str | None:
-        if any(map(self.ends_early, arms)):
+        if self.summary != "residual" and any(map(self.ends_early, arms)):
             return "rows that are followed to the horizon"
         return None
 

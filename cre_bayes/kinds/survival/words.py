@@ -4,17 +4,26 @@ from cre_bayes.kinds.words import Words
 
 
 class SurvivalWords(Words):
-    how_fitted = "censored times, fitted with event and horizon"
+    how_fitted = "censored times, fitted with `event`"
     no_predictive_check = (
         "outcomes that were all seen, and censored times were not: use plot('survival')"
     )
 
     @property
     def effect_name(self) -> str:
-        return f"difference in restricted mean survival time to {self.about.roles.horizon:g}"
+        roles = self.about.roles
+        if roles.scale == "difference":
+            return f"difference in restricted mean survival time to {roles.horizon:g}"
+        return f"{self.scale.words.effects['binary']} by {roles.horizon:g}"
+
+    @property
+    def more_is_better(self) -> bool:
+        return self.about.roles.scale == "difference"
 
     @property
     def outcome_name(self) -> str:
+        if not self.more_is_better:
+            return f"{self.about.roles.event} by {self.about.roles.horizon:g}"
         return f"{self.about.roles.outcome} up to {self.about.roles.horizon:g}"
 
     @property
@@ -22,4 +31,24 @@ class SurvivalWords(Words):
         return super().assumptions + (
             " Censoring was taken to be independent of the event, given the covariates and the "
             "arm, and allowed for by a doubly robust transformation (Rubin and van der Laan 2007)."
+        )
+
+
+class HazardWords(Words):
+    how_fitted = SurvivalWords.how_fitted
+    no_predictive_check = SurvivalWords.no_predictive_check
+
+    @property
+    def effect_name(self) -> str:
+        horizon = self.about.roles.horizon
+        return "hazard ratio" if horizon is None else f"hazard ratio up to {horizon:g}"
+
+    @property
+    def more_is_better(self) -> bool:
+        return False
+
+    @property
+    def assumptions(self) -> str:
+        return super().assumptions + (
+            " As in Cox's model, censoring was taken to be independent of the event in each arm."
         )

@@ -1,0 +1,74 @@
+"""The named subgroups' effects, with one test of interaction for each variable."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from cre_bayes.inference.decomposition import Projector
+from cre_bayes.inference.prespecified import Named, Prespecified
+from cre_bayes.inference.sandwich import degrees_of_freedom
+from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.small_samples import sandwich_influence
+from cre_bayes.inference.tallies import tally
+
+
+def measure_named(named: dict[str, Named], projectors: list[Projector]) -> list[Prespecified]:
+    """Measure each subgroup alone. Each projector has the design of one."""
+    found = [
+        _measure(text, *own) for text, *own in zip(named, named.values(), projectors, strict=True)
+    ]
+    by_variable = defaultdict(list)
+    for i, each in enumerate(found):
+        if each.level is not None:
+            by_variable[each.variable].append(i)
+    for levels in by_variable.values():
+        p_value = _p_interaction([found[i] for i in levels], projectors[0].scored)
+        for i in levels:
+            found[i] = replace(found[i], p_interaction=p_value)
+    return found
+
+
+def _measure(text: str, named: Named, projector: Projector) -> Prespecified:
+    scored = projector.scored
+    mask = projector.design[:, 1]
+    has_contrast = scored.estimable(mask)
+    is_estimable = [scored.enough(mask), scored.enough(~mask)]
+    if scored.strata is not None:  # each side is standardised with the other's help
+        is_estimable = [has_contrast, has_contrast]
+    return Prespecified(
+        text,
+        estimates=projector.decompose([0]).estimates
+        if has_contrast
+        else projector.without_contrast(),
+        tallies=[tally(scored, mask), tally(scored, ~mask)],
+        rule=named.rule,
+        level=named.level,
+        sides=projector.sides(is_estimable),
+        p_interaction=np.nan,
+    )
+
+
+def _p_interaction(levels: list[Prespecified], scored: ScoredStudy) -> float:
+    """Test by Wald's statistic whether the levels that can be estimated have one effect."""
+    if len(levels) == 2:  # the test of their difference, as `prespecified` gives it
+        return float(levels[0].estimates.p_values("posterior")[2])
+    rules = [
+        each.rule
+        for each in levels
+        if each.rule is not None and each.sides is not None and not np.isnan(each.sides.value[0])
+    ]
+    if len(rules) < 2:
+        return np.nan
+    fit = scored.project(scored.masks(rules))
+    covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(fit.imaginary) ** 2).sum(axis=1))
+    contrasts = np.diff(np.eye(len(rules)), axis=0)
+    gaps = contrasts @ fit.coefficients
+    wald = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
+    count = len(contrasts)
+    # Hotelling's correction allows for a covariance that rests on few clusters.
+    dof = min(degrees_of_freedom(scored.scores), fit.satterthwaite.sum(), 1e6)
+    if dof <= count:
+        return np.nan
+    return float(stats.f.sf(wald * (dof - count + 1) / (dof * count), count, dof - count + 1))

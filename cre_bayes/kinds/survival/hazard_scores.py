@@ -1,0 +1,214 @@
+"""Hazard ratios: Cox's model within each group, weighted and adjusted for the covariates.
+
+The learner predicts each row's martingale residual. What those predictions explain of the score by
+a chance imbalance is taken out of it (Lu and Tsiatis 2008; Ye, Shao and Yi 2024). That leaves the
+estimand as it is, and makes the estimate sharper.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, stats
+
+from cre_bayes.data.cells import group
+from cre_bayes.data.study import Study
+from cre_bayes.inference.projection import Projection
+from cre_bayes.inference.sandwich import Scores
+from cre_bayes.inference.scores import Draws, ScoredStudy
+from cre_bayes.inference.small_samples import Noise
+from cre_bayes.kinds.survival.cox import RiskSets
+from cre_bayes.kinds.survival.times import Times
+from cre_bayes.numerics import NEAR_CERTAIN, TINY, nonzero
+from cre_bayes.scales.ratio import MAX_LOG_RATIO, MAX_STEPS
+
+CURVE_STRATA = 8  # along a number, each with a baseline hazard of its own
+MOST_SLOPE = 2.0  # of a martingale residual on its prediction
+MOST_DEVIATIONS = 4  # of a prognostic index
+
+
+class ScoredHazards(ScoredStudy):
+    collapsible = False
+    has_fixed_sums = False
+
+    @property
+    def scores(self) -> Scores:
+        """The scores around one conditional hazard ratio, at each row's own relative hazard."""
+        return self._conditional[0]
+
+    @property
+    def noise(self) -> Noise:
+        return self._conditional[1]
+
+    @property
+    def has_arm_means(self) -> bool:
+        return False
+
+    @cached_property
+    def pseudo_outcome(self) -> np.ndarray:
+        return self.fitted.pseudo_outcome / self.unit
+
+    @cached_property
+    def unit(self) -> float:
+        return float(np.average(self._event, weights=self.weights))
+
+    def project(self, design: np.ndarray) -> Projection:
+        design = np.asarray(design, float)
+        return self.regressed(*self.fitted_on(design, _strata(design)), design)
+
+    def under(self, effect: np.ndarray, expected: np.ndarray) -> Draws:
+        return Draws(effect / self.unit, [self._total(effect, expected)])
+
+    def risk_sets(self, stratum: np.ndarray | None = None) -> RiskSets:
+        times = self.study.record_as(Times)
+        time = np.minimum(times.time, times.horizon)
+        return RiskSets.of(time, self._event, self._treated, self.weights, stratum)
+
+    def fitted_on(self, design: np.ndarray, stratum: np.ndarray) -> tuple[Scores, Noise]:
+        """Solve for the log hazard ratio as a linear function, and return the scores there."""
+        sets = self.risk_sets(stratum)
+        log_ratio = np.zeros(len(design))
+        adjustment = np.zeros(len(design))
+        for is_adjusted in (False, True):
+            if is_adjusted:
+                adjustment = self.adjustment(sets.parts(self._treated * log_ratio).score, stratum)
+            for _ in range(MAX_STEPS):
+                parts = sets.parts(self._treated * log_ratio)
+                weight = self.weights * parts.information
+                surplus = self.weights * parts.score + adjustment
+                bread = np.linalg.pinv(design.T * weight @ design, hermitian=True)
+                step = design @ (bread @ (surplus @ design))
+                if np.abs(step).max() < NEAR_CERTAIN:
+                    break
+                log_ratio = log_ratio + step / max(1, np.abs(step).max())
+                log_ratio = log_ratio.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)
+        return self._as_scores(weight, log_ratio, surplus, self._treated - self._treated_share)
+
+    def adjustment(self, score: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+        """Return each cell's part in what the covariates' imbalance adds to the score, negated."""
+        found = np.zeros(len(score))
+        population = self._terms[0]
+        for arm, predicted in enumerate(self.held_out):
+            weight = self.weights * (self.study.arm == arm)
+            means = np.bincount(stratum, weight * predicted) / np.bincount(stratum, weight).clip(
+                TINY
+            )
+            centred = np.where(
+                np.bincount(stratum, weight)[stratum] > 0, predicted - means[stratum], 0
+            )
+            slope = (weight * centred) @ score / max(weight @ centred**2, TINY)
+            # A row's score is near its martingale residual, times this.
+            usual = arm - self._treated_share
+            slope = usual * np.clip(slope / usual, 0, MOST_SLOPE)
+            found += (population * weight.sum() / population.sum() - weight) * slope * centred
+        return found
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The inverse probability weights. Each arm keeps its size, so in a trial they are 1."""
+        study = self.study
+        raw = np.abs(self._terms[1])
+        factor = study.by_arm(study.mass) / study.by_arm(raw)
+        return raw * np.where(study.arm == 1, factor[1], factor[0])
+
+    @cached_property
+    def overall(self) -> float:
+        """The log hazard ratio in all the rows."""
+        cells = len(self.study)
+        scores = self.fitted_on(np.ones((cells, 1)), np.zeros(cells, int))[0]
+        return float(scores.total.sum() / scores.weight.sum())
+
+    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+        share = self._treated_share
+        return self.scores.total + share * (1 - share) * (sums[0] - self.difference[0].total)
+
+    @cached_property
+    def _conditional(self) -> tuple[Scores, Noise]:
+        relative, log_ratio, expected = self._one_ratio()
+        # Each row's probability of an event under each arm, if all were followed for as long.
+        hazards = relative * np.exp([[0], [log_ratio]])
+        own = np.where(self._treated == 1, hazards[1], hazards[0])
+
+        def excess(log_time: float) -> float:
+            return np.average(-np.expm1(-own * np.exp(log_time)), weights=self.weights) - share
+
+        share = min(self.unit, 1 - NEAR_CERTAIN)
+        control, treated = -np.expm1(-hazards * np.exp(optimize.brentq(excess, -50, 50)))
+        # Centred so, an error in a row's relative hazard cancels between the arms.
+        odds = self._treated_share / (1 - self._treated_share) * treated / control
+        gap = self._treated - odds / (1 + odds)
+        weight = self.weights * gap**2 * np.where(self._treated == 1, treated, control)
+        surplus = self.weights * gap * (self._event - expected)
+        return self._as_scores(
+            weight, self.overall, surplus - weight * surplus.sum() / weight.sum(), gap
+        )
+
+    def _one_ratio(self) -> tuple[np.ndarray, float, np.ndarray]:
+        """Fit Cox's model to the arm and a prognostic index.
+
+        Return each row's relative hazard without treatment, the log ratio, and its expected events.
+        """
+        index = self.held_out.mean(axis=0)
+        index = ((index - index.mean()) / nonzero(index.std())).clip(
+            -MOST_DEVIATIONS, MOST_DEVIATIONS
+        )
+        design = np.column_stack([np.ones(len(index)), self._treated, index])
+        sets = self.risk_sets()
+        slopes = np.zeros(3)
+        for _ in range(MAX_STEPS):  # Poisson steps, given Breslow's baseline
+            expected = sets.parts(design @ slopes).expected
+            bread = np.linalg.pinv(design.T * (self.weights * expected) @ design, hermitian=True)
+            step = bread @ (self.weights * (self._event - expected) @ design)
+            moved = (slopes + step.clip(-1, 1)).clip([0, -MAX_LOG_RATIO, 0], [0, MAX_LOG_RATIO, 3])
+            if np.abs(moved - slopes).max() < 1e-4:
+                break
+            slopes = moved
+        return np.exp(slopes[2] * index), slopes[1], expected
+
+    def _as_scores(
+        self,
+        weight: np.ndarray,
+        log_ratio: np.ndarray | float,
+        surplus: np.ndarray,
+        gap: np.ndarray,
+    ) -> tuple[Scores, Noise]:
+        scores, noise = self.difference
+        shape = self.weights * weight  # the variance of a cell's total, if the model is right
+        arm = noise.arm
+        pooled = shape * (np.bincount(arm, surplus**2) / np.bincount(arm, shape).clip(TINY))[arm]
+        return (
+            replace(scores, weight=weight, total=weight * log_ratio + surplus),
+            replace(noise, loading=self.weights * gap, pooled=pooled),
+        )
+
+    @cached_property
+    def _event(self) -> np.ndarray:
+        assert self.study.events is not None
+        return self.study.events
+
+    @cached_property
+    def _treated(self) -> np.ndarray:
+        return (self.study.arm == 1).astype(float)
+
+    @cached_property
+    def _treated_share(self) -> float:
+        return float(np.average(self._treated, weights=self.weights))
+
+
+def martingale_residuals(study: Study) -> np.ndarray:
+    """Return each row's event, less what the pooled hazard expects in its time at risk."""
+    times = study.record_as(Times)
+    assert study.events is not None
+    time = np.minimum(times.time, times.horizon)
+    sets = RiskSets.of(time, study.events, np.zeros(len(study)), study.mass * study.taking_part)
+    return study.events - sets.parts(0.0).expected
+
+
+def _strata(design: np.ndarray) -> np.ndarray:
+    """Give each distinct row of a design of groups a stratum, and cut any other into a few."""
+    is_flag = np.isin(design, (0, 1)).all(axis=0)
+    columns = list(design[:, is_flag].T)
+    if not is_flag.all():  # for a spline's basis, this rises with the variable
+        position = design[:, ~is_flag] @ np.arange(1, 1 + (~is_flag).sum())
+        columns.append(CURVE_STRATA * (stats.rankdata(position, "min") - 1) // len(design))
+    return group(columns)

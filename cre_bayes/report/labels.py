@@ -1,0 +1,102 @@
+"""The user's own words for columns and levels. The findings are copied, with those in place."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+from cre_bayes.data.study import Description
+from cre_bayes.data.variables import Variable, label
+from cre_bayes.exceptions import require_choice
+from cre_bayes.findings import Findings
+from cre_bayes.inference.prespecified import Prespecified
+
+COLUMN_ROLES = ("outcome", "treatment", "event", "cluster", "weights", "exposure", "instrument")
+
+
+@dataclass(frozen=True)
+class Labels:
+    words: dict[Any, str]  # by a name or a level as text, or by a pair of both
+
+    @classmethod
+    def of(cls, given: Mapping) -> "Labels":
+        if not isinstance(given, Mapping):
+            raise TypeError(f"labels must map names and levels to words; got {given!r}.")
+        words: dict[Any, str] = {}
+        for key, value in given.items():
+            if isinstance(value, Mapping):
+                words |= {(label(key), label(level)): str(each) for level, each in value.items()}
+            else:
+                words[tuple(map(label, key)) if isinstance(key, tuple) else label(key)] = str(value)
+        return cls(words)
+
+    def column(self, name: Hashable) -> Any:
+        return self.words.get(label(name), name)
+
+    def level(self, name: Hashable, text: str) -> str:
+        return self.words.get((label(name), text), self.words.get(text, text))
+
+    def applied(self, value: Any) -> Any:
+        """Copy any part of the findings, with new words in each of its variables."""
+        if isinstance(value, Variable):
+            levels = tuple(self.level(value.name, text) for text in value.levels)
+            return Variable(self.column(value.name), value.kind, levels)
+        if is_dataclass(value) and not isinstance(value, type):
+            parts = {each.name: self.applied(getattr(value, each.name)) for each in fields(value)}
+            return replace(value, **parts)
+        if type(value) in (list, tuple):
+            return type(value)(map(self.applied, value))
+        return value
+
+
+def presented(found: Findings, labels: Mapping | None, maximize: bool | None = None) -> Findings:
+    """Return the findings as a figure or a report is to show them."""
+    if maximize is not None:
+        require_choice("maximize", maximize, (True, False))
+        found = replace(found, settings=found.settings | {"maximize": maximize})
+    return found if labels is None else _labelled(found, Labels.of(labels))
+
+
+def _labelled(found: Findings, labels: Labels) -> Findings:
+    new = labels.applied(found)
+    texts = dict(zip(map(str, found.discovered.rules), map(str, new.discovered.rules), strict=True))
+    candidates = [
+        replace(each, text=texts.get(each.text, each.text)) for each in new.discovered.candidates
+    ]
+    pairs = zip(found.inference.prespecified, found.group_rules[len(found.rules()) :], strict=True)
+    named = [_named(replace(each, rule=rule), labels) for each, rule in pairs]
+    earlier = new.earlier
+    if earlier is not None:
+        renamed = dict(zip(found.group_labels[len(found.rules()) :], named, strict=True))
+        first = [renamed[text].text if text in renamed else text for text in earlier.labels]
+        earlier = replace(earlier, labels=first)
+    return replace(
+        new,
+        about=_described(new.about, found.about, labels),
+        discovered=replace(new.discovered, candidates=candidates),
+        inference=replace(new.inference, prespecified=named),
+        earlier=earlier,
+        # A result from an earlier format keeps the words that it was saved with.
+        account=None if found.has_shrunk_estimates else found.account,
+    )
+
+
+def _named(subgroup: Prespecified, labels: Labels) -> Prespecified:
+    rule = labels.applied(subgroup.rule)
+    level = None if subgroup.level is None else labels.level(subgroup.variable, subgroup.level)
+    text = subgroup.text if rule == subgroup.rule else str(rule)
+    return replace(subgroup, text=text, rule=rule, level=level)
+
+
+def _described(about: Description, old: Description, labels: Labels) -> Description:
+    roles = old.roles
+    names = {role: labels.column(getattr(roles, role)) for role in COLUMN_ROLES}
+    lists = {
+        role: list(map(labels.column, getattr(roles, role))) for role in ("covariates", "modifiers")
+    }
+    return replace(
+        about,
+        roles=replace(roles, **names | lists),
+        treated=labels.level(roles.treatment, old.treated),
+        untreated=labels.level(roles.treatment, old.untreated),
+        arms=tuple(labels.level(roles.treatment, arm) for arm in old.arms),
+    )
