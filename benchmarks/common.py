@@ -110,8 +110,8 @@ def population(design, effect):
 def learning_once(without=(), shared=SHARED_STEPS):
     """Inside this, fits of one table with one seed share every step that the search leaves alone.
 
-    Each result is what it would be alone, less the curves, the predictive draws, the calibration
-    slope, and whatever the steps named in `without` would give.
+    Each result is what it would be alone, less the curves, the predictive draws, the benefit by
+    risk, the calibration slope, and whatever the steps named in `without` would give.
     """
 
     def once(step):
@@ -126,7 +126,13 @@ def learning_once(without=(), shared=SHARED_STEPS):
         return remembered
 
     steps = {name: once(getattr(_home(name), name)) for name in shared}
-    for name in ["effect_curves", "simulate_outcomes", "calibration", "measure_by_risk", *without]:
+    for name in [
+        "effect_curves",
+        "simulate_outcomes",
+        "calibration",
+        "measure_by_risk",
+        *without,
+    ]:
         steps[name] = lambda *_, name=name: LEFT_OUT.get(name)
     with ExitStack() as stack:
         for name, step in steps.items():

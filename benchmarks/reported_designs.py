@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from common import QUIET, learning_once, seed_of
+from common import QUIET, seed_of
 
 import cre_bayes as cb
 
@@ -14,8 +14,7 @@ def real_study():
     """The covariates, each row's twentieth of income, and its score's residual within that."""
     data = cb.datasets.load_401k()
     model = cb.CausalRuleEnsemble("t", search="all", random_state=0, **QUIET)
-    with learning_once(without=["propose"]):
-        scores = model.fit(data, outcome="nettfa", treatment="e401k").scores()["weighted_score"]
+    scores = model.fit(data, outcome="nettfa", treatment="e401k").scores()["weighted_score"]
     band = pd.qcut(data["inc"], 20, labels=False).to_numpy()
     residual = scores - scores.groupby(band).transform("mean")
     return data.drop(columns=["nettfa", "e401k"]), band, residual.to_numpy()

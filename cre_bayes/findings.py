@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import metadata
 from typing import Any, TypeVar
@@ -26,6 +26,7 @@ from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.hierarchy import SitePosterior, Sites
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.policy.choice import Oversized
@@ -152,6 +153,7 @@ class Findings(Comparison):
     quarters: Quarters | None  # also None unless the outcome is a risk, or a censored time
     shrinkage: Shrinkage
     blind_spots: list[BlindSpot]
+    sites: Sites | None = None  # if the clusters hold both arms
     earlier: Earlier | None = None  # the study whose rules this one measures
 
     @cached_property
@@ -160,6 +162,18 @@ class Findings(Comparison):
         if self.term_sums is None:
             return None
         return self.posterior(PRIOR_PROBABILITY, self.term_sums.size)
+
+    @cached_property
+    def site_posterior(self) -> SitePosterior | None:
+        """The posterior of the sites' effects, under the default prior."""
+        return None if self.sites is None else SitePosterior(self.sites, self.sites.prior_scale)
+
+    def updated(self, **parts: Any) -> "Findings":
+        """Replace parts that the posterior over rules does not rest on, and keep its draws."""
+        new = replace(self, **parts)
+        if "averaged" in vars(self):
+            vars(new)["averaged"] = self.averaged
+        return new
 
     @property
     def has_shrunk_estimates(self) -> bool:

@@ -63,6 +63,10 @@ def survival(seed):
     return data.assign(y=np.minimum(time, end), e=time < end), {"event": "e", "horizon": 3}
 
 
+def hazard(seed):
+    return survival(seed)[0], {"event": "e", "scale": "hazard"}
+
+
 def dose(seed):
     data, rng = confounded(seed)
     z = data["u"] + rng.normal(size=ROWS)
@@ -92,13 +96,14 @@ KINDS = {
     "risk difference": risks("difference"),
     "risk ratio": risks("ratio"),
     "rate ratio": rates,
+    "odds ratio": risks("odds"),
     "arms": lambda seed: (
         confounded(seed)[0].eval("z = z * (1 + b)").drop(columns="b"),
         {"control": 0},
     ),
 } | {
     each.__name__: each
-    for each in (weighted, clustered, missing, survival, dose, instrument, panel)
+    for each in (weighted, clustered, missing, survival, hazard, dose, instrument, panel)
 }
 
 
@@ -145,7 +150,9 @@ def test_one_comparison_has_one_direct_and_one_shrunk_estimate(kind, seed):
         np.testing.assert_allclose(predicted, expected)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if "ratio" not in kind])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS if "ratio" not in kind and kind != "hazard"]
+)
 @pytest.mark.parametrize("search", ["all", "split"])
 def test_differences_average_to_the_overall_effect(kind, search):
     data, result = fitted(kind, 0, search)
@@ -161,6 +168,11 @@ def test_differences_average_to_the_overall_effect(kind, search):
         return
     weight, inside = result.scores()["weight"].to_numpy(), (data["a"] == 1).to_numpy()
     rows = result.rule_posterior().predict(data)["estimate"]
+    if kind == "clustered":  # a group's effect is standardised to the mix of sites
+        assert np.average(rows, weights=weight) == pytest.approx(
+            summary.loc["ATE", "shrunk"], abs=0.005
+        )
+        rows = result.rule_posterior().predict(data.drop(columns="site"))["estimate"]
     assert np.average(rows, weights=weight) == pytest.approx(summary.loc["ATE", "shrunk"])
     shrunk = result.subgroups().loc[RULE, "shrunk"]
     assert np.average(rows, weights=weight * inside) == pytest.approx(shrunk)

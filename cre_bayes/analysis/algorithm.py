@@ -1,6 +1,5 @@
 """The paper's Algorithm 1: score the rows, propose rules, select some, estimate them, and check."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from cre_bayes.analysis.by_risk import measure_by_risk
 from cre_bayes.analysis.learning import Scorer, Weighting
 from cre_bayes.analysis.plan import Plan, Seeds, recipe_of
+from cre_bayes.analysis.sites import measure_sites
 from cre_bayes.checks.base import measure_all
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.baseline import describe_arms
@@ -17,7 +17,6 @@ from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.predictive import simulate_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.diagnostics.settling import monte_carlo_errors
-from cre_bayes.diagnostics.sketch import sketch_of
 from cre_bayes.findings import Findings, Sizes, package_versions
 from cre_bayes.inference.averaging.shrunk import regress_terms
 from cre_bayes.inference.averaging.sums import sum_terms
@@ -67,8 +66,9 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
     )
     spots = blind_spots_beside(scored, rules.reported)
     kind = kind_of(study.about.roles)
+    size = kind.ordinary_size(scored)
     modifiers = rank_modifiers(scored, pool, runner)
-    sums = sum_terms(scored, pool, kind.ordinary_size(scored), rules.named)
+    sums = sum_terms(scored, pool, size, list(named.values()))
     slope = search.calibration(scored, finder, plan.max_depth, plan.discovery, seeds.calibration)
 
     # 5. Check the fit.
@@ -93,12 +93,14 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
         chains=chains_of(scored, own_chains, finder, rules.reported, runner),
         overlap=weighting.overlap,
         predictive=simulate_outcomes(scored, seeds.predictive),
-        records=keep_records(scored, rules.reported, sketch_of(study)),
+        records=keep_records(scored, rules.reported, study, kind.companions(scored.study)),
         baseline=describe_arms(study),
         quarters=measure_by_risk(kind, scored),
         record=kind.summarise(scored, rules.groups(scored, measured)),
     )
-    return replace(found, measurements=measure_all(checks_of(study.about.roles), found, scored))
+    if study.site is not None and found.averaged is not None:
+        found = found.updated(sites=measure_sites(scored, found.averaged.of_effects, size))
+    return found.updated(measurements=measure_all(checks_of(study.about.roles), found, scored))
 
 
 class Rules(NamedTuple):

@@ -28,7 +28,7 @@ def comparisons(
 ) -> list[tuple[Study, Weighting]]:
     """Return a weighted study of two arms for each arm but the control."""
     if len(study.arms) == 2:
-        pair = _pair(study, 1, study.propensity)
+        pair = pair_of(study, 1, study.propensity)
         return [(pair, plan.weigh(pair, seed, runner))]
     probabilities = _probabilities(study, plan.propensity_model, Seeds.of(seed).propensity, runner)
     balanced = probabilities
@@ -38,7 +38,7 @@ def comparisons(
     pairs = []
     for arm in study.arms[1:]:
         predicted = probabilities[:, arm] / (probabilities[:, arm] + probabilities[:, 0])
-        pair = _pair(study, arm, predicted)
+        pair = pair_of(study, arm, predicted)
         # A control is weighted by 1 / (1 - score), as with two arms.
         scores = np.where(study.arm == 0, 1 - balanced[:, 0], balanced[:, arm])
         overlap = measure_overlap(pair, Propensity(predicted, predicted), scores)
@@ -62,7 +62,7 @@ def _balanced(study: Study, arm: int, predicted: np.ndarray, clip: float | None)
     return balanced_probability(study, arm, predicted, max(least, LEAST_PROBABILITY))
 
 
-def _pair(study: Study, arm: int, propensity: np.ndarray) -> Study:
+def pair_of(study: Study, arm: int, propensity: np.ndarray) -> Study:
     about = study.about
     if about.arms:
         about = replace(about, treated=about.arms[arm], arms=(about.arms[0], about.arms[arm]))

@@ -5,6 +5,7 @@ A kind's own checks are printed between the two lists.
 
 from cre_bayes.checks.balance import Balance
 from cre_bayes.checks.base import Check
+from cre_bayes.checks.between_sites import BetweenSites
 from cre_bayes.checks.bias import Bias
 from cre_bayes.checks.blind_spots import BlindSpots
 from cre_bayes.checks.convergence import Convergence
@@ -32,6 +33,7 @@ OF_THE_ESTIMATES: list[type[Check]] = [
     Bias,
     InfluentialRows,
     Events,
+    BetweenSites,
     UnmeasuredModifiers,
     RuleLimit,
     PlugInScores,

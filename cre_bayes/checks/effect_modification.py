@@ -48,7 +48,8 @@ def whether_effects_vary(found: Findings, posterior: Posterior) -> str:
         f"{name} ({probability_text(row['probability'])}, from {probability_text(row['prior'])})"
         for name, row in leads(posterior).head(SHOWN).iterrows()
     ]
-    answer = f"{_answer(found, posterior)} ({figures})"
+    with_what = "" if found.sites is None else " with the covariates"
+    answer = f"{_answer(found, posterior)}{with_what} ({figures})"
     if not named:
         return f"{answer}."
     subject = "modifier is" if len(named) == 1 else "modifiers are"

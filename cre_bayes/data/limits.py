@@ -13,6 +13,7 @@ MIN_ARM = 10
 MAX_ARMS = 20
 MIN_EVENTS = 5  # in each arm, for a ratio
 MIN_CLUSTERS = 10
+MIN_SITES = 4  # clusters that hold both arms
 FEW_CLUSTERS = 40
 MAX_COVARIATES = 2_000
 MAX_LEVELS = 1_000

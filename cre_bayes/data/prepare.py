@@ -20,10 +20,11 @@ from cre_bayes.data.columns.profile import (
     profile_partition,
 )
 from cre_bayes.data.columns.roles import NUMBERS, Roles
-from cre_bayes.data.limits import require_memory
+from cre_bayes.data.limits import MIN_CLUSTERS, require_memory
 from cre_bayes.data.ranges import ranges_of
 from cre_bayes.data.reader import Reader
 from cre_bayes.data.schema import Schema, infer_schema
+from cre_bayes.data.sites import with_sites
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
@@ -78,7 +79,10 @@ class Table:
     def study(self, split: Split, cells: bool | str, runner: Runner) -> Study:
         """Encode the rows. `cells` is the setting `collapse`."""
         rows = int(self.arms.sum())
-        if not self.reader.collapses:
+        clusters = self.schema.clusters
+        # So few are split by row, once they are known to hold both arms.
+        has_few_clusters = clusters is not None and len(clusters.levels) < MIN_CLUSTERS
+        if has_few_clusters or not self.reader.collapses:
             cells = False
         automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
         study = self._gather(split, cells is True or automatic, runner)
@@ -86,7 +90,11 @@ class Table:
             study = self._gather(split, False, runner)
         # The kind of study sees the rows first, since its errors say more than later ones.
         study = self.reader.arranged(replace(study, about=_describe(self.schema)))
-        study = self.reader.with_fixed_effect(_without_idle_columns(study, self.needed))
+        study = with_sites(_without_idle_columns(study, self.needed))
+        study = self.reader.with_fixed_effect(study)
+        if has_few_clusters:
+            sizes = np.bincount(study.arm).tolist()
+            study = split.by_row(study, (0,) * len(sizes), tuple(sizes))
         study = replace(study, about=replace(study.about, ranges=ranges_of(study)))
         return self.reader.split(study, split)
 

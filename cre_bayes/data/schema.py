@@ -11,6 +11,7 @@ from cre_bayes.data.columns.outcomes import Outcome, require_numbers, require_va
 from cre_bayes.data.columns.profile import Profile
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.reader import Encoder, Reader
+from cre_bayes.data.sites import require_clusters
 from cre_bayes.data.variables import Variable, in_natural_order
 from cre_bayes.exceptions import DataError, option
 
@@ -124,15 +125,8 @@ def _clusters(profile: Profile, roles: Roles, notices: list[str]) -> Variable | 
     if roles.cluster is None:
         return None
     count = len(profile.clusters)
-    if count < limits.MIN_CLUSTERS:
-        remedy = "Use it as a covariate instead."
-        if roles.cluster == roles.unit:
-            remedy = "Add units, or use a synthetic control."
-        raise DataError(
-            f"Column {roles.cluster!r} has {count} clusters: too few to split and to estimate "
-            f"errors from, which takes {limits.MIN_CLUSTERS}. {remedy}"
-        )
-    if count < limits.FEW_CLUSTERS:
+    require_clusters(roles.cluster, count, limits.MIN_SITES)
+    if limits.MIN_CLUSTERS <= count < limits.FEW_CLUSTERS:
         notices.append(
             f"Column {roles.cluster!r} has few clusters ({count}). Below {limits.FEW_CLUSTERS}, "
             "treat the intervals as approximate."

@@ -28,6 +28,7 @@ class Description:
     fixed_effect: int | None = None  # the covariate that is also the cluster
     text_clusters: bool = False  # whether their labels sort as text, even if they are digits
     arms: tuple[str, ...] = ()  # the control, then those compared with it, if `control` was given
+    site_labels: tuple[str, ...] = ()  # if the clusters hold both arms
     untreated: str = ""  # the control's label
     only: tuple[Hashable, str] | None = None  # the column and the level, for one level of `fit_by`
     ranges: tuple[tuple[Variable, float, float], ...] = ()  # of the modifiers that are numbers
@@ -120,6 +121,7 @@ class Study:
     cost: np.ndarray | None = None  # of a policy's treatments, as cells × the arms but the control
     # 0 where the outcome is missing; otherwise how many rows each stands for, once that is known.
     response: np.ndarray | None = None
+    site: np.ndarray | None = None  # the cluster, if people are compared within each
     fewest_events: int = 0  # that the scale needs in each arm of a group
     counts_non_events: bool = False  # whether it needs as many rows without one
 

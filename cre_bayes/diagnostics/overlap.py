@@ -12,6 +12,7 @@ from cre_bayes.diagnostics.gaps import described, groups_without
 from cre_bayes.inference.formulas import ScoreFormula
 from cre_bayes.nuisance.propensity import Propensity
 from cre_bayes.numerics import ROUNDING, SOLVED, nonzero
+from cre_bayes.rules.rule import Columns
 
 EXTREME_ODDS = 20  # times the odds of treatment overall, either way
 MAX_IMBALANCE = 0.1
@@ -66,7 +67,7 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
     def by_arm(values: np.ndarray) -> np.ndarray:
         return np.array([values[arm].sum() for arm in arms])
 
-    balance = {name: _differences(v, study, weight) for name, v in features_of(study)}
+    balance = {name: _differences(v, study, weight) for name, v in features_of(study.columns)}
     differences = np.reshape(list(balance.values()), (-1, 3))
     return Overlap(
         by_arm(count),
@@ -100,8 +101,8 @@ def _lacking_an_arm(study: Study) -> Iterator[str]:
             yield f"No row with {described(study, group)} {name}."
 
 
-def features_of(study: Study) -> Iterator[tuple[str, np.ndarray]]:
-    for variable, values in zip(study.about.variables, study.x.T, strict=True):
+def features_of(columns: Columns) -> Iterator[tuple[str, np.ndarray]]:
+    for variable, values in columns.items():
         if len(variable.levels) > MAX_LEVELS:  # a panel's units, each of them balanced exactly
             continue
         if variable.unordered:

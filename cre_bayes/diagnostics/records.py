@@ -1,9 +1,13 @@
 """The row-level values that a result keeps, for the checks that are run on request."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.kept import KeptFit, fingerprint
+from cre_bayes.diagnostics.sketch import sketch_of
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.rules.rule import Rule
 
@@ -27,10 +31,16 @@ class Records:
     masks: np.ndarray  # cells × reported rules
     response: np.ndarray | None  # as in the study
     taking_part: np.ndarray
+    # Format version 4 has none of these.
     sketch: np.ndarray | None  # of all the rows together, by which a second study knows them
+    fingerprint: dict[str, np.ndarray] | None  # by which the study's own table is known
+    fits: dict[str, KeptFit] | None  # of the outcome, under "", and of any companions
 
 
-def keep_records(scored: ScoredStudy, rules: list[Rule], sketch: np.ndarray | None) -> Records:
+def keep_records(
+    scored: ScoredStudy, rules: list[Rule], as_read: Study, companions: Iterable[str]
+) -> Records:
+    fits = {"": scored} | {name: getattr(scored, name) for name in companions}
     names = (
         "discovery",
         "treatment",
@@ -50,5 +60,7 @@ def keep_records(scored: ScoredStudy, rules: list[Rule], sketch: np.ndarray | No
         weight=scored.scores.weight,
         total=scored.scores.total,
         masks=scored.masks(rules),
-        sketch=sketch,
+        sketch=sketch_of(as_read),
+        fingerprint=fingerprint(as_read),
+        fits={name: KeptFit.of(each) for name, each in fits.items()},
     )

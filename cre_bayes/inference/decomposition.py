@@ -77,12 +77,15 @@ class Projector:
         )
         return Decomposition(rules, shares, estimates)
 
-    def subgroups(self, rules: list[int], inside: bool = True) -> Estimates:
-        """Return each rule's own average effect, or that of the rows outside it."""
+    def subgroups(self, rules: list[int], inside: bool = True, alone: bool = False) -> Estimates:
+        """Return each rule's own average effect, or that of the rows outside it.
+
+        `alone` takes no help from the other side, which cannot be estimated.
+        """
         if not rules:
             return Estimates(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((2, 0)))
 
-        fits, draws = zip(*(self._side(rule, inside) for rule in rules), strict=True)
+        fits, draws = zip(*(self._side(rule, inside, alone) for rule in rules), strict=True)
         fit = Projection.join(fits)
         return estimates_of(fit, np.hstack(draws), self._dof, self.covariance, self.seed)
 
@@ -94,7 +97,7 @@ class Projector:
         dof = np.full(2, np.inf)
         weakness = np.zeros((2, 2))
         for side in np.flatnonzero(is_estimable):
-            own = self.subgroups([0], inside=side == 0)
+            own = self.subgroups([0], inside=side == 0, alone=not all(is_estimable))
             value[side] = own.value[0]
             draws[:, side] = own.draws[:, 0]
             dof[side] = own.dof[0]
@@ -115,13 +118,13 @@ class Projector:
             overall.draws[:, kept] * blank,
         )
 
-    def _side(self, rule: int, inside: bool) -> tuple[Projection, np.ndarray]:
+    def _side(self, rule: int, inside: bool, alone: bool) -> tuple[Projection, np.ndarray]:
         def side(design: np.ndarray, holds: bool = inside) -> np.ndarray:
             return np.where(design[:, [rule + 1]] == holds, design[:, -1:], 0)
 
-        if self.scored.strata is None:
+        if alone or (self.scored.strata is None and self.scored.study.site is None):
             return self._fit(side)
-        # The two sides are compared within strata, so that their difference is the rule's alpha.
+        # The two sides are compared within strata or sites, so that they differ by the alpha.
         both, draws = self._fit(lambda design: np.hstack([side(design), side(design, not inside)]))
         return both.take(slice(1)), draws[:, :1]
 

@@ -51,7 +51,9 @@ def parse_subgroups(study: Study) -> dict[str, Named]:
     columns = study.columns
     named = {}
     for text in [] if about.roles.subgroups is None else about.roles.subgroups:
-        if text in by_name:
+        if study.site is not None and text == str(about.roles.cluster):
+            _require_few_levels(text, len(about.site_labels))  # they are shown as `sites` has them
+        elif text in by_name:
             named |= _levels(by_name[text], columns[by_name[text]], study.count)
         elif text not in named:
             named[text] = Named(parse_rule(text, about.variables))
@@ -89,13 +91,8 @@ def _require_two_sides(study: Study, text: str, rule: Rule) -> None:
 
 def _levels(variable: Variable, values: np.ndarray, count: np.ndarray) -> dict[str, Named]:
     present = np.unique(values[~np.isnan(values)]).tolist()
-    if variable.levels and len(present) > MOST_LEVELS:
-        raise DataError(
-            f"The subgroup variable {variable.name!r} has {len(present):,} levels, and at most "
-            f"{MOST_LEVELS} can be shown. Merge some, or take it out of "
-            + option("subgroups")
-            + "."
-        )
+    if variable.levels:
+        _require_few_levels(variable.name, len(present))
     if variable.levels or len(present) <= FEW_VALUES:
         levels = list(_each_value(variable, present))
     else:
@@ -128,3 +125,11 @@ def _thirds(variable: Variable, cuts: list[float]) -> Iterator[tuple[str, Named]
         else:
             label = f"> {variable.show(low)} to {variable.show(high)}"
         yield str(rule), Named(rule, label)
+
+
+def _require_few_levels(name: Hashable, count: int) -> None:
+    if count > MOST_LEVELS:
+        raise DataError(
+            f"The subgroup variable {name!r} has {count:,} levels, and at most {MOST_LEVELS} can "
+            "be shown. Merge some, or take it out of " + option("subgroups") + "."
+        )

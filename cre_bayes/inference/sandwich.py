@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cre_bayes.numerics import TINY
+from cre_bayes.numerics import SOLVED, TINY
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,17 @@ def within_strata(
     excess = sums / sizes.clip(TINY) - (sums @ (sizes > 0) / sizes.sum())[:, None]
     excess = np.where(used, np.where(sizes > 0, excess, 0)[:, strata], 0)
     return design - excess[:-1].T, excess[-1]
+
+
+def within_sites(design: np.ndarray, site: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Take the sites' means out of a design, but for the columns that only describe sites."""
+    inner = within_strata(design, site, weight, weight)[0]
+    used = weight * design.any(axis=1)
+
+    def squares(columns: np.ndarray) -> np.ndarray:
+        return used @ (columns - used @ columns / max(used.sum(), TINY)) ** 2
+
+    return np.where(squares(inner) > SOLVED * squares(design), inner, design)
 
 
 def standard_errors(influence: np.ndarray) -> np.ndarray:

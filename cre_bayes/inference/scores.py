@@ -11,14 +11,18 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from cre_bayes.data.sites import site_level
 from cre_bayes.data.study import Study
+from cre_bayes.data.variables import Variable
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.formulas import ScoreFormula
 from cre_bayes.inference.projection import Projection
-from cre_bayes.inference.sandwich import Scores
+from cre_bayes.inference.sandwich import Scores, regress, within_sites
+from cre_bayes.inference.site_effects import Link, SiteEffects, by_arm_means, by_scores
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.inference.support import shortfall
 from cre_bayes.nuisance.fitted import Fitted, batches, spaced
+from cre_bayes.numerics import TINY
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
 
@@ -46,8 +50,12 @@ class ScoredStudy:
 
     # Whether the overall effect is an average of the subgroups' effects. An odds ratio is not.
     collapsible: ClassVar[bool] = True
-    # Whether `sums` serve every design, so that the bootstrap can add them up by pattern.
-    has_fixed_sums: ClassVar[bool] = True
+    link: ClassVar[Link | None] = None  # of each arm's mean, if their difference is not the effect
+
+    @property
+    def has_fixed_sums(self) -> bool:
+        """Whether `sums` serve every design, so that the bootstrap can add them up by pattern."""
+        return self.study.site is None
 
     @cached_property
     def difference(self) -> tuple[Scores, Noise]:
@@ -99,8 +107,15 @@ class ScoredStudy:
         return self.regressed(*self.difference, np.asarray(design, float))
 
     def regressed(self, scores: Scores, noise: Noise, design: np.ndarray) -> Projection:
-        """Regress scores that are linear near their fit on this design."""
-        return Projection.of(scores, noise, design)
+        """Regress scores that are linear near their fit on this design, within any sites."""
+        site = self.study.site
+        if site is None or design.shape[1] == 1:
+            return Projection.of(scores, noise, design)
+        inner = within_sites(design, site, self.scores.weight)
+        between = (design - inner) @ regress(scores, design).coefficients
+        return Projection.of(
+            replace(scores, total=scores.total - scores.weight * between), noise, inner
+        )
 
     @property
     def members(self) -> np.ndarray:
@@ -184,19 +199,48 @@ class ScoredStudy:
     def evidence(self) -> Evidence:
         """Return what rules are found from. Cells in a blind spot have no say."""
         scores = self.scores
+        site = self.study.site
         return Evidence(
             self.modifiers,
-            self.pseudo_outcome,
+            self.pseudo_outcome - self._site_excess(scores.weight * self.pseudo_outcome),
             count=scores.count,
             mass=self._where_visible(self.study.mass),
             weight=self._where_visible(scores.weight),
-            total=self._where_visible(scores.total),
+            total=self._where_visible(scores.total - self._between_sites),
             within=self._where_visible(scores.within),
             pooled=self._where_visible(self.noise.pooled),
             cluster=scores.cluster,
             draws=self._spaced_totals if self.draw_count else None,
-            strata=self.strata,
+            strata=self.strata if site is None else site,
+            of_sites=None if site is None else self._of_sites,
         )
+
+    def site_effects(self) -> SiteEffects:
+        """Measure each site's own effect."""
+        if not self.has_arm_means:
+            return by_scores(self.study, self.scores)
+        overall = self.project(np.ones((len(self.study), 1))).coefficients[0]
+        return by_arm_means(self.study, self.fitted, *self._terms, self.link, overall)
+
+    @cached_property
+    def _of_sites(self) -> frozenset[Variable]:
+        return site_level(self.study).intersection(self.modifiers)
+
+    @cached_property
+    def _between_sites(self) -> np.ndarray | float:
+        """What the sites' own effects add to each cell's total."""
+        if self.study.site is None:
+            return 0.0
+        return self.scores.weight * self._site_excess(self.scores.total)
+
+    def _site_excess(self, total: np.ndarray) -> np.ndarray | float:
+        """Return how far each cell's site exceeds the mean, unless a rule may describe sites."""
+        site = self.study.site
+        if site is None or self._of_sites:
+            return 0.0
+        weight = self.scores.weight
+        means = np.bincount(site, total) / np.bincount(site, weight).clip(TINY)
+        return means[site] - total.sum() / weight.sum()
 
     def _where_visible(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.visible, values, 0) if self.blind_spots else values
@@ -204,7 +248,7 @@ class ScoredStudy:
     def _spaced_totals(self, count: int) -> Iterator[np.ndarray]:
         """Yield the totals of `scores` under each of so many posterior draws, in batches."""
         for batch in batches(spaced(self.draw_count, count), len(self.study)):
-            yield self._where_visible(self._on_scale(*self.at(batch).totals))
+            yield self._where_visible(self._on_scale(*self.at(batch).totals) - self._between_sites)
 
     @cached_property
     def columns(self) -> Columns:

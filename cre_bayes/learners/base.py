@@ -103,7 +103,7 @@ class Learner(BaseEstimator):
             study, propensity, seed = self._prepare(frame, given, random_state, runner)
             fitted = self._fit_alone(study, propensity.scores, seed, runner)
         index = complete_rows(frame, study.about.roles)[0].index
-        return Estimate(study.about, index, fitted, propensity, study.mass)
+        return Estimate(study, index, fitted, propensity)
 
     def _prepare(
         self, data: Any, roles: Roles, random_state: Any, runner: Runner

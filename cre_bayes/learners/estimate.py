@@ -10,8 +10,9 @@ import xarray as xr
 from cre_bayes.bart import compat
 from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.data.sources.frames import as_frame, column_of
-from cre_bayes.data.study import Description
+from cre_bayes.data.study import Description, Study
 from cre_bayes.data.variables import UNSEEN, as_numbers
+from cre_bayes.learners.likelihood import Observed
 from cre_bayes.nuisance.fitted import Fitted, Posterior, batches
 from cre_bayes.nuisance.propensity import Propensity
 from cre_bayes.threads import one_thread_each
@@ -32,16 +33,16 @@ class Estimate:
 
     def __init__(
         self,
-        about: Description,
+        study: Study,
         index: pd.Index,
         fitted: Fitted,
         propensity: Propensity,
-        weight: np.ndarray,
     ) -> None:
-        self._about = about
+        self._about = study.about
+        self._observed = Observed.of(study)
         self._fitted = fitted
         self._propensity_model = propensity.model
-        self._share = weight / weight.sum()
+        self._share = study.mass / study.mass.sum()
         self.cate = pd.Series(fitted.pseudo_outcome, index=index, name="cate")
         self.propensity = pd.Series(propensity.scores, index=index, name="propensity")
         self.sampler = fitted.posterior.sampler if fitted.posterior else None
@@ -64,6 +65,8 @@ class Estimate:
         """ArviZ's container of the raw `ate`, `sigma` and variable inclusion, or None.
 
         The `ate` is the mean of the rows' effects, weighted by any `weights` and `exposure`.
+        `observed_data` and `log_likelihood` serve `az.loo` and `az.compare`. Of more than 2,000
+        rows they hold a sample, which is the same for every learner.
         """
         posterior = self._fitted.posterior
         if posterior is None:
@@ -72,8 +75,19 @@ class Estimate:
         scalars = {"ate": ate.reshape(posterior.shape), "sigma": posterior.sigma}
         found = {k: (("chain", "draw"), v) for k, v in scalars.items() if v is not None}
         stats = inclusion_of(posterior, self._about).to_dataset()
+        observed = self._observed
+        units = {"unit": self.cate.index.to_flat_index().to_numpy()[observed.positions]}
+        pointwise = observed.log_likelihood(posterior, len(self.cate)).reshape(*posterior.shape, -1)
         return compat.container(
-            {"posterior": xr.Dataset(found, _coordinates(posterior)), "sample_stats": stats}
+            {
+                "posterior": xr.Dataset(found, _coordinates(posterior)),
+                "sample_stats": stats,
+                "observed_data": xr.Dataset({"outcome": ("unit", observed.outcome)}, units),
+                "log_likelihood": xr.Dataset(
+                    {"outcome": (("chain", "draw", "unit"), pointwise)},
+                    _coordinates(posterior) | units,
+                ),
+            }
         )
 
     def predict(self, data: Any) -> pd.Series:

@@ -24,11 +24,15 @@ def without_cluster_effects(study: Study, fitted: Fitted) -> Fitted:
         mass = mass * np.where(study.in_mixed_cluster, study.arm == 0, 1)
     sizes, sums = (np.bincount(cluster, mass * each)[cluster] for each in (1, fitted.residual))
     if study.about.roles.propensity is None:
-        return replace(fitted, residual=fitted.residual - sums / sizes.clip(TINY))
+        return _without(fitted, sums / sizes.clip(TINY))
     # Known weights do not, and stay unbiased only if a cell's prediction omits its own outcome.
     others = sizes - mass
     mean = np.divide(
         sums - mass * fitted.residual, others, np.zeros(len(mass)), where=others > SOLVED
     )
     slope = np.clip((mass * mean) @ fitted.residual / nonzero(mass @ mean**2), 0, 1)
-    return replace(fitted, residual=fitted.residual - slope * mean)
+    return _without(fitted, slope * mean)
+
+
+def _without(fitted: Fitted, effect: np.ndarray) -> Fitted:
+    return replace(fitted, residual=fitted.residual - effect, cluster_effect=effect)

@@ -38,6 +38,7 @@ class Fitted:
     # The means of the effect and of the fitted outcome in runs of draws: chains × runs × cells.
     runs: tuple[np.ndarray, np.ndarray] | None = None
     cost: float = np.inf  # of one chain's sweeps; infinite if the learner will go no further
+    cluster_effect: np.ndarray | float = 0.0  # that has been taken out of the residual
     # From new rows' covariates and propensity scores, their effects.
     predict: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 

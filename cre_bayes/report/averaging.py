@@ -1,22 +1,21 @@
 """The posterior over rules, as tables and sentences."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes.checks.effect_modification import NO_TERMS, SHOWN, leads, whether_effects_vary
-from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.findings import Findings
 from cre_bayes.formatting import LIMITS, number, probability_text
 from cre_bayes.inference.averaging.credible_sets import CredibleSet, credible_sets
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.shrunk import INSIDE
-from cre_bayes.inference.averaging.terms import Term, Trend, chunks, mentioned
-from cre_bayes.report.new_rows import without_claims
+from cre_bayes.inference.averaging.terms import Term, Trend, mentioned
+from cre_bayes.report import sites
+from cre_bayes.report.row_effects import RowEffects
 from cre_bayes.rules.rule import Rule, parts_of
 
 TAILS = [0.025, 0.975]
@@ -42,21 +41,12 @@ def rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
     return found.scale.shown_table(table.astype(types | {"credible_set": "Int64"}))
 
 
-def spread(found: Findings, posterior: Posterior) -> pd.Series:
-    if found.is_blind_everywhere:
+def spread(effects: RowEffects) -> pd.Series:
+    if effects.found.is_blind_everywhere:
         return pd.Series(np.nan, LIMITS, name="spread")
-    middle, lower = np.quantile(posterior.spread, [0.5, TAILS[0]])
-    upper = np.quantile(posterior.varying.spread, TAILS[1])
+    middle, lower = np.quantile(effects.spread(effects.posterior), [0.5, TAILS[0]])
+    upper = np.quantile(effects.spread(effects.posterior.varying), TAILS[1])
     return pd.Series([middle, lower, upper], LIMITS, name="spread")
-
-
-def predictions(found: Findings, posterior: Posterior, frame: pd.DataFrame) -> pd.DataFrame:
-    columns = encode_new((v for term in posterior.sums.terms for v in mentioned(term)), frame)
-    designs = (design[1:] for _, design in chunks(posterior.sums.terms, columns, len(frame)))
-    pieces = (each for x in designs for each in np.array_split(x, 1 + x.shape[1] // 500, axis=1))
-    parts = (_summarised(posterior, partial(Posterior.effects, values=values)) for values in pieces)
-    table = _table(found, np.vstack([np.empty((0, 4)), *parts]), frame.index)
-    return without_claims(found, frame, table)
 
 
 def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
@@ -65,29 +55,71 @@ def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
         return np.reshape(draws, (-1, len(each.overall))).T
 
     index = pd.Index([each.text for each in found.inference.prespecified], dtype=str)
-    return _table(found, _summarised(posterior, inside), index)
-
-
-def _summarised(posterior: Posterior, draws: Callable[[Posterior], np.ndarray]) -> np.ndarray:
-    above_zero = (draws(posterior) > 0).mean(axis=0)
-    return np.column_stack([posterior.summary(draws, 0.95), above_zero])
-
-
-def _table(found: Findings, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    above_zero = (inside(posterior.of_effects) > 0).mean(axis=0)
+    values = np.column_stack([posterior.summary(inside, 0.95), above_zero])
     return found.scale.shown_table(pd.DataFrame(values, index, [*LIMITS, "above_zero"]))
 
 
-def sentences(found: Findings, posterior: Posterior) -> list[str]:
+def sentences(effects: RowEffects) -> list[str]:
     """Describe the posterior itself. It names no rule but those on the leads."""
+    found = effects.found
+    posterior = effects.posterior
+    of_sites = [] if effects.sites is None else [sites.sentence(found, effects.sites)]
     if not posterior.sums.terms:
-        return [NO_TERMS]
+        return [NO_TERMS, *of_sites]
     on_leads = _on_leads(posterior)
     sets = [each for each in credible_sets(posterior) if on_leads[each.members[0]]]
     return [
         whether_effects_vary(found, posterior),
-        bound(found, posterior),
+        *reliance_on_prior(posterior),
+        *of_sites,
+        bound(effects),
         *likeliest_rules(posterior, sets),
     ]
+
+
+def reliance_on_prior(posterior: Posterior) -> list[str]:
+    """Say so, if a sceptical and a generous prior disagree on whether effects vary."""
+    sums = posterior.sums
+    if sums.variation is None:
+        return []
+    priors = posterior.other_priors()
+    sceptical, generous = (
+        sums.variation.probability(sums.prior, size, probability)
+        for probability, size in (priors["sceptical"], priors["generous"])
+    )
+    if (sceptical > 0.5) == (generous > 0.5):
+        return []
+    return [
+        f"That rests on the prior: the probability is {probability_text(sceptical)} under a "
+        f"sceptical one, and {probability_text(generous)} under a generous one."
+    ]
+
+
+def sensitivity(effects: RowEffects) -> pd.DataFrame:
+    """Tabulate the main answers under each of three priors."""
+    found = effects.found
+    rows = {}
+    for name, (probability, size) in effects.posterior.other_priors().items():
+        own = effects
+        if name != "present":
+            own = RowEffects(found, found.posterior(probability, size), effects.sites)
+        if effects.sites is not None:
+            scale = effects.sites.prior_scale * size / effects.posterior.size
+            own = replace(own, sites=replace(effects.sites, prior_scale=scale))
+        variables = own.posterior.variables()["probability"]
+        between = spread(own)
+        rows[name] = {
+            "prior_probability": probability,
+            "size": size,
+            "probability": own.posterior.probability,
+            "leader": next(iter(variables.index), None),
+            "leader_probability": variables.max(),
+            "spread": between["estimate"],
+            "spread_upper": between["upper"],
+            "overall": float(found.scale.shown(own.posterior.of_effects.overall.mean())),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior")
 
 
 def leading_rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
@@ -112,12 +144,19 @@ def likeliest_rules(posterior: Posterior, sets: list[CredibleSet]) -> list[str]:
     return [f"Likeliest rules: {'; '.join(describe(posterior, each) for each in shown)}."]
 
 
-def bound(found: Findings, posterior: Posterior) -> str:
+def bound(effects: RowEffects) -> str:
     """Say by how much effects may vary."""
+    found = effects.found
+    posterior = effects.posterior
     if found.is_blind_everywhere:
         return NO_BOUND
-    middle, _, upper = spread(found, posterior)
+    middle, _, upper = spread(effects)
     what = "log ratios" if found.scale.multiplies else "effects"
+    if effects.sites is not None:
+        what += ", between sites and within them,"
+    elif found.about.roles.cluster is not None and found.has_shrunk_estimates:
+        # What else differs between clusters is unknown. An older result keeps its words.
+        what += " that the modifiers predict"
     about = f"about {number(middle, upper)}, and " if posterior.probability > 0.75 else ""
     opening = "Where they can be measured, the" if found.blind_spots else "The"
     sentence = f"{opening} standard deviation of {what} is {about}at most {number(upper, upper)}."

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from cre_bayes.drawing import style
-from cre_bayes.findings import Findings
 from cre_bayes.formatting import probability_text
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.terms import Trend, mentioned
 from cre_bayes.report import averaging
+from cre_bayes.report.row_effects import RowEffects
 
 SIZE = (11, 3.6)
 SHOWN = 8
@@ -19,17 +19,40 @@ def panels(figure: Any) -> Any:
     return figure.subplots(1, 3)
 
 
-def draw(found: Findings, posterior: Posterior, ax: Any = None) -> Any:
+def _three_axes(ax: Any) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = panels(plt.figure(figsize=SIZE, layout="constrained"))
     if np.shape(ax) != (3,):
         raise ValueError("ax must hold three axes, as from plt.subplots(1, 3).")
+    return ax
+
+
+def draw(effects: RowEffects, ax: Any = None) -> Any:
+    ax = _three_axes(ax)
     first, second, third = map(style.axes, ax)
-    _variables(posterior, first)
-    _cut(posterior, second)
-    _spread(found, posterior, third)
+    _variables(effects.posterior, first)
+    _cut(effects.posterior, second)
+    _spread(effects, third)
+    return ax
+
+
+def draw_sensitivity(effects: RowEffects, ax: Any = None) -> Any:
+    ax = _three_axes(ax)
+    table = averaging.sensitivity(effects)
+    first, second, third = map(style.axes, ax)
+    rows = range(len(table))
+    first.barh(rows, table["probability"], 0.6, color=style.BLUE)
+    first.plot(table["prior_probability"], rows, "|", color=style.ORANGE, ms=24, mew=2.5)
+    style.caption(first, "Does the effect vary?", "Probability; | is the prior").set_xlim(0, 1)
+    second.barh(rows, table["leader_probability"], 0.6, color=style.BLUE)
+    style.caption(second, "With what?", "Probability of the likeliest modifier").set_xlim(0, 1)
+    third.hlines(rows, 0, table["spread_upper"], style.BLUE, lw=2)
+    third.plot(table["spread"], rows, "s", color=style.BLUE, clip_on=False)
+    style.caption(third, "By how much?", "The spread's median, and its bound").set_xlim(0)
+    for panel, labels in ((first, table.index), (second, table["leader"]), (third, table.index)):
+        style.label_rows(panel, list(map(str, labels)))
     return ax
 
 
@@ -71,20 +94,20 @@ def _cut(posterior: Posterior, ax: Any) -> None:
         ax.set_xticks(ticks, [style.wrap(variable.show(each)) for each in ticks], **style.PLAIN)
 
 
-def _spread(found: Findings, posterior: Posterior, ax: Any) -> None:
+def _spread(effects: RowEffects, ax: Any) -> None:
     """Draw the probability that the spread of effects exceeds each value."""
+    found = effects.found
+    posterior = effects.posterior
     if found.is_blind_everywhere:
         style.say(style.caption(ax, "By how much?", ""), "No bound can be given")
         ax.set(xticks=[], yticks=[])
         return
-    largest = 1.1 * np.quantile(posterior.varying.spread, 0.995)
+    largest = 1.1 * np.quantile(effects.spread(posterior.varying), 0.995)
     values = np.linspace(0, largest if largest > 0 else posterior.size, 200)
-    beyond = (posterior.spread[:, None] > values).mean(axis=0)
+    beyond = (effects.spread(posterior)[:, None] > values).mean(axis=0)
     ax.fill_between(values, beyond, color=style.BLUE, alpha=0.3, lw=0)
     ax.plot(values, beyond, color=style.BLUE)
-    ax.axvline(
-        bound := averaging.spread(found, posterior)["upper"], color=style.GREY, linestyle=":"
-    )
+    ax.axvline(bound := averaging.spread(effects)["upper"], color=style.GREY, linestyle=":")
     ax.text(bound, 0.98, "bound ", color=style.GREY, ha="right", va="top", size="small")
     what = "log ratios" if found.scale.multiplies else "effects"
     style.caption(ax, "By how much?", f"Standard deviation of {what}")

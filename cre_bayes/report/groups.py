@@ -9,7 +9,7 @@ import pandas as pd
 from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.shrunk import INSIDE, OUTSIDE
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.report import tables
+from cre_bayes.report import sites, tables
 
 LEVEL = 0.95
 
@@ -86,4 +86,22 @@ def named(found: Findings) -> list[Block]:
                 each.text, inside.iloc[i], outside.iloc[i], differences.iloc[i], each.tallies
             )
             blocks["condition", each.text] = Block.of(own)
-    return list(blocks.values())
+    return [*blocks.values(), *_named_sites(found)]
+
+
+def _named_sites(found: Findings) -> list[Block]:
+    roles = found.about.roles
+    posterior = found.site_posterior
+    is_named = roles.subgroups is not None and str(roles.cluster) in roles.subgroups
+    if not is_named or posterior is None or (each := posterior.sites.each) is None:
+        return []
+    effects = sites.table(found, posterior, LEVEL)
+    levels = [
+        Level(
+            label,
+            effects.iloc[i],
+            Tally(each.rows[i], None if each.events is None else each.events[i], None),
+        )
+        for i, label in enumerate(each.labels)
+    ]
+    return [Block(roles.cluster, levels, posterior.sites.p_value)]

@@ -23,14 +23,16 @@ from cre_bayes.report import (
     policy,
     policy_plots,
     risk_plot,
+    sites,
     tables,
     text,
     trial,
 )
+from cre_bayes.report.row_effects import RowEffects
 
 Section = dict[str, Any]
 # The other sections of a result's report are folded away.
-OPEN = ("Subgroups", "Benefit by baseline risk", "Baseline characteristics", "Methods")
+OPEN = ("Subgroups", "Sites", "Benefit by baseline risk", "Baseline characteristics", "Methods")
 
 
 def card(said: Account, prefix: str = "") -> str:
@@ -148,6 +150,9 @@ def _sections(found: Findings) -> list[Section]:
 
 def _of_a_trial(found: Findings) -> list[Section]:
     sections = []
+    if (posterior := found.site_posterior) is not None and posterior.sites.each is not None:
+        image = _png(partial(sites.draw, found), sites.size_for(found))
+        sections.append(_section("Sites", sites.sentence(found, posterior), [], [("sites", image)]))
     if found.quarters is not None:
         image = _png(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
         lead = "One ratio for everyone gives the largest benefit to those at the highest risk."
@@ -165,7 +170,7 @@ def _averaged(found: Findings) -> list[Section]:
     if not (posterior := found.averaged) or not posterior.sums.terms:
         return []
     table = averaging.leading_rules(found, posterior)
-    draw = partial(averaging_plots.draw, found, posterior)
+    draw = partial(averaging_plots.draw, RowEffects.of(found))
     image = _png(draw, averaging_plots.SIZE, averaging_plots.panels)
     lead = (
         "These probabilities depend on the prior, and carry none of the confirmed rules' guarantee."

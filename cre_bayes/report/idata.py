@@ -10,6 +10,9 @@ from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.gibbs import EMPTY
 from cre_bayes.inference.averaging.posterior import CHAINS, SWEEPS, Posterior
+from cre_bayes.inference.averaging.shrunk import DIFFERENCE, INSIDE
+from cre_bayes.inference.hierarchy import PRIOR_DOF
+from cre_bayes.report.row_effects import RowEffects
 
 
 def to_idata(found: Findings) -> Any:
@@ -29,17 +32,46 @@ def to_idata(found: Findings) -> Any:
     return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
 
 
-def of_rules(posterior: Posterior) -> Any:
-    def by_chain(draws: np.ndarray, *more: str) -> tuple:
-        return ("chain", "draw", *more), draws.reshape(CHAINS, SWEEPS, *draws.shape[1:]).copy()
+def of_rules(effects: RowEffects) -> Any:
+    found = effects.found
+    posterior = effects.posterior
+    prior = posterior.before_the_data()
+    between_sites: Any = 0.0
+    if effects.sites is not None:
+        rng = np.random.default_rng(0)
+        between_sites = effects.sites.prior_scale * rng.standard_t(PRIOR_DOF, len(prior.overall))
+    drawn = _of_terms(found, posterior, effects.spread(posterior))
+    drawn["overall"] = _by_chain(found.scale.shown(posterior.of_effects.overall))
+    if "subgroup" in drawn.coords:
+        drawn["effect"] = _by_chain(_of_subgroups(found, posterior, INSIDE), "subgroup")
+    before = _of_terms(found, prior, np.hypot(prior.spread, between_sites))
+    return compat.container({"posterior": drawn, "prior": before})
 
+
+def _of_terms(found: Findings, posterior: Posterior, spread: np.ndarray) -> xr.Dataset:
+    """Gather the draws that the overall effect has no part in."""
     draws = {
-        "spread": by_chain(posterior.spread),
-        "rules": by_chain((posterior.slots != EMPTY).sum(axis=1)),
-        "modifies": by_chain(posterior.modifies.astype(int), "modifier"),
+        "spread": _by_chain(spread),
+        "rules": _by_chain((posterior.slots != EMPTY).sum(axis=1)),
+        "modifies": _by_chain(posterior.modifies.astype(int), "modifier"),
     }
     names = {"modifier": [str(each.name) for each in posterior.sums.variables]}
-    return compat.container({"posterior": xr.Dataset(draws, _grid(draws["rules"][1]) | names)})
+    if found.has_shrunk_estimates and found.group_labels:
+        names["subgroup"] = list(dict.fromkeys(found.group_labels))
+        draws["difference"] = _by_chain(_of_subgroups(found, posterior, DIFFERENCE), "subgroup")
+    return xr.Dataset(draws, _grid(draws["rules"][1]) | names)
+
+
+def _of_subgroups(found: Findings, posterior: Posterior, contrast: np.ndarray) -> np.ndarray:
+    fits = [*found.shrinkage["reported"], *found.shrinkage["named"]]
+    by_label = dict(zip(found.group_labels, fits, strict=True))
+    return found.scale.shown(
+        np.transpose([fit.draws(posterior.of_effects) @ contrast for fit in by_label.values()])
+    )
+
+
+def _by_chain(draws: np.ndarray, *more: str) -> tuple:
+    return ("chain", "draw", *more), draws.reshape(CHAINS, SWEEPS, *draws.shape[1:]).copy()
 
 
 def raw_draws(chains: Chains, labels: list[str]) -> xr.Dataset:

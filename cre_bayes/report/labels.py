@@ -8,6 +8,7 @@ from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable, label
 from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import Findings
+from cre_bayes.inference.hierarchy import Sites
 from cre_bayes.inference.prespecified import Prespecified
 
 COLUMN_ROLES = ("outcome", "treatment", "event", "cluster", "weights", "exposure", "instrument")
@@ -75,9 +76,17 @@ def _labelled(found: Findings, labels: Labels) -> Findings:
         discovered=replace(new.discovered, candidates=candidates),
         inference=replace(new.inference, prespecified=named),
         earlier=earlier,
+        sites=_of_sites(found, labels),
         # A result from an earlier format keeps the words that it was saved with.
         account=None if found.has_shrunk_estimates else found.account,
     )
+
+
+def _of_sites(found: Findings, labels: Labels) -> Sites | None:
+    if found.sites is None or (each := found.sites.each) is None:
+        return found.sites
+    words = [labels.level(found.about.roles.cluster, text) for text in each.labels]
+    return replace(found.sites, each=replace(each, labels=words))
 
 
 def _named(subgroup: Prespecified, labels: Labels) -> Prespecified:
@@ -93,6 +102,8 @@ def _described(about: Description, old: Description, labels: Labels) -> Descript
     lists = {
         role: list(map(labels.column, getattr(roles, role))) for role in ("covariates", "modifiers")
     }
+    if roles.subgroups is not None:  # the sites may be among them
+        lists["subgroups"] = [str(labels.column(text)) for text in roles.subgroups]
     return replace(
         about,
         roles=replace(roles, **names | lists),

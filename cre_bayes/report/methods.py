@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.findings import Analysis, Findings
 from cre_bayes.kinds import words_of
+from cre_bayes.report import sites
 
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
 SELECTORS = {
@@ -15,8 +16,8 @@ SELECTORS = {
 RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 SHRINKAGE = (
     " Shrunk estimates are posterior means under a prior over all rules and trends, which gives a "
-    "constant effect a probability of 0.5 and favours {favoured} variables. Their credible "
-    "intervals assume that the effect varies. The test for effect modification calibrates its "
+    "constant effect a probability of 0.5 and favours {favoured} variables. {what} "
+    "assume that the effect varies. The test for effect modification calibrates its "
     "Bayes factor (Wakefield 2009) by random sign flips."
 )
 BY_RISK = (
@@ -93,7 +94,9 @@ def paragraph(found: Findings, search: SearchWords) -> str:
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
     favoured = "prognostic and prespecified" if found.inference.prespecified else "prognostic"
-    shrinkage = SHRINKAGE.format(favoured=favoured) if found.has_shrunk_estimates else ""
+    has_protocol = found.term_sums is not None and found.term_sums.protocol
+    what = "They and their credible intervals" if has_protocol else "Their credible intervals"
+    shrinkage = SHRINKAGE.format(favoured=favoured, what=what) if found.has_shrunk_estimates else ""
     by_risk = "" if found.quarters is None else BY_RISK
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
@@ -105,7 +108,8 @@ def paragraph(found: Findings, search: SearchWords) -> str:
         f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
         f"{words_of(found.about).regression} the {scores[str(settings['scores'])]} of "
         f"{search.measuring}, and the average effect from all rows. Intervals come from a Bayesian "
-        f"bootstrap{draws}. {_test(found, search)}{shrinkage}{by_risk} {assumptions(found)}"
+        f"bootstrap{draws}. {_test(found, search)}{shrinkage}{by_risk}{_sites(found)} "
+        f"{assumptions(found)}"
     )
 
 
@@ -119,6 +123,16 @@ def _effects(found: Findings) -> str:
     elif found.overlap is not None:
         sentences.append("Propensity scores were estimated, and balanced as in Tan (2020).")
     return " ".join(sentences)
+
+
+def _sites(found: Findings) -> str:
+    if found.site_posterior is None:
+        return ""
+    return (
+        " People's characteristics were compared within sites (Fisher and others 2017; Riley and "
+        "others 2020). The sites' effects had a normal hierarchical model, whose standard "
+        f"deviation had {sites.prior(found.site_posterior)}."
+    )
 
 
 def _named(found: Findings) -> str:

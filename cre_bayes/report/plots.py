@@ -6,7 +6,7 @@ from typing import Any
 from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import Findings
 from cre_bayes.kinds import KINDS, kind_of
-from cre_bayes.report import check_plots, effect_plots, journal, risk_plot
+from cre_bayes.report import check_plots, effect_plots, journal, risk_plot, sites
 
 COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "journal": journal.journal,
@@ -16,6 +16,7 @@ COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "intervals": effect_plots.intervals,
     "curve": effect_plots.curve,
     "risk": risk_plot.draw,
+    "sites": sites.draw,
     "stability": check_plots.stability,
     "steps": check_plots.steps,
     "overlap": check_plots.overlap,

@@ -12,8 +12,10 @@ from cre_bayes.findings import Findings
 from cre_bayes.formatting import LIMITS, counted, number, p_number
 from cre_bayes.inference.averaging.shrunk import SHRUNK
 from cre_bayes.kinds import kind_of, words_of
-from cre_bayes.report import averaging, groups
+from cre_bayes.numerics import ROUNDING
+from cre_bayes.report import averaging, groups, sites
 from cre_bayes.report.groups import Block, Subgroup
+from cre_bayes.report.row_effects import RowEffects
 
 POWER = 0.8
 TWO_ESTIMATES = (
@@ -28,6 +30,10 @@ def sentences(found: Findings) -> list[str]:
     lines = [f"The {words.overall_name} is {overall}."]
     if found.averaged is not None:
         lines.append(whether_effects_vary(found, found.averaged))
+        if found.heterogeneity.p_value < 0.05:
+            lines += averaging.reliance_on_prior(found.averaged)
+    if found.site_posterior is not None:
+        lines.append(sites.sentence(found, found.site_posterior))
     if found.earlier is not None:
         lines.append(how_many_replicated(found))
     elif found.rules():
@@ -58,7 +64,7 @@ def _rule(found: Findings, rule: Subgroup, error: float) -> str:
 def _no_rule(found: Findings) -> list[str]:
     lines = ["No rule was found: no subgroup differs reliably from the rest."]
     if found.averaged is not None and found.averaged.sums.terms:
-        lines.append(averaging.bound(found, found.averaged))
+        lines.append(averaging.bound(RowEffects.of(found)))
     return lines + detectable(found)
 
 
@@ -68,6 +74,12 @@ def detectable(found: Findings) -> list[str]:
         return []
     # The difference between two equal groups has twice the error of their mean.
     error = 2 * found.decomposition().estimates.errors("posterior")[0]
+    sums = found.term_sums
+    if found.about.roles.cluster is not None and sums is not None and sums.variation is not None:
+        # What a cluster's rows share cancels from a comparison within clusters.
+        error = 2 * np.median(
+            np.sqrt(sums.covariance.diagonal()) / sums.information.diagonal().clip(ROUNDING)
+        )
     size = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(POWER)) * error
     gap = words_of(found.about).gap(size)
     return [

@@ -9,9 +9,9 @@ from cre_bayes.account import Account
 from cre_bayes.analysis.judging import verdicts_of
 from cre_bayes.findings import Findings
 from cre_bayes.formatting import as_text, formatted, visible
-from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.kinds import words_of
 from cre_bayes.report import averaging, methods, statements
+from cre_bayes.report.row_effects import RowEffects
 
 WIDTH = 100
 
@@ -77,11 +77,11 @@ def _fill(text: str, indent: str) -> str:
     return textwrap.fill(visible(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def posterior_account(found: Findings, posterior: Posterior) -> Account:
-    table = formatted(averaging.leading_rules(found, posterior))
+def posterior_account(effects: RowEffects) -> Account:
+    table = formatted(averaging.leading_rules(effects.found, effects.posterior))
     return Account(
-        title=f"{title(found)}: the posterior over rules",
+        title=f"{title(effects.found)}: the posterior over rules",
         design=[],
-        sentences=averaging.sentences(found, posterior),
+        sentences=averaging.sentences(effects),
         tables=[("", table)] if len(table) else [],
     )

@@ -82,7 +82,7 @@ def _cells(described: Characteristic, totals: np.ndarray) -> dict[str, list[str]
         ]
         cells = {"mean (SD, in days)": texts}
     else:
-        unit = np.fmax.reduce(described.values[1]) / 10
+        unit = np.fmax.reduce(described.values[1]) / 2
         texts = [f"{number(m, unit)} ({number(s, unit)})" for m, s in described.values.T]
         cells = {"mean (SD)": texts}
     if described.missing.any():

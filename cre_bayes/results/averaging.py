@@ -4,12 +4,13 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from cre_bayes.account import Account
 from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.findings import Findings
-from cre_bayes.inference.averaging.posterior import Posterior
-from cre_bayes.report import averaging, averaging_plots, idata, text
+from cre_bayes.exceptions import require_choice
+from cre_bayes.report import averaging, averaging_plots, idata, questions, sites, text
+from cre_bayes.report.row_effects import RowEffects
 from cre_bayes.results.base import Printable
 
 
@@ -21,9 +22,10 @@ class RulePosterior(Printable):
     the effect varies.
     """
 
-    def __init__(self, findings: Findings, posterior: Posterior) -> None:
-        self._found = findings
-        self._posterior = posterior
+    def __init__(self, effects: RowEffects) -> None:
+        self._effects = effects
+        self._found = effects.found
+        self._posterior = effects.posterior
 
     @property
     def probability(self) -> float:
@@ -58,22 +60,38 @@ class RulePosterior(Printable):
     def spread(self) -> pd.Series:
         """The standard deviation of the true effects, or of the logarithms of ratios.
 
-        The `estimate` is its median, and `upper` bounds how much effects vary with the modifiers.
+        The `estimate` is its median, and `upper` bounds how much effects vary with the modifiers,
+        and between any sites.
         """
-        return averaging.spread(self._found, self._posterior)
+        return averaging.spread(self._effects)
+
+    @property
+    def site_spread(self) -> pd.Series:
+        """As `Result.site_spread`, under this prior."""
+        own = self._effects.sites
+        return sites.spread(self._found, sites.require_sites(self._found) if own is None else own)
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's container, with draws of `spread`, the number of `rules`, and `modifies`."""
-        return idata.of_rules(self._posterior)
+        """ArviZ's container, with a `posterior` and a `prior`.
 
-    def predict(self, data: Any) -> pd.DataFrame:
+        Both have `spread`, the number of `rules`, `modifies`, and each reported or named subgroup's
+        `difference` from the rest. The posterior also has the `overall` effect and each subgroup's
+        `effect`, whose prior is flat.
+        """
+        return idata.of_rules(self._effects)
+
+    def predict(self, data: Any, threshold: float | None = None) -> pd.DataFrame:
         """Estimate each row's conditional average effect (CATE), without assuming the rules.
 
         Parameters
         ----------
         data : table
-            It needs all the modifiers.
+            It needs all the modifiers. With sites, a row that names none of the study's is taken
+            to be at a new one.
+        threshold : float, optional
+            The least effect that matters, or the least ratio. It adds the column `above`: the
+            probability that the effect exceeds it.
 
         Returns
         -------
@@ -81,7 +99,90 @@ class RulePosterior(Printable):
             The posterior mean `estimate`, a 95% credible interval from `lower` to `upper`, and
             `above_zero`: the probability that the effect is positive, or that a ratio is above 1.
         """
-        return averaging.predictions(self._found, self._posterior, as_frame(data))
+        return questions.predictions(self._effects, as_frame(data), threshold)
+
+    def draws(self, data: Any) -> xr.DataArray:
+        """Draw each row's conditional average effect.
+
+        They give the `estimate` and the probabilities of `predict`; on a scale of ratios, the
+        estimate is their geometric mean. Its limits come from the draws in which effects vary.
+
+        Parameters
+        ----------
+        data : table
+            As for `predict`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By `chain`, `draw` and `row`.
+        """
+        return questions.draws(self._effects, as_frame(data))
+
+    def average(
+        self, data: Any, by: Any = None, weights: Any = None, threshold: float | None = None
+    ) -> pd.DataFrame:
+        """Estimate the mean effect in any population, of which only the covariates are needed.
+
+        On a scale of ratios it is the geometric mean of the rows' ratios.
+
+        Parameters
+        ----------
+        data : table
+            As for `predict`.
+        by : column name, list of them or array, optional
+            What to group the rows by.
+        weights : column name or array, optional
+            What each row counts for.
+        threshold : float, optional
+            The least effect that matters, or the least ratio. It adds the column `above`: the
+            probability that the effect exceeds it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of `predict`, and a row for each group.
+        """
+        return questions.averages(self._effects, as_frame(data), by, weights, threshold)
+
+    def benefits(
+        self, data: Any, threshold: float = 0, level: float = 0.95, maximize: bool = True
+    ) -> pd.Series:
+        """Say who credibly benefits and who does not, with the error held over all rows at once.
+
+        These are the credible subgroups of Schnell and others (2016).
+
+        Parameters
+        ----------
+        data : table
+            As for `predict`.
+        threshold : float, default 0
+            The effect, or the ratio, beyond which a row benefits. 0 is no effect on any scale.
+        level : float, default 0.95
+            The probability that every row that is not "unsure" is right.
+        maximize : bool, default True
+            False if less of the outcome is better. A row then benefits below the threshold.
+
+        Returns
+        -------
+        pandas.Series
+            Of "benefits", "does not" or "unsure".
+        """
+        return questions.benefits(self._effects, as_frame(data), threshold, level, maximize)
+
+    def sensitivity(self) -> pd.DataFrame:
+        """Tabulate the main answers under a sceptical, the present and a generous prior.
+
+        The sceptical one has a quarter of the odds that effects vary, and half the size. The
+        generous one has four times the odds, and twice the size.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each prior's `prior_probability` and `size`; the `probability` that effects vary; the
+            likeliest modifier, `leader`; the `spread` with its bound; and the `overall` effect.
+        """
+        return averaging.sensitivity(self._effects)
 
     def subgroups(self) -> pd.DataFrame:
         """Tabulate the shrunk effects inside the subgroups named in advance.
@@ -93,11 +194,13 @@ class RulePosterior(Printable):
         """
         return averaging.subgroups(self._found, self._posterior)
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, kind: str = "posterior", *, ax: Any = None) -> Any:
         """Draw each variable's probability, the likeliest cut, and the spread of effects.
 
         Parameters
         ----------
+        kind : {"posterior", "sensitivity"}, default "posterior"
+            "sensitivity" draws the table of that name instead.
         ax : array of three matplotlib.axes.Axes, optional
             Where to draw. By default there is a new figure.
 
@@ -106,7 +209,10 @@ class RulePosterior(Printable):
         numpy.ndarray
             The three axes.
         """
-        return averaging_plots.draw(self._found, self._posterior, ax)
+        require_choice("kind", kind, ("posterior", "sensitivity"))
+        if kind == "sensitivity":
+            return averaging_plots.draw_sensitivity(self._effects, ax)
+        return averaging_plots.draw(self._effects, ax)
 
     def _accounts(self) -> dict[str, Account]:
-        return {"": text.posterior_account(self._found, self._posterior)}
+        return {"": text.posterior_account(self._effects)}

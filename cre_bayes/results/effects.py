@@ -1,19 +1,27 @@
 """The methods of a `Result` that give effects."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.exceptions import require_between
+from cre_bayes.exceptions import DataWarning, require_between, warn
 from cre_bayes.findings import Findings, require_recent
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
+from cre_bayes.inference.hierarchy import SitePosterior
 from cre_bayes.kinds import own_table
-from cre_bayes.report import tables
+from cre_bayes.report import sites, tables
 from cre_bayes.report.new_rows import without_claims
+from cre_bayes.report.row_effects import RowEffects
 from cre_bayes.results.averaging import RulePosterior
 from cre_bayes.rules.rule import design_of
+
+OVER_SITES = (
+    "These intervals are for averages over sites, and the sites differ. rule_posterior().predict "
+    "gives the effect at a row's own site, or at a new one."
+)
 
 
 class EffectTables:
@@ -100,7 +108,11 @@ class EffectTables:
         return tables.modifiers(self._found, level)
 
     def rule_posterior(
-        self, *, prior_probability: float = PRIOR_PROBABILITY, size: float | None = None
+        self,
+        *,
+        prior_probability: float = PRIOR_PROBABILITY,
+        size: float | None = None,
+        site_size: float | None = None,
     ) -> RulePosterior:
         """Average over all sets of rules, on every row, whether or not any rule is confirmed.
 
@@ -111,7 +123,12 @@ class EffectTables:
         size : float, optional
             The standard deviation that one rule is likely to give the effects, or the logarithms of
             ratios: half the difference between two equal groups. By default it is a fifth of the
-            outcome's unexplained standard deviation, or of the overall risk if that is less.
+            outcome's unexplained standard deviation, or of the overall risk if that is less; and
+            twice that if `subgroups` named bare variables.
+        site_size : float, optional
+            The scale of the half-t prior, with 4 degrees of freedom, for the standard deviation
+            between sites. By default it is two fifths of the outcome's unexplained standard
+            deviation, or 0.4 for log ratios.
 
         Returns
         -------
@@ -124,7 +141,46 @@ class EffectTables:
         posterior = self._found.averaged
         if posterior is None or (prior_probability, size) != (PRIOR_PROBABILITY, sums.size):
             posterior = self._found.posterior(float(prior_probability), float(size))
-        return RulePosterior(self._found, posterior)
+        has_sites = self._found.sites is not None or site_size is not None
+        of_sites = self._site_posterior(site_size) if has_sites else None
+        return RulePosterior(RowEffects(self._found, posterior, of_sites))
+
+    def sites(self, level: float = 0.95, *, site_size: float | None = None) -> pd.DataFrame:
+        """Tabulate each site's effect, where both arms occur within the clusters.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        site_size : float, optional
+            The scale of the half-t prior, with 4 degrees of freedom, for the standard deviation
+            between sites. By default it is two fifths of the outcome's unexplained standard
+            deviation, or 0.4 for log ratios.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by cluster: its `rows`, the direct `estimate` from comparing its own arms, and
+            the `shrunk` one from a hierarchical model, each with limits. A site with one arm, or
+            too few events for a ratio, has only the shrunk one.
+        """
+        return sites.table(self._found, self._site_posterior(site_size), level)
+
+    @property
+    def site_spread(self) -> pd.Series:
+        """The standard deviation of the sites' effects, or of their log ratios.
+
+        It has a posterior median `estimate`, `lower` and `upper`. `new_lower` and `new_upper` are
+        the 95% prediction interval for the effect at a new site.
+        """
+        return sites.spread(self._found, self._site_posterior(None))
+
+    def _site_posterior(self, site_size: float | None) -> SitePosterior:
+        posterior = sites.require_sites(self._found)
+        if site_size is None:
+            return posterior
+        require_between("site_size", site_size, 0, float("inf"), inclusive=False)
+        return replace(posterior, prior_scale=float(site_size))
 
     def curve(self, variable: Hashable, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the average effect along one covariate, with a simultaneous confidence band.
@@ -195,7 +251,7 @@ class EffectTables:
         -------
         pandas.Series
         """
-        return self.predict_interval(data)["estimate"].rename("effect")
+        return self._predictions(data, "posterior", 0.95)["estimate"].rename("effect")
 
     def predict_interval(
         self, data: Any, interval: str = "posterior", level: float = 0.95
@@ -219,6 +275,11 @@ class EffectTables:
             With the columns `estimate`, `lower` and `upper`. Rows of which the study can say
             nothing, such as a group without compliers, get a warning and no limits.
         """
+        if self._found.sites is not None and self._found.sites.p_value < 0.05:
+            warn(OVER_SITES, DataWarning)
+        return self._predictions(data, interval, level)
+
+    def _predictions(self, data: Any, interval: str, level: float) -> pd.DataFrame:
         frame = as_frame(data)
         columns = tables.predictions(
             self._found, design_of(self._found.rules(), frame), interval, level

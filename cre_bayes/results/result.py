@@ -17,20 +17,20 @@ from cre_bayes.parallel import Runner
 from cre_bayes.report import files, html, idata, plots, tables, text
 from cre_bayes.report.labels import Labels, presented
 from cre_bayes.results.base import Saveable
-from cre_bayes.results.diagnostics import Diagnostics
 from cre_bayes.results.effects import EffectTables
+from cre_bayes.results.questions import LaterQuestions
 from cre_bayes.results.trial import TrialTables
 from cre_bayes.rules.rule import Rule
 from cre_bayes.saving.archive import without_rows
 
 TABLES = (
     *("summary", "subgroups", "prespecified", "modifiers", "curve"),
-    *("subgroup_table", "baseline_table", "by_risk", "event_study", "cohorts"),
+    *("subgroup_table", "baseline_table", "by_risk", "sites", "event_study", "cohorts"),
     *("first_stage", "compliers", "balance", "overlap", "checks"),
 )
 
 
-class Result(EffectTables, TrialTables, Diagnostics, Saveable):
+class Result(EffectTables, TrialTables, LaterQuestions, Saveable):
     """The findings of one analysis, from `CausalRuleEnsemble.fit` or `load`.
 
     The model is `effect(x) = baseline + Σ alpha r(x) = ATE + Σ alpha (r(x) - share)`. On a

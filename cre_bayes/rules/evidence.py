@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes.data.variables import Variable
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.rule import Columns
 
@@ -27,6 +28,8 @@ class Evidence:
     # `total` under each of so many posterior draws, in batches.
     draws: Callable[[int], Iterator[np.ndarray]] | None = None
     strata: np.ndarray | None = None  # within which rules are compared, if there are any
+    # If the strata are sites, the variables that describe them. Those are compared between sites.
+    of_sites: frozenset[Variable] | None = None
 
     def __len__(self) -> int:
         return len(self.weight)

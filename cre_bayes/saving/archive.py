@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from cre_bayes.data.study import Description
 from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Findings, Groups, PolicyFindings
 from cre_bayes.report.files import write_whole
@@ -31,12 +32,18 @@ One = TypeVar("One", Findings, PolicyFindings)
 
 def without_rows(found: One) -> One:
     """Leave out every value of a single row or cluster."""
-    about = replace(found.about, cluster_labels=())
+    about = _without_labels(found.about)
     if isinstance(found, Findings):
         by_row: dict[str, Any] = {"records": None, "predictive": None}
+        if found.sites is not None:
+            by_row["sites"] = replace(found.sites, each=None)
         return replace(found, about=about, **by_row)
-    arms = [replace(arm, about=replace(arm.about, cluster_labels=())) for arm in found.arms]
+    arms = [replace(arm, about=_without_labels(arm.about)) for arm in found.arms]
     return replace(found, about=about, arms=arms)
+
+
+def _without_labels(about: Description) -> Description:
+    return replace(about, cluster_labels=(), site_labels=())
 
 
 def write(found: Saved, path: str | os.PathLike) -> None:

@@ -109,11 +109,11 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
         case "TermSums":  # the overall effect was drawn apart from the terms
             apart = np.zeros(len(fields["terms"]))
             added = {"information": fields["correlation"], "with_overall": apart, "variation": None}
-            return fields | added | {"clear": []}
+            return fields | added | {"clear": [], "protocol": 0}
         case "Estimates":
             return fields | {"selection": None}
         case "Records":  # the findings fill it in, as it depends on the kind of study
-            return fields | {"taking_part": None, "sketch": None}
+            return fields | dict.fromkeys(["taking_part", "sketch", "fingerprint", "fits"])
         case "Imbalance":
             return {"bias": fields["bias"], "noise": fields["chance"]}
         case "Prespecified":
@@ -123,7 +123,7 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
         case "Allowance":
             return fields | {"thresholds": 0}
         case "Description":
-            return fields | {"untreated": "", "only": None, "ranges": ()}
+            return fields | {"site_labels": (), "untreated": "", "only": None, "ranges": ()}
         case "Roles":
             offered = None if fields["instrument"] is None else LAST_LABEL
             return fields | {"offered": offered, "anticipation": 0}
@@ -147,6 +147,7 @@ def _findings_of_version_4(fields: Fields) -> Fields:
         "blind_spots": [],
         "baseline": None,
         "quarters": None,
+        "sites": None,
         "measurements": _measurements(fields),
         "record": _record_of_the_kind(fields),
         "learner": _recipe(fields["settings"]["inference_learner"]),

@@ -19,6 +19,7 @@ from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.kinds import checks_of, words_of
 from cre_bayes.report import averaging, methods, policy, statements, tables, text
 from cre_bayes.report.methods import SearchWords
+from cre_bayes.report.row_effects import RowEffects
 
 # The checks that those releases had, but for any that they saved a measurement for.
 CHECKS = {
@@ -151,7 +152,8 @@ def _posterior_lines(found: Findings, posterior: Posterior) -> list[str]:
     )
     lines = [
         f"The chance that the effect varies is {probability_text(posterior.probability)} (prior "
-        f"{probability_text(posterior.prior_probability)}). {averaging.bound(found, posterior)}",
+        f"{probability_text(posterior.prior_probability)}). "
+        + averaging.bound(RowEffects.of(found)),
         f"Likeliest modifiers: {leaders}.",
     ]
     return lines + averaging.likeliest_rules(posterior, credible_sets(posterior))

@@ -15,6 +15,7 @@ from cre_bayes.data.variables import Variable
 from cre_bayes.diagnostics.baseline import Characteristic
 from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
+from cre_bayes.diagnostics.kept import KeptFit
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.diagnostics.records import Records
@@ -36,6 +37,7 @@ from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.hierarchy import Hierarchy, SiteRows, Sites
 from cre_bayes.inference.infer import Inference
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.inference.prespecified import Prespecified
@@ -55,7 +57,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         f"{ANALYSIS} overlap discovered inference heterogeneity predictive records learner record "
-        "modifiers curves term_sums baseline quarters shrinkage blind_spots earlier",
+        "modifiers curves term_sums baseline quarters shrinkage blind_spots sites earlier",
     ),
     "Account": (Account, "title design sentences tables verdicts lists measurement methods"),
     "Verdict": (Verdict, "check status detail warning printed"),
@@ -64,7 +66,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Description": (
         Description,
         "roles variables family treated cluster_labels notices fixed_effect text_clusters arms "
-        "untreated only ranges",
+        "site_labels untreated only ranges",
     ),
     "Roles": (
         Roles,
@@ -102,7 +104,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Records": (
         Records,
         "discovery treatment propensity outcome spread effect residual count mass cluster weight "
-        "total masks response taking_part sketch",
+        "total masks response taking_part sketch fingerprint fits",
     ),
     "Allowance": (SelectiveTest, "raw error freedom=dof share significance thresholds"),
     "Modifiers": (Modifiers, "rules allowance=selective unmeasured"),
@@ -110,7 +112,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "TermSums": (
         TermSums,
         "terms prior mean deviation correlation information slope covariance with_overall clear "
-        "variables mentions size variation",
+        "variables mentions size variation protocol",
     ),
     "Variation": (Variation, "slopes p_value"),
     "Slopes": (Slopes, "z variance rotated_z rotated_variance"),
@@ -122,6 +124,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "BlindSpot": (BlindSpot, "variable rule reason everywhere"),
     "Characteristic": (Characteristic, "variable missing levels values"),
     "Quarters": (Quarters, "horizon share risk differences log_ratios"),
+    "KeptFit": (KeptFit, "outcome effect residual pseudo_outcome expected precision departures"),
+    "Sites": (Sites, "count p_value prior_scale whole unexplained each"),
+    "SiteRows": (SiteRows, "labels value variance is_estimable share explained rows events"),
+    "Hierarchy": (Hierarchy, "spread log_likelihood mean variance"),
     "Tally": (Tally, "rows events control"),
     "Earlier": (Earlier, "labels places rows estimates sides"),
     "Oversized": (Oversized, "rule arm share benefit"),

@@ -21,6 +21,7 @@ from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
+from cre_bayes.inference.site_effects import Link
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.numerics import SOLVED
 from cre_bayes.scales.difference import ScaleWords
@@ -32,6 +33,7 @@ MOST_SLOPE = 2.0  # of the log odds on a model's predictions of them
 
 class ScoredOdds(ScoredStudy):
     collapsible = False
+    link = Link(logit, lambda risk: risk * (1 - risk), 1.0)
 
     @property
     def scores(self) -> Scores:

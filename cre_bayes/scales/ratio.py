@@ -22,6 +22,7 @@ from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
+from cre_bayes.inference.site_effects import Link
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.numerics import SOLVED, nonzero
 from cre_bayes.scales.difference import Scale, ScaleWords
@@ -32,6 +33,8 @@ LEAST_RISK = 0.05  # of the mean: a model's prediction may be smaller, or negati
 
 
 class ScoredRatios(ScoredStudy):
+    link = Link(np.log, np.positive, np.inf)
+
     @property
     def scores(self) -> Scores:
         """The scores of the log ratio, which are exact near the overall ratio."""

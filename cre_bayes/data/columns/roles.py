@@ -110,7 +110,7 @@ class Roles:
                     f"Column {self.special[role]!r} is the {role}, so it cannot also be a "
                     "covariate or modifier. Take it out of that list."
                 )
-        subgroups = None if self.subgroups is None else _subgroup_texts(self.subgroups)
+        subgroups = None if self.subgroups is None else subgroup_texts(self.subgroups)
         numbers = {role: _plain(getattr(self, role)) for role in NUMBERS}
         lists = replace(self, covariates=covariates, modifiers=modifiers, subgroups=subgroups)
         return replace(lists, **numbers)
@@ -163,7 +163,7 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _subgroup_texts(given: Any) -> list[str]:
+def subgroup_texts(given: Any) -> list[str]:
     """List the named subgroups as text. An earlier result's rules count as their text."""
     listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     return list(

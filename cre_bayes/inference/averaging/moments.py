@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from cre_bayes.inference.averaging.terms import Product, Term, chunks
+from cre_bayes.inference.averaging.terms import Product, Term, chunks, mentioned
 from cre_bayes.inference.averaging.variation import flipping_units
 from cre_bayes.inference.bootstrap import MOST_REPLACED
 from cre_bayes.numerics import ROUNDING, TINY
@@ -34,9 +34,12 @@ class Design:
         members = grouping(evidence.strata, evidence.weight)
         sums = np.zeros((len(terms) + 1, members.shape[0]))
         for cells, x in plain.chunks():
-            sums += (members[:, cells] @ x.T).T
+            present = np.unique(evidence.strata[cells])  # often few of very many
+            sums[:, present] += (members[:, cells][present] @ x.T).T
         mean = sums.sum(axis=1, keepdims=True) / sums[0].sum()
         excess = np.where(sums[0] > 0, sums / sums[0].clip(TINY) - mean, 0)
+        if evidence.of_sites:
+            excess[[False, *(evidence.of_sites.issuperset(mentioned(each)) for each in terms)]] = 0
         return cls(terms, evidence, excess)
 
     def chunks(self) -> Iterator[Chunk]:

@@ -25,13 +25,14 @@ CERTAIN = 1 - ROUNDING  # as a prior probability, this conditions on the effect 
 MOST_EXPLAINED = 0.95  # of the overall effect's variance, by the errors of a draw's slopes
 
 
-def count_prior(probability: float, variables: int) -> np.ndarray:
+def count_prior(probability: float, variables: int, protocol: int = 0) -> np.ndarray:
     """Return the prior probability of each number of terms, from none.
 
     After the first, it expects one for ten variables, up to two. With as many among few variables,
-    one true modifier would make all the others likely.
+    one true modifier would make all the others likely. Of a protocol's variables it expects a half,
+    up to four.
     """
-    further = min(variables / 10, 2)
+    further = max(min(variables / 10, 2), min(protocol / 2, 4))
     falling = (further / (1 + further)) ** np.arange(SLOTS)
     return np.r_[1 - probability, probability * falling / falling.sum()]
 
@@ -99,13 +100,48 @@ class Posterior:
         """The posterior given that the effect varies."""
         return self if self.conditional is None else self.conditional
 
+    @property
+    def of_effects(self) -> "Posterior":
+        """The posterior that estimates of effects come from.
+
+        A protocol's subgroups are taken to differ at least a little, as in the usual models for
+        shrinking them. Weight on a constant effect would hide the one that truly differs.
+        """
+        return self.varying if self.sums.protocol else self
+
+    def other_priors(self) -> dict[str, tuple[float, float]]:
+        """Return the prior probability and the size of three priors, with this one between."""
+        log_odds = special.logit(self.prior_probability)
+        return {
+            name: (float(special.expit(log_odds + step * np.log(4))), self.size * 2.0**step)
+            for name, step in (("sceptical", -1), ("present", 0), ("generous", 1))
+        }
+
+    def before_the_data(self) -> "Posterior":
+        """Return as many draws from the prior. That of the overall effect is flat, so has none."""
+        rng = np.random.default_rng(0)
+        count = len(self.overall)
+        if not self.sums.terms:
+            return self
+        terms = rng.choice(SLOTS + 1, count, p=_count_prior(self.sums, self.prior_probability))
+        is_filled = np.arange(SLOTS) < terms[:, None]
+        slots = rng.choice(len(self.sums.terms), is_filled.shape, p=self.sums.prior)
+        sizes = rng.choice(scales(self.size), (count, 1), p=OCTAVE_PRIOR)
+        return replace(
+            self,
+            probability=self.prior_probability,
+            slots=np.where(is_filled, slots, EMPTY),
+            coefficients=np.where(is_filled, sizes * rng.standard_normal(slots.shape), 0),
+            conditional=None,
+        )
+
     def summary(self, draws: Callable[["Posterior"], np.ndarray], level: float) -> np.ndarray:
         """Return quantities × (mean, lower, upper), given how to draw them from a posterior.
 
         The limits assume that the effect varies. Weight on an exactly constant effect would
         narrow them just when a faint modifier has been missed.
         """
-        mean = draws(self).mean(axis=0)
+        mean = draws(self.of_effects).mean(axis=0)
         tails = [(1 - level) / 2, (1 + level) / 2]
         lower, upper = np.quantile(draws(self.varying), tails, axis=0).reshape(2, -1)
         return np.column_stack([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
@@ -140,7 +176,7 @@ class Posterior:
     def prior_modifies(self) -> np.ndarray:
         """Each variable's prior probability of being a modifier."""
         unmentioned = (1 - self.sums.mentions[:, None]) ** np.arange(SLOTS + 1)
-        return 1 - unmentioned @ count_prior(self.prior_probability, len(unmentioned))
+        return 1 - unmentioned @ _count_prior(self.sums, self.prior_probability)
 
     def variables(self) -> pd.DataFrame:
         """Return each variable's posterior and prior probability, the likeliest first."""
@@ -179,6 +215,10 @@ class Posterior:
         return self.overall - excess
 
 
+def _count_prior(sums: TermSums, probability: float) -> np.ndarray:
+    return count_prior(probability, len(sums.variables), sums.protocol)
+
+
 def _probability(
     sums: TermSums, prior_probability: float, size: float, rng: np.random.Generator
 ) -> float:
@@ -198,7 +238,7 @@ def _sample_terms(
         slope=sums.slope,
         covariance=sums.covariance,
         log_prior=np.log(sums.prior),
-        log_filled=np.log(count_prior(prior_probability, len(sums.variables)) / arrangements),
+        log_filled=np.log(_count_prior(sums, prior_probability) / arrangements),
         scales=scales(size),
         log_scale_prior=np.log(OCTAVE_PRIOR),
     )

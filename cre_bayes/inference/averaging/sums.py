@@ -16,7 +16,8 @@ from cre_bayes.inference.averaging.terms import Term
 from cre_bayes.inference.averaging.testing import flipped, products_of, score_versions
 from cre_bayes.inference.averaging.variation import Variation
 from cre_bayes.inference.critical import CriticalValues
-from cre_bayes.inference.sandwich import degrees_of_freedom, within_strata
+from cre_bayes.inference.prespecified import Named
+from cre_bayes.inference.sandwich import degrees_of_freedom, within_sites, within_strata
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.numerics import ROUNDING
 from cre_bayes.rules.evidence import Evidence
@@ -24,6 +25,7 @@ from cre_bayes.rules.pool import Pool
 from cre_bayes.rules.rule import Rule, variables_of
 from cre_bayes.rules.weights import BonferroniWeights
 
+PROTOCOL_SIZE = 2  # times the usual size: a protocol looks for differences that would matter
 MOST_T = 1e4  # scores without noise would leave no room for rounding
 CLEAR = 0.05  # the level at which a rule is taken out of the residuals that measure the noise
 
@@ -46,6 +48,7 @@ class TermSums:
     mentions: np.ndarray  # the prior probability that a term mentions each of those
     size: float  # the default for the standard deviation that one term gives the effects
     variation: Variation | None  # None without terms, and before format version 5
+    protocol: int = 0  # how many variables were named bare, for a table of subgroups
 
     @classmethod
     def without_terms(cls, variables: list[Variable], size: float) -> "TermSums":
@@ -74,7 +77,7 @@ class TermSums:
         return 1.0 if self.variation is None else self.variation.p_value
 
 
-def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float, named: list[Rule]) -> TermSums:
+def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float, named: list[Named]) -> TermSums:
     """Choose the terms, with the help of a pool from all the rows, and measure them."""
     if pool is None:
         return TermSums.without_terms([], size)
@@ -83,7 +86,7 @@ def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float, named: list[R
     weights = replace(
         pool.critical.weights,
         favoured=prognostic_variables(scored),
-        named=frozenset(variable for rule in named for variable in variables_of(rule)),
+        named=frozenset(variable for each in named for variable in variables_of(each.rule)),
     )
     prior = Prior(evidence, weights, pool.refiner.settings)
     leaders = _clear_rules(scored, pool.critical.weights, pool.searched.best)
@@ -94,7 +97,10 @@ def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float, named: list[R
     if not sample.prior:
         return TermSums.without_terms(variables, size)
     mentions = np.array([prior.mentions(variable) for variable in variables])
-    return _measure(scored, sample, leaders, variables, mentions, size)
+    protocol = len({each.rule.variables[0] for each in named if each.level is not None})
+    if protocol:
+        size *= PROTOCOL_SIZE
+    return replace(_measure(scored, sample, leaders, variables, mentions, size), protocol=protocol)
 
 
 def _clear_rules(scored: ScoredStudy, weights: BonferroniWeights, rules: list[Rule]) -> list[Rule]:
@@ -108,7 +114,9 @@ def _residuals(evidence: Evidence, masks: np.ndarray) -> np.ndarray:
     """Return the scores less the fit of some rules; then with each rule's part put back."""
     design = np.column_stack([np.ones(len(masks)), masks])
     weight = evidence.weight
-    if evidence.strata is not None:
+    if evidence.strata is not None and evidence.of_sites is not None:
+        design = within_sites(design, evidence.strata, weight)
+    elif evidence.strata is not None:
         design = within_strata(design, evidence.strata, weight, weight)[0]
     rules = design[:, 1:] - weight @ design[:, 1:] / weight.sum()
     slopes = np.linalg.lstsq(rules.T * weight @ rules, evidence.residual @ rules)[0]

@@ -51,7 +51,9 @@ def values_of(term: Term | Product, columns: Columns) -> np.ndarray:
     return holds(term, columns) if isinstance(term, Rule) else term.at(columns)
 
 
-def mentioned(term: Term) -> list[Variable]:
+def mentioned(term: Term | Product) -> list[Variable]:
+    if isinstance(term, Product):
+        return [*mentioned(term.first), *mentioned(term.second)]
     return [term.variable] if isinstance(term, Trend) else variables_of(term)
 
 

@@ -56,7 +56,7 @@ class ScoredCompliers(ScoredStudy):
         design = np.asarray(design, float)
         gained, took = self.sums
         scores = replace(self.difference[0], weight=took, total=gained)
-        fit = Projection.of(scores, self.noise, design)
+        fit = self.regressed(scores, self.noise, design)
         return fit._replace(weakness=self._weakness(scores, design, fit))
 
     @property

@@ -16,20 +16,25 @@ from cre_bayes.data.study import Study
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
+from cre_bayes.inference.site_effects import SiteEffects, has_events
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.kinds.survival.cox import RiskSets
 from cre_bayes.kinds.survival.times import Times
-from cre_bayes.numerics import NEAR_CERTAIN, TINY, nonzero
+from cre_bayes.numerics import NEAR_CERTAIN, SOLVED, TINY, nonzero
 from cre_bayes.scales.ratio import MAX_LOG_RATIO, MAX_STEPS
 
 CURVE_STRATA = 8  # along a number, each with a baseline hazard of its own
+SITE_STEPS = 6  # of Newton's method, from a good start
 MOST_SLOPE = 2.0  # of a martingale residual on its prediction
 MOST_DEVIATIONS = 4  # of a prognostic index
 
 
 class ScoredHazards(ScoredStudy):
     collapsible = False
-    has_fixed_sums = False
+
+    @property
+    def has_fixed_sums(self) -> bool:
+        return False
 
     @property
     def scores(self) -> Scores:
@@ -58,6 +63,29 @@ class ScoredHazards(ScoredStudy):
 
     def under(self, effect: np.ndarray, expected: np.ndarray) -> Draws:
         return Draws(effect / self.unit, [self._total(effect, expected)])
+
+    def site_effects(self) -> SiteEffects:
+        """Fit Cox's model in each site; with few events, by one step from the overall ratio."""
+        site = self.study.site
+        assert site is not None
+        sets = self.risk_sets(site)
+        parts = sets.parts(self._treated * self.overall)
+        adjustment = self.adjustment(parts.score, site)
+        information = np.bincount(site, self.weights * parts.information)
+        is_known = information > SOLVED
+        information = np.where(is_known, information, np.inf)
+        plain = self.weights * parts.score
+        left = ((plain + adjustment) ** 2).sum() / (plain**2).sum()  # of the variance
+        variance = left * np.bincount(site, self.weights**2 * parts.information) / information**2
+        value = self.overall + np.bincount(site, plain + adjustment) / information
+
+        is_estimable = has_events(self.study) & is_known
+        for _ in range(SITE_STEPS):
+            parts = sets.parts(self._treated * value.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)[site])
+            score = np.bincount(site, self.weights * parts.score + adjustment)
+            step = score / np.bincount(site, self.weights * parts.information).clip(SOLVED)
+            value = value + np.where(is_estimable, step.clip(-1, 1), 0)
+        return SiteEffects(value, np.where(is_known, variance, np.inf), is_estimable)
 
     def risk_sets(self, stratum: np.ndarray | None = None) -> RiskSets:
         times = self.study.record_as(Times)
