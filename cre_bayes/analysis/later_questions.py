@@ -1,6 +1,6 @@
 """Subgroups and linear projections that were thought of after the fit."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +48,7 @@ def with_subgroups(
 
 
 def project_linearly(
-    found: Findings, scored: ScoredStudy, names: list[Hashable]
+    found: Findings, scored: ScoredStudy, names: Sequence[Hashable]
 ) -> tuple[list[str], Estimates]:
     """Regress the effect on some covariates. Return the terms' names, and their estimates."""
     terms = dict(_terms(scored, names))
@@ -72,7 +72,7 @@ def project_linearly(
     return ["intercept", *terms], estimates
 
 
-def _terms(scored: ScoredStudy, names: list[Hashable]) -> Iterator[tuple[str, np.ndarray]]:
+def _terms(scored: ScoredStudy, names: Sequence[Hashable]) -> Iterator[tuple[str, np.ndarray]]:
     by_name = {str(variable.name): variable for variable in scored.columns}
     for name in dict.fromkeys(map(str, names)):
         if name not in by_name:

@@ -32,7 +32,7 @@ class BetweenSites(Check):
         assert each is not None
         spread = np.median(found.site_posterior.unexplained[0])
         weight = 1 / (each.variance + spread**2)
-        tests = [
+        tests: list[dict[str, Any]] = [
             {"feature": name, "of_sites": of_sites}
             | _regress(each.value - each.explained, means, weight)
             for name, means, of_sites in _site_means(scored)

@@ -17,7 +17,8 @@ from cre_bayes.inference.tallies import tally
 def measure_named(named: dict[str, Named], projectors: list[Projector]) -> list[Prespecified]:
     """Measure each subgroup alone. Each projector has the design of one."""
     found = [
-        _measure(text, *own) for text, *own in zip(named, named.values(), projectors, strict=True)
+        _measure(text, named[text], projector)
+        for text, projector in zip(named, projectors, strict=True)
     ]
     by_variable = defaultdict(list)
     for i, each in enumerate(found):

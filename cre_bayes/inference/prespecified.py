@@ -49,7 +49,7 @@ def parse_subgroups(study: Study) -> dict[str, Named]:
     about = study.about
     by_name = {str(variable.name): variable for variable in about.variables}
     columns = study.columns
-    named = {}
+    named: dict[str, Named] = {}
     for text in [] if about.roles.subgroups is None else about.roles.subgroups:
         if study.site is not None and text == str(about.roles.cluster):
             _require_few_levels(text, len(about.site_labels))  # they are shown as `sites` has them

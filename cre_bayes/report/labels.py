@@ -98,7 +98,7 @@ def _named(subgroup: Prespecified, labels: Labels) -> Prespecified:
 
 def _described(about: Description, old: Description, labels: Labels) -> Description:
     roles = old.roles
-    names = {role: labels.column(getattr(roles, role)) for role in COLUMN_ROLES}
+    names: dict[str, Any] = {role: labels.column(getattr(roles, role)) for role in COLUMN_ROLES}
     lists = {
         role: list(map(labels.column, getattr(roles, role))) for role in ("covariates", "modifiers")
     }

@@ -56,9 +56,8 @@ def baseline_table(found: Findings) -> pd.DataFrame:
     counts = np.array([sizes.rows - sizes.treated - sizes.others, sizes.treated])
     rows = {("Rows", ""): [f"{each:,}" for each in counts]}
     for each in found.baseline:
-        rows |= {
-            (each.variable.name, label): cells for label, cells in _cells(each, counts).items()
-        }
+        for label, cells in _cells(each, counts).items():
+            rows[str(each.variable.name), label] = cells
     table = pd.DataFrame(list(rows.values()), _index(list(rows)), ["controls", "treated"])
     if len(words_of(found.about).columns) == 1:
         return table[["controls"]].rename(columns={"controls": "everyone"})

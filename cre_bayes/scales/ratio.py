@@ -153,7 +153,7 @@ class Ratio(Scale):
         effects={"binary": "risk ratio", "count": "rate ratio", "continuous": "ratio of means"},
         method="Each ratio is marginal: it compares the arms' adjusted means within its group.",
     )
-    scored = ScoredRatios
+    scored: ClassVar[type[ScoredStudy]] = ScoredRatios
     multiplies = True
     averages_ratios = True
     conflicts: ClassVar[dict[str, str]] = {

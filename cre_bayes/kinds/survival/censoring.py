@@ -74,7 +74,7 @@ def _transformed(study: Study, seed: int, runner: Runner | None) -> tuple[np.nda
     horizon = times.horizon
     time = np.minimum(times.time, horizon)
     lost = times.lost
-    died = study.events == 1
+    died = np.equal(study.events, 1)
     grid = np.unique(np.r_[_quantiles(time[lost]), _quantiles(time[died]), horizon])
     step = np.searchsorted((grid[1:] + grid[:-1]) / 2, time)  # the nearest
     # At one step, events come before censoring.

@@ -154,7 +154,7 @@ class ScoredHazards(ScoredStudy):
     def _conditional(self) -> tuple[Scores, Noise]:
         relative, log_ratio, expected = self._one_ratio()
         # Each row's probability of an event under each arm, if all were followed for as long.
-        hazards = relative * np.exp([[0], [log_ratio]])
+        hazards = relative * np.exp(np.array([[0], [log_ratio]]))
         own = np.where(self._treated == 1, hazards[1], hazards[0])
 
         def excess(log_time: float) -> float:

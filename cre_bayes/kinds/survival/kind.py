@@ -30,6 +30,7 @@ from cre_bayes.kinds.survival.curves import (
 from cre_bayes.kinds.survival.follow_up import FollowUp
 from cre_bayes.kinds.survival.times import Times
 from cre_bayes.kinds.survival.words import SurvivalWords
+from cre_bayes.kinds.words import Words
 from cre_bayes.parallel import Runner
 
 FOLLOWED = 0.1  # of each arm, at a suggested horizon
@@ -49,7 +50,7 @@ class Survival(Kind):
     }
     record = Times
     collapses = False
-    words = SurvivalWords
+    words: ClassVar[type[Words]] = SurvivalWords
     checks: ClassVar[list[type[Check]]] = [FollowUp]
     plots: ClassVar[dict[str, Plot]] = {
         "survival": Plot(plot_survival, survival_size, survival_axes)
