@@ -164,3 +164,13 @@ def test_control_characters_are_shown_escaped(tmp_path):
 def test_a_pools_worker_gets_its_threads(monkeypatch, recwarn):
     monkeypatch.setattr(multiprocessing.current_process(), "_config", {"daemon": True})
     assert Runner.create(2, False).threads == 2 and not recwarn
+
+
+def test_censoring_may_follow_a_stratum_that_only_the_weight_marks():
+    x, rng = covariates(8_000)
+    z, stratum = rng.integers(0, 2, (2, len(x)))
+    time = rng.exponential(np.where(stratum, 3, 12))
+    lost = rng.exponential(np.where(z * stratum, 2, 30))
+    data = x[["a"]].assign(z=z, y=np.minimum(time, lost), died=time <= lost, w=1 + stratum)
+    result = fit(data, event="died", horizon=4, weights="w")
+    assert near(result.summary().loc["ATE"], 0, within=0.1)

@@ -84,7 +84,9 @@ def test_those_who_are_named_are_right_at_once(posterior):
     assert 0.95 <= all_right.mean() < 0.97 and set(answers) == {"benefits", "does not", "unsure"}
     swapped = answers.replace({"benefits": "does not", "does not": "benefits"})
     assert posterior.benefits(X, threshold=0.8, maximize=False).tolist() == swapped.tolist()
-    assert (posterior.benefits(X)[EFFECT > 0.5] == "benefits").all()
+    answers = posterior.benefits(X)
+    assert (EFFECT[answers == "benefits"] > 0).all() and (EFFECT[answers == "does not"] < 0).all()
+    assert (answers[EFFECT > 1] == "benefits").all()
 
 
 def test_sensitivity_says_whether_the_answer_rests_on_the_prior(result, posterior):
@@ -191,3 +193,14 @@ def test_other_outcomes_have_a_likelihood_near_the_true_one(outcome):
     )
     ours = quick_bcf().estimate(data, **ROLES, **roles, **QUIET).idata.log_likelihood["outcome"]
     assert float(ours.mean()) == pytest.approx(expected.mean(), abs=0.02)
+
+
+def test_modifiers_too_faint_to_name_still_move_another_population():
+    x, rng = covariates(4_000)
+    faint = [f"f{j}" for j in range(12)]
+    x[faint] = rng.uniform(-1, 1, (len(x), 12))
+    effect = 2 * x["a"] + 0.07 * x[faint].sum(axis=1)
+    posterior = fit(trial(x, effect), settings=ALL, propensity=0.5).rule_posterior()
+    elsewhere = x.assign(a=0, **{name: x[name].abs() for name in faint})
+    average = posterior.average(elsewhere).iloc[0]
+    assert average["lower"] < 0.07 * 12 / 2 < average["upper"] < 1

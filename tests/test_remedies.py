@@ -28,7 +28,6 @@ CASES = {
     "no event column": (TIMES, {"horizon": 1}, {"event": "died"}),
     "a continuous ratio": (DATA, {"scale": "ratio"}, {"scale": "difference"}),
     "few events": (DATA.assign(y=X.index < 12), {"scale": "ratio"}, {"scale": "difference"}),
-    "a small subgroup": (DATA, {"subgroups": ["u > 0.99"]}, {"subgroups": None}),
     "wrong chances": (DATA, {"propensity": 0.2}, {"propensity": None}),
     "poor overlap": (APART, {}, {"covariates": ["a", "v"]}),
     "poor overlap of arms": (

@@ -51,7 +51,7 @@ def measure_sites(scored: ScoredStudy, posterior: Posterior, size: float) -> Sit
 def _explained(scored: ScoredStudy, posterior: Posterior) -> np.ndarray:
     """Return how far each cell's posterior mean effect lies above the overall one."""
     sums = posterior.sums
-    slopes = np.ravel(posterior.by_term.mean(axis=0)) / sums.deviation
+    slopes = posterior.times(np.diag(1 / sums.deviation)).mean(axis=0)
     at_zero = posterior.effects(np.zeros((len(sums.terms), 1)))[:, 0] - posterior.overall
     explained = np.full(len(scored.study), at_zero.mean())
     for i in np.flatnonzero(slopes):

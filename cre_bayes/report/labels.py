@@ -99,7 +99,7 @@ def _named(subgroup: Prespecified, labels: Labels) -> Prespecified:
 def _described(about: Description, old: Description, labels: Labels) -> Description:
     roles = old.roles
     names: dict[str, Any] = {role: labels.column(getattr(roles, role)) for role in COLUMN_ROLES}
-    lists = {
+    lists: dict[str, Any] = {
         role: list(map(labels.column, getattr(roles, role))) for role in ("covariates", "modifiers")
     }
     if roles.subgroups is not None:  # the sites may be among them

@@ -96,7 +96,7 @@ class RowEffects:
         assert self.sites is not None
         distinct, which = np.unique(site, return_inverse=True)
         mean, variance = self._given_spread(distinct)
-        return (mean + np.sqrt(variance) * self.sites.noise[:, distinct % BANK])[:, which]
+        return (mean + self._noise(variance, distinct))[:, which]
 
     def _over_sites(self, sites: np.ndarray, shares: sparse.csc_array) -> np.ndarray:
         """Draw mixtures of the sites' effects, given as sites × groups."""
@@ -108,7 +108,13 @@ class RowEffects:
             mean = mean + means @ by_site[own]
             variance = variance + variances @ by_site[own].power(2)
         largest = sites[shares.argmax(axis=0).ravel()]
-        return mean + np.sqrt(variance) * self.sites.noise[:, largest % BANK]
+        return mean + self._noise(variance, largest)
+
+    def _noise(self, variance: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        """Return draws × sites. They are centred, so that Monte Carlo error moves no estimate."""
+        assert self.sites is not None
+        noise = np.sqrt(variance) * self.sites.noise[:, sites % BANK]
+        return noise - noise.mean(axis=0)
 
     def _given_spread(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance of what some sites add, as draws × sites."""

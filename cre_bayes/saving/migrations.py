@@ -109,7 +109,7 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
         case "TermSums":  # the overall effect was drawn apart from the terms
             apart = np.zeros(len(fields["terms"]))
             added = {"information": fields["correlation"], "with_overall": apart, "variation": None}
-            return fields | added | {"clear": [], "protocol": 0}
+            return fields | added | {"clear": [], "protocol": 0, "faint": []}
         case "Estimates":
             return fields | {"selection": None}
         case "Records":  # the findings fill it in, as it depends on the kind of study

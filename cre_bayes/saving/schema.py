@@ -112,7 +112,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "TermSums": (
         TermSums,
         "terms prior mean deviation correlation information slope covariance with_overall clear "
-        "variables mentions size variation protocol",
+        "variables mentions size variation protocol faint",
     ),
     "Variation": (Variation, "slopes p_value"),
     "Slopes": (Slopes, "z variance rotated_z rotated_variance"),

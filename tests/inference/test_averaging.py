@@ -240,10 +240,10 @@ def test_clusters_that_differ_by_chance_make_no_modifier():
 
 
 def kinds():
-    x, rng = covariates(4_000)
+    x, rng = covariates(6_000)
     z, a = rng.binomial(1, special.expit(x["u"])), x["a"]
-    dose, time = x["u"] + rng.normal(size=4_000), rng.exponential(1 + 2 * z * a)
-    end, plain = rng.exponential(8, 4_000), x["u"] + z * a + rng.normal(size=4_000)
+    dose, time = x["u"] + rng.normal(size=6_000), rng.exponential(1 + 2 * z * a)
+    end, plain = rng.exponential(8, 6_000), x["u"] + z * a + rng.normal(size=6_000)
     risk = 0.2 * 2.0 ** (z * a)
     yield "ratio", x.assign(z=z, y=rng.binomial(1, risk)), {"scale": "ratio"}, [1, 2]
     yield "dose", x.assign(z=dose, y=rng.normal(dose * a)), {"continuous": True}, [0, 1]

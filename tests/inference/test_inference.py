@@ -125,7 +125,7 @@ def test_dependent_and_tiny_rules_are_dropped():
     vars(study).update(compared=True, taking_part=True, stratum=None)
     vars(study).update(record=Record(), has_arms=True, fewest_events=0)
     scored = ScoredStudy(study, None, None, ScoreFormula("ate"), None)
-    vars(scored).update(difference=(Bag(weight=np.ones(200)), None))
+    vars(scored).update(difference=(Bag(weight=np.ones(200)), None), visible=True)
     assert inestimable(scored, masks) == {2: "dependent", 3: "too few rows"}
 
 

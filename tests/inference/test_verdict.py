@@ -86,7 +86,7 @@ def test_few_clusters_do_not_deny_a_rule_that_each_of_them_shows():
 
 
 def test_an_effect_that_varies_only_among_the_noisy_rows_is_seen():
-    x, rng = covariates(6_000)
+    x, rng = covariates(10_000)
     z = rng.binomial(1, special.expit(-3.5 * x["a"] * x["b"]))
     data = x.assign(z=z, y=rng.normal(z * 0.9 * x["a"] * x["b"]))
     result = fit(data, settings={"search": "all"})

@@ -77,7 +77,7 @@ def test_sites_as_fixed_effects_remove_their_confounding():
     [
         ({"z": 3.0}, {}, "'z' is the same in 300"),
         ({"z": "high"}, {}, "'z' must hold numbers"),
-        ({}, {"propensity": 0.5}, "no chance of treatment"),
+        ({}, {"propensity": 0.5}, "no probability of treatment"),
         ({}, {"target": "att"}, "no treated rows"),
         ({}, {"scale": "ratio"}, "slopes"),
     ],

@@ -98,7 +98,7 @@ def test_counts_give_rate_ratios_alike_by_row_and_in_cells():
 
 def test_what_has_no_ratio_is_refused(no_sampling):
     data = risks(varying, 400)[0]
-    with pytest.raises(cb.DataError, match="'y' is continuous"):
+    with pytest.raises(cb.DataError, match="never negative, and 'y' goes down"):
         fit(data.assign(y=data["u"] + data["v"]), scale="ratio")
     with pytest.raises(cb.DataError, match="0 events in 'y'"):
         fit(data.assign(y=data["y"] * data["z"]), scale="ratio")

@@ -102,7 +102,6 @@ def test_backfitting_recovers_a_censored_normal():
         ({"y": lambda d: d["y"] - 0.1}, {}, "'y' has negative times"),
         ({"died": lambda d: d["died"] + 1}, {}, "'died'.*unclear"),
         ({"died": 0}, {}, "marks no event"),
-        ({}, {"scale": "ratio"}, "restricted mean"),
         ({}, {"covariates": ["a", "died"]}, "'died' is the event"),
     ],
 )

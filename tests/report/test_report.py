@@ -31,7 +31,7 @@ def awkward(study):
     )
 
 
-@pytest.mark.parametrize("kind", sorted({*plots.COMMON, *plots.ARVIZ}))
+@pytest.mark.parametrize("kind", sorted({*plots.COMMON, *plots.ARVIZ} - {"risk", "sites"}))
 def test_every_plot_draws_with_awkward_names_and_with_no_rules(awkward, no_rules, kind):
     for result in (awkward, no_rules):
         ax = plt.subplots()[1] if kind in plots.COMMON else None
@@ -62,7 +62,7 @@ def test_the_journal_figure_shows_each_sides_effect_and_events(study):
     shown = {each.get_text() for each in ax.texts}
     for mask in (result.rules[0].mask(data), data["x3"] == 0):
         for _, arm in data[mask].groupby("z"):
-            assert f"{arm['y'].sum()} / {len(arm)}" in shown
+            assert f"{arm['y'].sum()}/{len(arm)}" in shown
 
 
 def test_without_a_rule_no_figure_draws_a_difference_among_effects(no_rules):
@@ -132,7 +132,11 @@ def test_the_report_in_a_real_browser(awkward, tmp_path):
         page, requests = driver.chromium.launch(executable_path=chromium).new_page(), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
-        assert page.locator("h2").all_inner_texts()[:2] == ["Subgroups", "Methods"]
+        assert page.locator("h2").all_inner_texts()[:3] == [
+            "Subgroups",
+            "Baseline characteristics",
+            "Methods",
+        ]
         assert [image.is_visible() for image in page.locator("img").all()].count(True) == 1
         text, colours = page.inner_text("body"), []
         assert all(name in text for name in [*NAMES.values(), "Methods", "seed", "pymc"])

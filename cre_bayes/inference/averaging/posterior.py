@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from cre_bayes.inference.averaging.faint import prior_of_faint, sample_faint
 from cre_bayes.inference.averaging.gibbs import EMPTY, Model, run_chain
 from cre_bayes.inference.averaging.sums import TermSums
 from cre_bayes.inference.averaging.terms import Trend, mentioned
@@ -46,6 +47,7 @@ class Posterior:
     probability: float  # that the effect varies
     slots: np.ndarray  # draws × slots: a term's position, or EMPTY
     coefficients: np.ndarray  # the same, for one standard deviation of the term
+    faint: np.ndarray  # draws × `sums.faint`: the same, for the slopes that every draw has
     overall: np.ndarray  # draws of the overall effect
     conditional: "Posterior | None" = None  # see `varying`
 
@@ -70,17 +72,22 @@ class Posterior:
         overall += direct.mean() - overall.mean()
         empty = np.full((count, 1), EMPTY)
         zeros = np.zeros((count, 1))
-        constant = cls(sums, prior_probability, size, averages_ratios, 0.0, empty, zeros, overall)
+        flat = np.zeros((count, len(sums.faint)))
+        constant = cls(
+            sums, prior_probability, size, averages_ratios, 0.0, empty, zeros, flat, overall
+        )
         if not sums.terms:
             return constant
 
         slots, scale = _sample_terms(sums, CERTAIN, size, rng)
         coefficients = _sample_sizes(sums, slots, scale, rng)
-        joint = _overall_effect(sums, slots, coefficients, overall)
-        overall = _overall_effect(sums, empty, zeros, overall)  # if the effect is constant
-        varying = replace(
-            constant, probability=1.0, slots=slots, coefficients=coefficients, overall=joint
-        )
+        varying = replace(constant, probability=1.0, slots=slots, coefficients=coefficients)
+        if sums.faint:
+            fitted = varying.by_term @ sums.information[:, sums.faint]
+            varying = replace(varying, faint=sample_faint(sums, fitted, size, rng))
+        joint = _overall_effect(varying)
+        varying = replace(varying, overall=joint)
+        overall = _overall_effect(constant)
         probability = _probability(sums, prior_probability, size, rng)
         varies = rng.permutation(count) < round(probability * count)
         # Whichever draws stay constant, their own noise should not move the overall effect.
@@ -91,6 +98,7 @@ class Posterior:
             probability=probability,
             slots=np.where(varies[:, None], slots, EMPTY),
             coefficients=np.where(varies[:, None], coefficients, 0),
+            faint=np.where(varies[:, None], varying.faint, 0),
             overall=centre + noise - noise.mean(),
             conditional=varying,
         )
@@ -132,6 +140,7 @@ class Posterior:
             probability=self.prior_probability,
             slots=np.where(is_filled, slots, EMPTY),
             coefficients=np.where(is_filled, sizes * rng.standard_normal(slots.shape), 0),
+            faint=np.where(terms[:, None] > 0, prior_of_faint(self.sums, self.size, count, rng), 0),
             conditional=None,
         )
 
@@ -148,10 +157,14 @@ class Posterior:
 
     @cached_property
     def by_term(self) -> sparse.csr_array:
-        """The coefficients, as draws × terms."""
+        """The coefficients of the terms in the slots, as draws × terms."""
         draw, slot = np.nonzero(self.slots != EMPTY)
         entries = self.coefficients[draw, slot], (draw, self.slots[draw, slot])
         return sparse.csr_array(entries, (len(self.slots), len(self.sums.terms)))
+
+    def times(self, matrix: np.ndarray) -> np.ndarray:
+        """Multiply all the coefficients, as draws × terms, by a matrix with a row for each term."""
+        return self.by_term @ matrix + self.faint @ matrix[self.sums.faint]
 
     @cached_property
     def inclusion(self) -> np.ndarray:
@@ -188,13 +201,15 @@ class Posterior:
     @cached_property
     def spread(self) -> np.ndarray:
         """Draws of the effects' standard deviation over the population."""
-        variance = self.by_term.multiply(self.by_term @ self.sums.correlation).sum(axis=1)
-        return np.sqrt(np.ravel(variance).clip(0))
+        covariance = self.times(self.sums.correlation)  # of the effect with each term
+        variance = np.ravel(self.by_term.multiply(covariance).sum(axis=1))
+        variance = variance + (self.faint * covariance[:, self.sums.faint]).sum(axis=1)
+        return np.sqrt(variance.clip(0))
 
     def effects(self, values: np.ndarray) -> np.ndarray:
         """Return draws × points, from the terms' values there as terms × points."""
         standard = (values - self.sums.mean[:, None]) / self.sums.deviation[:, None]
-        return self._level[:, None] + self.by_term @ standard
+        return self._level[:, None] + self.times(standard)
 
     @cached_property
     def _level(self) -> np.ndarray:
@@ -276,20 +291,21 @@ def _sample_sizes(
     return np.where(slots == EMPTY, 0, np.einsum("dij,dj->di", vectors, rotated))
 
 
-def _overall_effect(
-    sums: TermSums, slots: np.ndarray, coefficients: np.ndarray, direct: np.ndarray
-) -> np.ndarray:
-    """Draw the overall effect given each draw's terms, from the bootstrap's `direct` draws.
+def _overall_effect(drawn: Posterior) -> np.ndarray:
+    """Draw the overall effect given each draw's terms. So far, `drawn` has the bootstrap's.
 
     Given coefficients b, the slopes s have the error s - R b, and its covariance is S. The direct
     overall effect shares that error through their covariance c, so cᵀS⁻¹(s - R b) is taken from
     it, and its variance falls by cᵀS⁻¹c. A noisy group is thereby shrunk, and a precise one stays.
     The slopes are those of the draw's own terms, and of the clear rules that it leaves out.
     """
+    sums = drawn.sums
+    slots = drawn.slots
+    direct = drawn.overall
     clear = np.array(sums.clear, int)
     is_in = (slots[:, :, None] == clear).any(axis=1)
     seen = np.hstack([slots, np.where(is_in, EMPTY, clear)])
-    expected = np.einsum("dij,dj->di", _blocks(sums.information, seen, slots), coefficients)
+    expected = np.take_along_axis(drawn.times(sums.information), seen, axis=1)
     shared = np.einsum("dij,dj->di", _precision(sums, seen), sums.with_overall[seen])
     explained = (shared * sums.with_overall[seen]).sum(axis=1).clip(0, MOST_EXPLAINED)
     shift = direct.std() * (shared * (sums.slope[seen] - expected)).sum(axis=1)

@@ -31,7 +31,7 @@ class Regressions:
 
     def draws(self, posterior: Posterior) -> np.ndarray:
         """Return draws × (the overall effect, the baseline, the alphas)."""
-        alphas = posterior.by_term @ self.slopes.T
+        alphas = posterior.times(self.slopes.T)
         by_pattern = alphas @ self.patterns.T
         if posterior.averages_ratios:
             average = special.logsumexp(by_pattern, axis=1, b=self.shares)

@@ -4,7 +4,7 @@ A term is measured in its own standard deviations over the population. Clusters,
 noise and the learner's draws all enter through the sandwich.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class TermSums:
     size: float  # the default for the standard deviation that one term gives the effects
     variation: Variation | None  # None without terms, and before format version 5
     protocol: int = 0  # how many variables were named bare, for a table of subgroups
+    faint: list[int] = field(default_factory=list)  # the positions of each variable's plain terms
 
     @classmethod
     def without_terms(cls, variables: list[Variable], size: float) -> "TermSums":
@@ -172,6 +173,7 @@ def _measure(
         mentions=mentions,
         size=size,
         variation=Variation.of(slopes, sample.probabilities, size),
+        faint=[terms.index(term) for term in sample.trends],
     )
 
 

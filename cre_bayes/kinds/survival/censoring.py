@@ -8,6 +8,7 @@ censoring it is the time itself, capped at the horizon.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.tree import DecisionTreeRegressor
 
 from cre_bayes.data.splitting import dealings
 from cre_bayes.data.study import Study
@@ -23,6 +24,7 @@ PERIODS = 3
 EVENTS_A_PERIOD = 40
 LEAST_UNCENSORED = 0.02  # so that no row stands for more than 50
 CURVE_STEPS = 60
+SAMPLED_BY_EVENT = 0.3  # of the events' variance, if the weights explain so much
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def _transformed(study: Study, seed: int, runner: Runner | None) -> tuple[np.nda
     horizon = times.horizon
     time = np.minimum(times.time, horizon)
     lost = times.lost
-    died = np.equal(study.events, 1)
+    died = np.asarray(study.events) == 1
     grid = np.unique(np.r_[_quantiles(time[lost]), _quantiles(time[died]), horizon])
     step = np.searchsorted((grid[1:] + grid[:-1]) / 2, time)  # the nearest
     # At one step, events come before censoring.
@@ -175,7 +177,8 @@ def _design(study: Study, periods: int) -> tuple[np.ndarray, np.ndarray]:
 
     Each column comes with the block whose ridge penalty it shares.
     """
-    study = study.beside("(weight)", study.weight)  # it may be the only mark of a sampling stratum
+    if not _weights_follow_events(study):  # they may be the only mark of a sampling stratum
+        study = study.beside("(weight)", study.weight)
     features = Features.learn(study)
     x, blocks = features.dense_with_blocks(study.x)
     plain = features.plain(study.x)
@@ -189,3 +192,14 @@ def _design(study: Study, periods: int) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([np.tile(x, (periods, 1)), period]), np.unique(
         blocks, return_inverse=True
     )[1]
+
+
+def _weights_follow_events(study: Study) -> bool:
+    """Say whether rows were sampled by their event, as in a case-cohort study.
+
+    Such a weight is not known at the start, and as a covariate would give the outcome away.
+    """
+    event = study.record_as(Times).event
+    weight = study.weight[:, None]
+    tree = DecisionTreeRegressor(max_leaf_nodes=8, min_samples_leaf=10, random_state=0)
+    return bool(tree.fit(weight, event).score(weight, event) > SAMPLED_BY_EVENT)

@@ -24,7 +24,7 @@ from cre_bayes.numerics import NEAR_CERTAIN, SOLVED, TINY, nonzero
 from cre_bayes.scales.ratio import MAX_LOG_RATIO, MAX_STEPS
 
 CURVE_STRATA = 8  # along a number, each with a baseline hazard of its own
-SITE_STEPS = 6  # of Newton's method, from a good start
+NEWTON_STEPS = 6  # for one ratio, from a good start
 MOST_SLOPE = 2.0  # of a martingale residual on its prediction
 MOST_DEVIATIONS = 4  # of a prognostic index
 
@@ -70,7 +70,7 @@ class ScoredHazards(ScoredStudy):
         assert site is not None
         sets = self.risk_sets(site)
         parts = sets.parts(self._treated * self.overall)
-        adjustment = self.adjustment(parts.score, site)
+        adjustment = self.adjustment(site)
         information = np.bincount(site, self.weights * parts.information)
         is_known = information > SOLVED
         information = np.where(is_known, information, np.inf)
@@ -80,7 +80,7 @@ class ScoredHazards(ScoredStudy):
         value = self.overall + np.bincount(site, plain + adjustment) / information
 
         is_estimable = has_events(self.study) & is_known
-        for _ in range(SITE_STEPS):
+        for _ in range(NEWTON_STEPS):
             parts = sets.parts(self._treated * value.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)[site])
             score = np.bincount(site, self.weights * parts.score + adjustment)
             step = score / np.bincount(site, self.weights * parts.information).clip(SOLVED)
@@ -95,40 +95,53 @@ class ScoredHazards(ScoredStudy):
     def fitted_on(self, design: np.ndarray, stratum: np.ndarray) -> tuple[Scores, Noise]:
         """Solve for the log hazard ratio as a linear function, and return the scores there."""
         sets = self.risk_sets(stratum)
+        adjustment = self.adjustment(stratum)
         log_ratio = np.zeros(len(design))
-        adjustment = np.zeros(len(design))
-        for is_adjusted in (False, True):
-            if is_adjusted:
-                adjustment = self.adjustment(sets.parts(self._treated * log_ratio).score, stratum)
-            for _ in range(MAX_STEPS):
-                parts = sets.parts(self._treated * log_ratio)
-                weight = self.weights * parts.information
-                surplus = self.weights * parts.score + adjustment
-                bread = np.linalg.pinv(design.T * weight @ design, hermitian=True)
-                step = design @ (bread @ (surplus @ design))
-                if np.abs(step).max() < NEAR_CERTAIN:
-                    break
-                log_ratio = log_ratio + step / max(1, np.abs(step).max())
-                log_ratio = log_ratio.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)
+        for _ in range(MAX_STEPS):
+            parts = sets.parts(self._treated * log_ratio)
+            weight = self.weights * parts.information
+            surplus = self.weights * parts.score + adjustment
+            bread = np.linalg.pinv(design.T * weight @ design, hermitian=True)
+            step = design @ (bread @ (surplus @ design))
+            if np.abs(step).max() < SOLVED:
+                break
+            log_ratio = log_ratio + step / max(1, np.abs(step).max())
+            log_ratio = log_ratio.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)
         return self._as_scores(weight, log_ratio, surplus, self._treated - self._treated_share)
 
-    def adjustment(self, score: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    def adjustment(self, stratum: np.ndarray) -> np.ndarray:
         """Return each cell's part in what the covariates' imbalance adds to the score, negated."""
-        found = np.zeros(len(score))
+        found = np.zeros(len(stratum))
         population = self._terms[0]
+        for arm, predicted in enumerate(self._predicted_scores):
+            weight = self.weights * (self.study.arm == arm)
+            mass = np.bincount(stratum, weight)[stratum]
+            mean = np.bincount(stratum, weight * predicted)[stratum] / mass.clip(TINY)
+            centred = np.where(mass > 0, predicted - mean, 0)
+            found += (population * weight.sum() / population.sum() - weight) * centred
+        return found
+
+    @cached_property
+    def _predicted_scores(self) -> list[np.ndarray]:
+        """Each cell's predicted score in each arm.
+
+        The slopes come from all the rows, so a group's ratio is the same in every table.
+        """
+        sets = self.risk_sets()
+        log_ratio = 0.0
+        for _ in range(NEWTON_STEPS):
+            parts = sets.parts(self._treated * log_ratio)
+            step = self.weights @ parts.score / max(self.weights @ parts.information, SOLVED)
+            log_ratio += np.clip(step, -1, 1)
+
+        found = []
         for arm, predicted in enumerate(self.held_out):
             weight = self.weights * (self.study.arm == arm)
-            means = np.bincount(stratum, weight * predicted) / np.bincount(stratum, weight).clip(
-                TINY
-            )
-            centred = np.where(
-                np.bincount(stratum, weight)[stratum] > 0, predicted - means[stratum], 0
-            )
-            slope = (weight * centred) @ score / max(weight @ centred**2, TINY)
+            centred = predicted - np.average(predicted, weights=weight)
+            slope = (weight * centred) @ parts.score / max(weight @ centred**2, TINY)
             # A row's score is near its martingale residual, times this.
             usual = arm - self._treated_share
-            slope = usual * np.clip(slope / usual, 0, MOST_SLOPE)
-            found += (population * weight.sum() / population.sum() - weight) * slope * centred
+            found.append(usual * np.clip(slope / usual, 0, MOST_SLOPE) * centred)
         return found
 
     @cached_property
