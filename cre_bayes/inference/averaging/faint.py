@@ -6,7 +6,7 @@ too sure of unusual rows and of other populations.
 
 import numpy as np
 
-from cre_bayes.inference.averaging.sums import TermSums
+from cre_bayes.inference.averaging.sums import PROTOCOL_SIZE, TermSums
 from cre_bayes.numerics import SOLVED
 
 # The standard deviation that they give the effects together, in units of the prior's size. Their
@@ -30,7 +30,7 @@ def sample_faint(
     precision = precision.clip(0)
     score = (sums.slope[sums.faint] - fitted) @ weighted.T @ axes
 
-    scale = _sample_scale(score, precision, size, rng)
+    scale = _sample_scale(score, precision, _scales(sums, size), rng)
     precision = precision + scale[:, None] ** -2.0
     # Rotating the noise too keeps the draws the same whichever sign an axis has.
     noise = rng.standard_normal(score.shape) @ axes
@@ -40,20 +40,21 @@ def sample_faint(
 
 def prior_of_faint(sums: TermSums, size: float, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draw those coefficients from their prior."""
-    scale = rng.choice(_scales(size, len(sums.faint)), (count, 1), p=SPREAD_PRIOR)
+    scale = rng.choice(_scales(sums, size), (count, 1), p=SPREAD_PRIOR)
     return scale * rng.standard_normal((count, len(sums.faint)))
 
 
 def _sample_scale(
-    score: np.ndarray, precision: np.ndarray, size: float, rng: np.random.Generator
+    score: np.ndarray, precision: np.ndarray, scales: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw the coefficients' standard deviation, with themselves integrated out."""
-    scales = _scales(size, len(precision))
     signal = precision[:, None] * scales**2
     log_likelihood = (score**2 @ (scales**2 / (1 + signal)) - np.log1p(signal).sum(axis=0)) / 2
     log_posterior = log_likelihood + np.log(SPREAD_PRIOR)
     return scales[np.argmax(log_posterior + rng.gumbel(size=log_posterior.shape), axis=1)]
 
 
-def _scales(size: float, terms: int) -> np.ndarray:
-    return size * SPREADS / np.sqrt(max(terms, 1))
+def _scales(sums: TermSums, size: float) -> np.ndarray:
+    if sums.protocol:  # its larger size is for the differences that stand out
+        size /= PROTOCOL_SIZE
+    return size * SPREADS / np.sqrt(max(len(sums.faint), 1))
