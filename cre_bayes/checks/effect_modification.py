@@ -64,7 +64,8 @@ def _answer(found: Findings, posterior: Posterior) -> str:
     if rejects and posterior.probability >= 0.75:
         return "Effects probably vary"
     alphas = found.decomposition().estimates.p_values("posterior")[2:]
-    if rejects or (alphas < 0.05).any():
+    has_risen = posterior.probability > posterior.prior_probability
+    if (rejects and has_risen) or (alphas < 0.05).any():
         return "There is some evidence that effects vary"
     return "There is no clear evidence that effects vary"
 

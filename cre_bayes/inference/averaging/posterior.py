@@ -21,6 +21,7 @@ SLOTS = 10
 CHAINS = 4
 WARM_UP = 25
 SWEEPS = 500
+TURNS = 3  # between the terms' coefficients and the faint slopes
 PRIOR_PROBABILITY = 0.5
 CERTAIN = 1 - ROUNDING  # as a prior probability, this conditions on the effect varying
 MOST_EXPLAINED = 0.95  # of the overall effect's variance, by the errors of a draw's slopes
@@ -80,11 +81,7 @@ class Posterior:
             return constant
 
         slots, scale = _sample_terms(sums, CERTAIN, size, rng)
-        coefficients = _sample_sizes(sums, slots, scale, rng)
-        varying = replace(constant, probability=1.0, slots=slots, coefficients=coefficients)
-        if sums.faint:
-            fitted = varying.by_term @ sums.information[:, sums.faint]
-            varying = replace(varying, faint=sample_faint(sums, fitted, size, rng))
+        varying = _with_sizes(replace(constant, probability=1.0, slots=slots), scale, rng)
         joint = _overall_effect(varying)
         varying = replace(varying, overall=joint)
         overall = _overall_effect(constant)
@@ -97,7 +94,7 @@ class Posterior:
             constant,
             probability=probability,
             slots=np.where(varies[:, None], slots, EMPTY),
-            coefficients=np.where(varies[:, None], coefficients, 0),
+            coefficients=np.where(varies[:, None], varying.coefficients, 0),
             faint=np.where(varies[:, None], varying.faint, 0),
             overall=centre + noise - noise.mean(),
             conditional=varying,
@@ -276,19 +273,33 @@ def _start(sums: TermSums, size: float) -> np.ndarray:
     return np.array(best + [EMPTY] * (SLOTS - len(best)))
 
 
-def _sample_sizes(
-    sums: TermSums, slots: np.ndarray, scale: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Draw each set of terms' coefficients, by least squares with the sandwich and the prior."""
+def _with_sizes(drawn: Posterior, scale: np.ndarray, rng: np.random.Generator) -> Posterior:
+    """Draw each set of terms' coefficients, by least squares with the sandwich and the prior.
+
+    They and the faint slopes are drawn in turn, so that nothing is explained twice.
+    """
+    sums = drawn.sums
+    slots = drawn.slots
     information = _blocks(sums.information, slots, slots)
     weighted = information @ _precision(sums, slots)
     values, vectors = np.linalg.eigh(weighted @ information)
     precision = values.clip(0) + scale[:, None] ** -2.0
-    rotated = np.einsum("dij,dik,dk->dj", vectors, weighted, sums.slope[slots]) / precision
-    # Rotating the noise too keeps the draws the same whichever sign an eigenvector has.
-    normal = rng.standard_normal(slots.shape)
-    rotated += np.einsum("dij,di->dj", vectors, normal) / np.sqrt(precision)
-    return np.where(slots == EMPTY, 0, np.einsum("dij,dj->di", vectors, rotated))
+    with_faint = sums.information[sums.faint]
+
+    def with_coefficients(drawn: Posterior) -> Posterior:
+        left = np.take_along_axis(sums.slope - drawn.faint @ with_faint, slots, axis=1)
+        rotated = np.einsum("dij,di->dj", vectors, np.einsum("dik,dk->di", weighted, left))
+        # Rotating the noise too keeps the draws the same whichever sign an eigenvector has.
+        noise = np.einsum("dij,di->dj", vectors, rng.standard_normal(slots.shape))
+        rotated = rotated / precision + noise / np.sqrt(precision)
+        coefficients = np.einsum("dij,dj->di", vectors, rotated)
+        return replace(drawn, coefficients=np.where(slots == EMPTY, 0, coefficients))
+
+    drawn = with_coefficients(drawn)
+    for _ in range(TURNS if sums.faint else 0):
+        faint = sample_faint(sums, drawn.by_term @ with_faint.T, drawn.size, rng)
+        drawn = with_coefficients(replace(drawn, faint=faint))
+    return drawn
 
 
 def _overall_effect(drawn: Posterior) -> np.ndarray:
