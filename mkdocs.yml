@@ -17,9 +17,12 @@ nav:
       - course/9-air-pollution.md
       - course/10-when-no-rule-is-found.md
       - course/11-imperfect-studies.md
+      - course/12-a-trials-subgroup-section.md
+      - course/13-from-prior-to-decision.md
   - Using it:
       - results.md
       - checks.md
+      - trials.md
       - studies.md
       - policy.md
       - data.md

@@ -57,12 +57,16 @@ def scales(task):
         result = model(seed=task["seed"]).fit(table, **YZ, **roles, subgroups=["g"])
     rows = result.subgroup_table()
     holds = rows["lower"].le(truth := overall_truth(task["scale"])) & rows["upper"].ge(truth)
-    return {
+    found = {
         "covers": bool(holds.iloc[0]),
         "levels cover": holds.loc["g"].astype(float).tolist(),
         "interaction": bool(rows.loc["g", "p_interaction"].iloc[0] < 0.05),
         "false rule": bool(result.rules),
+        "attention": bool((result.checks()["status"] == "attention").any()),
     }
+    if task["scale"] == "risk ratio":
+        found["false trend by risk"] = bool(result.by_risk()["p_trend_ratio"].iloc[0] < 0.05)
+    return found
 
 
 def published(folder, task):
