@@ -194,7 +194,7 @@ class ScoredStudy:
     def visible(self) -> np.ndarray:
         """Whether each cell lies outside every blind spot."""
         rules = [spot.rule for spot in self.blind_spots if spot.rule is not None]
-        return ~self.masks(rules).any(axis=1)
+        return np.asarray(~self.masks(rules).any(axis=1))
 
     def evidence(self) -> Evidence:
         """Return what rules are found from. Cells in a blind spot have no say."""
