@@ -89,6 +89,15 @@ def test_those_who_are_named_are_right_at_once(posterior):
     assert (answers[EFFECT > 1] == "benefits").all()
 
 
+def test_a_row_in_the_tail_of_a_trend_is_not_named_wrongly():
+    x, rng = covariates(6_000)
+    x["u"] = rng.normal(size=len(x))
+    posterior = fit(trial(x, 1.3 - 0.5 * x.u), settings=ALL, propensity=0.5).rule_posterior()
+    rows = x[:2].assign(u=[0, 3.2])  # their effects are 1.3 and -0.3
+    assert posterior.benefits(rows).tolist()[0] == "benefits"
+    assert posterior.benefits(rows).tolist()[1] != "benefits"
+
+
 def test_sensitivity_says_whether_the_answer_rests_on_the_prior(result, posterior):
     assert (posterior.sensitivity()["probability"] > 0.99).all() and "rests on" not in str(result)
     faint = fit(trial(X[:150], 0.5 * X.a[:150]))

@@ -75,11 +75,17 @@ def benefits(
     parts = [np.empty((2, 0))]
     # For each draw, the least doubt among the rows whose likelier answer it contradicts.
     first_error = np.ones(len(varying.overall))
-    for points in effects.rows(frame):
+
+    def gains(points: Points) -> np.ndarray:
         own = effects.draws(varying, points)
-        gains = own > cut if maximize else own < cut
-        is_likely = gains.mean(axis=0) > 0.5
-        is_wrong = gains != is_likely
+        return own > cut if maximize else own < cut
+
+    # The data cannot tell whether a trend flattens in the tails, so an answer must hold either way.
+    straight_rows = effects.rows(frame, straight=True)
+    for ranked, straight in zip(effects.rows(frame), straight_rows, strict=True):
+        as_fitted = gains(ranked)
+        is_likely = as_fitted.mean(axis=0) > 0.5
+        is_wrong = (as_fitted != is_likely) | (gains(straight) != is_likely)
         doubt = is_wrong.mean(axis=0)
         first_error = np.minimum(first_error, np.where(is_wrong, doubt, 1).min(axis=1, initial=1))
         parts.append(np.array([is_likely, doubt]))

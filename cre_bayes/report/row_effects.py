@@ -1,6 +1,6 @@
 """Draws of the effect in any rows: the posterior over rules, and beside it that of any sites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from cre_bayes.data.variables import factorize
 from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.moments import grouping
 from cre_bayes.inference.averaging.posterior import Posterior
-from cre_bayes.inference.averaging.terms import chunks, mentioned
+from cre_bayes.inference.averaging.terms import Term, chunks, mentioned, straightened
 from cre_bayes.inference.hierarchy import BANK, SitePosterior
 
 AT_ONCE = 500  # rows, groups or sites whose draws are held together
@@ -52,10 +52,13 @@ class RowEffects:
         between = 0.0 if self.sites is None else self.sites.unexplained[0]
         return np.hypot(posterior.spread, between)
 
-    def rows(self, frame: pd.DataFrame) -> Iterator[Points]:
-        """Yield a table's rows, a few at a time."""
+    def rows(self, frame: pd.DataFrame, straight: bool = False) -> Iterator[Points]:
+        """Yield a table's rows, a few at a time. With `straight`, trends are straight lines."""
         site = self._site_of(frame)
-        for cells, values in self._values(frame):
+        terms = self.posterior.sums.terms
+        if straight:
+            terms = tuple(map(straightened, terms))
+        for cells, values in _values(terms, frame):
             for own in np.array_split(np.arange(values.shape[1]), 1 + values.shape[1] // AT_ONCE):
                 effects = None if self.sites is None else self._at_sites(site[cells][own])
                 yield Points(values[:, own], effects)
@@ -67,7 +70,7 @@ class RowEffects:
         share = weight / np.bincount(group, weight)[group]
         members = grouping(group, share)
         means = np.zeros((len(self.posterior.sums.terms), members.shape[0]))
-        for cells, values in self._values(frame):
+        for cells, values in _values(self.posterior.sums.terms, frame):
             present = np.unique(group[cells])
             means[:, present] += (members[:, cells][present] @ values.T).T
         sites, site = np.unique(self._site_of(frame), return_inverse=True)
@@ -75,12 +78,6 @@ class RowEffects:
         for own in np.array_split(np.arange(means.shape[1]), 1 + means.shape[1] // AT_ONCE):
             effects = None if self.sites is None else self._over_sites(sites, by_site[:, own])
             yield Points(means[:, own], effects)
-
-    def _values(self, frame: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
-        terms = self.posterior.sums.terms
-        columns = encode_new((variable for term in terms for variable in mentioned(term)), frame)
-        for cells, design in chunks(terms, columns, len(frame)):
-            yield cells, design[1:]
 
     def _site_of(self, frame: pd.DataFrame) -> np.ndarray:
         """Number each row's site as the study did. New sites count down from -1."""
@@ -139,3 +136,9 @@ class RowEffects:
             self.posterior.of_effects.overall.mean()
             - self.sites.sites.each.share @ self.sites.means
         )
+
+
+def _values(terms: Sequence[Term], frame: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
+    columns = encode_new((variable for term in terms for variable in mentioned(term)), frame)
+    for cells, design in chunks(terms, columns, len(frame)):
+        yield cells, design[1:]

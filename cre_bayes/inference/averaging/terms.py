@@ -11,6 +11,7 @@ from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
 from cre_bayes.searching import points_below
 
 CHUNK_VALUES = 2_000_000
+OVERSHOOT = 1  # the most that a straight trend passes the range of the ranks, at an outlier
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,17 @@ class Trend:
         return f"trend in {self.variable.name}"
 
 
+class StraightTrend(Trend):
+    """The straight line nearest to a trend. It goes on rising in the tails, where ranks cannot."""
+
+    def at(self, columns: Columns) -> np.ndarray:
+        cuts = np.array(self.cuts)
+        offsets = cuts - cuts.mean()
+        slope = offsets @ np.arange(len(cuts)) / (len(cuts) * offsets @ offsets)
+        line = 0.5 + slope * (columns[self.variable] - cuts.mean())
+        return np.nan_to_num(np.clip(line, -OVERSHOOT, 1 + OVERSHOOT), nan=0.5)
+
+
 Term = Rule | Trend
 
 
@@ -45,6 +57,10 @@ class Product:
 
     def at(self, columns: Columns) -> np.ndarray:
         return (values_of(self.first, columns) - 0.5) * (values_of(self.second, columns) - 0.5)
+
+
+def straightened(term: Term) -> Term:
+    return StraightTrend(term.variable, term.cuts) if isinstance(term, Trend) else term
 
 
 def values_of(term: Term | Product, columns: Columns) -> np.ndarray:
