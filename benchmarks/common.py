@@ -29,6 +29,7 @@ QUIET = {"n_jobs": 1, "progressbar": False}
 INTERVALS = [f"{kind}_{of}" for of in ("ate", "alpha") for kind in ("posterior", "sandwich")]
 SHORT_CHAIN = {"chains": 1, "tune": 60, "draws": 120, "thin": 3}
 SHARED_STEPS = ["weigh", "score", "propose", "rank_modifiers", "sum_terms"]
+EXTRAS = ["effect_curves", "simulate_outcomes", "calibration", "measure_by_risk"]
 NO_POSTERIOR, NO_RULES = ["sum_terms"], ["propose"]
 # What a step returns when it is left out, unless that is None.
 LEFT_OUT = {"sum_terms": TermSums.without_terms([], 1.0), "calibration": (np.nan, np.nan)}
@@ -107,11 +108,11 @@ def population(design, effect):
 
 
 @contextmanager
-def learning_once(without=(), shared=SHARED_STEPS):
+def learning_once(without=(), shared=SHARED_STEPS, keeping=()):
     """Inside this, fits of one table with one seed share every step that the search leaves alone.
 
-    Each result is what it would be alone, less the curves, the predictive draws, the benefit by
-    risk, the calibration slope, and whatever the steps named in `without` would give.
+    Each result is what it would be alone, less what the steps in `EXTRAS` and `without` would give.
+    Those in `keeping` are run all the same.
     """
 
     def once(step):
@@ -126,13 +127,7 @@ def learning_once(without=(), shared=SHARED_STEPS):
         return remembered
 
     steps = {name: once(getattr(_home(name), name)) for name in shared}
-    for name in [
-        "effect_curves",
-        "simulate_outcomes",
-        "calibration",
-        "measure_by_risk",
-        *without,
-    ]:
+    for name in {*EXTRAS, *without} - set(keeping):
         steps[name] = lambda *_, name=name: LEFT_OUT.get(name)
     with ExitStack() as stack:
         for name, step in steps.items():

@@ -53,7 +53,8 @@ def generator(task):
 
 def scales(task):
     table, roles = on_scale(generator(task), task["scale"], task["confounded"])
-    with learning_once(without=NO_POSTERIOR):
+    by_risk = task["scale"] == "risk ratio"  # where the ratio is the same at every risk
+    with learning_once(without=NO_POSTERIOR, keeping=["measure_by_risk"] if by_risk else []):
         result = model(seed=task["seed"]).fit(table, **YZ, **roles, subgroups=["g"])
     rows = result.subgroup_table()
     holds = rows["lower"].le(truth := overall_truth(task["scale"])) & rows["upper"].ge(truth)
@@ -64,7 +65,7 @@ def scales(task):
         "false rule": bool(result.rules),
         "attention": bool((result.checks()["status"] == "attention").any()),
     }
-    if task["scale"] == "risk ratio":
+    if by_risk:
         found["false trend by risk"] = bool(result.by_risk()["p_trend_ratio"].iloc[0] < 0.05)
     return found
 
