@@ -57,7 +57,7 @@ class RowEffects:
         site = self._site_of(frame)
         terms = self.posterior.sums.terms
         if straight:
-            terms = tuple(map(straightened, terms))
+            terms = [straightened(term) for term in terms]
         for cells, values in _values(terms, frame):
             for own in np.array_split(np.arange(values.shape[1]), 1 + values.shape[1] // AT_ONCE):
                 effects = None if self.sites is None else self._at_sites(site[cells][own])
