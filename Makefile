@@ -7,13 +7,16 @@ BIN = $(VENV)/bin
 # uv leaves bytecode to the first import. If that may not keep it, each new process loses seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint docs notebooks
+.PHONY: demo test test-slow test-oldest lint docs notebooks
 
 demo: $(VENV)/.installed-all
 	$(BIN)/cre-bayes demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m slow $(ARGS)
 
 # The lowest version of every dependency that pyproject.toml allows: the readers' tests, and a fit.
 OLDEST ?= $(VENV)/oldest

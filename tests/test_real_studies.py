@@ -3,6 +3,8 @@ import pytest
 import cre_bayes as cb
 from tests.helpers import fit, quick_bcf
 
+pytestmark = pytest.mark.slow
+
 
 def holds(result, value):
     ate = result.summary().loc["ATE"]

@@ -22,6 +22,8 @@ from cre_bayes.bart.linear import zero_linear
 from cre_bayes.bart.stored import StoredForests
 from cre_bayes.bart.trees import Draws, export
 
+pytestmark = pytest.mark.slow
+
 ALPHA, BETA = 0.7, 2.0
 WRONG = 0.4  # added to the log acceptance ratio of growing, and taken from that of pruning
 

@@ -50,6 +50,7 @@ def test_a_normal_model_with_an_offset_a_zero_basis_and_a_large_mean():
     assert rmse(found["g"], 1 + (X[:, 0] > 0)) < 0.25
 
 
+@pytest.mark.slow
 def test_the_negative_binomial_model_of_pymc_barts_tutorial():
     y = 1 + np.random.default_rng(1).negative_binomial(4, 4 / (4 + np.exp(4 + TRUTH)))
     with pm.Model():
@@ -61,6 +62,7 @@ def test_the_negative_binomial_model_of_pymc_barts_tutorial():
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.slow
 def test_each_link_is_sampled_on_its_own_scale(link):
     y = np.random.default_rng(2).binomial(1, special.ndtr(TRUTH))
     with pm.Model():
@@ -72,6 +74,7 @@ def test_each_link_is_sampled_on_its_own_scale(link):
 
 
 @pytest.mark.parametrize("prior", ["inverse-gamma", "uniform", "shared"])
+@pytest.mark.slow
 def test_only_a_conjugate_variance_is_taken_from_pymc(prior):
     with pm.Model() as model:
         variance = (

@@ -67,6 +67,7 @@ def test_both_are_variables_of_the_pymc_model(learner):
     assert {"slopes_scale", "slopes_unscaled", "intercepts_0_scale"} <= names
 
 
+@pytest.mark.slow
 def test_pymc_barts_sampler_adjusts_with_them_too():
     learner = quick_bcf(sampler="pgbart", chains=1, tune=60, draws=40, trees=2, effect_trees=2)
     found = learner.estimate(sites(400), **ROLES, **QUIET)

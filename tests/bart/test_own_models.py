@@ -8,6 +8,8 @@ import pytest
 import cre_bayes as cb
 from cre_bayes.bart import compat, graph
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 X, Z, GROUP = RNG.normal(size=(300, 2)), RNG.integers(0, 2, 300), RNG.integers(0, 4, 300)
 STEP, NOISE = np.sign(X[:, 0]), RNG.normal(0, 0.3, 300)

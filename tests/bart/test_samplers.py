@@ -34,6 +34,7 @@ def test_one_seed_repeats_for_any_n_jobs_and_streams_differ(settings):
     assert set(psutil.Process().children(recursive=True)) <= before
 
 
+@pytest.mark.slow
 def test_causal_bart_runs_on_pgbart_with_awkward_covariates():
     data = SMALL.data.assign(
         g=np.resize(list("abc"), 300), m=np.resize([0.5, np.nan, 2.5, 1.0], 300)
@@ -46,6 +47,7 @@ def test_causal_bart_runs_on_pgbart_with_awkward_covariates():
 
 
 @pytest.mark.parametrize("settings", [{}, PGBART | {"chains": 1}], ids=["backfit", "pgbart"])
+@pytest.mark.slow
 def test_counts_give_rate_differences_under_either_sampler(settings):
     rng = np.random.default_rng(0)
     data = SMALL.data[["x1", "x2", "z"]].assign(years=rng.uniform(1, 5, 300))
@@ -104,6 +106,7 @@ def test_chains_that_never_mix_stop_at_the_budget():
     assert schedule.is_enough(lambda: (stuck, stuck), budget / 1.9)
 
 
+@pytest.mark.slow
 def test_a_default_fit_stops_once_its_answer_is_settled_and_a_strict_one_once_it_has_mixed(rounds):
     settings = {"search": "all"}
     quick = fit(SMALL.data, cb.BCF(), settings)
@@ -116,6 +119,7 @@ def test_a_default_fit_stops_once_its_answer_is_settled_and_a_strict_one_once_it
     assert abs(first["estimate"] - second["estimate"]) < 0.02
 
 
+@pytest.mark.slow
 def test_the_stated_monte_carlo_error_is_the_spread_over_seeds():
     learner = cb.BCF(tune=20, draws=16, thin=2)
     fits = [fit(SMALL.data, learner, {"search": "all", "random_state": i}) for i in range(10)]

@@ -68,6 +68,7 @@ def heterogeneity_p_values(effect, runs, clusters=None):
 
 
 @pytest.mark.parametrize("clusters", [None, np.arange(400) // 10], ids=["rows", "clusters"])
+@pytest.mark.slow
 def test_the_heterogeneity_test_has_its_size(clusters):
     assert 0.025 < np.mean(heterogeneity_p_values(lambda x: 1, 600, clusters) < 0.05) < 0.07
 
@@ -81,6 +82,7 @@ def test_the_heterogeneity_test_has_power(effect):
     assert np.mean(heterogeneity_p_values(effect, 30) < 0.05) > 0.7
 
 
+@pytest.mark.slow
 def test_many_rare_flags_do_not_fool_the_heterogeneity_test():
     rng, ones = np.random.default_rng(0), np.ones(500)
     flags = 1.0 * (rng.random((50, 500)) < 0.06)

@@ -77,6 +77,7 @@ def test_the_sampler_agrees_with_exact_enumeration(seed, monkeypatch):
     np.testing.assert_allclose(found.effects(x.T).mean(axis=0), exact @ means, atol=0.025)
 
 
+@pytest.mark.slow
 def test_truths_drawn_from_the_prior_rank_uniformly_in_the_posterior(monkeypatch):
     monkeypatch.setattr(sampling, "SWEEPS", 100)
     x, ranks = design(rng := np.random.default_rng(0)), []
