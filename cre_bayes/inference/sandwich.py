@@ -31,12 +31,17 @@ class Regression(NamedTuple):
     pull: np.ndarray  # cells × coefficients: each is Σ pull × total
 
 
+def least_squares(scores: Scores, design: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the coefficients alone, with the design's weighted Gram matrix and its inverse."""
+    gram = design.T @ (design * scores.weight[:, None])
+    bread = np.linalg.pinv(gram, hermitian=True)
+    return bread @ (design.T @ scores.total), gram, bread
+
+
 def regress(scores: Scores, design: np.ndarray) -> Regression:
     """Fit weighted least squares. Cells whose row of `design` is all zero take no part."""
     design = np.asfortranarray(design)  # every step below then runs along whole columns
-    gram = design.T @ (design * scores.weight[:, None])
-    bread = np.linalg.pinv(gram, hermitian=True)
-    coefficients = bread @ (design.T @ scores.total)
+    coefficients, gram, bread = least_squares(scores, design)
     residual = scores.total - scores.weight * (design @ coefficients)
     pull = (bread @ design.T).T
     if scores.cluster is not None:

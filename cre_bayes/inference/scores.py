@@ -17,7 +17,7 @@ from cre_bayes.data.variables import Variable
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.formulas import ScoreFormula
 from cre_bayes.inference.projection import Projection
-from cre_bayes.inference.sandwich import Scores, regress, within_sites
+from cre_bayes.inference.sandwich import Scores, least_squares, within_sites
 from cre_bayes.inference.site_effects import Link, SiteEffects, by_arm_means, by_scores
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.inference.support import shortfall
@@ -112,7 +112,8 @@ class ScoredStudy:
         if site is None or design.shape[1] == 1:
             return Projection.of(scores, noise, design)
         inner = within_sites(design, site, self.scores.weight)
-        between = (design - inner) @ regress(scores, design).coefficients
+        coefficients, _, _ = least_squares(scores, design)
+        between = (design - inner) @ coefficients
         return Projection.of(
             replace(scores, total=scores.total - scores.weight * between), noise, inner
         )

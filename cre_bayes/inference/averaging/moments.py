@@ -46,7 +46,7 @@ class Design:
         for cells, x in chunks(self.terms, self.evidence.columns, len(self.evidence)):
             if self.excess is not None:
                 assert self.evidence.strata is not None
-                x -= self.excess[:, self.evidence.strata[cells]]
+                x -= self.excess.take(self.evidence.strata[cells], axis=1)
             yield cells, x
 
     def between_strata(self) -> np.ndarray | float:
