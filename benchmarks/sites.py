@@ -102,17 +102,24 @@ def modifiers(task):
     return found
 
 
+def seconds_of_fit(table, is_pooled):
+    start = time.process_time()
+    with pooled(is_pooled):
+        str(model("bcf").fit(table, **ROLES))
+    return time.process_time() - start
+
+
 def cost():
+    """Mean processor seconds over several data sets, since single times vary by a tenth."""
     rows = []
-    for sites, size in ((20, 500), (40, 4_000), (30_000, 300_000)):  # the first loads the code
-        table = in_sites(np.random.default_rng(0), sites, 0.3, size)[0]
-        seconds = []
-        for is_pooled in (False, True):
-            start = time.process_time()
-            with pooled(is_pooled):
-                str(model("bcf").fit(table, **ROLES))
-            seconds.append(time.process_time() - start)
-        rows.append([sites, size, *seconds, seconds[0] / seconds[1]])
+    cells = [(20, 500, 1), (40, 4_000, 20), (30_000, 300_000, 3)]  # the first loads the code
+    for sites, size, runs in cells:
+        pairs = []
+        for seed in range(runs):
+            table = in_sites(np.random.default_rng(seed), sites, 0.3, size)[0]
+            pairs.append([seconds_of_fit(table, False), seconds_of_fit(table, True)])
+        seconds, without = np.mean(pairs, axis=0)
+        rows.append([sites, size, seconds, without, seconds / without])
     columns = ["sites", "rows", "seconds", "without", "ratio"]
     show("Cost", pd.DataFrame(rows[1:], columns=columns).round(2))
 
