@@ -68,7 +68,8 @@ def test_durations_are_days():
     data = cohort(400)[0]
     spans = data.assign(y=pd.to_timedelta(data["y"], unit="D"))
     found = fit(spans, event="died", horizon=pd.Timedelta(hours=48)).summary()
-    pd.testing.assert_frame_equal(found, fit(data, **TIMES).summary(), atol=1e-3)
+    days = data.assign(y=spans["y"] / pd.Timedelta(days=1))  # a duration is rounded to a tick
+    pd.testing.assert_frame_equal(found, fit(days, **TIMES).summary(), atol=1e-9)
 
 
 def test_the_restricted_mean_of_a_log_normal_is_its_curves_area():
