@@ -102,6 +102,7 @@ def test_every_level_is_checked_before_any_is_sampled(study, no_sampling):
         model().fit_by(study.data.assign(site=["a"] * 1990 + ["b"] * 10), by="site", **ROLES)
 
 
+@pytest.mark.slow
 def test_true_rules_recur_over_splits(study):
     repeats = model().repeat(study.data, splits=3, **ROLES)
     assert (repeats.rules.loc[TRUE_RULES, "frequency"] == 1).all()

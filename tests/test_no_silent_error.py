@@ -74,6 +74,7 @@ def test_a_fault_is_named_and_its_twin_is_left_alone(fault):
 
 
 @pytest.mark.parametrize(("kind", "role"), PAIRS)
+@pytest.mark.slow
 def test_each_pair_of_roles_finds_a_known_truth(kind, role):
     table, roles, truth = paired(np.random.default_rng(0), kind, role)
     with learning_nothing_of_rules():

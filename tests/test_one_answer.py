@@ -86,6 +86,7 @@ def test_the_draws_replace_what_the_bootstrap_holds_of_the_outcome_model(drawn, 
 
 @pytest.mark.parametrize("search", ["split", "all"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_printed_stability_is_the_rules_own_peak(search, seed):
     data = cb.datasets.simulate("thresholds", effect=0.6, rows=1000, random_state=seed).data
     result = fit(data, settings={"search": search})

@@ -123,6 +123,7 @@ def test_idata_has_the_effects_and_a_prior_that_arviz_plots(result, posterior):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_subgroup_measured_later_is_as_if_it_had_been_named(kind, tmp_path):
     data, result = fitted(kind, 0, "all")
     result = reloaded(result, tmp_path)

@@ -55,6 +55,7 @@ def complaints(table, roles):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_each_option_that_a_message_names_can_be_followed(case):
     table, roles, values = CASES[case]
     said = complaints(table, roles)

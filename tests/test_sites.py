@@ -44,6 +44,7 @@ def test_the_sites_effects_and_their_spread_are_found(result, tmp_path):
     loaded.report(tmp_path / "report.html")
 
 
+@pytest.mark.slow
 def test_the_hierarchical_fit_is_that_of_pymc():
     result = fit(draw(8, 0.3)[0])
     sites = result.sites(site_size=0.5)

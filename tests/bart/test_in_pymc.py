@@ -138,6 +138,7 @@ def fitted(model, draw):
     return draw["prognostic"].to_numpy() + (Z - Z.mean()) * draw["effect"].to_numpy() + linear
 
 
+@pytest.mark.slow
 def test_posterior_and_prior_predictive_draws(sampled):
     (model, idata), scale = sampled, TABLE["y"].std()
     options = {"model": model, "progressbar": False, "random_seed": 0}

@@ -24,6 +24,7 @@ def draws(learner, data=SMALL.data, **options):
 @pytest.mark.parametrize(
     "settings", [{}, PGBART | {"effect_trees": 10, "tune": 60}], ids=["backfit", "pgbart"]
 )
+@pytest.mark.slow
 def test_one_seed_repeats_for_any_n_jobs_and_streams_differ(settings):
     learner, before = quick_bcf(**settings), set(psutil.Process().children(recursive=True))
     first = draws(learner, n_jobs=1)
@@ -193,6 +194,7 @@ cb.BCF(sampler={!r}, tune=10**7).estimate(data, outcome="y", treatment="z")
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 @pytest.mark.parametrize("sampler", ["backfit", "pgbart"])
+@pytest.mark.slow
 def test_ctrl_c_stops_an_unguarded_script_and_leaves_no_process(sampler):
     preamble = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     command = [sys.executable, "-c", preamble + SCRIPT.format(sampler)]

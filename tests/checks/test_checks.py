@@ -78,6 +78,7 @@ def test_the_heterogeneity_test_has_its_size(clusters):
     [lambda x: 1.0 * (x[1] > 1), lambda x: 0.08 * x.sum(axis=0), lambda x: 0.2 * x[1] * x[2]],
     ids=["a step", "many trends", "a product"],
 )
+@pytest.mark.slow
 def test_the_heterogeneity_test_has_power(effect):
     assert np.mean(heterogeneity_p_values(effect, 30) < 0.05) > 0.7
 
@@ -95,6 +96,7 @@ def test_many_rare_flags_do_not_fool_the_heterogeneity_test():
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_balance_allows_for_chance_among_few_clusters():
     def flagged(seed, hidden=0):
         rng, site = np.random.default_rng(seed), np.arange(1200) // 40

@@ -61,6 +61,7 @@ def confounded(seed):
 
 
 @pytest.mark.parametrize("target", ["ate", "att"])
+@pytest.mark.slow
 def test_a_planted_confounder_is_covered_at_its_strength_only(target):
     tables = [
         fit(confounded(s), target=target).sensitivity([1, 2.1]).table.loc["ate"] for s in range(6)

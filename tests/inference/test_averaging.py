@@ -214,6 +214,7 @@ def test_one_modifier_among_few_variables_does_not_make_the_others_likely():
     assert np.median([*map(idle, np.random.default_rng(0).normal(size=(7, len(X))))]) < 0.2
 
 
+@pytest.mark.slow
 def test_the_bound_allows_for_a_treatment_that_multiplies_a_rare_risk():
     z, effect = X.index % 10 == 0, 0.1 * X["a"]
 
@@ -231,6 +232,7 @@ def test_two_cuts_of_one_variable_are_not_printed_as_one_that_is_unsure():
     assert "u, cut more than once between -0.3 and 0.3" in " ".join(printed.split())
 
 
+@pytest.mark.slow
 def test_clusters_that_differ_by_chance_make_no_modifier():
     site, rng = np.arange(len(X)) // 40, np.random.default_rng(0)
     data = X.assign(u=X["u"].to_numpy()[site], v=X["v"].to_numpy()[site], z=X.index % 2)

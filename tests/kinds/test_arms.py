@@ -20,6 +20,7 @@ ARMS = ROLES | {"control": "none"}
 
 
 @pytest.mark.parametrize("learner", ["t", "aipw", "x", quick_bcf()], ids=str)
+@pytest.mark.slow
 def test_every_arm_is_compared_for_the_whole_population(learner):
     results = model(learner).fit_arms(DATA, **ARMS)
     assert [texts(each.rules) for each in results.values()] == [["a = 1"], []]

@@ -136,6 +136,7 @@ def test_everything_works_on_each_scale(scale, tmp_path):
 
 
 @pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.slow
 def test_several_arms_work_on_each_scale(scale):
     table = draw(scale, 3_000)
     arms = table.assign(z=table.z * (1 + table.index % 2))

@@ -13,6 +13,7 @@ LEARNERS = [quick_bcf(), cb.CausalBART(chains=2, tune=50, draws=100), "aipw", "s
 
 
 @pytest.mark.parametrize("learner", LEARNERS, ids=str)
+@pytest.mark.slow
 def test_each_learner_recovers_both_rules_despite_missing_covariates(study, learner):
     data = study.data.assign(x9=study.data["x9"].where(study.data.index % 3 > 0))
     result = fit(data, learner)
