@@ -13,6 +13,7 @@ import xarray as xr
 
 import cre_bayes as cb
 from cre_bayes.saving import migrations, schema
+from tests import saved_kinds
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -150,6 +151,38 @@ def test_files_of_commit_5a8649e_show_what_that_release_showed(name, tmp_path):
             drawn, pd.read_csv(original.with_suffix(".csv"), index_col=0), atol=0.04
         )
     loaded.report(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("name", saved_kinds.studies())
+def test_files_of_commit_03e01d0_show_what_that_release_showed(name, tmp_path):
+    original = FIXTURES / "version-5" / f"{name}.cre"
+    expected = saved_kinds.parts(original.with_suffix(".txt").read_text("utf-8"))
+    cb.load(original).save(tmp_path / "again.cre")
+    assert str(cb.load(tmp_path / "again.cre")) == expected[0]
+    printout, tables = saved_kinds.parts(saved_kinds.shown(cb.load(original)))
+    assert printout == expected[0]
+    for table, then in zip(tables, expected[1], strict=True):
+        drawn = [column for column in then if column.startswith("shrunk")]
+        kept = then.columns.drop(drawn)
+        pd.testing.assert_frame_equal(table[kept], then[kept], rtol=1e-4, atol=1e-9)
+        # The posterior is drawn again, so may move by its Monte Carlo error.
+        if drawn:
+            width = then["shrunk_upper"] - then["shrunk_lower"]
+            assert not (table[drawn] - then[drawn]).abs().gt(width / 10, axis=0).any(axis=None)
+
+
+@pytest.mark.parametrize("name", ["bcf", "collapsed"])
+def test_a_version_5_file_still_measures_its_own_table(name):
+    loaded = cb.load(FIXTURES / "version-5" / f"{name}.cre")
+    measured = loaded.measure(saved_kinds.studies()[name][1], [str(loaded.rules[0])])
+    assert measured["inside"].item() == pytest.approx(loaded.subgroups()["estimate"].iloc[0])
+
+
+def test_a_further_format_version_leaves_the_present_one_readable(result, tmp_path, monkeypatch):
+    result.save(tmp_path / "now.cre")
+    monkeypatch.setitem(migrations.MIGRATIONS, schema.VERSION, lambda record, fields: fields)
+    monkeypatch.setattr(migrations, "VERSION", schema.VERSION + 1)
+    assert str(cb.load(tmp_path / "now.cre")) == str(result)
 
 
 @pytest.mark.parametrize("version", ["1-private", "2", "3-all", "4-all"])

@@ -31,10 +31,15 @@ PLAIN_RECORDS = {
 
 def restore(record: str, fields: Fields, version: int) -> Any:
     """Return the object for a record that was saved in any version."""
-    if version == VERSION:
-        return build(record, fields)
     for step in range(version, VERSION):
         fields = MIGRATIONS[step](record, fields)
+    if version < 5:
+        return _built_from_early(record, fields, version)
+    return build(record, fields)
+
+
+def _built_from_early(record: str, fields: Fields, version: int) -> Any:
+    """Build a record of format versions 1 to 4, which had other classes and saved no words."""
     if record in PLAIN_RECORDS:
         return fields
     if record == "Estimates" and fields["allowance"] is not None:
