@@ -3,6 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11 py
 	$(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 VENV ?= .venv
 # EXTRA=,pymc5 installs the older stack.
+EXTRA ?= ,pymc6
 BIN = $(VENV)/bin
 # uv leaves bytecode to the first import. If that may not keep it, each new process loses seconds.
 unexport PYTHONDONTWRITEBYTECODE

@@ -35,7 +35,9 @@ ROLES = (
     "unit",
     "time",
     "anticipation",
+    "maximize",
 )
+LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}  # a repeated flag adds to its list
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
 
@@ -85,7 +87,7 @@ def _run(options: argparse.Namespace) -> None:
     outputs.check(options)
     if options.command == "demo":
         data = cb.datasets.load_401k()
-        roles: dict[str, Any] = {"outcome": "nettfa", "treatment": "e401k"}
+        roles = {"outcome": "nettfa", "treatment": "e401k", "maximize": options.maximize}
     else:
         data, roles = _study(options)
     learner = options.learner
@@ -101,8 +103,8 @@ def _run(options: argparse.Namespace) -> None:
         n_jobs=options.jobs,
     )
     if options.command == "policy":
-        aims = {"budget": options.budget, "maximize": not options.minimize}
-        result: Any = model.fit_policy(data, cost=_by_arm(options.cost), **aims | roles)
+        cost = _by_arm(options.cost or ["0"])
+        result: Any = model.fit_policy(data, cost=cost, budget=options.budget, **roles)
     elif roles.keys() & {"unit", "time"}:
         if not roles.keys() >= {"unit", "time"}:
             raise ValueError("A panel needs both --unit and --time.")
@@ -137,6 +139,10 @@ def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     return data, roles
 
 
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
 def _number_or_column(text: str) -> float | str:
     return float(text) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?", text) else text
 
@@ -157,12 +163,13 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="analyse the 401(k) savings study")
     fit = commands.add_parser("fit", help="analyse a file")
     policy = commands.add_parser("policy", help="choose whom to treat, from a file")
+    demo.add_argument("--maximize", action=argparse.BooleanOptionalAction, default=True)
     _add_aims(policy)
     for command in (fit, policy):
         _add_study(command)
         _add_reading(command.add_argument_group("reading the file (detected where it is clear)"))
-    for command, seed, search in ((demo, 0, "all"), (fit, None, "split"), (policy, None, "split")):
-        command.add_argument("--search", default=search, choices=["split", "all"])
+    for command, seed in ((demo, 0), (fit, None), (policy, None)):
+        command.add_argument("--search", default="all", choices=["all", "split"])
         command.add_argument(
             "--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"]
         )
@@ -171,57 +178,59 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--seed", type=int, default=seed)
         command.add_argument("--jobs", type=int, help="threads; by default one for each core")
         command.add_argument(
-            "--report", type=Path, nargs="?", const=Path("report.html"), metavar="HTML"
+            "--report", type=_path, nargs="?", const=Path("report.html"), metavar="HTML"
         )
-        command.add_argument("--save", type=Path, metavar="FILE", help="for cre_bayes.load")
-        command.add_argument("--export", type=Path, metavar="TABLE", help=" ".join(TABLE_SUFFIXES))
+        command.add_argument("--save", type=_path, metavar="FILE", help="for cre_bayes.load")
+        command.add_argument("--export", type=_path, metavar="TABLE", help=" ".join(TABLE_SUFFIXES))
     for command in (demo, fit):
         _add_presentation(command)
-    policy.set_defaults(figure=None, tables=[], labels=None, maximize=None)
+    policy.set_defaults(figure=None, tables=[], labels=None)
     return parser
 
 
 def _add_presentation(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--figure", type=Path, metavar="FILE", help="the subgroups, as .pdf or .svg"
+        "--figure", type=_path, metavar="FILE", help="the subgroups, as .pdf or .svg"
     )
     command.add_argument(
-        "--tables", nargs="+", default=[], metavar="NAME=FILE", help=f"of: {' '.join(TABLES)}"
+        "--tables", **LIST, default=[], metavar="NAME=FILE", help=f"of: {' '.join(TABLES)}"
     )
     command.add_argument(
-        "--labels", nargs="+", metavar="NAME=WORDS", help="for a column, a level or COLUMN:LEVEL"
-    )
-    command.add_argument(
-        "--maximize", action=argparse.BooleanOptionalAction, help="if more of the outcome is better"
+        "--labels", **LIST, metavar="NAME=WORDS", help="for a column, a level or COLUMN:LEVEL"
     )
 
 
 def _add_aims(policy: argparse.ArgumentParser) -> None:
     what = "in the outcome's units: a number, a column, or ARM=VALUE for each arm"
-    policy.add_argument("--cost", nargs="+", default=["0"], help=what)
+    policy.add_argument("--cost", **LIST, help=what)
     policy.add_argument("--budget", type=float, metavar="SHARE", help="the most to be treated")
-    policy.add_argument("--minimize", action="store_true", help="if less of the outcome is better")
+    policy.add_argument(
+        "--minimize", action="store_false", dest="maximize", default=None, help="as --no-maximize"
+    )
 
 
 def _add_study(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("file", type=Path, help="text, Excel, Parquet, Stata, SPSS, SAS or R")
+    fit.add_argument("file", type=_path, help="text, Excel, Parquet, Stata, SPSS, SAS or R")
     for name in ("outcome", "treatment"):
         fit.add_argument(f"--{name}", required=True, metavar="COLUMN")
     for name in ("covariates", "modifiers"):
-        fit.add_argument(f"--{name}", nargs="+", metavar="COLUMN")
+        fit.add_argument(f"--{name}", **LIST, metavar="COLUMN")
     for name in COLUMNS:
         fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
     for name in ("unit", "time"):
         fit.add_argument(f"--{name}", metavar="COLUMN", help="of a panel")
     fit.add_argument("--anticipation", type=int, metavar="PERIODS", help="before a panel's starts")
     fit.add_argument("--offered", metavar="LEVEL", help="of the instrument, unless it is plain")
-    fit.add_argument("--subgroups", nargs="+", metavar="RULE", help="such as sex, or 'age > 50'")
+    fit.add_argument("--subgroups", **LIST, metavar="RULE", help="such as sex, or 'age > 50'")
+    fit.add_argument(
+        "--maximize", action=argparse.BooleanOptionalAction, help="if more of the outcome is better"
+    )
     fit.add_argument("--target", choices=["ate", "att", "overlap"])
     fit.add_argument("--scale", choices=list(SCALES))
     fit.add_argument("--horizon", type=float, metavar="TIME", help="for times censored by --event")
     fit.add_argument("--continuous", action="store_true", help="the treatment is a dose")
     fit.add_argument("--control", metavar="LEVEL", help="to compare several arms with")
-    fit.add_argument("--chances", nargs="+", metavar="ARM=VALUE", help="of several arms, if known")
+    fit.add_argument("--chances", **LIST, metavar="ARM=VALUE", help="of several arms, if known")
     fit.add_argument("--treated", metavar="LEVEL", help="unless it is 1, True or yes")
     fit.add_argument(
         "--drop-missing",
@@ -235,8 +244,10 @@ def _add_reading(group: Any) -> None:
     for name in ("encoding", "delimiter", "decimal", "sheet"):
         group.add_argument(f"--{name}")
     group.add_argument("--header", type=int, metavar="LINE")
-    group.add_argument("--skip", type=int, nargs="*", metavar="LINE", help="none keeps all")
+    group.add_argument(
+        "--skip", type=int, nargs="*", action="extend", metavar="LINE", help="none keeps all"
+    )
     group.add_argument("--dayfirst", action=argparse.BooleanOptionalAction)
     group.add_argument("--value-labels", action=argparse.BooleanOptionalAction)
-    group.add_argument("--missing", nargs="+", metavar="SPELLING")
-    group.add_argument("--text", nargs="+", metavar="COLUMN", help="keep as written")
+    group.add_argument("--missing", **LIST, metavar="SPELLING")
+    group.add_argument("--text", **LIST, metavar="COLUMN", help="keep as written")

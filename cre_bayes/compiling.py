@@ -43,10 +43,13 @@ class _SourceCache(FunctionCache):
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
+        digest = source_digest(Path(function.__code__.co_filename))
+        # Numba numbers the files of machine code, so two versions that shared a name could each
+        # load the other's.
         self._cache_file = IndexDataCacheFile(
             cache_path=self.cache_path,
-            filename_base=self._impl.filename_base,
-            source_stamp=source_digest(Path(function.__code__.co_filename)),
+            filename_base=f"{self._impl.filename_base}.{digest[:16]}",
+            source_stamp=digest,
         )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

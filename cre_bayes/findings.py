@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from cre_bayes._version import __version__
 from cre_bayes.account import Account
@@ -36,7 +37,7 @@ from cre_bayes.rules.discover import Discovered
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule
 from cre_bayes.scales import scale_of
-from cre_bayes.scales.difference import Scale
+from cre_bayes.scales.difference import EFFECT_COLUMNS, Scale
 
 Part = TypeVar("Part")
 PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-learn", "xgboost")
@@ -171,9 +172,26 @@ class Findings(Comparison):
     def updated(self, **parts: Any) -> "Findings":
         """Replace parts that the posterior over rules does not rest on, and keep its draws."""
         new = replace(self, **parts)
-        if "averaged" in vars(self):
-            vars(new)["averaged"] = self.averaged
-        return new
+        return new.with_draws(self.averaged) if "averaged" in vars(self) else new
+
+    def with_draws(self, averaged: Posterior | None) -> "Findings":
+        """Take the posterior under the default prior as already drawn."""
+        vars(self)["averaged"] = averaged
+        return self
+
+    def shown(self, values: Any, reach: Any = 1) -> Any:
+        """Turn estimates into what the user reads, within what is possible.
+
+        A difference between two effects has a `reach` of 2.
+        """
+        largest = reach * self.about.largest_effect
+        return np.clip(self.scale.shown(values), -largest, largest)
+
+    def shown_table(self, table: pd.DataFrame, reach: Any = 1) -> pd.DataFrame:
+        """Do the same for each column that holds effects. `reach` may be given for each row."""
+        names = table.columns.intersection(EFFECT_COLUMNS)
+        reaches = {name: 1 if name in ("inside", "outside") else reach for name in names}
+        return table.assign(**{name: self.shown(table[name], reaches[name]) for name in names})
 
     @property
     def has_shrunk_estimates(self) -> bool:
@@ -200,6 +218,8 @@ class Findings(Comparison):
         for each in curves:
             if each.variable.name in (name, str(name)):  # an unusual name is saved as its text
                 return each
+        if self.records is None and name in self.about.cluster_names:
+            raise ValueError(f"The result was saved with rows=False, so has no curve for {name!r}.")
         listed = ", ".join(str(each.variable.name) for each in curves)
         raise ValueError(
             f"There is no curve for {name!r}. Each covariate has one, but for the cluster and "

@@ -64,7 +64,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(["p_value", "p_interaction", "p_trend", "p_trend_ratio"], p_number),
         **dict.fromkeys(["ratio", "ratio_lower", "ratio_upper"], "{:.2f}".format),
         "risk": "{:.3f}".format,
-        "nnt": "{:,.0f}".format,
+        "nnt": lambda value: f"{np.ceil(round(value, 9)):,.0f}",  # up, by convention
     }
     cells = {
         name: ["" if pd.isna(v) else formats.get(name, _plain)(v) for v in table[name]]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cre_bayes.data.sources.optional import optional
-from cre_bayes.report.files import TABLE_SUFFIXES, write_whole
+from cre_bayes.report.files import TABLE_SUFFIXES, writable, write_whole
 from cre_bayes.results.result import TABLES
 
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
@@ -24,6 +24,7 @@ def check(options: argparse.Namespace) -> None:
     for path in paths:
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise ValueError(f"Cannot write {path}: name a file in a folder that exists.")
+        writable(path)
         if everything.count(path.resolve()) > 1:
             raise ValueError(
                 f"{path} is named twice, so would be overwritten. Choose another name."
@@ -42,11 +43,10 @@ def check(options: argparse.Namespace) -> None:
 def write(result: Any, options: argparse.Namespace) -> None:
     """Try every output. If one fails, the fit is kept in a file from which it can be made."""
     shown = _presentation(options)
-    labels = {name: value for name, value in shown.items() if name == "labels"}
     writers: list[tuple[Path | None, Callable]] = [(options.save, result.save)]
     for name, path in _tables(options):
         which = {} if name == "summary" else {"table": name}
-        writers.append((path, partial(result.export, **which | labels)))
+        writers.append((path, partial(result.export, **which | shown)))
     writers.append((options.report, partial(result.report, **shown)))
     writers.append((options.figure, partial(_figure, result, shown)))
 
@@ -74,7 +74,7 @@ def _figure(result: Any, shown: dict[str, Any], path: Path) -> None:
 
 
 def _tables(options: argparse.Namespace) -> list[tuple[str, Path]]:
-    tables = [(name, Path(path)) for name, path in _pairs("--tables", options.tables)]
+    tables = [(name, Path(path).expanduser()) for name, path in _pairs("--tables", options.tables)]
     for name, _ in tables:
         if name not in TABLES:
             raise ValueError(f"--tables has no table {name!r}. Choose from: {', '.join(TABLES)}.")
@@ -87,8 +87,6 @@ def _presentation(options: argparse.Namespace) -> dict[str, Any]:
         labels: dict[Any, str] = dict(_pairs("--labels", options.labels))
         of_levels = {tuple(key.split(":", 1)): words for key, words in labels.items() if ":" in key}
         shown["labels"] = labels | of_levels
-    if options.maximize is not None:
-        shown["maximize"] = options.maximize
     return shown
 
 

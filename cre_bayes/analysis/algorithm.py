@@ -18,6 +18,8 @@ from cre_bayes.diagnostics.predictive import simulate_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.diagnostics.settling import monte_carlo_errors
 from cre_bayes.findings import Findings, Sizes, package_versions
+from cre_bayes.inference.averaging.marginal import anchored
+from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY, Posterior
 from cre_bayes.inference.averaging.shrunk import regress_terms
 from cre_bayes.inference.averaging.sums import sum_terms
 from cre_bayes.inference.blind_spots import BlindSpot
@@ -30,7 +32,7 @@ from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.kinds import checks_of, kind_of
 from cre_bayes.parallel import Runner
 from cre_bayes.rules.pool import propose
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, undecided
 from cre_bayes.rules.weights import BonferroniWeights
 
 
@@ -56,9 +58,7 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
     measured = search.measured(study)
     named = search.named(study)
     test = search.filter(discovered, critical)
-    inference, raw = infer(
-        scored, measured, discovered.rules, named, test, plan.covariance, seeds.bootstrap, runner
-    )
+    inference, raw = infer(scored, measured, discovered.rules, named, test, plan.covariance, runner)
     rules = Rules(
         tested=[discovered.rules[i] for i in inference.full.rules],
         reported=[discovered.rules[i] for i in inference.pruned.rules],
@@ -68,7 +68,13 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
     kind = kind_of(study.about.roles)
     size = kind.ordinary_size(scored)
     modifiers = rank_modifiers(scored, pool, runner)
-    sums = sum_terms(scored, pool, size, list(named.values()))
+    sums = sum_terms(scored, pool, size, list(named.values()), plan.discovery, weights)
+    overall = inference.pruned.estimates.draws[:, 0]
+    posterior = anchored(
+        scored,
+        Posterior.sample(sums, PRIOR_PROBABILITY, sums.size, overall, kind.scale.averages_ratios),
+    )
+    sums = posterior.sums
     slope = search.calibration(scored, finder, plan.max_depth, plan.discovery, seeds.calibration)
 
     # 5. Check the fit.
@@ -98,8 +104,8 @@ def analyse(plan: Plan, study: Study, weighting: Weighting, seed: int, runner: R
         quarters=measure_by_risk(kind, scored),
         record=kind.summarise(scored, rules.groups(scored, measured)),
     )
-    if study.site is not None and found.averaged is not None:
-        found = found.updated(sites=measure_sites(scored, found.averaged.of_effects, size))
+    found = found.with_draws(posterior)
+    found = found.updated(sites=measure_sites(scored, posterior.of_effects, size))
     return found.updated(measurements=measure_all(checks_of(study.about.roles), found, scored))
 
 
@@ -110,11 +116,11 @@ class Rules(NamedTuple):
 
     def groups(self, scored: ScoredStudy, measured: np.ndarray) -> list[np.ndarray]:
         """List all the cells; then those inside and outside each reported and each named rule."""
-        everyone = np.ones(len(measured), bool)
-        groups = [everyone]
-        for rules, among in ((self.reported, measured), (self.named, everyone)):
-            for mask in scored.masks(rules).T:
-                groups += [mask & among, ~mask & among]
+        groups = [np.ones(len(measured), bool)]
+        for mask in scored.masks(self.reported).T:
+            groups += [mask & measured, ~mask & measured]
+        for rule, mask in zip(self.named, scored.masks(self.named).T, strict=True):
+            groups += [mask, ~mask & ~undecided(rule, scored.columns)]
         return groups
 
 

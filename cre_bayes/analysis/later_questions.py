@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.analysis.plan import Seeds
 from cre_bayes.data.columns.roles import subgroup_texts
 from cre_bayes.data.variables import Variable
 from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Findings
 from cre_bayes.inference.averaging.shrunk import regress_terms
-from cre_bayes.inference.bootstrap import MIN_REPLICATES
+from cre_bayes.inference.bootstrap import MIN_REPLICATES, SEED
 from cre_bayes.inference.decomposition import estimates_of
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.filtering import HeldOutFilter
@@ -36,9 +35,8 @@ def with_subgroups(
     named = parse_subgroups(replace(study, about=replace(study.about, roles=roles)))
     everyone = np.ones(len(study), bool)
     covariance = str(found.settings["covariance"])
-    seed = Seeds.of(found.seed).bootstrap
     keep_all = HeldOutFilter(Discovered(), 1.0)
-    measured, _ = infer(scored, everyone, [], named, keep_all, covariance, seed, runner)
+    measured, _ = infer(scored, everyone, [], named, keep_all, covariance, runner)
     assert found.term_sums is not None
     rules = [each.rule for each in named.values()]
     return found.updated(
@@ -60,10 +58,9 @@ def project_linearly(
     _require_independent(list(terms), design, centre, scale)
     fit = scored.project((design - centre) / scale)
     fit = fit._replace(added=np.zeros_like(fit.added))  # imaginary rows belong to groups
-    seed = Seeds.of(found.seed).bootstrap
-    draws = Multipliers(scored, MIN_REPLICATES, seed).replicates(fit)
+    draws = Multipliers(scored, MIN_REPLICATES, SEED).replicates(fit)
     covariance = str(found.settings["covariance"])
-    own = estimates_of(fit, draws, degrees_of_freedom(scored.scores), covariance, seed)
+    own = estimates_of(fit, draws, degrees_of_freedom(scored.scores), covariance, SEED)
     back = np.diag(1 / scale)
     back[0, 1:] = -(centre / scale)[1:]
     estimates = Estimates(

@@ -9,7 +9,6 @@ from cre_bayes.analysis.learning import Weighting, weigh
 from cre_bayes.analysis.searches import SEARCHES, Search
 from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
-from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.screening import contradicted_probabilities, telltale_covariates
 from cre_bayes.exceptions import require_between, require_choice, require_whole
@@ -44,7 +43,6 @@ class Seeds(NamedTuple):
     learner: int
     calibration: int
     selection: int
-    bootstrap: int
     predictive: int
 
     @classmethod
@@ -68,7 +66,14 @@ class Plan:
 
     @classmethod
     def of(
-        cls, *, learner: Any, inference_learner: Any, search: str, discovery: Any, **rest: Any
+        cls,
+        *,
+        learner: Any,
+        inference_learner: Any,
+        search: str,
+        discovery_share: float | None,
+        discovery: Any,
+        **rest: Any,
     ) -> "Plan":
         """Make a plan from the settings of a `CausalRuleEnsemble`."""
         require_choice("search", search, SEARCHES)
@@ -78,7 +83,14 @@ class Plan:
         if discovery is None:
             discovery = Discovery()
         inference_learner = as_learner("inference_learner", inference_learner)
-        return cls(learner, inference_learner, SEARCHES[search], discovery=discovery, **rest)
+        return cls(
+            learner,
+            inference_learner,
+            SEARCHES[search if discovery_share is None else "split"],
+            discovery_share=0.5 if discovery_share is None else discovery_share,
+            discovery=discovery,
+            **rest,
+        )
 
     def __post_init__(self) -> None:
         require_whole("max_depth", self.max_depth, 1, MAX_RULE_DEPTH)
@@ -106,7 +118,7 @@ class Plan:
     @one_thread_each()
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
         """Encode and split the table, and refuse it unless this plan can be carried out."""
-        split = Split(self.search.share(self.discovery_share), Seeds.of(seed).split)
+        split = self.search.split(self.discovery_share, Seeds.of(seed).split)
         study = table.study(split, self.collapse if self._takes_cells() else False, runner)
         if self.scores == "plugin" and kind_of(study.about.roles).scored is not ScoredStudy:
             name = words_of(study.about).name

@@ -8,7 +8,6 @@ from cre_bayes.analysis.searches import SEARCHES
 from cre_bayes.analysis.second_table import read_like
 from cre_bayes.analysis.several_arms import pair_of
 from cre_bayes.data.sources.partitions import Source
-from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.kept import difference_between, fingerprint
 from cre_bayes.diagnostics.records import Records
@@ -26,18 +25,20 @@ REMEDY = " Pass that one, with its rows in the same order; for a new study use `
 
 def rescored(found: Findings, records: Records, data: Any, runner: Runner) -> ScoredStudy:
     fits = require_recent(records.fits, "way to make its scores again")
-    study = replace(_own_study(found, records, data, runner), response=records.response)
+    study = _own_study(found, records, data, runner)
+    places = study.place_in_table
+    study = replace(study, response=None if records.response is None else records.response[places])
 
     def scored(study: Study, name: str) -> ScoredStudy:
         kind = kind_of(study.about.roles)
-        study, fitted = fits[name].restored(study)
+        kept = fits[name].take(places)
+        study, fitted = kept.restored(study)
         companions: dict[str, Any] = {
             name: scored(other, name) for name, other in kind.companions(study).items()
         }
         formula = FORMULAS[str(found.settings["scores"])](kind.target(study.about.roles))
-        return kind.scored(
-            study, records.propensity, fitted, formula, fits[name].precision, **companions
-        )
+        propensity = records.propensity[places]
+        return kind.scored(study, propensity, fitted, formula, kept.precision, **companions)
 
     spots = tuple(spot for spot in found.blind_spots if spot.rule is not None)
     return replace(scored(study, ""), blind_spots=spots)
@@ -55,7 +56,8 @@ def _own_study(found: Findings, records: Records, data: Any, runner: Runner) -> 
         problem = "its rows have other values, or another order"
     else:
         if found.about.treated in study.about.arms:
-            study = pair_of(study, study.about.arms.index(found.about.treated), records.propensity)
+            arm = study.about.arms.index(found.about.treated)
+            study = pair_of(study, arm, records.propensity[study.place_in_table])
         assert records.fingerprint is not None
         problem = difference_between(records.fingerprint, fingerprint(study))
     if problem is not None:
@@ -68,5 +70,7 @@ def _read(found: Findings, source: Source, runner: Runner) -> Study:
     table, _ = read_like(found.about, found.group_rules, source, runner)
     settings: dict[str, Any] = found.settings
     search = SEARCHES.get(settings["search"], SEARCHES["all"])
-    split = Split(search.share(settings["discovery_share"]), Seeds.of(found.seed).split)
+    split = search.split(settings["discovery_share"], Seeds.of(found.seed).split)
+    if not found.about.is_sorted:
+        split = replace(split, order="table")
     return table.study(split, found.sizes.cells < found.sizes.rows, runner)

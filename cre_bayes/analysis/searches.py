@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from cre_bayes.analysis.learning import Scorer
-from cre_bayes.data.splitting import half_of, require_both_arms
+from cre_bayes.data.splitting import Split, half_of, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.heterogeneity import calibration
 from cre_bayes.inference.critical import CriticalValues, Shortlist
@@ -54,9 +54,9 @@ class Search(ABC):
     ) -> tuple[float, float]:
         """Return the calibration slope of predictions from half the rows, and its error."""
 
-    def share(self, discovery_share: float) -> float:
-        """Return the share of the rows that go to the discovery half."""
-        return 0.5
+    def split(self, discovery_share: float, seed: int) -> Split:
+        """Say how the rows are dealt into halves and folds."""
+        return Split(0.5, seed)
 
     def check(self, study: Study) -> None:
         """Refuse a study that is too small for this search."""
@@ -101,8 +101,8 @@ class SampleSplit(Search):
     ) -> tuple[float, float]:
         return calibration(scored, finder, depth, settings, seed)
 
-    def share(self, discovery_share: float) -> float:
-        return discovery_share
+    def split(self, discovery_share: float, seed: int) -> Split:
+        return Split(discovery_share, seed, order="design")
 
     def check(self, study: Study) -> None:
         for discovery in (True, False):
@@ -138,7 +138,7 @@ class AllRows(Search):
         return calibration(scored, None, depth, settings, seed)
 
     def evidence(self, scored: ScoredStudy, finder: ScoredStudy) -> Evidence:
-        return replace(scored.evidence(), pseudo_outcome=finder.pseudo_outcome)
+        return replace(scored.evidence(), pseudo_outcome=finder.proposed)
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def _site_means(scored: ScoredStudy) -> Iterator[tuple[str, np.ndarray, bool]]:
     of_sites = site_level(study)
     for variable, values in study.columns.items():
         is_searched = variable in of_sites and variable in scored.modifiers
-        if is_searched or variable.name == study.about.roles.cluster:
+        if is_searched or variable.name in study.about.cluster_names:
             continue
         for name, feature in features_of({variable: values}):
             known = study.mass * ~np.isnan(feature)

@@ -67,6 +67,8 @@ def _answer(found: Findings, posterior: Posterior) -> str:
     has_risen = posterior.probability > posterior.prior_probability
     if (rejects and has_risen) or (alphas < 0.05).any():
         return "There is some evidence that effects vary"
+    if found.inference.prespecified:  # one of those may differ, by a test of its own
+        return "Over all the modifiers together, there is no clear evidence that effects vary"
     return "There is no clear evidence that effects vary"
 
 

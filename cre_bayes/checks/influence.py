@@ -39,7 +39,8 @@ class InfluentialRows(Check):
             return None
         other = _variance_by_row(replace(scored, formula=ScoreFormula("overlap")))
         ratio = np.sqrt(variance.sum() / max(other.sum(), TINY))
-        return {"rows": heaviest.tolist(), "share": float(share), "ratio": float(ratio)}
+        rows = scored.study.place_in_table[heaviest].tolist()
+        return {"rows": rows, "share": float(share), "ratio": float(ratio)}
 
     def verdicts(self, found: Findings, measured: dict[str, Any] | None) -> Iterator[Verdict]:
         if measured is None or measured["ratio"] < WORTH_IT:

@@ -6,20 +6,20 @@ import numpy as np
 
 from cre_bayes.data import limits
 from cre_bayes.data.study import Study
-from cre_bayes.exceptions import DataError, option
+from cre_bayes.exceptions import option
 
 
 def with_fixed_effect(study: Study) -> Study:
     """Mark that covariate, and note where the arms cannot be compared within a cluster."""
     about = study.about
-    found = (j for j in range(len(about.variables)) if _names_the_clusters(study, j))
-    column = next(found, None) if study.clustered and about.roles.pseudo_outcome is None else None
-    if column is None:
+    columns = cluster_columns(study)
+    if not columns or about.roles.pseudo_outcome is not None:
         return study
+
+    column = columns[0]
     name = about.variables[column].name
     mixed = study.in_mixed_cluster
     clusters = len(np.unique(study.cluster[mixed]))
-    notices = about.notices
     if clusters < limits.MIN_CLUSTERS and clusters < len(about.cluster_labels):
         notice = (
             f"Column {name!r} cannot be adjusted for, and was set aside as a covariate: the "
@@ -28,23 +28,46 @@ def with_fixed_effect(study: Study) -> Study:
             "were treated, as when that was random."
         )
         return study.without({column: notice})
-    if not mixed.all() and about.roles.propensity is None:
-        if len(study.arms) > 2:
-            raise DataError(
-                f"Some clusters of {name!r} lack an arm, so the arms cannot be compared within "
-                "each. Leave it out of " + option("covariates") + ", or keep the complete clusters."
-            )
-        notices += (
-            f"The treatment is constant within {len(about.cluster_labels) - clusters:,} clusters "
-            f"of {name!r} ({study.count[~mixed].sum():,.0f} rows), which allow no comparison once "
-            f"it is adjusted for. Effects are averaged over the other {clusters:,}, as with fixed "
-            "effects. To average over all, leave it out of " + option("covariates") + ".",
-        )
-    return replace(study, about=replace(about, fixed_effect=column, notices=notices))
+    names = tuple(about.variables[j].name for j in columns)
+    study = replace(study, about=replace(about, fixed_effect=column, cluster_names=names))
+    if mixed.all() or about.roles.propensity is not None:
+        return study
+    study = study.noting(
+        f"{len(about.cluster_labels) - clusters:,} clusters of {name!r} "
+        f"({study.count[~mixed].sum():,.0f} rows) lack an arm, and so allow no comparison within "
+        f"them. Effects are averaged over the other {clusters:,}, as with fixed effects. If the "
+        "treatment was randomised, give its " + option("propensity") + " to average over all."
+    )
+    # A pair of several arms could not tell which clusters lack a third.
+    return study if len(study.arms) <= 2 else _only_clusters(study, mixed, column)
+
+
+def cluster_columns(study: Study) -> list[int]:
+    """List the covariates that are the cluster's column, or have one level for each cluster."""
+    if not study.clustered:
+        return []
+    return [j for j in range(len(study.about.variables)) if _names_the_clusters(study, j)]
+
+
+def _only_clusters(study: Study, cells: np.ndarray, column: int) -> Study:
+    study = study.take(cells)
+    kept, cluster = np.unique(study.cluster, return_inverse=True)
+    about = study.about
+    labels = tuple(about.cluster_labels[i] for i in kept)
+    variables = list(about.variables)
+    variables[column] = replace(variables[column], levels=labels)
+    study.x[:, column] = cluster
+    about = replace(
+        about,
+        variables=tuple(variables),
+        cluster_labels=labels,
+        site_labels=labels if about.site_labels else (),
+    )
+    site = None if study.site is None else cluster
+    return replace(study, about=about, cluster=cluster, site=site)
 
 
 def _names_the_clusters(study: Study, j: int) -> bool:
-    """Say whether a covariate is the cluster's column, or has one level for each cluster."""
     variable = study.about.variables[j]
     count = len(study.about.cluster_labels)
     if not variable.unordered or len(variable.levels) != count:

@@ -82,17 +82,22 @@ class Table:
         clusters = self.schema.clusters
         # So few are split by row, once they are known to hold both arms.
         has_few_clusters = clusters is not None and len(clusters.levels) < MIN_CLUSTERS
-        if has_few_clusters or not self.reader.collapses:
+        has_predictions = self.schema.roles.predictions is not None
+        if has_few_clusters or has_predictions or not self.reader.collapses:
             cells = False
         automatic = cells == "auto" and rows >= max(COLLAPSE_FROM, 2 * self.least_cells)
-        study = self._gather(split, cells is True or automatic, runner)
-        if automatic and rows / 2 < len(study) < rows:
-            study = self._gather(split, False, runner)
+        collapses = cells is True or automatic
+        study = self._gather(split, collapses, runner)
+        if automatic and rows / 2 < len(study):
+            collapses = False
+            study = study if len(study) == rows else self._gather(split, False, runner)
         # The kind of study sees the rows first, since its errors say more than later ones.
         study = self.reader.arranged(replace(study, about=_describe(self.schema)))
         study = with_sites(_without_idle_columns(study, self.needed))
         study = self.reader.with_fixed_effect(study)
-        if has_few_clusters:
+        if not collapses:  # cells have had their halves and folds since before they were formed
+            study = split.ordered(study)
+        if not collapses and not study.clustered:
             sizes = np.bincount(study.arm).tolist()
             study = split.by_row(study, (0,) * len(sizes), tuple(sizes))
         study = replace(study, about=replace(study.about, ranges=ranges_of(study)))
@@ -122,7 +127,9 @@ def _reduce(
     schema: Schema, split: Split, cells: bool, before: tuple, totals: tuple, frame: pd.DataFrame
 ) -> Study:
     study = _encode(schema, complete_rows(frame, schema.roles)[0])
-    if schema.clusters is None:  # clusters are split later, when all of each has been seen
+    if (
+        cells and schema.clusters is None
+    ):  # clusters are split later, when all of each has been seen
         study = split.by_row(study, before, totals)
     return collapse(study) if cells else study
 
@@ -171,6 +178,7 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
         record=schema.encode_record(frame),
         cost=None if roles.cost is None else _for_each_arm(schema, frame, "cost"),
         response=response,
+        predictions=None if roles.predictions is None else numbers("predictions", np.nan),
     )
 
 

@@ -58,6 +58,13 @@ def infer_schema(
         outcome = reader.outcome(profile, roles, notices)
         notices += coded_outcomes(profile.extremes, roles, reader.allows(roles, "adjust"))
 
+    if roles.predictions is not None:
+        notices.append(
+            f"Column {roles.predictions!r} has less noise than any unbiased score, so it was taken "
+            "as a model's predictions. They proposed the rules, and the learner's doubly robust "
+            "scores gave the estimates and tests."
+        )
+
     clusters = _clusters(profile, roles, notices)
     variables = []
     for name in roles.covariates:
@@ -102,7 +109,7 @@ def _check_missing(profile: Profile, roles: Roles, reader: Reader) -> list[str]:
 
 
 def _check_ranges(profile: Profile, roles: Roles) -> None:
-    numeric = ["weights", "exposure", "propensity", "pseudo_outcome", "cost"]
+    numeric = ["weights", "exposure", "propensity", "pseudo_outcome", "predictions", "cost"]
     for given, name in roles.special.items():
         role = given.split()[0]
         if role not in numeric:

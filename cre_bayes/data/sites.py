@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cre_bayes.data.fixed_effects import cluster_columns
 from cre_bayes.data.limits import MIN_CLUSTERS, MIN_SITES
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
@@ -23,7 +24,9 @@ def with_sites(study: Study) -> Study:
     about = replace(study.about, site_labels=study.about.cluster_labels)
     study = replace(study, about=about, site=study.cluster)
     if count < MIN_CLUSTERS:
-        study = _given_these_sites(study)
+        study = _as_independent_rows(_with_site_covariate(study))
+    elif about.roles.pseudo_outcome is None:
+        study = _with_site_covariate(study)
     # A policy is judged by its gain over all the rows, from whichever comparisons it comes.
     return study if about.roles.cost is None else replace(study, site=None)
 
@@ -62,20 +65,30 @@ def _has_sites(study: Study) -> bool:
     return sites >= MIN_SITES - 1 and 2 * rows >= study.rows and spare >= SPARE_ROWS
 
 
-def _given_these_sites(study: Study) -> Study:
-    """Adjust for the site, and take the rows as independent, as errors by cluster need more.
+def _with_site_covariate(study: Study) -> Study:
+    """Adjust for the site. Sites may differ both in their outcomes and in whom they treat."""
+    about = study.about
+    if cluster_columns(study):
+        return study
+    site = Variable(about.roles.cluster, "category", about.site_labels)
+    x = np.empty((len(study), len(about.variables) + 1), order="F")
+    x[:, :-1] = study.x
+    x[:, -1] = study.cluster
+    return replace(study, about=replace(about, variables=(*about.variables, site)), x=x)
+
+
+def _as_independent_rows(study: Study) -> Study:
+    """Take the rows as independent, since errors by cluster need more sites.
 
     No rule may then describe sites, since its test would count their rows and not their number.
     """
     about = study.about
-    assert study.site is not None
     of_sites = {variable.name for variable in site_level(study)}
     modifiers = [name for name in about.roles.modifiers if name not in of_sites]
-    variables = about.variables
-    x = study.x
-    if about.roles.cluster not in of_sites:
-        variables = (*variables, Variable(about.roles.cluster, "category", about.site_labels))
-        x = np.column_stack([x, study.site])
-    roles = replace(about.roles, modifiers=modifiers)
-    about = replace(about, roles=roles, variables=variables, cluster_labels=())
-    return replace(study, about=about, x=x, cluster=np.full(len(study), -1))
+    about = replace(
+        about,
+        roles=replace(about.roles, modifiers=modifiers),
+        cluster_labels=(),
+        cluster_names=tuple(about.variables[j].name for j in cluster_columns(study)),
+    )
+    return replace(study, about=about, cluster=np.full(len(study), -1))

@@ -1,10 +1,12 @@
 """The honest split, which the seed sets; and the folds for cross-fitting, which it does not."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.stats import rankdata
 
+from cre_bayes.data.ordering import in_order
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.exceptions import DataError
 
@@ -18,6 +20,12 @@ DEALT_VALUES = 400_000
 class Split:
     share: float  # of the rows or clusters that go to discovery
     seed: int
+    # What the rows are sorted by first. "design" leaves out the outcomes, which an honest split
+    # must not see. "table" leaves the rows as they are.
+    order: Literal["values", "design", "table"] = "values"
+
+    def ordered(self, study: Study) -> Study:
+        return study if self.order == "table" else in_order(study, self.order == "values")
 
     def by_row(self, study: Study, before: tuple[int, ...], totals: tuple[int, ...]) -> Study:
         """Assign one partition, given how many rows of each arm come before it and in all."""

@@ -32,6 +32,9 @@ class Description:
     untreated: str = ""  # the control's label
     only: tuple[Hashable, str] | None = None  # the column and the level, for one level of `fit_by`
     ranges: tuple[tuple[Variable, float, float], ...] = ()  # of the modifiers that are numbers
+    cluster_names: tuple[Hashable, ...] = ()  # the covariates that have a level for each cluster
+    largest_effect: float = np.inf  # that the outcome's range allows
+    is_sorted: bool = False  # whether the rows were put in an order of their own
 
     @property
     def modifiers(self) -> list[int]:
@@ -93,8 +96,12 @@ class Record:
         """Say what a rule's two sides need in order to be compared, if they lack it."""
         return None
 
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return _arrays_of(self)
+
     def take(self, cells: np.ndarray) -> Self:
-        return replace(self, **{name: each[cells] for name, each in _arrays_of(self).items()})
+        return replace(self, **{name: each[cells] for name, each in self.arrays.items()})
 
 
 OwnRecord = TypeVar("OwnRecord", bound=Record)
@@ -122,6 +129,8 @@ class Study:
     # 0 where the outcome is missing; otherwise how many rows each stands for, once that is known.
     response: np.ndarray | None = None
     site: np.ndarray | None = None  # the cluster, if people are compared within each
+    predictions: np.ndarray | None = None  # a user's own, of each cell's effect
+    position: np.ndarray | None = None  # of each cell in the table, if they were sorted
     fewest_events: int = 0  # that the scale needs in each arm of a group
     counts_non_events: bool = False  # whether it needs as many rows without one
 
@@ -260,12 +269,28 @@ class Study:
         return replace(self, record=self.record.take(cells), **taken)
 
     @property
+    def table_order(self) -> np.ndarray:
+        """The cells, as the table had them."""
+        return np.arange(len(self)) if self.position is None else np.argsort(self.position)
+
+    @property
+    def place_in_table(self) -> np.ndarray:
+        """Where each cell stands in `table_order`."""
+        return np.argsort(self.table_order)
+
+    @property
     def arrays(self) -> dict[str, np.ndarray]:
         return _arrays_of(self)
 
     @property
     def columns(self) -> dict[Variable, np.ndarray]:
         return dict(zip(self.about.variables, self.x.T, strict=True))
+
+    @property
+    def described(self) -> dict[Variable, np.ndarray]:
+        """The covariates that tables describe: all but a fixed effect, whose levels are many."""
+        columns = enumerate(self.columns.items())
+        return dict(each for j, each in columns if j != self.about.fixed_effect)
 
 
 def concatenate(parts: Sequence[Study]) -> Study:

@@ -29,9 +29,7 @@ def describe_arms(study: Study) -> list[Characteristic] | None:
 
 def _described(study: Study) -> Iterator[Characteristic]:
     rows = np.array([study.count * (study.arm == arm) for arm in (0, 1)])
-    for j, (variable, values) in enumerate(study.columns.items()):
-        if j == study.about.fixed_effect:
-            continue
+    for variable, values in study.described.items():
         is_missing = np.isnan(values)
         known = rows * ~is_missing if is_missing.any() else rows
         values = np.nan_to_num(values)

@@ -63,6 +63,11 @@ class KeptFit:
             departures,
         )
 
+    def take(self, cells: np.ndarray) -> "KeptFit":
+        return KeptFit(
+            *(None if each is None else each[..., cells] for each in vars(self).values())
+        )  # type: ignore[arg-type]
+
     def restored(self, study: Study) -> tuple[Study, Fitted]:
         posterior: Any = None
         if self.departures is not None:
@@ -82,6 +87,7 @@ def fingerprint(study: Study) -> dict[str, np.ndarray]:
         others[roles.event] = times.event
     columns |= {str(name): values for name, values in others.items() if name is not None}
     mixer = np.random.default_rng(0).standard_normal(len(study)) / np.sqrt(len(study))
+    mixer = mixer[study.place_in_table]
     found = {}
     for name, values in columns.items():
         values = np.where(np.isnan(values), np.pi, values)

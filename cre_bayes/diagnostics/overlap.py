@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit, ndtri
 
-from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.gaps import described, groups_without
 from cre_bayes.inference.formulas import ScoreFormula
@@ -67,7 +66,7 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
     def by_arm(values: np.ndarray) -> np.ndarray:
         return np.array([values[arm].sum() for arm in arms])
 
-    balance = {name: _differences(v, study, weight) for name, v in features_of(study.columns)}
+    balance = {name: _differences(v, study, weight) for name, v in features_of(study.described)}
     differences = np.reshape(list(balance.values()), (-1, 3))
     return Overlap(
         by_arm(count),
@@ -103,8 +102,6 @@ def _lacking_an_arm(study: Study) -> Iterator[str]:
 
 def features_of(columns: Columns) -> Iterator[tuple[str, np.ndarray]]:
     for variable, values in columns.items():
-        if len(variable.levels) > MAX_LEVELS:  # a panel's units, each of them balanced exactly
-            continue
         if variable.unordered:
             for level in range(len(variable.levels) == 2, len(variable.levels)):
                 yield f"{variable.name} = {variable.levels[level]}", (values == level).astype(float)

@@ -52,15 +52,18 @@ def keep_records(
         "response",
         "taking_part",
     )
+    by_cell = {name: getattr(scored.study, name) for name in names} | {
+        "propensity": scored.propensity,
+        "effect": scored.fitted.effect,
+        "residual": scored.fitted.residual,
+        "weight": scored.scores.weight,
+        "total": scored.scores.total,
+        "masks": scored.masks(rules),
+    }
+    order = scored.study.table_order
     return Records(
-        **{name: getattr(scored.study, name) for name in names},
-        propensity=scored.propensity,
-        effect=scored.fitted.effect,
-        residual=scored.fitted.residual,
-        weight=scored.scores.weight,
-        total=scored.scores.total,
-        masks=scored.masks(rules),
+        **{name: None if each is None else each[order] for name, each in by_cell.items()},  # type: ignore[arg-type]
         sketch=sketch_of(as_read),
         fingerprint=fingerprint(as_read),
-        fits={name: KeptFit.of(each) for name, each in fits.items()},
+        fits={name: KeptFit.of(each).take(order) for name, each in fits.items()},
     )

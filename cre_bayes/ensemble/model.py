@@ -10,7 +10,6 @@ from cre_bayes.ensemble.settings import Settings
 from cre_bayes.exceptions import (
     option,
     require_between,
-    require_choice,
     require_whole,
 )
 from cre_bayes.results.groups import GroupResults
@@ -29,14 +28,15 @@ class CausalRuleEnsemble(Settings):
     inference_learner : str or Learner, optional
         Another learner for the model of all the rows, which every interval and test comes from.
         `learner` then only proposes rules, or chooses a policy.
-    search : {"split", "all"}, default "split"
-        "split" finds rules on one half of the rows and measures them on the other. "all" does both
-        on every row, with intervals and tests that allow for the search. Choose before seeing
-        either result.
+    search : {"all", "split"}, default "all"
+        "all" finds and measures rules on every row, with intervals and tests that allow for the
+        search. "split", the paper's method, finds them on one half of the rows and measures them on
+        the other. Choose before seeing either result.
     max_depth : int, default 3
         The most conditions in a rule.
-    discovery_share : float, default 0.5
-        The share of rows, or of clusters, on which the split discovers rules.
+    discovery_share : float, optional
+        The share of rows, or of clusters, on which the split discovers rules: by default half.
+        Giving it asks for the split.
     discovery : Discovery, optional
         The finer settings of rule discovery.
     significance : float, default 0.05
@@ -91,6 +91,7 @@ class CausalRuleEnsemble(Settings):
         continuous: bool = False,
         instrument: Hashable | None = None,
         offered: Any = None,
+        maximize: bool | None = None,
     ) -> Result:
         """Analyse a study. Neither `data` nor this object is changed.
 
@@ -114,7 +115,8 @@ class CausalRuleEnsemble(Settings):
             Time at risk. The outcome is then a count, and effects are rate differences.
         pseudo_outcome : column name, optional
             One's own scores, in place of a learner's. Intervals hold only if they are unbiased
-            and independent from row to row, as doubly robust scores are.
+            and independent from row to row, as doubly robust scores are. A model's predictions,
+            which lack the outcome's noise, only propose the rules: the learner then makes scores.
         target : {"ate", "att", "overlap"}, default "ate"
             Whose average effect: everyone's, the treated's, or that of rows weighted by e(1 - e).
         treated : level of the treatment, optional
@@ -142,6 +144,10 @@ class CausalRuleEnsemble(Settings):
         offered : level of the instrument, optional
             The level that is the offer, unless the labels make that plain, as 0/1 or "invited" and
             "not invited" do.
+        maximize : bool, optional
+            Whether more of what the effect measures is better: of the outcome, of the time
+            survived, or of the risk or hazard of the `event`. Plots, reports, `benefits` and the
+            number needed to treat follow it. Without it, no figure says which arm it favours.
 
         Returns
         -------
@@ -167,6 +173,7 @@ class CausalRuleEnsemble(Settings):
             continuous=continuous,
             instrument=instrument,
             offered=offered,
+            maximize=maximize,
         )
         return Result(self._run().one(data, roles))
 
@@ -198,7 +205,7 @@ class CausalRuleEnsemble(Settings):
             Units may respond so many periods before their start. Changes are then measured from
             before that, and such units are no controls.
         **roles : dict
-            `covariates`, `modifiers`, `cluster`, `weights`, `treated`, `subgroups` and
+            `covariates`, `modifiers`, `cluster`, `weights`, `treated`, `subgroups`, `maximize` and
             `drop_missing`, as for `fit`. The cluster is the unit, unless a coarser one is given.
 
         Returns
@@ -273,7 +280,7 @@ class CausalRuleEnsemble(Settings):
         treatment: Hashable,
         cost: float | Hashable | Mapping = 0,
         budget: float | None = None,
-        maximize: bool = True,
+        maximize: bool | None = None,
         **roles: Any,
     ) -> Policy:
         """Choose whom to treat on every row, and measure the gain by cross-validation.
@@ -290,8 +297,9 @@ class CausalRuleEnsemble(Settings):
             The cost of one treatment, in the outcome's units. A mapping gives each arm its own.
         budget : float, optional
             The largest share of the population that may be treated.
-        maximize : bool, default True
-            False if less of the outcome is better, as with deaths.
+        maximize : bool, optional
+            False if less of the outcome is better, as with deaths. By default more is better, but
+            for the risk of an `event`.
         **roles : dict
             As for `fit`; `modifiers` are what the policy may use. For several arms, give `control`
             as for `fit_arms`.
@@ -300,16 +308,18 @@ class CausalRuleEnsemble(Settings):
         -------
         Policy
         """
-        require_choice("maximize", maximize, (True, False))
         if budget is not None:
             require_between("budget", budget, 0, 1)
-        given = Roles(
-            outcome=outcome, treatment=treatment, cost=0 if cost is None else cost, **roles
-        )
+        roles |= {"cost": 0 if cost is None else cost, "maximize": maximize}
+        given = Roles(outcome=outcome, treatment=treatment, **roles)
+        if maximize is None:
+            maximize = not given.counts_events
         return Policy(self._run().policy(data, given, Aim(budget, maximize)))
 
     def repeat(self, data: Any, *, splits: int = 20, **roles: Any) -> Repeats:
         """Repeat the analysis over many honest splits, to see which rules and variables recur.
+
+        It splits whatever `search` is.
 
         Parameters
         ----------

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cre_bayes.analysis.algorithm import analyse
 from cre_bayes.analysis.decisions import Aim, analyse_policy
+from cre_bayes.analysis.given_scores import with_predictions_apart
 from cre_bayes.analysis.judging import warn_of_data, warn_of_fit
 from cre_bayes.analysis.learning import Weighting
 from cre_bayes.analysis.plan import Plan
@@ -22,7 +23,6 @@ from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Findings, PolicyFindings
 from cre_bayes.kinds import read
 from cre_bayes.parallel import Runner, spawn
-from cre_bayes.saving.archive import without_rows
 from cre_bayes.threads import one_thread_each
 
 
@@ -91,19 +91,23 @@ class Run:
         return found
 
     def repeated(self, data: Any, roles: Roles, splits: int) -> tuple[list[Findings], Study]:
-        table = read(Source.of(data), roles, self.runner)
+        plan = replace(self.plan, search=SampleSplit())
+        table = self._table(Source.of(data), roles)
         seeds = spawn(self.seed, splits)
-        study = self.plan.prepare(table, seeds[0], self.runner)
+        study = plan.prepare(table, seeds[0], self.runner)
         warn_of_data(study)
-        found = self.runner.map_analyses(partial(_analyse_split, self.plan, table), seeds)
+        found = self.runner.map_analyses(partial(_analyse_split, plan, table), seeds)
         unsettled = (each for each in found if convergence_problem(each.chains))
         warn_of_fit(next(unsettled, found[0]))
         return found, study
 
     def _study(self, source: Source, roles: Roles, prefix: str = "") -> Study:
-        study = self.plan.prepare(read(source, roles, self.runner), self.seed, self.runner)
+        study = self.plan.prepare(self._table(source, roles), self.seed, self.runner)
         warn_of_data(study, prefix)
         return study
+
+    def _table(self, source: Source, roles: Roles) -> Table:
+        return read(source, with_predictions_apart(source, roles, self.runner), self.runner)
 
     def _analyse_all(self, tasks: list[Task]) -> list[Findings]:
         return self.runner.map_analyses(partial(_analyse, self.plan), tasks)
@@ -119,4 +123,4 @@ def _analyse(plan: Plan, task: Task, runner: Runner) -> Findings:
 
 def _analyse_split(plan: Plan, table: Table, seed: int, runner: Runner) -> Findings:
     task = Task(plan.prepare(table, seed, runner), seed)
-    return without_rows(_analyse(plan, task, runner))
+    return replace(_analyse(plan, task, runner), records=None, predictive=None)  # to spare memory

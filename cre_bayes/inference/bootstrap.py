@@ -22,6 +22,7 @@ from cre_bayes.numerics import TINY
 from cre_bayes.parallel import Runner, spawn
 
 MIN_REPLICATES = 2_000  # with fewer draws than this, each is used several times
+SEED = 0  # fixed, so that intervals and p-values are a function of the scores
 SHARES = 16  # pieces of work, each with a stream of its own
 MOST_UNITS = 8_192  # beyond so many rows, they are reweighted in random groups
 MOST_REPLACED = 0.5  # of the bootstrap's variance, which is mostly the outcomes' noise

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from scipy.linalg import block_diag
 
 from cre_bayes.inference.bootstrap import Replicates
@@ -19,6 +19,9 @@ from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_e
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.inference.small_samples import bootstrap_influence, sandwich_influence
 from cre_bayes.numerics import TINY
+
+NOISE_OF_SD = 0.06  # about four Monte Carlo errors of the replicates' standard deviation
+NEARLY_NORMAL = 50  # units that effectively share an estimate's variance
 
 
 @dataclass(frozen=True)
@@ -90,14 +93,20 @@ class Projector:
         return estimates_of(fit, np.hstack(draws), self._dof, self.covariance, self.seed)
 
     def sides(self, is_estimable: list[bool]) -> Estimates:
-        """Return the effects inside the first rule and outside it; NaN where there is none."""
-        size = len(self._ate[1])
-        value = np.full(2, np.nan)
-        draws = np.full((size, 2), np.nan)
-        dof = np.full(2, np.inf)
-        weakness = np.zeros((2, 2))
+        """Return the effects inside the first rule and outside it; NaN where there is none.
+
+        A third entry is for the cells that do not measure it.
+        """
+        count = len(is_estimable)
+        value = np.full(count, np.nan)
+        draws = np.full((len(self._ate[1]), count), np.nan)
+        dof = np.full(count, np.inf)
+        weakness = np.zeros((2, count))
         for side in np.flatnonzero(is_estimable):
-            own = self.subgroups([0], inside=side == 0, alone=not all(is_estimable))
+            if side < 2:
+                own = self.subgroups([0], inside=side == 0, alone=not all(is_estimable[:2]))
+            else:
+                own = self._unmeasured()
             value[side] = own.value[0]
             draws[:, side] = own.draws[:, 0]
             dof[side] = own.dof[0]
@@ -117,6 +126,11 @@ class Projector:
             overall.dof[kept],
             overall.draws[:, kept] * blank,
         )
+
+    def _unmeasured(self) -> Estimates:
+        fit, draws = self._fit(lambda design: design[:, -1:] == 0)
+        dof = degrees_of_freedom(self.scored.scores, ~self.measured)
+        return estimates_of(fit, draws, dof, self.covariance, self.seed)
 
     def _side(self, rule: int, inside: bool, alone: bool) -> tuple[Projection, np.ndarray]:
         def side(design: np.ndarray, holds: bool = inside) -> np.ndarray:
@@ -140,7 +154,13 @@ class Projector:
         if self.multipliers is not None:
             return fit, self.multipliers.replicates(fit)
         patterns = self.replicates.patterns
-        return fit, self.replicates.solve(self.scored, columns(patterns), fit.coefficients)
+        draws = self.replicates.solve(self.scored, columns(patterns) * 1.0, fit.coefficients)
+        if self.scored.draw_count or fit.weakness.any():
+            return fit, draws
+        # Reweighting alone has the variance of HC0, so any small gap is Monte Carlo error.
+        factor = standard_errors(fit.hc0) / draws.std(axis=0).clip(TINY)
+        centre = draws.mean(axis=0)
+        return fit, centre + (draws - centre) * factor.clip(1 - NOISE_OF_SD, 1 + NOISE_OF_SD)
 
     def _baseline(
         self, rules: list[int], value: np.ndarray, influence: np.ndarray, draws: np.ndarray
@@ -212,5 +232,23 @@ def _calibrated(
     few = np.isfinite(dof)
     probability = rng.random((len(draws), 1))
     stretch[:, few] /= np.sqrt(stats.chi2.ppf(probability, dof[few]) / dof[few])
-    deviations = (draws - draws.mean(axis=0)) * stretch
+    deviations = draws - draws.mean(axis=0)
+    if not fit.weakness.any():
+        deviations = _smoothed(deviations, fit.hc0)
+    deviations = deviations * stretch
     return fit.coefficients + deviations - deviations.mean(axis=0)
+
+
+def _smoothed(deviations: np.ndarray, influence: np.ndarray) -> np.ndarray:
+    """Move nearly normal replicates onto the quantiles that endless ones would have, in order.
+
+    Otherwise Monte Carlo error would decide the second digit of a p-value near 0.05. Exponential
+    weights have a skewness of 2, which enters by the Cornish-Fisher expansion.
+    """
+    standard = influence / standard_errors(influence).clip(TINY)
+    squares = standard**2
+    is_normal = (squares**2).sum(axis=0) < 1 / NEARLY_NORMAL
+    skewness = 2 * (squares * standard).sum(axis=0)
+    z = special.ndtri((stats.rankdata(deviations, axis=0) - 0.5) / len(deviations))
+    quantiles = (z + skewness * (z**2 - 1) / 6) * deviations.std(axis=0)
+    return np.where(is_normal, quantiles, deviations)

@@ -16,7 +16,7 @@ from cre_bayes.numerics import TINY_ERROR
 PRIOR_DOF = 4
 POINTS = 150  # over all the spreads that there could be, and as many near the likeliest
 DRAWS = 2_000
-BANK = 256  # independent streams of noise, which the sites share out
+NEW = -1  # the number of a site that is not the study's. Those with labels lie below it.
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class SiteRows:
     is_estimable: np.ndarray
     share: np.ndarray  # of the population
     explained: np.ndarray  # how far the modifiers put its effect above the overall one
+    offset: np.ndarray  # on a scale of ratios, what it adds to its rows' prognoses
     rows: np.ndarray  # sites × arms
     events: np.ndarray | None
 
@@ -86,6 +87,7 @@ class Sites:
     whole: Hierarchy
     unexplained: Hierarchy  # of the effects less what the modifiers explain
     each: SiteRows | None
+    gap: float  # how far the overall log ratio exceeds the mean of the sites'; 0 for differences
 
 
 @dataclass(frozen=True)
@@ -112,11 +114,11 @@ class SitePosterior:
     def effects(self, sites: np.ndarray) -> np.ndarray:
         """Return draws × sites."""
         mean, variance = self.given_spread(sites)
-        return mean + np.sqrt(variance) * self.noise[:, sites % BANK]
+        return mean + np.sqrt(variance) * noise_of(sites)
 
     def at_new_site(self) -> np.ndarray:
         spread, mean = self.whole
-        return mean + spread * self.noise[:, -1]
+        return mean + spread * noise_of(np.array([NEW]))[:, 0]
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -125,11 +127,12 @@ class SitePosterior:
         pieces = np.array_split(np.arange(len(self.sites.each.labels)), 1 + self.sites.count // 500)
         return np.concatenate([self.given_spread(each)[0].mean(axis=0) for each in pieces])
 
-    @cached_property
-    def noise(self) -> np.ndarray:
-        """Draws × streams of standard normal noise."""
-        quantiles = np.tile(special.ndtri(_evenly(2))[:, None], BANK)
-        return np.random.default_rng(3).permuted(quantiles, axis=0)
+
+def noise_of(sites: np.ndarray) -> np.ndarray:
+    """Return draws × sites of standard normal noise. Each site has its own, the same every time."""
+    quantiles = special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
+    streams = (np.random.default_rng([abs(site), int(site < 0), 1]) for site in sites.tolist())
+    return np.reshape([rng.permutation(quantiles) for rng in streams], (-1, DRAWS)).T
 
 
 def p_value_of_q(value: np.ndarray, variance: np.ndarray) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cre_bayes.inference.bootstrap import MIN_REPLICATES, RawSums, replicate
+from cre_bayes.inference.bootstrap import MIN_REPLICATES, SEED, RawSums, replicate
 from cre_bayes.inference.critical import inestimable
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
@@ -16,7 +16,7 @@ from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.inference.selective import Selection
 from cre_bayes.inference.tallies import Tally, alphas_from_risk, tally
 from cre_bayes.parallel import Runner, spawn
-from cre_bayes.rules.rule import Rule
+from cre_bayes.rules.rule import Rule, undecided
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Inference:
     outside: Estimates | None  # the effect outside each of those; an early release saved none
     tallies: list[list[Tally]]  # of all rows; then inside and outside each of those rules
     from_risk: np.ndarray | None  # the alphas that a constant ratio would give
+    has_undecided: list[bool]  # whether each of those fails in some rows only for want of a value
 
 
 def infer(
@@ -39,14 +40,14 @@ def infer(
     named: dict[str, Named],
     significance: Filter,
     covariance: str,
-    seed: int,
     runner: Runner,
 ) -> tuple[Inference, RawSums | None]:
     """Estimate the rules on the `measured` cells, and the `named` subgroups on all the cells."""
-    bootstrap_seed, tails_seed = spawn(seed, 2)
+    bootstrap_seed, tails_seed = spawn(SEED, 2)
     everyone = np.ones(len(measured), bool)
     designs = [np.column_stack([scored.design(rules), measured])]
-    designs += [np.column_stack([scored.design([each.rule]), everyone]) for each in named.values()]
+    for rule in (each.rule for each in named.values()):
+        designs.append(np.column_stack([scored.design([rule]), ~undecided(rule, scored.columns)]))
     replicates, raw = replicate(scored, designs, MIN_REPLICATES, bootstrap_seed, runner)
     multipliers = None
     if not scored.has_fixed_sums:
@@ -74,6 +75,7 @@ def infer(
         from_risk=alphas_from_risk(
             scored, measured, scored.masks([rules[i] for i in pruned.rules])
         ),
+        has_undecided=[bool(undecided(rules[i], scored.columns).any()) for i in pruned.rules],
     )
     return inference, raw
 

@@ -34,16 +34,18 @@ def measure_named(named: dict[str, Named], projectors: list[Projector]) -> list[
 def _measure(text: str, named: Named, projector: Projector) -> Prespecified:
     scored = projector.scored
     mask = projector.design[:, 1]
-    has_contrast = scored.estimable(mask)
-    is_estimable = [scored.enough(mask), scored.enough(~mask)]
+    known = projector.measured
+    groups = [mask, ~mask & known] if known.all() else [mask, ~mask & known, ~known]
+    has_contrast = scored.estimable(mask, known)
+    is_estimable = [scored.enough(each) for each in groups]
     if scored.strata is not None:  # each side is standardised with the other's help
-        is_estimable = [has_contrast, has_contrast]
+        is_estimable[:2] = [has_contrast, has_contrast]
     return Prespecified(
         text,
         estimates=projector.decompose([0]).estimates
         if has_contrast
         else projector.without_contrast(),
-        tallies=[tally(scored, mask), tally(scored, ~mask)],
+        tallies=[tally(scored, each) for each in groups],
         rule=named.rule,
         level=named.level,
         sides=projector.sides(is_estimable),
@@ -53,7 +55,9 @@ def _measure(text: str, named: Named, projector: Projector) -> Prespecified:
 
 def _p_interaction(levels: list[Prespecified], scored: ScoredStudy) -> float:
     """Test by Wald's statistic whether the levels that can be estimated have one effect."""
-    if len(levels) == 2:  # the test of their difference, as `prespecified` gives it
+    if (
+        len(levels) == 2 and len(levels[0].tallies) == 2
+    ):  # the test of their difference, as `prespecified` gives it
         return float(levels[0].estimates.p_values("posterior")[2])
     rules = [
         each.rule

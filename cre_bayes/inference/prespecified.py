@@ -16,10 +16,11 @@ from cre_bayes.inference.support import shortfall
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.parsing import parse_rule
-from cre_bayes.rules.rule import Condition, Rule, holds, rule_of
+from cre_bayes.rules.rule import Condition, Rule, holds, rule_of, undecided
 
 MOST_LEVELS = 30
 FEW_VALUES = 5  # a number with more is cut into thirds
+SLACK = 0.05  # of a third, by which a cut may move to reach a round number
 
 
 class Named(NamedTuple):
@@ -31,11 +32,11 @@ class Named(NamedTuple):
 class Prespecified:
     text: str
     estimates: Estimates  # the ATE, the effect outside, and the difference inside
-    tallies: list[Tally]  # inside and outside
+    tallies: list[Tally]  # inside, outside, and any rows of which a missing value leaves it unknown
     # Format version 4 has none of these.
     rule: Rule | None
     level: str | None
-    sides: Estimates | None  # the effects inside and outside; NaN if one cannot be estimated
+    sides: Estimates | None  # the effects in each of those; NaN if one cannot be estimated
     p_interaction: float  # over all the levels of its variable; NaN if it is a condition
 
     @property
@@ -64,17 +65,21 @@ def parse_subgroups(study: Study) -> dict[str, Named]:
 def subgroup_shortfall(study: Study, rule: Rule) -> str | None:
     mask = holds(rule, study.columns)
     arms = study.about.roles.pseudo_outcome is None
-    for side in (mask, ~mask):
+    for side in _sides(study, rule):
         if need := shortfall(study, side, arms):
             return need
     return study.record.contrast_shortfall(study, mask, True)
 
 
+def _sides(study: Study, rule: Rule) -> list[np.ndarray]:
+    mask = holds(rule, study.columns)
+    return [mask, ~mask & ~undecided(rule, study.columns)]
+
+
 def _require_two_sides(study: Study, text: str, rule: Rule) -> None:
     """Refuse a condition that no number of further rows like these could measure."""
-    mask = holds(rule, study.columns)
-    sides = [mask, ~mask]
-    if mask.all() or not mask.any():
+    mask, _ = sides = _sides(study, rule)
+    if not all(side.any() for side in sides):
         need: str | None = "rows"
     elif any(shortfall(study, side, own_needs=False) for side in sides):
         return
@@ -96,7 +101,8 @@ def _levels(variable: Variable, values: np.ndarray, count: np.ndarray) -> dict[s
     if variable.levels or len(present) <= FEW_VALUES:
         levels = list(_each_value(variable, present))
     else:
-        levels = list(_thirds(variable, Axis.learn(variable, values, count, 3).cuts.tolist()))
+        axis = Axis.learn(variable, values, count, 3, SLACK)
+        levels = list(_thirds(variable, axis.cuts.tolist()))
     if np.isnan(values).any():
         ends = (-inf, inf) if variable.unordered else (inf, -inf)
         missing = rule_of([Condition(variable, *ends, missing=True)])

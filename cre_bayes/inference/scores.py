@@ -16,6 +16,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.formulas import ScoreFormula
+from cre_bayes.inference.mixtures import LinkModel
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores, least_squares, within_sites
 from cre_bayes.inference.site_effects import Link, SiteEffects, by_arm_means, by_scores
@@ -50,6 +51,7 @@ class ScoredStudy:
 
     # Whether the overall effect is an average of the subgroups' effects. An odds ratio is not.
     collapsible: ClassVar[bool] = True
+    multiplies: ClassVar[bool] = False  # whether effects are the logarithms of ratios
     link: ClassVar[Link | None] = None  # of each arm's mean, if their difference is not the effect
 
     @property
@@ -90,8 +92,13 @@ class ScoredStudy:
 
     @property
     def pseudo_outcome(self) -> np.ndarray:
-        """What rules are proposed from."""
+        """The learner's effects, on the study's scale."""
         return self.fitted.pseudo_outcome
+
+    @property
+    def proposed(self) -> np.ndarray:
+        """What rules are proposed from."""
+        return self.pseudo_outcome if self.study.predictions is None else self.study.predictions
 
     @property
     def unit(self) -> float:
@@ -201,9 +208,10 @@ class ScoredStudy:
         """Return what rules are found from. Cells in a blind spot have no say."""
         scores = self.scores
         site = self.study.site
+        proposed = self.proposed
         return Evidence(
             self.modifiers,
-            self.pseudo_outcome - self._site_excess(scores.weight * self.pseudo_outcome),
+            proposed - self._site_excess(scores.weight * proposed),
             count=scores.count,
             mass=self._where_visible(self.study.mass),
             weight=self._where_visible(scores.weight),
@@ -215,6 +223,22 @@ class ScoredStudy:
             strata=self.strata if site is None else site,
             of_sites=None if site is None else self._of_sites,
         )
+
+    def link_model(self, cells: np.ndarray) -> LinkModel:
+        """On a scale of ratios, pose the regression of some cells' outcomes."""
+        raise NotImplementedError
+
+    def inverse_probability_weights(self, cells: np.ndarray) -> np.ndarray:
+        """Return weights by which each arm resembles the target, adding up to the cells' rows."""
+        weight = np.abs(self._terms[1][cells]) * self.study.taking_part[cells]
+        return weight * self.study.count[cells].sum() / weight.sum()
+
+    def with_modifiers(self, variables: Sequence[Variable]) -> Self:
+        """Let terms mention these covariates too."""
+        about = self.study.about
+        names = [*about.roles.modifiers, *(variable.name for variable in variables)]
+        about = replace(about, roles=replace(about.roles, modifiers=names))
+        return replace(self, study=replace(self.study, about=about)) if variables else self
 
     def site_effects(self) -> SiteEffects:
         """Measure each site's own effect."""

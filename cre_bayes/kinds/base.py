@@ -1,7 +1,7 @@
 """The ordinary study, of two arms. Every other kind overrides the steps in which it differs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -55,6 +55,9 @@ class Kind(Reader):
     checks: ClassVar[list[type[Check]]] = []
     plots: ClassVar[dict[str, Plot]] = {}
     tables: ClassVar[dict[str, Callable[..., pd.DataFrame]]] = {}
+    by_group: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the parts of `summarise` with an entry for each group
 
     @classmethod
     def applies(cls, roles: Roles) -> bool:
@@ -75,7 +78,10 @@ class Kind(Reader):
     def arranged(self, study: Study) -> Study:
         _require_possible_arms(study)
         _require_seen_outcomes(study)
-        return self.scale.arranged(study)
+        study = self.scale.arranged(study)
+        if self.scale.multiplies or not study.has_arms:
+            return study
+        return replace(study, about=replace(study.about, largest_effect=_range_of(study)))
 
     def propensity(
         self, study: Study, model: Any, clip: float | None, seed: int, runner: Runner
@@ -152,10 +158,25 @@ class Kind(Reader):
         """
         return {}
 
+    def without_groups(self, record: dict[str, Any], hidden: np.ndarray) -> dict[str, Any]:
+        """Blank what `summarise` kept of some of its groups."""
+        if not hidden.any():
+            return record
+        blank = np.where(hidden, np.nan, 1)
+        kept = {name: np.array(record[name], float) for name in self.by_group}
+        return record | {name: (values.T * blank).T for name, values in kept.items()}
+
     @property
     def _all_conflicts(self) -> Conflicts:
         own = {} if self.marker is None else {self.marker: self.conflicts}
         return own | {"scale": self.scale.conflicts} | GENERAL_CONFLICTS
+
+
+def _range_of(study: Study) -> float:
+    """Return how far apart two expected outcomes can be."""
+    if study.is_risk:
+        return 1.0
+    return np.inf if (times := study.record.censoring) is None else times.horizon
 
 
 def _require_possible_arms(study: Study) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes.data.study import Description
+from cre_bayes.exceptions import option, require_choice
 from cre_bayes.findings import Findings
 from cre_bayes.formatting import number
 from cre_bayes.scales.difference import Scale
@@ -63,9 +64,35 @@ class Words:
         return str(self.about.roles.outcome)
 
     @property
-    def more_is_better(self) -> bool:
-        """Whether a figure takes more of the outcome as better, unless it is told."""
-        return self.about.family == "continuous"
+    def is_of_events(self) -> bool:
+        """Whether the effect is on how often something happens, and not on an amount or a time."""
+        return self.about.roles.counts_events or self.about.family != "continuous"
+
+    def direction_of_benefit(self, maximize: bool | None) -> bool:
+        """Say whether a higher effect is better, or ask."""
+        if maximize is not None:
+            require_choice("maximize", maximize, (True, False))
+            return maximize
+        roles = self.about.roles
+        if roles.maximize is not None:
+            return roles.maximize
+        if roles.counts_events or not self.is_of_events:
+            return not roles.counts_events
+        raise ValueError(
+            f"Is more of {roles.outcome!r} better or worse? Pass "
+            + option("maximize", True)
+            + " or "
+            + option("maximize", False)
+            + ", here or to `fit`."
+        )
+
+    @property
+    def more_events_are_better(self) -> bool | None:
+        """None if that is unknown."""
+        roles = self.about.roles
+        if roles.event is None:
+            return roles.maximize
+        return self.direction_of_benefit(None) == roles.counts_events
 
     @property
     def regression(self) -> str:

@@ -117,7 +117,8 @@ class Learner(BaseEstimator):
             if roles.given(name):
                 raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
         split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
-        study = read(Source.of(data), roles, runner).study(Split(1.0, split_seed), False, runner)
+        split = Split(1.0, split_seed, order="table")
+        study = read(Source.of(data), roles, runner).study(split, False, runner)
         require_both_arms(study)
         self._check(study)
         for notice in study.about.notices:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from cre_bayes.bart import compat
 from cre_bayes.data.columns.new_rows import encode_new
+from cre_bayes.data.coordinates import index_coordinates
 from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.study import Description, Study
 from cre_bayes.data.variables import UNSEEN, as_numbers
@@ -76,7 +77,7 @@ class Estimate:
         found = {k: (("chain", "draw"), v) for k, v in scalars.items() if v is not None}
         stats = inclusion_of(posterior, self._about).to_dataset()
         observed = self._observed
-        units = {"unit": self.cate.index.to_flat_index().to_numpy()[observed.positions]}
+        units = index_coordinates(self.cate.index[observed.positions], "unit")
         pointwise = observed.log_likelihood(posterior, len(self.cate)).reshape(*posterior.shape, -1)
         return compat.container(
             {
@@ -109,7 +110,8 @@ class Estimate:
             )
         frame = as_frame(data)
         roles = self._about.roles
-        x = np.column_stack(list(encode_new(self._about.variables, frame).values()))
+        added = [v for v in self._about.variables if v.name not in roles.covariates]  # the site
+        x = np.column_stack(list(encode_new(self._about.variables, frame, added).values()))
         x[(x == UNSEEN) & [bool(variable.levels) for variable in self._about.variables]] = np.nan
         if self._propensity_model is not None and len(x):
             propensity = self._propensity_model.predict(x)
@@ -132,10 +134,9 @@ class Estimate:
         with one_thread_each():
             for batch in self._batches():
                 values[batch] = posterior.at(batch)[which]
-        units = self.cate.index.to_flat_index().to_numpy()
         return xr.DataArray(
             values.reshape(*posterior.shape, -1),
-            _coordinates(posterior) | {"unit": units},
+            _coordinates(posterior) | index_coordinates(self.cate.index, "unit"),
             ("chain", "draw", "unit"),
             name,
         )

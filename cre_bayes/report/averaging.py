@@ -38,7 +38,7 @@ def rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
         rows.append([str(sums.terms[i]), probability[i], sets.get(i), alpha.mean(), *limits])
     table = pd.DataFrame(rows, columns=["rule", "probability", "credible_set", *LIMITS])
     types: dict[str, Any] = dict.fromkeys(["probability", *LIMITS], float)
-    return found.scale.shown_table(table.astype(types | {"credible_set": "Int64"}))
+    return found.shown_table(table.astype(types | {"credible_set": "Int64"}), reach=2)
 
 
 def spread(effects: RowEffects) -> pd.Series:
@@ -51,13 +51,13 @@ def spread(effects: RowEffects) -> pd.Series:
 
 def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
     def inside(each: Posterior) -> np.ndarray:
-        draws = [fit.draws(each) @ INSIDE for fit in found.shrinkage["sides"]]
+        draws = [fit.contrasts(each, INSIDE) for fit in found.shrinkage["sides"]]
         return np.reshape(draws, (-1, len(each.overall))).T
 
     index = pd.Index([each.text for each in found.inference.prespecified], dtype=str)
-    above_zero = (inside(posterior.of_effects) > 0).mean(axis=0)
+    above_zero = np.heaviside(inside(posterior.of_effects), 0).mean(axis=0)
     values = np.column_stack([posterior.summary(inside, 0.95), above_zero])
-    return found.scale.shown_table(pd.DataFrame(values, index, [*LIMITS, "above_zero"]))
+    return found.shown_table(pd.DataFrame(values, index, [*LIMITS, "above_zero"]))
 
 
 def sentences(effects: RowEffects) -> list[str]:

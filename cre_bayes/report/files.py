@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and tables in which text stays text."""
 
 import io
+import math
 import os
 import re
 import uuid
@@ -15,13 +16,24 @@ from cre_bayes.formatting import formatted
 from cre_bayes.report import markup
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A negative number, alone or before another in brackets. It can call nothing.
+FIGURES = re.compile(r"-[\d.,]+(e[-+]\d+)?( \(([\d.,]+(e[-+]\d+)?)?\))?")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".tex", ".md")
 
 
-def write_whole(path: str | os.PathLike, content: bytes) -> None:
-    target = Path(path).resolve()
+def writable(path: str | os.PathLike) -> Path:
+    """Return where a path leads, or refuse it."""
+    target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {target.parent} to write {target.name} in.")
+    # Renaming a draft over a file needs no right to write it, and root has every right.
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise PermissionError(f"{target} is read-only. Choose another name, or make it writable.")
+    return target
+
+
+def write_whole(path: str | os.PathLike, content: bytes) -> None:
+    target = writable(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("xb") as file:
@@ -53,7 +65,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike) -> None:
 def _defused(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would read as a formula."""
     risky = isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS)
-    return f"'{value}" if risky else value
+    return f"'{value}" if risky and not FIGURES.fullmatch(value) else value
 
 
 def _for_cell(value: Any) -> Any:
@@ -62,6 +74,8 @@ def _for_cell(value: Any) -> Any:
         return re.sub(
             r"[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", lambda m: f"_x{ord(m[0]):04X}_", value
         )
+    if isinstance(value, float) and math.isinf(value):  # a workbook has no infinity
+        return str(value)
     return None if pd.isna(value) else value
 
 

@@ -23,6 +23,7 @@ class Subgroup:
     outside: pd.Series | None
     difference: pd.Series  # with its p-value
     tallies: list[Tally]  # inside and outside
+    otherwise: str = "No"  # what the rows outside are called
 
 
 class Level(NamedTuple):
@@ -45,7 +46,7 @@ class Block:
         inside, outside, *_ = [*subgroup.tallies, None, None]
         levels = [Level("Yes", subgroup.inside, inside)]
         if subgroup.outside is not None:
-            levels.append(Level("No", subgroup.outside, outside))
+            levels.append(Level(subgroup.otherwise, subgroup.outside, outside))
         return cls(subgroup.label, levels, subgroup.difference["p_value"], subgroup.difference)
 
 
@@ -65,6 +66,7 @@ def reported(found: Findings) -> list[Subgroup]:
             None if outside is None else outside.iloc[i],
             alphas.iloc[i],
             found.inference.tallies[i + 1],
+            "No or missing" if found.inference.has_undecided[i] else "No",
         )
         for i, label in enumerate(found.labels())
     ]
@@ -80,12 +82,15 @@ def named(found: Findings) -> list[Block]:
         if each.level is not None:
             empty = Block(each.variable, [], each.p_interaction)
             levels = blocks.setdefault(("variable", each.variable), empty).levels
-            levels.append(Level(each.level, inside.iloc[i], each.tallies[0]))
+            levels.append(Level(each.level, inside.iloc[i], next(iter(each.tallies), None)))
         elif found.earlier is None or each.text not in found.earlier.labels:
             own = Subgroup(
                 each.text, inside.iloc[i], outside.iloc[i], differences.iloc[i], each.tallies
             )
-            blocks["condition", each.text] = Block.of(own)
+            blocks["condition", each.text] = block = Block.of(own)
+            if len(each.tallies) > 2:
+                effect = tables.undecided(found, i, LEVEL)
+                block.levels.append(Level("(missing)", effect, each.tallies[2]))
     return [*blocks.values(), *_named_sites(found)]
 
 

@@ -155,7 +155,7 @@ def _of_a_trial(found: Findings) -> list[Section]:
         sections.append(_section("Sites", sites.sentence(found, posterior), [], [("sites", image)]))
     if found.quarters is not None:
         image = _png(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
-        lead = "One ratio for everyone gives the largest benefit to those at the highest risk."
+        lead = "One ratio for everyone gives the largest difference to those at the highest risk."
         table = formatted(trial.by_risk(found, 0.95))
         sections.append(_section("Benefit by baseline risk", lead, [table], [("risk", image)]))
     if found.baseline is not None:

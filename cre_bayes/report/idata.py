@@ -66,7 +66,7 @@ def _of_subgroups(found: Findings, posterior: Posterior, contrast: np.ndarray) -
     fits = [*found.shrinkage["reported"], *found.shrinkage["named"]]
     by_label = dict(zip(found.group_labels, fits, strict=True))
     return found.scale.shown(
-        np.transpose([fit.draws(posterior.of_effects) @ contrast for fit in by_label.values()])
+        np.transpose([fit.contrasts(posterior.of_effects, contrast) for fit in by_label.values()])
     )
 
 

@@ -126,7 +126,7 @@ def _notes(analyses: list[Findings]) -> str:
         notes.append("Rules' intervals are simultaneous, and each p-value holds the others equal.")
     if any(groups.named(found) for found in analyses):
         notes.append("† Named in advance, and measured on all rows.")
-    if _arm_names(analyses[0]):
+    if _says_what_it_favours(analyses[0]):
         notes.append(_what_is_better(analyses[0]))
     return textwrap.fill(" ".join(notes), 135)
 
@@ -213,21 +213,27 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
 
 def _write_favours(ax: Any, found: Findings) -> float:
     """Say which arm each side of the axis favours, and return the height of that in points."""
-    names = _arm_names(found)
-    if not names:
+    if not _says_what_it_favours(found):
         return 0
-    left, right = names if _more_is_better(found) else names[::-1]
+    names = _arm_names(found)
+    left, right = names if found.about.roles.maximize else names[::-1]
     labels = [style.fill(f"← Favours {left}", 24), style.fill(f"Favours {right} →", 24)]
-    for side, (words, align) in enumerate(zip(labels, ("left", "right"), strict=True)):
-        _write(ax, words, (side, 0), (0, -18), ha=align, va="top", size=SIZE - 1)
+    # Each starts at the line of no effect, so that it lies only under the side that it describes.
+    null = (float(found.scale.multiplies), 0)
+    look = {"va": "top", "size": SIZE - 1, "xycoords": ("data", "axes fraction")}
+    _write(ax, labels[0], null, (-3, -18), ha="right", **look)
+    _write(ax, labels[1], null, (3, -18), ha="left", **look)
     return 2 + 9 * max(len(words.splitlines()) for words in labels)
 
 
+def _says_what_it_favours(found: Findings) -> bool:
+    has_arms = len(words_of(found.about).columns) > 1
+    return has_arms and found.about.roles.maximize is not None
+
+
 def _arm_names(found: Findings) -> list[str]:
-    """Name the control and the treated arm. A dose has none."""
+    """Name the control and the treated arm."""
     about = found.about
-    if len(words_of(about).columns) == 1:
-        return []
     if about.arms:  # a figure may hold several
         return [about.arms[0], "treatment"]
     treated, control = (
@@ -241,14 +247,10 @@ def _arm_names(found: Findings) -> list[str]:
 
 
 def _what_is_better(found: Findings) -> str:
-    more = _more_is_better(found)
-    if words_of(found.about).more_is_better:  # the outcome is no event
+    more = found.about.roles.maximize
+    if not words_of(found.about).is_of_events:
         return f"A {'higher' if more else 'lower'} outcome is taken as better."
     return f"{'More' if more else 'Fewer'} events are taken as better."
-
-
-def _more_is_better(found: Findings) -> bool:
-    return bool(found.settings.get("maximize", words_of(found.about).more_is_better))
 
 
 def _write_columns(ax: Any, columns: Columns, rows: list[Row], middles: np.ndarray) -> float:

@@ -1,6 +1,6 @@
 """The user's own words for columns and levels. The findings are copied, with those in place."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
@@ -36,10 +36,15 @@ class Labels:
     def level(self, name: Hashable, text: str) -> str:
         return self.words.get((label(name), text), self.words.get(text, text))
 
+    def levels(self, name: Hashable, texts: Sequence[str]) -> tuple[str, ...]:
+        words = tuple(self.level(name, text) for text in texts)
+        _require_distinct(texts, words, f"levels of {name!r}")
+        return words
+
     def applied(self, value: Any) -> Any:
         """Copy any part of the findings, with new words in each of its variables."""
         if isinstance(value, Variable):
-            levels = tuple(self.level(value.name, text) for text in value.levels)
+            levels = self.levels(value.name, value.levels)
             return Variable(self.column(value.name), value.kind, levels)
         if is_dataclass(value) and not isinstance(value, type):
             parts = {each.name: self.applied(getattr(value, each.name)) for each in fields(value)}
@@ -49,15 +54,29 @@ class Labels:
         return value
 
 
+def _require_distinct(given: Sequence, words: Sequence, what: str) -> None:
+    """Refuse one word for two things, whose rows in a table could not be told apart."""
+    first: dict[str, Any] = {}
+    for own, word in zip(given, map(str, words), strict=True):
+        if first.setdefault(word, own) != own:
+            raise ValueError(
+                f"The labels give two {what} the same word: {first[word]!r} and {own!r} would both "
+                f"be {word!r}. Give each its own; or to merge levels, recode them and fit again."
+            )
+
+
 def presented(found: Findings, labels: Mapping | None, maximize: bool | None = None) -> Findings:
     """Return the findings as a figure or a report is to show them."""
     if maximize is not None:
         require_choice("maximize", maximize, (True, False))
-        found = replace(found, settings=found.settings | {"maximize": maximize})
+        roles = replace(found.about.roles, maximize=maximize)
+        found = found.updated(about=replace(found.about, roles=roles))
     return found if labels is None else _labelled(found, Labels.of(labels))
 
 
 def _labelled(found: Findings, labels: Labels) -> Findings:
+    names = [variable.name for variable in found.about.variables]
+    _require_distinct(names, list(map(labels.column, names)), "columns")
     new = labels.applied(found)
     texts = dict(zip(map(str, found.discovered.rules), map(str, new.discovered.rules), strict=True))
     candidates = [
@@ -65,6 +84,9 @@ def _labelled(found: Findings, labels: Labels) -> Findings:
     ]
     pairs = zip(found.inference.prespecified, found.group_rules[len(found.rules()) :], strict=True)
     named = [_named(replace(each, rule=rule), labels) for each, rule in pairs]
+    for variable in {each.variable for each in found.inference.prespecified} - {None}:
+        own = (each for each in found.inference.prespecified if each.variable == variable)
+        labels.levels(variable, [str(each.level) for each in own])  # those of a number too
     earlier = new.earlier
     if earlier is not None:
         renamed = dict(zip(found.group_labels[len(found.rules()) :], named, strict=True))
@@ -85,7 +107,7 @@ def _labelled(found: Findings, labels: Labels) -> Findings:
 def _of_sites(found: Findings, labels: Labels) -> Sites | None:
     if found.sites is None or (each := found.sites.each) is None:
         return found.sites
-    words = [labels.level(found.about.roles.cluster, text) for text in each.labels]
+    words = list(labels.levels(found.about.roles.cluster, each.labels))
     return replace(found.sites, each=replace(each, labels=words))
 
 
@@ -109,5 +131,6 @@ def _described(about: Description, old: Description, labels: Labels) -> Descript
         roles=replace(roles, **names | lists),
         treated=labels.level(roles.treatment, old.treated),
         untreated=labels.level(roles.treatment, old.untreated),
-        arms=tuple(labels.level(roles.treatment, arm) for arm in old.arms),
+        arms=labels.levels(roles.treatment, old.arms),
+        cluster_names=tuple(map(labels.column, old.cluster_names)),
     )

@@ -11,12 +11,21 @@ from cre_bayes.exceptions import DataError, DataWarning, warn
 from cre_bayes.findings import Analysis, Findings
 from cre_bayes.formatting import visible
 from cre_bayes.inference.blind_spots import BlindSpot
-from cre_bayes.rules.rule import holds
+from cre_bayes.rules.rule import Columns, Rule, holds, undecided
 
 
 def warn_of_range(found: Analysis, frame: pd.DataFrame) -> None:
     for notice in beyond_the_study(found.about, found.sizes.rows, frame):
         warn(visible(notice), DataWarning)
+
+
+def warn_of_undecided(rules: list[Rule], columns: Columns) -> None:
+    """Say so, if a policy's rules fail in some rows only for want of a value."""
+    if rows := np.count_nonzero(sum(undecided(rule, columns) for rule in rules)):
+        message = (
+            f"{rows:,} rows lack a value that the policy needs, so get what everyone else does."
+        )
+        warn(message, DataWarning)
 
 
 def unmeasured_rows(found: Findings, frame: pd.DataFrame) -> np.ndarray:
@@ -28,7 +37,21 @@ def unmeasured_rows(found: Findings, frame: pd.DataFrame) -> np.ndarray:
         if (rows & ~unmeasured).any():
             warn(visible(f"{rows.sum():,} rows get no interval. {spot.reason}"), DataWarning)
         unmeasured |= rows
-    return unmeasured
+    return unmeasured | _lacking_for_good(found, frame)
+
+
+def _lacking_for_good(found: Findings, frame: pd.DataFrame) -> np.ndarray:
+    """Mark the rows without a modifier, if the result is too old to know what it might be."""
+    lacking = np.zeros(len(frame), bool)
+    if found.term_sums is not None and found.term_sums.distributions:
+        return lacking
+    complete = {each.variable for each in found.baseline or [] if not each.missing.any()}
+    for variable in (found.about.variables[j] for j in found.about.modifiers):
+        if variable in complete and variable.name in frame.columns:
+            lacking |= frame[variable.name].isna().to_numpy()
+    if lacking.any():
+        warn(f"{lacking.sum():,} rows lack a modifier, so get no interval. Fit again.", DataWarning)
+    return lacking
 
 
 def without_claims(found: Findings, frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

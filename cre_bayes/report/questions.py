@@ -8,17 +8,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cre_bayes.data.coordinates import index_coordinates
 from cre_bayes.data.limits import installed_memory
 from cre_bayes.data.sources.frames import column_of, require_columns
 from cre_bayes.data.variables import as_numbers
-from cre_bayes.exceptions import DataError, require_between, require_choice
+from cre_bayes.exceptions import DataError, DataWarning, require_between, warn
 from cre_bayes.formatting import LIMITS
 from cre_bayes.inference.averaging.posterior import CHAINS, SWEEPS
+from cre_bayes.kinds import words_of
 from cre_bayes.report.new_rows import unmeasured_rows
 from cre_bayes.report.row_effects import Points, RowEffects
 
 LEVEL = 0.95
 MOST_MEMORY = 0.5  # of what is installed, for one array of draws
+GEOMETRIC_MEAN = (
+    "This result was saved without the rows' risks, so this is the geometric mean of their ratios, "
+    "and not the population's ratio. Fit it again."
+)
 ANSWERS = np.array(["does not", "benefits", "unsure"], object)
 
 
@@ -38,15 +44,14 @@ def draws(effects: RowEffects, frame: pd.DataFrame) -> xr.DataArray:
     values = np.empty((CHAINS * SWEEPS, len(frame)))
     done = 0
     for points in effects.rows(frame):
-        own = effects.found.scale.shown(effects.draws(effects.posterior.of_effects, points))
+        own = effects.found.shown(effects.draws(effects.posterior.of_effects, points))
         values[:, done : done + own.shape[1]] = own
         done += own.shape[1]
     values[:, unmeasured_rows(effects.found, frame)] = np.nan
-    rows = frame.index.to_flat_index().to_numpy()
-    coordinates = {"chain": np.arange(CHAINS), "draw": np.arange(SWEEPS), "row": rows}
-    return xr.DataArray(
-        values.reshape(CHAINS, SWEEPS, -1), coordinates, tuple(coordinates), "effect"
-    )
+    coordinates = {"chain": np.arange(CHAINS), "draw": np.arange(SWEEPS)}
+    dimensions = (*coordinates, "row")
+    coordinates |= index_coordinates(frame.index, "row")
+    return xr.DataArray(values.reshape(CHAINS, SWEEPS, -1), coordinates, dimensions, "effect")
 
 
 def averages(
@@ -54,6 +59,9 @@ def averages(
 ) -> pd.DataFrame:
     if frame.empty:
         raise DataError("There are no rows to average over.")
+    sums = effects.posterior.sums
+    if effects.found.scale.multiplies and sums.terms and sums.prognosis is None:
+        warn(GEOMETRIC_MEAN, DataWarning)
     weight = _weights(frame, weights)
     group, index = _groups(frame, by)
     if not np.bincount(group, weight).all():
@@ -65,27 +73,22 @@ def averages(
 
 
 def benefits(
-    effects: RowEffects, frame: pd.DataFrame, threshold: float, level: float, maximize: bool
+    effects: RowEffects, frame: pd.DataFrame, threshold: float, level: float, maximize: bool | None
 ) -> pd.Series:
     """Name the rows from the surest on, for as long as all those named are right at once."""
     require_between("level", level, 0.5, 1, inclusive=False)
-    require_choice("maximize", maximize, (True, False))
+    maximize = words_of(effects.found.about).direction_of_benefit(maximize)
     cut = 0.0 if threshold == 0 else _on_scale(effects, threshold)  # no ratio is 0
     varying = effects.posterior.varying
     parts = [np.empty((2, 0))]
     # For each draw, the least doubt among the rows whose likelier answer it contradicts.
     first_error = np.ones(len(varying.overall))
 
-    def gains(points: Points) -> np.ndarray:
+    for points in effects.rows(frame):
         own = effects.draws(varying, points)
-        return own > cut if maximize else own < cut
-
-    # The data cannot tell whether a trend flattens in the tails, so an answer must hold either way.
-    straight_rows = effects.rows(frame, straight=True)
-    for ranked, straight in zip(effects.rows(frame), straight_rows, strict=True):
-        as_fitted = gains(ranked)
-        is_likely = as_fitted.mean(axis=0) > 0.5
-        is_wrong = (as_fitted != is_likely) | (gains(straight) != is_likely)
+        gains = own > cut if maximize else own < cut
+        is_likely = gains.mean(axis=0) > 0.5
+        is_wrong = gains != is_likely
         doubt = is_wrong.mean(axis=0)
         first_error = np.minimum(first_error, np.where(is_wrong, doubt, 1).min(axis=1, initial=1))
         parts.append(np.array([is_likely, doubt]))
@@ -109,7 +112,7 @@ def _summary(
         own = draw(effects.posterior.of_effects)
         above = [(own > cut).mean(axis=0) for cut in cuts.values()]
         rows.append(np.column_stack([effects.posterior.summary(draw, LEVEL), *above]))
-    return effects.found.scale.shown_table(pd.DataFrame(np.vstack(rows), index, [*LIMITS, *cuts]))
+    return effects.found.shown_table(pd.DataFrame(np.vstack(rows), index, [*LIMITS, *cuts]))
 
 
 def _on_scale(effects: RowEffects, threshold: float) -> float:

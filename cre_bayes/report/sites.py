@@ -48,12 +48,12 @@ def table(found: Findings, posterior: SitePosterior, level: float) -> pd.DataFra
     columns |= zip(LIMITS, [value, value - margin, value + margin], strict=True)
     columns |= zip(SHRUNK, [posterior.means, *limits], strict=True)
     index = pd.Index(_as_given(found, each.labels)).set_names([found.about.roles.cluster])
-    return found.scale.shown_table(pd.DataFrame(columns, index))
+    return found.shown_table(pd.DataFrame(columns, index))
 
 
 def spread(found: Findings, posterior: SitePosterior) -> pd.Series:
     between = np.quantile(posterior.whole[0], [0.5, *TAILS])
-    new = found.scale.shown(np.quantile(posterior.at_new_site(), TAILS))
+    new = found.shown(np.quantile(posterior.at_new_site(), TAILS))
     return pd.Series([*between, *new], [*LIMITS, "new_lower", "new_upper"], name="site_spread")
 
 
@@ -66,7 +66,8 @@ def sentence(found: Findings, posterior: SitePosterior) -> str:
     said = (
         f"Between the {count:,} sites of {found.about.roles.cluster}, the {what} has a standard "
         f"deviation of {estimate} ({lower} to {upper}), and a new site's "
-        f"{words_of(found.about).short_name} would lie from {new_lower} to {new_upper}"
+        f"{words_of(found.about).short_name} would lie from {new_lower} to {new_upper}, not "
+        "knowing its case mix"
     )
     if count >= MIN_CLUSTERS:
         return f"{said}; the other effects are averages over sites."

@@ -9,7 +9,7 @@ from cre_bayes.checks.effect_modification import whether_effects_vary
 from cre_bayes.checks.replication import Replication
 from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.findings import Findings
-from cre_bayes.formatting import LIMITS, counted, number, p_number
+from cre_bayes.formatting import LIMITS, counted, number, p_number, p_text
 from cre_bayes.inference.averaging.shrunk import SHRUNK
 from cre_bayes.kinds import kind_of, words_of
 from cre_bayes.numerics import ROUNDING
@@ -27,7 +27,7 @@ def sentences(found: Findings) -> list[str]:
     words = words_of(found.about)
     error = typical_error(found, [effect for _, effect, _ in _table_rows(found)])
     overall = estimate_text(groups.overall(found), LIMITS, error, "95% interval ")
-    lines = [f"The {words.overall_name} is {overall}."]
+    lines = [f"The {words.overall_name} is {overall}.", *_named_that_differ(found, error)]
     if found.averaged is not None:
         lines.append(whether_effects_vary(found, found.averaged))
         if found.heterogeneity.p_value < 0.05:
@@ -61,8 +61,46 @@ def _rule(found: Findings, rule: Subgroup, error: float) -> str:
     )
 
 
+def _named_that_differ(found: Findings, error: float) -> list[str]:
+    tested = [block for block in groups.named(found) if not np.isnan(block.p_interaction)]
+    differing = sorted((b for b in tested if b.p_interaction < 0.05), key=lambda b: b.p_interaction)
+    lines = [_named(found, block, error) for block in differing]
+    doubtful = [str(b.name) for b in differing if b.p_interaction * len(tested) >= 0.05]
+    if doubtful:
+        lines.append(
+            f"Among {len(tested)} tests of named subgroups, chance could explain that of "
+            f"{' and of '.join(doubtful)} (Bonferroni)."
+        )
+    return lines
+
+
+def _named(found: Findings, block: Block, error: float) -> str:
+    known = [each for each in block.levels if not np.isnan(each.effect["estimate"])]
+    opening = (
+        f"Named in advance, {block.name} modifies the {words_of(found.about).short_name} "
+        f"(test of interaction, {p_text(block.p_interaction)})"
+    )
+    if block.difference is not None:
+        inside, outside = (estimate_text(each.effect, LIMITS, error) for each in block.levels[:2])
+        return f"{opening}: it is {inside} where that holds, and {outside} where it does not."
+    if len(known) < 2:
+        return f"{opening}."
+    ranked = sorted(known, key=lambda each: each.effect["estimate"])
+    low, high = (
+        f"{estimate_text(each.effect, LIMITS, error)} for {each.label}"
+        for each in (ranked[0], ranked[-1])
+    )
+    return f"{opening}: it runs from {low} to {high}."
+
+
 def _no_rule(found: Findings) -> list[str]:
-    lines = ["No rule was found: no subgroup differs reliably from the rest."]
+    p_values = [block.p_interaction for block in groups.named(found)]
+    if found.modifiers is not None:
+        p_values += found.modifiers.p_values.tolist()
+    if np.fmin.reduce([found.heterogeneity.p_value, *p_values]) < 0.05:
+        lines = ["No rule was found by the search, whose test allows for every rule that it tries."]
+    else:
+        lines = ["No rule was found: no subgroup differs reliably from the rest."]
     if found.averaged is not None and found.averaged.sums.terms:
         lines.append(averaging.bound(RowEffects.of(found)))
     return lines + detectable(found)

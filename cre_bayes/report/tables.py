@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.diagnostics.convergence import STATISTICS
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.records import Records
 from cre_bayes.findings import Analysis, Findings, require_recent
 from cre_bayes.formatting import LIMITS
-from cre_bayes.inference.averaging.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK
+from cre_bayes.inference.averaging.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK, UNDECIDED
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.kinds import words_of
@@ -29,7 +28,8 @@ def summary(found: Findings, interval: str, level: float, pruned: bool) -> pd.Da
         "stability": np.r_[np.nan, np.nan, [stability[label] for label in labels]],
     }
     columns |= _shrunk(found, "pruned" if pruned else "full", np.eye(2 + len(labels)), level)
-    return found.scale.shown_table(pd.DataFrame(columns, index=["ATE", "baseline", *labels]))
+    table = pd.DataFrame(columns, index=["ATE", "baseline", *labels])
+    return found.shown_table(table, reach=np.r_[1, 1, np.full(len(labels), 2)])
 
 
 def side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
     index = pd.Index(found.labels(), dtype=str)
     columns |= {"lower": lower, "upper": upper}
     columns |= _shrunk(found, "reported", contrast, level)
-    return found.scale.shown_table(pd.DataFrame(columns, index))
+    return found.shown_table(pd.DataFrame(columns, index))
 
 
 def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFrame:
@@ -55,7 +55,17 @@ def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFr
             weights = np.ones(1)
         rows.append([weights @ own.value, *own.limits("posterior", level, weights[None])[:, 0]])
     table = pd.DataFrame(rows, columns=LIMITS, dtype=float)
-    return found.scale.shown_table(table.assign(**_shrunk(found, "sides", contrast, level)))
+    return found.shown_table(table.assign(**_shrunk(found, "sides", contrast, level)))
+
+
+def undecided(found: Findings, position: int, level: float) -> pd.Series:
+    """Return the effect where a missing value leaves one named condition undecided."""
+    sides = found.inference.prespecified[position].sides
+    assert sides is not None and found.averaged is not None
+    own = sides.only(2)
+    direct = [own.value[0], *own.limits("posterior", level, np.ones((1, 1)))[:, 0]]
+    shrunk = found.shrinkage["sides"][position].summary(found.averaged, UNDECIDED[None], level)
+    return pd.Series(found.shown(np.r_[direct, shrunk[0]]), [*LIMITS, *SHRUNK])
 
 
 def subgroups(found: Findings, level: float) -> pd.DataFrame:
@@ -67,10 +77,10 @@ def subgroups(found: Findings, level: float) -> pd.DataFrame:
         table = table.assign(treated=sizes[:, 1], control=sizes[:, 0])
     if inference.tallies[0][0].control is not None:
         control = np.array([inside.control for inside, _ in inference.tallies[1:]], float)
-        table = table.assign(
-            expected_control=control,
-            expected_treated=found.scale.treated_mean(control, table["estimate"]),
-        )
+        means = np.array([control, found.scale.treated_mean(control, table["estimate"])])
+        if found.about.family == "binary" or found.about.roles.counts_events:
+            means = means.clip(0, 1)
+        table = table.assign(expected_control=means[0], expected_treated=means[1])
     if inference.outside is not None:
         table["outside"] = side(found, OUTSIDE, level)["estimate"]
     return table[sorted(table, key=lambda name: name in SHRUNK)]
@@ -83,12 +93,12 @@ def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
     for each in named:
         outside, difference = each.estimates.value[1:]
         columns = each.estimates.columns(interval, level).values()
-        sides = [outside + difference, outside] if each.sides is None else each.sides.value
+        sides = [outside + difference, outside] if each.sides is None else each.sides.value[:2]
         rows.append([*sides, *(column[2] for column in columns)])
     names = ["inside", "outside", "estimate", "std_error", "lower", "upper", "p_value"]
     index = pd.Index([each.text for each in named], dtype=str)
     table = pd.DataFrame(rows, index, names, float)
-    return found.scale.shown_table(table.assign(**_shrunk(found, "named", DIFFERENCE, level)))
+    return found.shown_table(table.assign(**_shrunk(found, "named", DIFFERENCE, level)), reach=2)
 
 
 def modifiers(found: Findings, level: float) -> pd.DataFrame:
@@ -107,29 +117,11 @@ def modifiers(found: Findings, level: float) -> pd.DataFrame:
     }
     columns |= _shrunk(found, "modifiers", DIFFERENCE, level)
     index = pd.Index(names, name="variable", tupleize_cols=False)
-    return found.scale.shown_table(pd.DataFrame(columns, index))
-
-
-def predictions(
-    found: Findings, masks: np.ndarray, interval: str, level: float
-) -> dict[str, np.ndarray]:
-    """Return the rules' model at each row of `masks`, which holds a constant and the rules.
-
-    Rows that both chose and measured the rules overstate them, so there the model is shrunk.
-    """
-    check_interval(interval, level)
-    pattern = group(masks.T)
-    contrasts = np.pad(masks[first_of_each(pattern)].astype(float), [(0, 0), (1, 0)])
-    if found.searched_all and found.has_shrunk_estimates and found.averaged is not None:
-        values = found.shrinkage["pruned"][0].summary(found.averaged, contrasts, level).T
-    else:
-        direct = found.decomposition().estimates
-        values = np.vstack([contrasts @ direct.value, direct.limits(interval, level, contrasts)])
-    return dict(zip(LIMITS, found.scale.shown(values)[:, pattern], strict=True))
+    return found.shown_table(pd.DataFrame(columns, index), reach=2)
 
 
 def curve(found: Findings, fitted: Curve, level: float) -> pd.DataFrame:
-    return found.scale.shown_table(fitted.table(level))
+    return found.shown_table(fitted.table(level))
 
 
 def candidates(found: Findings) -> pd.DataFrame:

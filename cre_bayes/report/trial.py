@@ -29,6 +29,9 @@ def subgroup_table(found: Findings) -> pd.DataFrame:
                 _counts(level) | effect | {"p_interaction": block.p_interaction}
             )
     table = pd.DataFrame(list(rows.values()), _index(list(rows)))
+    # A count that was withheld leaves the others whole numbers.
+    counts = table.columns.intersection(["treated", "controls", "treated_events", "control_events"])
+    table = table.astype({name: "Int64" for name in counts if table[name].isna().any()})
     if len(words_of(found.about).columns) == 1:  # a dose has no arms
         table = table.drop(columns=["treated", "treated_events"], errors="ignore")
         return table.rename(columns={"controls": "rows", "control_events": "events"})
@@ -102,9 +105,9 @@ def quarters_of(found: Findings) -> Quarters:
 def by_risk(found: Findings, level: float) -> pd.DataFrame:
     check_interval("posterior", level)
     quarters = quarters_of(found)
-    differences = _limits(quarters.differences, level)
+    differences = _limits(quarters.differences, level).clip(-1, 1)
     ratios = np.exp(_limits(quarters.log_ratios, level))
-    columns = {"risk": quarters.risk}
+    columns = {"risk": quarters.risk.clip(0, 1)}
     columns |= zip(LIMITS, differences, strict=True)
     columns |= zip(["ratio", "ratio_lower", "ratio_upper"], ratios, strict=True)
     with np.errstate(divide="ignore"):
@@ -112,9 +115,20 @@ def by_risk(found: Findings, level: float) -> pd.DataFrame:
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(quarters.risk) + 1, name="quarter"))
     table["p_trend"] = quarters.differences.p_values("posterior")[-1]
     table["p_trend_ratio"] = quarters.log_ratios.p_values("posterior")[-1]
+    table["nnt_for"] = [_outcome_of_treating(found, each) for each in differences[0]]
     if quarters.horizon is None:
         return table
     return table.rename_axis(columns=f"risks by {quarters.horizon:g}")
+
+
+def _outcome_of_treating(found: Findings, difference: float) -> str:
+    """Say what the number needed to treat brings about."""
+    if not abs(difference) > 0:
+        return ""
+    more_are_better = words_of(found.about).more_events_are_better
+    if more_are_better is None:
+        return "one event more" if difference > 0 else "one event fewer"
+    return "benefit" if (difference > 0) == more_are_better else "harm"
 
 
 def _limits(estimates: Estimates, level: float) -> np.ndarray:

@@ -87,7 +87,8 @@ class RulePosterior(Printable):
         Parameters
         ----------
         data : table
-            It needs all the modifiers. With sites, a row that names none of the study's is taken
+            It needs all the modifiers. One that is missing may have any of the study's values, and
+            the interval allows for that. With sites, a row that names none of the study's is taken
             to be at a new one.
         threshold : float, optional
             The least effect that matters, or the least ratio. It adds the column `above`: the
@@ -124,7 +125,8 @@ class RulePosterior(Printable):
     ) -> pd.DataFrame:
         """Estimate the mean effect in any population, of which only the covariates are needed.
 
-        On a scale of ratios it is the geometric mean of the rows' ratios.
+        On a scale of ratios it is that population's own, marginal ratio, in which rows count by the
+        outcomes that their modifiers predict.
 
         Parameters
         ----------
@@ -146,7 +148,7 @@ class RulePosterior(Printable):
         return questions.averages(self._effects, as_frame(data), by, weights, threshold)
 
     def benefits(
-        self, data: Any, threshold: float = 0, level: float = 0.95, maximize: bool = True
+        self, data: Any, threshold: float = 0, level: float = 0.95, maximize: bool | None = None
     ) -> pd.Series:
         """Say who credibly benefits and who does not, with the error held over all rows at once.
 
@@ -160,8 +162,10 @@ class RulePosterior(Printable):
             The effect, or the ratio, beyond which a row benefits. 0 is no effect on any scale.
         level : float, default 0.95
             The probability that every row that is not "unsure" is right.
-        maximize : bool, default True
-            False if less of the outcome is better. A row then benefits below the threshold.
+        maximize : bool, optional
+            Whether a row benefits above the threshold, or below it. By default it is what `fit` was
+            told; or else above for a measurement or a time survived, and below for the risk or
+            hazard of an `event`. For any other yes or no, or count, one of the two must be given.
 
         Returns
         -------

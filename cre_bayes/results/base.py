@@ -62,9 +62,9 @@ class Saveable(Printable):
         path : str or path
             The file to write.
         rows : bool, default True
-            False leaves out every row-level value, for confidential data. `scores`,
-            `sensitivity`, `moran` and the predictive check then cannot be used after loading.
-            A policy has no such values.
+            False leaves out every row-level value, each site's label and effect, and groups with
+            under five rows in an arm, for confidential data. After loading, a question that needs
+            them says so. A policy has no such values.
         """
         archive.write(self._saved(rows), path)
 

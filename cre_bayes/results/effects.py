@@ -12,11 +12,10 @@ from cre_bayes.findings import Findings, require_recent
 from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
 from cre_bayes.inference.hierarchy import SitePosterior
 from cre_bayes.kinds import own_table
-from cre_bayes.report import sites, tables
+from cre_bayes.report import rule_model, sites, tables
 from cre_bayes.report.new_rows import without_claims
 from cre_bayes.report.row_effects import RowEffects
 from cre_bayes.results.averaging import RulePosterior
-from cre_bayes.rules.rule import design_of
 
 OVER_SITES = (
     "These intervals are for averages over sites, and the sites differ. rule_posterior().predict "
@@ -86,6 +85,7 @@ class EffectTables:
         -------
         pandas.DataFrame
             The average effects `inside` and `outside`. The other columns are of their difference.
+            Rows that a missing value leaves undecided are in neither.
             The p-values are not adjusted for there being several subgroups.
         """
         return tables.prespecified(self._found, interval, level)
@@ -171,7 +171,8 @@ class EffectTables:
         """The standard deviation of the sites' effects, or of their log ratios.
 
         It has a posterior median `estimate`, `lower` and `upper`. `new_lower` and `new_upper` are
-        the 95% prediction interval for the effect at a new site.
+        the 95% prediction interval for the effect at a new site, whose case mix is unknown.
+        `rule_posterior().average` gives it for a known case mix.
         """
         return sites.spread(self._found, self._site_posterior(None))
 
@@ -258,7 +259,8 @@ class EffectTables:
     ) -> pd.DataFrame:
         """Predict each row's effect from the reported rules, with an interval.
 
-        This is the uncertainty of an average effect among like rows, not of one person's effect.
+        This is the uncertainty of an average effect among like rows, not of one person's effect. If
+        a missing value leaves a rule undecided, the interval holds both answers.
 
         Parameters
         ----------
@@ -281,7 +283,5 @@ class EffectTables:
 
     def _predictions(self, data: Any, interval: str, level: float) -> pd.DataFrame:
         frame = as_frame(data)
-        columns = tables.predictions(
-            self._found, design_of(self._found.rules(), frame), interval, level
-        )
+        columns = rule_model.predictions(self._found, frame, interval, level)
         return without_claims(self._found, frame, pd.DataFrame(columns, index=frame.index))

@@ -14,7 +14,7 @@ from cre_bayes.findings import Findings, Groups
 from cre_bayes.report import effect_plots, files, html, journal, text
 from cre_bayes.report.labels import Labels, presented
 from cre_bayes.results.base import Saveable
-from cre_bayes.results.result import TABLES, Result
+from cre_bayes.results.result import Result
 
 
 class GroupResults(Saveable, Mapping[Any, Result]):
@@ -73,12 +73,10 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         **options : dict
             For the method of that name.
         """
-        require_choice("table", table, TABLES)
         shown = self._presented(labels)
-        tables = {level: getattr(result, table)(**options) for level, result in shown.items()}
-        joined = pd.concat(tables, names=[shown._by])
-        names = ["term" if name is None else name for name in joined.index.names]
-        files.write_table(joined.rename_axis(names), path)
+        own = (each._table(table, labels, options) for each in self.values())
+        tables = dict(zip(shown, own, strict=True))
+        files.write_table(pd.concat(tables, names=[shown._by]), path)
 
     def report(
         self,
@@ -139,8 +137,8 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         if labels is None:
             return GroupResults(self._by, found)
         words = Labels.of(labels)
-        by_words = {words.level(self._by, label(level)): each for level, each in found.items()}
-        return GroupResults(words.column(self._by), by_words)
+        levels = words.levels(self._by, list(map(label, found)))
+        return GroupResults(words.column(self._by), dict(zip(levels, found.values(), strict=True)))
 
     def _accounts(self) -> dict[str, Account]:
         return {name: text.account(found) for name, found in self._named.items()}

@@ -15,10 +15,10 @@ from cre_bayes.exceptions import require_choice
 from cre_bayes.findings import PolicyFindings
 from cre_bayes.formatting import as_text, formatted
 from cre_bayes.report import files, html, policy, policy_plots, tables
-from cre_bayes.report.new_rows import warn_of_range
+from cre_bayes.report.new_rows import warn_of_range, warn_of_undecided
 from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.rules.rule import Rule, variables_of
-from cre_bayes.saving.archive import without_rows
+from cre_bayes.saving.withholding import without_sites
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,6 +114,7 @@ class Policy(Saveable):
         found = self._found
         columns = encode_new((v for rule in self.rules for v in variables_of(rule)), frame)
         warn_of_range(found, frame)
+        warn_of_undecided(self.rules, columns)
         arms = found.assignment.of(columns, len(frame))
         if len(found.levels) <= 2:
             return pd.Series(arms > 0, frame.index, name="treat")
@@ -222,4 +223,4 @@ class Policy(Saveable):
         return html.policy_report(self._found)
 
     def _saved(self, rows: bool) -> PolicyFindings:
-        return without_rows(replace(self._found, account=policy.account(self._found)))
+        return without_sites(replace(self._found, account=policy.account(self._found)))

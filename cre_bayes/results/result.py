@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,12 +20,13 @@ from cre_bayes.results.effects import EffectTables
 from cre_bayes.results.questions import LaterQuestions
 from cre_bayes.results.trial import TrialTables
 from cre_bayes.rules.rule import Rule
-from cre_bayes.saving.archive import without_rows
+from cre_bayes.saving.withholding import without_rows
 
 TABLES = (
     *("summary", "subgroups", "prespecified", "modifiers", "curve"),
     *("subgroup_table", "baseline_table", "by_risk", "sites", "event_study", "cohorts"),
     *("first_stage", "compliers", "balance", "overlap", "checks"),
+    *("diagnostics", "candidates", "scores"),
 )
 
 
@@ -127,16 +127,16 @@ class Result(EffectTables, TrialTables, LaterQuestions, Saveable):
             Words for columns and levels, as in `{"rx": "Indomethacin", "F": "Women"}`. A key
             `(column, level)` is for one column's level alone.
         maximize : bool, optional
-            Whether more of the outcome is better, for the words "favours" in the subgroup figure.
-            By default it is for a measurement or a time survived, and not for events.
+            Whether more of what the effect measures is better, in place of what `fit` was told. If
+            neither is given, the subgroup figure does not say which side favours which arm.
 
         Returns
         -------
         matplotlib.axes.Axes
             "risk" and "survival" return several axes, and ArviZ's plots their figure.
         """
-        if variable is not None and labels is not None:
-            variable = Labels.of(labels).column(variable)
+        if variable is not None:
+            variable = self._along(variable, labels)
         return plots.draw(presented(self._found, labels, maximize), kind, ax, variable)
 
     def report(
@@ -180,10 +180,25 @@ class Result(EffectTables, TrialTables, LaterQuestions, Saveable):
         **options : dict
             For the method of that name.
         """
-        require_choice("table", table, TABLES)
-        values = getattr(Result(presented(self._found, labels)), table)(**options)
-        is_of_terms = table == "modifiers" or values.index.names == [None]
-        files.write_table(values.rename_axis("term") if is_of_terms else values, path)
+        files.write_table(self._table(table, labels, options), path)
+
+    def _table(self, name: str, labels: Mapping | None, options: dict[str, Any]) -> pd.DataFrame:
+        require_choice("table", name, TABLES)
+        if name == "curve":
+            options = options | {"variable": self._along(options.get("variable"), labels)}
+        table = getattr(Result(presented(self._found, labels)), name)
+        table = table if name == "candidates" else table(**options)
+        if name in ("checks", "candidates"):
+            return table.set_index(table.columns[0])
+        if name == "modifiers" or table.index.names == [None]:
+            return table.rename_axis("row" if name == "scores" else "term")
+        return table
+
+    def _along(self, variable: Hashable, labels: Mapping | None) -> Hashable:
+        """Name a curve's variable as the labels do. By default it is the strongest modifier."""
+        if variable is None and (curve := self._found.leading_curve) is not None:
+            variable = curve.variable.name
+        return variable if labels is None else Labels.of(labels).column(variable)
 
     def _accounts(self) -> dict[str, Account]:
         return {"": text.account(self._found)}
@@ -192,5 +207,5 @@ class Result(EffectTables, TrialTables, LaterQuestions, Saveable):
         return html.report(self._found)
 
     def _saved(self, rows: bool) -> Findings:
-        found = replace(self._found, account=text.account(self._found))
+        found = self._found.updated(account=text.account(self._found))
         return found if rows else without_rows(found)

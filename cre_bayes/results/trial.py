@@ -4,6 +4,7 @@ import pandas as pd
 
 from cre_bayes.findings import Findings
 from cre_bayes.report import trial
+from cre_bayes.report.labels import presented
 
 
 class TrialTables:
@@ -37,7 +38,7 @@ class TrialTables:
         """
         return trial.baseline_table(self._found)
 
-    def by_risk(self, level: float = 0.95) -> pd.DataFrame:
+    def by_risk(self, level: float = 0.95, *, maximize: bool | None = None) -> pd.DataFrame:
         """Tabulate the effect in each quarter of predicted risk, lowest first.
 
         It is for a yes or no, or a censored time, on any scale.
@@ -46,12 +47,15 @@ class TrialTables:
         ----------
         level : float, default 0.95
             The confidence level.
+        maximize : bool, optional
+            Whether more of what the effect measures is better, in place of what `fit` was told.
 
         Returns
         -------
         pandas.DataFrame
             The adjusted `risk` without treatment; the risk difference as `estimate`, `lower` and
             `upper`; the risk `ratio` with its limits; `nnt`, the number treated for one event more
-            or fewer; and the tests for a trend, `p_trend` and `p_trend_ratio`.
+            or fewer; the tests for a trend, `p_trend` and `p_trend_ratio`; and `nnt_for`, which is
+            "benefit" or "harm", or says only which way the events go if the direction is unknown.
         """
-        return trial.by_risk(self._found, level)
+        return trial.by_risk(presented(self._found, None, maximize), level)

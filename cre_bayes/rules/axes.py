@@ -14,6 +14,7 @@ from cre_bayes.rules.rule import Condition
 from cre_bayes.searching import points_below
 
 BINS = 24
+SLACK = 0.3  # of a bin, by which a cut may move to reach a round number
 RUNGS = 8_000
 CUT_FROM = 100_000  # cells, at most about twice as many, from which the cuts are learned
 MOST_ROWS = 0.75  # a threshold that holds for more is written for the few that it leaves out
@@ -29,9 +30,14 @@ class Axis:
 
     @classmethod
     def learn(
-        cls, variable: Variable, values: np.ndarray, count: np.ndarray, bins: int = BINS
+        cls,
+        variable: Variable,
+        values: np.ndarray,
+        count: np.ndarray,
+        bins: int = BINS,
+        slack: float = SLACK,
     ) -> "Axis":
-        cuts = np.empty(0) if variable.unordered else _cuts(variable, values, count, bins)
+        cuts = np.empty(0) if variable.unordered else _cuts(variable, values, count, bins, slack)
         size = len(variable.levels) + 1 if variable.unordered else len(cuts) + 2
         codes = cls(variable, cuts, np.ones(size, bool)).codes(values)
         return cls(variable, cuts, np.bincount(codes, minlength=size) > 0)
@@ -116,7 +122,9 @@ class Ladder:
         return cls(codes, distinct[starts], high)
 
 
-def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray, bins: int) -> np.ndarray:
+def _cuts(
+    variable: Variable, values: np.ndarray, count: np.ndarray, bins: int, slack: float
+) -> np.ndarray:
     observed = np.flatnonzero(~np.isnan(values))
     if len(observed) > 2 * CUT_FROM and len(pd.unique(values[:CUT_FROM])) > RUNGS:
         observed = observed[:: len(observed) // CUT_FROM]
@@ -125,7 +133,7 @@ def _cuts(variable: Variable, values: np.ndarray, count: np.ndarray, bins: int) 
         windows = [(i, i) for i in range(len(distinct) - 1)]
     else:
         reached = np.cumsum(np.bincount(which, count[observed])) / count[observed].sum()
-        ends = (np.arange(1, bins)[:, None] + [-0.3, 0.3]) / bins
+        ends = (np.arange(1, bins)[:, None] + [-slack, slack]) / bins
         windows = np.searchsorted(reached, ends).clip(max=len(distinct) - 2).tolist()
     ranges = [(distinct[first], distinct[last + 1]) for first, last in windows]
     return np.unique([simplest(low, high, (low + high) / 2, variable) for low, high in ranges])

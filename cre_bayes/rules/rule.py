@@ -49,6 +49,13 @@ class Condition:
         """The threshold of a condition with one end."""
         return next((end for end in (self.high, self.low) if -inf < end < inf), None)
 
+    @property
+    def speaks_of_missing(self) -> bool:
+        """Whether it says "is missing", "or missing" or "is not missing"."""
+        if self.variable.unordered:
+            return self.missing or len(self.levels) == len(self.variable.levels)
+        return self.missing or self.threshold is None
+
     def parts(self) -> list["Condition"]:
         """List the rule's conditions. A range with two ends counts as two."""
         if len(self) == 2:
@@ -148,6 +155,15 @@ def variables_of(rule: Rule) -> list[Variable]:
 
 def holds(rule: Rule, columns: Columns) -> np.ndarray:
     return all_hold(rule._conditions, columns)
+
+
+def undecided(rule: Rule, columns: Columns) -> np.ndarray:
+    """Say where the rule fails only for want of a value."""
+    could_hold = (
+        condition if condition.speaks_of_missing else replace(condition, missing=True)
+        for condition in rule._conditions
+    )
+    return all_hold(could_hold, columns) & ~holds(rule, columns)
 
 
 def design_of(rules: list[Rule], frame: pd.DataFrame) -> np.ndarray:

@@ -6,15 +6,13 @@ import math
 import os
 import zipfile
 import zlib
-from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cre_bayes.data.study import Description
 from cre_bayes.exceptions import DataError
 from cre_bayes.findings import Findings, Groups, PolicyFindings
 from cre_bayes.report.files import write_whole
@@ -27,23 +25,6 @@ RECORD_OF = {kind: record for record, (kind, _) in RECORDS.items()}
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
 Saved = Findings | PolicyFindings | Groups
-One = TypeVar("One", Findings, PolicyFindings)
-
-
-def without_rows(found: One) -> One:
-    """Leave out every value of a single row or cluster."""
-    about = _without_labels(found.about)
-    if isinstance(found, Findings):
-        by_row: dict[str, Any] = {"records": None, "predictive": None}
-        if found.sites is not None:
-            by_row["sites"] = replace(found.sites, each=None)
-        return replace(found, about=about, **by_row)
-    arms = [replace(arm, about=_without_labels(arm.about)) for arm in found.arms]
-    return replace(found, about=about, arms=arms)
-
-
-def _without_labels(about: Description) -> Description:
-    return replace(about, cluster_labels=(), site_labels=())
 
 
 def write(found: Saved, path: str | os.PathLike) -> None:
@@ -55,7 +36,7 @@ def write(found: Saved, path: str | os.PathLike) -> None:
 
 
 def read(path: str | os.PathLike) -> Saved:
-    content = Path(path).read_bytes()
+    content = Path(path).expanduser().read_bytes()
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(archive.read(DOCUMENT))

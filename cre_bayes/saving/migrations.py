@@ -226,9 +226,31 @@ def _recipe(text: str) -> Recipe | None:
     return None
 
 
+def _from_version_5(record: str, fields: Fields) -> Fields:
+    match record:
+        case "Roles":
+            return fields | {"maximize": None, "predictions": None}
+        case "Description":
+            names = {each.name for each in fields["variables"]} & {fields["roles"].cluster}
+            if fields["fixed_effect"] is not None:
+                names.add(fields["variables"][fields["fixed_effect"]].name)
+            added = {"cluster_names": tuple(names), "largest_effect": np.inf, "is_sorted": False}
+            return fields | added
+        case "Inference":
+            return fields | {"has_undecided": [False] * len(fields["pruned"].rules)}
+        case "TermSums":
+            return fields | {"distributions": [], "prognosis": None, "anchor": None}
+        case "Sites":
+            return fields | {"gap": 0.0}
+        case "SiteRows":
+            return fields | {"offset": np.zeros(len(fields["labels"]))}
+    return fields
+
+
 MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {
     1: _from_version_1,
     2: _from_version_2,
     3: _from_version_3,
     4: _from_version_4,
+    5: _from_version_5,
 }

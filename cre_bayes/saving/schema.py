@@ -29,9 +29,11 @@ from cre_bayes.findings import (
     Recipe,
     Sizes,
 )
-from cre_bayes.inference.averaging.shrunk import Regressions
-from cre_bayes.inference.averaging.sums import TermSums
-from cre_bayes.inference.averaging.terms import Trend
+from cre_bayes.inference.averaging.prognosis import Prognosis
+from cre_bayes.inference.averaging.shrunk import Marginal, Regressions
+from cre_bayes.inference.averaging.sums import Anchor, TermSums
+from cre_bayes.inference.averaging.terms import StraightTrend, Trend
+from cre_bayes.inference.averaging.unknown_values import Distribution
 from cre_bayes.inference.averaging.variation import Slopes, Variation
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import Curve
@@ -39,6 +41,7 @@ from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.hierarchy import Hierarchy, SiteRows, Sites
 from cre_bayes.inference.infer import Inference
+from cre_bayes.inference.mixtures import Means, Risks, SurvivalCurves
 from cre_bayes.inference.modifiers import Modifiers
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.inference.selective import Selection, SelectiveTest
@@ -50,7 +53,7 @@ from cre_bayes.rules.discover import Candidate, Discovered
 from cre_bayes.rules.rule import Condition, Rule
 from cre_bayes.saving.old_estimates import BonferroniModifiers, HybridEstimates, SavedSides
 
-VERSION = 5
+VERSION = 6
 
 ANALYSIS = "about sizes settings seed versions chains measurements account"
 RECORDS: dict[str, tuple[Any, str]] = {
@@ -66,13 +69,13 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Description": (
         Description,
         "roles variables family treated cluster_labels notices fixed_effect text_clusters arms "
-        "site_labels untreated only ranges",
+        "site_labels untreated only ranges cluster_names largest_effect is_sorted",
     ),
     "Roles": (
         Roles,
         "outcome treatment covariates modifiers propensity cluster weights exposure "
         "pseudo_outcome target treated drop_missing subgroups scale event horizon continuous "
-        "control cost instrument offered unit time anticipation",
+        "control cost instrument offered unit time anticipation maximize predictions",
     ),
     "Variable": (Variable, "name kind levels"),
     "Discovered": (Discovered, "rules candidates paths weights signs capped"),
@@ -81,7 +84,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Condition": (Condition, "variable low high levels missing"),
     "Inference": (
         Inference,
-        "full pruned dropped subgroups sizes prespecified outside tallies from_risk",
+        "full pruned dropped subgroups sizes prespecified outside tallies from_risk has_undecided",
     ),
     "Decomposition": (Decomposition, "rules shares estimates"),
     "Estimates": (Estimates, "value covariance freedom=dof draws selection weakness"),
@@ -112,21 +115,29 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "TermSums": (
         TermSums,
         "terms prior mean deviation correlation information slope covariance with_overall clear "
-        "variables mentions size variation protocol faint",
+        "variables mentions size variation protocol faint distributions prognosis anchor",
     ),
     "Variation": (Variation, "slopes p_value"),
     "Slopes": (Slopes, "z variance rotated_z rotated_variance"),
     "Regressions": (Regressions, "slopes patterns shares"),
     "SavedSides": (SavedSides, "slopes patterns shares"),
+    "Marginal": (Marginal, "offset by_overall slopes"),
+    "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
+    "Prognosis": (Prognosis, "mixture terms coefficients"),
+    "Means": (Means, ""),
+    "Risks": (Risks, ""),
+    "SurvivalCurves": (SurvivalCurves, "baseline followed"),
+    "Distribution": (Distribution, "variable quantiles missing"),
     "Trend": (Trend, "variable cuts"),
+    "StraightTrend": (StraightTrend, "variable cuts"),
     "Curve": (Curve, "variable points value covariance freedom=dof smoothed"),
     "Prespecified": (Prespecified, "text estimates tallies rule level sides p_interaction"),
     "BlindSpot": (BlindSpot, "variable rule reason everywhere"),
     "Characteristic": (Characteristic, "variable missing levels values"),
     "Quarters": (Quarters, "horizon share risk differences log_ratios"),
     "KeptFit": (KeptFit, "outcome effect residual pseudo_outcome expected precision departures"),
-    "Sites": (Sites, "count p_value prior_scale whole unexplained each"),
-    "SiteRows": (SiteRows, "labels value variance is_estimable share explained rows events"),
+    "Sites": (Sites, "count p_value prior_scale whole unexplained each gap"),
+    "SiteRows": (SiteRows, "labels value variance is_estimable share explained offset rows events"),
     "Hierarchy": (Hierarchy, "spread log_likelihood mean variance"),
     "Tally": (Tally, "rows events control"),
     "Earlier": (Earlier, "labels places rows estimates sides"),

@@ -18,6 +18,7 @@ from cre_bayes.data.columns.outcomes import Outcome
 from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
+from cre_bayes.inference.mixtures import LinkModel, Risks
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
@@ -33,6 +34,7 @@ MOST_SLOPE = 2.0  # of the log odds on a model's predictions of them
 
 class ScoredOdds(ScoredStudy):
     collapsible = False
+    multiplies = True
     link = Link(logit, lambda risk: risk * (1 - risk), 1.0)
 
     @property
@@ -57,6 +59,13 @@ class ScoredOdds(ScoredStudy):
         risks = np.array([logistic_fit(design, weight, each) for each in _arms(*self.sums)])
         log_ratio = logit(risks[1]) - logit(risks[0])
         return self.regressed(*self._linearised(risks, log_ratio), design)
+
+    def link_model(self, cells: np.ndarray) -> LinkModel:
+        def moments(link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return (risk := expit(link)), _variance(risk)
+
+        weight = self.inverse_probability_weights(cells)
+        return LinkModel(self.study.outcome[cells], weight, moments, lambda _: Risks())
 
     @property
     def sums(self) -> list[np.ndarray]:

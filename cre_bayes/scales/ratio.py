@@ -19,6 +19,7 @@ from cre_bayes.data.columns.outcomes import Outcome
 from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import DataError, option
+from cre_bayes.inference.mixtures import LinkModel, Means
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
@@ -33,6 +34,7 @@ LEAST_RISK = 0.05  # of the mean: a model's prediction may be smaller, or negati
 
 
 class ScoredRatios(ScoredStudy):
+    multiplies = True
     link = Link(np.log, np.positive, np.inf)
 
     @property
@@ -58,6 +60,16 @@ class ScoredRatios(ScoredStudy):
         fitted = log_ratios(self.control, scores.total, design)
         weight = slope(self.control, scores.total, fitted)
         return self.regressed(*linearised(scores, noise, self.control, fitted, weight), design)
+
+    def link_model(self, cells: np.ndarray) -> LinkModel:
+        def moments(link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return (mean := np.exp(link)), mean
+
+        # In units of its mean, an outcome counts for as much as one event.
+        outcome = self.study.outcome[cells] / self.unit
+        share = min(self.study.occurrences.sum() / self.study.rows, 1)
+        weight = share * self.inverse_probability_weights(cells)
+        return LinkModel(outcome, weight, moments, lambda _: Means())
 
     @property
     def population(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Rows that a fit has not seen, encoded as its own were."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,15 @@ from cre_bayes.data.variables import UNSEEN, Variable, label
 from cre_bayes.exceptions import DataWarning, warn
 
 
-def encode_new(variables: Iterable[Variable], frame: pd.DataFrame) -> dict[Variable, np.ndarray]:
+def encode_new(
+    variables: Iterable[Variable], frame: pd.DataFrame, optional: Collection[Variable] = ()
+) -> dict[Variable, np.ndarray]:
+    """Encode some columns. One that is `optional` counts as missing if the table lacks it."""
     encoded = {}
     for variable in dict.fromkeys(variables):
+        if variable in optional and not {variable.name, str(variable.name)} & set(frame.columns):
+            encoded[variable] = np.full(len(frame), np.nan)
+            continue
         column = column_of(frame, variable.name)
         encoded[variable] = variable.encode(column)
         if variable.levels and (unseen := encoded[variable] == UNSEEN).any():

@@ -14,6 +14,10 @@ from cre_bayes.data.variables import label
 from cre_bayes.exceptions import DataError, option, require_between, require_choice
 
 TARGETS = ("ate", "att", "overlap")
+COLUMNS = (
+    *("outcome", "treatment", "event", "cluster", "weights", "exposure"),
+    *("pseudo_outcome", "predictions", "instrument", "unit", "time"),
+)
 # The roles that may be a number rather than a column, and the types that mean a number.
 NUMBERS: dict[str, Any] = {"propensity": float | np.floating, "cost": Real}
 # As `offered`, the label that sorts last, which format version 4 took for the offer.
@@ -49,6 +53,8 @@ class Roles:
     unit: Hashable | None = None  # of a panel
     time: Hashable | None = None
     anticipation: int = 0  # periods before the start in which a unit may already respond
+    maximize: bool | None = None  # whether more of what the effect measures is better
+    predictions: Hashable | None = None  # a `pseudo_outcome` that proved to be no score
 
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
@@ -60,16 +66,18 @@ class Roles:
         return isinstance(self.drop_missing, str) and self.drop_missing == "adjust"
 
     @property
+    def counts_events(self) -> bool:
+        """Whether the effect is on the risk or the hazard of an event, and not on its time."""
+        return self.event is not None and self.scale != "difference"
+
+    @property
     def constant_propensity(self) -> float | None:
         return float(self.propensity) if isinstance(self.propensity, float | np.floating) else None
 
     @property
     def special(self) -> dict[str, Hashable]:
         """Each role other than covariate that a column has."""
-        roles = (
-            "outcome treatment event cluster weights exposure pseudo_outcome instrument unit time"
-        )
-        given = {role: getattr(self, role) for role in roles.split()}
+        given = {role: getattr(self, role) for role in COLUMNS}
         if self.unit is not None and self.cluster == self.unit:  # by default, so speak of the unit
             del given["cluster"]
         for role, number in NUMBERS.items():
@@ -119,6 +127,8 @@ class Roles:
         """Refuse values that no kind of study could take."""
         require_choice("target", self.target, TARGETS)
         require_choice("continuous", self.continuous, (True, False))
+        if self.maximize is not None:
+            require_choice("maximize", self.maximize, (True, False))
         if isinstance(self.drop_missing, str):
             require_choice("drop_missing", self.drop_missing, (True, False, "adjust"))
         if self.horizon is not None:

@@ -209,10 +209,29 @@ class Posterior:
         return self._level[:, None] + self.times(standard)
 
     @cached_property
+    def means(self) -> np.ndarray:
+        """Each term's posterior mean coefficient."""
+        means = np.ravel(self.by_term.mean(axis=0))
+        means[self.sums.faint] += self.faint.mean(axis=0)
+        return means
+
+    def with_sums(self, sums: TermSums) -> "Posterior":
+        """Keep the draws, beside sums that differ in nothing that they rest on."""
+        conditional = None if self.conditional is None else self.conditional.with_sums(sums)
+        return replace(self, sums=sums, conditional=conditional)
+
+    @cached_property
     def _level(self) -> np.ndarray:
         """Draws of the effect where every term is at its mean."""
+        if (anchor := self.sums.anchor) is not None:
+            by_terms = (
+                self.times(anchor.by_coefficient) - anchor.coefficients @ anchor.by_coefficient
+            )
+            return anchor.level + (self.overall - anchor.overall - by_terms) / anchor.by_level
         if not self.averages_ratios:
             return self.overall
+
+        # Format versions 4 and 5 have no prognosis.
         # An overall ratio is the mean of the rows' ratios, which exceeds their geometric mean:
         # to second order by half their variance, and for one rule by an exact amount.
         excess = self.spread**2 / 2

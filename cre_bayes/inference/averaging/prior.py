@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from cre_bayes.data.variables import Variable
-from cre_bayes.inference.averaging.terms import Term, Trend, mentioned
+from cre_bayes.inference.averaging.terms import Term, Trend, mentioned, straightened
 from cre_bayes.nuisance.fitted import spaced
 from cre_bayes.numerics import TINY
 from cre_bayes.rules.axes import Axis
@@ -107,6 +107,11 @@ class Prior:
             if i >= len(listed.terms):
                 term = rule_of(conditions[j] for j in term)
             prior[term] = max(prior.get(term, 0), mass)  # a rule of the pool may be a pair too
+
+        # Ranks suit a skewed variable, but flatten in the tails. The data choose between the two.
+        for term in list(prior):
+            if line := straightened(term):
+                prior[term] = prior[line] = prior[term] / 2
         return Sample(prior, trends)
 
     def mentions(self, variable: Variable) -> float:

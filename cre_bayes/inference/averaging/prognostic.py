@@ -13,6 +13,7 @@ from cre_bayes.data.variables import Variable
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.nuisance.fitted import spaced
 from cre_bayes.numerics import SOLVED
+from cre_bayes.rules.rule import Columns
 from cre_bayes.rules.stepwise import Fits, centred
 
 ENTERS_FROM = 9.0  # t², in a forward selection of main effects
@@ -23,19 +24,20 @@ FEWEST_CELLS = 2_000  # in that sample
 
 
 def prognostic_variables(
-    scored: ScoredStudy, among: np.ndarray | bool = True
+    scored: ScoredStudy, among: np.ndarray | bool = True, columns: Columns | None = None
 ) -> frozenset[Variable]:
-    """Select main effects forwards among some cells, beside the treatment."""
+    """Select main effects forwards among some cells and columns, beside the treatment."""
+    columns = scored.columns if columns is None else columns
     if not scored.formula.compares_arms:  # a user's own scores come without an outcome
         return frozenset()
     cells = np.flatnonzero(scored.study.taking_part & among)
-    affordable = max(MOST_VALUES // len(scored.columns), FEWEST_CELLS)
+    affordable = max(MOST_VALUES // len(columns), FEWEST_CELLS)
     cells = cells[spaced(len(cells), min(len(cells), affordable))]
     study = scored.study.take(cells)
 
     features = [
         (variable, feature)
-        for variable, values in scored.columns.items()
+        for variable, values in columns.items()
         for feature in _main_effects(variable, values[cells])
     ]
     design = np.array([np.ones(len(cells)), study.treatment, *(each for _, each in features)])

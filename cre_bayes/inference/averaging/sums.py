@@ -8,12 +8,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cre_bayes.data.sites import site_level
+from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.averaging.moments import Design, Products, ScoreSums
 from cre_bayes.inference.averaging.prior import Prior, Sample
+from cre_bayes.inference.averaging.prognosis import Prognosis
 from cre_bayes.inference.averaging.prognostic import prognostic_variables
-from cre_bayes.inference.averaging.terms import Term
+from cre_bayes.inference.averaging.terms import Term, straightened
 from cre_bayes.inference.averaging.testing import flipped, products_of, score_versions
+from cre_bayes.inference.averaging.unknown_values import Distribution
 from cre_bayes.inference.averaging.variation import Variation
 from cre_bayes.inference.critical import CriticalValues
 from cre_bayes.inference.prespecified import Named
@@ -23,11 +27,24 @@ from cre_bayes.numerics import ROUNDING
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.pool import Pool
 from cre_bayes.rules.rule import Rule, variables_of
+from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.weights import BonferroniWeights
 
 PROTOCOL_SIZE = 2  # times the usual size: a protocol looks for differences that would matter
 MOST_T = 1e4  # scores without noise would leave no room for rounding
 CLEAR = 0.05  # the level at which a rule is taken out of the residuals that measure the noise
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The posterior mean, around which a group's ratio is taken as linear in its rows' ratios."""
+
+    overall: float
+    level: float  # the log ratio of a row whose terms are all at their means
+    coefficients: np.ndarray
+    # The derivatives of the overall log ratio.
+    by_level: float
+    by_coefficient: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -50,6 +67,9 @@ class TermSums:
     variation: Variation | None  # None without terms, and before format version 5
     protocol: int = 0  # how many variables were named bare, for a table of subgroups
     faint: list[int] = field(default_factory=list)  # the positions of each variable's plain terms
+    distributions: list[Distribution] = field(default_factory=list)  # of `variables`
+    prognosis: Prognosis | None = None  # on a scale of ratios
+    anchor: Anchor | None = None  # the same, once the posterior has been drawn
 
     @classmethod
     def without_terms(cls, variables: list[Variable], size: float) -> "TermSums":
@@ -78,30 +98,72 @@ class TermSums:
         return 1.0 if self.variation is None else self.variation.p_value
 
 
-def sum_terms(scored: ScoredStudy, pool: Pool | None, size: float, named: list[Named]) -> TermSums:
+def sum_terms(
+    scored: ScoredStudy,
+    pool: Pool | None,
+    size: float,
+    named: list[Named],
+    settings: Discovery,
+    weights: BonferroniWeights,
+) -> TermSums:
     """Choose the terms, with the help of a pool from all the rows, and measure them."""
-    if pool is None:
-        return TermSums.without_terms([], size)
-    evidence = scored.evidence()
+    in_named = list(dict.fromkeys(v for each in named for v in variables_of(each.rule)))
+    further = [v for v in in_named if v not in scored.modifiers and _can_modify(scored.study, v)]
+    scored = scored.with_modifiers(further)
     variables = list(scored.modifiers)
-    weights = replace(
-        pool.critical.weights,
-        favoured=prognostic_variables(scored),
-        named=frozenset(variable for each in named for variable in variables_of(each.rule)),
-    )
-    prior = Prior(evidence, weights, pool.refiner.settings)
-    leaders = _clear_rules(scored, pool.critical.weights, pool.searched.best)
-    leaders = [pool.refiner.plainest(rule) for rule in leaders]
-    others = [pool.refiner.plainest(rule) for rule in pool.searched.candidates.alive]
-    residuals = _residuals(evidence, scored.masks(leaders))
-    sample = prior.sample(residuals, leaders, others)
+    if not variables:
+        return TermSums.without_terms([], size)
+    if further:
+        weights = BonferroniWeights.over(scored.modifiers, scored.study.count, weights.depth)
+
+    leaders, others = _from_the_search(scored, pool, weights)
+    leaders = _with_clear_named(scored, weights, leaders, named, further)
+    evidence = scored.evidence()
+    weights = replace(weights, favoured=prognostic_variables(scored), named=frozenset(in_named))
+    prior = Prior(evidence, weights, settings)
+    sample = prior.sample(_residuals(evidence, scored.masks(leaders)), leaders, others)
     if not sample.prior:
         return TermSums.without_terms(variables, size)
+
     mentions = np.array([prior.mentions(variable) for variable in variables])
     protocol = len({each.rule.variables[0] for each in named if each.level is not None})
     if protocol:
         size *= PROTOCOL_SIZE
     return replace(_measure(scored, sample, leaders, variables, mentions, size), protocol=protocol)
+
+
+def _can_modify(study: Study, variable: Variable) -> bool:
+    """Say whether a covariate may have terms. Those of a few sites would count rows, not sites."""
+    is_of_few_sites = not study.clustered and variable in site_level(study)
+    return not is_of_few_sites and variable.name not in study.about.cluster_names
+
+
+def _from_the_search(
+    scored: ScoredStudy, pool: Pool | None, weights: BonferroniWeights
+) -> tuple[list[Rule], list[Rule]]:
+    """Return the pool's clear rules, and all its candidates."""
+    if pool is None:
+        return [], []
+    clear = _clear_rules(scored, weights, pool.searched.best)
+    plainest = pool.refiner.plainest
+    return list(map(plainest, clear)), list(map(plainest, pool.searched.candidates.alive))
+
+
+def _with_clear_named(
+    scored: ScoredStudy,
+    weights: BonferroniWeights,
+    leaders: list[Rule],
+    named: list[Named],
+    unsearched: list[Variable],
+) -> list[Rule]:
+    """Add the named subgroups that the search could not have found, if they are as clear."""
+    critical = CriticalValues(scored, weights, CLEAR)
+    for rule in (each.rule for each in named):
+        own = set(variables_of(rule))
+        is_new = own.intersection(unsearched) and own <= set(scored.modifiers)
+        if is_new and not critical.failure([*leaders, rule]):
+            leaders = [*leaders, rule]
+    return leaders
 
 
 def _clear_rules(scored: ScoredStudy, weights: BonferroniWeights, rules: list[Rule]) -> list[Rule]:
@@ -146,7 +208,11 @@ def _measure(
 
     # Ratios' scores are linear only near the overall ratio, so clear rules are fitted in full.
     clear = [terms.index(rule) for rule in leaders]
-    fitted = scored.project(scored.design(leaders)).coefficients[1:] * deviation[clear]
+    fitted = scored.project(scored.design(leaders)).coefficients
+    prognosis = Prognosis.fit(scored, leaders) if scored.multiplies else None
+    if prognosis is not None and leaders and not scored.collapsible:
+        fitted = prognosis.conditional(scored, scored.design(leaders), fitted)
+    fitted = fitted[1:] * deviation[clear]
     unit = evidence.weight.sum() * np.r_[1, deviation]
     slope = information[:, clear] @ fitted + by_version[0].contrast().total[0] / unit[1:]
 
@@ -173,7 +239,12 @@ def _measure(
         mentions=mentions,
         size=size,
         variation=Variation.of(slopes, sample.probabilities, size),
-        faint=[terms.index(term) for term in sample.trends],
+        faint=[terms.index(straightened(term) or term) for term in sample.trends],
+        distributions=[
+            Distribution.of(variable, values, scored.study.count, scored.study.mass, seed)
+            for seed, (variable, values) in enumerate(scored.modifiers.items())
+        ],
+        prognosis=prognosis,
     )
 
 

@@ -12,6 +12,7 @@ from cre_bayes.searching import points_below
 
 CHUNK_VALUES = 2_000_000
 OVERSHOOT = 1  # the most that a straight trend passes the range of the ranks, at an outlier
+AS_STRAIGHT = 0.998  # the correlation of evenly spread cuts with their ranks
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class StraightTrend(Trend):
         line = 0.5 + slope * (columns[self.variable] - cuts.mean())
         return np.nan_to_num(np.clip(line, -OVERSHOOT, 1 + OVERSHOOT), nan=0.5)
 
+    def __str__(self) -> str:
+        return f"linear trend in {self.variable.name}"
+
 
 Term = Rule | Trend
 
@@ -59,8 +63,12 @@ class Product:
         return (values_of(self.first, columns) - 0.5) * (values_of(self.second, columns) - 0.5)
 
 
-def straightened(term: Term) -> Term:
-    return StraightTrend(term.variable, term.cuts) if isinstance(term, Trend) else term
+def straightened(term: Term) -> StraightTrend | None:
+    """Return the straight line beside a trend in ranks, unless the two are nearly the same."""
+    if not isinstance(term, Trend):
+        return None
+    likeness = np.corrcoef(term.cuts, np.arange(len(term.cuts)))[0, 1]
+    return StraightTrend(term.variable, term.cuts) if likeness < AS_STRAIGHT else None
 
 
 def values_of(term: Term | Product, columns: Columns) -> np.ndarray:

@@ -43,6 +43,7 @@ class Dose(Kind):
     }
     record = Doses
     words = DoseWords
+    by_group = ("group_doses",)
     checks: ClassVar[list[type[Check]]] = [DoseVariation, Curvature]
     plots: ClassVar[dict[str, Plot]] = {"doses": Plot(plot_doses)}
 

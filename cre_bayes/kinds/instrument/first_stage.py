@@ -31,7 +31,7 @@ class FirstStage:
     def measure(cls, scored: ScoredCompliers, groups: list[np.ndarray]) -> "FirstStage":
         study = scored.study
         fits = [scored.uptake.project(each[:, None]) for each in groups]
-        means = {name: _means(scored, values) for name, values in features_of(study.columns)}
+        means = {name: _means(scored, values) for name, values in features_of(study.described)}
         took = study.mass * scored.uptake.study.outcome
         return cls(
             effect=np.concatenate([fit.coefficients for fit in fits]),

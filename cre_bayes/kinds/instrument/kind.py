@@ -75,6 +75,7 @@ class Instrument(Kind):
     }
     binary_advice = f"With an instrument it cannot be an amount: {AMOUNTS}."
     record = Offers
+    by_group = ("effect", "error")
     collapses = False
     scored = ScoredCompliers
     words = InstrumentWords

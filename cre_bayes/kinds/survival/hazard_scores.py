@@ -13,12 +13,14 @@ from scipy import optimize, stats
 
 from cre_bayes.data.cells import group
 from cre_bayes.data.study import Study
+from cre_bayes.inference.mixtures import LinkModel
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
 from cre_bayes.inference.site_effects import SiteEffects, has_events
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.kinds.survival.cox import RiskSets
+from cre_bayes.kinds.survival.proportional_model import proportional_model
 from cre_bayes.kinds.survival.times import Times
 from cre_bayes.numerics import NEAR_CERTAIN, SOLVED, TINY, nonzero
 from cre_bayes.scales.ratio import MAX_LOG_RATIO, MAX_STEPS
@@ -31,6 +33,7 @@ MOST_DEVIATIONS = 4  # of a prognostic index
 
 class ScoredHazards(ScoredStudy):
     collapsible = False
+    multiplies = True
 
     @property
     def has_fixed_sums(self) -> bool:
@@ -60,6 +63,12 @@ class ScoredHazards(ScoredStudy):
     def project(self, design: np.ndarray) -> Projection:
         design = np.asarray(design, float)
         return self.regressed(*self.fitted_on(design, _strata(design)), design)
+
+    def link_model(self, cells: np.ndarray) -> LinkModel:
+        times = self.study.record_as(Times)
+        time = np.minimum(times.time, times.horizon)[cells]
+        weight = self.inverse_probability_weights(cells)
+        return proportional_model(time, self._event[cells], self._treated[cells], weight)
 
     def under(self, effect: np.ndarray, expected: np.ndarray) -> Draws:
         return Draws(effect / self.unit, [self._total(effect, expected)])

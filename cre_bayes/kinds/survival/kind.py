@@ -50,6 +50,7 @@ class Survival(Kind):
     }
     record = Times
     collapses = False
+    by_group = ("curves", "errors")
     words: ClassVar[type[Words]] = SurvivalWords
     checks: ClassVar[list[type[Check]]] = [FollowUp]
     plots: ClassVar[dict[str, Plot]] = {

@@ -17,12 +17,8 @@ class SurvivalWords(Words):
         return f"{self.scale.words.effects['binary']} by {roles.horizon:g}"
 
     @property
-    def more_is_better(self) -> bool:
-        return self.about.roles.scale == "difference"
-
-    @property
     def outcome_name(self) -> str:
-        if not self.more_is_better:
+        if self.is_of_events:
             return f"{self.about.roles.event} by {self.about.roles.horizon:g}"
         return f"{self.about.roles.outcome} up to {self.about.roles.horizon:g}"
 
@@ -42,10 +38,6 @@ class HazardWords(Words):
     def effect_name(self) -> str:
         horizon = self.about.roles.horizon
         return "hazard ratio" if horizon is None else f"hazard ratio up to {horizon:g}"
-
-    @property
-    def more_is_better(self) -> bool:
-        return False
 
     @property
     def assumptions(self) -> str:
