@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 import cre_bayes as cb
 
+FIXTURES = Path(__file__).parent / "fixtures"
 ROLES = {"outcome": "y", "treatment": "z"}
 QUIET = {"random_state": 0, "progressbar": False}
 SHRUNK = ["shrunk", "shrunk_lower", "shrunk_upper"]

@@ -64,9 +64,8 @@ class KeptFit:
         )
 
     def take(self, cells: np.ndarray) -> "KeptFit":
-        return KeptFit(
-            *(None if each is None else each[..., cells] for each in vars(self).values())
-        )  # type: ignore[arg-type]
+        arrays = {name: each for name, each in vars(self).items() if each is not None}
+        return replace(self, **{name: each[..., cells] for name, each in arrays.items()})
 
     def restored(self, study: Study) -> tuple[Study, Fitted]:
         posterior: Any = None

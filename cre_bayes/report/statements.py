@@ -77,8 +77,8 @@ def _named_that_differ(found: Findings, error: float) -> list[str]:
 def _named(found: Findings, block: Block, error: float) -> str:
     known = [each for each in block.levels if not np.isnan(each.effect["estimate"])]
     opening = (
-        f"Named in advance, {block.name} modifies the {words_of(found.about).short_name} "
-        f"(test of interaction, {p_text(block.p_interaction)})"
+        f"The {words_of(found.about).short_name} differs with {block.name}, which was named in "
+        f"advance (test of interaction, {p_text(block.p_interaction)})"
     )
     if block.difference is not None:
         inside, outside = (estimate_text(each.effect, LIMITS, error) for each in block.levels[:2])

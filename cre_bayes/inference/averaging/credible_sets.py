@@ -6,6 +6,7 @@ import numpy as np
 
 from cre_bayes.inference.averaging.posterior import Posterior
 from cre_bayes.inference.averaging.terms import mentioned
+from cre_bayes.numerics import ROUNDING
 from cre_bayes.rules.similarity import NEAR_COPY, SIMILAR
 
 LEAST_PROBABILITY = 0.1
@@ -27,7 +28,10 @@ def credible_sets(posterior: Posterior) -> list[CredibleSet]:
     found = []
     numbers: dict[tuple, int] = {}
     kind = np.array([numbers.setdefault(tuple(mentioned(t)), len(numbers)) for t in sums.terms])
-    kin = np.abs(sums.correlation) >= np.where(kind[:, None] == kind, SIMILAR, NEAR_COPY)
+    deviation = np.sqrt(sums.correlation.diagonal().clip(ROUNDING))
+    correlation = sums.correlation / np.outer(deviation, deviation)
+    np.fill_diagonal(correlation, 1)
+    kin = np.abs(correlation) >= np.where(kind[:, None] == kind, SIMILAR, NEAR_COPY)
     while unassigned.any():
         members = kin[np.argmax(kin @ unassigned + unassigned)] & (unassigned > 0)
         if (probability := float(posterior.holds_any(members).mean())) < LEAST_PROBABILITY:

@@ -15,7 +15,7 @@ from cre_bayes.inference.averaging.moments import Design, Products, ScoreSums
 from cre_bayes.inference.averaging.prior import Prior, Sample
 from cre_bayes.inference.averaging.prognosis import Prognosis
 from cre_bayes.inference.averaging.prognostic import prognostic_variables
-from cre_bayes.inference.averaging.terms import Term, straightened
+from cre_bayes.inference.averaging.terms import Term, chunks, straightened
 from cre_bayes.inference.averaging.testing import flipped, products_of, score_versions
 from cre_bayes.inference.averaging.unknown_values import Distribution
 from cre_bayes.inference.averaging.variation import Variation
@@ -23,6 +23,7 @@ from cre_bayes.inference.critical import CriticalValues
 from cre_bayes.inference.prespecified import Named
 from cre_bayes.inference.sandwich import degrees_of_freedom, within_sites, within_strata
 from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.nuisance.fitted import spaced
 from cre_bayes.numerics import ROUNDING
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.pool import Pool
@@ -31,6 +32,7 @@ from cre_bayes.rules.settings import Discovery
 from cre_bayes.rules.weights import BonferroniWeights
 
 PROTOCOL_SIZE = 2  # times the usual size: a protocol looks for differences that would matter
+MOST_CELLS = 50_000  # for a covariance that no test rests on
 MOST_T = 1e4  # scores without noise would leave no room for rounding
 CLEAR = 0.05  # the level at which a rule is taken out of the residuals that measure the noise
 
@@ -53,7 +55,7 @@ class TermSums:
     prior: np.ndarray  # that a term drawn from the prior is this one, or one that it stands for
     mean: np.ndarray  # among those whom the overall effect averages over
     deviation: np.ndarray
-    correlation: np.ndarray  # in the population
+    correlation: np.ndarray  # in the population; for ratios, a covariance in units of `deviation`
     # The slopes on each term alone have the mean `information` × the terms' coefficients. That
     # matrix is the correlation, but for any part of it that lies between strata.
     information: np.ndarray
@@ -224,12 +226,13 @@ def _measure(
     slopes = [flipped(each, sample, deviation, inflation, dof) for each in by_version]
 
     own = slice(len(terms))  # the rest are products
+    among_people = _covariance_of(scored, terms) if scored.multiplies else population[own, own]
     return TermSums(
         terms=terms,
         prior=sample.probabilities,
         mean=products.population_mean()[own],
         deviation=deviation[own],
-        correlation=(population / np.outer(deviation, deviation))[own, own],
+        correlation=among_people / np.outer(deviation[own], deviation[own]),
         information=information[own, own],
         slope=slope[own],
         covariance=(covariance[1:, 1:] + floor)[own, own],
@@ -246,6 +249,16 @@ def _measure(
         ],
         prognosis=prognosis,
     )
+
+
+def _covariance_of(scored: ScoredStudy, terms: list[Term]) -> np.ndarray:
+    """Return the terms' covariance over people. A ratio's scores weight them by their events."""
+    cells = spaced(len(scored.study), min(len(scored.study), MOST_CELLS))
+    columns = {variable: values[cells] for variable, values in scored.modifiers.items()}
+    share = scored.members[cells] / scored.members[cells].sum()
+    products = sum(x * share[own] @ x.T for own, x in chunks(terms, columns, len(cells)))
+    assert isinstance(products, np.ndarray)
+    return products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:])
 
 
 def _gather(
