@@ -8,7 +8,7 @@ from cre_bayes.rules import stability
 from cre_bayes.rules.candidates import Candidates
 from cre_bayes.rules.pool import Pool
 from cre_bayes.rules.rule import Rule
-from cre_bayes.rules.search import Penalised, Search
+from cre_bayes.rules.search import MOST_ALIVE, Penalised, Search
 from cre_bayes.rules.settings import Discovery
 
 CLOSE_CALL = 4.0  # of t², net of penalties: a likelihood ratio of about 7
@@ -41,7 +41,8 @@ def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
     if pool is None:
         return Discovered()
     # The paper's lasso chooses among the trees' proposals alone, with no search before it.
-    candidates, found = pool.searched if settings.selector == "stepwise" else (pool.proposals, [])
+    stepwise = settings.selector == "stepwise"
+    candidates, found = pool.searched if stepwise else (pool.proposals, [])
     candidates = candidates.copy()
     refiner = pool.refiner
     evidence = refiner.evidence
@@ -49,19 +50,25 @@ def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
     if not (rules := candidates.alive):
         return Discovered(candidates=_described(candidates, {}))
 
-    # Keep those that subsamples choose too.
-    penalised = Search(candidates, refiner, pool.critical).penalised(rules, found)
+    # Keep those that subsamples vote for.
+    search = Search(candidates, refiner, pool.critical)
+    penalised = search.penalised(rules, found)
     rng = np.random.default_rng(seed)
-    selected = stability.select(
-        evidence, masks, penalised, penalised.positions(found), settings, rng
-    )
+    if stepwise:
+        proposals = search.penalised(pool.proposals.alive[:MOST_ALIVE], found)
+        selected = stability.select_stepwise(
+            evidence, masks, penalised, proposals, penalised.positions(found), settings, rng
+        )
+    else:
+        selected = stability.select_lasso(evidence, masks, penalised, settings, rng)
     chosen = selected.chosen[: settings.max_rules]
     full = len(chosen) == settings.max_rules
     capped = len(selected.chosen) > len(chosen) or (full and penalised.margins(chosen).max() > 0)
 
     beside = {i: [j for j in chosen if j != i] for i in chosen}
-    if settings.selector == "stepwise":
-        beside |= find_rivals(penalised, chosen, settings.rivals)
+    if stepwise:
+        stable = selected.paths.max(axis=0) >= settings.cutoff
+        beside |= find_rivals(penalised, chosen, stable, settings.rivals)
     tested = list(beside)[: settings.max_rules]
     for i in set(range(len(rules))) - set(tested):
         candidates.drop(
@@ -96,8 +103,10 @@ def _described(candidates: Candidates, paths: dict[Rule, np.ndarray]) -> list[Ca
     ]
 
 
-def find_rivals(pool: Penalised, chosen: list[int], most: int) -> dict[int, list[int]]:
-    """Find up to `most` rules that would do nearly as well as each chosen one, or join them.
+def find_rivals(
+    pool: Penalised, chosen: list[int], stable: np.ndarray, most: int
+) -> dict[int, list[int]]:
+    """Find up to `most` stable rules that would do nearly as well as each chosen one, or join them.
 
     Each comes with the chosen rules that it would stand beside.
     """
@@ -106,7 +115,7 @@ def find_rivals(pool: Penalised, chosen: list[int], most: int) -> dict[int, list
     for replaced in [*chosen, None]:
         others = [i for i in chosen if i != replaced]
         margin = pool.margins(others)
-        close = margin >= (0 if replaced is None else margin[replaced]) - CLOSE_CALL
+        close = stable & (margin >= (0 if replaced is None else margin[replaced]) - CLOSE_CALL)
         close &= fits.explained(others)[1] >= pool.penalty / 2  # or all weak ones would
         for _ in range(most):
             taken = [*chosen, *found]

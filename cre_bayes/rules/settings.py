@@ -31,7 +31,7 @@ class Discovery:
         Stability selection over a penalised search, or over the paper's lasso; or one
         cross-validated lasso, without stability selection.
     cutoff : float, default 0.7
-        The share of subsamples that must choose a rule or a variant of it.
+        The share of subsamples that must vote for a rule before it is tested.
     pfer : float, default 2.0
         The per-family error rate. It limits how many rules one subsample may choose.
     subsamples : int, default 100

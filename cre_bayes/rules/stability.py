@@ -1,7 +1,8 @@
 """Stability selection (Meinshausen and Bühlmann 2010), on complementary halves of the units."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -21,10 +22,12 @@ from cre_bayes.rules.stepwise import Fits, centred, search
 
 BLOCKS = 32  # units are dealt into blocks, so that a subsample's sums need no pass over the rows
 DRAWS_AT_ONCE = 10  # for one pass over the rules
-# Half the rows explain half as much, so 0.5 is the standard for all of them.
-PENALTY_PATH = (4, 2, 1, 0.5, 0.25)
+HALF = 0.5  # of every penalty and bar, since half the rows explain half as much
+# The bars for a vote, in standard errors above a rule's critical value. A rule that just passes on
+# all the rows clears the critical value in half of the subsamples, and the last bar in 84%.
+BARS = (3, 2, 1, 0, -1)
 
-# From centred sums of squares and products, which rules are chosen at each point of a path.
+# From centred sums of squares and products, which rules get a vote at each point of a path.
 Selector = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -48,51 +51,75 @@ class Blocks:
 
 class Selected(NamedTuple):
     chosen: list[int]  # the most stable first
-    paths: np.ndarray  # path × rules: the share of subsamples that chose each, or a variant
+    paths: np.ndarray  # path × rules: the share of subsamples that voted for each
     variants: np.ndarray  # rules × rules
 
 
-def select(
+def select_stepwise(
     evidence: Evidence,
     masks: Masks,
     pool: Penalised,
+    proposals: Penalised,
     found: list[int],
     settings: Discovery,
     rng: np.random.Generator,
 ) -> Selected:
-    """Keep the rules that subsamples choose too. `found` is the search's choice on all the rows."""
-    rules = pool.rules
-    stepwise = settings.selector == "stepwise"
-    # The error bound shrinks with the candidates, whatever the evidence.
-    limit = max(rules_allowed(len(rules), settings), len(found))
-    selector = (
-        stepwise_selector(pool.penalty, limit, found)
-        if stepwise
-        else lasso_selector(pool.lengths, limit)
+    """Keep those of `found`, the search's choice on all the rows, that subsamples vote for.
+
+    Subsamples search the trees' `proposals` alone, since `pool` was refined around that choice.
+    """
+    rules = list(dict.fromkeys([*proposals.rules, *pool.rules]))
+    position = {rule: i for i, rule in enumerate(rules)}
+    own = [position[rule] for rule in pool.rules]
+    selector = stepwise_selector(
+        proposals, pool, own, rules_allowed(len(proposals.rules), settings)
     )
     blocks = Blocks.deal(evidence, masks, rules, rng)
     votes = subsample_votes(evidence, masks, rules, blocks, selector, settings.subsamples, rng)
-    # The search has compared a rule with those similar to it on all the rows; the lasso has not.
-    variants = _variants(rules, blocks.gram.sum(axis=0), SIMILAR if stepwise else NEAR_COPY)
+    paths = votes.mean(axis=0)
+    variants = _variants(rules, blocks.gram.sum(axis=0), SIMILAR)[np.ix_(own, own)]
+    return Selected(_stable(found, paths, pool, settings.cutoff), paths, variants)
+
+
+def select_lasso(
+    evidence: Evidence, masks: Masks, pool: Penalised, settings: Discovery, rng: np.random.Generator
+) -> Selected:
+    """Keep the rules that the subsamples' lassos choose, or that one cross-validated lasso does."""
+    rules = pool.rules
+    selector = lasso_selector(pool.lengths, rules_allowed(len(rules), settings))
+    blocks = Blocks.deal(evidence, masks, rules, rng)
+    votes = subsample_votes(evidence, masks, rules, blocks, selector, settings.subsamples, rng)
+    variants = _variants(rules, blocks.gram.sum(axis=0), NEAR_COPY)
     if settings.selector == "cv_lasso":
         found = cross_validated_lasso(blocks, pool.lengths, settings.max_rules)
-    elif not stepwise:
-        for i in np.argsort(-votes.mean(axis=0).max(axis=0), kind="stable").tolist():
-            found = found if variants[i, found].any() else [*found, i]
+        cutoff = 0.0
+    else:
+        found = _leaders(votes, variants)
+        cutoff = settings.cutoff
     counted = variants.copy()
     counted[found] = False  # a vote for a rule that was found is that rule's alone
     paths = (votes.astype("f4") @ (counted | np.eye(len(rules), dtype=bool)) > 0).mean(axis=0)
+    return Selected(_stable(found, paths, pool, cutoff), paths, variants)
+
+
+def _leaders(votes: np.ndarray, variants: np.ndarray) -> list[int]:
+    """Return the rule with the most votes from each set of variants."""
+    leaders: list[int] = []
+    for i in np.argsort(-votes.mean(axis=0).max(axis=0), kind="stable").tolist():
+        if not variants[i, leaders].any():
+            leaders.append(i)
+    return leaders
+
+
+def _stable(found: list[int], paths: np.ndarray, pool: Penalised, cutoff: float) -> list[int]:
+    """Return the rules that reach the cutoff, the most stable first."""
     peak = paths.max(axis=0)
     margin = pool.margins([])  # breaks ties, which the order of the rows must not
-    ranked = sorted(found, key=lambda i: (-peak[i], -margin[i]))
-    stable = [i for i in ranked if peak[i] >= settings.cutoff or settings.selector == "cv_lasso"]
-    if stepwise and not stable:  # the test that follows can still judge the search's best rule
-        stable = ranked[:1]
-    return Selected(stable, paths, variants)
+    return sorted((i for i in found if peak[i] >= cutoff), key=lambda i: (-peak[i], -margin[i]))
 
 
 def _variants(rules: list[Rule], gram: np.ndarray, least: float) -> np.ndarray:
-    """Say which rules share a variable and correlate so much. Apart, they would split the vote."""
+    """Say which rules share a variable and correlate at least so much."""
     names = {name for rule in rules for name in rule.variables}
     mentions = np.array([[name in rule.variables for name in names] for rule in rules], "f4")
     return (mentions @ mentions.T > 0) & (np.abs(correlations(gram)) >= least)
@@ -107,7 +134,7 @@ def subsample_votes(
     subsamples: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return the choices as subsamples × path × rules.
+    """Return the votes as subsamples × path × rules.
 
     Each pair of halves has its own posterior draw.
     """
@@ -151,19 +178,36 @@ def rules_allowed(candidates: int, settings: Discovery) -> int:
     return min(max(allowed, 1), settings.max_rules)
 
 
-def stepwise_selector(penalty: np.ndarray, limit: int, start: list[int]) -> Selector:
-    """Make a selector whose search of each subsample starts from the choice on all rows."""
+def stepwise_selector(
+    proposals: Penalised, pool: Penalised, own: list[int], limit: int
+) -> Selector:
+    """Make a selector that searches the `proposals` afresh, and then votes on the `pool`.
+
+    The proposals come first in the sums, and the pool's rules are at the positions `own`.
+    """
+    first = slice(len(proposals.rules))
+    critical = np.sqrt(pool.penalty / pool.noise)
+    bars = HALF * pool.noise * np.add.outer(BARS, critical).clip(0) ** 2
 
     def select(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
-        fits = Fits(gram, cross)
-        chosen = fits.independent(start)
-        path = np.zeros((len(PENALTY_PATH), len(cross)), bool)
-        for step, multiple in reversed(list(enumerate(PENALTY_PATH))):
-            chosen = search(fits, multiple * penalty, limit, chosen)
-            path[step, chosen] = True
-        return path
+        searched = Fits(gram[first, first].copy(), cross[first])
+        chosen = search(searched, HALF * proposals.penalty, limit, [])
+        gains = Fits(gram, cross).standing_in(chosen, _replaceable(chosen, proposals.rules))
+        return gains[own] >= bars
 
     return select
+
+
+def _replaceable(chosen: list[int], rules: list[Rule]) -> set[frozenset[int]]:
+    """List what one rule may stand in for: nothing, a chosen rule, or all those on a variable.
+
+    A trend takes several cuts, and beside the others no one of them explains much.
+    """
+    on_variable = defaultdict[Hashable, list[int]](list)
+    for i in chosen:
+        for name in rules[i].variables:
+            on_variable[name].append(i)
+    return set(map(frozenset, [[], *([i] for i in chosen), *on_variable.values()]))
 
 
 def lasso_selector(lengths: np.ndarray, limit: int) -> Selector:

@@ -3,6 +3,7 @@
 It is compiled, since stability selection runs hundreds of searches of hundreds of regressions each.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -33,12 +34,17 @@ class Fits:
     def worth(self, base: list[int], penalty: np.ndarray) -> float:
         return self.explained(base)[0] - sum(penalty[i] for i in base)
 
-    def independent(self, rules: list[int]) -> list[int]:
-        kept: list[int] = []
-        for rule in rules:
-            if self.explained(kept)[1][rule] >= 0:
-                kept.append(rule)
-        return kept
+    def standing_in(self, chosen: list[int], groups: Iterable[frozenset[int]]) -> np.ndarray:
+        """Return the most that each rule gains in place of one of some groups of the `chosen`.
+
+        It must recover as much of what the group explained as a similar rule would.
+        """
+        whole = self.explained(chosen)[0]
+        best = np.full(len(self.cross), -np.inf)
+        for group in groups:
+            rest, gains = self.explained([i for i in chosen if i not in group])
+            np.maximum(best, gains, out=best, where=gains >= SIMILAR**2 * (whole - rest))
+        return best
 
 
 def search(fits: Fits, penalty: np.ndarray, limit: int, start: list[int]) -> list[int]:
