@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import cre_bayes as cb
-from tests.helpers import fit, quick_bcf
+from tests.helpers import SPLIT, fit, quick_bcf
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -22,13 +22,15 @@ def study():
 
 @pytest.fixture(scope="session")
 def result(study):
-    return fit(study.data, quick_bcf())
+    return fit(study.data, quick_bcf(), SPLIT)
 
 
 @pytest.fixture(scope="session")
 def no_rules():
     return fit(
-        cb.datasets.simulate(effect=0, baseline=1, rows=600, random_state=2).data, quick_bcf()
+        cb.datasets.simulate(effect=0, baseline=1, rows=600, random_state=2).data,
+        quick_bcf(),
+        SPLIT,
     )
 
 

@@ -8,6 +8,7 @@ import cre_bayes as cb
 FIXTURES = Path(__file__).parent / "fixtures"
 ROLES = {"outcome": "y", "treatment": "z"}
 QUIET = {"random_state": 0, "progressbar": False}
+SPLIT = {"search": "split"}
 SHRUNK = ["shrunk", "shrunk_lower", "shrunk_upper"]
 TRUE_RULES = ["x1 = 1 & x2 = 0", "x5 = 1 & x6 = 0"]
 

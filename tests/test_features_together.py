@@ -27,8 +27,8 @@ TOLERANCE = {"amount": 0.17, "ratio": 0.3, "odds": 0.35, "odds by then": 0.35, "
 CHECKS = {}
 
 NO_EFFECT = {
-    cb.Result: "rules discovered_rules candidates heterogeneity sampler settings checks diagnostics "
-    "overlap balance baseline_table moran report export save",
+    cb.Result: "rules discovered_rules candidates heterogeneity sampler settings checks "
+    "diagnostics overlap balance baseline_table moran report export save",
     cb.RulePosterior: "probability prior_probability size variables plot",
 }
 # These are held against the truth in tests/kinds, with the kind of study that has them.

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 import cre_bayes as cb
 from cre_bayes.bart.compat import arviz
-from tests.helpers import ROLES, SHRUNK, TRUE_RULES, fit, model, quick_bcf, texts
+from tests.helpers import ROLES, SHRUNK, SPLIT, TRUE_RULES, fit, model, quick_bcf, texts
 
 COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value", "share", "stability", *SHRUNK]
 
@@ -34,7 +34,7 @@ def test_the_split_is_stratified_and_discovery_never_sees_the_other_half(study, 
     held_out = result.scores()["half"] == "inference"
     assert (held_out.groupby(study.data["z"]).mean() - 0.5).abs().max() < 0.002
     noise = np.random.default_rng(0).normal(0, 50, 2000)
-    changed = fit(study.data.assign(y=study.data["y"].mask(held_out, noise)), quick_bcf())
+    changed = fit(study.data.assign(y=study.data["y"].mask(held_out, noise)), quick_bcf(), SPLIT)
     assert changed.discovered_rules == result.discovered_rules
     pair = [
         each.candidates.set_index("rule")["stability"].sort_index() for each in (changed, result)
@@ -44,13 +44,28 @@ def test_the_split_is_stratified_and_discovery_never_sees_the_other_half(study, 
 
 def test_one_seed_fixes_everything_whatever_n_jobs(study, result):
     state = np.random.get_state()[1].copy()
-    again = fit(study.data, quick_bcf(), {"n_jobs": 1})
+    again = fit(study.data, quick_bcf(), SPLIT | {"n_jobs": 1})
     pd.testing.assert_frame_equal(again.summary(), result.summary(), check_exact=True)
     np.testing.assert_array_equal(np.random.get_state()[1], state)
-    unseeded = fit(study.data, settings={"random_state": None})
-    repeated = fit(study.data, settings={"random_state": unseeded.settings["seed"]})
+    unseeded = fit(study.data, settings=SPLIT | {"random_state": None})
+    repeated = fit(study.data, settings=SPLIT | {"random_state": unseeded.settings["seed"]})
     pd.testing.assert_frame_equal(repeated.summary(), unseeded.summary(), check_exact=True)
-    assert not unseeded.summary().equals(fit(study.data).summary())
+    assert not unseeded.summary().equals(fit(study.data, settings=SPLIT).summary())
+
+
+def test_every_row_is_searched_unless_the_split_is_asked_for(study):
+    data = study.data.head(300)
+    assert fit(data).settings["search"] == "all"
+    split = fit(data, settings={"discovery_share": 0.3})
+    assert split.settings["search"] == "split"
+    assert (split.scores()["half"] == "discovery").mean() == pytest.approx(0.3, abs=0.01)
+    repeats = cb.CausalRuleEnsemble("t", max_depth=1, random_state=0, progressbar=False).repeat(
+        data, outcome="y", treatment="z", splits=2
+    )
+    first = fit(
+        data, settings=SPLIT | {"max_depth": 1, "random_state": int(repeats.splits["seed"][0])}
+    )
+    assert len(first.rules) == repeats.splits["rules"][0]
 
 
 def test_predictions_need_only_the_rules_columns_in_any_order(study, result):
@@ -146,7 +161,7 @@ def test_a_fit_holds_on_to_no_model_or_chain(study, monkeypatch):
 
     monkeypatch.setattr(model, "build_model", watching(model.build_model))
     monkeypatch.setattr(run, "_extend", watching(run._extend))
-    fit(study.data.head(300), quick_bcf(draws=10))
+    fit(study.data.head(300), quick_bcf(draws=10), SPLIT)
     gc.collect()
     assert [each() for each in built] == [None] * 6  # in each half, a model and two chains
 

@@ -25,7 +25,10 @@ class Split:
     order: Literal["values", "design", "table"] = "values"
 
     def ordered(self, study: Study) -> Study:
-        return study if self.order == "table" else in_order(study, self.order == "values")
+        is_stacked = study.record.strata is not None  # by unit and period, so in an order already
+        if self.order == "table" or is_stacked:
+            return study
+        return in_order(study, self.order == "values")
 
     def by_row(self, study: Study, before: tuple[int, ...], totals: tuple[int, ...]) -> Study:
         """Assign one partition, given how many rows of each arm come before it and in all."""

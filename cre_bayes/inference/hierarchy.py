@@ -6,7 +6,7 @@ is conjugate, so the posterior is computed on a grid of τ (Gelman and others 20
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special, stats
@@ -16,6 +16,7 @@ from cre_bayes.numerics import TINY_ERROR
 PRIOR_DOF = 4
 POINTS = 150  # over all the spreads that there could be, and as many near the likeliest
 DRAWS = 2_000
+FIRST_STREAMS = 256
 NEW = -1  # the number of a site that is not the study's. Those with labels lie below it.
 
 
@@ -130,9 +131,20 @@ class SitePosterior:
 
 def noise_of(sites: np.ndarray) -> np.ndarray:
     """Return draws × sites of standard normal noise. Each site has its own, the same every time."""
-    quantiles = special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
-    streams = (np.random.default_rng([abs(site), int(site < 0), 1]) for site in sites.tolist())
-    return np.reshape([rng.permutation(quantiles) for rng in streams], (-1, DRAWS)).T
+    noise = _first_streams()[:, sites.clip(NEW, FIRST_STREAMS - 1)]
+    for place in np.flatnonzero((sites < NEW) | (sites >= FIRST_STREAMS - 1)):
+        site = int(sites[place])
+        noise[:, place] = np.random.default_rng([abs(site), site < 0, 1]).permutation(
+            noise[:, place]
+        )
+    return noise
+
+
+@cache
+def _first_streams() -> np.ndarray:
+    """The noise of the first sites, drawn together; and last that of `NEW`."""
+    quantiles = np.tile(special.ndtri(_evenly(2))[:, None], FIRST_STREAMS)
+    return np.random.default_rng(3).permuted(quantiles, axis=0)
 
 
 def p_value_of_q(value: np.ndarray, variance: np.ndarray) -> float:

@@ -138,8 +138,9 @@ class RowEffects:
     @cached_property
     def _imputer(self) -> Imputer:
         sums = self.posterior.sums
-        likely = (sums.terms[i] for i in np.flatnonzero(self.posterior.inclusion > 0.5))
-        return Imputer.of(sums.distributions, likely)
+        inclusion = self.posterior.inclusion.copy()
+        inclusion[sums.clear] = 1  # other terms together may stand in for a clear rule
+        return Imputer.of(sums.distributions, sums.terms, inclusion)
 
     def _site_of(self, frame: pd.DataFrame) -> np.ndarray:
         """Number each row's site as the study did. A new site's number is negative."""

@@ -27,7 +27,8 @@ def predictions(
     examples = {variable: values[first] for variable, values in columns.items()}
 
     distributions = [] if found.term_sums is None else found.term_sums.distributions
-    imputed = Imputer.of(distributions, rules).imputed(rules, examples, len(first))
+    imputer = Imputer.of(distributions, rules, np.ones(len(rules)))
+    imputed = imputer.imputed(rules, examples, len(first))
     model = partial(_model, found, interval=interval, level=level)
     estimate, lower, upper = model(imputed.centre)
     for departure in imputed.departures if imputed.uncertain else []:

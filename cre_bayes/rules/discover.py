@@ -30,7 +30,7 @@ class Candidate:
 class Discovered:
     rules: list[Rule] = field(default_factory=list)
     candidates: list[Candidate] = field(default_factory=list)
-    paths: dict[str, np.ndarray] = field(default_factory=dict)  # stability, as the penalty falls
+    paths: dict[str, np.ndarray] = field(default_factory=dict)  # stability, as the bar falls
     weights: list[float] = field(default_factory=list)  # in sharing the error rate
     signs: list[float] = field(default_factory=list)  # of each rule's alpha on the discovery half
     capped: bool = False  # whether `max_rules` left out a rule

@@ -138,10 +138,7 @@ def _of_overlap(
     kept = np.array([name not in names for name in overlap.features], bool)
     return replace(
         overlap,
-        limits=np.column_stack(
-            [np.floor(overlap.limits[:, 0] * 100), np.ceil(overlap.limits[:, 1] * 100)]
-        )
-        / 100,
+        limits=np.array([[float(f"{each:.3g}") for each in arm] for arm in overlap.limits]),
         features=[name for name in overlap.features if name not in names],
         imbalance=overlap.imbalance[kept],
         chance=None if overlap.chance is None else overlap.chance[kept],

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cre_bayes.data.ordering import _ranks
-from tests.helpers import covariates, fit, quick_bcf, trial
+from tests.helpers import ROLES, covariates, fit, model, quick_bcf, trial
+from tests.saved_kinds import studies
 
 
 @given(st.integers(0, 999), st.integers(1, 70))
@@ -39,6 +40,15 @@ def test_nothing_depends_on_the_order_of_the_rows(learner, search, columns, role
         own = second.scores().set_axis(shuffled.index).sort_index()
         pd.testing.assert_frame_equal(own, first.scores(), check_index_type=False)
     pd.testing.assert_frame_equal(first.measure(data, ["a"]), second.measure(shuffled, ["a"]))
+
+
+def test_nor_does_a_panel():
+    table = studies()["panel"][1]
+    first, second = (
+        model().fit_panel(each, **ROLES, unit="id", time="t")
+        for each in (table, table.sample(frac=1, random_state=0))
+    )
+    assert str(first) == str(second)
 
 
 def test_the_same_scores_give_the_same_p_value_under_any_seed():

@@ -11,7 +11,7 @@ from cre_bayes.inference.critical import inestimable
 from cre_bayes.inference.formulas import ScoreFormula
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
 from cre_bayes.inference.scores import ScoredStudy
-from tests.helpers import TRUE_RULES, fit, near, quick_bcf, trial
+from tests.helpers import SPLIT, TRUE_RULES, fit, near, quick_bcf, trial
 
 seeds = st.integers(0, 10**6)
 
@@ -60,7 +60,7 @@ def test_cells_give_the_sandwich_of_their_rows(seed):
 
 @pytest.mark.parametrize("covariance", ["HC0", "HC3"])
 def test_a_results_sandwich_equals_statsmodels(study, covariance):
-    result = fit(study.data, settings={"covariance": covariance})
+    result = fit(study.data, settings=SPLIT | {"covariance": covariance})
     scores, table = result.scores(), result.summary("sandwich")
     x = np.column_stack([np.ones(2000), *(rule.mask(study.data) for rule in result.rules)])
     y, held_out = scores["weighted_score"].to_numpy(), (scores["half"] == "inference").to_numpy()
@@ -82,7 +82,7 @@ def test_the_bootstrap_agrees_with_the_sandwich_and_the_model_adds_up(study, res
 
 
 def test_plug_in_scores_are_far_too_sure_and_say_so(study, result):
-    plugin = fit(study.data, quick_bcf(), {"scores": "plugin"})
+    plugin = fit(study.data, quick_bcf(), SPLIT | {"scores": "plugin"})
     errors = [each.summary("sandwich").loc[TRUE_RULES, "std_error"] for each in (plugin, result)]
     assert (errors[0] < errors[1] / 3).all()
     assert "too narrow" in str(plugin)
@@ -107,7 +107,7 @@ def test_subgroup_effects_are_means_with_wider_simultaneous_intervals(study, res
 
 def test_the_filter_keeps_the_unfiltered_fit():
     data = cb.datasets.simulate(effect=2, random_state=0).data
-    result = fit(data, settings={"significance": 1e-200})
+    result = fit(data, settings=SPLIT | {"significance": 1e-200})
     assert list(result.summary().index) == ["ATE", "baseline"]
     assert set(TRUE_RULES) <= set(result.summary(pruned=False).index)
     assert (

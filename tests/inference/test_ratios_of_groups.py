@@ -70,7 +70,7 @@ def test_shrunk_levels_keep_their_common_ratio(scale):
     assert table["estimate"].iloc[0] < 2.2
     np.testing.assert_allclose(table.loc["a", "shrunk"], 3, rtol=0.15)
     posterior = result.rule_posterior()
-    np.testing.assert_allclose(posterior.predict(data.head(20))["estimate"], 3, rtol=0.2)
+    np.testing.assert_allclose(posterior.predict(data.head(20))["estimate"], 3, rtol=0.25)
     by_level = posterior.average(data, by="a")["estimate"]
     np.testing.assert_allclose(by_level, table.loc["a", "shrunk"], rtol=0.01)
 

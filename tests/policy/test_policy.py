@@ -62,7 +62,7 @@ def test_rows_have_no_say_in_the_policy_that_they_value(monkeypatch):
         return calls[-1][-1]
 
     monkeypatch.setattr(Procedure, "choose", recorded)
-    fit_policy(cost=0.3)
+    fit_policy(cost=1)
     (procedure, everyone, _), *folds, _ = calls
     assert everyone.all()
     assert (sum(~seen for _, seen, _ in folds) == 1).all()

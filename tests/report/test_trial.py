@@ -33,7 +33,7 @@ def test_each_level_has_a_row_with_its_counts(result, tmp_path):
         *("treated", "controls", "treated_events", "control_events"),
         *("estimate", "lower", "upper", *SHRUNK, "p_interaction"),
     ]
-    assert table.loc["age"].index.tolist() == ["<= 55", "> 55 to 65", "> 65", "(missing)"]
+    assert table.loc["age"].index.tolist() == ["<= 57", "> 57 to 65", "> 65", "(missing)"]
     assert table.loc["u > 0.98"].index.tolist() == ["Yes", "No"]
     counts = DATA[DATA.z == 1].groupby("site").y.agg(["size", "sum"])
     assert (
@@ -68,7 +68,7 @@ def test_a_named_variable_gets_more_of_the_prior():
 
 
 def test_the_figure_holds_the_table_in_the_users_words(result):
-    ax = result.plot(labels=LABELS)
+    ax = result.plot(labels=LABELS, maximize=False)
     table = result.subgroup_table()
     for markers, column in (("Ds", "estimate"), ("d", "shrunk")):
         drawn = [line.get_xdata()[0] for line in ax.lines if line.get_marker() in markers]

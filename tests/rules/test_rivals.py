@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from tests.helpers import fit, texts
+from tests.helpers import SPLIT, fit, texts
 
 X = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (2000, 4)), columns=list("abcd"))
 TRUE, NEIGHBOUR = "a = 1 & b = 1", "a = 1 & c = 1"
@@ -11,7 +11,7 @@ AB, AC = X.a * X.b, X.a * X.c
 
 
 def on_scores(scores, significance=0.05, **discovery):
-    settings = {"discovery": cb.Discovery(**discovery), "significance": significance}
+    settings = SPLIT | {"discovery": cb.Discovery(**discovery), "significance": significance}
     return fit(X.assign(y=scores, z=X.index % 2), settings=settings, pseudo_outcome="y")
 
 

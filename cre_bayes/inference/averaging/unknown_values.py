@@ -1,6 +1,7 @@
 """Terms at rows that lack a modifier. Such a row may have any value that the study's rows had."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,10 +50,15 @@ class Imputer:
     learned: frozenset[Variable]
 
     @classmethod
-    def of(cls, distributions: Iterable[Distribution], likely: Iterable[Term]) -> "Imputer":
-        """`likely` holds the terms that are probably in the model."""
-        parts = (part for term in likely if isinstance(term, Rule) for part in parts_of(term))
-        learned = {part.variable for part in parts if part.speaks_of_missing}
+    def of(
+        cls, distributions: Sequence[Distribution], terms: Sequence[Term], inclusion: np.ndarray
+    ) -> "Imputer":
+        """`inclusion` holds each term's probability of being in the model."""
+        about_gaps: dict[Variable, float] = defaultdict(float)
+        for term, probability in zip(terms, inclusion, strict=True):
+            for part in parts_of(term) if isinstance(term, Rule) else []:
+                about_gaps[part.variable] += probability * part.speaks_of_missing
+        learned = {variable for variable, expected in about_gaps.items() if expected > 0.5}
         learned |= {each.variable for each in distributions if each.missing >= WELL_SEEN}
         return cls({each.variable: each.quantiles for each in distributions}, frozenset(learned))
 
