@@ -8,7 +8,7 @@ from cre_bayes.diagnostics.overlap import standard_error_of_sum
 from cre_bayes.drawing import style
 from cre_bayes.findings import Findings
 from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.kinds.survival.times import Times
+from cre_bayes.kinds.survival.times import CURVE_STEPS, Times, curve_step
 from cre_bayes.numerics import ROUNDING, TINY
 
 
@@ -23,15 +23,16 @@ def survival_curves(scored: ScoredStudy, cells: np.ndarray) -> tuple[np.ndarray,
     times = study.record_as(Times)
     assert times.uncensored is not None
     arm_weight = np.abs(scored.difference[1].loading[cells])
-    steps = times.uncensored.shape[1]
-    last_step = np.ceil(times.time / times.horizon * steps).clip(1) - 1
-    hazard, errors = np.zeros((2, 2, steps + 1))
+    last_step = curve_step(times.time, times.horizon)
+    hazard, errors = np.zeros((2, 2, CURVE_STEPS + 1))
     influence = np.zeros(len(study))
-    for step in range(steps):
+    for step in range(CURVE_STEPS):
         weight = arm_weight / times.uncensored[:, step]
         ending = last_step == step
-        exposed = weight * np.select([ending & times.lost, last_step >= step], [0.5, 1])
-        died = weight * ending * times.event
+        died = weight * ending * study.events
+        exposed = weight * (last_step >= step)
+        lost = ending & times.lost
+        exposed[lost] *= _outlived(times.time[lost], times.time[died > 0])
         at_risk = study.by_arm(exposed)
         rate = study.by_arm(died) / at_risk.clip(TINY)
         hazard[:, step + 1] = rate
@@ -43,6 +44,13 @@ def survival_curves(scored: ScoredStudy, cells: np.ndarray) -> tuple[np.ndarray,
         # Nothing is known of an arm once its last row has been censored.
         hazard[(at_risk == 0) & ~(hazard >= 1).any(axis=1), step + 1] = np.nan
     return np.cumprod(1 - hazard, axis=1), errors
+
+
+def _outlived(lost: np.ndarray, died: np.ndarray) -> np.ndarray:
+    """Return the share of a step's events that each censored row was at risk of, ties included."""
+    if not len(died):
+        return np.ones(len(lost))
+    return np.searchsorted(np.sort(died), lost, "right") / len(died)
 
 
 def survival_band(survival: np.ndarray, error: np.ndarray) -> np.ndarray:

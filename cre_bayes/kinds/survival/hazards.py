@@ -9,11 +9,11 @@ from cre_bayes.checks.base import Check
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.kinds.survival.censoring import CURVE_STEPS, weighted_risk
+from cre_bayes.kinds.survival.censoring import without_censoring
 from cre_bayes.kinds.survival.hazard_scores import ScoredHazards, martingale_residuals
 from cre_bayes.kinds.survival.kind import Survival, still_followed
 from cre_bayes.kinds.survival.proportionality import Proportionality
-from cre_bayes.kinds.survival.times import Times
+from cre_bayes.kinds.survival.times import CURVE_STEPS, Times
 from cre_bayes.kinds.survival.words import HazardWords
 from cre_bayes.parallel import Runner
 
@@ -47,5 +47,4 @@ class Hazards(Survival):
         if horizon is None or horizon > still_followed(study, 0):
             horizon = reached
         record = replace(study.record_as(Times), horizon=horizon, summary="risk")
-        study = replace(study, record=record)
-        return replace(study, outcome=weighted_risk(study)), horizon
+        return without_censoring(replace(study, record=record), 0, None), horizon

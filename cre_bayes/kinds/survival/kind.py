@@ -1,7 +1,7 @@
 """How a study of censored times is read and scored."""
 
-import math
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 from functools import partial
 from typing import Any, ClassVar
 
@@ -34,6 +34,7 @@ from cre_bayes.kinds.words import Words
 from cre_bayes.parallel import Runner
 
 FOLLOWED = 0.1  # of each arm, at a suggested horizon
+VISIT = 0.05  # of the rows: a time that so many share is a planned one, and is not rounded
 
 
 class Survival(Kind):
@@ -128,7 +129,9 @@ def still_followed(study: Study, share: float) -> float:
     """Return a round time at which each arm has this share of its rows left."""
     time = study.record_as(Times).time
     reached = min(np.quantile(time[study.arm == arm], 1 - share) for arm in study.arms)
-    return _rounded_down(reached) if share else reached
+    if share and np.mean(time == reached) < VISIT:
+        reached = _rounded_down(reached)
+    return int(reached) if reached.is_integer() else float(reached)
 
 
 def _check_times(study: Study) -> None:
@@ -162,14 +165,13 @@ def _check_horizon(study: Study) -> None:
             f"The horizon {roles.horizon:g} is beyond the follow-up: in one arm, {roles.outcome!r} "
             f"ends at {last:g}. " + advice
         )
-    if not event[time < roles.horizon].any():
-        raise DataError(f"No event in {roles.event!r} comes before the horizon. " + advice)
+    # An event at the horizon counts in a risk, but takes nothing from the time survived.
+    is_time = roles.scale == "difference"
+    if not event[time < roles.horizon if is_time else time <= roles.horizon].any():
+        when = "before" if is_time else "by"
+        raise DataError(f"No event in {roles.event!r} comes {when} the horizon. " + advice)
 
 
 def _rounded_down(value: float) -> float:
-    """Round down to two significant digits."""
-    if value == 0:
-        return 0
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    rounded = float(f"{value // step * step:.2g}")
-    return int(rounded) if rounded.is_integer() else rounded
+    """Round down to two significant digits, in decimal: in binary, 1 // 0.1 is 9."""
+    return float(Context(prec=2, rounding=ROUND_FLOOR).create_decimal(str(value)))

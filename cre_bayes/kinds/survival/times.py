@@ -6,8 +6,10 @@ from typing import Literal
 import numpy as np
 
 from cre_bayes.data.study import Censoring, Record, Study
+from cre_bayes.numerics import ROUNDING
 
 MOST_UNKNOWN = 0.1  # of the time up to the horizon
+CURVE_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Times(Record):
     @property
     def censoring(self) -> Censoring:
         return Censoring(self.time, self.event, self.horizon, self.summary)
+
+    @property
+    def capped(self) -> np.ndarray:
+        return np.minimum(self.time, self.horizon)
 
     @property
     def followed(self) -> np.ndarray:
@@ -48,3 +54,8 @@ class Times(Record):
         # By Kaplan and Meier, short of the last two rows, whose events would alone take it to 0.
         surviving = np.prod((1 - events / np.arange(len(time), 0, -1))[:-2])
         return bool(surviving * (1 - time.max() / self.horizon) > MOST_UNKNOWN)
+
+
+def curve_step(time: np.ndarray, horizon: float) -> np.ndarray:
+    """Return the step of a survival curve that holds each time. A step includes its end."""
+    return np.ceil(time / horizon * CURVE_STEPS * (1 - ROUNDING)).clip(1) - 1
