@@ -2,7 +2,8 @@
 
 The learner predicts each row's martingale residual. What those predictions explain of the score by
 a chance imbalance is taken out of it (Lu and Tsiatis 2008; Ye, Shao and Yi 2024). That leaves the
-estimand as it is, and makes the estimate sharper.
+estimand as it is, and makes the estimate sharper. If censoring follows the covariates, every sum
+over time is weighted for it.
 """
 
 from dataclasses import replace
@@ -18,6 +19,7 @@ from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scores import Draws, ScoredStudy
 from cre_bayes.inference.site_effects import SiteEffects, has_events
 from cre_bayes.inference.small_samples import Noise
+from cre_bayes.kinds.survival.censoring_weights import imputed_score
 from cre_bayes.kinds.survival.cox import RiskSets
 from cre_bayes.kinds.survival.times import Times
 from cre_bayes.numerics import NEAR_CERTAIN, SOLVED, TINY, nonzero
@@ -76,7 +78,8 @@ class ScoredHazards(ScoredStudy):
         information = np.where(is_known, information, np.inf)
         plain = self.weights * parts.score
         left = ((plain + adjustment) ** 2).sum() / (plain**2).sum()  # of the variance
-        variance = left * np.bincount(site, self.weights**2 * parts.information) / information**2
+        squares = self.weights**2 * self._inflation * parts.information
+        variance = left * np.bincount(site, squares) / information**2
         value = self.overall + np.bincount(site, plain + adjustment) / information
 
         is_estimable = has_events(self.study) & is_known
@@ -88,9 +91,7 @@ class ScoredHazards(ScoredStudy):
         return SiteEffects(value, np.where(is_known, variance, np.inf), is_estimable)
 
     def risk_sets(self, stratum: np.ndarray | None = None) -> RiskSets:
-        times = self.study.record_as(Times)
-        time = np.minimum(times.time, times.horizon)
-        return RiskSets.of(time, self._event, self._treated, self.weights, stratum)
+        return _risk_sets(self.study, self._treated, self.weights, stratum)
 
     def fitted_on(self, design: np.ndarray, stratum: np.ndarray) -> tuple[Scores, Noise]:
         """Solve for the log hazard ratio as a linear function, and return the scores there."""
@@ -110,6 +111,18 @@ class ScoredHazards(ScoredStudy):
         return self._as_scores(weight, log_ratio, surplus, self._treated - self._treated_share)
 
     def adjustment(self, stratum: np.ndarray) -> np.ndarray:
+        """Return what the covariates add to each cell's score."""
+        return self._for_imbalance(stratum) + self._for_censoring(stratum)
+
+    def _for_censoring(self, stratum: np.ndarray) -> np.ndarray | float:
+        censoring = self.study.record_as(Times).weights
+        if censoring is None:
+            return 0.0
+        # At the fitted ratio, the mean of z̄ over the events is their own treated share.
+        gap = self._treated - np.average(self._treated, weights=self.weights * self._event)
+        return imputed_score(censoring, 2 * stratum + (self.study.arm == 1), self.weights, gap)
+
+    def _for_imbalance(self, stratum: np.ndarray) -> np.ndarray:
         """Return each cell's part in what the covariates' imbalance adds to the score, negated."""
         found = np.zeros(len(stratum))
         population = self._terms[0]
@@ -214,18 +227,24 @@ class ScoredHazards(ScoredStudy):
         gap: np.ndarray,
     ) -> tuple[Scores, Noise]:
         scores, noise = self.difference
-        shape = self.weights * weight  # the variance of a cell's total, if the model is right
+        # The variance of a cell's total, if the model is right.
+        shape = self.weights * self._inflation * weight
         arm = noise.arm
         pooled = shape * (np.bincount(arm, surplus**2) / np.bincount(arm, shape).clip(TINY))[arm]
         return (
             replace(scores, weight=weight, total=weight * log_ratio + surplus),
-            replace(noise, loading=self.weights * gap, pooled=pooled),
+            replace(noise, loading=self.weights * np.sqrt(self._inflation) * gap, pooled=pooled),
         )
 
     @cached_property
     def _event(self) -> np.ndarray:
-        assert self.study.events is not None
-        return self.study.events
+        """Each cell's event, weighted for censoring."""
+        return self.risk_sets().observed
+
+    @property
+    def _inflation(self) -> np.ndarray | float:
+        censoring = self.study.record_as(Times).weights
+        return 1.0 if censoring is None else censoring.inflation
 
     @cached_property
     def _treated(self) -> np.ndarray:
@@ -238,11 +257,16 @@ class ScoredHazards(ScoredStudy):
 
 def martingale_residuals(study: Study) -> np.ndarray:
     """Return each row's event, less what the pooled hazard expects in its time at risk."""
+    sets = _risk_sets(study, np.zeros(len(study)), study.mass * study.taking_part)
+    return sets.observed - sets.parts(0.0).expected
+
+
+def _risk_sets(
+    study: Study, treated: np.ndarray, weight: np.ndarray, stratum: np.ndarray | None = None
+) -> RiskSets:
     times = study.record_as(Times)
     assert study.events is not None
-    time = np.minimum(times.time, times.horizon)
-    sets = RiskSets.of(time, study.events, np.zeros(len(study)), study.mass * study.taking_part)
-    return study.events - sets.parts(0.0).expected
+    return RiskSets.of(times.capped, study.events, treated, weight, stratum, times.weights)
 
 
 def _strata(design: np.ndarray) -> np.ndarray:

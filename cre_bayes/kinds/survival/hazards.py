@@ -3,17 +3,16 @@
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
 from cre_bayes.checks.base import Check
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scores import ScoredStudy
 from cre_bayes.kinds.survival.censoring import without_censoring
+from cre_bayes.kinds.survival.censoring_weights import with_censoring_weights
 from cre_bayes.kinds.survival.hazard_scores import ScoredHazards, martingale_residuals
 from cre_bayes.kinds.survival.kind import Survival, still_followed
 from cre_bayes.kinds.survival.proportionality import Proportionality
-from cre_bayes.kinds.survival.times import CURVE_STEPS, Times
+from cre_bayes.kinds.survival.times import Times
 from cre_bayes.kinds.survival.words import HazardWords
 from cre_bayes.parallel import Runner
 
@@ -36,9 +35,8 @@ class Hazards(Survival):
         return replace(study, record=replace(times, horizon=float(last), summary="residual"))
 
     def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
-        uncensored = np.ones((len(study), CURVE_STEPS), np.float32)
-        record = replace(study.record_as(Times), uncensored=uncensored)
-        return replace(study, outcome=martingale_residuals(study), record=record)
+        study = with_censoring_weights(study, seed, runner)
+        return replace(study, outcome=martingale_residuals(study))
 
     def as_risk(self, scored: ScoredStudy) -> tuple[Study, float | None] | None:
         study = scored.study
@@ -47,4 +45,5 @@ class Hazards(Survival):
         if horizon is None or horizon > still_followed(study, 0):
             horizon = reached
         record = replace(study.record_as(Times), horizon=horizon, summary="risk")
-        return without_censoring(replace(study, record=record), 0, None), horizon
+        runner = None if record.weights is None else Runner()
+        return without_censoring(replace(study, record=record), 0, runner), horizon

@@ -27,7 +27,7 @@ class Proportionality(Check):
         assert isinstance(scored, ScoredHazards)
         sets = scored.risk_sets()
         log_hazard = sets.treated * scored.overall
-        events = np.bincount(sets.step, sets.weight * sets.event)
+        events = np.bincount(sets.step, sets.weight * sets.observed)
         rank = (np.cumsum(events) - events / 2) / events.sum()
 
         def information(tilt: np.ndarray) -> float:

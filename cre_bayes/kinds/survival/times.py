@@ -1,7 +1,7 @@
 """The censored times of a study, and whether some rows were followed for long enough."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,16 @@ from cre_bayes.numerics import ROUNDING
 
 MOST_UNKNOWN = 0.1  # of the time up to the horizon
 CURVE_STEPS = 60
+
+
+class CensoringWeights(NamedTuple):
+    """What Cox's score needs if censoring follows the covariates. A table is cells × periods."""
+
+    period: np.ndarray  # that holds each cell's time
+    weight: np.ndarray  # the arm's probability of being uncensored, over the cell's own
+    dying: np.ndarray  # the probability of an event in the period, once it is reached
+    unseen: np.ndarray  # how much of the cell is at risk, beyond what its weight stands for
+    inflation: np.ndarray  # by which the weights multiply the variance of each cell's score
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,13 @@ class Times(Record):
     # Cells × steps up to the horizon: the probability of being uncensored, once it is estimated.
     uncensored: np.ndarray | None = None
     risk: np.ndarray | None = None  # an outcome whose mean is the risk by the horizon, likewise
+    weights: CensoringWeights | None = None  # for a hazard ratio that needs them
+
+    def take(self, cells: np.ndarray) -> Self:
+        taken = super().take(cells)
+        if self.weights is None:
+            return taken
+        return replace(taken, weights=CensoringWeights(*(each[cells] for each in self.weights)))
 
     @property
     def censoring(self) -> Censoring:

@@ -50,5 +50,7 @@ class HazardWords(Words):
     @property
     def assumptions(self) -> str:
         return super().assumptions + (
-            " As in Cox's model, censoring was taken to be independent of the event in each arm."
+            " Censoring was taken to be independent of the event, given the covariates and the "
+            "arm. If the covariates predicted it, Cox's score was weighted by the inverse "
+            "probability of being uncensored (Robins and Finkelstein 2000)."
         )
