@@ -1,6 +1,7 @@
-"""Designs for each scale, and the two of Wolbers and others (arXiv 2603.21967)."""
+"""Designs for each scale and for dropout, and two of Wolbers and others (arXiv 2603.21967)."""
 
 from functools import cache
+from itertools import pairwise
 
 import benchtm
 import numpy as np
@@ -66,6 +67,54 @@ def cox(table):
         return np.sum(z[event] - at_risk / (at_risk + controls))
 
     return optimize.brentq(score, -5, 5)
+
+
+# The conditional log hazard ratio, and the visits to which times are rounded up, if any.
+DROPOUT = {"no effect": (0.0, None), "an effect": (-0.5, None), "four visits": (-0.5, 4)}
+END = 2
+
+
+def dropout_hazards(rng, design, rows):
+    """Covariates, and arms × rows of each hazard. The frail leave, and most of all if treated."""
+    x = pd.DataFrame(rng.normal(size=(rows, 2)), columns=["u", "v"])
+    x = x.assign(b=rng.integers(0, 2, rows), g=rng.choice(list("ABC"), rows))
+    index = (0.6 * x.u + x.b - 0.5).to_numpy()
+    z = np.array([[0], [1]])
+    dying = 0.6 * np.exp(index + DROPOUT[design][0] * z)
+    leaving = np.where(z, 0.4 * np.exp(index), 0.15 * np.exp(0.2 * index))
+    return x, dying, leaving
+
+
+def dropout_trial(rng, design, rows=600):
+    x, *hazards = dropout_hazards(rng, design, rows)
+    z = rng.integers(0, 2, rows)
+    time, lost = (rng.exponential(1 / np.where(z, each[1], each[0])) for each in hazards)
+    if visits := DROPOUT[design][1]:
+        time, lost = (np.ceil(each / END * visits) * END / visits for each in (time, lost))
+    lost = np.minimum(lost, END)
+    return x.assign(z=z, y=np.minimum(time, lost), event=time <= lost)
+
+
+@cache
+def dropout_truth(design):
+    """The limit of Cox's ratio with Efron's ties, if each arm lost as many rows but at random."""
+    _, dying, leaving = dropout_hazards(np.random.default_rng(0), design, POPULATION // 2)
+    steps = DROPOUT[design][1] or 200
+    at_risk, events = np.zeros((2, 2, steps, 1))
+    uncensored = np.ones(2)
+    for step, (start, end) in enumerate(pairwise(np.linspace(0, END, steps + 1))):
+        alive = np.exp(-dying * end)
+        at_risk[:, step, 0] = uncensored * np.exp(-dying * start).mean(axis=1)
+        events[:, step, 0] = at_risk[:, step, 0] - uncensored * alive.mean(axis=1)
+        before, after = ((alive * np.exp(-leaving * at)).mean(axis=1) for at in (start, end))
+        uncensored = uncensored * after / before
+    controls, treated = at_risk - events * (np.arange(100) + 0.5) / 100
+
+    def score(log_ratio):
+        share = special.expit(log_ratio + np.log(treated / controls))
+        return np.mean(events[1] - events.sum(axis=0) * share)
+
+    return np.exp(optimize.brentq(score, -5, 5))
 
 
 CUTS = [

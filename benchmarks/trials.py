@@ -19,8 +19,11 @@ import pandas as pd
 from common import NO_POSTERIOR, QUIET, SHORT_CHAIN, add_run_options, in_r, learning_once, run_all
 from tables import show, summarise
 from trial_designs import (
+    DROPOUT,
     SCALES,
     continuous_population,
+    dropout_trial,
+    dropout_truth,
     on_scale,
     overall_truth,
     survival_trial,
@@ -30,7 +33,7 @@ from trial_designs import (
 import cre_bayes as cb
 
 YZ = {"outcome": "y", "treatment": "z"}
-RUNS = {"scales": 200, "published": 300}
+RUNS = {"scales": 200, "dropout": 200, "published": 300}
 COLON = ["sex", "obstruct", "adhere", "differ", "extent", "surg"]
 COX = "f <- survival::coxph(survival::Surv(time, status) ~ z, d); cat(coef(f), sqrt(vcov(f)))"
 
@@ -68,6 +71,24 @@ def scales(task):
     if by_risk:
         found["false trend by risk"] = bool(result.by_risk()["p_trend_ratio"].iloc[0] < 0.05)
     return found
+
+
+def dropout(task):
+    table, truth = dropout_trial(generator(task), task["design"]), dropout_truth(task["design"])
+    roles = SCALES["hazard"] | {"propensity": 0.5, "subgroups": ["g"]}
+    with learning_once(without=NO_POSTERIOR):
+        result = model("t", task["seed"]).fit(table, **YZ, **roles)
+    rows = result.subgroup_table()
+    holds = rows["lower"].le(truth) & rows["upper"].ge(truth)
+    error = np.log(rows["estimate"].iloc[0] / truth)
+    return {
+        "covers": bool(holds.iloc[0]),
+        "levels cover": holds.loc["g"].astype(float).tolist(),
+        "error": float(error),
+        "squared error": float(error**2),
+        "standard error": float(result.summary()["std_error"].iloc[0]),
+        "false rule": bool(result.rules),
+    }
 
 
 def published(folder, task):
@@ -156,6 +177,11 @@ def main():
         rows, names = study("scales", scales, scale=list(SCALES), confounded=[False, True])
         for by in (["scale", "confounded"], ["scale"]):
             show("Scales", summarise(rows, by, names))
+    if "dropout" in options.parts:
+        rows, names = study("dropout", dropout, design=list(DROPOUT))
+        table = summarise(rows, ["design"], names.drop("squared error"))
+        table["root mean squared error"] = rows.groupby("design")["squared error"].mean() ** 0.5
+        show("Dropout", table.assign(truth=table.index.map(dropout_truth)))
     if "published" in options.parts:
         work = partial(published, options.data)
         rows, names = study(
