@@ -39,6 +39,8 @@ def measure_by_risk(kind: Kind, scored: ScoredStudy) -> Quarters | None:
     if study.occurrences.sum() < FEWEST_EVENTS:
         return None
     predicted, quarter = _predicted_quarters(study)
+    # Quarters are compared across any sites, so that a risk, its difference and its ratio agree.
+    study = replace(study, site=None)
     fitted = scored.fitted
     if not scored.study.is_risk:  # the learner was fitted to times
         zeros = np.zeros(len(study))

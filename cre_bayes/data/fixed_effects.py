@@ -7,6 +7,7 @@ import numpy as np
 from cre_bayes.data import limits
 from cre_bayes.data.study import Study
 from cre_bayes.exceptions import option
+from cre_bayes.formatting import counted
 
 
 def with_fixed_effect(study: Study) -> Study:
@@ -33,9 +34,9 @@ def with_fixed_effect(study: Study) -> Study:
     if mixed.all() or about.roles.propensity is not None:
         return study
     study = study.noting(
-        f"{len(about.cluster_labels) - clusters:,} clusters of {name!r} "
-        f"({study.count[~mixed].sum():,.0f} rows) lack an arm, and so allow no comparison within "
-        f"them. Effects are averaged over the other {clusters:,}, as with fixed effects. If the "
+        f"An arm is lacking in {counted(len(about.cluster_labels) - clusters, 'cluster')} of "
+        f"{name!r} ({study.count[~mixed].sum():,.0f} rows), so nothing can be compared there. "
+        f"Effects are averaged over the other {clusters:,}, as with fixed effects. If the "
         "treatment was randomised, give its " + option("propensity") + " to average over all."
     )
     # A pair of several arms could not tell which clusters lack a third.

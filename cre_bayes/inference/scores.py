@@ -118,12 +118,23 @@ class ScoredStudy:
         site = self.study.site
         if site is None or design.shape[1] == 1:
             return Projection.of(scores, noise, design)
-        inner = within_sites(design, site, self.scores.weight)
+        inner = within_sites(design, site, self._case_mix_weight(scores, design))
         coefficients, _, _ = least_squares(scores, design)
         between = (design - inner) @ coefficients
         return Projection.of(
             replace(scores, total=scores.total - scores.weight * between), noise, inner
         )
+
+    def _case_mix_weight(self, scores: Scores, design: np.ndarray) -> np.ndarray:
+        """Return what each cell counts for in its site's mean of a design.
+
+        A ratio's own weights follow each site's risk, which would then pass for its case mix. So
+        they are replaced by their regression on the design.
+        """
+        if not self.multiplies:
+            return self.scores.weight
+        information = replace(scores, weight=self.members, total=scores.weight)
+        return self.members * (design @ least_squares(information, design)[0]).clip(0)
 
     @property
     def members(self) -> np.ndarray:

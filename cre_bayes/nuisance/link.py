@@ -21,10 +21,13 @@ _NORMAL_CDF = ndtr(np.linspace(-_REACH, _REACH, 2**14 + 1))
 def likelihood_for(study: Study) -> str:
     """Choose the likelihood.
 
-    Unequal weights, doses, and cells of a binary outcome get a Gaussian working likelihood.
+    Unequal weights, doses, cells of a binary outcome, and risks by a time at which events are
+    recorded get a Gaussian working likelihood.
     """
     if (times := study.record.censoring) is not None:
-        return "gaussian" if times.summary == "residual" else CENSORED
+        # The model censors at the horizon, so could not tell who had the event just then.
+        is_tied = times.summary == "risk" and times.event[times.time == times.horizon].any()
+        return "gaussian" if times.summary == "residual" or is_tied else CENSORED
     if np.ptp(study.weight) > 0 or not study.has_arms:
         return "gaussian"
     if study.about.family == "count":

@@ -34,7 +34,9 @@ def stability(found: Findings, ax: Any = None) -> Any:
     ax.set_ylim(-0.02, 1.04)
     ax.xaxis.get_major_locator().set_params(integer=True)
     style.legend(ax, handles, [*named, "cutoff"])
-    return style.caption(ax, "Stability paths", "Step, as the bar for a vote falls", "Share of subsamples")
+    return style.caption(
+        ax, "Stability paths", "Step, as the bar for a vote falls", "Share of subsamples"
+    )
 
 
 def steps(found: Findings, ax: Any = None) -> Any:

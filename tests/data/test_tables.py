@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cre_bayes as cb
+from cre_bayes.data.columns.arms import yes_labels
 from cre_bayes.data.splitting import shuffled
 from tests.helpers import fit, near, texts, trial
 
@@ -149,3 +150,15 @@ def test_binarized_columns_read_well_in_rules():
 @given(st.integers(1, 3000), st.integers(0, 10**6))
 def test_the_shuffle_is_a_permutation(size, seed):
     np.testing.assert_array_equal(np.sort(shuffled(np.arange(size), size, seed)), np.arange(size))
+
+
+def test_labels_that_begin_with_their_code_are_read_by_it():
+    assert yes_labels(["0_placebo", "1_indomethacin"]) == ["1_indomethacin"]
+    assert yes_labels(["1_yes", "0_no"]) == ["1_yes"]
+    for unclear in (
+        ["0_yes", "1_no"],
+        ["0_drug", "1_placebo"],
+        ["1_f", "2_m"],
+        ["0_a", "1_b", "1_c"],
+    ):
+        assert yes_labels(unclear) is None

@@ -10,6 +10,8 @@ from cre_bayes.inference.averaging.variation import (
     MANY_TRENDS,
     OCTAVE_PRIOR,
     TRENDS_VARIANCE,
+    Variation,
+    flipped_slopes,
     scales,
 )
 from tests.helpers import ROLES, covariates, fit, model, trial
@@ -91,3 +93,15 @@ def test_an_effect_that_varies_only_among_the_noisy_rows_is_seen():
     data = x.assign(z=z, y=rng.normal(z * 0.9 * x["a"] * x["b"]))
     result = fit(data, settings={"search": "all"})
     assert result.rules and result.rule_posterior().probability > 0.9
+
+
+def test_levels_that_add_up_to_a_constant_are_no_evidence():
+    rng = np.random.default_rng(0)
+    levels = np.eye(4)[rng.integers(0, 4, 500)].T
+    by_unit = (levels - levels.mean(axis=1, keepdims=True)) * rng.normal(size=500)
+    by_unit /= np.linalg.norm(by_unit, axis=1, keepdims=True)
+    z = by_unit.sum(axis=1) * [1, 1.02, 0.97, 1.05]  # as the learner's draws rescale each
+    slopes = flipped_slopes(z, np.full(4, 0.01), by_unit, np.arange(4))
+    variation = Variation.of([slopes], np.full(4, 0.25), 0.2)
+    assert variation.p_value > 0.1
+    assert variation.probability(np.full(4, 0.25), 0.2, 0.5) < 0.6

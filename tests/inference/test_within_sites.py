@@ -26,7 +26,7 @@ def test_sites_that_lack_one_of_several_arms_are_set_aside_aloud():
     site = np.arange(len(x)) % 50
     data = x.assign(site=site, z=rng.integers(0, np.where(site < 5, 2, 3)))
     data["y"] = rng.normal(data.z + 5.0 * (site < 5))
-    with pytest.warns(cb.DataWarning, match=r"5 clusters of 'site' \(150 rows\) lack an arm"):
+    with pytest.warns(cb.DataWarning, match=r"lacking in 5 clusters of 'site' \(150 rows\)"):
         arms = model().fit_arms(data, outcome="y", treatment="z", control=0, cluster="site")
     np.testing.assert_allclose(arms.summary().xs("ATE", level="term")["estimate"], [1, 2], atol=0.2)
     assert list(arms[1].sites().index) == list(range(5, 50))

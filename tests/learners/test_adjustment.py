@@ -52,7 +52,7 @@ def test_many_sites_are_adjusted_for(learner, roles):
 
 def test_a_panels_units_with_one_arm_are_named_and_take_no_part():
     data = sites(300, 1200)
-    with pytest.warns(cb.DataWarning, match=r"\d+ clusters of 'site' .* lack an arm"):
+    with pytest.warns(cb.DataWarning, match=r"arm is lacking in \d+ clusters of 'site'"):
         result = fit(data, **BY_SITE)
     mixed = data.groupby("site")["z"].transform("nunique") == 2
     assert ((result.scores()["weight"] > 0) == mixed).all()

@@ -1,5 +1,6 @@
 """The treatment's arms: which labels mean which, and what is given for each."""
 
+import re
 from collections.abc import Hashable, Mapping
 from math import isfinite
 from numbers import Real
@@ -12,6 +13,7 @@ from cre_bayes.exceptions import DataError, option
 
 _YES = {"1", "1.0", "true", "yes", "y"}
 _NO = {"0", "0.0", "false", "no", "n"}
+_CONTROL = {"placebo", "control"}
 
 
 def arm_labels(profile: Profile, roles: Roles, binary_advice: str) -> list[list[str]]:
@@ -81,10 +83,19 @@ def _listed(labels: list[str]) -> str:
 
 def yes_labels(labels: list[str]) -> list[str] | None:
     """Return the labels that mean yes, if every label means yes or no."""
-    plain = {text: text.strip().lower() for text in labels}
-    if set(plain.values()) <= _YES | _NO:
+    plain = {text: _meaning(text.strip().lower()) for text in labels}
+    coded = [plain[text] for text in labels if plain[text] != text.strip().lower()]
+    if set(plain.values()) <= _YES | _NO and len(set(coded)) == len(coded):
         return [text for text in labels if plain[text] in _YES]
     return None
+
+
+def _meaning(text: str) -> str:
+    """Return the code of a label such as "1_yes" or "0_placebo", unless its word denies it."""
+    coded = re.fullmatch(r"([01])_([^\W\d].*)", text)
+    if coded is None or coded[2] in (_NO | _CONTROL if coded[1] == "1" else _YES):
+        return text
+    return coded[1]
 
 
 def coded_label(

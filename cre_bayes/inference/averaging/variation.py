@@ -11,14 +11,13 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from cre_bayes.numerics import SOLVED
-
 FLIPS = 1_999
 MOST_UNITS = 2_000  # beyond which rows or clusters are flipped in groups
 MANY_TRENDS = 0.1  # the prior probability of many faint trends, given that the effect varies
 A_PRODUCT = 0.1  # the same for a product of two trends
 # The standard deviation that many faint trends give the effects, in units of one term's.
 TRENDS_VARIANCE = 2.0
+LEAST_SPECTRUM = 0.05  # the variance along an axis of their z statistics, for it to count
 # The tail is heavy, so that strong effects are not shrunk.
 OCTAVES = np.arange(-2, 17)
 OCTAVE_PRIOR = special.softmax(-3 * np.log1p(OCTAVES**2 / 2))
@@ -99,7 +98,10 @@ def flipped_slopes(
     correlation = by_unit[trends] @ by_unit[trends].T
     np.fill_diagonal(correlation, 1)
     spectrum, axes = np.linalg.eigh(correlation)
-    spectrum = spectrum.clip(SOLVED)
+    # A category's levels add up to a constant. Along such an axis, the least difference between
+    # their standard errors would pass for overwhelming evidence.
+    axes = axes[:, spectrum > LEAST_SPECTRUM]
+    spectrum = spectrum[spectrum > LEAST_SPECTRUM]
     each_trend = TRENDS_VARIANCE / len(trends)
     rotated_z = axes.T @ z[trends] / np.sqrt(spectrum)[:, None]
     return Slopes(z, variance, rotated_z, np.median(variance[trends]) / spectrum / each_trend)

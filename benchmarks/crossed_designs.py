@@ -4,8 +4,8 @@ The treatment harms the frail and helps the others. Frailty and age are prognost
 confound, and sex does nothing.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from scipy import optimize
 from scipy.special import expit, logit
 
 ROWS = 9_000
-SITES = 18
 EFFECTS = np.array([-0.7, 0.5])  # on the link, of those who are not frail and those who are
 HORIZON = 1.0
 FOLLOW_UP = 1.5
@@ -37,6 +36,7 @@ class Crossed:
     has_gaps: bool
     seed: int = 0
     rows: int = ROWS
+    sites: int = 18
 
     def __str__(self):
         flags = {"confounded": self.is_confounded, "sites": self.has_sites, "gaps": self.has_gaps}
@@ -58,7 +58,7 @@ class Crossed:
         rng = np.random.default_rng([self.seed, list(SCALES).index(self.scale)])
         data = pd.DataFrame({name: rng.integers(0, 2, self.rows) for name in ("frail", "sex")})
         data["age"] = rng.normal(size=self.rows).clip(-2.5, 2.5).round(2)
-        data["site"] = rng.integers(0, SITES, self.rows)
+        data["site"] = rng.integers(0, self.sites, self.rows)
         # Sites with worse outcomes also treat more of their people.
         of_site = self.has_sites * np.where(data.site % 2, 0.5, -0.5)
         data["z"] = rng.binomial(1, expit(1.5 * of_site + 0.7 * self.is_confounded * data.age))
@@ -128,3 +128,26 @@ def _cox_limit(control, treated):
     y0, y1 = (each.mean(axis=1) for each in at_risk)
     d0, d1 = ((each * rate).mean(axis=1) for each, rate in zip(at_risk, rates, strict=True))
     return optimize.brentq(lambda b: (d1 - (d0 + d1) * expit(b + np.log(y1 / y0))).sum(), -5, 5)
+
+
+DESIGNS = {
+    "sites, difference": Crossed("amount", False, True, False, rows=1_600, sites=40),
+    "sites, odds ratio": Crossed("odds", False, True, False, rows=1_600, sites=40),
+    "risk ratio": Crossed("ratio", True, False, False, rows=1_600),
+    "odds ratio": Crossed("odds", True, False, False, rows=1_600),
+    "hazard ratio": Crossed("hazard", False, False, False, rows=1_600),
+}
+
+
+def elsewhere(data):
+    return (data.frail == 0) | (data.age > 0.5)
+
+
+@cache
+def truth(design):
+    population = replace(DESIGNS[design], rows=200_000, seed=10**6)
+    data = population.data
+    groups = {"all": data.frail >= 0, "0": data.frail == 0, "1": data.frail == 1}
+    groups["elsewhere"] = elsewhere(data)
+    shown = np.exp if population.is_ratio else float
+    return {name: shown(population.truth(rows)) for name, rows in groups.items()}, population
