@@ -28,7 +28,7 @@ nav:
       - data.md
       - learners.md
       - saving.md
-      - upgrading.md
+      - changelog.md
       - other-tools.md
   - How it works:
       - method.md

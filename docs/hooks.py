@@ -1,4 +1,4 @@
-"""Puts the notebooks in the site, with their stored outputs, and with formulas as MathML."""
+"""Puts the changelog and the notebooks in the site, with stored outputs and MathML formulas."""
 
 import re
 from pathlib import Path
@@ -9,11 +9,14 @@ from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
 
-NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = ROOT / "notebooks"
 FORMULA = re.compile(r"(?<!\\)(\$\$?)(.+?)\1", re.S)
 
 
 def on_files(files: Files, config: Any) -> Files:
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8").replace("](docs/", "](")
+    files.append(File.generated(config, "changelog.md", content=changelog))
     for path in sorted(NOTEBOOKS.glob("*.ipynb")):
         notebook = nbformat.read(path, 4)
         for cell in notebook.cells:

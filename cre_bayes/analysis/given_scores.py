@@ -1,8 +1,8 @@
 """Is a user's `pseudo_outcome` a score, or a model's predictions?
 
 An unbiased score for one row's effect must hold that row's noise, times the inverse of the
-probability of its arm (Hahn 1998). Predictions have smoothed that away, so intervals from them are
-far too narrow, and their artefacts pass for rules. They can still propose the rules.
+probability of its arm. Predictions have smoothed that away, so intervals from them are far too
+narrow, and their artefacts pass for rules. They can still propose the rules.
 """
 
 from dataclasses import replace

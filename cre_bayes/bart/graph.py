@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
-import pymc as pm
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.expressions import (
@@ -19,6 +18,7 @@ from cre_bayes.bart.expressions import (
     summands,
 )
 from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, POISSON, PROBIT
+from cre_bayes.bart.stack import pm
 from cre_bayes.numerics import SOLVED
 
 from pymc_bart.bart import BARTRV  # isort: skip

@@ -5,18 +5,13 @@ import threading
 from contextlib import nullcontext
 
 import numpy as np
+from pytensor.tensor import TensorVariable
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.spec import SLOPES, ForestSpec, LinearSpec, ModelSpec, intercepts_name
+from cre_bayes.bart.stack import pm, pmb
 from cre_bayes.bart.trees import draw_prior
 from cre_bayes.numerics import ROUNDING
-
-compat.require_matching_stack()
-compat.arviz()  # first, so that PyMC's import of it is quiet
-
-import pymc as pm  # noqa: E402
-import pymc_bart as pmb  # noqa: E402
-from pytensor.tensor import TensorVariable  # noqa: E402
 
 # PyMC and PyTensor change global settings while they build and compile graphs.
 GRAPH_LOCK = threading.RLock()

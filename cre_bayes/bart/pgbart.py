@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.model import build_model
 from cre_bayes.bart.spec import ChainDraws, ModelSpec, Schedule
+from cre_bayes.bart.stack import pm
 from cre_bayes.parallel import Tick, spawn
 
 import pytensor  # isort: skip

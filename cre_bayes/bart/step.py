@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import pymc as pm
 
 from cre_bayes.bart import compat
 from cre_bayes.bart.density import Point, log_density, require_same_density
@@ -11,6 +10,7 @@ from cre_bayes.bart.expressions import sources
 from cre_bayes.bart.graph import Reading, read_model
 from cre_bayes.bart.likelihood import POISSON
 from cre_bayes.bart.problem import Problem
+from cre_bayes.bart.stack import pm
 from cre_bayes.bart.trees import Draws, export
 from cre_bayes.exceptions import require_whole
 

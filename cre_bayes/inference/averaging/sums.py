@@ -15,7 +15,7 @@ from cre_bayes.inference.averaging.moments import Design, Products, ScoreSums
 from cre_bayes.inference.averaging.prior import Prior, Sample
 from cre_bayes.inference.averaging.prognosis import Prognosis
 from cre_bayes.inference.averaging.prognostic import prognostic_variables
-from cre_bayes.inference.averaging.terms import Term, chunks, straightened
+from cre_bayes.inference.averaging.terms import Term, chunks
 from cre_bayes.inference.averaging.testing import flipped, products_of, score_versions
 from cre_bayes.inference.averaging.unknown_values import Distribution
 from cre_bayes.inference.averaging.variation import Variation
@@ -242,7 +242,7 @@ def _measure(
         mentions=mentions,
         size=size,
         variation=Variation.of(slopes, sample.probabilities, size),
-        faint=[terms.index(straightened(term) or term) for term in sample.trends],
+        faint=[terms.index(term) for term in sample.trends],
         distributions=[
             Distribution.of(variable, values, scored.study.count, scored.study.mass, seed)
             for seed, (variable, values) in enumerate(scored.modifiers.items())
