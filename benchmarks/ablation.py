@@ -36,7 +36,7 @@ WITHOUT = {
 
 
 def _one_search(gram, cross, penalty, limit, lengths):
-    from cre_bayes.rules.stepwise import Fits, search
+    from cre_bayes.selection.stepwise import Fits, search
 
     return search(Fits(gram, cross), penalty, limit, [])
 

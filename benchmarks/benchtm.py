@@ -30,7 +30,7 @@ from stress import least_squares
 from tables import show, summarise
 
 import cre_bayes as cb
-from cre_bayes.rules import weights
+from cre_bayes.selection import weights
 
 PATIENTS, HORIZON = 500, 1_500
 # For each of four shapes. Peers get the first of the same trials.

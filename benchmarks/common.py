@@ -17,12 +17,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import cre_bayes as cb
-from cre_bayes import datasets
-from cre_bayes.analysis import algorithm, searches
-from cre_bayes.analysis.learning import Scorer
-from cre_bayes.analysis.plan import Plan
-from cre_bayes.analysis.searches import SEARCHES
-from cre_bayes.inference.averaging.sums import TermSums
+from cre_bayes import algorithm, datasets
+from cre_bayes.posterior.sums import TermSums
+from cre_bayes.scores.plan import Plan
+from cre_bayes.scores.scoring import Scorer
+from cre_bayes.selection import searches
+from cre_bayes.selection.searches import SEARCHES
 
 OUTPUT = Path(__file__).parent / "output"
 QUIET = {"n_jobs": 1, "progressbar": False}

@@ -19,7 +19,7 @@ from kind_designs import HORIZON, KINDS, RULES
 from tables import show, summarise, timed
 
 import cre_bayes as cb
-from cre_bayes.scales.ratio import log_ratios
+from cre_bayes.designs.scales.ratio import log_ratios
 
 ROWS = {"rules": 4_000, "smooth": 4_000, "constant": 2_000}
 GRF = f"""

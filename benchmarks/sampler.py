@@ -21,8 +21,8 @@ import pandas as pd
 from tables import show, timed
 
 import cre_bayes as cb
-from cre_bayes.bart import run
-from cre_bayes.bart.compat import chain_statistics
+from cre_bayes.scores.bart import run
+from cre_bayes.scores.bart.compat import chain_statistics
 
 TREES = 50
 DBARTS = """

@@ -25,11 +25,12 @@ from common import OUTPUT, interval_scores
 from tables import mean_and_error, show
 
 import cre_bayes as cb
-from cre_bayes.analysis import algorithm, plan, searches
-from cre_bayes.analysis.learning import Scorer
+from cre_bayes import algorithm
 from cre_bayes.data import prepare
-from cre_bayes.ensemble import run
-from cre_bayes.kinds.base import Kind
+from cre_bayes.designs.base import Kind
+from cre_bayes.scores import plan, run
+from cre_bayes.scores.scoring import Scorer
+from cre_bayes.selection import searches
 
 STAGES = {
     "check the table": (prepare.Table, "check"),

@@ -28,7 +28,7 @@ from tables import show, summarise
 
 import cre_bayes as cb
 from cre_bayes import datasets
-from cre_bayes.analysis.plan import LEARNERS
+from cre_bayes.scores.plan import LEARNERS
 
 # Mean RMSE at k = 5 inside CRE, from the tables of Bargagli-Stoffi and others.
 PAPER_RMSE = pd.DataFrame(

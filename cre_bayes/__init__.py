@@ -3,53 +3,53 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cre_bayes._version import __version__ as __version__
-from cre_bayes.caches import find_writable_caches as _find_writable_caches
+from cre_bayes._utils.caches import find_writable_caches as _find_writable_caches
+from cre_bayes._utils.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from cre_bayes import datasets as datasets
-    from cre_bayes.bart.step import Backfit as Backfit
+    from cre_bayes._utils.exceptions import ConvergenceWarning as ConvergenceWarning
+    from cre_bayes._utils.exceptions import DataError as DataError
+    from cre_bayes._utils.exceptions import DataWarning as DataWarning
+    from cre_bayes._utils.exceptions import OverlapWarning as OverlapWarning
     from cre_bayes.data.columns.binarizing import binarize as binarize
-    from cre_bayes.data.reading.table import read_table as read_table
     from cre_bayes.diagnostics.heterogeneity import Heterogeneity as Heterogeneity
+    from cre_bayes.diagnostics.sensitivity import Sensitivity as Sensitivity
     from cre_bayes.diagnostics.spatial import Moran as Moran
-    from cre_bayes.ensemble.model import CausalRuleEnsemble as CausalRuleEnsemble
-    from cre_bayes.exceptions import ConvergenceWarning as ConvergenceWarning
-    from cre_bayes.exceptions import DataError as DataError
-    from cre_bayes.exceptions import DataWarning as DataWarning
-    from cre_bayes.exceptions import OverlapWarning as OverlapWarning
-    from cre_bayes.learners.base import Learner as Learner
-    from cre_bayes.learners.estimate import Estimate as Estimate
-    from cre_bayes.learners.forests import BCF as BCF
-    from cre_bayes.learners.forests import CausalBART as CausalBART
-    from cre_bayes.learners.meta import AIPW as AIPW
-    from cre_bayes.learners.meta import SLearner as SLearner
-    from cre_bayes.learners.meta import TLearner as TLearner
-    from cre_bayes.learners.meta import XLearner as XLearner
-    from cre_bayes.report.sensitivity import Sensitivity as Sensitivity
-    from cre_bayes.results.averaging import RulePosterior as RulePosterior
+    from cre_bayes.estimator import CausalRuleEnsemble as CausalRuleEnsemble
+    from cre_bayes.io.reading.table import read_table as read_table
     from cre_bayes.results.groups import GroupResults as GroupResults
     from cre_bayes.results.loading import load as load
     from cre_bayes.results.policy import Policy as Policy
     from cre_bayes.results.policy import Targeting as Targeting
     from cre_bayes.results.repeats import Repeats as Repeats
     from cre_bayes.results.result import Result as Result
+    from cre_bayes.results.rule_posterior import RulePosterior as RulePosterior
     from cre_bayes.rules.rule import Rule as Rule
     from cre_bayes.rules.settings import Discovery as Discovery
+    from cre_bayes.scores.bart.step import Backfit as Backfit
+    from cre_bayes.scores.learners.base import Learner as Learner
+    from cre_bayes.scores.learners.estimate import Estimate as Estimate
+    from cre_bayes.scores.learners.forests import BCF as BCF
+    from cre_bayes.scores.learners.forests import CausalBART as CausalBART
+    from cre_bayes.scores.learners.meta import AIPW as AIPW
+    from cre_bayes.scores.learners.meta import SLearner as SLearner
+    from cre_bayes.scores.learners.meta import TLearner as TLearner
+    from cre_bayes.scores.learners.meta import XLearner as XLearner
 
 _find_writable_caches()
 
 # Each name is imported when first used, so that importing the package is instant.
 _HOMES = {
-    "ensemble": ["CausalRuleEnsemble"],
+    "estimator": ["CausalRuleEnsemble"],
     "rules.settings": ["Discovery"],
-    "learners.base": ["Learner"],
-    "learners.forests": ["BCF", "CausalBART"],
-    "learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
-    "learners.estimate": ["Estimate"],
-    "bart.step": ["Backfit"],
+    "scores.learners.base": ["Learner"],
+    "scores.learners.forests": ["BCF", "CausalBART"],
+    "scores.learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
+    "scores.learners.estimate": ["Estimate"],
+    "scores.bart.step": ["Backfit"],
     "results.result": ["Result"],
-    "results.averaging": ["RulePosterior"],
+    "results.rule_posterior": ["RulePosterior"],
     "results.loading": ["load"],
     "results.policy": ["Policy", "Targeting"],
     "results.groups": ["GroupResults"],
@@ -57,10 +57,10 @@ _HOMES = {
     "rules.rule": ["Rule"],
     "diagnostics.heterogeneity": ["Heterogeneity"],
     "diagnostics.spatial": ["Moran"],
-    "report.sensitivity": ["Sensitivity"],
-    "data.reading.table": ["read_table"],
+    "diagnostics.sensitivity": ["Sensitivity"],
+    "io.reading.table": ["read_table"],
     "data.columns.binarizing": ["binarize"],
-    "exceptions": ["DataError", "DataWarning", "OverlapWarning", "ConvergenceWarning"],
+    "_utils.exceptions": ["DataError", "DataWarning", "OverlapWarning", "ConvergenceWarning"],
 }
 __all__ = ["datasets"]
 __all__ += [name for names in _HOMES.values() for name in names]

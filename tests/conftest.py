@@ -45,7 +45,7 @@ def shared():
 def no_sampling(monkeypatch):
     for step in ("analyse", "analyse_policy", "comparisons"):
         monkeypatch.setattr(
-            f"cre_bayes.ensemble.run.{step}", lambda *_: pytest.fail("the analysis began")
+            f"cre_bayes.scores.run.{step}", lambda *_: pytest.fail("the analysis began")
         )
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from cre_bayes import checks, kinds, scales
+from cre_bayes import designs
+from cre_bayes.designs import checks, scales
 from tests.helpers import covariates, fit, reloaded, trial
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +28,7 @@ EXTENSIONS = EXAMPLES.pop("architecture.md")
 @pytest.fixture
 def extended():
     """Add the manual's check, scale and kind of study, and take them out again afterwards."""
-    lists = checks.OF_THE_ESTIMATES, kinds.KINDS
+    lists = checks.OF_THE_ESTIMATES, designs.KINDS
     before = [list(each) for each in lists]
     with patch.dict(scales.SCALES):
         exec("\n".join(EXTENSIONS), {})

@@ -20,10 +20,10 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cre_bayes as cb
-from cre_bayes import compiling
+from cre_bayes._utils import compiling
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.cli import main
 from cre_bayes.data import limits
-from cre_bayes.parallel import Runner
 from tests.helpers import QUIET, ROLES, fit, quick_bcf
 
 POSIX = pytest.mark.skipif(os.name == "nt", reason="needs POSIX limits and homes")

@@ -9,7 +9,7 @@ import pytest
 from sklearn.base import clone
 
 import cre_bayes as cb
-from cre_bayes.bart.compat import arviz
+from cre_bayes.scores.bart.compat import arviz
 from tests.helpers import ROLES, SHRUNK, SPLIT, TRUE_RULES, fit, model, quick_bcf, texts
 
 COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value", "share", "stability", *SHRUNK]
@@ -147,7 +147,7 @@ def test_bad_settings_list_the_choices(study, no_sampling, settings, message):
 
 
 def test_a_fit_holds_on_to_no_model_or_chain(study, monkeypatch):
-    from cre_bayes.bart import model, run
+    from cre_bayes.scores.bart import model, run
 
     built = []
 

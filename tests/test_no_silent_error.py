@@ -12,11 +12,11 @@ import pytest
 
 import cre_bayes as cb
 from benchmarks.fault_designs import FAULTS, PAIRS, analyse, late_entrants, paired, protected_group
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.sources.partitions import Source
+from cre_bayes.designs import read
 from cre_bayes.diagnostics.screening import contradicted_probabilities
-from cre_bayes.kinds import read
-from cre_bayes.parallel import Runner
 from tests.helpers import ROLES, covariates, fit, model, near, reloaded, trial
 
 
@@ -85,7 +85,7 @@ def test_each_pair_of_roles_finds_a_known_truth(kind, role):
 
 
 def learning_nothing_of_rules():
-    return patch("cre_bayes.analysis.algorithm.propose", lambda *_: None)
+    return patch("cre_bayes.algorithm.propose", lambda *_: None)
 
 
 def test_a_protected_group_leads_the_modifiers_with_a_test_and_no_estimate():

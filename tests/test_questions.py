@@ -71,7 +71,7 @@ def test_bad_questions_are_refused(posterior, monkeypatch):
             ask(X.drop(columns="u"))
     with pytest.raises(cb.DataError, match="weights in 'u' must be numbers from 0"):
         posterior.average(X, weights="u")
-    monkeypatch.setattr("cre_bayes.report.questions.installed_memory", lambda: 1e7)
+    monkeypatch.setattr("cre_bayes.posterior.questions.installed_memory", lambda: 1e7)
     with pytest.raises(cb.DataError, match="`average` gives"):
         posterior.draws(X)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fault_designs import analyse
-from cre_bayes.exceptions import Option
+from cre_bayes._utils.exceptions import Option
 from tests.helpers import covariates, model, trial
 
 X, RNG = covariates(400)

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import cre_bayes as cb
-from cre_bayes.saving import migrations, schema
+from cre_bayes.io.saving import migrations, schema
 from tests import saved_kinds
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cre_bayes._utils.exceptions import option
 from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.data.limits import MIN_CLUSTERS
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import option
 
 SURPRISE = 15  # minus the log of the probability that assigning one by one would look so
 

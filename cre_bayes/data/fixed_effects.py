@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cre_bayes._utils.exceptions import option
+from cre_bayes._utils.formatting import counted
 from cre_bayes.data import limits
 from cre_bayes.data.study import Study
-from cre_bayes.exceptions import option
-from cre_bayes.formatting import counted
 
 
 def with_fixed_effect(study: Study) -> Study:

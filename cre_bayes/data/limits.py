@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from cre_bayes.exceptions import DataError
+from cre_bayes._utils.exceptions import DataError
 
 MIN_ROWS = 50
 MIN_ARM = 10

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.cells import collapse
 from cre_bayes.data.columns.arms import by_arm
 from cre_bayes.data.columns.covariates import idle_columns
@@ -30,7 +31,6 @@ from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Description, Study, concatenate
 from cre_bayes.data.variables import Variable, as_numbers, factorize, is_one_of
-from cre_bayes.parallel import Runner
 
 COLLAPSE_FROM = 50_000  # rows; below this, time is no reason to approximate anything
 PARTITIONS_AT_ONCE = 8

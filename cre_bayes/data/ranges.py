@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.study import Description, Study
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import DataError
 
 MARGIN = 0.05  # of the range, beyond which a value is outside it
 FAR = 0.5  # of the range, beyond which one value is enough for a warning

@@ -5,6 +5,8 @@ from typing import ClassVar
 
 import pandas as pd
 
+from cre_bayes._utils.exceptions import option
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.outcomes import Outcome, read_outcome
 from cre_bayes.data.columns.profile import Profile
 from cre_bayes.data.columns.roles import Roles
@@ -12,8 +14,6 @@ from cre_bayes.data.fixed_effects import with_fixed_effect
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Record, Study
-from cre_bayes.exceptions import option
-from cre_bayes.parallel import Runner
 
 Encoder = Callable[[pd.DataFrame], Record]
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data import limits
 from cre_bayes.data.columns.arms import arm_labels
 from cre_bayes.data.columns.codes import coded_outcomes
@@ -13,7 +14,6 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.reader import Encoder, Reader
 from cre_bayes.data.sites import require_clusters
 from cre_bayes.data.variables import Variable, in_natural_order
-from cre_bayes.exceptions import DataError, option
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.fixed_effects import cluster_columns
 from cre_bayes.data.limits import MIN_CLUSTERS, MIN_SITES
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import DataError
 
 SPARE_ROWS = 20  # beyond one for each arm of each site, by which to tell noise from their spread
 

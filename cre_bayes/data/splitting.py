@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.stats import rankdata
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.ordering import in_order
 from cre_bayes.data.study import FOLDS, Study
-from cre_bayes.exceptions import DataError
 
 # A larger study gets fewer.
 MOST_DEALINGS = 4

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import DataError
 
 FOLDS = 5
 # In a comparison of two arms, the treatment of a cell that only needs predictions.

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from cre_bayes.exceptions import DataError, option
+from cre_bayes._utils.exceptions import DataError, option
 
-Kind = Literal["number", "date", "ordered", "category"]
+VariableKind = Literal["number", "date", "ordered", "category"]
 
 # The entry of a table's `attrs` in which a reader leaves the code behind each value label.
 VALUE_CODES = "value_codes"
@@ -23,7 +23,7 @@ UNSEEN = -1.0  # the code of a level that the fit never met
 _EPOCH = pd.Timestamp(0).as_unit("s")
 _DAY = pd.Timedelta(days=1).as_unit("s")
 _SAME_TRUTH = {"0": "False", "1": "True", "False": "0", "True": "1"}
-_INFERRED: dict[str, Kind] = {
+_INFERRED: dict[str, VariableKind] = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal"], "number"),
     **dict.fromkeys(["timedelta", "timedelta64", "empty"], "number"),
     **dict.fromkeys(["date", "datetime", "datetime64", "period"], "date"),
@@ -35,7 +35,7 @@ class Variable:
     """A covariate. Numbers stay as they are, dates become days, and levels their position."""
 
     name: Hashable
-    kind: Kind
+    kind: VariableKind
     levels: tuple[str, ...] = ()
 
     def __hash__(self) -> int:
@@ -62,7 +62,7 @@ class Variable:
         return label(value)
 
 
-def kind_of(column: pd.Series) -> Kind:
+def kind_of(column: pd.Series) -> VariableKind:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return "ordered" if column.dtype.ordered else "category"
     if types.is_complex_dtype(column):

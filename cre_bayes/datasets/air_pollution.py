@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from cre_bayes._utils.exceptions import require_between, require_whole
+from cre_bayes._utils.parallel import root_seed
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import require_between, require_whole
-from cre_bayes.parallel import root_seed
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
 # Each region's share of ZIP codes, and of people exposed; the second is as in the paper.

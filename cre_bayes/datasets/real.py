@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.sources.optional import optional
-from cre_bayes.exceptions import require_choice
 
 
 def load_401k() -> pd.DataFrame:

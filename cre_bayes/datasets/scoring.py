@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from cre_bayes._utils.exceptions import require_between
+from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.exceptions import require_between
-from cre_bayes.numerics import ROUNDING
 from cre_bayes.rules.rule import Rule, design_of
 
 

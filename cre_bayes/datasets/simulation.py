@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from cre_bayes._utils.exceptions import require_between, require_choice, require_whole
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import require_between, require_choice, require_whole
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
 ROWS = {

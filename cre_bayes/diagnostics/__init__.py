@@ -1,1 +1,1 @@
-"""Statistics that describe a fit: overlap, convergence, sensitivity and autocorrelation."""
+"""Each statistic by which a fit is judged, beside its check."""

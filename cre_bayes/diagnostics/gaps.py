@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cre_bayes._utils.numerics import SOLVED
 from cre_bayes.data.study import Study
-from cre_bayes.numerics import SOLVED
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.rule import Condition
 

@@ -1,16 +1,29 @@
 """Whether the effect varies at all, and how well effects predicted from half the rows hold up."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cre_bayes._utils.formatting import p_text, probability_text
+from cre_bayes._utils.numerics import SOLVED
+from cre_bayes.diagnostics.check import NOTE, Check, Verdict
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.numerics import SOLVED
+from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.posterior.posterior import Posterior
+from cre_bayes.posterior.summaries import leads
 from cre_bayes.rules.generate import Proposer
 from cre_bayes.rules.settings import Discovery
 
+if TYPE_CHECKING:
+    from cre_bayes.results.findings import Findings
+
 FOREST_TREES = 10  # of a forest that only predicts
+NO_TERMS = "No modifier divides the rows, so nothing can be said of how the effect varies."
+SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -73,3 +86,53 @@ def _as_outcome(scored: ScoredStudy) -> np.ndarray:
     mass = scored.study.mass
     mean = scores.total.sum() / scores.weight.sum()
     return mean + (scores.total - mean * scores.weight) / mass * mass.sum() / scores.weight.sum()
+
+
+class EffectModification(Check):
+    name = "Heterogeneity"
+
+    def verdicts(self, found: Findings, measured: None) -> Iterator[Verdict]:
+        if found.averaged is not None:
+            yield Verdict(
+                self.name, NOTE, whether_effects_vary(found, found.averaged), printed=False
+            )
+
+
+def whether_effects_vary(found: Findings, posterior: Posterior) -> str:
+    """Say in one sentence whether effects vary, and with what."""
+    if not posterior.sums.terms:
+        return NO_TERMS
+    figures = (
+        f"probability {probability_text(posterior.probability)}, from a prior of "
+        f"{probability_text(posterior.prior_probability)}; {p_text(found.heterogeneity.p_value)}"
+    )
+    named = [
+        f"{name} ({probability_text(row['probability'])}, from {probability_text(row['prior'])})"
+        for name, row in leads(posterior).head(SHOWN).iterrows()
+    ]
+    with_what = "" if found.sites is None else " with the covariates"
+    answer = f"{_answer(found, posterior)}{with_what} ({figures})"
+    if not named:
+        return f"{answer}."
+    subject = "modifier is" if len(named) == 1 else "modifiers are"
+    return f"{answer}; the likeliest {subject} {_listed(named)}."
+
+
+def _answer(found: Findings, posterior: Posterior) -> str:
+    """Put the probability and the p-value in words. A confirmed rule is a test of its own."""
+    rejects = found.heterogeneity.p_value < 0.05
+    if rejects and posterior.probability >= 0.95:
+        return "Effects vary"
+    if rejects and posterior.probability >= 0.75:
+        return "Effects probably vary"
+    alphas = found.decomposition().estimates.p_values("posterior")[2:]
+    has_risen = posterior.probability > posterior.prior_probability
+    if (rejects and has_risen) or (alphas < 0.05).any():
+        return "There is some evidence that effects vary"
+    if found.inference.prespecified:  # one of those may differ, by a test of its own
+        return "Over all the modifiers together, there is no clear evidence that effects vary"
+    return "There is no clear evidence that effects vary"
+
+
+def _listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

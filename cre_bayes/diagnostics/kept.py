@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes._utils.batching import spaced
 from cre_bayes.data.study import Study
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.nuisance.fitted import Fitted, spaced
+from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.scores.models.fitted import Fitted
 
 MOST_DRAWS = 32
 FEWEST_DRAWS = 4

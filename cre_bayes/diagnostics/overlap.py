@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit, ndtri
 
+from cre_bayes._utils.numerics import ROUNDING, SOLVED, nonzero
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.gaps import described, groups_without
-from cre_bayes.inference.formulas import ScoreFormula
-from cre_bayes.nuisance.propensity import Propensity
-from cre_bayes.numerics import ROUNDING, SOLVED, nonzero
 from cre_bayes.rules.rule import Columns
+from cre_bayes.scores.formulas import ScoreFormula
+from cre_bayes.scores.models.propensity import Propensity
 
 EXTREME_ODDS = 20  # times the odds of treatment overall, either way
 MAX_IMBALANCE = 0.1

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.nuisance.fitted import batches, spaced
+from cre_bayes._utils.batching import batches, spaced
+from cre_bayes.inference.scored_study import ScoredStudy
 
 MAX_CELLS = 2_000
 DRAWS = 100

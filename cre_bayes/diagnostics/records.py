@@ -8,7 +8,7 @@ import numpy as np
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.kept import KeptFit, fingerprint
 from cre_bayes.diagnostics.sketch import sketch_of
-from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.rules.rule import Rule
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import rankdata
 
+from cre_bayes._utils.exceptions import option
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.data.assignment import assignment_notice
 from cre_bayes.data.study import Study
 from cre_bayes.diagnostics.overlap import standard_error_of_sum
-from cre_bayes.exceptions import option
-from cre_bayes.numerics import TINY
 
 ONE_ARM_LEFT = " If it is right, one arm lost more rows than the other, which can bias the effect."
 MAX_BY_SPLIT = 0.75  # of the variance of the treatment, or of a binary outcome

@@ -6,12 +6,12 @@ chains have mixed.
 
 import numpy as np
 
-from cre_bayes.bart.schedule import SCORES_BUDGET
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import regress
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.numerics import TINY
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.rules.rule import Rule
+from cre_bayes.scores.bart.schedule import SCORES_BUDGET
 
 # Chains go on while the error is over an aim whose budget allows twice their cost so far.
 AIMS = {0.04: 4e8, 0.08: 2e9, 0.15: SCORES_BUDGET}

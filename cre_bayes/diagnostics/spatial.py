@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable, factorize, in_natural_order, kind_of, label
 from cre_bayes.diagnostics.records import Records
-from cre_bayes.exceptions import DataError
 
 
 @dataclass(frozen=True)

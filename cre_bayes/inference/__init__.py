@@ -1,1 +1,1 @@
-"""Doubly robust scores, and the estimates and intervals made from them."""
+"""Direct estimates from the scores, with their intervals and tests."""

@@ -14,12 +14,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from cre_bayes._utils.batching import batches
+from cre_bayes._utils.numerics import TINY
+from cre_bayes._utils.parallel import Runner, spawn
 from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.sandwich import within_strata
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.nuisance.fitted import batches
-from cre_bayes.numerics import TINY
-from cre_bayes.parallel import Runner, spawn
+from cre_bayes.inference.scored_study import ScoredStudy
 
 MIN_REPLICATES = 2_000  # with fewer draws than this, each is used several times
 SEED = 0  # fixed, so that intervals and p-values are a function of the scores

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from cre_bayes.compiling import compiled
+from cre_bayes._utils.compiling import compiled
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import degrees_of_freedom
-from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.inference.small_samples import sandwich_influence
-from cre_bayes.parallel import Runner
 from cre_bayes.rules.rule import holds
 
 MAX_LEVELS = 30  # a category with more has no curve

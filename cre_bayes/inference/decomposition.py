@@ -11,14 +11,14 @@ import numpy as np
 from scipy import special, stats
 from scipy.linalg import block_diag
 
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.inference.bootstrap import Replicates
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.multipliers import Multipliers
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom, regress, standard_errors
-from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.inference.small_samples import bootstrap_influence, sandwich_influence
-from cre_bayes.numerics import TINY
 
 NOISE_OF_SD = 0.06  # about four Monte Carlo errors of the replicates' standard deviation
 NEARLY_NORMAL = 50  # units that effectively share an estimate's variance

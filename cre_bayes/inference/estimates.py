@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
-from cre_bayes.exceptions import require_between, require_choice
-from cre_bayes.inference.selective import Selection
-from cre_bayes.numerics import NEAR_CERTAIN, ROUNDING, TINY_ERROR
+from cre_bayes._utils.exceptions import require_between, require_choice
+from cre_bayes._utils.numerics import NEAR_CERTAIN, ROUNDING, TINY_ERROR
+from cre_bayes.inference.selective import SelectionAllowance
 
 INTERVALS = ("posterior", "sandwich")
 LEAST_TAIL = ROUNDING  # beyond which a level is 1 but for rounding
@@ -19,7 +19,9 @@ class Estimates:
     covariance: np.ndarray  # the sandwich
     dof: np.ndarray  # degrees of freedom of each; infinite if many rows share the weight
     draws: np.ndarray  # replicates × estimates
-    selection: Selection | None = None  # if the rows that they come from also selected the rules
+    selection: SelectionAllowance | None = (
+        None  # if the rows that they come from also selected the rules
+    )
     # With an instrument, each estimate is a ratio. This holds the denominators' relative errors,
     # and their correlations with the estimates' errors.
     weakness: np.ndarray | None = None

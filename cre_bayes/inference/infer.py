@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cre_bayes._utils.parallel import Runner, spawn
 from cre_bayes.inference.bootstrap import MIN_REPLICATES, SEED, RawSums, replicate
-from cre_bayes.inference.critical import inestimable
 from cre_bayes.inference.decomposition import Decomposition, Projector
 from cre_bayes.inference.estimates import Estimates
-from cre_bayes.inference.filtering import Filter
 from cre_bayes.inference.interactions import measure_named
 from cre_bayes.inference.multipliers import Multipliers
 from cre_bayes.inference.prespecified import Named, Prespecified
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.inference.selective import Selection
+from cre_bayes.inference.pruning import Filter
+from cre_bayes.inference.sandwich import within_strata
+from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.inference.selective import SelectionAllowance
 from cre_bayes.inference.tallies import Tally, alphas_from_risk, tally
-from cre_bayes.parallel import Runner, spawn
 from cre_bayes.rules.rule import Rule, undecided
 
 
@@ -88,10 +88,31 @@ def _side(projector: Projector, fit: Decomposition, inside: bool) -> Estimates:
         return effects
     alphas = fit.estimates.draws[:, 2:]
     return replace(
-        effects, selection=Selection.of_groups(selected.selective, effects.draws, alphas)
+        effects, selection=SelectionAllowance.of_groups(selected.selective, effects.draws, alphas)
     )
 
 
 def _tallies(projector: Projector, rule: int) -> list[Tally]:
     mask = projector.design[:, rule + 1]
     return [tally(projector.scored, side & projector.measured) for side in (mask, ~mask)]
+
+
+def inestimable(
+    scored: ScoredStudy, masks: np.ndarray, among: np.ndarray | bool = True
+) -> dict[int, str]:
+    """Say why each rule that some cells cannot measure is so, by its position."""
+    design = np.column_stack([np.ones(len(masks)), masks])
+    weight = scored.scores.weight * among
+    if scored.strata is not None:
+        design = within_strata(design, scored.strata, weight, weight)[0]
+    gram = design.T * weight @ design
+    kept = [0]
+    dropped = {}
+    for j in range(1, design.shape[1]):
+        if not scored.estimable(masks[:, j - 1], among):
+            dropped[j - 1] = "too few rows"
+        elif np.linalg.matrix_rank(gram[np.ix_([*kept, j], [*kept, j])], rtol=1e-11) <= len(kept):
+            dropped[j - 1] = "dependent"
+        else:
+            kept.append(j)
+    return dropped

@@ -9,7 +9,7 @@ from scipy import stats
 from cre_bayes.inference.decomposition import Projector
 from cre_bayes.inference.prespecified import Named, Prespecified
 from cre_bayes.inference.sandwich import degrees_of_freedom
-from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.inference.tallies import tally
 

@@ -13,11 +13,19 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from cre_bayes.numerics import ROUNDING, TINY
+from cre_bayes._utils.numerics import ROUNDING, TINY
 
 STEP = 1e-4  # of a numerical derivative
 MOST_LINK = 30.0
 NEWTON_STEPS = 6
+
+
+class MeanLink(NamedTuple):
+    """A function of an arm's mean. The effect is its difference between the arms."""
+
+    of: Callable[[np.ndarray], np.ndarray]
+    variance: Callable[[np.ndarray], np.ndarray]  # 1 / its derivative
+    largest: float  # mean
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.inference.bootstrap import MOST_REPLACED, membership
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import standard_errors
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.numerics import TINY
+from cre_bayes.inference.scored_study import ScoredStudy
 
 MOST_UNITS = 2_048  # beyond so many rows or clusters, they are reweighted in random groups
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import DataError, option
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.support import shortfall
 from cre_bayes.inference.tallies import Tally

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cre_bayes.numerics import SOLVED, TINY
+from cre_bayes._utils.numerics import SOLVED, TINY
 
 
 @dataclass(frozen=True)

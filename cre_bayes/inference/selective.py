@@ -14,10 +14,10 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special, stats
 
+from cre_bayes._utils.numerics import TINY_ERROR
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.numerics import TINY_ERROR
+from cre_bayes.inference.scored_study import ScoredStudy
 
 GRID = 2_000  # effects at which the distribution is tabulated
 RIVAL_CUTS = 4  # independent tests that the choice of a threshold is worth, near the best one
@@ -101,7 +101,7 @@ def _given_selection(
 
 
 @dataclass(frozen=True)
-class Selection:
+class SelectionAllowance:
     selective: SelectiveTest  # of the selected rules
     loadings: np.ndarray  # estimates × rules: each estimate's regression on the rules' alphas
     alphas: list[int]  # which of the estimates are those alphas themselves, if any are
@@ -109,12 +109,12 @@ class Selection:
     @classmethod
     def of_groups(
         cls, selective: SelectiveTest, groups: np.ndarray, alphas: np.ndarray
-    ) -> "Selection":
+    ) -> "SelectionAllowance":
         """Describe some groups' effects, from their bootstrap draws and the alphas' draws."""
         return cls(selective, _regression(groups, alphas), [])
 
     @classmethod
-    def of_decomposition(cls, selective: SelectiveTest, draws: np.ndarray) -> "Selection":
+    def of_decomposition(cls, selective: SelectiveTest, draws: np.ndarray) -> "SelectionAllowance":
         """Describe the overall effect, the baseline and the alphas, from their bootstrap draws.
 
         The overall effect is reported whatever the search finds, so it keeps its limits.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.data.study import Study
-from cre_bayes.numerics import TINY
 
 # Added to each group in the sandwich. After no event, a Wald interval then reaches 3.4 events;
 # the mid-p limit is 3.0, and the exact one 3.7.

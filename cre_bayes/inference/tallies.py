@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cre_bayes.inference.sandwich import regress
-from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.scored_study import ScoredStudy
 
 
 @dataclass(frozen=True)

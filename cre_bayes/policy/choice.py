@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cre_bayes._utils.numerics import TINY
+from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.data.study import Study
-from cre_bayes.inference.averaging.prior import Prior
-from cre_bayes.inference.averaging.prognostic import prognostic_variables
-from cre_bayes.inference.averaging.testing import p_value_without_search, score_versions
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.nuisance import supervised
-from cre_bayes.nuisance.features import Features
-from cre_bayes.numerics import TINY
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.policy.search import Assignment, Stakes, best_policies
+from cre_bayes.posterior.prior import Prior
+from cre_bayes.posterior.prognostic import prognostic_variables
+from cre_bayes.posterior.testing import p_value_without_search, score_versions
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Rule, holds
 from cre_bayes.rules.settings import Discovery
-from cre_bayes.rules.weights import BonferroniWeights
-from cre_bayes.threads import one_thread_each
+from cre_bayes.scores.models import supervised
+from cre_bayes.scores.models.features import Features
+from cre_bayes.selection.weights import BonferroniWeights
 
 CLEAR = 1.645  # standard errors: one-sided, at 5%
 # The search goes mostly by smoothed scores, which have little noise. This much of the scores' own

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cre_bayes._utils.parallel import Runner, spawn
 from cre_bayes.inference.bootstrap import MIN_REPLICATES, RawSums, counted_once, replicate
 from cre_bayes.inference.decomposition import estimates_of
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom
-from cre_bayes.inference.scores import ScoredStudy
-from cre_bayes.parallel import Runner, spawn
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.policy.choice import contrast
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes.compiling import compiled
-from cre_bayes.numerics import ROUNDING
+from cre_bayes._utils.compiling import compiled
+from cre_bayes._utils.numerics import ROUNDING
 
 SHARE = -2
 ROWS = -1

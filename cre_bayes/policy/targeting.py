@@ -10,10 +10,10 @@ import numpy as np
 from scipy import stats
 from scipy.special import xlogy
 
+from cre_bayes._utils.batching import batches
 from cre_bayes.inference.bootstrap import membership, weigher
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.sandwich import Scores, degrees_of_freedom
-from cre_bayes.nuisance.fitted import batches
 
 SHARES = np.arange(1, 21) / 20  # of the population, best first, at which the curves are given
 GROUPS = 2_000

@@ -1,1 +1,1 @@
-"""Text, plots and HTML. Nothing here computes a statistic."""
+"""Words, tables, plots and pages. They show what they are given, and compute no statistics."""

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.bart import compat
+from cre_bayes._utils import style
+from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.diagnostics.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
-from cre_bayes.drawing import style
-from cre_bayes.findings import Findings
-from cre_bayes.numerics import ROUNDING
+from cre_bayes.posterior.idata import raw_draws, to_idata
 from cre_bayes.report import tables
-from cre_bayes.report.idata import raw_draws, to_idata
+from cre_bayes.results.findings import Findings
+from cre_bayes.scores.bart import compat
 
 MOST_ROWS = 20
 

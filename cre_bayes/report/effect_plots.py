@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gaussian_kde
 
-from cre_bayes.drawing import style
-from cre_bayes.findings import Findings
-from cre_bayes.formatting import number
+from cre_bayes._utils import style
+from cre_bayes._utils.formatting import number
+from cre_bayes.designs import words_of
 from cre_bayes.inference.curves import FEW_VALUES, Curve
-from cre_bayes.kinds import words_of
 from cre_bayes.report import tables, text
+from cre_bayes.results.findings import Findings
 
 SMOOTHED = "the 95% band is for a smooth curve, and misses the true effect near a step"
 

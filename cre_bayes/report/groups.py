@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cre_bayes.findings import Findings
-from cre_bayes.inference.averaging.shrunk import INSIDE, OUTSIDE
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.report import sites, tables
+from cre_bayes.posterior.shrunk import INSIDE, OUTSIDE
+from cre_bayes.report import tables
+from cre_bayes.results.findings import Findings
+from cre_bayes.sites.tables import site_table
 
 LEVEL = 0.95
 
@@ -100,7 +101,7 @@ def _named_sites(found: Findings) -> list[Block]:
     is_named = roles.subgroups is not None and str(roles.cluster) in roles.subgroups
     if not is_named or posterior is None or (each := posterior.sites.each) is None:
         return []
-    effects = sites.table(found, posterior, LEVEL)
+    effects = site_table(found, posterior, LEVEL)
     levels = [
         Level(
             label,

@@ -10,25 +10,24 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from cre_bayes.account import Account
-from cre_bayes.drawing import style
-from cre_bayes.findings import Analysis, Findings, PolicyFindings
-from cre_bayes.formatting import formatted, visible
-from cre_bayes.kinds import kind_of
+from cre_bayes._utils import style
+from cre_bayes._utils.formatting import formatted, visible
+from cre_bayes.designs import kind_of
+from cre_bayes.posterior import summaries
+from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.report import (
-    averaging,
-    averaging_plots,
     journal,
     plots,
-    policy,
-    policy_plots,
+    posterior_plots,
     risk_plot,
-    sites,
     tables,
     text,
     trial,
 )
-from cre_bayes.report.row_effects import RowEffects
+from cre_bayes.results.account import Account
+from cre_bayes.results.findings import Analysis, Findings
+from cre_bayes.sites.plot import draw_sites, size_of_sites_plot
+from cre_bayes.sites.tables import site_sentence
 
 Section = dict[str, Any]
 # The other sections of a result's report are folded away.
@@ -45,40 +44,23 @@ def _titled(said: Account, prefix: str) -> Account:
 
 
 def report(found: Findings) -> str:
-    return _page(text.title(found), [_part(found, text.account(found), _sections(found))])
+    return page(text.title(found), [part_of(found, text.account(found), _sections(found))])
 
 
 def group_report(groups: Mapping[str, Findings]) -> str:
     parts = [
-        _part(each, _titled(text.account(each), f"{name}: "), _sections(each))
+        part_of(each, _titled(text.account(each), f"{name}: "), _sections(each))
         for name, each in groups.items()
     ]
     title = text.title(next(iter(groups.values())), arm=False)
-    return _page(title, parts, [("journal", _encoded(journal.journal_of_groups(groups).figure))])
+    return page(title, parts, [("journal", _encoded(journal.journal_of_groups(groups).figure))])
 
 
-def policy_report(found: PolicyFindings) -> str:
-    gains = _png(partial(policy_plots.gains, found), (8, policy_plots.gains_height(found)))
-    lead = f"They are measured {found.validation}."
-    sections = [_section("Gains", lead, [], [("gains", gains)])]
-    for i, arm in enumerate(found.arms, 1):
-        curves, areas, quintiles = policy.targeting(arm, 0.95)
-        draw = partial(policy_plots.targeting, curves, quintiles)
-        images = [
-            (k, _png(partial(draw, k, policy.unit(found)), (8, 3.4))) for k in policy_plots.KINDS
-        ]
-        name = f": {found.levels[i]}" if len(found.arms) > 1 else ""
-        lead = "The gap between the learner's ranking and the rules' is what readability costs."
-        sections.append(_section(f"Targeting{name}", lead, [formatted(areas)], images))
-    sections.append(_section("Methods", policy.account(found).methods, [], []))
-    return _page(policy.title(found), [_part(found, policy.account(found), sections)])
-
-
-def _page(title: str, parts: list[dict[str, Any]], images: Sequence[tuple] = ()) -> str:
+def page(title: str, parts: list[dict[str, Any]], images: Sequence[tuple] = ()) -> str:
     return _render("report.html", title=title, parts=parts, images=images)
 
 
-def _part(found: Analysis, said: Account, sections: list[Section]) -> dict[str, Any]:
+def part_of(found: Analysis, said: Account, sections: list[Section]) -> dict[str, Any]:
     own = found.about.roles
     roles = {each.name: getattr(own, each.name) for each in fields(own)}
     roles = {name: value for name, value in roles.items() if value is not None}
@@ -87,14 +69,14 @@ def _part(found: Analysis, said: Account, sections: list[Section]) -> dict[str, 
     return {"card": said, "sections": sections, "lists": lists}
 
 
-def _section(title: str, lead: str, frames: list, images: list[tuple[str, str]]) -> Section:
+def section_of(title: str, lead: str, frames: list, images: list[tuple[str, str]]) -> Section:
     return {"title": title, "text": lead, "tables": [f for f in frames if len(f)], "images": images}
 
 
 def _sections(found: Findings) -> list[Section]:
     def section(title: str, lead: str, frames: list, kinds: Sequence[str]) -> Section:
         images = [(kind, _plot(found, kind)) for kind in kinds if not plots.lacking(found, kind)]
-        return _section(title, lead, frames, images)
+        return section_of(title, lead, frames, images)
 
     estimated = found.overlap is not None and found.about.roles.propensity is None
     overlap = [tables.overlap(found.overlap).round(3)] if found.overlap and estimated else []
@@ -151,17 +133,19 @@ def _sections(found: Findings) -> list[Section]:
 def _of_a_trial(found: Findings) -> list[Section]:
     sections = []
     if (posterior := found.site_posterior) is not None and posterior.sites.each is not None:
-        image = _png(partial(sites.draw, found), sites.size_for(found))
-        sections.append(_section("Sites", sites.sentence(found, posterior), [], [("sites", image)]))
+        image = png_of(partial(draw_sites, found), size_of_sites_plot(found))
+        sections.append(
+            section_of("Sites", site_sentence(found, posterior), [], [("sites", image)])
+        )
     if found.quarters is not None:
-        image = _png(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
+        image = png_of(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
         lead = "One ratio for everyone gives the largest difference to those at the highest risk."
         table = formatted(trial.by_risk(found, 0.95))
-        sections.append(_section("Benefit by baseline risk", lead, [table], [("risk", image)]))
+        sections.append(section_of("Benefit by baseline risk", lead, [table], [("risk", image)]))
     if found.baseline is not None:
         lead = "The covariates in each arm, without weights."
         sections.append(
-            _section("Baseline characteristics", lead, [trial.baseline_table(found)], [])
+            section_of("Baseline characteristics", lead, [trial.baseline_table(found)], [])
         )
     return sections
 
@@ -169,13 +153,13 @@ def _of_a_trial(found: Findings) -> list[Section]:
 def _averaged(found: Findings) -> list[Section]:
     if not (posterior := found.averaged) or not posterior.sums.terms:
         return []
-    table = averaging.leading_rules(found, posterior)
-    draw = partial(averaging_plots.draw, RowEffects.of(found))
-    image = _png(draw, averaging_plots.SIZE, averaging_plots.panels)
+    table = summaries.leading_rules(found, posterior)
+    draw = partial(posterior_plots.draw, RowEffects.of(found))
+    image = png_of(draw, posterior_plots.SIZE, posterior_plots.panels)
     lead = (
         "These probabilities depend on the prior, and carry none of the confirmed rules' guarantee."
     )
-    return [_section("All possible rules", lead, [formatted(table)], [("rule posterior", image)])]
+    return [section_of("All possible rules", lead, [formatted(table)], [("rule posterior", image)])]
 
 
 def _modifiers(found: Findings) -> list[pd.DataFrame]:
@@ -190,11 +174,11 @@ def _plot(found: Findings, kind: str) -> str:
     draw = partial(plots.draw, found, kind)
     own = kind_of(found.about.roles).plots.get(kind)
     if own is None or own.size is None or own.panels is None:
-        return _png(draw, _size(found, kind))
-    return _png(draw, own.size(found), partial(own.panels, found=found))
+        return png_of(draw, _size(found, kind))
+    return png_of(draw, own.size(found), partial(own.panels, found=found))
 
 
-def _png(draw: Callable[[Any], Any], size: tuple[float, float], panels: Any = None) -> str:
+def png_of(draw: Callable[[Any], Any], size: tuple[float, float], panels: Any = None) -> str:
     from matplotlib.figure import Figure
 
     figure = Figure(size, layout="constrained")

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cre_bayes.checks.replication import places
+from cre_bayes._utils import style
+from cre_bayes._utils.formatting import LIMITS, p_number
 from cre_bayes.data.columns.arms import yes_labels
-from cre_bayes.drawing import style
-from cre_bayes.findings import Findings
-from cre_bayes.formatting import LIMITS, p_number
-from cre_bayes.inference.averaging.shrunk import SHRUNK
+from cre_bayes.designs import words_of
+from cre_bayes.diagnostics.replication import places
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.kinds import words_of
+from cre_bayes.posterior.shrunk import SHRUNK
 from cre_bayes.report import groups, statements, text
+from cre_bayes.results.findings import Findings
 
 SIZE = 8  # of the font, in points
 LINE = 0.155  # inches
@@ -51,7 +51,7 @@ class Row:
         return lines if self.effect is None else lines + PADDING
 
 
-class Columns(NamedTuple):
+class TextColumns(NamedTuple):
     """The text on each side of the plot, by heading."""
 
     left: dict[str, list[str]]
@@ -131,7 +131,7 @@ def _notes(analyses: list[Findings]) -> str:
     return textwrap.fill(" ".join(notes), 135)
 
 
-def _columns(rows: list[Row], found: Findings) -> Columns:
+def _columns(rows: list[Row], found: Findings) -> TextColumns:
     effects = [row.effect for row in rows]
     error = statements.typical_error(found, effects)
     has_events = any(row.tally and row.tally.events is not None for row in rows)
@@ -149,7 +149,7 @@ def _columns(rows: list[Row], found: Findings) -> Columns:
         right[SHRUNK_HEADING] = shrunk
     if any(p_values):
         right["p for\ninteraction"] = p_values
-    return Columns(left, right)
+    return TextColumns(left, right)
 
 
 def _count(tally: Tally | None, arm: int) -> str:
@@ -176,7 +176,7 @@ def _widths(columns: dict[str, list[str]]) -> list[float]:
     ]
 
 
-def _size(rows: list[Row], columns: Columns, notes: str) -> tuple[float, float]:
+def _size(rows: list[Row], columns: TextColumns, notes: str) -> tuple[float, float]:
     lines = sum(row.height for row in rows) + len(notes.splitlines())
     points = sum(_widths(columns.left | columns.right))
     return points / 72 + PLOT_WIDTH + 0.2, 1.6 + LINE * lines
@@ -253,7 +253,7 @@ def _what_is_better(found: Findings) -> str:
     return f"{'More' if more else 'Fewer'} events are taken as better."
 
 
-def _write_columns(ax: Any, columns: Columns, rows: list[Row], middles: np.ndarray) -> float:
+def _write_columns(ax: Any, columns: TextColumns, rows: list[Row], middles: np.ndarray) -> float:
     """Write the text beside the plot, and return its left edge in points from the axes."""
     left = _widths(columns.left)
     margin = -sum(left)

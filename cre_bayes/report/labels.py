@@ -4,12 +4,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
+from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable, label
-from cre_bayes.exceptions import require_choice
-from cre_bayes.findings import Findings
-from cre_bayes.inference.hierarchy import Sites
 from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.results.findings import Findings
+from cre_bayes.sites.hierarchy import Sites
 
 COLUMN_ROLES = ("outcome", "treatment", "event", "cluster", "weights", "exposure", "instrument")
 

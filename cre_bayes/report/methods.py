@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from cre_bayes.designs import words_of
 from cre_bayes.diagnostics.convergence import Chains
-from cre_bayes.findings import Analysis, Findings
-from cre_bayes.kinds import words_of
-from cre_bayes.report import sites
+from cre_bayes.results.findings import Analysis, Findings
+from cre_bayes.sites.tables import prior_of_spread
 
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
 SELECTORS = {
@@ -131,7 +131,7 @@ def _sites(found: Findings) -> str:
     return (
         " People's characteristics were compared within sites (Fisher and others 2017; Riley and "
         "others 2020). The sites' effects had a normal hierarchical model, whose standard "
-        f"deviation had {sites.prior(found.site_posterior)}."
+        f"deviation had {prior_of_spread(found.site_posterior)}."
     )
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from cre_bayes.exceptions import require_choice
-from cre_bayes.findings import Findings
-from cre_bayes.kinds import KINDS, kind_of
-from cre_bayes.report import check_plots, effect_plots, journal, risk_plot, sites
+from cre_bayes._utils.exceptions import require_choice
+from cre_bayes.designs import KINDS, kind_of
+from cre_bayes.report import check_plots, effect_plots, journal, risk_plot
+from cre_bayes.results.findings import Findings
+from cre_bayes.sites.plot import draw_sites
 
 COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "journal": journal.journal,
@@ -16,7 +17,7 @@ COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "intervals": effect_plots.intervals,
     "curve": effect_plots.curve,
     "risk": risk_plot.draw,
-    "sites": sites.draw,
+    "sites": draw_sites,
     "stability": check_plots.stability,
     "steps": check_plots.steps,
     "overlap": check_plots.overlap,

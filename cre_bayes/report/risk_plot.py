@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cre_bayes.drawing import style
-from cre_bayes.findings import Findings
-from cre_bayes.formatting import p_text
+from cre_bayes._utils import style
+from cre_bayes._utils.formatting import p_text
 from cre_bayes.report import trial
+from cre_bayes.results.findings import Findings
 
 SIZE = (6.5, 5.5)
 

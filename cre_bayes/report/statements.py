@@ -4,18 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cre_bayes.account import PASSED
-from cre_bayes.checks.effect_modification import whether_effects_vary
-from cre_bayes.checks.replication import Replication
+from cre_bayes._utils.formatting import LIMITS, counted, number, p_number, p_text
+from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.data.limits import MIN_EVENTS
-from cre_bayes.findings import Findings
-from cre_bayes.formatting import LIMITS, counted, number, p_number, p_text
-from cre_bayes.inference.averaging.shrunk import SHRUNK
-from cre_bayes.kinds import kind_of, words_of
-from cre_bayes.numerics import ROUNDING
-from cre_bayes.report import averaging, groups, sites
+from cre_bayes.designs import kind_of, words_of
+from cre_bayes.diagnostics.check import PASSED
+from cre_bayes.diagnostics.heterogeneity import whether_effects_vary
+from cre_bayes.diagnostics.replication import Replication
+from cre_bayes.posterior.row_effects import RowEffects
+from cre_bayes.posterior.shrunk import SHRUNK
+from cre_bayes.report import groups, posterior_words
 from cre_bayes.report.groups import Block, Subgroup
-from cre_bayes.report.row_effects import RowEffects
+from cre_bayes.results.findings import Findings
+from cre_bayes.sites.tables import site_sentence
 
 POWER = 0.8
 TWO_ESTIMATES = (
@@ -31,9 +32,9 @@ def sentences(found: Findings) -> list[str]:
     if found.averaged is not None:
         lines.append(whether_effects_vary(found, found.averaged))
         if found.heterogeneity.p_value < 0.05:
-            lines += averaging.reliance_on_prior(found.averaged)
+            lines += posterior_words.reliance_on_prior(found.averaged)
     if found.site_posterior is not None:
-        lines.append(sites.sentence(found, found.site_posterior))
+        lines.append(site_sentence(found, found.site_posterior))
     if found.earlier is not None:
         lines.append(how_many_replicated(found))
     elif found.rules():
@@ -102,7 +103,7 @@ def _no_rule(found: Findings) -> list[str]:
     else:
         lines = ["No rule was found: no subgroup differs reliably from the rest."]
     if found.averaged is not None and found.averaged.sums.terms:
-        lines.append(averaging.bound(RowEffects.of(found)))
+        lines.append(posterior_words.bound(RowEffects.of(found)))
     return lines + detectable(found)
 
 

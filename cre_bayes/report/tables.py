@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import require_recent
+from cre_bayes._utils.formatting import LIMITS
+from cre_bayes.designs import words_of
 from cre_bayes.diagnostics.convergence import STATISTICS
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.records import Records
-from cre_bayes.findings import Analysis, Findings, require_recent
-from cre_bayes.formatting import LIMITS
-from cre_bayes.inference.averaging.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK, UNDECIDED
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.estimates import check_interval
-from cre_bayes.kinds import words_of
+from cre_bayes.posterior.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK, UNDECIDED
+from cre_bayes.results.findings import Analysis, Findings
 
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cre_bayes.account import Account
-from cre_bayes.analysis.judging import verdicts_of
-from cre_bayes.findings import Findings
-from cre_bayes.formatting import as_text, formatted, visible
-from cre_bayes.kinds import words_of
-from cre_bayes.report import averaging, methods, statements
-from cre_bayes.report.row_effects import RowEffects
+from cre_bayes._utils.formatting import as_text, formatted, visible
+from cre_bayes.designs import words_of
+from cre_bayes.posterior import summaries
+from cre_bayes.posterior.row_effects import RowEffects
+from cre_bayes.report import methods, posterior_words, statements
+from cre_bayes.results.account import Account
+from cre_bayes.results.findings import Findings
 
 WIDTH = 100
 
@@ -29,7 +29,7 @@ def account(found: Findings) -> Account:
         design=methods.design(found, search),
         sentences=statements.sentences(found),
         tables=[*statements.effects_table(found), *further_tables(found)],
-        verdicts=verdicts_of(found),
+        verdicts=[each.verdict for each in found.judged()],
         measurement=statements.measurement(found),
         methods=methods.paragraph(found, search),
     )
@@ -78,10 +78,10 @@ def _fill(text: str, indent: str) -> str:
 
 
 def posterior_account(effects: RowEffects) -> Account:
-    table = formatted(averaging.leading_rules(effects.found, effects.posterior))
+    table = formatted(summaries.leading_rules(effects.found, effects.posterior))
     return Account(
         title=f"{title(effects.found)}: the posterior over rules",
         design=[],
-        sentences=averaging.sentences(effects),
+        sentences=posterior_words.sentences(effects),
         tables=[("", table)] if len(table) else [],
     )

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.formatting import LIMITS, number
+from cre_bayes.designs import words_of
+from cre_bayes.designs.by_risk import Quarters
 from cre_bayes.diagnostics.baseline import Characteristic
-from cre_bayes.findings import Findings, Quarters
-from cre_bayes.formatting import LIMITS, number
-from cre_bayes.inference.averaging.shrunk import SHRUNK
 from cre_bayes.inference.estimates import Estimates, check_interval
-from cre_bayes.kinds import words_of
+from cre_bayes.posterior.shrunk import SHRUNK
 from cre_bayes.report import groups
 from cre_bayes.report.groups import Block, Level
+from cre_bayes.results.findings import Findings
 
 ALL_ROWS = "All rows"
 

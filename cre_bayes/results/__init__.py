@@ -1,1 +1,1 @@
-"""What users get back, and the format that it is saved in."""
+"""What users hold."""

@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 
 import pandas as pd
 
-from cre_bayes.account import Account
-from cre_bayes.formatting import visible
-from cre_bayes.report import files, html, text
-from cre_bayes.saving import archive
-from cre_bayes.saving.archive import Saved
+from cre_bayes._utils.formatting import visible
+from cre_bayes.io import writing
+from cre_bayes.io.saving import archive
+from cre_bayes.io.saving.archive import Saved
+from cre_bayes.report import html, text
+from cre_bayes.results.account import Account
 
 
 class Printable(ABC):
@@ -52,7 +53,7 @@ class Saveable(Printable):
         path : str or path
             The file to write.
         """
-        files.write_whole(path, self._page().encode())
+        writing.write_whole(path, self._page().encode())
 
     def save(self, path: str | os.PathLike, *, rows: bool = True) -> None:
         """Write one file that `load` reads. A failed write leaves any old file whole.

@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from cre_bayes.designs import own_table
+from cre_bayes.diagnostics import sensitivity
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.records import Records
 from cre_bayes.diagnostics.spatial import Moran, residual_autocorrelation
-from cre_bayes.findings import Findings
-from cre_bayes.kinds import own_table
-from cre_bayes.report import sensitivity, tables, text
+from cre_bayes.report import tables, text
 from cre_bayes.results.base import verdict_table
+from cre_bayes.results.findings import Findings
 
 
 class Diagnostics:

@@ -6,16 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataWarning, require_between, require_recent, warn
 from cre_bayes.data.sources.frames import as_frame
-from cre_bayes.exceptions import DataWarning, require_between, warn
-from cre_bayes.findings import Findings, require_recent
-from cre_bayes.inference.averaging.posterior import PRIOR_PROBABILITY
-from cre_bayes.inference.hierarchy import SitePosterior
-from cre_bayes.kinds import own_table
-from cre_bayes.report import rule_model, sites, tables
-from cre_bayes.report.new_rows import without_claims
-from cre_bayes.report.row_effects import RowEffects
-from cre_bayes.results.averaging import RulePosterior
+from cre_bayes.designs import own_table
+from cre_bayes.posterior import rule_model
+from cre_bayes.posterior.new_rows import without_claims
+from cre_bayes.posterior.posterior import PRIOR_PROBABILITY
+from cre_bayes.posterior.row_effects import RowEffects
+from cre_bayes.report import tables
+from cre_bayes.results.findings import Findings
+from cre_bayes.results.rule_posterior import RulePosterior
+from cre_bayes.sites.hierarchy import SitePosterior
+from cre_bayes.sites.tables import require_sites, site_spread, site_table
 
 OVER_SITES = (
     "These intervals are for averages over sites, and the sites differ. rule_posterior().predict "
@@ -164,7 +166,7 @@ class EffectTables:
             the `shrunk` one from a hierarchical model, each with limits. A site with one arm, or
             too few events for a ratio, has only the shrunk one.
         """
-        return sites.table(self._found, self._site_posterior(site_size), level)
+        return site_table(self._found, self._site_posterior(site_size), level)
 
     @property
     def site_spread(self) -> pd.Series:
@@ -174,10 +176,10 @@ class EffectTables:
         the 95% prediction interval for the effect at a new site, whose case mix is unknown.
         `rule_posterior().average` gives it for a known case mix.
         """
-        return sites.spread(self._found, self._site_posterior(None))
+        return site_spread(self._found, self._site_posterior(None))
 
     def _site_posterior(self, site_size: float | None) -> SitePosterior:
-        posterior = sites.require_sites(self._found)
+        posterior = require_sites(self._found)
         if site_size is None:
             return posterior
         require_between("site_size", site_size, 0, float("inf"), inclusive=False)

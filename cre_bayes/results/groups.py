@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.account import Account
+from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.variables import label
-from cre_bayes.exceptions import require_choice
-from cre_bayes.findings import Findings, Groups
-from cre_bayes.report import effect_plots, files, html, journal, text
+from cre_bayes.io import writing
+from cre_bayes.report import effect_plots, html, journal, text
 from cre_bayes.report.labels import Labels, presented
+from cre_bayes.results.account import Account
 from cre_bayes.results.base import Saveable
+from cre_bayes.results.findings import Findings, Groups
 from cre_bayes.results.result import Result
 
 
@@ -76,7 +77,7 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         shown = self._presented(labels)
         own = (each._table(table, labels, options) for each in self.values())
         tables = dict(zip(shown, own, strict=True))
-        files.write_table(pd.concat(tables, names=[shown._by]), path)
+        writing.write_table(pd.concat(tables, names=[shown._by]), path)
 
     def report(
         self,
@@ -96,7 +97,7 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         maximize : bool, optional
             Whether more of the outcome is better, as for `Result.plot`.
         """
-        files.write_whole(path, self._presented(labels, maximize)._page().encode())
+        writing.write_whole(path, self._presented(labels, maximize)._page().encode())
 
     def plot(
         self,

@@ -3,11 +3,12 @@
 import os
 from typing import Any
 
-from cre_bayes.findings import Groups, PolicyFindings
+from cre_bayes.io.saving import archive
+from cre_bayes.policy.findings import PolicyFindings
+from cre_bayes.results.findings import Groups
 from cre_bayes.results.groups import GroupResults
 from cre_bayes.results.policy import Policy
 from cre_bayes.results.result import Result
-from cre_bayes.saving import archive
 
 
 def load(path: str | os.PathLike) -> Any:

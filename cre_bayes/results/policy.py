@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes.account import Account
+from cre_bayes._utils.exceptions import require_choice
+from cre_bayes._utils.formatting import as_text, formatted
 from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.data.variables import label
-from cre_bayes.exceptions import require_choice
-from cre_bayes.findings import PolicyFindings
-from cre_bayes.formatting import as_text, formatted
-from cre_bayes.report import files, html, policy, policy_plots, tables
-from cre_bayes.report.new_rows import warn_of_range, warn_of_undecided
+from cre_bayes.io import writing
+from cre_bayes.io.saving.withholding import without_sites
+from cre_bayes.policy import plots, words
+from cre_bayes.policy.findings import PolicyFindings
+from cre_bayes.policy.page import policy_report
+from cre_bayes.posterior.new_rows import warn_of_range, warn_of_undecided
+from cre_bayes.report import tables
+from cre_bayes.results.account import Account
 from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.rules.rule import Rule, variables_of
-from cre_bayes.saving.withholding import without_sites
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,8 +62,8 @@ class Targeting:
         -------
         matplotlib.axes.Axes
         """
-        require_choice("kind", kind, policy_plots.KINDS)
-        return policy_plots.targeting(self.curves, self.quintiles, kind, self._unit, ax)
+        require_choice("kind", kind, plots.KINDS)
+        return plots.targeting(self.curves, self.quintiles, kind, self._unit, ax)
 
     def __repr__(self) -> str:
         return "\n\n".join(as_text(formatted(each)) for each in (self.areas, self.quintiles))
@@ -80,7 +83,7 @@ class Policy(Saveable):
     @property
     def chance_positive(self) -> pd.Series:
         """The posterior probability that each gain in `summary` is above 0."""
-        return policy.chance_positive(self._found)
+        return words.chance_positive(self._found)
 
     @property
     def settings(self) -> dict[str, object]:
@@ -95,7 +98,7 @@ class Policy(Saveable):
         pandas.DataFrame
             The `arm` and the `share` of the population for each rule, and for everyone else.
         """
-        return policy.assignments(self._found)
+        return words.assignments(self._found)
 
     def predict(self, data: Any) -> pd.Series:
         """Apply the policy to a table.
@@ -141,7 +144,7 @@ class Policy(Saveable):
             A positive gain is good, also with `maximize=False`. `share` is the share whose
             treatment the policy changes.
         """
-        return policy.summary(self._found, interval, level)
+        return words.summary(self._found, interval, level)
 
     def targeting(self, level: float = 0.95, *, arm: Any = None) -> Targeting:
         """Measure how well the learner and the rules rank those who benefit.
@@ -162,8 +165,8 @@ class Policy(Saveable):
         if arm is not None:
             require_choice("arm", label(arm), names)
         own = found.arms[found.blanket - 1 if arm is None else names.index(label(arm))]
-        curves, areas, quintiles = policy.targeting(own, level)
-        return Targeting(curves, areas, quintiles, policy.unit(found))
+        curves, areas, quintiles = words.targeting(own, level)
+        return Targeting(curves, areas, quintiles, words.unit(found))
 
     def plot(self, kind: str = "gains", *, ax: Any = None) -> Any:
         """Draw the gains, or one of the plots of `targeting`.
@@ -179,9 +182,9 @@ class Policy(Saveable):
         -------
         matplotlib.axes.Axes
         """
-        require_choice("kind", kind, ("gains", *policy_plots.KINDS))
+        require_choice("kind", kind, ("gains", *plots.KINDS))
         if kind == "gains":
-            return policy_plots.gains(self._found, ax)
+            return plots.gains(self._found, ax)
         return self.targeting().plot(kind, ax=ax)
 
     def checks(self) -> pd.DataFrame:
@@ -192,7 +195,7 @@ class Policy(Saveable):
         pandas.DataFrame
             Each `check`, its `status` ("passed", "note" or "attention") and the `detail`.
         """
-        return verdict_table(policy.account(self._found))
+        return verdict_table(words.account(self._found))
 
     def diagnostics(self) -> pd.DataFrame:
         """Tabulate ArviZ's convergence diagnostics of the raw chains.
@@ -214,13 +217,13 @@ class Policy(Saveable):
         **options : dict
             For `summary`.
         """
-        files.write_table(self.summary(**options).rename_axis("term"), path)
+        writing.write_table(self.summary(**options).rename_axis("term"), path)
 
     def _accounts(self) -> dict[str, Account]:
-        return {"": policy.account(self._found)}
+        return {"": words.account(self._found)}
 
     def _page(self) -> str:
-        return html.policy_report(self._found)
+        return policy_report(self._found)
 
     def _saved(self, rows: bool) -> PolicyFindings:
-        return without_sites(replace(self._found, account=policy.account(self._found)))
+        return without_sites(replace(self._found, account=words.account(self._found)))

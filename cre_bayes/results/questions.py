@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.analysis import later_questions
-from cre_bayes.analysis.rescoring import rescored
+from cre_bayes._utils.parallel import Runner
+from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.inference.estimates import check_interval
-from cre_bayes.parallel import Runner
 from cre_bayes.report import tables
+from cre_bayes.results import later_questions
 from cre_bayes.results.diagnostics import Diagnostics
-from cre_bayes.threads import one_thread_each
+from cre_bayes.results.rescoring import rescored
 
 POST_HOC = "not named in advance: the p-values allow for no search"
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.formatting import as_text
 from cre_bayes.data.study import Study
-from cre_bayes.findings import Findings
-from cre_bayes.formatting import as_text
 from cre_bayes.report import tables
+from cre_bayes.results.findings import Findings
 from cre_bayes.rules.rule import Rule, holds
 from cre_bayes.rules.similarity import NEAR_COPY
 

@@ -7,20 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from cre_bayes.account import Account
-from cre_bayes.analysis import validation
+from cre_bayes._utils.exceptions import require_choice
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
-from cre_bayes.exceptions import require_choice
-from cre_bayes.findings import Findings
-from cre_bayes.parallel import Runner
-from cre_bayes.report import files, html, idata, plots, tables, text
+from cre_bayes.io import writing
+from cre_bayes.io.saving.withholding import without_rows
+from cre_bayes.posterior import idata
+from cre_bayes.report import html, plots, tables, text
 from cre_bayes.report.labels import Labels, presented
+from cre_bayes.results import validation
+from cre_bayes.results.account import Account
 from cre_bayes.results.base import Saveable
 from cre_bayes.results.effects import EffectTables
+from cre_bayes.results.findings import Findings
 from cre_bayes.results.questions import LaterQuestions
 from cre_bayes.results.trial import TrialTables
 from cre_bayes.rules.rule import Rule
-from cre_bayes.saving.withholding import without_rows
 
 TABLES = (
     *("summary", "subgroups", "prespecified", "modifiers", "curve"),
@@ -157,7 +159,7 @@ class Result(EffectTables, TrialTables, LaterQuestions, Saveable):
         maximize : bool, optional
             Whether more of the outcome is better, as for `plot`.
         """
-        files.write_whole(path, html.report(presented(self._found, labels, maximize)).encode())
+        writing.write_whole(path, html.report(presented(self._found, labels, maximize)).encode())
 
     def export(
         self,
@@ -180,7 +182,7 @@ class Result(EffectTables, TrialTables, LaterQuestions, Saveable):
         **options : dict
             For the method of that name.
         """
-        files.write_table(self._table(table, labels, options), path)
+        writing.write_table(self._table(table, labels, options), path)
 
     def _table(self, name: str, labels: Mapping | None, options: dict[str, Any]) -> pd.DataFrame:
         require_choice("table", name, TABLES)

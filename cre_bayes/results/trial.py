@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from cre_bayes.findings import Findings
 from cre_bayes.report import trial
 from cre_bayes.report.labels import presented
+from cre_bayes.results.findings import Findings
 
 
 class TrialTables:

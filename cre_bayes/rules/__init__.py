@@ -1,1 +1,1 @@
-"""The `Rule` type, and how rules are proposed, pruned, filtered and selected."""
+"""What a rule is, and how trees propose candidates."""

@@ -9,9 +9,9 @@ from math import inf
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.searching import points_below
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.rule import Condition
-from cre_bayes.searching import points_below
 
 BINS = 24
 SLACK = 0.3  # of a bin, by which a cut may move to reach a round number

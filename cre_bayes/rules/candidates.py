@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from cre_bayes.numerics import ROUNDING, SOLVED
+from cre_bayes._utils.numerics import ROUNDING, SOLVED
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks, correlations
 from cre_bayes.rules.rule import Rule, rule_of, without
 from cre_bayes.rules.settings import Discovery
 
 
-class Candidates:
+class CandidateSet:
     def __init__(
         self, proposed: Counter[Rule], evidence: Evidence, masks: Masks, settings: Discovery
     ) -> None:
@@ -23,8 +23,8 @@ class Candidates:
         self._masks = masks
         self._settings = settings
 
-    def copy(self) -> "Candidates":
-        other = Candidates(self.frequency.copy(), self._evidence, self._masks, self._settings)
+    def copy(self) -> "CandidateSet":
+        other = CandidateSet(self.frequency.copy(), self._evidence, self._masks, self._settings)
         other.dropped = self.dropped.copy()
         return other
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cre_bayes.numerics import ROUNDING, TINY
+from cre_bayes._utils.numerics import ROUNDING, TINY
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Rule

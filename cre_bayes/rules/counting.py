@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cre_bayes.compiling import compiled
+from cre_bayes._utils.compiling import compiled
 
 
 @compiled

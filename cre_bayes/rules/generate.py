@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from cre_bayes.numerics import nonzero
+from cre_bayes._utils.numerics import nonzero
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.rule import Columns, Condition, Rule, rule_of

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from cre_bayes.numerics import TINY
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.rules.counting import masked_sums, shared_bits
 from cre_bayes.rules.rule import Columns, Condition, Rule, parts_of
 

@@ -12,8 +12,8 @@ from math import inf, isfinite
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data.variables import Variable
-from cre_bayes.exceptions import DataError, option
 from cre_bayes.rules.rule import Condition, Rule, rule_of
 
 SYNTAX = "`age > 50`, `30 < age <= 50`, `sex = F`, `region in {North, West}` or `bmi is missing`"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cre_bayes.exceptions import require_between, require_choice, require_whole
+from cre_bayes._utils.exceptions import require_between, require_choice, require_whole
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,17 +10,23 @@ from numba import jit, njit
 from scipy import stats
 from scipy.special import expit, gammaln
 
-from cre_bayes.bart.binning import Binning, rank
-from cre_bayes.bart.chain import Chain
-from cre_bayes.bart.forest import LEAF, ROOT, TreePrior, plant
-from cre_bayes.bart.kernels import hyper, latent, moves
-from cre_bayes.bart.kernels import rows as passes
-from cre_bayes.bart.kernels.moves import update_tree
-from cre_bayes.bart.kernels.regrow import SCREENING_ROWS
-from cre_bayes.bart.likelihood import GAUSSIAN, LOGISTIC, NEGATIVE_BINOMIAL, PROBIT, likelihood
-from cre_bayes.bart.linear import zero_linear
-from cre_bayes.bart.stored import StoredForests
-from cre_bayes.bart.trees import Draws, export
+from cre_bayes.scores.bart.binning import Binning, rank
+from cre_bayes.scores.bart.chain import Chain
+from cre_bayes.scores.bart.forest import LEAF, ROOT, TreePrior, plant
+from cre_bayes.scores.bart.kernels import hyper, latent, moves
+from cre_bayes.scores.bart.kernels import rows as passes
+from cre_bayes.scores.bart.kernels.moves import update_tree
+from cre_bayes.scores.bart.kernels.regrow import SCREENING_ROWS
+from cre_bayes.scores.bart.likelihood import (
+    GAUSSIAN,
+    LOGISTIC,
+    NEGATIVE_BINOMIAL,
+    PROBIT,
+    likelihood,
+)
+from cre_bayes.scores.bart.linear import zero_linear
+from cre_bayes.scores.bart.stored import StoredForests
+from cre_bayes.scores.bart.trees import ForestDraws, export
 
 pytestmark = pytest.mark.slow
 
@@ -231,7 +237,7 @@ def test_stored_forests_reproduce_the_training_draws():
     found = stored[some].predict(forest.columns, np.arange(len(some)))
     np.testing.assert_allclose(found, np.array(fits)[some], atol=1e-5)
     np.testing.assert_array_equal(stored.inclusion()[-1], forest.uses)
-    found = Draws(exported).sample_posterior(x, range(60), None)[:, 0]
+    found = ForestDraws(exported).sample_posterior(x, range(60), None)[:, 0]
     np.testing.assert_allclose(found, fits, atol=1e-5)
     chain.advance(0, 1)  # only resynchronises
     np.testing.assert_allclose(chain.data.residual, y - forest.fit, atol=1e-9)

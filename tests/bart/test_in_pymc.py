@@ -10,8 +10,8 @@ import pytest
 from scipy import special, stats
 
 import cre_bayes as cb
-from cre_bayes.bart import compat
-from cre_bayes.bart.graph import read_model
+from cre_bayes.scores.bart import compat
+from cre_bayes.scores.bart.graph import read_model
 from tests.helpers import ROLES
 
 PGBART = getattr(pmb, "PGBART", None) or pmb.bartrs.PGBART

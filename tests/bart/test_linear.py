@@ -7,8 +7,8 @@ from numba import njit
 from scipy import stats
 
 import cre_bayes as cb
-from cre_bayes.bart.kernels.linear import update_linear
-from cre_bayes.bart.linear import zero_linear
+from cre_bayes.scores.bart.kernels.linear import update_linear
+from cre_bayes.scores.bart.linear import zero_linear
 from tests.helpers import QUIET, ROLES, quick_bcf
 
 NOISE = 0.7

@@ -6,7 +6,7 @@ import pymc_bart as pmb
 import pytest
 
 import cre_bayes as cb
-from cre_bayes.bart import compat, graph
+from cre_bayes.scores.bart import compat, graph
 
 pytestmark = pytest.mark.slow
 

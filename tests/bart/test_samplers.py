@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import cre_bayes as cb
-from cre_bayes.bart import compat, run, schedule
+from cre_bayes.scores.bart import compat, run, schedule
 from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf
 
 SMALL = cb.datasets.simulate(effect=5, rows=300, random_state=0)
@@ -132,7 +132,7 @@ def test_the_stated_monte_carlo_error_is_the_spread_over_seeds():
 
 
 def test_the_warning_names_the_number_that_could_change(monkeypatch):
-    monkeypatch.setattr("cre_bayes.checks.convergence.MAX_MONTE_CARLO_ERROR", 0.001)
+    monkeypatch.setattr("cre_bayes.diagnostics.convergence.MAX_MONTE_CARLO_ERROR", 0.001)
     with pytest.warns(cb.ConvergenceWarning, match=r"would move the .* by about 0\.\d\d of its st"):
         fit(SMALL.data, cb.BCF(tune=5, draws=8))
 

@@ -8,14 +8,14 @@ from scipy.special import expit
 from sklearn.dummy import DummyRegressor
 
 import cre_bayes as cb
-from cre_bayes.bart.compat import arviz
 from cre_bayes.data.variables import Variable
 from cre_bayes.diagnostics.heterogeneity import calibration_slope
-from cre_bayes.inference.averaging.prior import Prior
-from cre_bayes.inference.averaging.testing import p_value_without_search
 from cre_bayes.inference.sandwich import Scores
+from cre_bayes.posterior.prior import Prior
+from cre_bayes.posterior.testing import p_value_without_search
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.weights import BonferroniWeights
+from cre_bayes.scores.bart.compat import arviz
+from cre_bayes.selection.weights import BonferroniWeights
 from tests.helpers import fit, quick_bcf, trial
 
 

@@ -139,7 +139,7 @@ def test_the_quick_path_gives_what_examining_a_column_does(tmp_path_factory, cel
         return values(table["a"]), str(table["a"].dtype), said
 
     quick = outcome()
-    with patch("cre_bayes.data.reading.columns.quickly", lambda *_: None):
+    with patch("cre_bayes.io.reading.columns.quickly", lambda *_: None):
         assert outcome() == quick
 
 

@@ -12,15 +12,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from cre_bayes.bart.compat import arviz
 from cre_bayes.data.variables import Variable
-from cre_bayes.inference.averaging import posterior as sampling
-from cre_bayes.inference.averaging.gibbs import Model, log_bayes_factors
-from cre_bayes.inference.averaging.posterior import Posterior, count_prior
-from cre_bayes.inference.averaging.prior import thinned
-from cre_bayes.inference.averaging.sums import TermSums
-from cre_bayes.inference.averaging.terms import Trend
-from cre_bayes.inference.averaging.variation import OCTAVE_PRIOR, OCTAVES
+from cre_bayes.posterior import posterior as sampling
+from cre_bayes.posterior.gibbs import Model, log_bayes_factors
+from cre_bayes.posterior.posterior import Posterior, count_prior
+from cre_bayes.posterior.prior import thinned
+from cre_bayes.posterior.sums import TermSums
+from cre_bayes.posterior.terms import Trend
+from cre_bayes.posterior.variation import OCTAVE_PRIOR, OCTAVES
+from cre_bayes.scores.bart.compat import arviz
 from tests.helpers import ROLES, covariates, fit, model, quick_bcf, trial
 
 X = covariates(2_000)[0]

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import cre_bayes as cb
 from cre_bayes.data.study import Record
-from cre_bayes.inference.critical import inestimable
-from cre_bayes.inference.formulas import ScoreFormula
+from cre_bayes.inference.infer import inestimable
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
-from cre_bayes.inference.scores import ScoredStudy
+from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.scores.formulas import ScoreFormula
 from tests.helpers import SPLIT, TRUE_RULES, fit, near, quick_bcf, trial
 
 seeds = st.integers(0, 10**6)

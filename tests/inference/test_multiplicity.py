@@ -13,7 +13,7 @@ from cre_bayes.data.variables import Variable
 from cre_bayes.inference.multiplicity import hommel_p_values, step_up_p_values, undecided
 from cre_bayes.inference.selective import SelectiveTest
 from cre_bayes.rules.rule import Condition, rule_of
-from cre_bayes.rules.weights import BonferroniWeights, Splits
+from cre_bayes.selection.weights import BonferroniWeights, Splits
 
 
 def passing(z, weight):

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import special, stats
 
-from cre_bayes.inference.averaging.variation import (
+from cre_bayes.posterior.variation import (
     MANY_TRENDS,
     OCTAVE_PRIOR,
     TRENDS_VARIANCE,

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cre_bayes.kinds.survival.cox import RiskSets
-from cre_bayes.kinds.survival.times import CensoringWeights
+from cre_bayes.designs.survival.cox import RiskSets
+from cre_bayes.designs.survival.times import CensoringWeights
 from tests.helpers import ROLES, covariates, fit, model, near
 from tests.kinds.test_scales import NoCovariates, cox
 

@@ -97,7 +97,7 @@ def test_cohorts_are_plain_differences_in_differences_and_average_to_the_overall
 
 
 def test_merging_periods_changes_neither_estimates_nor_their_intervals(plain, monkeypatch):
-    monkeypatch.setattr("cre_bayes.kinds.panel.stacking.MERGED_FROM", 0)
+    monkeypatch.setattr("cre_bayes.designs.panel.stacking.MERGED_FROM", 0)
     merged = fit(TABLE)
     assert len(merged.scores()) < 0.6 * len(plain.scores())
     np.testing.assert_allclose(merged.event_study(), plain.event_study(), atol=0.08)
@@ -153,7 +153,9 @@ def test_too_large_a_panel_is_refused_before_it_is_stacked(monkeypatch):
     monkeypatch.setattr("cre_bayes.data.limits.installed_memory", lambda: 9e6)
     table = many_starts(np.random.default_rng(0))[0]
     table = table.sample(frac=0.9, random_state=0)  # with gaps, few periods can be merged
-    monkeypatch.setattr("cre_bayes.kinds.panel.stacking._cells", lambda *_: pytest.fail("stacked"))
+    monkeypatch.setattr(
+        "cre_bayes.designs.panel.stacking._cells", lambda *_: pytest.fail("stacked")
+    )
     with pytest.raises(cb.DataError, match="Use longer periods"):
         fit(table)
 

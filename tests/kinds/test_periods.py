@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cre_bayes as cb
-from cre_bayes.kinds.panel.periods import in_order
+from cre_bayes.designs.panel.periods import in_order
 
 PLAIN = [
     *(

@@ -10,7 +10,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import cre_bayes as cb
-from cre_bayes.kinds.survival.cox import RiskSets
+from cre_bayes.designs.survival.cox import RiskSets
 from tests.helpers import ROLES, covariates, fit, model, near, quick_bcf, reloaded, texts
 
 ALL = {"search": "all"}

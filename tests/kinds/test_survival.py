@@ -5,10 +5,10 @@ from scipy import integrate, stats
 from scipy.special import expit
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from cre_bayes.bart import run
-from cre_bayes.bart.spec import ForestSpec, LinearSpec, ModelSpec, Schedule
-from cre_bayes.nuisance.link import restricted_mean
-from cre_bayes.parallel import Runner
+from cre_bayes._utils.parallel import Runner
+from cre_bayes.scores.bart import run
+from cre_bayes.scores.bart.spec import ForestSpec, LinearSpec, ModelSpec, Schedule
+from cre_bayes.scores.models.link import restricted_mean
 from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf, reloaded, texts
 
 TIMES = {"event": "died", "horizon": 2}

@@ -9,7 +9,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge as TheirRidge
 
 import cre_bayes as cb
-from cre_bayes.nuisance.ridge import Ridge
+from cre_bayes.scores.models.ridge import Ridge
 from tests.helpers import QUIET, ROLES, fit, near, quick_bcf
 
 LEARNERS = pytest.mark.parametrize("learner", [quick_bcf(), "t"], ids=["bcf", "t"])

@@ -131,7 +131,7 @@ def test_trees_do_not_absorb_the_outcomes_of_heavily_weighted_rows():
 def test_the_tabulated_probit_link_is_the_normal_distribution_function():
     from scipy.special import ndtr
 
-    from cre_bayes.nuisance.link import Link
+    from cre_bayes.scores.models.link import Link
 
     x = np.random.default_rng(0).normal(0, 4, (50, 400))
     np.testing.assert_allclose(Link("probit", 0, 1).expected(x, None), ndtr(x), atol=1e-7)

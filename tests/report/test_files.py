@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import cre_bayes as cb
 from cre_bayes import cli
+from cre_bayes.io.saving.withholding import small_cells
 from cre_bayes.results.result import TABLES
-from cre_bayes.saving.withholding import small_cells
 from tests.helpers import covariates, fit, reloaded, trial
 
 

@@ -11,7 +11,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from cre_bayes.report import files, plots
+from cre_bayes.io import writing
+from cre_bayes.report import plots
 from tests.helpers import ROLES, fit, model, quick_bcf
 
 NAMES = {
@@ -89,7 +90,7 @@ def test_markdown_and_latex_keep_text_as_text(tmp_path):
     names = ["a|b *c* _d_ e_f", "<b>$x$</b> &amp; [l](u) `c` \\", "50% #1 {~^}\n--"]
     table = pd.DataFrame({"estimate": -1.234, "std_error": 0.11}, pd.Index(names, name="term"))
     for suffix in ("md", "tex"):
-        files.write_table(table, tmp_path / f"t.{suffix}")
+        writing.write_table(table, tmp_path / f"t.{suffix}")
     page = markdown.markdown((tmp_path / "t.md").read_text(), extensions=["tables"])
     cells = [[cell.text for cell in row] for row in ElementTree.fromstring(page).iter("tr")]
     assert cells[1:] == [[name.replace("\n", " "), "-1.23", "0.11"] for name in names]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from cre_bayes.analysis.by_risk import _predicted_quarters
 from cre_bayes.cli import main
+from cre_bayes.designs.by_risk import _predicted_quarters
 from tests.helpers import SHRUNK, covariates, fit, reloaded, trial
 
 X, RNG = covariates(1_200)
@@ -111,7 +111,7 @@ def test_one_ratio_gives_a_trend_in_differences_and_none_in_ratios():
 def test_no_rows_own_outcome_decides_its_quarter(monkeypatch):
     studies = []
     monkeypatch.setattr(
-        "cre_bayes.analysis.by_risk._predicted_quarters",
+        "cre_bayes.designs.by_risk._predicted_quarters",
         lambda study: studies.append(study) or _predicted_quarters(study),
     )
     fit(DATA[:300])

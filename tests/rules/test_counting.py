@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cre_bayes._utils.searching import points_below
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.counting import tally
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, rule_of
-from cre_bayes.searching import points_below
 
 NUMBERS = st.lists(st.floats(allow_nan=False))
 

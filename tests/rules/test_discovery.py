@@ -6,8 +6,8 @@ import pytest
 from sklearn.linear_model import Lasso
 
 import cre_bayes as cb
-from cre_bayes.rules.stability import lasso_path, rules_allowed
-from cre_bayes.rules.stepwise import best_search, centred
+from cre_bayes.selection.stability import lasso_path, rules_allowed
+from cre_bayes.selection.stepwise import best_search, centred
 from tests.helpers import TRUE_RULES, fit, texts
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from cre_bayes.analysis import searches
-from cre_bayes.rules.discover import discover
-from cre_bayes.rules.pool import Searched
-from cre_bayes.rules.search import Search
+from cre_bayes.selection import searches
+from cre_bayes.selection.discover import discover
+from cre_bayes.selection.pool import Searched
+from cre_bayes.selection.search import RuleSearch
 from tests.helpers import covariates, fit
 
 CUTOFF = cb.Discovery().cutoff
@@ -56,8 +56,10 @@ def test_the_votes_do_not_depend_on_the_choice_on_all_rows(monkeypatch):
     # Nothing was chosen, and so nothing was refined.
     vars(other)["searched"] = Searched(pool.proposals, [])
     # The residuals only measure the noise, which is held fixed.
-    penalised = Search.penalised
-    monkeypatch.setattr(Search, "penalised", lambda self, rules, _: penalised(self, rules, best))
+    penalised = RuleSearch.penalised
+    monkeypatch.setattr(
+        RuleSearch, "penalised", lambda self, rules, _: penalised(self, rules, best)
+    )
     first, second = (discover(each, cb.Discovery(), 0).paths for each in (pool, other))
     shared = first.keys() & second.keys()
     assert len(best) == 2

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Mapping
 from math import isfinite
 from numbers import Real
 
+from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data import limits
 from cre_bayes.data.columns.profile import Profile
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.variables import in_natural_order, label
-from cre_bayes.exceptions import DataError, option
 
 _YES = {"1", "1.0", "true", "yes", "y"}
 _NO = {"0", "0.0", "false", "no", "n"}

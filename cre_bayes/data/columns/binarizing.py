@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.sources.frames import as_frame, column_of, require_columns
 from cre_bayes.data.variables import as_decimals, label
-from cre_bayes.exceptions import DataError
 
 
 def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:

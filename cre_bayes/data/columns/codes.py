@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from cre_bayes._utils.exceptions import option
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.variables import label
-from cre_bayes.exceptions import option
 
 _CODE = re.compile(r"-[1-9]|-?(9+[6-9]?|88+|77+|66+)(\.9+)?")
 FEWEST_ROWS = 3

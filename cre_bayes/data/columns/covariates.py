@@ -6,11 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataError, option
+from cre_bayes.data.columns.date_patterns import DATE, ISO_DATE
 from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.limits import MAX_LEVELS
-from cre_bayes.data.reading.dates import DATE, ISO_DATE
 from cre_bayes.data.variables import Variable, in_natural_order
-from cre_bayes.exceptions import DataError, option
 
 FEW_LABELS = 20  # up to which text is taken as levels, whatever it looks like
 _ID_NAME = re.compile(r"(?i)id$|(^|[\W_])(id|key|index|no|nr|number|seqn|unnamed)($|[\W_\d])")

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataError, DataWarning, option, warn
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.sources.frames import column_of, require_columns
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.variables import factorize, in_natural_order
-from cre_bayes.exceptions import DataError, DataWarning, option, warn
-from cre_bayes.parallel import Runner
 
 MAX_GROUPS = 100
 

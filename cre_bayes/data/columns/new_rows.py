@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataWarning, warn
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.variables import UNSEEN, Variable, label
-from cre_bayes.exceptions import DataWarning, warn
 
 
 def encode_new(

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data.columns.arms import coded_label, yes_labels
 from cre_bayes.data.columns.profile import ColumnProfile, Profile
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.exceptions import DataError, option
 
 
 class Outcome(NamedTuple):

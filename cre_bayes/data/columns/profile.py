@@ -8,19 +8,19 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.variables import (
     VALUE_CODES,
-    Kind,
+    VariableKind,
     as_numbers,
     factorize,
     kind_of,
     label,
     merge_orders,
 )
-from cre_bayes.exceptions import DataError
 
 EXTREMES = 8  # distinct values at each end of the outcome, among which codes are looked for
 
@@ -28,7 +28,7 @@ EXTREMES = 8  # distinct values at each end of the outcome, among which codes ar
 @dataclass(frozen=True)
 class ColumnProfile:
     name: Hashable
-    kind: Kind
+    kind: VariableKind
     observed: int
     distinct: int  # summed over partitions, so an upper bound
     labels: dict[str, None]  # in order; complete unless there are more than are worth keeping

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes._utils.exceptions import DataError, option, require_between, require_choice
 from cre_bayes.data.limits import MAX_COVARIATES
 from cre_bayes.data.sources.frames import require_columns
 from cre_bayes.data.variables import label
-from cre_bayes.exceptions import DataError, option, require_between, require_choice
 
 TARGETS = ("ate", "att", "overlap")
 COLUMNS = (

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cre_bayes.exceptions import DataError
+from cre_bayes._utils.exceptions import DataError
 
 
 def as_frame(data: Any) -> pd.DataFrame:

@@ -15,10 +15,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.limits import PARTITION_ROWS
 from cre_bayes.data.sources.frames import from_arrow
 from cre_bayes.data.variables import merge_orders
-from cre_bayes.exceptions import DataError
 
 SUFFIXES = (".parquet", ".parq", ".pq")
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.limits import PARTITION_ROWS
 from cre_bayes.data.sources.frames import as_frame, column_of
 from cre_bayes.data.sources.parquet import list_pieces
 from cre_bayes.data.variables import factorize, label
-from cre_bayes.parallel import Runner
 
 
 @dataclass(frozen=True)

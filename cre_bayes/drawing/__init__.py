@@ -1,1 +1,0 @@
-"""What all plots share: colours, axes, ticks, and labels that stay text."""

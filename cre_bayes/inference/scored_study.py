@@ -1,0 +1,353 @@
+"""Doubly robust scores, as a weight and a weighted total for each cell.
+
+A regression solves (Σ weight x xᵀ) β = Σ total x. Keeping the two apart, rather than dividing,
+gives all three targets one form, and lets control rows count towards the effect on the treated.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from cre_bayes._utils.batching import batches, spaced
+from cre_bayes._utils.numerics import TINY
+from cre_bayes.data.sites import site_level
+from cre_bayes.data.study import Study
+from cre_bayes.data.variables import Variable
+from cre_bayes.inference.blind_spots import BlindSpot
+from cre_bayes.inference.mixtures import LinkModel, MeanLink
+from cre_bayes.inference.projection import Projection
+from cre_bayes.inference.sandwich import Scores, least_squares, within_sites
+from cre_bayes.inference.small_samples import Noise
+from cre_bayes.inference.support import shortfall
+from cre_bayes.rules.evidence import Evidence
+from cre_bayes.rules.rule import Columns, Rule, holds
+from cre_bayes.scores.formulas import ScoreFormula
+from cre_bayes.scores.models.fitted import Fitted
+from cre_bayes.sites.effects import SiteEffects, by_arm_means, by_scores
+
+DEPARTURES = 32  # posterior draws, for a bootstrap by influence
+
+
+class ScoreDraws(NamedTuple):
+    """Posterior draws × cells."""
+
+    effect: np.ndarray  # on the study's scale
+    totals: list[np.ndarray]  # as in `ScoredStudy.sums`
+
+
+@dataclass(frozen=True)
+class ScoredStudy:
+    """A study with its learner's fit, and the way to score it."""
+
+    study: Study
+    propensity: np.ndarray  # or the expected dose; balanced, unless it is known
+    fitted: Fitted
+    formula: ScoreFormula
+    precision: np.ndarray  # 1 / each row's noise variance, relative; all 1 without heavy tails
+    cost: np.ndarray | float = 0.0  # taken from each row's effect
+    blind_spots: tuple[BlindSpot, ...] = ()
+
+    # Whether the overall effect is an average of the subgroups' effects. An odds ratio is not.
+    collapsible: ClassVar[bool] = True
+    multiplies: ClassVar[bool] = False  # whether effects are the logarithms of ratios
+    link: ClassVar[MeanLink | None] = (
+        None  # of each arm's mean, if their difference is not the effect
+    )
+
+    @property
+    def has_fixed_sums(self) -> bool:
+        """Whether `sums` serve every design, so that the bootstrap can add them up by pattern."""
+        return self.study.site is None
+
+    @cached_property
+    def difference(self) -> tuple[Scores, Noise]:
+        """The scores of the arms' difference, whatever the study's scale."""
+        study = self.study
+        fitted = self.fitted
+        weight, correction = self._terms
+        total = weight * (self.formula.effect(fitted) - self.cost) + correction * fitted.residual
+        loading, residual = self.formula.outcome_noise(weight, correction, fitted)
+        within = (loading / study.count) ** 2 * study.spread
+        noise = Noise.of(study, loading, residual, self._noise_precision)
+        return Scores(weight, total, within, study.count, noise.cluster), noise
+
+    @property
+    def scores(self) -> Scores:
+        """The scores on the study's own scale."""
+        return self.difference[0]
+
+    @property
+    def noise(self) -> Noise:
+        return self.difference[1]
+
+    @cached_property
+    def control(self) -> np.ndarray:
+        """The totals for the outcome without treatment, if `has_arm_means`."""
+        return self._control(self.fitted.effect, self.fitted.residual)
+
+    @property
+    def has_arm_means(self) -> bool:
+        """Whether the scores give each arm's expected outcome, and not only their difference."""
+        return self.formula.compares_arms and self.study.has_arms
+
+    @property
+    def pseudo_outcome(self) -> np.ndarray:
+        """The learner's effects, on the study's scale."""
+        return self.fitted.pseudo_outcome
+
+    @property
+    def proposed(self) -> np.ndarray:
+        """What rules are proposed from."""
+        return self.pseudo_outcome if self.study.predictions is None else self.study.predictions
+
+    @property
+    def unit(self) -> float:
+        """The difference in outcomes that a small effect of 1 stands for."""
+        return 1.0
+
+    def overlap_weighted(self) -> Self:
+        """Weight by overlap and precision, which give the best test of a constant effect."""
+        return replace(self, formula=self.formula.overlap_weighted())
+
+    def project(self, design: np.ndarray) -> Projection:
+        """Regress the effects on a design. Cells whose row of it is all zero take no part."""
+        return self.regressed(*self.difference, np.asarray(design, float))
+
+    def regressed(self, scores: Scores, noise: Noise, design: np.ndarray) -> Projection:
+        """Regress scores that are linear near their fit on this design, within any sites."""
+        site = self.study.site
+        if site is None or design.shape[1] == 1:
+            return Projection.of(scores, noise, design)
+        inner = within_sites(design, site, self._case_mix_weight(scores, design))
+        coefficients, _, _ = least_squares(scores, design)
+        between = (design - inner) @ coefficients
+        return Projection.of(
+            replace(scores, total=scores.total - scores.weight * between), noise, inner
+        )
+
+    def _case_mix_weight(self, scores: Scores, design: np.ndarray) -> np.ndarray:
+        """Return what each cell counts for in its site's mean of a design.
+
+        A ratio's own weights follow each site's risk, which would then pass for its case mix. So
+        they are replaced by their regression on the design.
+        """
+        if not self.multiplies:
+            return self.scores.weight
+        information = replace(scores, weight=self.members, total=scores.weight)
+        return self.members * (design @ least_squares(information, design)[0]).clip(0)
+
+    @property
+    def members(self) -> np.ndarray:
+        """What each cell counts for in a rule's share."""
+        return self.difference[0].weight
+
+    @property
+    def strata(self) -> np.ndarray | None:
+        """The groups of cells within which rules are compared, if there are any."""
+        return self.study.record.strata
+
+    @property
+    def population(self) -> np.ndarray:
+        """What each cell counts for in the overall effect."""
+        return self.scores.weight
+
+    def averaged(self, effects: np.ndarray, by_cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return values whose mean in `population` is the overall effect, and their derivatives."""
+        return effects, np.ones(len(effects))
+
+    @property
+    def sums(self) -> list[np.ndarray]:
+        """The totals that the estimating equation is linear in."""
+        return [self.difference[0].total]
+
+    def solve(
+        self, design: np.ndarray, weight: np.ndarray, sums: np.ndarray, near: np.ndarray
+    ) -> np.ndarray:
+        """Return each replicate's coefficients, from its weight and `sums` by row of `design`."""
+        size = design.shape[1]
+        products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+        gram = (weight @ products).reshape(-1, size, size)
+        return np.linalg.solve(gram, (sums[0] @ design)[..., None])[..., 0]
+
+    @property
+    def draw_count(self) -> int:
+        return int(np.prod(self.fitted.posterior.shape)) if self.fitted.posterior else 0
+
+    def at(self, draws: np.ndarray) -> ScoreDraws:
+        assert self.fitted.posterior is not None
+        return self.under(*self.fitted.posterior.at(draws))
+
+    def under(self, effect: np.ndarray, expected: np.ndarray) -> ScoreDraws:
+        """Score other values of each cell's effect and of its expected outcome."""
+        return ScoreDraws(effect, [self._total(effect, expected)])
+
+    @cached_property
+    def by_run(self) -> np.ndarray:
+        """The totals of `scores` under each run of draws alone, as chains × runs × cells."""
+        assert self.fitted.runs is not None
+        return np.array(
+            [
+                self._on_scale(*self.under(*own).totals)
+                for own in zip(*self.fitted.runs, strict=True)
+            ]
+        )
+
+    @cached_property
+    def departures(self) -> np.ndarray | None:
+        """Draws × cells: how far some of the learner's draws move each cell's total."""
+        if not self.draw_count:
+            return None
+        totals = self._spaced_totals(DEPARTURES)
+        moved = np.vstack([(each - self.scores.total).astype(np.float32) for each in totals])
+        return moved - moved.mean(axis=0)
+
+    @cached_property
+    def held_out(self) -> np.ndarray:
+        """Arms × cells: each cell's predicted outcomes, without the help of its own."""
+        effect = self.fitted.effect
+        own = self.study.outcome - self.fitted.residual
+        control = own - np.where(self.study.treatment == 1, effect, 0)
+        return np.array([control, control + effect])
+
+    @cached_property
+    def visible(self) -> np.ndarray:
+        """Whether each cell lies outside every blind spot."""
+        rules = [spot.rule for spot in self.blind_spots if spot.rule is not None]
+        return np.asarray(~self.masks(rules).any(axis=1))
+
+    def evidence(self) -> Evidence:
+        """Return what rules are found from. Cells in a blind spot have no say."""
+        scores = self.scores
+        site = self.study.site
+        proposed = self.proposed
+        return Evidence(
+            self.modifiers,
+            proposed - self._site_excess(scores.weight * proposed),
+            count=scores.count,
+            mass=self._where_visible(self.study.mass),
+            weight=self._where_visible(scores.weight),
+            total=self._where_visible(scores.total - self._between_sites),
+            within=self._where_visible(scores.within),
+            pooled=self._where_visible(self.noise.pooled),
+            cluster=scores.cluster,
+            draws=self._spaced_totals if self.draw_count else None,
+            strata=self.strata if site is None else site,
+            of_sites=None if site is None else self._of_sites,
+        )
+
+    def link_model(self, cells: np.ndarray) -> LinkModel:
+        """On a scale of ratios, pose the regression of some cells' outcomes."""
+        raise NotImplementedError
+
+    def inverse_probability_weights(self, cells: np.ndarray) -> np.ndarray:
+        """Return weights by which each arm resembles the target, adding up to the cells' rows."""
+        weight = np.abs(self._terms[1][cells]) * self.study.taking_part[cells]
+        return weight * self.study.count[cells].sum() / weight.sum()
+
+    def with_modifiers(self, variables: Sequence[Variable]) -> Self:
+        """Let terms mention these covariates too."""
+        about = self.study.about
+        names = [*about.roles.modifiers, *(variable.name for variable in variables)]
+        about = replace(about, roles=replace(about.roles, modifiers=names))
+        return replace(self, study=replace(self.study, about=about)) if variables else self
+
+    def site_effects(self) -> SiteEffects:
+        """Measure each site's own effect."""
+        if not self.has_arm_means:
+            return by_scores(self.study, self.scores)
+        overall = self.project(np.ones((len(self.study), 1))).coefficients[0]
+        return by_arm_means(self.study, self.fitted, *self._terms, self.link, overall)
+
+    @cached_property
+    def _of_sites(self) -> frozenset[Variable]:
+        return site_level(self.study).intersection(self.modifiers)
+
+    @cached_property
+    def _between_sites(self) -> np.ndarray | float:
+        """What the sites' own effects add to each cell's total."""
+        if self.study.site is None:
+            return 0.0
+        return self.scores.weight * self._site_excess(self.scores.total)
+
+    def _site_excess(self, total: np.ndarray) -> np.ndarray | float:
+        """Return how far each cell's site exceeds the mean, unless a rule may describe sites."""
+        site = self.study.site
+        if site is None or self._of_sites:
+            return 0.0
+        weight = self.scores.weight
+        means = np.bincount(site, total) / np.bincount(site, weight).clip(TINY)
+        return means[site] - total.sum() / weight.sum()
+
+    def _where_visible(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.visible, values, 0) if self.blind_spots else values
+
+    def _spaced_totals(self, count: int) -> Iterator[np.ndarray]:
+        """Yield the totals of `scores` under each of so many posterior draws, in batches."""
+        for batch in batches(spaced(self.draw_count, count), len(self.study)):
+            yield self._where_visible(self._on_scale(*self.at(batch).totals) - self._between_sites)
+
+    @cached_property
+    def columns(self) -> Columns:
+        variables = self.study.about.variables
+        return dict(zip(variables, np.ascontiguousarray(self.study.x.T), strict=True))
+
+    @property
+    def modifiers(self) -> Columns:
+        variables = (self.study.about.variables[j] for j in self.study.about.modifiers)
+        return {variable: self.columns[variable] for variable in variables}
+
+    def masks(self, rules: Sequence[Rule]) -> np.ndarray:
+        """Say where each rule holds, as cells × rules."""
+        found = np.array([holds(rule, self.columns) for rule in rules], bool)
+        return found.reshape(len(rules), len(self.study)).T
+
+    def design(self, rules: Sequence[Rule]) -> np.ndarray:
+        """Return the design of a constant and the rules, with a row for each cell."""
+        return np.column_stack([np.ones(len(self.study), bool), self.masks(rules)])
+
+    def enough(self, cells: np.ndarray) -> bool:
+        return not shortfall(self.study, cells & self.visible, self.formula.compares_arms)
+
+    def estimable(self, mask: np.ndarray, among: np.ndarray | bool = True) -> bool:
+        sides = self.enough(mask & among) and self.enough(~mask & among)
+        return sides and not self.study.record.contrast_shortfall(self.study, mask, among)
+
+    def _total(self, effect: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        weight, correction = self._terms
+        total = self._total_without_model
+        return total + weight * effect - correction * expected
+
+    @cached_property
+    def _total_without_model(self) -> np.ndarray:
+        weight, correction = self._terms
+        fitted = self.fitted
+        modelled = weight * fitted.pseudo_outcome - correction * fitted.expected
+        return self.difference[0].total - modelled
+
+    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+        return sums[0]
+
+    def _control(self, effect: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        weight, correction = self._terms
+        study = self.study
+        untreated = study.outcome - residual - np.where(study.treatment == 1, effect, 0)
+        return weight * untreated - np.where(study.treatment == 0, correction * residual, 0)
+
+    @property
+    def _noise_precision(self) -> np.ndarray:
+        return self.precision
+
+    @cached_property
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        weight, correction = self.formula.terms(self.study.treatment, self.propensity)
+        mass = self.study.mass
+        part = self.study.in_arms
+        if self.study.response is not None:
+            correction = correction * self.study.response
+        if self.formula.by_precision:
+            mass = mass * self.precision * part
+        # A bystander belongs to the population, but has no outcome to correct its prediction.
+        return mass * np.where(part, weight, 1), mass * correction * part

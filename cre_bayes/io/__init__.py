@@ -1,0 +1,1 @@
+"""Reading tables from files; writing tables; and saving results."""

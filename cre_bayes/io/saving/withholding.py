@@ -1,0 +1,181 @@
+"""What a file that is to be shared leaves out: rows, sites, and groups of very few people."""
+
+import re
+from collections import defaultdict
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cre_bayes.data.study import Description
+from cre_bayes.data.variables import Variable
+from cre_bayes.designs import kind_of
+from cre_bayes.diagnostics.baseline import Characteristic
+from cre_bayes.diagnostics.overlap import Overlap
+from cre_bayes.inference.curves import Curve
+from cre_bayes.inference.estimates import Estimates
+from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.policy.findings import PolicyFindings
+from cre_bayes.report import text
+from cre_bayes.results.findings import Findings
+
+FEWEST = 5  # rows of an arm, in any group that is described
+WITHHELD = "(withheld)"
+
+
+def without_rows(found: Findings) -> Findings:
+    """Leave out every value of a single row or cluster."""
+    of_sites = _site_variables(found.about)
+    hidden = {each.variable: _hidden_levels(each) for each in found.baseline or []}
+    named = found.inference.prespecified
+    is_hidden = _hidden_subgroups(named, of_sites)
+    named = [_blank(each) if hide else each for each, hide in zip(named, is_hidden, strict=True)]
+    # The kind's record has all the rows, and then the two sides of each rule and named subgroup.
+    groups = np.r_[np.zeros(1 + 2 * len(found.rules()), bool), np.repeat(is_hidden, 2)]
+    shared = found.updated(
+        records=None,
+        predictive=None,
+        sites=None if found.sites is None else replace(found.sites, each=None),
+        inference=replace(found.inference, prespecified=named),
+        record=kind_of(found.about.roles).without_groups(found.record, groups.astype(bool)),
+        overlap=found.overlap and _of_overlap(found.overlap, of_sites, hidden),
+        baseline=found.baseline
+        and [_of_baseline(each) for each in found.baseline if each.variable not in of_sites],
+        curves=found.curves
+        and [_of_curve(each, hidden) for each in found.curves if each.variable not in of_sites],
+    )
+    if found.has_shrunk_estimates:  # the words of an earlier format cannot be written again
+        shared = shared.updated(account=text.account(shared.updated(account=None)))
+    return _without_labels(shared, of_sites)
+
+
+def without_sites(found: PolicyFindings) -> PolicyFindings:
+    of_sites = _site_variables(found.about)
+    arms = [
+        replace(arm, overlap=arm.overlap and _of_overlap(arm.overlap, of_sites, {}))
+        for arm in found.arms
+    ]
+    return _without_labels(replace(found, arms=arms), of_sites)
+
+
+def small_cells(rows: np.ndarray) -> np.ndarray:
+    """Mark the groups to withhold, given as groups × arms.
+
+    One alone could be had from the totals, so the next smallest go too until there are enough.
+    """
+    hidden = _is_few(rows)
+    for group in np.argsort(rows.sum(axis=1), kind="stable"):
+        if not _is_few(rows[hidden].sum(axis=0)):
+            break
+        hidden[group] = True
+    return hidden
+
+
+def _is_few(rows: np.ndarray) -> np.ndarray:
+    return ((rows > 0) & (rows < FEWEST)).any(axis=-1)
+
+
+def _site_variables(about: Description) -> list[Variable]:
+    return [variable for variable in about.variables if variable.name in about.cluster_names]
+
+
+def _hidden_subgroups(named: list[Prespecified], of_sites: list[Variable]) -> np.ndarray:
+    sites = {variable.name for variable in of_sites}
+    hidden = np.zeros(len(named), bool)
+    levels = defaultdict(list)
+    for i, each in enumerate(named):
+        is_of_a_site = each.rule is not None and not sites.isdisjoint(each.rule.variables)
+        # A level's other groups are its variable's other levels.
+        own = each.tallies if each.level is None else each.tallies[:1]
+        hidden[i] = is_of_a_site or any(_is_few(tally.rows) for tally in own)
+        if each.level is not None and each.tallies:
+            levels[each.variable].append(i)
+    for own_levels in levels.values():
+        hidden[own_levels] |= small_cells(np.array([named[i].tallies[0].rows for i in own_levels]))
+    return hidden
+
+
+def _blank(subgroup: Prespecified) -> Prespecified:
+    def unknown(count: int) -> Estimates:
+        blank = np.full(count, np.nan)
+        return Estimates(blank, np.diag(blank), np.full(count, np.inf), np.tile(blank, (2, 1)))
+
+    return replace(subgroup, estimates=unknown(3), sides=unknown(2), tallies=[])
+
+
+def _hidden_levels(described: Characteristic) -> np.ndarray:
+    if not described.variable.levels:
+        return np.empty(0)
+    return described.levels[small_cells(described.values)]
+
+
+def _of_baseline(described: Characteristic) -> Characteristic:
+    """Count small levels among the other levels."""
+    if not described.variable.levels:  # a lone value has no standard deviation
+        known = np.isfinite(described.values[1])
+        return replace(described, values=np.where(known, described.values, np.nan))
+    kept = ~small_cells(described.values)
+    return replace(described, levels=described.levels[kept], values=described.values[kept])
+
+
+def _of_curve(curve: Curve, hidden: dict[Variable, np.ndarray]) -> Curve:
+    is_hidden = np.isin(curve.points, hidden.get(curve.variable, []))
+    kept = ~is_hidden & ~np.isnan(curve.value)
+    return replace(
+        curve,
+        points=curve.points[kept],
+        value=curve.value[kept],
+        covariance=curve.covariance[np.ix_(kept, kept)],
+        dof=curve.dof[kept],
+    )
+
+
+def _of_overlap(
+    overlap: Overlap, of_sites: list[Variable], hidden: dict[Variable, np.ndarray]
+) -> Overlap:
+    levels = hidden | {variable: np.arange(len(variable.levels)) for variable in of_sites}
+    names = {f"{v.name} = {v.show(level)}" for v, own in levels.items() for level in own.tolist()}
+    kept = np.array([name not in names for name in overlap.features], bool)
+    return replace(
+        overlap,
+        limits=np.array([[float(f"{each:.3g}") for each in arm] for arm in overlap.limits]),
+        features=[name for name in overlap.features if name not in names],
+        imbalance=overlap.imbalance[kept],
+        chance=None if overlap.chance is None else overlap.chance[kept],
+    )
+
+
+def _without_labels(value: Any, of_sites: list[Variable]) -> Any:
+    """Copy any part of the findings, without the sites' labels in its variables or its text."""
+    mentions = [(_mention_of(each), f"{each.name} = {WITHHELD}") for each in of_sites]
+
+    def copied(value: Any) -> Any:
+        if isinstance(value, Variable):
+            blank = (WITHHELD,) * len(value.levels)
+            return replace(value, levels=blank) if value in of_sites else value
+        if isinstance(value, Description):
+            value = replace(value, cluster_labels=(), site_labels=())
+        if isinstance(value, Prespecified) and value.variable in [v.name for v in of_sites]:
+            value = replace(value, level=WITHHELD)
+        if is_dataclass(value) and not isinstance(value, type):
+            return replace(value, **{f.name: copied(getattr(value, f.name)) for f in fields(value)})
+        if isinstance(value, pd.DataFrame):
+            return value.rename(index=copied)
+        if isinstance(value, dict):
+            return {key: copied(each) for key, each in value.items()}
+        if type(value) in (list, tuple):
+            return type(value)(map(copied, value))
+        if isinstance(value, str):
+            for pattern, words in mentions:
+                value = pattern.sub(words.replace("\\", r"\\"), value)
+        return value
+
+    return copied(value)
+
+
+def _mention_of(variable: Variable) -> re.Pattern:
+    """Match a condition on the variable, as rules print it or a user may type it."""
+    label = "|".join(map(re.escape, sorted(variable.levels, key=len, reverse=True)))
+    name = re.escape(str(variable.name))
+    return re.compile(rf"(?<!\w){name}\s*(?:[=!]?=\s*['\"]?(?:{label})['\"]?|in\s*\{{[^}}]*\}})")

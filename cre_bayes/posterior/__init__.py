@@ -1,0 +1,1 @@
+"""The posterior of the effect over all rules, and the questions that are put to it."""

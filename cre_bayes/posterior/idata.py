@@ -1,0 +1,107 @@
+"""The findings in ArviZ's own container."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from cre_bayes.diagnostics.convergence import Chains
+from cre_bayes.posterior.gibbs import EMPTY
+from cre_bayes.posterior.posterior import CHAINS, SWEEPS, Posterior
+from cre_bayes.posterior.row_effects import RowEffects
+from cre_bayes.posterior.shrunk import DIFFERENCE, INSIDE
+from cre_bayes.scores.bart import compat
+from cre_bayes.sites.hierarchy import PRIOR_DOF
+
+if TYPE_CHECKING:
+    from cre_bayes.results.findings import Findings
+
+
+def to_idata(found: Findings) -> Any:
+    groups = {"posterior": _posterior(found)}
+    labels = found.labels()
+    groups |= {f"raw_{half}": raw_draws(chains, labels) for half, chains in found.chains.items()}
+    if chains := found.chains.get("inference"):
+        inputs = [*(str(each.name) for each in found.about.variables), f"({chains.extra_input})"]
+        inclusion = (("chain", "draw", "forest", "covariate"), chains.inclusion)
+        coordinates = _grid(chains.ate) | {"forest": chains.forests, "covariate": inputs}
+        groups["sample_stats"] = xr.Dataset({"variable_inclusion": inclusion}, coordinates)
+    if predictive := found.predictive:
+        simulated = {"outcome": (("chain", "draw", "unit"), predictive.simulated)}
+        units = {"unit": np.arange(len(predictive.observed))}
+        groups["posterior_predictive"] = xr.Dataset(simulated, _grid(predictive.simulated) | units)
+        groups["observed_data"] = xr.Dataset({"outcome": ("unit", predictive.observed)}, units)
+    return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
+
+
+def of_rules(effects: RowEffects) -> Any:
+    found = effects.found
+    posterior = effects.posterior
+    prior = posterior.before_the_data()
+    between_sites: Any = 0.0
+    if effects.sites is not None:
+        rng = np.random.default_rng(0)
+        between_sites = effects.sites.prior_scale * rng.standard_t(PRIOR_DOF, len(prior.overall))
+    drawn = _of_terms(found, posterior, effects.spread(posterior))
+    drawn["overall"] = _by_chain(found.scale.shown(posterior.of_effects.overall))
+    if "subgroup" in drawn.coords:
+        drawn["effect"] = _by_chain(_of_subgroups(found, posterior, INSIDE), "subgroup")
+    before = _of_terms(found, prior, np.hypot(prior.spread, between_sites))
+    return compat.container({"posterior": drawn, "prior": before})
+
+
+def _of_terms(found: Findings, posterior: Posterior, spread: np.ndarray) -> xr.Dataset:
+    """Gather the draws that the overall effect has no part in."""
+    draws = {
+        "spread": _by_chain(spread),
+        "rules": _by_chain((posterior.slots != EMPTY).sum(axis=1)),
+        "modifies": _by_chain(posterior.modifies.astype(int), "modifier"),
+    }
+    names = {"modifier": [str(each.name) for each in posterior.sums.variables]}
+    if found.has_shrunk_estimates and found.group_labels:
+        names["subgroup"] = list(dict.fromkeys(found.group_labels))
+        draws["difference"] = _by_chain(_of_subgroups(found, posterior, DIFFERENCE), "subgroup")
+    return xr.Dataset(draws, _grid(draws["rules"][1]) | names)
+
+
+def _of_subgroups(found: Findings, posterior: Posterior, contrast: np.ndarray) -> np.ndarray:
+    fits = [*found.shrinkage["reported"], *found.shrinkage["named"]]
+    by_label = dict(zip(found.group_labels, fits, strict=True))
+    return found.scale.shown(
+        np.transpose([fit.contrasts(posterior.of_effects, contrast) for fit in by_label.values()])
+    )
+
+
+def _by_chain(draws: np.ndarray, *more: str) -> tuple:
+    return ("chain", "draw", *more), draws.reshape(CHAINS, SWEEPS, *draws.shape[1:]).copy()
+
+
+def raw_draws(chains: Chains, labels: list[str]) -> xr.Dataset:
+    return _dataset({"ate": chains.ate, "sigma": chains.sigma}, chains.alpha, labels)
+
+
+def _posterior(found: Findings) -> xr.Dataset:
+    draws = found.decomposition().estimates.draws
+    chains = found.chains.get("inference")
+    shape = chains.ate.shape if chains else (1, len(draws))
+    draws = draws[: np.prod(shape)].reshape(*shape, -1)
+    draws = found.scale.shown(draws)
+    sigma = None if chains is None else chains.sigma
+    scalars = {"ate": draws[..., 0], "baseline": draws[..., 1], "sigma": sigma}
+    return _dataset(scalars, draws[..., 2:], found.labels())
+
+
+def _dataset(scalars: dict[str, Any], alpha: np.ndarray, labels: list[str]) -> xr.Dataset:
+    present = {name: (("chain", "draw"), v) for name, v in scalars.items() if v is not None}
+    dataset = xr.Dataset(present, _grid(alpha))
+    if labels:  # ArviZ cannot plot a variable with no entries
+        dataset = dataset.assign(alpha=(("chain", "draw", "rule"), alpha)).assign_coords(
+            rule=labels
+        )
+    return dataset
+
+
+def _grid(values: np.ndarray) -> dict[str, Any]:
+    return {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}

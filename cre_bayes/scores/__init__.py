@@ -1,0 +1,1 @@
+"""From a study to its pseudo-outcomes: propensity scores, outcome models and learners."""

@@ -1,0 +1,1 @@
+"""Propensity scores, and the parts that outcome models are made of."""

@@ -1,0 +1,41 @@
+"""What a learner returns for a study."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+class LearnerPosterior(Protocol):
+    """Draws on demand, numbered chain by chain, so that they need never be held together."""
+
+    shape: tuple[int, int]  # chains, draws
+    sampler: str
+    likelihood: str
+    sigma: np.ndarray | None
+    dispersion: np.ndarray | None  # of counts, whose variance is mean + mean² / dispersion
+    precision: np.ndarray  # a row's noise has the variance sigma² / precision
+    inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
+    forests: list[str]
+    extra_input: str
+    strict: bool  # whether its chains were asked to meet the strict standard
+
+    def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the effect and the fitted outcome, each draws × cells."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    # Both as if the row had been held out.
+    effect: np.ndarray
+    residual: np.ndarray  # of the outcome
+    pseudo_outcome: np.ndarray  # what rules are proposed from; the mean, if there is a posterior
+    posterior: LearnerPosterior | None = None
+    expected: np.ndarray | None = None  # the posterior mean of the fitted outcome
+    # The means of the effect and of the fitted outcome in runs of draws: chains × runs × cells.
+    runs: tuple[np.ndarray, np.ndarray] | None = None
+    cost: float = np.inf  # of one chain's sweeps; infinite if the learner will go no further
+    cluster_effect: np.ndarray | float = 0.0  # that has been taken out of the residual
+    # From new rows' covariates and propensity scores, their effects.
+    predict: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None

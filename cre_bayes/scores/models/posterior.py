@@ -1,0 +1,126 @@
+"""A sampled BART model's draws of the effect and of the fitted outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cre_bayes._utils.batching import batches, spaced
+from cre_bayes._utils.numerics import ROUNDING
+from cre_bayes._utils.parallel import Runner
+from cre_bayes.data.study import Study
+from cre_bayes.scores.bart.spec import ChainDraws
+from cre_bayes.scores.bart.stored import StoredForests
+from cre_bayes.scores.models.fitted import Fitted
+from cre_bayes.scores.models.link import CENSORED
+
+KEPT_VALUES = 5_000_000  # draws × cells up to which draws are kept rather than predicted again
+DRAWS_FOR_MEAN = 400  # beyond that size: the scores' error from this is of second order
+RUNS = 8  # of consecutive draws, at least, whose means give the Monte Carlo error
+MAX_LEVERAGE = 0.7
+
+DrawnValues = Callable[[np.ndarray], np.ndarray]  # from draw numbers to draws × rows
+Arms = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the same, for control and treated
+
+
+def forest_at(chains: list[ChainDraws], name: str, x: np.ndarray, start: int) -> DrawnValues:
+    """Predict a forest at the rows `x`.
+
+    PGBART stores no trees, so `x` was in its model from `start`.
+    """
+    stored: list = [chain.forests[name] for chain in chains]
+    if isinstance(stored[0], StoredForests):
+        return partial(StoredForests.join(stored).predict, stored[0].binning.apply(x))
+    values = np.concatenate([chain[:, start : start + len(x)] for chain in stored])
+    return partial(np.take, values, axis=0)
+
+
+@dataclass
+class BartPosterior:
+    treatment: np.ndarray
+    precision: np.ndarray
+    parts: list[tuple[np.ndarray | slice, Arms]]  # the cells that each fitted model predicts
+    shape: tuple[int, int]
+    sampler: str
+    likelihood: str
+    sigma: np.ndarray | None
+    dispersion: np.ndarray | None
+    inclusion: np.ndarray
+    forests: list[str]
+    extra_input: str
+    strict: bool
+    step: float | None = None  # between the two doses that stand for the arms
+    kept: tuple[np.ndarray, np.ndarray] | None = None
+
+    def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.kept is not None:
+            return self.kept[0][draws], self.kept[1][draws]
+        effect, fitted = np.empty((2, len(draws), len(self.treatment)))
+        for cells, arms in self.parts:
+            control, treated = arms(draws)
+            gap = treated - control
+            own = self.treatment[cells]
+            if self.step is None:
+                fitted[:, cells] = control + np.where(own == 1, gap, 0)
+                effect[:, cells] = gap
+            else:
+                fitted[:, cells] = control + own * gap
+                effect[:, cells] = gap / self.step
+        return effect, fitted
+
+
+def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: Runner) -> Fitted:
+    total = int(np.prod(posterior.shape))
+    local = runner.local()
+    chains, length = posterior.shape
+    draws = spaced(total, chains * min(length, -(-DRAWS_FOR_MEAN // chains)))
+    if total * len(study) <= KEPT_VALUES:
+        draws = np.arange(total)
+        parts = local.map(posterior.at, batches(draws, len(study)), "Predicting")
+        posterior.kept = np.vstack([p[0] for p in parts]), np.vstack([p[1] for p in parts])
+
+    def sums(share: np.ndarray) -> np.ndarray:
+        found = np.zeros((4, len(study)))
+        for batch in batches(share, len(study)):
+            effect, error = posterior.at(batch)
+            error -= study.outcome
+            found[0] += effect.sum(axis=0)
+            found[1] += error.sum(axis=0)
+            found[2] += np.einsum("ij,ij->j", error, error)
+            found[3] += np.einsum("ij,ij->j", effect, error)
+        return found
+
+    count = min(-(-RUNS // chains), length)
+    runs = [run for own in np.split(draws, chains) for run in np.array_split(own, count)]
+    summed = local.map(sums, runs, "Predicting")
+    sizes = np.array(list(map(len, runs)))
+    mean, error, squares, products = sum(summed) / len(draws)  # type: ignore[misc]
+    by_run = np.array([each[:2] for each in summed]).reshape(chains, count, 2, -1)
+    by_run /= sizes.reshape(chains, count, 1, 1)
+    by_run[:, :, 1] += study.outcome
+    effect = mean
+    residual = -error
+    if in_sample:  # as if each row had been left out of a Gaussian model
+        noise = _noise(posterior, study, study.outcome + error)
+        leverage = ((squares - error**2) / noise * study.taking_part).clip(ROUNDING)
+        residual = residual / (1 - leverage.clip(max=MAX_LEVERAGE))
+        pull = (products - mean * error) / noise * (MAX_LEVERAGE / leverage).clip(max=1)
+        effect = mean - pull * residual * study.taking_part
+    return Fitted(
+        effect, residual, mean, posterior, study.outcome + error, (by_run[:, :, 0], by_run[:, :, 1])
+    )
+
+
+def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:
+    """Return the variance of one row's outcome.
+
+    Posterior variance over this is the row's leverage.
+    """
+    if posterior.likelihood == CENSORED:
+        return np.full(len(study), np.mean((study.outcome - fitted)[study.taking_part] ** 2))
+    if posterior.sigma is not None:
+        return np.mean(posterior.sigma**2) / study.row_weight
+    if posterior.dispersion is None:
+        return np.maximum(fitted * (1 - fitted), ROUNDING)
+    return np.maximum(fitted / study.exposure + fitted**2 / posterior.dispersion.mean(), ROUNDING)

@@ -1,0 +1,1 @@
+"""Choosing a few rules from the candidates, and the tests that they must pass."""
