@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from cre_bayes.results.repeats import Repeats as Repeats
     from cre_bayes.results.result import Result as Result
     from cre_bayes.results.rule_posterior import RulePosterior as RulePosterior
+    from cre_bayes.results.steps import Candidates as Candidates
+    from cre_bayes.results.steps import PseudoOutcomes as PseudoOutcomes
+    from cre_bayes.results.steps import Selection as Selection
     from cre_bayes.rules.rule import Rule as Rule
     from cre_bayes.rules.settings import Discovery as Discovery
     from cre_bayes.scores.bart.step import Backfit as Backfit
@@ -48,6 +51,7 @@ _HOMES = {
     "scores.learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
     "scores.learners.estimate": ["Estimate"],
     "scores.bart.step": ["Backfit"],
+    "results.steps": ["PseudoOutcomes", "Candidates", "Selection"],
     "results.result": ["Result"],
     "results.rule_posterior": ["RulePosterior"],
     "results.loading": ["load"],

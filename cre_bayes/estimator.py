@@ -1,20 +1,40 @@
-"""The ways to fit a study: each names the roles of its columns, and starts a run."""
+"""The class that users call: its settings, its four steps, and the ways to take them in one go."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
-from cre_bayes._utils.exceptions import option, require_between, require_whole
+from sklearn.base import BaseEstimator
+
+from cre_bayes import algorithm
+from cre_bayes._utils.exceptions import require_between, require_choice, require_whole
+from cre_bayes._utils.parallel import Runner, root_seed
+from cre_bayes.data.columns.declaring import taking
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.policy.analysis import Aim
+from cre_bayes.data.sources.partitions import Source
+from cre_bayes.designs import as_panel
+from cre_bayes.diagnostics.warning import warn_of_verdicts
+from cre_bayes.policy.analysis import Aim, analyse_policy
+from cre_bayes.results.findings import Findings
 from cre_bayes.results.groups import GroupResults
 from cre_bayes.results.policy import Policy
-from cre_bayes.results.repeats import Repeats, tally
+from cre_bayes.results.repeats import Repeats, repeated
 from cre_bayes.results.result import Result
-from cre_bayes.scores.settings import Settings
+from cre_bayes.results.step_order import require_halves, require_step
+from cre_bayes.results.steps import Candidates, PseudoOutcomes, Selection
+from cre_bayes.rules.settings import Discovery
+from cre_bayes.scores.learners.base import Learner
+from cre_bayes.scores.plan import HALF, ScoringPlan, as_learner
+from cre_bayes.scores.tasks import Task, Tasks
+from cre_bayes.selection.own_rules import fixed_rules
+from cre_bayes.selection.plan import SearchPlan
+from cre_bayes.selection.searches import SEARCHES, FixedRules
+
+DISCOVERY = "discovery__"
 
 
-class CausalRuleEnsemble(Settings):
+class CausalRuleEnsemble(BaseEstimator):
     """Finds who responds differently to a treatment, as short rules with honest intervals.
 
     Parameters
@@ -64,114 +84,145 @@ class CausalRuleEnsemble(Settings):
     ['x1 = 1 & x2 = 0', 'x5 = 1 & x6 = 0']
     """
 
-    def fit(
+    def __init__(
         self,
-        data: Any,
+        learner: str | Learner = "bcf",
         *,
-        outcome: Hashable,
-        treatment: Hashable,
-        covariates: Any = None,
-        modifiers: Any = None,
-        propensity: Hashable | float | None = None,
-        cluster: Hashable | None = None,
-        weights: Hashable | None = None,
-        exposure: Hashable | None = None,
-        pseudo_outcome: Hashable | None = None,
-        target: str = "ate",
-        treated: Any = None,
-        drop_missing: bool | str = False,
-        subgroups: Iterable[str] | None = None,
-        scale: str = "difference",
-        event: Hashable | None = None,
-        horizon: float | None = None,
-        continuous: bool = False,
-        instrument: Hashable | None = None,
-        offered: Any = None,
-        maximize: bool | None = None,
-    ) -> Result:
-        """Analyse a study. Neither `data` nor this object is changed.
+        inference_learner: str | Learner | None = None,
+        search: str = "all",
+        max_depth: int = 3,
+        discovery_share: float | None = None,
+        discovery: Discovery | None = None,
+        significance: float = 0.05,
+        scores: str = "corrected",
+        covariance: str = "HC3",
+        clip: float | None = None,
+        collapse: bool | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progressbar: bool = True,
+    ) -> None:
+        self.learner = learner
+        self.inference_learner = inference_learner
+        self.search = search
+        self.max_depth = max_depth
+        self.discovery_share = discovery_share
+        self.discovery = discovery
+        self.significance = significance
+        self.scores = scores
+        self.covariance = covariance
+        self.clip = clip
+        self.collapse = collapse
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progressbar = progressbar
+
+    @taking(Roles, "fit")
+    def fit(self, data: Any, **roles: Any) -> Result:
+        """Analyse a study, by the four steps in turn. Neither `data` nor this object is changed.
 
         Parameters
         ----------
         data : table or path
             A pandas, Polars, Arrow or Dask table, or a Parquet file or folder.
-        outcome, treatment : column name
-            The outcome and the treatment.
-        covariates : column names, optional
-            What to adjust for. By default, every column with no other role.
-        modifiers : column names, optional
-            What rules may mention. By default, the covariates.
-        propensity : column name or float, optional
-            Known probabilities of treatment, as in a trial. They are never clipped.
-        cluster : column name, optional
-            Rows of a cluster are split, resampled and counted together.
-        weights : column name, optional
-            Survey weights.
-        exposure : column name, optional
-            Time at risk. The outcome is then a count, and effects are rate differences.
-        pseudo_outcome : column name, optional
-            One's own scores, in place of a learner's. Intervals hold only if they are unbiased
-            and independent from row to row, as doubly robust scores are. A model's predictions,
-            which lack the outcome's noise, only propose the rules: the learner then makes scores.
-        target : {"ate", "att", "overlap"}, default "ate"
-            Whose average effect: everyone's, the treated's, or that of rows weighted by e(1 - e).
-        treated : level of the treatment, optional
-            The treated level, unless the treatment is 0/1, True/False or yes/no.
-        drop_missing : bool or "adjust", default False
-            Leave out rows with no outcome, treatment or other special role, with a warning.
-            "adjust" keeps those that lack only the outcome, and models who is missing.
-        subgroups : list of str, optional
-            Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. A bare
-            covariate stands for each of its levels, or for its thirds. See `Result.subgroup_table`.
-        scale : {"difference", "ratio", "odds", "risk", "hazard"}, default "difference"
-            "ratio" compares risks, rates or mean amounts, and "odds" the odds of a yes. With
-            `event`, "hazard" gives hazard ratios; and "risk", "ratio" and "odds" compare the risks
-            by the horizon. On a scale of ratios, rules multiply.
-        event : column name, optional
-            1 where the outcome is the time of an event, and 0 where it is the time of censoring.
-        horizon : float, optional
-            With `event`: by default, effects are differences in restricted mean survival time
-            (RMST) up to it. A hazard ratio needs none.
-        continuous : bool, default False
-            Whether the treatment is a dose. Effects are then slopes, for one unit of it.
-        instrument : column name, optional
-            A binary instrument, such as the offer of a treatment that not all take. Effects are
-            then those in compliers (the LATE), and `propensity` is the instrument's.
-        offered : level of the instrument, optional
-            The level that is the offer, unless the labels make that plain, as 0/1 or "invited" and
-            "not invited" do.
-        maximize : bool, optional
-            Whether more of what the effect measures is better: of the outcome, of the time
-            survived, or of the risk or hazard of the `event`. Plots, reports, `benefits` and the
-            number needed to treat follow it. Without it, no figure says which arm it favours.
+        **roles : dict
+            The roles of the table's columns.
 
         Returns
         -------
         Result
         """
-        roles = Roles(
-            outcome=outcome,
-            treatment=treatment,
-            covariates=covariates,
-            modifiers=modifiers,
-            propensity=propensity,
-            cluster=cluster,
-            weights=weights,
-            exposure=exposure,
-            pseudo_outcome=pseudo_outcome,
-            target=target,
-            treated=treated,
-            drop_missing=drop_missing,
-            subgroups=subgroups,
-            scale=scale,
-            event=event,
-            horizon=horizon,
-            continuous=continuous,
-            instrument=instrument,
-            offered=offered,
-            maximize=maximize,
-        )
-        return Result(self._run().one(data, roles))
+        return self._fit_one(data, Roles.of(roles))
+
+    @taking(Roles, "fit", "fit_panel", "fit_arms")
+    def pseudo_outcomes(self, data: Any, **roles: Any) -> Any:
+        """Take step 1, which does all the sampling: fit the learner, and score each row.
+
+        `unit` and `time` make the study a panel, and `control` one of several arms.
+
+        Parameters
+        ----------
+        data : table or path
+            As for `fit`.
+        **roles : dict
+            The roles of the table's columns.
+
+        Returns
+        -------
+        PseudoOutcomes
+            With `control`, a dictionary of one for each other arm.
+        """
+        given = Roles.of(roles, "fit_panel", "fit_arms")
+        if given.given("unit") or given.given("time"):
+            given = as_panel(given, roles.get("target"))
+        tasks = self._tasks(data)
+        score = partial(algorithm.pseudo_outcomes, tasks.plan, runner=tasks.runner)
+        if given.control is None:
+            return score(tasks.one(given))
+        return {arm: score(task) for arm, task in tasks.by_arm(given).items()}
+
+    def propose(self, pseudo: PseudoOutcomes, extra: Iterable[Any] = ()) -> Candidates:
+        """Take step 2: grow trees on the learner's effects, and filter their rules.
+
+        Parameters
+        ----------
+        pseudo : PseudoOutcomes
+            From any model. Its learners and its seed stand, whatever this model's are.
+        extra : list of str or Rule, optional
+            Rules of your own, written as rules print. They join the pool, and face the same vote
+            and the same test as the others.
+
+        Returns
+        -------
+        Candidates
+        """
+        require_step("propose", pseudo, PseudoOutcomes)
+        if self._splits():
+            require_halves(pseudo, self.discovery_share)
+        return algorithm.propose(self._search_plan(), pseudo, extra)
+
+    def select(self, candidates: Candidates) -> Selection:
+        """Take step 3: choose a few of the candidates, by stability selection.
+
+        Parameters
+        ----------
+        candidates : Candidates
+            From any model. This one gives `significance`, and the settings of `Discovery` from
+            `selector` on.
+
+        Returns
+        -------
+        Selection
+        """
+        require_step("select", candidates, Candidates)
+        return algorithm.select(self._search_plan(), candidates)
+
+    def estimate(
+        self, selection: Selection | PseudoOutcomes, rules: Iterable[Any] | None = None
+    ) -> Result:
+        """Take step 4: estimate and test the rules, and check the fit.
+
+        Parameters
+        ----------
+        selection : Selection or PseudoOutcomes
+            From any model. This one gives `significance` and `covariance`.
+        rules : list of str or Rule, optional
+            With pseudo-outcomes: rules that were fixed **before** these rows were seen. They are
+            measured together on every row, and all are reported, with no allowance for a search.
+
+        Returns
+        -------
+        Result
+        """
+        require_step("estimate", selection, Selection if rules is None else PseudoOutcomes)
+        plan = self._search_plan()
+        if isinstance(selection, PseudoOutcomes):
+            assert rules is not None
+            plan = replace(plan, search=FixedRules(fixed_rules(rules, selection.scored)))
+            selection = algorithm.select(plan, algorithm.propose(plan, selection))
+        found = algorithm.estimate(plan, selection, self._runner())
+        warn_of_verdicts(found.judged(), selection.candidates.pseudo.task.prefix)
+        return Result(found)
 
     def fit_panel(
         self,
@@ -208,19 +259,9 @@ class CausalRuleEnsemble(Settings):
         -------
         Result
         """
-        if unit is None or time is None:
-            raise TypeError("unit and time must each name a column.")
-        if roles.get("target", "att") != "att":
-            raise ValueError(
-                "A panel gives effects on the treated. Leave out " + option("target") + "."
-            )
-        roles |= {
-            "anticipation": anticipation,
-            "target": "att",
-            "cluster": unit if roles.get("cluster") is None else roles["cluster"],
-        }
-        given = Roles(outcome=outcome, treatment=treatment, unit=unit, time=time, **roles)
-        return Result(self._run().one(data, given))
+        named = {"outcome": outcome, "treatment": treatment, "unit": unit, "time": time}
+        given = Roles.of(roles | named | {"anticipation": anticipation}, "fit_panel")
+        return self._fit_one(data, as_panel(given, roles.get("target")))
 
     def fit_by(self, data: Any, *, by: Hashable, **roles: Any) -> GroupResults:
         """Analyse each level of a column apart. Every level is checked before any is sampled.
@@ -238,7 +279,7 @@ class CausalRuleEnsemble(Settings):
         -------
         GroupResults
         """
-        return GroupResults(by, self._run().by_level(data, by, _two_arms(roles)))
+        return GroupResults(by, self._analyse(self._tasks(data).by_level(by, Roles.of(roles))))
 
     def fit_arms(
         self, data: Any, *, outcome: Hashable, treatment: Hashable, control: Any, **roles: Any
@@ -265,8 +306,9 @@ class CausalRuleEnsemble(Settings):
         """
         if control is None:
             raise TypeError("control must be a level of the treatment.")
-        given = _two_arms(roles | {"outcome": outcome, "treatment": treatment})
-        return GroupResults(treatment, self._run().by_arm(data, replace(given, control=control)))
+        named = {"outcome": outcome, "treatment": treatment, "control": control}
+        tasks = self._tasks(data).by_arm(Roles.of(roles | named, "fit_arms"))
+        return GroupResults(treatment, self._analyse(tasks))
 
     def fit_policy(
         self,
@@ -306,11 +348,17 @@ class CausalRuleEnsemble(Settings):
         """
         if budget is not None:
             require_between("budget", budget, 0, 1)
-        roles |= {"cost": 0 if cost is None else cost, "maximize": maximize}
-        given = Roles(outcome=outcome, treatment=treatment, **roles)
-        if maximize is None:
-            maximize = not given.counts_events
-        return Policy(self._run().policy(data, given, Aim(budget, maximize)))
+        named = {"outcome": outcome, "treatment": treatment, "maximize": maximize}
+        named["cost"] = 0 if cost is None else cost
+        given = Roles.of(roles | named, "fit_arms", "fit_policy", "fit_panel")
+        aim = Aim(budget, not given.counts_events if maximize is None else maximize)
+
+        tasks = self._tasks(data, split=True)
+        task = tasks.one(given)
+        search = self._search_plan(split=True)
+        found = analyse_policy(tasks.plan, search, task, tasks.arms(task.study), aim, tasks.runner)
+        warn_of_verdicts(found.judged())
+        return Policy(found)
 
     def repeat(self, data: Any, *, splits: int = 20, **roles: Any) -> Repeats:
         """Repeat the analysis over many honest splits, to see which rules and variables recur.
@@ -331,16 +379,88 @@ class CausalRuleEnsemble(Settings):
         Repeats
         """
         require_whole("splits", splits, 2)
-        return tally(*self._run().repeated(data, _two_arms(roles), splits))
+        tasks = self._tasks(data, split=True)
+        return repeated(tasks, self._search_plan(split=True), Roles.of(roles), splits)
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the settings, as scikit-learn does.
 
-def _two_arms(roles: dict[str, Any]) -> Roles:
-    for name, method in (
-        ("control", "fit_arms"),
-        ("cost", "fit_policy"),
-        ("unit", "fit_panel"),
-        ("time", "fit_panel"),
-    ):
-        if name in roles:
-            raise TypeError(option(name) + f" is for `{method}`.")
-    return Roles(**roles)
+        Parameters
+        ----------
+        deep : bool, default True
+            Whether to add those of the learners and of discovery, such as `discovery__cutoff`.
+
+        Returns
+        -------
+        dict
+        """
+        params = super().get_params(deep)
+        discovery = Discovery() if self.discovery is None else self.discovery
+        if deep and isinstance(discovery, Discovery):
+            params |= {DISCOVERY + name: value for name, value in vars(discovery).items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some settings, as scikit-learn does.
+
+        Parameters
+        ----------
+        **params : dict
+            Any that `get_params` lists. A `Discovery` is replaced and not changed, and a learner's
+            name becomes a learner if one of its settings is given.
+
+        Returns
+        -------
+        CausalRuleEnsemble
+            This object.
+        """
+        keys = [key for key in params if key.startswith(DISCOVERY)]
+        changes = {key.removeprefix(DISCOVERY): params.pop(key) for key in keys}
+        for name in changes:
+            require_choice("A setting of discovery", name, vars(Discovery()))
+        if changes:
+            old = params.get("discovery", self.discovery)
+            params["discovery"] = Discovery(**changes) if old is None else replace(old, **changes)
+        for name in ("learner", "inference_learner"):
+            if any(key.startswith(f"{name}__") for key in params):
+                params[name] = as_learner(name, params.get(name, getattr(self, name)))
+        return super().set_params(**params)
+
+    def _fit_one(self, data: Any, roles: Roles) -> Result:
+        tasks = self._tasks(data)
+        pseudo = algorithm.pseudo_outcomes(tasks.plan, tasks.one(roles), tasks.runner)
+        return self.estimate(self.select(self.propose(pseudo)))
+
+    def _analyse(self, tasks: dict[Any, Task]) -> dict[Any, Findings]:
+        analyse = partial(algorithm.analyse, self._scoring_plan(), self._search_plan())
+        found = self._runner().map_analyses(analyse, list(tasks.values()))
+        for task, each in zip(tasks.values(), found, strict=True):
+            warn_of_verdicts(each.judged(), task.prefix)
+        return dict(zip(tasks, found, strict=True))
+
+    def _tasks(self, data: Any, split: bool = False) -> Tasks:
+        runner = self._runner()
+        seed = root_seed(self.random_state)
+        self._search_plan()  # a bad setting of a later step must not wait for the sampling
+        return Tasks(self._scoring_plan(split), Source.of(data), seed, runner)
+
+    def _runner(self) -> Runner:
+        return Runner.create(self.n_jobs, self.progressbar)
+
+    def _splits(self) -> bool:
+        require_choice("search", self.search, SEARCHES)
+        return self.search == "split" or self.discovery_share is not None
+
+    def _scoring_plan(self, split: bool = False) -> ScoringPlan:
+        learner = for_inference = as_learner("learner", self.learner)
+        if self.inference_learner is not None:
+            for_inference = as_learner("inference_learner", self.inference_learner)
+        share = self.discovery_share
+        if share is None and (split or self._splits()):
+            share = HALF
+        return ScoringPlan(learner, for_inference, share, self.scores, self.clip, self.collapse)
+
+    def _search_plan(self, split: bool = False) -> SearchPlan:
+        search = SEARCHES["split" if self._splits() or split else "all"]
+        discovery = Discovery() if self.discovery is None else self.discovery
+        return SearchPlan(search, self.max_depth, discovery, self.significance, self.covariance)

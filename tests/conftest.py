@@ -43,9 +43,9 @@ def shared():
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    for step in ("analyse", "analyse_policy", "comparisons"):
+    for step in ("plan.weigh", "several_arms._probabilities", "scoring.Scorer.score"):
         monkeypatch.setattr(
-            f"cre_bayes.scores.run.{step}", lambda *_: pytest.fail("the analysis began")
+            f"cre_bayes.scores.{step}", lambda *_: pytest.fail("the analysis began")
         )
 
 

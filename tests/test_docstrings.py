@@ -11,6 +11,7 @@ import cre_bayes as cb
 RETURNED = {
     *("Result", "GroupResults", "Policy", "RulePosterior", "Estimate", "Rule", "Repeats", "Moran"),
     *("Targeting", "Sensitivity", "Heterogeneity", "Simulation", "SyntheticAirPollution"),
+    *("PseudoOutcomes", "Candidates", "Selection"),
 }
 
 

@@ -50,11 +50,9 @@ def test_only_the_chains_move_a_bayesian_answer():
     assert {tuple(map(str, each.rules)) for each in fits} == {("a = 1",)}
 
 
-def test_searching_every_row_samples_one_model_under_both_names():
+def test_searching_every_row_samples_one_model():
     result = fit(DATA, quick_bcf(), {"search": "all"})
-    table = result.diagnostics()
-    pd.testing.assert_frame_equal(table.loc["discovery"], table.loc["inference"])
-    assert result.idata["raw_discovery"]["ate"].equals(result.idata["raw_inference"]["ate"])
+    assert list(result.diagnostics().index.unique("half")) == ["inference"]
     assert set(result.scores()["half"]) == {"discovery", "inference"}
 
 

@@ -90,7 +90,8 @@ def test_damaged_and_newer_files_get_clear_errors(tmp_path):
             cb.load(path)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(
-            "result.json", json.dumps({"format": "cre_bayes result", "version": schema.VERSION + 1})
+            "result.json",
+            json.dumps({"format": "cre_bayes result", "version": migrations.VERSION + 1}),
         )
     with pytest.raises(cb.DataError, match="Upgrade"):
         cb.load(path)
@@ -180,8 +181,8 @@ def test_a_version_5_file_still_measures_its_own_table(name):
 
 def test_a_further_format_version_leaves_the_present_one_readable(result, tmp_path, monkeypatch):
     result.save(tmp_path / "now.cre")
-    monkeypatch.setitem(migrations.MIGRATIONS, schema.VERSION, lambda record, fields: fields)
-    monkeypatch.setattr(migrations, "VERSION", schema.VERSION + 1)
+    monkeypatch.setitem(migrations.MIGRATIONS, migrations.VERSION, lambda record, fields: fields)
+    monkeypatch.setattr(migrations, "VERSION", migrations.VERSION + 1)
     assert str(cb.load(tmp_path / "now.cre")) == str(result)
 
 
@@ -199,4 +200,6 @@ def test_the_schema_saves_every_field_of_every_record():
 
 def test_the_rivals_of_a_version_1_file_keep_their_share_of_the_error_rate():
     fields = {"rules": ["a", "b"], "candidates": [], "paths": {}, "rivals": [1]}
-    assert migrations.restore("Discovered", fields, 1).weights == [1, 0.1]
+    assert schema.built(
+        migrations.migrated(migrations.Stored("Discovered", fields), 1)
+    ).weights == [1, 0.1]

@@ -60,6 +60,10 @@ class ConvergenceWarning(UserWarning):
     """The chains' randomness could change a printed number."""
 
 
+for _each in (DataError, DataWarning, OverlapWarning, ConvergenceWarning):
+    _each.__module__ = "cre_bayes"  # where users find it, for tracebacks
+
+
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(repr(choice) for choice in choices)

@@ -6,12 +6,27 @@ from pathlib import Path
 from typing import Any
 
 import cre_bayes as cb
-from cre_bayes.designs.scales import SCALES
+from cre_bayes.data.columns.declaring import declared
+from cre_bayes.data.columns.roles import DERIVED, Roles
 from cre_bayes.io.writing import TABLE_SUFFIXES
 from cre_bayes.results.result import TABLES
 
-COLUMNS = ("propensity", "cluster", "weights", "exposure", "pseudo_outcome", "event", "instrument")
 LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}  # a repeated flag adds to its list
+FORMS: dict[str, dict[str, Any]] = {
+    "column": {"metavar": "COLUMN"},
+    "columns": {"metavar": "COLUMN", **LIST},
+    "text": {},
+    "texts": LIST,
+    "number": {"type": float},
+    "whole": {"type": int},
+    "switch": {"action": argparse.BooleanOptionalAction},
+}
+# The roles whose flags follow from their declarations.
+FLAGGED = {
+    name: role
+    for name, role in declared(Roles).items()
+    if role.form in FORMS and role.method != DERIVED
+}
 
 
 def with_values(words: Sequence[str]) -> Iterator[str]:
@@ -41,7 +56,6 @@ def parser_of_options() -> argparse.ArgumentParser:
         _add_study(command)
         _add_reading(command.add_argument_group("reading the file (detected where it is clear)"))
     for command, seed in ((demo, 0), (fit, None), (policy, None)):
-        command.add_argument("--search", default="all", choices=["all", "split"])
         command.add_argument(
             "--learner", default="bcf", choices=["bcf", "bart", "aipw", "s", "t", "x"]
         )
@@ -55,6 +69,7 @@ def parser_of_options() -> argparse.ArgumentParser:
         command.add_argument("--save", type=_path, metavar="FILE", help="for cre_bayes.load")
         command.add_argument("--export", type=_path, metavar="TABLE", help=" ".join(TABLE_SUFFIXES))
     for command in (demo, fit):
+        command.add_argument("--search", default="all", choices=["all", "split"])
         _add_presentation(command)
     policy.set_defaults(figure=None, tables=[], labels=None)
     return parser
@@ -83,27 +98,15 @@ def _add_aims(policy: argparse.ArgumentParser) -> None:
 
 def _add_study(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("file", type=_path, help="text, Excel, Parquet, Stata, SPSS, SAS or R")
-    for name in ("outcome", "treatment"):
-        fit.add_argument(f"--{name}", required=True, metavar="COLUMN")
-    for name in ("covariates", "modifiers"):
-        fit.add_argument(f"--{name}", **LIST, metavar="COLUMN")
-    for name in COLUMNS:
-        fit.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN")
-    for name in ("unit", "time"):
-        fit.add_argument(f"--{name}", metavar="COLUMN", help="of a panel")
-    fit.add_argument("--anticipation", type=int, metavar="PERIODS", help="before a panel's starts")
-    fit.add_argument("--offered", metavar="LEVEL", help="of the instrument, unless it is plain")
-    fit.add_argument("--subgroups", **LIST, metavar="RULE", help="such as sex, or 'age > 50'")
-    fit.add_argument(
-        "--maximize", action=argparse.BooleanOptionalAction, help="if more of the outcome is better"
-    )
-    fit.add_argument("--target", choices=["ate", "att", "overlap"])
-    fit.add_argument("--scale", choices=list(SCALES))
-    fit.add_argument("--horizon", type=float, metavar="TIME", help="for times censored by --event")
-    fit.add_argument("--continuous", action="store_true", help="the treatment is a dose")
-    fit.add_argument("--control", metavar="LEVEL", help="to compare several arms with")
+    for name, role in FLAGGED.items():
+        fit.add_argument(
+            f"--{name.replace('_', '-')}",
+            required=name in ("outcome", "treatment"),
+            help=role.help.replace("%", "%%"),
+            **FORMS[role.form],
+        )
+    fit.add_argument("--propensity", metavar="COLUMN", help="or a number, if it is known")
     fit.add_argument("--chances", **LIST, metavar="ARM=VALUE", help="of several arms, if known")
-    fit.add_argument("--treated", metavar="LEVEL", help="unless it is 1, True or yes")
     fit.add_argument(
         "--drop-missing",
         choices=["rows", "adjust"],

@@ -12,27 +12,8 @@ import cre_bayes as cb
 from cre_bayes._utils.exceptions import Option
 from cre_bayes._utils.formatting import as_text, visible
 from cre_bayes.cli import outputs
-from cre_bayes.cli.arguments import COLUMNS, parser_of_options, with_values
+from cre_bayes.cli.arguments import FLAGGED, parser_of_options, with_values
 
-ROLES = (
-    "outcome",
-    "treatment",
-    "covariates",
-    "modifiers",
-    *COLUMNS,
-    "target",
-    "treated",
-    "subgroups",
-    "scale",
-    "horizon",
-    "continuous",
-    "control",
-    "offered",
-    "unit",
-    "time",
-    "anticipation",
-    "maximize",
-)
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
 
@@ -84,7 +65,7 @@ def _run(options: argparse.Namespace) -> None:
         learner = (cb.BCF if learner == "bcf" else cb.CausalBART)(strict=True)
     model = cb.CausalRuleEnsemble(
         learner,
-        search=options.search,
+        search=getattr(options, "search", "all"),
         max_depth=options.max_depth,
         random_state=options.seed,
         n_jobs=options.jobs,
@@ -103,8 +84,8 @@ def _run(options: argparse.Namespace) -> None:
         if len(diagnostics := each.diagnostics()):
             whose = "" if arm is None else visible(f" for {arm}")
             print(f"\nDiagnostics of the raw chains{whose}")
-            if each.settings["search"] == "all":
-                diagnostics = diagnostics.loc["inference"]  # one model serves both purposes
+            if len(diagnostics.index.unique("half")) == 1:
+                diagnostics = diagnostics.droplevel("half")
             print(as_text(diagnostics.map("{:.4g}".format)))
     outputs.write(result, options)
 
@@ -113,7 +94,7 @@ def _study(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     def given(names: Sequence[str]) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
-    roles = given(ROLES)
+    roles = given(list(FLAGGED))
     data = options.file
     roles["drop_missing"] = {None: False, "rows": True}.get(options.drop_missing, "adjust")
     if options.propensity:

@@ -25,6 +25,7 @@ _PER_ROW = 1_200
 _PER_COLUMN = 70
 
 
+_FOR_DRAWS = 0.5  # of what is installed, for one array of draws
 _FEWER_CELLS = (
     "Use fewer covariates, or coarsen them (see cre_bayes.binarize) so that rows collapse into "
     "cells."
@@ -39,6 +40,12 @@ def require_memory(rows: int, width: int, remedy: str = _FEWER_CELLS) -> None:
             f"{rows:,} distinct rows with {width:,} covariates and levels need at least "
             f"{needed / 1e9:,.1f} GB, and this process may use {installed / 1e9:,.1f} GB. " + remedy
         )
+
+
+def require_room_for_draws(draws: int, rows: int, remedy: str) -> None:
+    needed = 8 * draws * rows
+    if needed > _FOR_DRAWS * installed_memory():
+        raise DataError(f"The draws of {rows:,} rows would take {needed / 1e9:,.1f} GB. {remedy}.")
 
 
 def installed_memory() -> float:

@@ -19,7 +19,6 @@ def in_order(study: Study, by_outcome: bool) -> Study:
     without_x = replace(study, x=study.x[:, :0]).take(order)
     return replace(
         without_x,
-        about=replace(study.about, is_sorted=True),
         x=study.x.T.take(order, axis=1).T,  # which keeps each column contiguous
         position=order,
     )

@@ -100,7 +100,8 @@ class Table:
         if not collapses and not study.clustered:
             sizes = np.bincount(study.arm).tolist()
             study = split.by_row(study, (0,) * len(sizes), tuple(sizes))
-        study = replace(study, about=replace(study.about, ranges=ranges_of(study)))
+        dealt = replace(study.about, discovery_share=split.share, order=split.order)
+        study = replace(study, about=replace(dealt, ranges=ranges_of(study)))
         return self.reader.split(study, split)
 
     def _gather(self, split: Split, cells: bool, runner: Runner) -> Study:

@@ -34,7 +34,9 @@ class Description:
     ranges: tuple[tuple[Variable, float, float], ...] = ()  # of the modifiers that are numbers
     cluster_names: tuple[Hashable, ...] = ()  # the covariates that have a level for each cluster
     largest_effect: float = np.inf  # that the outcome's range allows
-    is_sorted: bool = False  # whether the rows were put in an order of their own
+    # How its rows were dealt, as in `Split`.
+    discovery_share: float = 0.5
+    order: Literal["values", "design", "table"] = "table"
 
     @property
     def modifiers(self) -> list[int]:

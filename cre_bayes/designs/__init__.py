@@ -5,10 +5,12 @@ Several arms are no kind apart: `analysis/several_arms.py` makes them into pairs
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cre_bayes._utils.exceptions import option
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.prepare import NO_KNOWN, Known, Table
@@ -65,3 +67,19 @@ def own_table(found: Findings, name: str, **options: Any) -> pd.DataFrame:
         owner = next(kind for kind in KINDS if name in kind.tables)
         raise ValueError(f"`{name}` is for {owner.words.how_fitted}.")
     return tables[name](found, **options)
+
+
+def as_panel(roles: Roles, target: str | None) -> Roles:
+    """Fill in what a panel implies: effects on the treated, and intervals by unit.
+
+    `target` is the one that was asked for, if any.
+    """
+    if roles.unit is None or roles.time is None:
+        raise TypeError("unit and time must each name a column.")
+    if target not in (None, "att"):
+        raise ValueError(
+            "A panel gives effects on the treated. Leave out " + option("target") + "."
+        )
+    return replace(
+        roles, target="att", cluster=roles.unit if roles.cluster is None else roles.cluster
+    )

@@ -29,6 +29,7 @@ from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.scores.models.balancing import balanced_scores
 from cre_bayes.scores.models.propensity import Propensity, estimate_propensity
 from cre_bayes.scores.models.response import with_response
+from cre_bayes.sites.effects import SiteEffects, site_effects
 
 if TYPE_CHECKING:
     from cre_bayes.results.findings import Findings
@@ -154,6 +155,10 @@ class Kind(Reader):
         if scored.study.is_risk and scored.has_arm_means:
             return scored.study, scored.study.about.roles.horizon
         return None
+
+    def site_effects(self, scored: ScoredStudy) -> SiteEffects:
+        """Measure each site's own effect."""
+        return site_effects(scored)
 
     def summarise(self, scored: ScoredStudy, groups: list[np.ndarray]) -> dict[str, Any]:
         """Return what the findings keep for this kind's own checks, tables and plots.

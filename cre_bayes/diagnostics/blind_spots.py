@@ -17,8 +17,8 @@ class BlindSpots(Check):
     name = "Not measured"
 
     def verdicts(self, found: Findings, measured: None) -> Iterator[Verdict]:
-        details = [spot.reason for spot in found.blind_spots if spot.rule is not None]
-        untested = [spot for spot in found.blind_spots if spot.rule is None]
+        details = [spot.reason for spot in found.breakdown.blind_spots if spot.rule is not None]
+        untested = [spot for spot in found.breakdown.blind_spots if spot.rule is None]
         if untested:
             details.append(untested[0].reason)
         if others := [str(spot.variable.name) for spot in untested[1:]]:

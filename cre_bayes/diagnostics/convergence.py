@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cre_bayes._utils.exceptions import ConvergenceWarning
+from cre_bayes._utils.parallel import Runner
 from cre_bayes.diagnostics.check import ATTENTION, NOTE, PASSED, Check, Verdict
-from cre_bayes.inference.bootstrap import RawSums
+from cre_bayes.inference.bootstrap import RawSums, replicate
 from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.rules.rule import Rule
 from cre_bayes.scores.bart import compat
 
 if TYPE_CHECKING:
@@ -74,6 +76,23 @@ def trace_chains(
         monte_carlo_errors(),
         posterior.strict,
     )
+
+
+def trace_alone(scored: ScoredStudy, rules: list[Rule], runner: Runner) -> Chains | None:
+    """Return the raw chains of a model, apart from any interval that comes from it."""
+    if not scored.draw_count:
+        return None
+    raw = replicate(scored, [scored.design(rules)], 1, 0, runner)[1]
+    return trace_chains(scored, raw, list(range(len(rules))))
+
+
+def chains_of(
+    scored: ScoredStudy, own: Chains | None, finder: ScoredStudy, rules: list[Rule], runner: Runner
+) -> dict[str, Chains]:
+    """Gather the raw chains of the models that have any. `own` are those of `scored`."""
+    of_finder = None if finder is scored else trace_alone(finder, rules, runner)
+    chains = {"discovery": of_finder, "inference": own}
+    return {name: each for name, each in chains.items() if each is not None}
 
 
 def worst(chains: dict[str, Chains]) -> tuple[float, float]:

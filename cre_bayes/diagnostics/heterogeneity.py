@@ -11,6 +11,7 @@ import numpy as np
 from cre_bayes._utils.formatting import p_text, probability_text
 from cre_bayes._utils.numerics import SOLVED
 from cre_bayes.diagnostics.check import NOTE, Check, Verdict
+from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.posterior import Posterior
@@ -58,10 +59,10 @@ def calibration(
     if not scored.modifiers:
         return np.nan, np.nan
     if half is None:
-        evidence = replace(scored.evidence(), pseudo_outcome=_as_outcome(scored))
+        evidence = replace(evidence_of(scored), pseudo_outcome=scored.as_outcome)
         evidence = evidence.take(scored.study.discovery)
     else:
-        evidence = half.evidence()
+        evidence = evidence_of(half)
     fewer = replace(settings, forest_trees=min(settings.forest_trees, FOREST_TREES))
     trees = Proposer.fit(evidence, depth, fewer, seed)
     held = ~scored.study.discovery
@@ -80,21 +81,16 @@ def calibration_slope(scores: Scores, predicted: np.ndarray) -> tuple[float, flo
     return float(fit.coefficients[1] / scale), float(standard_errors(fit.hc3)[1] / scale)
 
 
-def _as_outcome(scored: ScoredStudy) -> np.ndarray:
-    """Turn the scores into values that a tree can average, also where a cell has no weight."""
-    scores = scored.scores
-    mass = scored.study.mass
-    mean = scores.total.sum() / scores.weight.sum()
-    return mean + (scores.total - mean * scores.weight) / mass * mass.sum() / scores.weight.sum()
-
-
 class EffectModification(Check):
     name = "Heterogeneity"
 
     def verdicts(self, found: Findings, measured: None) -> Iterator[Verdict]:
-        if found.averaged is not None:
+        if found.averaging.posterior is not None:
             yield Verdict(
-                self.name, NOTE, whether_effects_vary(found, found.averaged), printed=False
+                self.name,
+                NOTE,
+                whether_effects_vary(found, found.averaging.posterior),
+                printed=False,
             )
 
 
@@ -104,13 +100,14 @@ def whether_effects_vary(found: Findings, posterior: Posterior) -> str:
         return NO_TERMS
     figures = (
         f"probability {probability_text(posterior.probability)}, from a prior of "
-        f"{probability_text(posterior.prior_probability)}; {p_text(found.heterogeneity.p_value)}"
+        f"{probability_text(posterior.prior_probability)}; "
+        + p_text(found.breakdown.heterogeneity.p_value)
     )
     named = [
         f"{name} ({probability_text(row['probability'])}, from {probability_text(row['prior'])})"
         for name, row in leads(posterior).head(SHOWN).iterrows()
     ]
-    with_what = "" if found.sites is None else " with the covariates"
+    with_what = "" if found.averaging.sites is None else " with the covariates"
     answer = f"{_answer(found, posterior)}{with_what} ({figures})"
     if not named:
         return f"{answer}."
@@ -120,7 +117,7 @@ def whether_effects_vary(found: Findings, posterior: Posterior) -> str:
 
 def _answer(found: Findings, posterior: Posterior) -> str:
     """Put the probability and the p-value in words. A confirmed rule is a test of its own."""
-    rejects = found.heterogeneity.p_value < 0.05
+    rejects = found.breakdown.heterogeneity.p_value < 0.05
     if rejects and posterior.probability >= 0.95:
         return "Effects vary"
     if rejects and posterior.probability >= 0.75:

@@ -11,6 +11,7 @@ import numpy as np
 from cre_bayes._utils.exceptions import OverlapWarning, option
 from cre_bayes._utils.numerics import TINY
 from cre_bayes.diagnostics.check import ATTENTION, Check, Verdict
+from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.scores.formulas import ScoreFormula
 
@@ -60,4 +61,4 @@ class InfluentialRows(Check):
 
 
 def _variance_by_row(scored: ScoredStudy) -> np.ndarray:
-    return (scored.evidence().residual / scored.scores.weight.sum()) ** 2
+    return (evidence_of(scored).residual / scored.scores.weight.sum()) ** 2

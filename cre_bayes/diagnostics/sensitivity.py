@@ -77,7 +77,7 @@ def analyse(found: Findings, records: Records, lambdas: Any, level: float) -> Se
         require_between("Each of lambdas", value, 1, 1e6)
     shown = np.unique(np.array(asked, float))
     grid = np.union1d(shown, SEARCHED)
-    measured = ~records.discovery | found.searched_all
+    measured = ~(records.discovery & found.was_split)
     bounds = sensitivity_bounds.bounds(
         records, measured, found.about, grid, found.seed, ratios=found.scale.multiplies
     )

@@ -17,13 +17,15 @@ class UnmeasuredModifiers(Check):
     name = "Modifiers"
 
     def applies(self, found: Findings) -> bool:
-        return found.modifiers is not None
+        return found.breakdown.modifiers is not None
 
     def verdicts(self, found: Findings, measured: None) -> Iterator[Verdict]:
-        assert found.modifiers is not None
-        for position in found.modifiers.unmeasured:
-            if found.modifiers.p_values[position] < 0.05:
-                yield Verdict(self.name, ATTENTION, too_few_events(found.modifiers, position))
+        assert found.breakdown.modifiers is not None
+        for position in found.breakdown.modifiers.unmeasured:
+            if found.breakdown.modifiers.p_values[position] < 0.05:
+                yield Verdict(
+                    self.name, ATTENTION, too_few_events(found.breakdown.modifiers, position)
+                )
 
 
 def too_few_events(ranked: Modifiers, position: int) -> str:

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from cre_bayes._utils.numerics import ROUNDING, TINY
+from cre_bayes.data.study import Study
 
 STEP = 1e-4  # of a numerical derivative
 MOST_LINK = 30.0
@@ -131,3 +132,11 @@ def shift_to(
         if abs(step) < STEP:
             break
     return shift
+
+
+def inverse_probability_weights(
+    study: Study, correction: np.ndarray, cells: np.ndarray
+) -> np.ndarray:
+    """Return weights by which each arm resembles the target, adding up to some cells' rows."""
+    weight = np.abs(correction[cells]) * study.taking_part[cells]
+    return weight * study.count[cells].sum() / weight.sum()

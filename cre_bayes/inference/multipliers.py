@@ -11,10 +11,12 @@ import numpy as np
 
 from cre_bayes._utils.numerics import TINY
 from cre_bayes.inference.bootstrap import MOST_REPLACED, membership
+from cre_bayes.inference.evidence import SearchView
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import standard_errors
 from cre_bayes.inference.scored_study import ScoredStudy
 
+DRAWS = 32  # of the learner
 MOST_UNITS = 2_048  # beyond so many rows or clusters, they are reweighted in random groups
 
 
@@ -29,7 +31,7 @@ class Multipliers:
     def replicates(self, fit: Projection) -> np.ndarray:
         """Return replicates × coefficients."""
         reweighted = self.reweighted(fit.hc0)
-        departures = self.scored.departures
+        departures = self._departures
         if departures is None:
             return fit.coefficients + reweighted
         # As in `bootstrap.py`, the learner's draws replace their own part of the sandwich.
@@ -44,6 +46,15 @@ class Multipliers:
         grouped = membership(group) @ influence
         moved = self._weights[:, : len(grouped)] @ grouped
         return moved * standard_errors(influence) / moved.std(axis=0).clip(TINY)
+
+    @cached_property
+    def _departures(self) -> np.ndarray | None:
+        """Draws × cells: how far some of the learner's draws move each cell's total."""
+        if not self.scored.draw_count:
+            return None
+        totals = SearchView(self.scored).drawn_totals(DRAWS)
+        moved = np.vstack([(each - self.scored.scores.total).astype(np.float32) for each in totals])
+        return moved - moved.mean(axis=0)
 
     @cached_property
     def _weights(self) -> np.ndarray:

@@ -4,31 +4,24 @@ A regression solves (Σ weight x xᵀ) β = Σ total x. Keeping the two apart, r
 gives all three targets one form, and lets control rows count towards the effect on the treated.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cre_bayes._utils.batching import batches, spaced
-from cre_bayes._utils.numerics import TINY
-from cre_bayes.data.sites import site_level
 from cre_bayes.data.study import Study
-from cre_bayes.data.variables import Variable
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.mixtures import LinkModel, MeanLink
 from cre_bayes.inference.projection import Projection
-from cre_bayes.inference.sandwich import Scores, least_squares, within_sites
+from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.small_samples import Noise
 from cre_bayes.inference.support import shortfall
-from cre_bayes.rules.evidence import Evidence
+from cre_bayes.inference.within_sites import regressed
 from cre_bayes.rules.rule import Columns, Rule, holds
 from cre_bayes.scores.formulas import ScoreFormula
 from cre_bayes.scores.models.fitted import Fitted
-from cre_bayes.sites.effects import SiteEffects, by_arm_means, by_scores
-
-DEPARTURES = 32  # posterior draws, for a bootstrap by influence
 
 
 class ScoreDraws(NamedTuple):
@@ -67,7 +60,7 @@ class ScoredStudy:
         """The scores of the arms' difference, whatever the study's scale."""
         study = self.study
         fitted = self.fitted
-        weight, correction = self._terms
+        weight, correction = self.terms
         total = weight * (self.formula.effect(fitted) - self.cost) + correction * fitted.residual
         loading, residual = self.formula.outcome_noise(weight, correction, fitted)
         within = (loading / study.count) ** 2 * study.spread
@@ -104,6 +97,14 @@ class ScoredStudy:
         return self.pseudo_outcome if self.study.predictions is None else self.study.predictions
 
     @property
+    def as_outcome(self) -> np.ndarray:
+        """The scores as values that a tree can average, also where a cell has no weight."""
+        weight, total = self.scores.weight, self.scores.total
+        mass = self.study.mass
+        mean = total.sum() / weight.sum()
+        return mean + (total - mean * weight) / mass * mass.sum() / weight.sum()
+
+    @property
     def unit(self) -> float:
         """The difference in outcomes that a small effect of 1 stands for."""
         return 1.0
@@ -114,30 +115,7 @@ class ScoredStudy:
 
     def project(self, design: np.ndarray) -> Projection:
         """Regress the effects on a design. Cells whose row of it is all zero take no part."""
-        return self.regressed(*self.difference, np.asarray(design, float))
-
-    def regressed(self, scores: Scores, noise: Noise, design: np.ndarray) -> Projection:
-        """Regress scores that are linear near their fit on this design, within any sites."""
-        site = self.study.site
-        if site is None or design.shape[1] == 1:
-            return Projection.of(scores, noise, design)
-        inner = within_sites(design, site, self._case_mix_weight(scores, design))
-        coefficients, _, _ = least_squares(scores, design)
-        between = (design - inner) @ coefficients
-        return Projection.of(
-            replace(scores, total=scores.total - scores.weight * between), noise, inner
-        )
-
-    def _case_mix_weight(self, scores: Scores, design: np.ndarray) -> np.ndarray:
-        """Return what each cell counts for in its site's mean of a design.
-
-        A ratio's own weights follow each site's risk, which would then pass for its case mix. So
-        they are replaced by their regression on the design.
-        """
-        if not self.multiplies:
-            return self.scores.weight
-        information = replace(scores, weight=self.members, total=scores.weight)
-        return self.members * (design @ least_squares(information, design)[0]).clip(0)
+        return regressed(self, *self.difference, np.asarray(design, float))
 
     @property
     def members(self) -> np.ndarray:
@@ -189,20 +167,8 @@ class ScoredStudy:
         """The totals of `scores` under each run of draws alone, as chains × runs × cells."""
         assert self.fitted.runs is not None
         return np.array(
-            [
-                self._on_scale(*self.under(*own).totals)
-                for own in zip(*self.fitted.runs, strict=True)
-            ]
+            [self.on_scale(*self.under(*own).totals) for own in zip(*self.fitted.runs, strict=True)]
         )
-
-    @cached_property
-    def departures(self) -> np.ndarray | None:
-        """Draws × cells: how far some of the learner's draws move each cell's total."""
-        if not self.draw_count:
-            return None
-        totals = self._spaced_totals(DEPARTURES)
-        moved = np.vstack([(each - self.scores.total).astype(np.float32) for each in totals])
-        return moved - moved.mean(axis=0)
 
     @cached_property
     def held_out(self) -> np.ndarray:
@@ -218,76 +184,9 @@ class ScoredStudy:
         rules = [spot.rule for spot in self.blind_spots if spot.rule is not None]
         return np.asarray(~self.masks(rules).any(axis=1))
 
-    def evidence(self) -> Evidence:
-        """Return what rules are found from. Cells in a blind spot have no say."""
-        scores = self.scores
-        site = self.study.site
-        proposed = self.proposed
-        return Evidence(
-            self.modifiers,
-            proposed - self._site_excess(scores.weight * proposed),
-            count=scores.count,
-            mass=self._where_visible(self.study.mass),
-            weight=self._where_visible(scores.weight),
-            total=self._where_visible(scores.total - self._between_sites),
-            within=self._where_visible(scores.within),
-            pooled=self._where_visible(self.noise.pooled),
-            cluster=scores.cluster,
-            draws=self._spaced_totals if self.draw_count else None,
-            strata=self.strata if site is None else site,
-            of_sites=None if site is None else self._of_sites,
-        )
-
     def link_model(self, cells: np.ndarray) -> LinkModel:
         """On a scale of ratios, pose the regression of some cells' outcomes."""
         raise NotImplementedError
-
-    def inverse_probability_weights(self, cells: np.ndarray) -> np.ndarray:
-        """Return weights by which each arm resembles the target, adding up to the cells' rows."""
-        weight = np.abs(self._terms[1][cells]) * self.study.taking_part[cells]
-        return weight * self.study.count[cells].sum() / weight.sum()
-
-    def with_modifiers(self, variables: Sequence[Variable]) -> Self:
-        """Let terms mention these covariates too."""
-        about = self.study.about
-        names = [*about.roles.modifiers, *(variable.name for variable in variables)]
-        about = replace(about, roles=replace(about.roles, modifiers=names))
-        return replace(self, study=replace(self.study, about=about)) if variables else self
-
-    def site_effects(self) -> SiteEffects:
-        """Measure each site's own effect."""
-        if not self.has_arm_means:
-            return by_scores(self.study, self.scores)
-        overall = self.project(np.ones((len(self.study), 1))).coefficients[0]
-        return by_arm_means(self.study, self.fitted, *self._terms, self.link, overall)
-
-    @cached_property
-    def _of_sites(self) -> frozenset[Variable]:
-        return site_level(self.study).intersection(self.modifiers)
-
-    @cached_property
-    def _between_sites(self) -> np.ndarray | float:
-        """What the sites' own effects add to each cell's total."""
-        if self.study.site is None:
-            return 0.0
-        return self.scores.weight * self._site_excess(self.scores.total)
-
-    def _site_excess(self, total: np.ndarray) -> np.ndarray | float:
-        """Return how far each cell's site exceeds the mean, unless a rule may describe sites."""
-        site = self.study.site
-        if site is None or self._of_sites:
-            return 0.0
-        weight = self.scores.weight
-        means = np.bincount(site, total) / np.bincount(site, weight).clip(TINY)
-        return means[site] - total.sum() / weight.sum()
-
-    def _where_visible(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.visible, values, 0) if self.blind_spots else values
-
-    def _spaced_totals(self, count: int) -> Iterator[np.ndarray]:
-        """Yield the totals of `scores` under each of so many posterior draws, in batches."""
-        for batch in batches(spaced(self.draw_count, count), len(self.study)):
-            yield self._where_visible(self._on_scale(*self.at(batch).totals) - self._between_sites)
 
     @cached_property
     def columns(self) -> Columns:
@@ -316,22 +215,22 @@ class ScoredStudy:
         return sides and not self.study.record.contrast_shortfall(self.study, mask, among)
 
     def _total(self, effect: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        weight, correction = self._terms
+        weight, correction = self.terms
         total = self._total_without_model
         return total + weight * effect - correction * expected
 
     @cached_property
     def _total_without_model(self) -> np.ndarray:
-        weight, correction = self._terms
+        weight, correction = self.terms
         fitted = self.fitted
         modelled = weight * fitted.pseudo_outcome - correction * fitted.expected
         return self.difference[0].total - modelled
 
-    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+    def on_scale(self, *sums: np.ndarray) -> np.ndarray:
         return sums[0]
 
     def _control(self, effect: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        weight, correction = self._terms
+        weight, correction = self.terms
         study = self.study
         untreated = study.outcome - residual - np.where(study.treatment == 1, effect, 0)
         return weight * untreated - np.where(study.treatment == 0, correction * residual, 0)
@@ -341,7 +240,8 @@ class ScoredStudy:
         return self.precision
 
     @cached_property
-    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+    def terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's weight a, and the factor on its residual in its total b."""
         weight, correction = self.formula.terms(self.study.treatment, self.propensity)
         mass = self.study.mass
         part = self.study.in_arms

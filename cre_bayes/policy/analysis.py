@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cre_bayes._utils.parallel import Runner, spawn
-from cre_bayes.algorithm import chains_of
-from cre_bayes.data.study import Study
+from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.designs import kind_of
 from cre_bayes.designs.checks import checks_of
 from cre_bayes.diagnostics.check import measure_all
-from cre_bayes.diagnostics.convergence import Chains, trace_chains
+from cre_bayes.diagnostics.convergence import Chains, chains_of, trace_chains
 from cre_bayes.diagnostics.settling import monte_carlo_errors
 from cre_bayes.inference.bootstrap import RawSums
 from cre_bayes.inference.scored_study import ScoredStudy
@@ -23,9 +22,11 @@ from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking, evaluate_ranking
 from cre_bayes.results.findings import Sizes, package_versions
 from cre_bayes.rules.rule import Columns, Rule, holds
-from cre_bayes.scores.plan import Plan
+from cre_bayes.scores.plan import ScoringPlan
 from cre_bayes.scores.scoring import Scorer, Weighting
 from cre_bayes.scores.several_arms import comparisons
+from cre_bayes.scores.tasks import Task
+from cre_bayes.selection.plan import SearchPlan
 
 
 class Aim(NamedTuple):
@@ -38,12 +39,15 @@ class Aim(NamedTuple):
         return 1.0 if self.maximize else -1.0
 
 
+@one_thread_each()
 def analyse_policy(
-    plan: Plan, study: Study, levels: list, aim: Aim, seed: int, runner: Runner
+    plan: ScoringPlan, search: SearchPlan, task: Task, levels: list, aim: Aim, runner: Runner
 ) -> PolicyFindings:
-    learner_seed, gains_seed, ranking_seed = spawn(seed, 5)[
-        2:
-    ]  # after the split's and the weights'
+    study = task.study
+    seed = task.seed
+    *_, learner_seed, gains_seed, ranking_seed = spawn(
+        seed, 5
+    )  # after the split's and the weights'
     pairs = comparisons(plan, study, seed, runner)
     scorers = [Scorer(pair, weighting, plan.formula, runner) for pair, weighting in pairs]
     measurers = [_net(each.score(plan.inference_learner, learner_seed), aim) for each in scorers]
@@ -51,20 +55,23 @@ def analyse_policy(
     if plan.learner is not plan.inference_learner:
         finders = [_net(each.score(plan.learner, learner_seed), aim) for each in scorers]
 
-    procedure = _procedure(plan, finders, aim)
+    procedure = _procedure(search, finders, aim)
     choice = procedure.choose(np.ones(len(study), bool))
     rules = choice.assignment.rules
     # A policy without rules has had no search to overfit, so it is measured as it stands.
     held_out = procedure.held_out() if rules else choice.arms
     others = [0, choice.benefits.best_arm]
     gains, raw = measure_gains(
-        measurers, aim.sign, held_out, others, plan.covariance, gains_seed, runner
+        measurers, aim.sign, held_out, others, search.covariance, gains_seed, runner
     )
     # The folds' policies share their rows, so where they disagree, the sandwich is too small.
     gains = widened(gains, choice.benefits.gain(held_out, choice.arms)[1], ranking_seed)
 
     shared: dict[str, Any] = {
-        "settings": plan.describe() | aim._asdict() | {"scores": measurers[0].formula.name},
+        "settings": plan.describe()
+        | search.describe()
+        | aim._asdict()
+        | {"scores": measurers[0].formula.name},
         "seed": seed,
         "versions": dict(package_versions()),
     }
@@ -92,7 +99,7 @@ def analyse_policy(
     )
 
 
-def _procedure(plan: Plan, finders: list[ScoredStudy], aim: Aim) -> Procedure:
+def _procedure(plan: SearchPlan, finders: list[ScoredStudy], aim: Aim) -> Procedure:
     kind = kind_of(finders[0].study.about.roles)
     sizes = [kind.ordinary_size(each) for each in finders]
     depth = min(plan.max_depth, 2)

@@ -37,7 +37,7 @@ def unmeasured_rows(found: Findings, frame: pd.DataFrame) -> np.ndarray:
     """Warn of the rows that the study says nothing of, and mark those in its blind spots."""
     warn_of_range(found, frame)
     unmeasured = np.zeros(len(frame), bool)
-    for spot in found.blind_spots:
+    for spot in found.breakdown.blind_spots:
         rows = _rows_in(spot, frame)
         if (rows & ~unmeasured).any():
             warn(visible(f"{rows.sum():,} rows get no interval. {spot.reason}"), DataWarning)
@@ -48,9 +48,9 @@ def unmeasured_rows(found: Findings, frame: pd.DataFrame) -> np.ndarray:
 def _lacking_for_good(found: Findings, frame: pd.DataFrame) -> np.ndarray:
     """Mark the rows without a modifier, if the result is too old to know what it might be."""
     lacking = np.zeros(len(frame), bool)
-    if found.term_sums is not None and found.term_sums.distributions:
+    if found.averaging.term_sums is not None and found.averaging.term_sums.distributions:
         return lacking
-    complete = {each.variable for each in found.baseline or [] if not each.missing.any()}
+    complete = {each.variable for each in found.scoring.baseline or [] if not each.missing.any()}
     for variable in (found.about.variables[j] for j in found.about.modifiers):
         if variable in complete and variable.name in frame.columns:
             lacking |= frame[variable.name].isna().to_numpy()

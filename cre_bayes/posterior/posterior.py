@@ -13,7 +13,7 @@ from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.posterior.faint import prior_of_faint, sample_faint
 from cre_bayes.posterior.gibbs import EMPTY, Model, run_chain
 from cre_bayes.posterior.sums import TermSums
-from cre_bayes.posterior.terms import Trend, mentioned
+from cre_bayes.posterior.terms import mentioned
 from cre_bayes.posterior.variation import OCTAVE_PRIOR, scales
 from cre_bayes.selection.stepwise import best_search
 
@@ -44,7 +44,6 @@ class Posterior:
     sums: TermSums
     prior_probability: float
     size: float
-    averages_ratios: bool  # whether the overall effect is the log of the rows' mean ratio
     probability: float  # that the effect varies
     slots: np.ndarray  # draws × slots: a term's position, or EMPTY
     coefficients: np.ndarray  # the same, for one standard deviation of the term
@@ -60,7 +59,6 @@ class Posterior:
         prior_probability: float,
         size: float,
         direct: np.ndarray,
-        averages_ratios: bool,
     ) -> "Posterior":
         """Draw given that the effect varies; then make it constant in the right share of draws.
 
@@ -74,18 +72,16 @@ class Posterior:
         empty = np.full((count, 1), EMPTY)
         zeros = np.zeros((count, 1))
         flat = np.zeros((count, len(sums.faint)))
-        constant = cls(
-            sums, prior_probability, size, averages_ratios, 0.0, empty, zeros, flat, overall
-        )
+        constant = cls(sums, prior_probability, size, 0.0, empty, zeros, flat, overall)
         if not sums.terms:
             return constant
 
-        slots, scale = _sample_terms(sums, CERTAIN, size, rng)
+        slots, scale = sample_terms(sums, CERTAIN, size, rng)
         varying = _with_sizes(replace(constant, probability=1.0, slots=slots), scale, rng)
         joint = _overall_effect(varying)
         varying = replace(varying, overall=joint)
         overall = _overall_effect(constant)
-        probability = _probability(sums, prior_probability, size, rng)
+        probability = sums.probability_of_varying(prior_probability, size)
         varies = rng.permutation(count) < round(probability * count)
         # Whichever draws stay constant, their own noise should not move the overall effect.
         noise = np.where(varies, joint - joint.mean(), overall - overall.mean())
@@ -223,43 +219,14 @@ class Posterior:
     @cached_property
     def _level(self) -> np.ndarray:
         """Draws of the effect where every term is at its mean."""
-        if (anchor := self.sums.anchor) is not None:
-            by_terms = (
-                self.times(anchor.by_coefficient) - anchor.coefficients @ anchor.by_coefficient
-            )
-            return anchor.level + (self.overall - anchor.overall - by_terms) / anchor.by_level
-        if not self.averages_ratios:
-            return self.overall
-
-        # Format versions 4 and 5 have no prognosis.
-        # An overall ratio is the mean of the rows' ratios, which exceeds their geometric mean:
-        # to second order by half their variance, and for one rule by an exact amount.
-        excess = self.spread**2 / 2
-        if self.sums.variation is not None:  # format version 4 stopped at second order
-            entries = self.by_term.tocoo()
-            share = self.sums.mean[entries.col]
-            alpha = (entries.data / self.sums.deviation[entries.col]).clip(-50, 50)
-            exact = np.log1p(share * np.expm1(alpha)) - share * alpha
-            is_rule = np.array([not isinstance(term, Trend) for term in self.sums.terms])
-            beyond = np.where(is_rule[entries.col], exact - entries.data**2 / 2, 0)
-            excess = excess + np.bincount(entries.row, beyond, len(excess))
-        return self.overall - excess
+        return self.sums.level(self)
 
 
 def _count_prior(sums: TermSums, probability: float) -> np.ndarray:
     return count_prior(probability, len(sums.variables), sums.protocol)
 
 
-def _probability(
-    sums: TermSums, prior_probability: float, size: float, rng: np.random.Generator
-) -> float:
-    if sums.variation is not None:
-        return sums.variation.probability(sums.prior, size, prior_probability)
-    slots = _sample_terms(sums, prior_probability, size, rng)[0]  # as in format version 4
-    return float((slots != EMPTY).any(axis=1).mean())
-
-
-def _sample_terms(
+def sample_terms(
     sums: TermSums, prior_probability: float, size: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each draw's slots, with the filled ones first, and its scale."""

@@ -11,7 +11,7 @@ import xarray as xr
 from cre_bayes._utils.exceptions import DataError, DataWarning, require_between, warn
 from cre_bayes._utils.formatting import LIMITS
 from cre_bayes.data.coordinates import index_coordinates
-from cre_bayes.data.limits import installed_memory
+from cre_bayes.data.limits import require_room_for_draws
 from cre_bayes.data.sources.frames import column_of, require_columns
 from cre_bayes.data.variables import as_numbers
 from cre_bayes.posterior.new_rows import unmeasured_rows
@@ -19,7 +19,6 @@ from cre_bayes.posterior.posterior import CHAINS, SWEEPS
 from cre_bayes.posterior.row_effects import Points, RowEffects
 
 LEVEL = 0.95
-MOST_MEMORY = 0.5  # of what is installed, for one array of draws
 GEOMETRIC_MEAN = (
     "This result was saved without the rows' risks, so this is the geometric mean of their ratios, "
     "and not the population's ratio. Fit it again."
@@ -34,12 +33,8 @@ def predictions(effects: RowEffects, frame: pd.DataFrame, threshold: float | Non
 
 
 def draws(effects: RowEffects, frame: pd.DataFrame) -> xr.DataArray:
-    needed = 8 * CHAINS * SWEEPS * len(frame)
-    if needed > MOST_MEMORY * installed_memory():
-        raise DataError(
-            f"The draws of {len(frame):,} rows would take {needed / 1e9:,.1f} GB. `average` gives "
-            "the effect in any group of them without that; or pass fewer rows."
-        )
+    remedy = "`average` gives the effect in any group of them without that; or pass fewer rows"
+    require_room_for_draws(CHAINS * SWEEPS, len(frame), remedy)
     values = np.empty((CHAINS * SWEEPS, len(frame)))
     done = 0
     for points in effects.rows(frame):

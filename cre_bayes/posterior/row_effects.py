@@ -51,8 +51,8 @@ class RowEffects:
     @classmethod
     def of(cls, found: Findings) -> RowEffects:
         """Take the default priors."""
-        assert found.averaged is not None
-        return cls(found, found.averaged, found.site_posterior)
+        assert found.averaging.posterior is not None
+        return cls(found, found.averaging.posterior, found.averaging.site_posterior)
 
     def draws(self, posterior: Posterior, points: Points) -> np.ndarray:
         """Return draws × points, from this posterior or from its part in which effects vary."""

@@ -31,7 +31,9 @@ def predictions(
     first = first_of_each(pattern)
     examples = {variable: values[first] for variable, values in columns.items()}
 
-    distributions = [] if found.term_sums is None else found.term_sums.distributions
+    distributions = (
+        [] if found.averaging.term_sums is None else found.averaging.term_sums.distributions
+    )
     imputer = Imputer.of(distributions, rules, np.ones(len(rules)))
     imputed = imputer.imputed(rules, examples, len(first))
     model = partial(_model, found, interval=interval, level=level)
@@ -52,7 +54,15 @@ def _model(found: Findings, masks: np.ndarray, interval: str, level: float) -> n
     Rows that both chose and measured the rules overstate them, so there the model is shrunk.
     """
     contrasts = np.column_stack([np.tile([0.0, 1.0], (masks.shape[1], 1)), masks.T])
-    if found.searched_all and found.has_shrunk_estimates and found.averaged is not None:
-        return found.shrinkage["pruned"][0].summary(found.averaged, contrasts, level).T
+    if (
+        found.searched_all
+        and found.averaging.has_shrunk_estimates
+        and found.averaging.posterior is not None
+    ):
+        return (
+            found.averaging.shrinkage["pruned"][0]
+            .summary(found.averaging.posterior, contrasts, level)
+            .T
+        )
     direct = found.decomposition().estimates
     return np.vstack([contrasts @ direct.value, direct.limits(interval, level, contrasts)])

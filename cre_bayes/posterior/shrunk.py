@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.scored_study import ScoredStudy
@@ -50,12 +49,11 @@ class Regressions(Shrunk):
 
     def draws(self, posterior: Posterior) -> np.ndarray:
         alphas = posterior.times(self.slopes.T)
-        by_pattern = alphas @ self.patterns.T
-        if posterior.averages_ratios:
-            average = special.logsumexp(by_pattern, axis=1, b=self.shares)
-        else:
-            average = by_pattern @ self.shares
+        average = self._average(alphas @ self.patterns.T)
         return np.column_stack([posterior.overall, posterior.overall - average, alphas])
+
+    def _average(self, by_pattern: np.ndarray) -> np.ndarray:
+        return by_pattern @ self.shares
 
 
 @dataclass(frozen=True)

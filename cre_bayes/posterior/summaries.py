@@ -43,7 +43,7 @@ def rules(found: Findings, posterior: Posterior) -> pd.DataFrame:
 
 
 def spread(effects: RowEffects) -> pd.Series:
-    if effects.found.is_blind_everywhere:
+    if effects.found.breakdown.is_blind_everywhere:
         return pd.Series(np.nan, LIMITS, name="spread")
     middle, lower = np.quantile(effects.spread(effects.posterior), [0.5, TAILS[0]])
     upper = np.quantile(effects.spread(effects.posterior.varying), TAILS[1])
@@ -52,7 +52,7 @@ def spread(effects: RowEffects) -> pd.Series:
 
 def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:
     def inside(each: Posterior) -> np.ndarray:
-        draws = [fit.contrasts(each, INSIDE) for fit in found.shrinkage["sides"]]
+        draws = [fit.contrasts(each, INSIDE) for fit in found.averaging.shrinkage["sides"]]
         return np.reshape(draws, (-1, len(each.overall))).T
 
     index = pd.Index([each.text for each in found.inference.prespecified], dtype=str)
@@ -68,7 +68,7 @@ def sensitivity(effects: RowEffects) -> pd.DataFrame:
     for name, (probability, size) in effects.posterior.other_priors().items():
         own = effects
         if name != "present":
-            own = RowEffects(found, found.posterior(probability, size), effects.sites)
+            own = RowEffects(found, found.averaging.under(probability, size), effects.sites)
         if effects.sites is not None:
             scale = effects.sites.prior_scale * size / effects.posterior.size
             own = replace(own, sites=replace(effects.sites, prior_scale=scale))

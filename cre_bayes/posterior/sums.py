@@ -5,6 +5,7 @@ noise and the learner's draws all enter through the sandwich.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.data.sites import site_level
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
+from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.prespecified import Named
 from cre_bayes.inference.sandwich import degrees_of_freedom, within_sites, within_strata
 from cre_bayes.inference.scored_study import ScoredStudy
@@ -30,6 +32,9 @@ from cre_bayes.rules.settings import Discovery
 from cre_bayes.selection.critical import CriticalValues
 from cre_bayes.selection.pool import Pool
 from cre_bayes.selection.weights import BonferroniWeights
+
+if TYPE_CHECKING:
+    from cre_bayes.posterior.posterior import Posterior
 
 PROTOCOL_SIZE = 2  # times the usual size: a protocol looks for differences that would matter
 MOST_CELLS = 50_000  # for a covariance that no test rests on
@@ -66,7 +71,7 @@ class TermSums:
     variables: list[Variable]
     mentions: np.ndarray  # the prior probability that a term mentions each of those
     size: float  # the default for the standard deviation that one term gives the effects
-    variation: Variation | None  # None without terms, and before format version 5
+    variation: Variation | None  # None without terms
     protocol: int = 0  # how many variables were named bare, for a table of subgroups
     faint: list[int] = field(default_factory=list)  # the positions of each variable's plain terms
     distributions: list[Distribution] = field(default_factory=list)  # of `variables`
@@ -94,6 +99,18 @@ class TermSums:
             variation=None,
         )
 
+    def level(self, posterior: "Posterior") -> np.ndarray:
+        """Draw the effect where every term is at its mean."""
+        if (anchor := self.anchor) is None:
+            return posterior.overall
+        slopes = anchor.by_coefficient
+        by_terms = posterior.times(slopes) - anchor.coefficients @ slopes
+        return anchor.level + (posterior.overall - anchor.overall - by_terms) / anchor.by_level
+
+    def probability_of_varying(self, prior_probability: float, size: float) -> float:
+        assert self.variation is not None
+        return self.variation.probability(self.prior, size, prior_probability)
+
     @property
     def p_value(self) -> float:
         """The p-value against a constant effect."""
@@ -111,7 +128,7 @@ def sum_terms(
     """Choose the terms, with the help of a pool from all the rows, and measure them."""
     in_named = list(dict.fromkeys(v for each in named for v in variables_of(each.rule)))
     further = [v for v in in_named if v not in scored.modifiers and _can_modify(scored.study, v)]
-    scored = scored.with_modifiers(further)
+    scored = _with_modifiers(scored, further)
     variables = list(scored.modifiers)
     if not variables:
         return TermSums.without_terms([], size)
@@ -120,7 +137,7 @@ def sum_terms(
 
     leaders, others = _from_the_search(scored, pool, weights)
     leaders = _with_clear_named(scored, weights, leaders, named, further)
-    evidence = scored.evidence()
+    evidence = evidence_of(scored)
     weights = replace(weights, favoured=prognostic_variables(scored), named=frozenset(in_named))
     prior = Prior(evidence, weights, settings)
     sample = prior.sample(_residuals(evidence, scored.masks(leaders)), leaders, others)
@@ -132,6 +149,15 @@ def sum_terms(
     if protocol:
         size *= PROTOCOL_SIZE
     return replace(_measure(scored, sample, leaders, variables, mentions, size), protocol=protocol)
+
+
+def _with_modifiers(scored: ScoredStudy, further: list[Variable]) -> ScoredStudy:
+    if not further:
+        return scored
+    about = scored.study.about
+    names = [*about.roles.modifiers, *(variable.name for variable in further)]
+    about = replace(about, roles=replace(about.roles, modifiers=names))
+    return replace(scored, study=replace(scored.study, about=about))
 
 
 def _can_modify(study: Study, variable: Variable) -> bool:
@@ -199,7 +225,7 @@ def _measure(
     size: float,
 ) -> TermSums:
     terms = list(sample.prior)
-    evidence = scored.evidence()
+    evidence = evidence_of(scored)
     design = Design.of([*terms, *products_of(sample)], evidence)
     products, by_version = _gather(scored, design, leaders)
 

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special, stats
 
+from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.moments import Design, ScoreSums
 from cre_bayes.posterior.prior import Prior, Sample
@@ -18,8 +19,8 @@ MOST_Z = 1e3  # scores without noise would leave no room for rounding
 
 def score_versions(scored: ScoredStudy) -> list[Evidence]:
     """List the target's scores, then those weighted by overlap and precision if they differ."""
-    plain = scored.evidence()
-    weighted = scored.overlap_weighted().evidence()
+    plain = evidence_of(scored)
+    weighted = evidence_of(scored.overlap_weighted())
     multiple = weighted.weight.sum() / plain.weight.sum()
     same = np.allclose(weighted.weight, multiple * plain.weight, rtol=1e-6, atol=0)
     return [plain] if same else [plain, weighted]

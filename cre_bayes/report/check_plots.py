@@ -7,8 +7,8 @@ import numpy as np
 from cre_bayes._utils import style
 from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.diagnostics.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
-from cre_bayes.posterior.idata import raw_draws, to_idata
 from cre_bayes.report import tables
+from cre_bayes.report.idata import raw_draws, to_idata
 from cre_bayes.results.findings import Findings
 from cre_bayes.scores.bart import compat
 
@@ -16,20 +16,22 @@ MOST_ROWS = 20
 
 
 def stability(found: Findings, ax: Any = None) -> Any:
-    paths = found.discovered.paths
-    chosen = found.labels(pruned=False)
+    return paths(found.discovered.paths, found.labels(pruned=False), found.settings["cutoff"], ax)
+
+
+def paths(votes: dict[str, np.ndarray], chosen: list[str], cutoff: Any, ax: Any = None) -> Any:
     ax = style.axes(ax, style.height_for_legend(chosen))
-    for path in (path for label, path in paths.items() if label not in chosen):
+    for path in (path for label, path in votes.items() if label not in chosen):
         ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)
-    named = [label for label in chosen if label in paths]
+    named = [label for label in chosen if label in votes]
     handles = [
         ax.plot(
-            np.arange(1, len(paths[label]) + 1), paths[label], ".", lw=2, **style.line_style(i)
+            np.arange(1, len(votes[label]) + 1), votes[label], ".", lw=2, **style.line_style(i)
         )[0]
         for i, label in enumerate(named)
     ]
-    handles.append(ax.axhline(found.settings["cutoff"], color=style.GREY, linestyle=":"))
-    if not paths:
+    handles.append(ax.axhline(cutoff, color=style.GREY, linestyle=":"))
+    if not votes:
         style.say(ax, "No subsample chose a rule")
     ax.set_ylim(-0.02, 1.04)
     ax.xaxis.get_major_locator().set_params(integer=True)
@@ -40,7 +42,7 @@ def stability(found: Findings, ax: Any = None) -> Any:
 
 
 def steps(found: Findings, ax: Any = None) -> Any:
-    dropped = tables.candidates(found)["dropped_by"]
+    dropped = tables.candidates(found.discovered.candidates, found.inference.dropped)["dropped_by"]
     used = [step for step in tables.STEPS if (dropped == step).any() or step == "significance"]
     left = len(dropped) - np.cumsum([0, *((dropped == step).sum() for step in used)])
     labels = ["proposed", *(f"after: {step}" for step in used)]

@@ -29,7 +29,7 @@ def forest(found: Findings, ax: Any = None, name: str = "") -> Any:
     figures = f"N = {found.sizes.rows:,}; {words_of(found.about).estimand} = {estimate}"
     change = "multiplies" if found.scale.multiplies else "adds to"
     label = f"What each rule {change} the {words_of(found.about).effect_name}, with 95% intervals"
-    title = name if name else text.title(found)
+    title = name if name else text.title(found.about)
     return style.caption(ax, f"{title} ({figures})", label)
 
 
@@ -108,8 +108,8 @@ def posterior(found: Findings, ax: Any = None) -> Any:
 
 
 def curve(found: Findings, ax: Any = None) -> Any:
-    assert found.leading_curve is not None
-    return along(found, found.leading_curve, ax)
+    assert found.breakdown.leading_curve is not None
+    return along(found, found.breakdown.leading_curve, ax)
 
 
 def along(found: Findings, fitted: Curve, ax: Any = None) -> Any:

@@ -97,7 +97,7 @@ def named(found: Findings) -> list[Block]:
 
 def _named_sites(found: Findings) -> list[Block]:
     roles = found.about.roles
-    posterior = found.site_posterior
+    posterior = found.averaging.site_posterior
     is_named = roles.subgroups is not None and str(roles.cluster) in roles.subgroups
     if not is_named or posterior is None or (each := posterior.sites.each) is None:
         return []

@@ -44,7 +44,7 @@ def _titled(said: Account, prefix: str) -> Account:
 
 
 def report(found: Findings) -> str:
-    return page(text.title(found), [part_of(found, text.account(found), _sections(found))])
+    return page(text.title(found.about), [part_of(found, text.account(found), _sections(found))])
 
 
 def group_report(groups: Mapping[str, Findings]) -> str:
@@ -52,7 +52,7 @@ def group_report(groups: Mapping[str, Findings]) -> str:
         part_of(each, _titled(text.account(each), f"{name}: "), _sections(each))
         for name, each in groups.items()
     ]
-    title = text.title(next(iter(groups.values())), arm=False)
+    title = text.title(next(iter(groups.values())).about, arm=False)
     return page(title, parts, [("journal", _encoded(journal.journal_of_groups(groups).figure))])
 
 
@@ -107,7 +107,7 @@ def _sections(found: Findings) -> list[Section]:
         section(
             "Discovery",
             "This is the fit before the significance filter"
-            + ("." if found.searched_all else ", to which the coverage guarantee belongs."),
+            + (", to which the coverage guarantee belongs." if found.was_split else "."),
             [formatted(tables.summary(found, "posterior", 0.95, False))],
             ["steps", "stability"],
         ),
@@ -132,17 +132,19 @@ def _sections(found: Findings) -> list[Section]:
 
 def _of_a_trial(found: Findings) -> list[Section]:
     sections = []
-    if (posterior := found.site_posterior) is not None and posterior.sites.each is not None:
+    if (
+        posterior := found.averaging.site_posterior
+    ) is not None and posterior.sites.each is not None:
         image = png_of(partial(draw_sites, found), size_of_sites_plot(found))
         sections.append(
             section_of("Sites", site_sentence(found, posterior), [], [("sites", image)])
         )
-    if found.quarters is not None:
+    if found.breakdown.quarters is not None:
         image = png_of(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
         lead = "One ratio for everyone gives the largest difference to those at the highest risk."
         table = formatted(trial.by_risk(found, 0.95))
         sections.append(section_of("Benefit by baseline risk", lead, [table], [("risk", image)]))
-    if found.baseline is not None:
+    if found.scoring.baseline is not None:
         lead = "The covariates in each arm, without weights."
         sections.append(
             section_of("Baseline characteristics", lead, [trial.baseline_table(found)], [])
@@ -151,7 +153,7 @@ def _of_a_trial(found: Findings) -> list[Section]:
 
 
 def _averaged(found: Findings) -> list[Section]:
-    if not (posterior := found.averaged) or not posterior.sums.terms:
+    if not (posterior := found.averaging.posterior) or not posterior.sums.terms:
         return []
     table = summaries.leading_rules(found, posterior)
     draw = partial(posterior_plots.draw, RowEffects.of(found))
@@ -163,7 +165,7 @@ def _averaged(found: Findings) -> list[Section]:
 
 
 def _modifiers(found: Findings) -> list[pd.DataFrame]:
-    if found.modifiers is None:
+    if found.breakdown.modifiers is None:
         return []
     return [formatted(tables.modifiers(found, 0.95).set_index("rule").head(10))]
 

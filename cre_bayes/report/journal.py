@@ -59,13 +59,15 @@ class TextColumns(NamedTuple):
 
 
 def journal(found: Findings, ax: Any = None) -> Any:
-    return draw(rows_of(found, "All rows"), found, text.title(found), _notes([found]), ax)
+    return draw(rows_of(found, "All rows"), found, text.title(found.about), _notes([found]), ax)
 
 
 def journal_of_groups(analyses: Mapping[str, Findings], ax: Any = None) -> Any:
     rows = [row for name, found in analyses.items() for row in rows_of(found, name)]
     first = next(iter(analyses.values()))
-    return draw(rows, first, text.title(first, arm=False), _notes(list(analyses.values())), ax)
+    return draw(
+        rows, first, text.title(first.about, arm=False), _notes(list(analyses.values())), ax
+    )
 
 
 def size_for(found: Findings) -> tuple[float, float]:
@@ -116,7 +118,7 @@ def _wrap(label: str) -> str:
 
 def _notes(analyses: list[Findings]) -> str:
     notes = []
-    if analyses[0].has_shrunk_estimates:
+    if analyses[0].averaging.has_shrunk_estimates:
         notes.append(statements.TWO_ESTIMATES)
     with_rules = [found for found in analyses if found.rules()]
     notes += text.account([*with_rules, *analyses][0]).measurement

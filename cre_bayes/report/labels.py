@@ -5,13 +5,12 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 from cre_bayes._utils.exceptions import require_choice
+from cre_bayes.data.columns.roles import of_form
 from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable, label
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.results.findings import Findings
 from cre_bayes.sites.hierarchy import Sites
-
-COLUMN_ROLES = ("outcome", "treatment", "event", "cluster", "weights", "exposure", "instrument")
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def presented(found: Findings, labels: Mapping | None, maximize: bool | None = N
     if maximize is not None:
         require_choice("maximize", maximize, (True, False))
         roles = replace(found.about.roles, maximize=maximize)
-        found = found.updated(about=replace(found.about, roles=roles))
+        found = replace(found, about=replace(found.about, roles=roles))
     return found if labels is None else _labelled(found, Labels.of(labels))
 
 
@@ -98,17 +97,17 @@ def _labelled(found: Findings, labels: Labels) -> Findings:
         discovered=replace(new.discovered, candidates=candidates),
         inference=replace(new.inference, prespecified=named),
         earlier=earlier,
-        sites=_of_sites(found, labels),
+        averaging=replace(new.averaging, sites=_of_sites(found, labels)),
         # A result from an earlier format keeps the words that it was saved with.
-        account=None if found.has_shrunk_estimates else found.account,
+        account=None if found.averaging.has_shrunk_estimates else found.account,
     )
 
 
 def _of_sites(found: Findings, labels: Labels) -> Sites | None:
-    if found.sites is None or (each := found.sites.each) is None:
-        return found.sites
+    if found.averaging.sites is None or (each := found.averaging.sites.each) is None:
+        return found.averaging.sites
     words = list(labels.levels(found.about.roles.cluster, each.labels))
-    return replace(found.sites, each=replace(each, labels=words))
+    return replace(found.averaging.sites, each=replace(each, labels=words))
 
 
 def _named(subgroup: Prespecified, labels: Labels) -> Prespecified:
@@ -120,9 +119,11 @@ def _named(subgroup: Prespecified, labels: Labels) -> Prespecified:
 
 def _described(about: Description, old: Description, labels: Labels) -> Description:
     roles = old.roles
-    names: dict[str, Any] = {role: labels.column(getattr(roles, role)) for role in COLUMN_ROLES}
+    names: dict[str, Any] = {
+        role: labels.column(getattr(roles, role)) for role in of_form("column")
+    }
     lists: dict[str, Any] = {
-        role: list(map(labels.column, getattr(roles, role))) for role in ("covariates", "modifiers")
+        role: list(map(labels.column, getattr(roles, role))) for role in of_form("columns")
     }
     if roles.subgroups is not None:  # the sites may be among them
         lists["subgroups"] = [str(labels.column(text)) for text in roles.subgroups]

@@ -59,6 +59,12 @@ SEARCH_WORDS = {
         "rules, at a family-wise error rate of {level}. Its interval and p-value were corrected "
         "for that selection by a hybrid of conditional and simultaneous inference.",
     ),
+    "fixed": SearchWords(
+        use="all used to measure rules that were fixed beforehand",
+        finding="no rows",
+        measuring="all rows",
+        test="No rule was dropped, and their intervals and p-values allow for no search.",
+    ),
     "none": SearchWords(
         use="all used to measure the rules of an earlier study",
         finding="an earlier study",
@@ -94,22 +100,34 @@ def paragraph(found: Findings, search: SearchWords) -> str:
     draws = " of each posterior draw's scores" if "inference" in found.chains else ""
     adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
     favoured = "prognostic and prespecified" if found.inference.prespecified else "prognostic"
-    has_protocol = found.term_sums is not None and found.term_sums.protocol
+    has_protocol = found.averaging.term_sums is not None and found.averaging.term_sums.protocol
     what = "They and their credible intervals" if has_protocol else "Their credible intervals"
-    shrinkage = SHRINKAGE.format(favoured=favoured, what=what) if found.has_shrunk_estimates else ""
-    by_risk = "" if found.quarters is None else BY_RISK
+    shrinkage = (
+        SHRINKAGE.format(favoured=favoured, what=what)
+        if found.averaging.has_shrunk_estimates
+        else ""
+    )
+    by_risk = "" if found.breakdown.quarters is None else BY_RISK
     return (
         "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
         f"implemented in cre_bayes {found.versions['cre_bayes']}. "
         f"{' '.join(design(found, search))} "
         f"The covariates were {adjusted}. {_effects(found)}{_named(found)} "
-        "Tree ensembles proposed rules of up to "
-        f"{settings['max_depth']} conditions on {search.finding}, and "
-        f"{SELECTORS[str(settings['selector'])]} chose among them. Their coefficients come from "
+        f"{_finding(found, search)} Their coefficients come from "
         f"{words_of(found.about).regression} the {scores[str(settings['scores'])]} of "
         f"{search.measuring}, and the average effect from all rows. Intervals come from a Bayesian "
         f"bootstrap{draws}. {_test(found, search)}{shrinkage}{by_risk}{_sites(found)} "
         f"{assumptions(found)}"
+    )
+
+
+def _finding(found: Findings, search: SearchWords) -> str:
+    settings = found.settings
+    if settings["search"] == "fixed":
+        return "The rules were fixed beforehand."
+    return (
+        f"Tree ensembles proposed rules of up to {settings['max_depth']} conditions on "
+        f"{search.finding}, and {SELECTORS[str(settings['selector'])]} chose among them."
     )
 
 
@@ -126,12 +144,12 @@ def _effects(found: Findings) -> str:
 
 
 def _sites(found: Findings) -> str:
-    if found.site_posterior is None:
+    if found.averaging.site_posterior is None:
         return ""
     return (
         " People's characteristics were compared within sites (Fisher and others 2017; Riley and "
         "others 2020). The sites' effects had a normal hierarchical model, whose standard "
-        f"deviation had {prior_of_spread(found.site_posterior)}."
+        f"deviation had {prior_of_spread(found.averaging.site_posterior)}."
     )
 
 
@@ -164,7 +182,9 @@ def _test(found: Findings, search: SearchWords) -> str:
 def _learners(found: Analysis, search: SearchWords) -> str:
     if found.about.roles.pseudo_outcome is not None:
         return f"The pseudo-outcome is the column {found.about.roles.pseudo_outcome}."
-    first = _learner(found, "learner", found.chains.get("discovery"))
+    is_same = found.settings["learner"] == found.settings["inference_learner"]
+    shared = found.chains.get("inference") if is_same else None
+    first = _learner(found, "learner", found.chains.get("discovery", shared))
     second = _learner(found, "inference_learner", found.chains.get("inference"))
     if first == second:
         return f"The learner is {first}."

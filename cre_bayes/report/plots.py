@@ -34,17 +34,17 @@ def lacking(found: Findings, kind: str) -> str | None:
     for other in reversed(KINDS):  # the more general kind is listed later
         if kind in other.plots and kind not in own.plots:
             return other.words.how_fitted
-    if kind == "risk" and found.quarters is None:
+    if kind == "risk" and found.breakdown.quarters is None:
         return "a yes or no, or a censored time, with at least 20 events"
-    if kind in ("steps", "stability") and found.earlier:
-        return "a search for rules, which a second study does not make"
+    if kind in ("steps", "stability") and not (found.searched_all or found.was_split):
+        return "a search, which is not made for a second study or for rules that are given"
     if kind == "ppc" and own.words.no_predictive_check is not None:
         return own.words.no_predictive_check
     if kind in ("inclusion", *ARVIZ) and not found.chains:
         return "a Bayesian learner, such as learner='bcf'"
-    if kind == "curve" and found.leading_curve is None:
+    if kind == "curve" and found.breakdown.leading_curve is None:
         return "a covariate, as in plot('curve', variable='age')"
-    if kind == "ppc" and found.predictive is None:
+    if kind == "ppc" and found.scoring.predictive is None:
         return "a Bayesian inference learner, and a result that was not saved with rows=False"
     return None
 

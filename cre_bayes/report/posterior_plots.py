@@ -99,7 +99,7 @@ def _spread(effects: RowEffects, ax: Any) -> None:
     """Draw the probability that the spread of effects exceeds each value."""
     found = effects.found
     posterior = effects.posterior
-    if found.is_blind_everywhere:
+    if found.breakdown.is_blind_everywhere:
         style.say(style.caption(ax, "By how much?", ""), "No bound can be given")
         ax.set(xticks=[], yticks=[])
         return

@@ -65,17 +65,17 @@ def bound(effects: RowEffects) -> str:
     """Say by how much effects may vary."""
     found = effects.found
     posterior = effects.posterior
-    if found.is_blind_everywhere:
+    if found.breakdown.is_blind_everywhere:
         return NO_BOUND
     middle, _, upper = spread(effects)
     what = "log ratios" if found.scale.multiplies else "effects"
     if effects.sites is not None:
         what += ", between sites and within them,"
-    elif found.about.roles.cluster is not None and found.has_shrunk_estimates:
+    elif found.about.roles.cluster is not None and found.averaging.has_shrunk_estimates:
         # What else differs between clusters is unknown. An older result keeps its words.
         what += " that the modifiers predict"
     about = f"about {number(middle, upper)}, and " if posterior.probability > 0.75 else ""
-    opening = "Where they can be measured, the" if found.blind_spots else "The"
+    opening = "Where they can be measured, the" if found.breakdown.blind_spots else "The"
     sentence = f"{opening} standard deviation of {what} is {about}at most {number(upper, upper)}."
     # A term of the expected size would then have a t statistic under 2.
     error = np.sqrt(np.median(posterior.sums.covariance.diagonal()))

@@ -29,18 +29,18 @@ def sentences(found: Findings) -> list[str]:
     error = typical_error(found, [effect for _, effect, _ in _table_rows(found)])
     overall = estimate_text(groups.overall(found), LIMITS, error, "95% interval ")
     lines = [f"The {words.overall_name} is {overall}.", *_named_that_differ(found, error)]
-    if found.averaged is not None:
-        lines.append(whether_effects_vary(found, found.averaged))
-        if found.heterogeneity.p_value < 0.05:
-            lines += posterior_words.reliance_on_prior(found.averaged)
-    if found.site_posterior is not None:
-        lines.append(site_sentence(found, found.site_posterior))
+    if found.averaging.posterior is not None:
+        lines.append(whether_effects_vary(found, found.averaging.posterior))
+        if found.breakdown.heterogeneity.p_value < 0.05:
+            lines += posterior_words.reliance_on_prior(found.averaging.posterior)
+    if found.averaging.site_posterior is not None:
+        lines.append(site_sentence(found, found.averaging.site_posterior))
     if found.earlier is not None:
         lines.append(how_many_replicated(found))
     elif found.rules():
         lines += [_rule(found, each, error) for each in groups.reported(found)]
         lines += baseline_risk(found)
-    else:
+    elif found.searched_all or found.was_split:
         lines += _no_rule(found)
     return lines + words.cautions(found)
 
@@ -96,30 +96,34 @@ def _named(found: Findings, block: Block, error: float) -> str:
 
 def _no_rule(found: Findings) -> list[str]:
     p_values = [block.p_interaction for block in groups.named(found)]
-    if found.modifiers is not None:
-        p_values += found.modifiers.p_values.tolist()
-    if np.fmin.reduce([found.heterogeneity.p_value, *p_values]) < 0.05:
+    if found.breakdown.modifiers is not None:
+        p_values += found.breakdown.modifiers.p_values.tolist()
+    if np.fmin.reduce([found.breakdown.heterogeneity.p_value, *p_values]) < 0.05:
         lines = ["No rule was found by the search, whose test allows for every rule that it tries."]
     else:
         lines = ["No rule was found: no subgroup differs reliably from the rest."]
-    if found.averaged is not None and found.averaged.sums.terms:
+    if found.averaging.posterior is not None and found.averaging.posterior.sums.terms:
         lines.append(posterior_words.bound(RowEffects.of(found)))
     return lines + detectable(found)
 
 
 def detectable(found: Findings) -> list[str]:
     """Say what difference the study had the power to find."""
-    if found.modifiers is None or not found.modifiers.rules or found.is_blind_everywhere:
+    if (
+        found.breakdown.modifiers is None
+        or not found.breakdown.modifiers.rules
+        or found.breakdown.is_blind_everywhere
+    ):
         return []
     # The difference between two equal groups has twice the error of their mean.
     error = 2 * found.decomposition().estimates.errors("posterior")[0]
-    sums = found.term_sums
+    sums = found.averaging.term_sums
     if found.about.roles.cluster is not None and sums is not None and sums.variation is not None:
         # What a cluster's rows share cancels from a comparison within clusters.
         error = 2 * np.median(
             np.sqrt(sums.covariance.diagonal()) / sums.information.diagonal().clip(ROUNDING)
         )
-    size = (np.median(found.modifiers.critical(0.05)) + stats.norm.ppf(POWER)) * error
+    size = (np.median(found.breakdown.modifiers.critical(0.05)) + stats.norm.ppf(POWER)) * error
     gap = words_of(found.about).gap(size)
     return [
         f"A search of all rows would detect a {gap} between two equal groups, "
@@ -151,7 +155,7 @@ def effects_table(found: Findings) -> list[tuple[str, pd.DataFrame]]:
     effects = [effect for _, effect, _ in rows]
     error = typical_error(found, effects)
     columns = {"direct (95% interval)": [estimate_text(e, LIMITS, error) for e in effects]}
-    if found.has_shrunk_estimates:
+    if found.averaging.has_shrunk_estimates:
         columns["shrunk (95% interval)"] = [estimate_text(e, SHRUNK, error) for e in effects]
     columns["p-value"] = [p_value for _, _, p_value in rows]
     lead = " ".join([TWO_ESTIMATES, *measurement(found)])
@@ -188,6 +192,8 @@ def measurement(found: Findings) -> list[str]:
         lines.append("Rules are measured on all rows of a second study.")
     elif found.rules() and found.searched_all:
         lines.append("A rule's intervals and p-value allow for the search.")
+    elif found.rules() and not found.was_split:
+        lines.append("The rules were fixed beforehand, so their intervals allow for no search.")
     elif found.rules():
         lines.append(
             "A rule's direct estimates are from the half of the rows that did not find it."

@@ -13,6 +13,7 @@ from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.posterior.shrunk import DIFFERENCE, INSIDE, OUTSIDE, SHRUNK, UNDECIDED
 from cre_bayes.results.findings import Analysis, Findings
+from cre_bayes.selection.discover import Candidate
 
 STEPS = (
     *("frequency", "decay", "extreme", "redundant", "variant", "selection"),
@@ -62,10 +63,12 @@ def named_side(found: Findings, contrast: np.ndarray, level: float) -> pd.DataFr
 def undecided(found: Findings, position: int, level: float) -> pd.Series:
     """Return the effect where a missing value leaves one named condition undecided."""
     sides = found.inference.prespecified[position].sides
-    assert sides is not None and found.averaged is not None
+    assert sides is not None and found.averaging.posterior is not None
     own = sides.only(2)
     direct = [own.value[0], *own.limits("posterior", level, np.ones((1, 1)))[:, 0]]
-    shrunk = found.shrinkage["sides"][position].summary(found.averaged, UNDECIDED[None], level)
+    shrunk = found.averaging.shrinkage["sides"][position].summary(
+        found.averaging.posterior, UNDECIDED[None], level
+    )
     return pd.Series(found.shown(np.r_[direct, shrunk[0]]), [*LIMITS, *SHRUNK])
 
 
@@ -104,7 +107,7 @@ def prespecified(found: Findings, interval: str, level: float) -> pd.DataFrame:
 
 def modifiers(found: Findings, level: float) -> pd.DataFrame:
     check_interval("sandwich", level)
-    ranked = require_recent(found.modifiers, "table of modifiers")
+    ranked = require_recent(found.breakdown.modifiers, "table of modifiers")
     selective = ranked.selective
     names = [rule.variables[0] for rule in ranked.rules]
     margin = ranked.critical(1 - level) * selective.error
@@ -125,17 +128,17 @@ def curve(found: Findings, fitted: Curve, level: float) -> pd.DataFrame:
     return found.shown_table(fitted.table(level))
 
 
-def candidates(found: Findings) -> pd.DataFrame:
-    late = found.inference.dropped
+def candidates(listed: list[Candidate], failed: dict[str, str]) -> pd.DataFrame:
+    """Tabulate the candidates. `failed` says why each that was selected is not reported."""
     rows = [
         (
             each.text,
             each.length,
             each.frequency,
             each.stability,
-            late.get(each.text, each.dropped_by),
+            failed.get(each.text, each.dropped_by),
         )
-        for each in found.discovered.candidates
+        for each in listed
     ]
     table = pd.DataFrame(rows, columns=["rule", "length", "frequency", "stability", "dropped_by"])
     table["reached"] = [STEPS.index(row[-1]) if row[-1] else len(STEPS) for row in rows]
@@ -184,8 +187,11 @@ def _shrunk(
     found: Findings, name: str, contrasts: np.ndarray, level: float
 ) -> dict[str, np.ndarray]:
     """Return the shrunk columns for some contrasts of each regression in `shrinkage[name]`."""
-    if name not in found.shrinkage or found.averaged is None:
+    if name not in found.averaging.shrinkage or found.averaging.posterior is None:
         return {}
     contrasts = np.atleast_2d(contrasts)
-    rows = [fit.summary(found.averaged, contrasts, level) for fit in found.shrinkage[name]]
+    rows = [
+        fit.summary(found.averaging.posterior, contrasts, level)
+        for fit in found.averaging.shrinkage[name]
+    ]
     return dict(zip(SHRUNK, np.reshape(rows, (-1, 3)).T, strict=True))

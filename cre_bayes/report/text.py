@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cre_bayes._utils.formatting import as_text, formatted, visible
+from cre_bayes.data.study import Description
 from cre_bayes.designs import words_of
 from cre_bayes.posterior import summaries
 from cre_bayes.posterior.row_effects import RowEffects
@@ -25,7 +26,7 @@ def account(found: Findings) -> Account:
         return found.account
     search = methods.search_words(found)
     return Account(
-        title=title(found),
+        title=title(found.about),
         design=methods.design(found, search),
         sentences=statements.sentences(found),
         tables=[*statements.effects_table(found), *further_tables(found)],
@@ -35,13 +36,13 @@ def account(found: Findings) -> Account:
     )
 
 
-def title(found: Findings, arm: bool = True) -> str:
+def title(about: Description, arm: bool = True) -> str:
     """Name the comparison. Without `arm`, name all those that have its control."""
-    treatment = str(found.about.roles.treatment)
-    if found.about.arms:
-        control, treated = found.about.arms
+    treatment = str(about.roles.treatment)
+    if about.arms:
+        control, treated = about.arms
         treatment += f" ({treated} against {control})" if arm else f" (against {control})"
-    return f"Effect of {treatment} on {found.about.roles.outcome}"
+    return f"Effect of {treatment} on {about.roles.outcome}"
 
 
 def capitalised(words: str) -> str:
@@ -80,7 +81,7 @@ def _fill(text: str, indent: str) -> str:
 def posterior_account(effects: RowEffects) -> Account:
     table = formatted(summaries.leading_rules(effects.found, effects.posterior))
     return Account(
-        title=f"{title(effects.found)}: the posterior over rules",
+        title=f"{title(effects.found.about)}: the posterior over rules",
         design=[],
         sentences=posterior_words.sentences(effects),
         tables=[("", table)] if len(table) else [],

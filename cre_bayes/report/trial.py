@@ -51,7 +51,7 @@ def _counts(level: Level) -> dict[str, int]:
 
 
 def baseline_table(found: Findings) -> pd.DataFrame:
-    if found.baseline is None:
+    if found.scoring.baseline is None:
         raise ValueError(
             "There is no baseline table for a panel, or in a result that an earlier version saved. "
             "`balance` compares the arms' covariates."
@@ -59,7 +59,7 @@ def baseline_table(found: Findings) -> pd.DataFrame:
     sizes = found.sizes
     counts = np.array([sizes.rows - sizes.treated - sizes.others, sizes.treated])
     rows = {("Rows", ""): [f"{each:,}" for each in counts]}
-    for each in found.baseline:
+    for each in found.scoring.baseline:
         for label, cells in _cells(each, counts).items():
             rows[str(each.variable.name), label] = cells
     table = pd.DataFrame(list(rows.values()), _index(list(rows)), ["controls", "treated"])
@@ -94,13 +94,13 @@ def _cells(described: Characteristic, totals: np.ndarray) -> dict[str, list[str]
 
 
 def quarters_of(found: Findings) -> Quarters:
-    if found.quarters is None:
+    if found.breakdown.quarters is None:
         raise ValueError(
             "`by_risk` needs two arms and a yes or no, or a censored time, with at least 20 "
             "events; and a result that was fitted by this version. `curve` gives the effect along "
             "any one covariate."
         )
-    return found.quarters
+    return found.breakdown.quarters
 
 
 def by_risk(found: Findings, level: float) -> pd.DataFrame:

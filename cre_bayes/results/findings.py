@@ -3,8 +3,8 @@
 import platform
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -32,16 +32,13 @@ from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.infer import Inference
-from cre_bayes.posterior.posterior import PRIOR_PROBABILITY, Posterior
-from cre_bayes.posterior.shrunk import Shrinkage
-from cre_bayes.posterior.sums import TermSums
+from cre_bayes.posterior.averaging import Averaging
 from cre_bayes.results.account import Account
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule
 from cre_bayes.scores.plan import Recipe
 from cre_bayes.selection.discover import Discovered
 from cre_bayes.selection.modifiers import Modifiers
-from cre_bayes.sites.hierarchy import SitePosterior, Sites
 
 PACKAGES = ("pymc", "pymc-bart", "arviz", "numba", "numpy", "pandas", "scikit-learn", "xgboost")
 
@@ -102,7 +99,11 @@ class Analysis:
 
     @property
     def searched_all(self) -> bool:
-        return self.settings.get("search") == "all"
+        return self.settings["search"] == "all"
+
+    @property
+    def was_split(self) -> bool:
+        return self.settings["search"] == "split"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,49 +113,52 @@ class Comparison(Analysis):
     overlap: Overlap | None  # None with a user's own pseudo-outcome, or a dose
 
 
-@dataclass(frozen=True, kw_only=True)
-class Findings(Comparison):
-    """The rules of one comparison, with their estimates and all that was measured beside them."""
+@dataclass(frozen=True)
+class Scoring:
+    """What is kept of the first step."""
 
-    discovered: Discovered
-    inference: Inference
-    heterogeneity: Heterogeneity
+    learner: Recipe | None  # for inference; None if it held a model of the user's own
     predictive: Predictive | None
     records: Records | None  # None if it was saved without its rows
-    learner: Recipe | None  # for inference; None if it held a model of the user's own
-    record: dict[str, Any]  # what its kind of study keeps, which only that kind reads
-    # A result that an early release saved may lack these.
+    baseline: list[Characteristic] | None  # None for a panel
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """How the effect varies in all the rows, whatever rules were found."""
+
+    heterogeneity: Heterogeneity
     modifiers: Modifiers | None
     curves: list[Curve] | None
-    term_sums: TermSums | None
-    baseline: list[Characteristic] | None  # also None for a panel
-    quarters: Quarters | None  # also None unless the outcome is a risk, or a censored time
-    shrinkage: Shrinkage
+    quarters: Quarters | None  # None unless the outcome is a risk, or a censored time
     blind_spots: list[BlindSpot]
-    sites: Sites | None = None  # if the clusters hold both arms
-    earlier: Earlier | None = None  # the study whose rules this one measures
+    record: dict[str, Any]  # what its kind of study keeps, which only that kind reads
 
-    @cached_property
-    def averaged(self) -> Posterior | None:
-        """The posterior over rules, under the default prior."""
-        if self.term_sums is None:
+    @property
+    def leading_curve(self) -> Curve | None:
+        """The curve of the strongest modifier that has one."""
+        if self.curves is None or self.modifiers is None:
             return None
-        return self.posterior(PRIOR_PROBABILITY, self.term_sums.size)
+        curves = {each.variable.name: each for each in self.curves}
+        names = [rule.variables[0] for rule in self.modifiers.rules]
+        return next((curves[name] for name in names if name in curves), None)
 
-    @cached_property
-    def site_posterior(self) -> SitePosterior | None:
-        """The posterior of the sites' effects, under the default prior."""
-        return None if self.sites is None else SitePosterior(self.sites, self.sites.prior_scale)
+    @property
+    def is_blind_everywhere(self) -> bool:
+        """Whether something left out could move any row's effect."""
+        return any(spot.everywhere for spot in self.blind_spots)
 
-    def updated(self, **parts: Any) -> "Findings":
-        """Replace parts that the posterior over rules does not rest on, and keep its draws."""
-        new = replace(self, **parts)
-        return new.with_draws(self.averaged) if "averaged" in vars(self) else new
 
-    def with_draws(self, averaged: Posterior | None) -> "Findings":
-        """Take the posterior under the default prior as already drawn."""
-        vars(self)["averaged"] = averaged
-        return self
+@dataclass(frozen=True, kw_only=True)
+class Findings(Comparison):
+    """What each step of one comparison found. A result of an early release may lack some parts."""
+
+    scoring: Scoring
+    discovered: Discovered
+    inference: Inference
+    breakdown: Breakdown
+    averaging: Averaging
+    earlier: Earlier | None = None  # the study whose rules this one measures
 
     def shown(self, values: Any, reach: Any = 1) -> Any:
         """Turn estimates into what the user reads, within what is possible.
@@ -170,32 +174,12 @@ class Findings(Comparison):
         reaches = {name: 1 if name in ("inside", "outside") else reach for name in names}
         return table.assign(**{name: self.shown(table[name], reaches[name]) for name in names})
 
-    @property
-    def has_shrunk_estimates(self) -> bool:
-        return "pruned" in self.shrinkage
-
-    def posterior(self, probability: float, size: float) -> Posterior:
-        assert self.term_sums is not None
-        overall = self.decomposition().estimates.draws[:, 0]
-        return Posterior.sample(
-            self.term_sums, probability, size, overall, self.scale.averages_ratios
-        )
-
-    @property
-    def leading_curve(self) -> Curve | None:
-        """The curve of the strongest modifier that has one."""
-        if self.curves is None or self.modifiers is None:
-            return None
-        curves = {each.variable.name: each for each in self.curves}
-        names = [rule.variables[0] for rule in self.modifiers.rules]
-        return next((curves[name] for name in names if name in curves), None)
-
     def curve(self, name: Hashable) -> Curve:
-        curves = require_recent(self.curves, "curves")
+        curves = require_recent(self.breakdown.curves, "curves")
         for each in curves:
             if each.variable.name in (name, str(name)):  # an unusual name is saved as its text
                 return each
-        if self.records is None and name in self.about.cluster_names:
+        if self.scoring.records is None and name in self.about.cluster_names:
             raise ValueError(f"The result was saved with rows=False, so has no curve for {name!r}.")
         listed = ", ".join(str(each.variable.name) for each in curves)
         raise ValueError(
@@ -228,11 +212,6 @@ class Findings(Comparison):
             for each in self.inference.prespecified
         )
         return [*self.rules(), *named]
-
-    @property
-    def is_blind_everywhere(self) -> bool:
-        """Whether something left out could move any row's effect."""
-        return any(spot.everywhere for spot in self.blind_spots)
 
 
 @dataclass(frozen=True)

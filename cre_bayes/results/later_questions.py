@@ -37,11 +37,13 @@ def with_subgroups(
     covariance = str(found.settings["covariance"])
     keep_all = HeldOutFilter(Discovered(), 1.0)
     measured, _ = infer(scored, everyone, [], named, keep_all, covariance, runner)
-    assert found.term_sums is not None
+    assert found.averaging.term_sums is not None
     rules = [each.rule for each in named.values()]
-    return found.updated(
+    shrinkage = regress_terms(scored, found.averaging.term_sums, [], [], rules, [])
+    return replace(
+        found,
         inference=replace(found.inference, prespecified=measured.prespecified),
-        shrinkage=regress_terms(scored, found.term_sums, [], [], rules, []),
+        averaging=found.averaging.changed(found.averaging.posterior, shrinkage=shrinkage),
     )
 
 

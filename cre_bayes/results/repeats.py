@@ -1,17 +1,27 @@
 """How often rules and variables recur over many honest splits."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes._utils.formatting import as_text
+from cre_bayes._utils.parallel import Runner, spawn
+from cre_bayes.algorithm import analyse
+from cre_bayes.data.columns.roles import Roles
+from cre_bayes.data.prepare import Table
 from cre_bayes.data.study import Study
+from cre_bayes.diagnostics.convergence import convergence_problem
+from cre_bayes.diagnostics.warning import warn_of_data, warn_of_verdicts
 from cre_bayes.report import tables
 from cre_bayes.results.findings import Findings
 from cre_bayes.rules.rule import Rule, holds
 from cre_bayes.rules.similarity import NEAR_COPY
+from cre_bayes.scores.plan import ScoringPlan
+from cre_bayes.scores.tasks import Task, Tasks
+from cre_bayes.selection.plan import SearchPlan
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +53,25 @@ class Repeats:
         )
         shown = [as_text(each.round(3)) for each in (self.rules, used.to_frame()) if len(each)]
         return "\n\n".join([lead, *shown])
+
+
+def repeated(tasks: Tasks, search: SearchPlan, roles: Roles, splits: int) -> Repeats:
+    table = tasks.table(roles)
+    seeds = spawn(tasks.seed, splits)
+    study = tasks.plan.prepare(table, seeds[0], tasks.runner)
+    warn_of_data(study)
+    found = tasks.runner.map_analyses(partial(_one_split, tasks.plan, search, table), seeds)
+    unsettled = (each for each in found if convergence_problem(each.chains))
+    warn_of_verdicts(next(unsettled, found[0]).judged())
+    return tally(found, study)
+
+
+def _one_split(
+    plan: ScoringPlan, search: SearchPlan, table: Table, seed: int, runner: Runner
+) -> Findings:
+    found = analyse(plan, search, Task(plan.prepare(table, seed, runner), seed), runner)
+    # Many splits' rows would fill the memory.
+    return replace(found, scoring=replace(found.scoring, records=None, predictive=None))
 
 
 def tally(results: list[Findings], study: Study) -> Repeats:
@@ -101,5 +130,5 @@ def _split_row(found: Findings) -> dict[str, float]:
         "lower": columns["lower"],
         "upper": columns["upper"],
         "rules": len(found.rules()),
-        "heterogeneity_p": found.heterogeneity.p_value,
+        "heterogeneity_p": found.breakdown.heterogeneity.p_value,
     }

@@ -6,6 +6,7 @@ from typing import Any
 from cre_bayes._utils.exceptions import DataError, require_recent
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.sources.partitions import Source
+from cre_bayes.data.splitting import Split
 from cre_bayes.data.study import Study
 from cre_bayes.designs import kind_of
 from cre_bayes.diagnostics.kept import difference_between, fingerprint
@@ -16,7 +17,6 @@ from cre_bayes.results.second_table import read_like
 from cre_bayes.scores.formulas import Given, PlugIn, ScoreFormula
 from cre_bayes.scores.plan import Seeds
 from cre_bayes.scores.several_arms import pair_of
-from cre_bayes.selection.searches import SEARCHES
 
 FORMULAS = {each.name: each for each in (ScoreFormula, PlugIn, Given)}
 NOT_THE_TABLE = "This is not the table that was fitted: "
@@ -40,7 +40,7 @@ def rescored(found: Findings, records: Records, data: Any, runner: Runner) -> Sc
         propensity = records.propensity[places]
         return kind.scored(study, propensity, fitted, formula, kept.precision, **companions)
 
-    spots = tuple(spot for spot in found.blind_spots if spot.rule is not None)
+    spots = tuple(spot for spot in found.breakdown.blind_spots if spot.rule is not None)
     return replace(scored(study, ""), blind_spots=spots)
 
 
@@ -68,9 +68,5 @@ def _own_study(found: Findings, records: Records, data: Any, runner: Runner) -> 
 def _read(found: Findings, source: Source, runner: Runner) -> Study:
     """Encode the table as the fit did. Its cells depend on the split, if rows were collapsed."""
     table, _ = read_like(found.about, found.group_rules, source, runner)
-    settings: dict[str, Any] = found.settings
-    search = SEARCHES.get(settings["search"], SEARCHES["all"])
-    split = search.split(settings["discovery_share"], Seeds.of(found.seed).split)
-    if not found.about.is_sorted:
-        split = replace(split, order="table")
+    split = Split(found.about.discovery_share, Seeds.of(found.seed).split, found.about.order)
     return table.study(split, found.sizes.cells < found.sizes.rows, runner)

@@ -21,13 +21,13 @@ from cre_bayes.results.second_table import read_like, translated
 from cre_bayes.rules.rule import Rule, holds
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.scores.learners.base import Learner
-from cre_bayes.scores.plan import Plan, as_learner, learner_of
+from cre_bayes.scores.plan import ScoringPlan, as_learner, learner_of
 from cre_bayes.scores.scoring import Weighting
 from cre_bayes.scores.several_arms import comparisons
+from cre_bayes.scores.tasks import Task
 from cre_bayes.selection.discover import Candidate, Discovered
-from cre_bayes.selection.searches import GivenRules
-
-CARRIED = ("max_depth", "covariance", "clip", "collapse", "significance", "discovery_share")
+from cre_bayes.selection.plan import SearchPlan
+from cre_bayes.selection.searches import EarlierRules
 
 
 def validate(first: Findings, data: Any, learner: Any, runner: Runner) -> Findings:
@@ -35,17 +35,17 @@ def validate(first: Findings, data: Any, learner: Any, runner: Runner) -> Findin
     plan, study = _prepare(first, data, learner, runner)
     with one_thread_each():
         study, weighting = _same_comparison(first, plan, study, runner)
-        study = study.noting(*_rows_seen_before(first, study))
-        warn_of_data(study)
-        found = _measure(first, plan, study, weighting, runner)
+    study = study.noting(*_rows_seen_before(first, study))
+    warn_of_data(study)
+    found = _measure(first, plan, study, weighting, runner)
     warn_of_verdicts(found.judged())
     return found
 
 
-def _prepare(first: Findings, data: Any, learner: Any, runner: Runner) -> tuple[Plan, Study]:
+def _prepare(first: Findings, data: Any, learner: Any, runner: Runner) -> tuple[ScoringPlan, Study]:
     notices = []
-    if learner is None and first.learner is not None:
-        learner = learner_of(first.learner)
+    if learner is None and first.scoring.learner is not None:
+        learner = learner_of(first.scoring.learner)
     elif learner is None:
         learner = "bcf"
         notices.append(
@@ -60,29 +60,29 @@ def _prepare(first: Findings, data: Any, learner: Any, runner: Runner) -> tuple[
 
 def _rows_seen_before(first: Findings, study: Study) -> Iterator[str]:
     sketch = sketch_of(study)
-    if first.records is None or first.records.sketch is None or sketch is None:
+    if first.scoring.records is None or first.scoring.records.sketch is None or sketch is None:
         return
-    if shared := shared_rows(first.records.sketch, sketch):
+    if shared := shared_rows(first.scoring.records.sketch, sketch):
         yield (
             f"About {shared / study.rows:.0%} of these rows were already in the first study. They "
             "helped to choose its rules, so this is no independent test. Leave them out."
         )
 
 
-def _plan_like(settings: dict[str, Any], learner: Learner) -> Plan:
+def _plan_like(settings: dict[str, Any], learner: Learner) -> ScoringPlan:
+    scores = "plugin" if settings["scores"] == "plugin" else "corrected"
+    return ScoringPlan(learner, learner, None, scores, settings["clip"], settings["collapse"])
+
+
+def _search_like(settings: dict[str, Any], search: EarlierRules) -> SearchPlan:
     names = [each.name for each in fields(Discovery) if each.name in settings]
-    return Plan(
-        learner=learner,
-        inference_learner=learner,
-        search=GivenRules(),
-        discovery=Discovery(**{name: settings[name] for name in names}),
-        scores="plugin" if settings["scores"] == "plugin" else "corrected",
-        **{name: settings[name] for name in CARRIED},
-    )
+    discovery = Discovery(**{name: settings[name] for name in names})
+    carried = {name: settings[name] for name in ("max_depth", "significance", "covariance")}
+    return SearchPlan(search, discovery=discovery, **carried)
 
 
 def _measure(
-    first: Findings, plan: Plan, study: Study, weighting: Weighting, runner: Runner
+    first: Findings, plan: ScoringPlan, study: Study, weighting: Weighting, runner: Runner
 ) -> Findings:
     # Each rule is also measured alone, as are the subgroups that the first study named.
     named = dict(_measurable(first, study))
@@ -98,8 +98,8 @@ def _measure(
     for text in first_named:
         if text not in named:
             study = study.noting(f"The subgroup {text!r} has no rows here, or all.")
-    plan = replace(plan, search=GivenRules(_given(first, rules), named))
-    found = analyse(plan, study, weighting, first.seed, runner)
+    search = _search_like(first.settings, EarlierRules(_given(first, rules), named))
+    found = analyse(plan, search, Task(study, first.seed, weighting), runner)
     earlier = Earlier(
         labels=first.labels(),
         places=[list(rules).index(text) if text in rules else -1 for text in first.labels()],
@@ -133,7 +133,7 @@ def _given(first: Findings, rules: dict[str, Rule]) -> Discovered:
 
 
 def _same_comparison(
-    first: Findings, plan: Plan, study: Study, runner: Runner
+    first: Findings, plan: ScoringPlan, study: Study, runner: Runner
 ) -> tuple[Study, Weighting]:
     if not study.about.arms:
         return study, plan.weigh(study, first.seed, runner)

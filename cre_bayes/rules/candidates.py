@@ -59,6 +59,15 @@ class CandidateSet:
             self.dropped.pop(rule, None)
         self._drop_extreme(added)
 
+    def insist_on(self, rules: list[Rule]) -> None:
+        """Add rules of the user's own, in place of any proposal that splits the rows alike."""
+        for rule in rules:
+            self.dropped.pop(rule, None)
+        self.add(rules)
+        own = [rule for rule in rules if rule not in self.dropped]
+        ranked = list(dict.fromkeys([*own, *self.alive]))
+        self.drop(redundant(ranked, self._masks, self._evidence.count, 1.0), "redundant")
+
     def drop(self, rules: Iterable[Rule], reason: str) -> None:
         self.dropped |= dict.fromkeys(rules, reason)
 

@@ -1,6 +1,6 @@
-"""An analysis's settings, checked, and the table made ready for them: all before any sampling."""
+"""The settings of the first step, checked, and the table made ready for them."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,25 +8,23 @@ import numpy as np
 from cre_bayes._utils.exceptions import (
     require_between,
     require_choice,
-    require_whole,
 )
 from cre_bayes._utils.parallel import Runner, spawn
 from cre_bayes._utils.threads import one_thread_each
-from cre_bayes.data.limits import MAX_RULE_DEPTH
 from cre_bayes.data.prepare import Table
+from cre_bayes.data.splitting import Split, half_of, require_both_arms
 from cre_bayes.data.study import Study
 from cre_bayes.designs import kind_of, words_of
 from cre_bayes.diagnostics.screening import contradicted_probabilities, telltale_covariates
 from cre_bayes.inference.prespecified import parse_subgroups
 from cre_bayes.inference.scored_study import ScoredStudy
-from cre_bayes.rules.settings import Discovery
 from cre_bayes.scores.formulas import PlugIn, ScoreFormula
 from cre_bayes.scores.learners.base import Learner
 from cre_bayes.scores.learners.forests import BCF, CausalBART
 from cre_bayes.scores.learners.meta import AIPW, SLearner, TLearner, XLearner
-from cre_bayes.scores.scoring import Weighting, weigh
-from cre_bayes.selection.searches import SEARCHES, Search
+from cre_bayes.scores.scoring import Scorer, Weighting, weigh
 
+HALF = 0.5
 LEARNERS = {
     "bcf": BCF,
     "bart": CausalBART,
@@ -62,60 +60,27 @@ class Seeds(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class ScoringPlan:
     learner: Learner
     inference_learner: Learner
-    search: Search
-    max_depth: int
-    discovery_share: float
-    discovery: Discovery
-    significance: float
+    discovery_share: float | None  # None unless the rows are split
     scores: str
-    covariance: str
     clip: float | None
     collapse: bool | str
 
-    @classmethod
-    def of(
-        cls,
-        *,
-        learner: Any,
-        inference_learner: Any,
-        search: str,
-        discovery_share: float | None,
-        discovery: Any,
-        **rest: Any,
-    ) -> "Plan":
-        """Make a plan from the settings of a `CausalRuleEnsemble`."""
-        require_choice("search", search, SEARCHES)
-        learner = as_learner("learner", learner)
-        if inference_learner is None:
-            inference_learner = learner
-        if discovery is None:
-            discovery = Discovery()
-        inference_learner = as_learner("inference_learner", inference_learner)
-        return cls(
-            learner,
-            inference_learner,
-            SEARCHES[search if discovery_share is None else "split"],
-            discovery_share=0.5 if discovery_share is None else discovery_share,
-            discovery=discovery,
-            **rest,
-        )
-
     def __post_init__(self) -> None:
-        require_whole("max_depth", self.max_depth, 1, MAX_RULE_DEPTH)
-        require_between("discovery_share", self.discovery_share, 0, 1, inclusive=False)
-        require_between("significance", self.significance, 0, 1)
+        if self.discovery_share is not None:
+            require_between("discovery_share", self.discovery_share, 0, 1, inclusive=False)
         require_choice("scores", self.scores, ("corrected", "plugin"))
-        require_choice("covariance", self.covariance, ("HC3", "HC0"))
         require_choice("collapse", self.collapse, ("auto", True, False))
         if self.clip is not None:
             require_between("clip", self.clip, 0, 0.49)
-        if not isinstance(self.discovery, Discovery):
-            raise TypeError(f"discovery must be a cre_bayes.Discovery; got {self.discovery!r}.")
         if self.collapse is True and not self._takes_cells():
             raise ValueError("collapse=True needs the built-in learners with their default models.")
+
+    @property
+    def splits(self) -> bool:
+        return self.discovery_share is not None
 
     @property
     def propensity_model(self) -> Any:
@@ -129,29 +94,51 @@ class Plan:
     @one_thread_each()
     def prepare(self, table: Table, seed: int, runner: Runner) -> Study:
         """Encode and split the table, and refuse it unless this plan can be carried out."""
-        split = self.search.split(self.discovery_share, Seeds.of(seed).split)
+        split = Split(self._share, Seeds.of(seed).split, "design" if self.splits else "values")
         study = table.study(split, self.collapse if self._takes_cells() else False, runner)
         if self.scores == "plugin" and kind_of(study.about.roles).scored is not ScoredStudy:
             name = words_of(study.about).name
             raise ValueError(f"{name} is made of doubly robust scores; leave out scores='plugin'.")
         parse_subgroups(study)
-        self.search.check(study)
+        for discovery in (True, False) if self.splits else ():
+            require_both_arms(half_of(study, discovery), split=True)
+        require_both_arms(study)
         if study.about.roles.pseudo_outcome is not None:
             return study
         self.learner._check(study)
         self.inference_learner._check(study)
         return study.noting(*telltale_covariates(study), *contradicted_probabilities(study))
 
+    def scorer(
+        self, study: Study, seed: int, runner: Runner, weighting: Weighting | None = None
+    ) -> Scorer:
+        """Estimate the propensity scores, unless `weighting` has them."""
+        if weighting is None:
+            weighting = self.weigh(study, seed, runner)
+        return Scorer(study, weighting, self.formula, runner)
+
     def weigh(self, study: Study, seed: int, runner: Runner) -> Weighting:
         return weigh(study, self.propensity_model, self.clip, Seeds.of(seed).propensity, runner)
 
+    def finder(self, scorer: Scorer, scored: ScoredStudy, seed: int) -> ScoredStudy:
+        """Return the fit that rules are proposed from. `scored` is the one for inference."""
+        if self.splits:
+            return scorer.discovery_half().score(self.learner, seed)
+        return (
+            scored if self.learner is self.inference_learner else scorer.score(self.learner, seed)
+        )
+
     def describe(self) -> dict[str, object]:
         """Return the settings as plain values."""
-        settings = vars(self) | asdict(self.discovery) | {"search": self.search.name}
-        del settings["discovery"]
+        settings = vars(self) | {"discovery_share": self._share}
         for name in ("learner", "inference_learner"):
             settings[name] = " ".join(repr(settings[name]).split())
         return settings
+
+    @property
+    def _share(self) -> float:
+        """Without the split, halves still serve the calibration slope."""
+        return HALF if self.discovery_share is None else self.discovery_share
 
     def _takes_cells(self) -> bool:
         return self.learner._takes_cells() and self.inference_learner._takes_cells()

@@ -19,12 +19,12 @@ from cre_bayes.scores.models.propensity import (
     least_probability,
     predict_arm,
 )
-from cre_bayes.scores.plan import Plan, Seeds
+from cre_bayes.scores.plan import ScoringPlan, Seeds
 from cre_bayes.scores.scoring import Weighting
 
 
 def comparisons(
-    plan: Plan, study: Study, seed: int, runner: Runner
+    plan: ScoringPlan, study: Study, seed: int, runner: Runner
 ) -> list[tuple[Study, Weighting]]:
     """Return a weighted study of two arms for each arm but the control."""
     if len(study.arms) == 2:

@@ -23,6 +23,16 @@ class CriticalValues:
     significance: float
     is_final: ClassVar[bool] = True  # whether a rule that passes is reported
 
+    @classmethod
+    def over(cls, scored: ScoredStudy, depth: int, significance: float) -> "CriticalValues":
+        """Share the error rate among all the rules of a study's modifiers, up to a length."""
+        weights = BonferroniWeights.over(scored.modifiers, scored.study.count, depth)
+        return cls(scored, weights, significance)
+
+    def at(self, significance: float) -> "CriticalValues":
+        is_same = significance == self.significance
+        return self if is_same else replace(self, significance=significance)
+
     def squared(self, rule: Rule) -> float:
         """Return the t² that a rule must reach, in a large study."""
         tail = max(self.significance * self.weights.share(rule) / 2, TINY)

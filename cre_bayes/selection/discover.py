@@ -48,7 +48,7 @@ def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
     evidence = refiner.evidence
     masks = refiner.masks
     if not (rules := candidates.alive):
-        return Discovered(candidates=_described(candidates, {}))
+        return Discovered(candidates=described(candidates, {}))
 
     # Keep those that subsamples vote for.
     search = RuleSearch(candidates, refiner, pool.critical)
@@ -82,7 +82,7 @@ def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
     slopes = (refiner.slopes([rules[j] for j in (i, *beside[i])])[0] for i in tested)
     return Discovered(
         rules=[rules[i] for i in tested],
-        candidates=_described(candidates, paths),
+        candidates=described(candidates, paths),
         paths={str(rule): path for rule, path in paths.items() if path.any()},
         weights=[1.0 if i in chosen else RIVAL_WEIGHT for i in tested],
         signs=[float(np.sign(slope)) for slope in slopes],
@@ -90,7 +90,7 @@ def discover(pool: Pool | None, settings: Discovery, seed: int) -> Discovered:
     )
 
 
-def _described(candidates: CandidateSet, paths: dict[Rule, np.ndarray]) -> list[Candidate]:
+def described(candidates: CandidateSet, paths: dict[Rule, np.ndarray]) -> list[Candidate]:
     return [
         Candidate(
             str(rule),

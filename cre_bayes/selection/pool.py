@@ -3,7 +3,7 @@
 Selection, the table of modifiers and the posterior over rules all draw on this pool.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,6 +39,17 @@ class Pool:
     refiner: Refiner
     critical: RuleTest
 
+    def with_rules(self, rules: list[Rule]) -> "Pool":
+        """Add rules of the user's own. They pass no filter but that of their size."""
+        if not rules:
+            return self
+        proposals = self.proposals.copy()
+        proposals.insist_on(rules)
+        return replace(self, proposals=proposals)
+
+    def tested_by(self, critical: RuleTest) -> "Pool":
+        return self if critical is self.critical else replace(self, critical=critical)
+
     @cached_property
     def searched(self) -> Searched:
         candidates = self.proposals.copy()
@@ -48,7 +59,7 @@ class Pool:
         return Searched(candidates, search.rounded(search.best()))
 
 
-def propose(evidence: Evidence, critical: RuleTest, settings: Discovery) -> Pool | None:
+def pool_of(evidence: Evidence, critical: RuleTest, settings: Discovery) -> Pool | None:
     """Grow the tree ensembles and filter their rules. Without a modifier there is no pool."""
     if not evidence.columns:
         return None

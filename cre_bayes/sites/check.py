@@ -26,14 +26,14 @@ class BetweenSites(Check):
     name = "Between sites"
 
     def applies(self, found: Findings) -> bool:
-        return found.sites is not None
+        return found.averaging.sites is not None
 
     def measure(self, found: Findings, scored: ScoredStudy) -> list[dict[str, Any]]:
         """Regress the sites' unexplained effects on their mean of each covariate, in turn."""
-        assert found.site_posterior is not None
-        each = found.site_posterior.sites.each
+        assert found.averaging.site_posterior is not None
+        each = found.averaging.site_posterior.sites.each
         assert each is not None
-        spread = np.median(found.site_posterior.unexplained[0])
+        spread = np.median(found.averaging.site_posterior.unexplained[0])
         weight = 1 / (each.variance + spread**2)
         tests: list[dict[str, Any]] = [
             {"feature": name, "of_sites": of_sites}

@@ -12,6 +12,7 @@ from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.data.study import Study
 from cre_bayes.inference.mixtures import MeanLink
 from cre_bayes.inference.sandwich import Scores
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.scores.models.fitted import Fitted
 
 POOLED_ROWS = 50  # that the other sites' noise counts for, beside a site's own
@@ -22,6 +23,14 @@ class SiteEffects(NamedTuple):
     value: np.ndarray
     variance: np.ndarray  # infinite where a site says nothing of its effect
     is_estimable: np.ndarray  # if not, `value` only serves the hierarchical model
+
+
+def site_effects(scored: ScoredStudy) -> SiteEffects:
+    study = scored.study
+    if not scored.has_arm_means:
+        return by_scores(study, scored.scores)
+    overall = scored.project(np.ones((len(study), 1))).coefficients[0]
+    return by_arm_means(study, scored.fitted, *scored.terms, scored.link, overall)
 
 
 def by_scores(study: Study, scores: Scores) -> SiteEffects:

@@ -90,6 +90,9 @@ class Sites:
     each: SiteRows | None
     gap: float  # how far the overall log ratio exceeds the mean of the sites'; 0 for differences
 
+    def posterior(self) -> "SitePosterior":
+        return SitePosterior(self, self.prior_scale)
+
 
 @dataclass(frozen=True)
 class SitePosterior:

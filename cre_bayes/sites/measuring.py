@@ -11,19 +11,21 @@ from cre_bayes.posterior.marginal import at_the_mean, departures
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.prognosis import site_offsets
 from cre_bayes.posterior.sums import TermSums
-from cre_bayes.sites.hierarchy import Hierarchy, SitePosterior, SiteRows, Sites, p_value_of_q
+from cre_bayes.sites.effects import SiteEffects
+from cre_bayes.sites.hierarchy import Hierarchy, SiteRows, Sites, p_value_of_q
 
 # The prior's scale for the sites' spread, over the standard deviation that one rule gives.
 TIMES_A_RULE = 2.0
 FEWEST = 2  # sites that say something of their effect
 
 
-def measure_sites(scored: ScoredStudy, posterior: Posterior, size: float) -> Sites | None:
+def measure_sites(
+    scored: ScoredStudy, effects: SiteEffects, posterior: Posterior, size: float
+) -> Sites | None:
     study = scored.study
-    if study.site is None:
-        return None
     site = study.site
-    value, variance, is_estimable = scored.site_effects()
+    assert site is not None
+    value, variance, is_estimable = effects
     if np.isfinite(variance).sum() < FEWEST:
         return None
     sizes = np.bincount(site, scored.scores.weight)
@@ -73,7 +75,7 @@ def _with_prognoses(scored: ScoredStudy, sums: TermSums, sites: Sites) -> Sites:
     site, each, anchor = scored.study.site, sites.each, sums.anchor
     assert site is not None and each is not None
     assert anchor is not None and sums.prognosis is not None
-    means = SitePosterior(sites, sites.prior_scale).means
+    means = sites.posterior().means
     effect = anchor.level + departures(scored, sums, anchor.coefficients)
     effect += (means - each.explained - anchor.overall)[site]
 

@@ -22,12 +22,12 @@ AT_ONCE = 500  # sites whose draws are held together
 
 
 def require_sites(found: Findings) -> SitePosterior:
-    if found.site_posterior is not None:
-        return found.site_posterior
+    if found.averaging.site_posterior is not None:
+        return found.averaging.site_posterior
     cluster = found.about.roles.cluster
     if cluster is None:
         raise ValueError("This fit has no sites. Name their column as `cluster`.")
-    if not found.has_shrunk_estimates:
+    if not found.averaging.has_shrunk_estimates:
         raise ValueError("This result was saved by a version that had no sites. Fit it again.")
     raise ValueError(
         f"The clusters of {cluster!r} were assigned whole, or hold too few rows of each arm. So a "

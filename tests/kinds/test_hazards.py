@@ -103,7 +103,7 @@ def test_dropout_of_the_frail_makes_no_effect_and_no_rule(arm, by, visits):
 def test_curves_and_risks_on_the_scale_of_hazards_allow_for_dropout():
     table, rate = dropping_out(5_000)
     result = fit(table, **HAZARD, horizon=2)
-    curves = result._found.record["curves"][0]
+    curves = result._found.breakdown.record["curves"][0]
     truth = np.exp(-np.outer(np.linspace(0, 2, curves.shape[1]), rate)).mean(axis=1)
     np.testing.assert_allclose(curves, [truth, truth], atol=0.03)
     assert abs(result.by_risk()["estimate"].mean()) < 0.02

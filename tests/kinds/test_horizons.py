@@ -44,7 +44,7 @@ def test_a_risk_holds_the_events_at_its_horizon(scale, horizon):
 @pytest.mark.parametrize(("scale", "horizon"), [("risk", 1), ("risk", 3), ("hazard", 7)])
 def test_curves_are_kaplan_and_meiers_when_events_and_censoring_are_tied(scale, horizon):
     table = yearly()
-    curves = fit(table, **TRIAL, scale=scale, horizon=horizon)._found.record["curves"][0]
+    curves = fit(table, **TRIAL, scale=scale, horizon=horizon)._found.breakdown.record["curves"][0]
     times = np.linspace(0, horizon, curves.shape[1]).round(9)
     np.testing.assert_allclose(curves, kaplan_meier(table, times), atol=0.004)
 

@@ -127,6 +127,8 @@ def test_the_curves_errors_are_greenwoods():
     result = fit(table, event="died", horizon=5, propensity=0.5)
     exact = SurvfuncRight(*table.query("z == 0")[["y", "died"]].to_numpy(float).T)
     at, found = np.searchsorted(exact.surv_times, [1, 2.5, 5]) - 1, result._found
-    errors = (found.record["curves"][0] * found.record["errors"][0])[0, [12, 30, 60]]
+    errors = (found.breakdown.record["curves"][0] * found.breakdown.record["errors"][0])[
+        0, [12, 30, 60]
+    ]
     np.testing.assert_allclose(errors, exact.surv_prob_se[at], rtol=0.05)
     assert len(np.ravel(result.plot("survival"))[0].collections) == 2

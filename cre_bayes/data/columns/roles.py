@@ -1,60 +1,150 @@
 """Which column plays which part."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, replace
 from datetime import timedelta
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from cre_bayes._utils.exceptions import DataError, option, require_between, require_choice
+from cre_bayes.data.columns.declaring import declare, declared
 from cre_bayes.data.limits import MAX_COVARIATES
 from cre_bayes.data.sources.frames import require_columns
 from cre_bayes.data.variables import label
 
+DERIVED = "(none)"  # as the method of a role that the library sets
 TARGETS = ("ate", "att", "overlap")
-COLUMNS = (
-    *("outcome", "treatment", "event", "cluster", "weights", "exposure"),
-    *("pseudo_outcome", "predictions", "instrument", "unit", "time"),
-)
 # The roles that may be a number rather than a column, and the types that mean a number.
 NUMBERS: dict[str, Any] = {"propensity": float | np.floating, "cost": Real}
-# As `offered`, the label that sorts last, which format version 4 took for the offer.
-LAST_LABEL = "(the last label)"
 SHARED = ({"outcome", "pseudo_outcome"}, {"cluster", "unit"})  # roles that one column may have
 
 
 @dataclass(frozen=True, kw_only=True)
 class Roles:
-    """The arguments of a fit that describe its table. See `CausalRuleEnsemble.fit`."""
+    """The arguments of a fit that describe its study. Each is declared here, and nowhere else."""
 
-    outcome: Hashable
-    treatment: Hashable
-    covariates: Any = None
-    modifiers: Any = None
-    propensity: Any = None
-    cluster: Hashable | None = None
-    weights: Hashable | None = None
-    exposure: Hashable | None = None
-    pseudo_outcome: Hashable | None = None
-    target: str = "ate"
-    treated: Any = None
-    drop_missing: bool | str = False
-    subgroups: Any = None  # named in advance, as text
-    scale: str = "difference"
-    event: Hashable | None = None
-    horizon: Any = None
-    continuous: bool = False
-    control: Any = None  # the level that several arms are compared with
-    cost: Any = None  # of a policy: a number, a column, or one of those for each arm
-    instrument: Hashable | None = None
-    offered: Any = None  # the instrument's level that is the offer
-    unit: Hashable | None = None  # of a panel
-    time: Hashable | None = None
-    anticipation: int = 0  # periods before the start in which a unit may already respond
-    maximize: bool | None = None  # whether more of what the effect measures is better
-    predictions: Hashable | None = None  # a `pseudo_outcome` that proved to be no score
+    outcome: Hashable = declare("column", "The outcome.", MISSING)
+    treatment: Hashable = declare("column", "The treatment.", MISSING)
+    covariates: Any = declare(
+        "columns", "What to adjust for. By default, every column with no other role."
+    )
+    modifiers: Any = declare("columns", "What rules may mention. By default, the covariates.")
+    propensity: Any = declare(
+        "own",
+        "Known probabilities of treatment, as in a trial. They are never clipped.",
+        type="column name or float",
+    )
+    event: Hashable | None = declare(
+        "column",
+        "1 where the outcome is the time of an event, and 0 where it is the time of censoring.",
+    )
+    cluster: Hashable | None = declare(
+        "column", "Rows of a cluster are split, resampled and counted together."
+    )
+    weights: Hashable | None = declare("column", "Survey weights.")
+    exposure: Hashable | None = declare(
+        "column", "Time at risk. The outcome is then a count, and effects are rate differences."
+    )
+    pseudo_outcome: Hashable | None = declare(
+        "column",
+        "One's own scores, in place of a learner's. Intervals hold only if they are unbiased and "
+        "independent from row to row, as doubly robust scores are. A model's predictions, which "
+        "lack the outcome's noise, only propose the rules: the learner then makes the scores.",
+    )
+    predictions: Hashable | None = declare(
+        "column", "A `pseudo_outcome` that proved to be no score.", method=DERIVED
+    )
+    target: str = declare(
+        "text",
+        "Whose average effect: everyone's, the treated's, or that of rows weighted by e(1 - e).",
+        "ate",
+        type='{"ate", "att", "overlap"}',
+    )
+    treated: Any = declare(
+        "text", "The treated level, unless the treatment is 0/1, True/False or yes/no."
+    )
+    drop_missing: bool | str = declare(
+        "own",
+        'Leave out rows with no outcome, treatment or other special role, with a warning. "adjust" '
+        "keeps those that lack only the outcome, and models who is missing.",
+        False,
+        type='bool or "adjust"',
+    )
+    subgroups: Any = declare(
+        "texts",
+        'Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. A bare '
+        "covariate stands for each of its levels, or for its thirds.",
+    )
+    scale: str = declare(
+        "text",
+        '"ratio" compares risks, rates or mean amounts, and "odds" the odds of a yes. With '
+        '`event`, "hazard" gives hazard ratios; and "risk", "ratio" and "odds" compare the risks '
+        "by the horizon. On a scale of ratios, rules multiply.",
+        "difference",
+        type='{"difference", "ratio", "odds", "risk", "hazard"}',
+    )
+    horizon: Any = declare(
+        "number",
+        "With `event`: by default, effects are differences in restricted mean survival time (RMST) "
+        "up to it. A hazard ratio needs none.",
+    )
+    continuous: bool = declare(
+        "switch",
+        "Whether the treatment is a dose. Effects are then slopes, for one unit of it.",
+        False,
+    )
+    instrument: Hashable | None = declare(
+        "column",
+        "A binary instrument, such as the offer of a treatment that not all take. Effects are then "
+        "those in compliers (the LATE), and `propensity` is the instrument's.",
+    )
+    offered: Any = declare(
+        "text",
+        "The instrument's level that is the offer, unless the labels make that plain, as 0/1 or "
+        '"invited" and "not invited" do.',
+    )
+    maximize: bool | None = declare(
+        "switch",
+        "Whether more of what the effect measures is better: of the outcome, of the time survived, "
+        "or of the risk or hazard of the `event`. Plots, reports, `benefits` and the number needed "
+        "to treat follow it. Without it, no figure says which arm it favours.",
+    )
+    control: Any = declare(
+        "text", "The arm that several others are compared with.", method="fit_arms"
+    )
+    cost: Any = declare(
+        "own",
+        "The cost of one treatment, in the outcome's units.",
+        type="float, column name or mapping",
+        method="fit_policy",
+    )
+    unit: Hashable | None = declare(
+        "column", "Which unit of a panel a row is of.", method="fit_panel"
+    )
+    time: Hashable | None = declare(
+        "column", "Which period of a panel a row is of.", method="fit_panel"
+    )
+    anticipation: int = declare(
+        "whole", "How many periods before its start a unit may respond.", 0, method="fit_panel"
+    )
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], *methods: str) -> "Roles":
+        """Take a call's keywords: those of `fit`, and those of some other methods."""
+        public = {name: each for name, each in declared(cls).items() if each.method != DERIVED}
+        for name in given:
+            if name not in public:
+                near = get_close_matches(name, public, 1)
+                advice = f"Did you mean {near[0]!r}?" if near else f"They are: {', '.join(public)}."
+                raise TypeError(f"There is no role {name!r}. {advice}")
+            if public[name].method not in ("fit", *methods):
+                raise TypeError(option(name) + f" is for `{public[name].method}`.")
+        if not {"outcome", "treatment"} <= set(given):
+            raise TypeError("outcome and treatment must each name a column.")
+        return cls(**given)
 
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
@@ -77,7 +167,7 @@ class Roles:
     @property
     def special(self) -> dict[str, Hashable]:
         """Each role other than covariate that a column has."""
-        given = {role: getattr(self, role) for role in COLUMNS}
+        given = {role: getattr(self, role) for role in of_form("column")}
         if self.unit is not None and self.cluster == self.unit:  # by default, so speak of the unit
             del given["cluster"]
         for role, number in NUMBERS.items():
@@ -164,6 +254,10 @@ class Roles:
                     f"Column {name!r} is given as both {seen[name]} and {role}. Give it one role."
                 )
             seen[name] = role
+
+
+def of_form(form: str) -> list[str]:
+    return [name for name, each in declared(Roles).items() if each.form == form]
 
 
 def _plain(value: Any) -> Any:

@@ -33,7 +33,7 @@ class DoseResponse:
 
     @classmethod
     def of(cls, found: Findings) -> DoseResponse:
-        return cls(**found.record)
+        return cls(**found.breakdown.record)
 
     @classmethod
     def measure(cls, scored: ScoredStudy, groups: list[np.ndarray]) -> DoseResponse:

@@ -30,7 +30,7 @@ class FirstStage:
 
     @classmethod
     def of(cls, found: Findings) -> FirstStage:
-        return cls(**found.record)
+        return cls(**found.breakdown.record)
 
     @classmethod
     def measure(cls, scored: ScoredCompliers, groups: list[np.ndarray]) -> FirstStage:

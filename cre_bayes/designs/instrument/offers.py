@@ -5,7 +5,7 @@ import re
 from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data.columns.arms import coded_label, yes_labels
 from cre_bayes.data.columns.profile import Profile
-from cre_bayes.data.columns.roles import LAST_LABEL, Roles
+from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.variables import in_natural_order, label
 
 NEGATION = r"(not|no|non|un|in|without)"
@@ -40,8 +40,6 @@ def offered_labels(profile: Profile, roles: Roles) -> tuple[list[str], list[str]
 
 
 def _as_named(named: str, labels: list[str], yes: list[str] | None) -> list[str] | None:
-    if named == LAST_LABEL:
-        return labels[1:] if yes is None else yes
     if yes is not None and (meaning := yes_labels([named])) is not None:
         return yes if meaning else [text for text in labels if text not in yes]
     return [named] if named in labels else None

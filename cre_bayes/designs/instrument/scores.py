@@ -15,6 +15,7 @@ from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores, regress, standard_errors
 from cre_bayes.inference.scored_study import ScoreDraws, ScoredStudy
 from cre_bayes.inference.small_samples import Noise
+from cre_bayes.inference.within_sites import regressed
 
 LEAST_COMPLIANCE = 0.2  # of the mean: a model's prediction may be smaller, or negative
 
@@ -34,7 +35,7 @@ class ScoredCompliers(ScoredStudy):
     @cached_property
     def noise(self) -> Noise:
         residual = self.fitted.residual - self._overall * self.uptake.fitted.residual
-        return Noise.of(self.study, self._terms[1], residual, self.precision)
+        return Noise.of(self.study, self.terms[1], residual, self.precision)
 
     @property
     def has_arm_means(self) -> bool:
@@ -56,7 +57,7 @@ class ScoredCompliers(ScoredStudy):
         design = np.asarray(design, float)
         gained, took = self.sums
         scores = replace(self.difference[0], weight=took, total=gained)
-        fit = self.regressed(scores, self.noise, design)
+        fit = regressed(self, scores, self.noise, design)
         return fit._replace(weakness=self._weakness(scores, design, fit))
 
     @property
@@ -91,7 +92,7 @@ class ScoredCompliers(ScoredStudy):
     def by_run(self) -> np.ndarray:
         assert self.fitted.runs is not None
         gained = np.array([self._total(*own) for own in zip(*self.fitted.runs, strict=True)])
-        return self._on_scale(self.sign * gained, self.sign * self.uptake.by_run)
+        return self.on_scale(self.sign * gained, self.sign * self.uptake.by_run)
 
     def enough(self, cells: np.ndarray) -> bool:
         return self.population @ cells > 0 and super().enough(cells)
@@ -101,7 +102,7 @@ class ScoredCompliers(ScoredStudy):
         """The direction in which the instrument moves uptake: 1 or -1."""
         return -1.0 if self.uptake.difference[0].total.sum() < 0 else 1.0
 
-    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+    def on_scale(self, *sums: np.ndarray) -> np.ndarray:
         return self.scores.weight * self._overall + sums[0] - self._overall * sums[1]
 
     def _effect(self, gained: np.ndarray, took: np.ndarray) -> np.ndarray:

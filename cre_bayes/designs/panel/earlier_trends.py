@@ -55,7 +55,7 @@ class EarlierTrends(Check):
             yield from self._by_subgroup(measured)
 
     def _overall(self, found: Findings) -> Verdict:
-        curve = found.record["event_study"]
+        curve = found.breakdown.record["event_study"]
         before = (curve.points < base_lag(found)) & ~np.isnan(curve.dof)
         if not before.any():
             detail = "Too few units have two periods before their start, so they cannot be checked."

@@ -96,14 +96,14 @@ def measure_cohorts(scored: ScoredChanges) -> dict[str, Any]:
 
 def event_study_table(found: Findings, level: float) -> pd.DataFrame:
     check_interval("sandwich", level)
-    table = found.record["event_study"].table(level)
+    table = found.breakdown.record["event_study"].table(level)
     table.loc[base_lag(found)] = 0.0
     return table.set_axis(table.index.astype(int)).sort_index()
 
 
 def cohorts_table(found: Findings, level: float) -> pd.DataFrame:
     check_interval("sandwich", level)
-    cohorts = require_recent(found.record.get("cohorts"), "table of cohorts")
+    cohorts = require_recent(found.breakdown.record.get("cohorts"), "table of cohorts")
     effects = cohorts["effects"]
     margin = stats.t.isf((1 - level) / 2, effects.dof) * np.sqrt(effects.covariance.diagonal())
     columns = {

@@ -80,7 +80,7 @@ class ScoredChanges(ScoredStudy):
                 departures = left_out_residuals(x[cells], departures, controls)
             yield cells, lags, departures
 
-    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+    def on_scale(self, *sums: np.ndarray) -> np.ndarray:
         return sums[0] + self.scores.total - self.difference[0].total
 
     def _excess(self, total: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ class TiedModifiers(Check):
 
     def measure(self, found: Findings, scored: ScoredStudy) -> list[str]:
         """List the tied variables that are in no rule, and that no other check names."""
-        named = {spot.variable.name for spot in found.blind_spots}
+        named = {spot.variable.name for spot in found.breakdown.blind_spots}
         named |= {name for rule in found.rules() for name in rule.variables}
         return [str(tie.variable.name) for tie in _ties(scored) if tie.variable.name not in named]
 

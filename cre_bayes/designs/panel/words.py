@@ -43,7 +43,7 @@ class PanelWords(Words):
         return f"{treated:,} of them with {self.about.roles.treatment} and the rest not yet"
 
     def tables(self, found: Findings) -> list[tuple[str, pd.DataFrame]]:
-        if not found.blind_spots:
+        if not found.breakdown.blind_spots:
             return []
         table = cohorts_table(found, 0.95).rename_axis(None)
         lead = "Each cohort's own effect, by its start"

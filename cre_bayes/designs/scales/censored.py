@@ -38,7 +38,6 @@ class Hazard(Ratio):
         no_sensitivity="it bounds means, so fit with scale='ratio' and a horizon for one",
         effects={"continuous": "hazard ratio"},
     )
-    averages_ratios = False
     without_event: ClassVar[str | None] = (
         option("scale", "hazard")
         + _NAME_THE_EVENT

@@ -43,8 +43,6 @@ class Scale:
     words: ClassVar[ScaleWords] = ScaleWords()
     scored: ClassVar[type[ScoredStudy]] = ScoredStudy
     multiplies: ClassVar[bool] = False  # whether estimates are logarithms, shown as ratios
-    # Whether the overall effect is the mean of the rows' ratios, and not of their logarithms.
-    averages_ratios: ClassVar[bool] = False
     conflicts: ClassVar[dict[str, str]] = {}  # the options that it cannot take, and why
     without_event: ClassVar[str | None] = None  # the error, if it is only for censored times
 

@@ -21,11 +21,12 @@ from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.study import Study
 from cre_bayes.designs.scales.difference import ScaleWords
 from cre_bayes.designs.scales.ratio import LEAST_RISK, MAX_STEPS, Ratio, require_events
-from cre_bayes.inference.mixtures import LinkModel, MeanLink, Risks
+from cre_bayes.inference.mixtures import LinkModel, MeanLink, Risks, inverse_probability_weights
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scored_study import ScoreDraws, ScoredStudy
 from cre_bayes.inference.small_samples import Noise
+from cre_bayes.inference.within_sites import regressed
 
 MAX_LOG_ODDS = 12.0
 MOST_SLOPE = 2.0  # of the log odds on a model's predictions of them
@@ -57,13 +58,13 @@ class ScoredOdds(ScoredStudy):
         weight = self.difference[0].weight
         risks = np.array([logistic_fit(design, weight, each) for each in _arms(*self.sums)])
         log_ratio = logit(risks[1]) - logit(risks[0])
-        return self.regressed(*self._linearised(risks, log_ratio), design)
+        return regressed(self, *self._linearised(risks, log_ratio), design)
 
     def link_model(self, cells: np.ndarray) -> LinkModel:
         def moments(link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return (risk := expit(link)), _variance(risk)
 
-        weight = self.inverse_probability_weights(cells)
+        weight = inverse_probability_weights(self.study, self.terms[1], cells)
         return LinkModel(self.study.outcome[cells], weight, moments, lambda _: Risks())
 
     @property
@@ -93,7 +94,7 @@ class ScoredOdds(ScoredStudy):
         is_risk = totals.min() > 0 and totals.max() < self.difference[0].weight @ cells
         return bool(is_risk) and super().enough(cells)
 
-    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+    def on_scale(self, *sums: np.ndarray) -> np.ndarray:
         surplus = _surplus(_arms(*sums), self.difference[0].weight, self._risks)
         return self.scores.weight * self._overall + surplus
 
@@ -128,7 +129,7 @@ class ScoredOdds(ScoredStudy):
         """Arms × cells: the risks under one conditional odds ratio."""
         index = logit(self._bounded(self.held_out.mean(axis=0)))
         index = index - index.mean()
-        weight = np.tile(self._terms[0], 2)
+        weight = np.tile(self.terms[0], 2)
         arms = np.repeat(np.eye(2), len(index), axis=0)
         totals = self._raw_arms.ravel()
         design = np.column_stack([arms, np.tile(index, 2)])
@@ -140,7 +141,7 @@ class ScoredOdds(ScoredStudy):
     @property
     def _raw_arms(self) -> np.ndarray:
         """Each arm's scores. They are taken from the terms, since the noise needs the risks."""
-        weight, correction = self._terms
+        weight, correction = self.terms
         total = weight * self.fitted.effect + correction * self.fitted.residual
         return _arms(total, self.control)
 
@@ -167,7 +168,6 @@ class Odds(Ratio):
         effects={"binary": "odds ratio"},
     )
     scored = ScoredOdds
-    averages_ratios = False
     conflicts: ClassVar[dict[str, str]] = Ratio.conflicts | {
         "exposure": "odds are of a yes or no; scale='ratio' gives rate ratios"
     }

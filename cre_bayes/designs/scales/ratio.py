@@ -21,11 +21,12 @@ from cre_bayes.data.columns.outcomes import Outcome
 from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.study import Study
 from cre_bayes.designs.scales.difference import Scale, ScaleWords
-from cre_bayes.inference.mixtures import LinkModel, MeanLink, Means
+from cre_bayes.inference.mixtures import LinkModel, MeanLink, Means, inverse_probability_weights
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scored_study import ScoreDraws, ScoredStudy
 from cre_bayes.inference.small_samples import Noise
+from cre_bayes.inference.within_sites import regressed
 
 MAX_LOG_RATIO = 8.0
 MAX_STEPS = 40
@@ -58,7 +59,7 @@ class ScoredRatios(ScoredStudy):
         scores, noise = self.difference
         fitted = log_ratios(self.control, scores.total, design)
         weight = slope(self.control, scores.total, fitted)
-        return self.regressed(*linearised(scores, noise, self.control, fitted, weight), design)
+        return regressed(self, *linearised(scores, noise, self.control, fitted, weight), design)
 
     def link_model(self, cells: np.ndarray) -> LinkModel:
         def moments(link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +68,7 @@ class ScoredRatios(ScoredStudy):
         # In units of its mean, an outcome counts for as much as one event.
         outcome = self.study.outcome[cells] / self.unit
         share = min(self.study.occurrences.sum() / self.study.rows, 1)
-        weight = share * self.inverse_probability_weights(cells)
+        weight = share * inverse_probability_weights(self.study, self.terms[1], cells)
         return LinkModel(outcome, weight, moments, lambda _: Means())
 
     @property
@@ -107,7 +108,7 @@ class ScoredRatios(ScoredStudy):
         difference = self.difference[0].total @ cells
         return min(control, control + difference) > 0 and super().enough(cells)
 
-    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+    def on_scale(self, *sums: np.ndarray) -> np.ndarray:
         return self.scores.weight * self._overall + residual(sums[1], sums[0], self._overall)
 
     @property
@@ -122,7 +123,7 @@ class ScoredRatios(ScoredStudy):
     def _linearised(self) -> tuple[Scores, Noise]:
         # Discovery needs positive weights, so the events' expected numbers stand in for them.
         scores = self.difference[0]
-        weight = self._terms[0] * self._risk
+        weight = self.terms[0] * self._risk
         weight *= max(slope(self.control, scores.total, self._overall).sum() / weight.sum(), 0.05)
         return linearised(*self.difference, self.control, self._overall, weight)
 
@@ -166,7 +167,6 @@ class Ratio(Scale):
     )
     scored: ClassVar[type[ScoredStudy]] = ScoredRatios
     multiplies = True
-    averages_ratios = True
     conflicts: ClassVar[dict[str, str]] = {
         "pseudo_outcome": "a ratio needs a score for each arm",
         "cost": "a policy's gains and costs add up, so are differences",

@@ -96,8 +96,8 @@ def plot_survival(found: Findings, ax: Any = None) -> Any:
         ax = survival_axes(plt.figure(figsize=survival_size(found), layout="constrained"), found)
     if np.size(ax) != len(titles):
         raise ValueError(f"ax must hold {len(titles)} axes, one for each of {titles}.")
-    curves = [found.record["curves"][i] for i in places]
-    errors = [found.record["errors"][i] for i in places]
+    curves = [found.breakdown.record["curves"][i] for i in places]
+    errors = [found.breakdown.record["errors"][i] for i in places]
     lowest = min(np.nanmin(each) for each in curves)
     for panel, title, own, error in zip(np.ravel(ax), titles, curves, errors, strict=True):
         _draw_arms(style.axes(panel), found, own, error)
@@ -109,7 +109,7 @@ def plot_survival(found: Findings, ax: Any = None) -> Any:
 
 def _draw_arms(ax: Any, found: Findings, curves: np.ndarray, errors: np.ndarray | None) -> None:
     roles = found.about.roles
-    horizon = found.record.get("horizon", roles.horizon)
+    horizon = found.breakdown.record.get("horizon", roles.horizon)
     times = np.linspace(0, horizon, curves.shape[1])
     label = "Adjusted survival"
     if errors is not None:

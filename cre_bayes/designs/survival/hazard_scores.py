@@ -20,11 +20,12 @@ from cre_bayes.designs.survival.censoring_weights import imputed_score
 from cre_bayes.designs.survival.cox import RiskSets
 from cre_bayes.designs.survival.proportional_model import proportional_model
 from cre_bayes.designs.survival.times import Times
-from cre_bayes.inference.mixtures import LinkModel
+from cre_bayes.inference.mixtures import LinkModel, inverse_probability_weights
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
 from cre_bayes.inference.scored_study import ScoreDraws, ScoredStudy
 from cre_bayes.inference.small_samples import Noise
+from cre_bayes.inference.within_sites import regressed
 from cre_bayes.sites.effects import SiteEffects, has_events
 
 CURVE_STRATA = 8  # along a number, each with a baseline hazard of its own
@@ -64,12 +65,12 @@ class ScoredHazards(ScoredStudy):
 
     def project(self, design: np.ndarray) -> Projection:
         design = np.asarray(design, float)
-        return self.regressed(*self.fitted_on(design, _strata(design)), design)
+        return regressed(self, *self.fitted_on(design, _strata(design)), design)
 
     def link_model(self, cells: np.ndarray) -> LinkModel:
         times = self.study.record_as(Times)
         time = np.minimum(times.time, times.horizon)[cells]
-        weight = self.inverse_probability_weights(cells)
+        weight = inverse_probability_weights(self.study, self.terms[1], cells)
         return proportional_model(time, self._event[cells], self._treated[cells], weight)
 
     def under(self, effect: np.ndarray, expected: np.ndarray) -> ScoreDraws:
@@ -134,7 +135,7 @@ class ScoredHazards(ScoredStudy):
     def _for_imbalance(self, stratum: np.ndarray) -> np.ndarray:
         """Return each cell's part in what the covariates' imbalance adds to the score, negated."""
         found = np.zeros(len(stratum))
-        population = self._terms[0]
+        population = self.terms[0]
         for arm, predicted in enumerate(self._predicted_scores):
             weight = self.weights * (self.study.arm == arm)
             mass = np.bincount(stratum, weight)[stratum]
@@ -170,7 +171,7 @@ class ScoredHazards(ScoredStudy):
     def weights(self) -> np.ndarray:
         """The inverse probability weights. Each arm keeps its size, so in a trial they are 1."""
         study = self.study
-        raw = np.abs(self._terms[1])
+        raw = np.abs(self.terms[1])
         factor = study.by_arm(study.mass) / study.by_arm(raw)
         return raw * np.where(study.arm == 1, factor[1], factor[0])
 
@@ -181,7 +182,7 @@ class ScoredHazards(ScoredStudy):
         scores = self.fitted_on(np.ones((cells, 1)), np.zeros(cells, int))[0]
         return float(scores.total.sum() / scores.weight.sum())
 
-    def _on_scale(self, *sums: np.ndarray) -> np.ndarray:
+    def on_scale(self, *sums: np.ndarray) -> np.ndarray:
         share = self._treated_share
         return self.scores.total + share * (1 - share) * (sums[0] - self.difference[0].total)
 

@@ -15,6 +15,7 @@ from cre_bayes.designs.survival.times import Times
 from cre_bayes.designs.survival.words import HazardWords
 from cre_bayes.diagnostics.check import Check
 from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.sites.effects import SiteEffects
 
 FOLLOWED = 0.25  # of each arm, at the time by which `by_risk` gives risks if no horizon is named
 
@@ -37,6 +38,10 @@ class Hazards(Survival):
     def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
         study = with_censoring_weights(study, seed, runner)
         return replace(study, outcome=martingale_residuals(study))
+
+    def site_effects(self, scored: ScoredStudy) -> SiteEffects:
+        assert isinstance(scored, ScoredHazards)
+        return scored.site_effects()
 
     def as_risk(self, scored: ScoredStudy) -> tuple[Study, float | None] | None:
         study = scored.study

@@ -14,13 +14,15 @@ import numpy as np
 import pandas as pd
 
 from cre_bayes._utils.exceptions import DataError
-from cre_bayes.io.saving.migrations import restore
-from cre_bayes.io.saving.schema import RECORDS, VERSION, attributes
+from cre_bayes.io.saving.migrations import VERSION, Stored, migrated
+from cre_bayes.io.saving.old_words import with_old_words
+from cre_bayes.io.saving.schema import RECORDS, attributes, built
 from cre_bayes.io.writing import write_whole
 from cre_bayes.policy.findings import PolicyFindings
 from cre_bayes.results.findings import Findings, Groups
 
 FORMAT = "cre_bayes result"
+FIRST_WITH_WORDS = 5  # the format version from which the printout is saved
 DOCUMENT = "result.json"
 RECORD_OF = {kind: record for record, (kind, _) in RECORDS.items()}
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
@@ -42,7 +44,10 @@ def read(path: str | os.PathLike) -> Saved:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(archive.read(DOCUMENT))
             _check_version(document, path)
-            found = _decode(document["findings"], archive, document["version"])
+            stored = _decode(document["findings"], archive)
+        found = built(migrated(stored, document["version"]))
+        if document["version"] < FIRST_WITH_WORDS:
+            found = with_old_words(found, document["version"])
         for each in found.findings if isinstance(found, Groups) else [found]:
             if not isinstance(each, PolicyFindings):
                 each.labels(pruned=False)  # fails if its parts do not fit together
@@ -99,22 +104,22 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
-def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
     match value:
         case {"class": name, "fields": entries}:
-            return restore(name, _decode({"dict": entries}, archive, version), version)
+            return Stored(name, _decode({"dict": entries}, archive))
         case {"array": name}:
             return np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
         case {"table": parts}:
-            return pd.DataFrame(*_decode(parts, archive, version))
+            return pd.DataFrame(*_decode(parts, archive))
         case {"dict": entries}:
-            return {key: _decode(each, archive, version) for key, each in entries.items()}
+            return {key: _decode(each, archive) for key, each in entries.items()}
         case {"tuple": items}:
-            return tuple(_decode(items, archive, version))
+            return tuple(_decode(items, archive))
         case {"float": text}:
             return float(text)
         case {"interval": parts}:
-            return pd.Interval(*_decode(parts, archive, version))
+            return pd.Interval(*_decode(parts, archive))
         case {"period": parts}:
             return pd.Period(*parts)
         case {"date": text}:
@@ -124,5 +129,5 @@ def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
         case {"duration": text}:
             return pd.Timedelta(text)
         case list():
-            return [_decode(each, archive, version) for each in value]
+            return [_decode(each, archive) for each in value]
     return value

@@ -1,59 +1,58 @@
-"""The steps from each older format to the next. A record's parts are restored before it is."""
+"""The steps from each older format to the next. Each turns plain data into plain data.
+
+A step is given each record's name and fields, after those of its parts, and returns its new fields.
+Under the key CLASS it may give the record another name, or None to make it a dictionary. Nothing
+here knows today's classes, so no change to them can break a step.
+"""
 
 import ast
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cre_bayes.data.columns.roles import LAST_LABEL
-from cre_bayes.data.study import BYSTANDER, Description
-from cre_bayes.data.variables import label
-from cre_bayes.diagnostics.records import Records
-from cre_bayes.inference.infer import Inference
-from cre_bayes.inference.tallies import Tally
-from cre_bayes.io.saving import old_words
-from cre_bayes.io.saving.old_estimates import SavedSides
-from cre_bayes.io.saving.schema import VERSION, build
-from cre_bayes.results.findings import Findings, Sizes
-from cre_bayes.scores.plan import LEARNERS, Recipe
-
 Fields = dict[str, Any]
 
-# Format version 4 had a class for each of these. They are now plain dictionaries.
+VERSION = 6
+CLASS = "(class)"
+
+# Format version 4 had a class for each of these, and the next has plain dictionaries.
 PLAIN_RECORDS = {
     *("ImpliedBias", "Imbalance", "FollowUp", "Missing"),
     *("FirstStage", "EventStudy", "DoseResponse", "ArmFindings"),
 }
+LEARNERS_OF_VERSION_4 = {"BCF", "CausalBART", "AIPW", "SLearner", "TLearner", "XLearner"}
+BYSTANDER_OF_VERSION_4 = 2
 
 
-def restore(record: str, fields: Fields, version: int) -> Any:
-    """Return the object for a record that was saved in any version."""
-    for step in range(version, VERSION):
-        fields = MIGRATIONS[step](record, fields)
-    if version < 5:
-        return _built_from_early(record, fields, version)
-    return build(record, fields)
+class Stored(NamedTuple):
+    """A record as a file has it."""
+
+    name: str
+    fields: Fields
+
+    def changed(self, **fields: Any) -> "Stored":
+        return Stored(self.name, self.fields | fields)
 
 
-def _built_from_early(record: str, fields: Fields, version: int) -> Any:
-    """Build a record of format versions 1 to 4, which had other classes and saved no words."""
-    if record in PLAIN_RECORDS:
-        return fields
-    if record == "Estimates" and fields["allowance"] is not None:
-        return build("HybridEstimates", fields)
-    if record == "Modifiers" and fields["bonferroni"]:
-        return build("BonferroniModifiers", fields)
-    if record == "TermSums":  # the findings take the two apart
-        return build(record, fields), fields["sides"]
-    built = build(record, fields)
-    if record == "Findings":
-        return replace(built, account=old_words.account(built, version))
-    if record == "PolicyFindings":
-        return replace(built, account=old_words.policy_account(built, version))
-    return built
+def migrated(value: Any, version: int) -> Any:
+    """Bring a document up to the present format, one version at a time."""
+    for old in range(version, VERSION):
+        value = _stepped(value, MIGRATIONS[old])
+    return value
+
+
+def _stepped(value: Any, step: Callable[[str, Fields], Fields]) -> Any:
+    if isinstance(value, Stored):
+        fields = step(value.name, _stepped(value.fields, step))
+        name = fields.pop(CLASS, value.name)
+        return fields if name is None else Stored(name, fields)
+    if isinstance(value, dict):
+        return {key: _stepped(each, step) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(_stepped(each, step) for each in value)
+    return value
 
 
 def _from_version_1(record: str, fields: Fields) -> Fields:
@@ -65,7 +64,6 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
         return fields | {"weights": weights, "signs": [], "capped": False}
     added: dict[str, Fields] = {
         "Findings": {"bias": None, "modifiers": None, "curves": None},
-        "Roles": {"subgroups": None},
         "Inference": {"prespecified": []},
         "Estimates": {"allowance": None},
         "Sizes": {"events": None},
@@ -75,12 +73,10 @@ def _from_version_1(record: str, fields: Fields) -> Fields:
 
 
 def _from_version_2(record: str, fields: Fields) -> Fields:
-    roles = dict.fromkeys(["event", "horizon", "control", "cost"])
     added: dict[str, Fields] = {
         "Findings": dict.fromkeys(["follow_up", "survival", "doses"]),
         "Sizes": {"others": 0},
         "Description": {"arms": ()},
-        "Roles": roles | {"scale": "difference", "continuous": False},
         "Inference": dict.fromkeys(["outside", "tallies", "from_risk"]),
         "Prespecified": {"tallies": None},
     }
@@ -93,7 +89,6 @@ def _from_version_3(record: str, fields: Fields) -> Fields:
         "Findings": dict.fromkeys(new.split()),
         "PolicyFindings": {"by_halves": True, "oversized": None},
         "ArmFindings": {"missing": None},
-        "Roles": dict.fromkeys(["instrument", "unit", "time"]),
         "Modifiers": {"bonferroni": True, "unmeasured": ()},
         "Overlap": {"chance": None, "lacking": []},
         "FollowUp": {"lacking": []},
@@ -116,11 +111,12 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
             added = {"information": fields["correlation"], "with_overall": apart, "variation": None}
             return fields | added | {"clear": [], "protocol": 0, "faint": []}
         case "Estimates":
-            return fields | {"selection": None}
-        case "Records":  # the findings fill it in, as it depends on the kind of study
-            return fields | dict.fromkeys(["taking_part", "sketch", "fingerprint", "fits"])
+            name = record if fields["allowance"] is None else "HybridEstimates"
+            return fields | {"selection": None, CLASS: name}
+        case "Modifiers" if fields["bonferroni"]:
+            return fields | {CLASS: "BonferroniModifiers"}
         case "Imbalance":
-            return {"bias": fields["bias"], "noise": fields["chance"]}
+            return {"bias": fields["bias"], "noise": fields["chance"], CLASS: None}
         case "Prespecified":
             tallies = [] if fields["tallies"] is None else fields["tallies"]
             added = dict.fromkeys(["rule", "level", "sides"]) | {"p_interaction": np.nan}
@@ -129,25 +125,21 @@ def _from_version_4(record: str, fields: Fields) -> Fields:
             return fields | {"thresholds": 0}
         case "Description":
             return fields | {"site_labels": (), "untreated": "", "only": None, "ranges": ()}
-        case "Roles":
-            offered = None if fields["instrument"] is None else LAST_LABEL
-            return fields | {"offered": offered, "anticipation": 0}
         case "Groups":
             pairs = zip(fields["findings"], fields["levels"], strict=True)
             return fields | {"findings": [_of_level(each, fields["by"], at) for each, at in pairs]}
-    return fields
+    return fields | {CLASS: None} if record in PLAIN_RECORDS else fields
 
 
 def _findings_of_version_4(fields: Fields) -> Fields:
-    term_sums = None
     shrinkage = {}
     if fields["term_sums"] is not None:
-        term_sums, sides = fields["term_sums"]
-        shrinkage["sides"] = [SavedSides(each, np.empty(0), np.empty(0)) for each in sides]
+        unused = {"patterns": np.empty(0), "shares": np.empty(0)}
+        sides = fields["term_sums"].fields["sides"]
+        shrinkage["sides"] = [Stored("SavedSides", {"slopes": each} | unused) for each in sides]
     return fields | {
-        "inference": _with_tallies(fields["inference"], fields["sizes"]),
-        "records": _with_participation(fields["records"], fields["about"]),
-        "term_sums": term_sums,
+        "inference": _with_tallies(fields["inference"], fields["sizes"].fields),
+        "records": _with_participation(fields["records"], _roles(fields)),
         "shrinkage": shrinkage,
         "blind_spots": [],
         "baseline": None,
@@ -156,29 +148,39 @@ def _findings_of_version_4(fields: Fields) -> Fields:
         "measurements": _measurements(fields),
         "record": _record_of_the_kind(fields),
         "learner": _recipe(fields["settings"]["inference_learner"]),
-        "settings": fields["settings"] | {"search": fields["settings"].get("search", "split")},
+        "settings": {"search": "split"} | fields["settings"],
         "account": None,
     }
 
 
-def _of_level(found: Findings, by: Hashable, level: Any) -> Findings:
-    if found.about.arms:  # from `fit_arms`, whose comparisons each use all the rows
+def _roles(findings: Fields) -> Fields:
+    return findings["about"].fields["roles"].fields
+
+
+def _of_level(found: Stored, by: Any, level: Any) -> Stored:
+    about = found.fields["about"]
+    if about.fields["arms"]:  # from `fit_arms`, whose comparisons each use all the rows
         return found
-    return replace(found, about=replace(found.about, only=(by, label(level))))
+    is_whole = isinstance(level, float) and level.is_integer()
+    return found.changed(about=about.changed(only=(by, str(int(level) if is_whole else level))))
 
 
 def _policy_of_version_4(fields: Fields) -> Fields:
-    shared: Fields = fields | {"chains": {}, "account": None}
+    settings = {"search": "split"} | fields["settings"]
+    shared: Fields = fields | {"settings": settings, "account": None}
     arms = [
-        build("PolicyArm", shared | arm | {"measurements": _measurements(arm)})
+        Stored(
+            "PolicyArm",
+            shared | arm | {"chains": {}, "measurements": _measurements(arm), "arms": None},
+        )
         for arm in fields["arms"]
     ]
     validation = "on all rows"
     if fields["by_halves"]:
         validation = "on the inference half"
-    elif fields["assignment"].rules:
+    elif fields["assignment"].fields["rules"]:
         validation = "by cross-validating that choice"
-    return fields | {"arms": arms, "validation": validation, "measurements": {}, "account": None}
+    return shared | {"arms": arms, "validation": validation, "measurements": {}}
 
 
 def _measurements(fields: Fields) -> Fields:
@@ -200,51 +202,95 @@ def _record_of_the_kind(fields: Fields) -> Fields:
     return {}
 
 
-def _with_tallies(inference: Inference, sizes: Sizes) -> Inference:
+def _with_tallies(inference: Stored, sizes: Fields) -> Stored:
     """Count the rows of each group, which format versions 1 and 2 left to be worked out."""
-    if inference.tallies is not None:
+    if inference.fields["tallies"] is not None:
         return inference
-    rows = [np.array([sizes.rows - sizes.treated, sizes.treated]), *inference.sizes]
-    return replace(inference, tallies=[[Tally(each, None, None)] for each in rows])
+    in_all = np.array([sizes["rows"] - sizes["treated"], sizes["treated"]])
+    groups = [in_all, *inference.fields["sizes"]]
+    tallies = [
+        [Stored("Tally", {"rows": each, "events": None, "control": None})] for each in groups
+    ]
+    return inference.changed(tallies=tallies)
 
 
-def _with_participation(records: Records | None, about: Description) -> Records | None:
+def _with_participation(records: Stored | None, roles: Fields) -> Stored | None:
     if records is None:
         return None
-    taking_part = (records.treatment != BYSTANDER) | about.roles.continuous
-    if records.response is not None:
-        taking_part &= records.response > 0
-    return replace(records, taking_part=taking_part)
+    is_dose = roles.get("continuous", False)
+    taking_part = (records.fields["treatment"] != BYSTANDER_OF_VERSION_4) | is_dose
+    if records.fields["response"] is not None:
+        taking_part &= records.fields["response"] > 0
+    return records.changed(taking_part=taking_part, sketch=None, fingerprint=None, fits=None)
 
 
-def _recipe(text: str) -> Recipe | None:
+def _recipe(text: str) -> Stored | None:
     """Recover a built-in learner from its text, which is all that those versions kept of it."""
     with suppress(SyntaxError, ValueError, AttributeError):
         call: Any = ast.parse(text, mode="eval").body
-        if call.func.id in {each.__name__ for each in LEARNERS.values()}:
-            return Recipe(call.func.id, {k.arg: ast.literal_eval(k.value) for k in call.keywords})
+        if call.func.id in LEARNERS_OF_VERSION_4:
+            settings = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
+            return Stored("Recipe", {"name": call.func.id, "settings": settings})
     return None
 
 
 def _from_version_5(record: str, fields: Fields) -> Fields:
     match record:
-        case "Roles":
-            return fields | {"maximize": None, "predictions": None}
+        case "Findings":
+            return _findings_of_version_5(fields)
         case "Description":
-            names = {each.name for each in fields["variables"]} & {fields["roles"].cluster}
-            if fields["fixed_effect"] is not None:
-                names.add(fields["variables"][fields["fixed_effect"]].name)
-            added = {"cluster_names": tuple(names), "largest_effect": np.inf, "is_sorted": False}
-            return fields | added
+            return fields | _added_to_description(fields)
         case "Inference":
-            return fields | {"has_undecided": [False] * len(fields["pruned"].rules)}
+            return fields | {"has_undecided": [False] * len(fields["pruned"].fields["rules"])}
         case "TermSums":
-            return fields | {"distributions": [], "prognosis": None, "anchor": None}
+            name = record if fields["variation"] is not None else "EarlyTermSums"
+            return fields | {"distributions": [], "prognosis": None, "anchor": None, CLASS: name}
         case "Sites":
             return fields | {"gap": 0.0}
         case "SiteRows":
             return fields | {"offset": np.zeros(len(fields["labels"]))}
     return fields
+
+
+def _added_to_description(fields: Fields) -> Fields:
+    variables = [each.fields["name"] for each in fields["variables"]]
+    cluster = fields["roles"].fields["cluster"]
+    names = (n for j, n in enumerate(variables) if n == cluster or j == fields["fixed_effect"])
+    return {
+        "cluster_names": tuple(names),
+        "largest_effect": np.inf,
+        "discovery_share": 0.5,
+        "order": "table",
+    }
+
+
+def _findings_of_version_5(fields: Fields) -> Fields:
+    if _roles(fields).get("scale") == "ratio":
+        fields = fields | _averaging_ratios(fields["term_sums"], fields["shrinkage"])
+    about = fields["about"]
+    if fields["settings"]["search"] == "split":
+        about = about.changed(discovery_share=fields["settings"]["discovery_share"])
+    estimates = fields["inference"].fields["pruned"].fields["estimates"]
+    fields = fields | {"about": about, "overall": estimates.fields["draws"][:, 0]}
+
+    parts = {
+        "scoring": "learner predictive records baseline",
+        "breakdown": "heterogeneity modifiers curves quarters blind_spots record",
+        "averaging": "term_sums overall shrinkage sites",
+    }
+    for part, names in parts.items():
+        fields[part] = Stored(part.capitalize(), {name: fields.pop(name) for name in names.split()})
+    return fields
+
+
+def _averaging_ratios(sums: Stored | None, shrinkage: Fields) -> Fields:
+    def renamed(fit: Stored) -> Stored:
+        return fit._replace(name="RatioRegressions") if fit.name == "Regressions" else fit
+
+    return {
+        "term_sums": sums and sums._replace(name="RatioTermSums"),
+        "shrinkage": {table: list(map(renamed, fits)) for table, fits in shrinkage.items()},
+    }
 
 
 MIGRATIONS: dict[int, Callable[[str, Fields], Fields]] = {

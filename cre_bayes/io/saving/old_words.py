@@ -4,6 +4,7 @@ A saved result shows what it showed. No new fit comes here.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,15 +16,15 @@ from cre_bayes.diagnostics.check import NOTE, PASSED, Verdict
 from cre_bayes.diagnostics.convergence import MIXING_ADVICE
 from cre_bayes.diagnostics.heterogeneity import NO_TERMS
 from cre_bayes.diagnostics.unmeasured_modifiers import too_few_events
-from cre_bayes.policy import words
 from cre_bayes.policy.findings import PolicyFindings
+from cre_bayes.policy.words import account as policy_words
 from cre_bayes.posterior.credible_sets import credible_sets
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.report import methods, posterior_words, statements, tables, text
 from cre_bayes.report.methods import SearchWords
 from cre_bayes.results.account import Account
-from cre_bayes.results.findings import Findings
+from cre_bayes.results.findings import Findings, Groups
 
 # The checks that those releases had, but for any that they saved a measurement for.
 CHECKS = {
@@ -33,18 +34,25 @@ CHECKS = {
 POSTERIOR_LEAD = "Averaged over all possible rules (posterior chances, which confirm nothing):"
 
 
+def with_old_words(found: Any, version: int) -> Any:
+    if isinstance(found, Groups):
+        return replace(found, findings=[with_old_words(each, version) for each in found.findings])
+    said = policy_account if isinstance(found, PolicyFindings) else account
+    return replace(found, account=said(found, version))
+
+
 def account(found: Findings, version: int) -> Account:
     search = _search_words(found, version)
     note = words_of(found.about).group_note
     return Account(
-        title=text.title(found),
+        title=text.title(found.about),
         design=methods.design(found, search),
         sentences=_sentences(found),
         tables=[*_main_tables(found), *text.further_tables(found)],
         verdicts=_verdicts(found),
         lists=[]
-        if found.averaged is None
-        else [(POSTERIOR_LEAD, _posterior_lines(found, found.averaged))],
+        if found.averaging.posterior is None
+        else [(POSTERIOR_LEAD, _posterior_lines(found, found.averaging.posterior))],
         measurement=[line for line in statements.measurement(found) if line != note],
         methods=methods.paragraph(found, search),
     )
@@ -52,9 +60,9 @@ def account(found: Findings, version: int) -> Account:
 
 def policy_account(found: PolicyFindings, version: int) -> Account:
     if version >= 4:
-        said = words.account(found)
+        said = policy_words(found)
     else:
-        said = words.account(found, methods.SEARCH_WORDS["split"], "discovery half")
+        said = policy_words(found, methods.SEARCH_WORDS["split"], "discovery half")
         where = "clearly better on the discovery half."
         said = replace(
             said, sentences=[s.replace("clearly better.", where) for s in said.sentences]
@@ -120,14 +128,18 @@ def _rules(found: Findings, alphas: pd.DataFrame) -> list[str]:
 
 def _no_rule(found: Findings) -> list[str]:
     reason = "no subgroup's effect differs reliably from the average"
-    if found.heterogeneity.p_value < 0.05:
+    if found.breakdown.heterogeneity.p_value < 0.05:
         reason = "effects seem to vary, but no short rule describes that reliably"
     lines = [f"No rule was found: {reason}."]
-    if found.modifiers is None or not found.modifiers.rules:
+    if found.breakdown.modifiers is None or not found.breakdown.modifiers.rules:
         return lines
-    leader = tables.modifiers(found, 0.95).assign(std_error=found.modifiers.selective.error).iloc[0]
-    if 0 in found.modifiers.unmeasured:
-        shortage = too_few_events(found.modifiers, 0)
+    leader = (
+        tables.modifiers(found, 0.95)
+        .assign(std_error=found.breakdown.modifiers.selective.error)
+        .iloc[0]
+    )
+    if 0 in found.breakdown.modifiers.unmeasured:
+        shortage = too_few_events(found.breakdown.modifiers, 0)
         return [*lines, f"The evidence points most to {leader.name}. {shortage}"]
     change = "is multiplied by" if found.scale.multiplies else "differs by"
     lines.append(
@@ -164,9 +176,9 @@ def _posterior_lines(found: Findings, posterior: Posterior) -> list[str]:
 
 
 def _heterogeneity(found: Findings) -> Verdict:
-    test = found.heterogeneity
+    test = found.breakdown.heterogeneity
     answer = "shows" if test.p_value < 0.05 else "does not show"
-    if found.modifiers is not None:
+    if found.breakdown.modifiers is not None:
         detail = f"The test on all rows {answer} that effects vary ({p_text(test.p_value)})."
     elif np.isnan(test.slope):  # format version 1 holds a test of the slope
         detail = "The discovery half predicts one effect for all."

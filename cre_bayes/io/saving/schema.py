@@ -2,12 +2,13 @@
 
 The names on the left are the format's own. A class or an attribute may be renamed freely: change
 the class here, or write the field as `saved=attribute`. To add, drop or redefine a field, raise
-VERSION and add a step to `migrations.py`. What checks and kinds of study keep is plain data, and
-needs no entry.
+VERSION and add a step in `migrations.py`. Roles follow their declarations, and what checks and
+kinds of study keep is plain data, so those need no entry.
 """
 
 from typing import Any
 
+from cre_bayes.data.columns.declaring import declared
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable
@@ -30,11 +31,20 @@ from cre_bayes.inference.mixtures import Means, Risks, SurvivalCurves
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.inference.selective import SelectionAllowance, SelectiveTest
 from cre_bayes.inference.tallies import Tally
-from cre_bayes.io.saving.old_estimates import BonferroniModifiers, HybridEstimates, SavedSides
+from cre_bayes.io.saving.migrations import Stored
+from cre_bayes.io.saving.old_estimates import (
+    BonferroniModifiers,
+    EarlyTermSums,
+    HybridEstimates,
+    RatioRegressions,
+    RatioTermSums,
+    SavedSides,
+)
 from cre_bayes.policy.choice import Oversized
 from cre_bayes.policy.findings import PolicyArm, PolicyFindings
 from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking
+from cre_bayes.posterior.averaging import Averaging
 from cre_bayes.posterior.prognosis import Prognosis
 from cre_bayes.posterior.shrunk import Marginal, Regressions
 from cre_bayes.posterior.sums import Anchor, TermSums
@@ -42,22 +52,26 @@ from cre_bayes.posterior.terms import StraightTrend, Trend
 from cre_bayes.posterior.unknown_values import Distribution
 from cre_bayes.posterior.variation import Slopes, Variation
 from cre_bayes.results.account import Account
-from cre_bayes.results.findings import Findings, Groups, Sizes
+from cre_bayes.results.findings import Breakdown, Findings, Groups, Scoring, Sizes
 from cre_bayes.rules.rule import Condition, Rule
 from cre_bayes.scores.plan import Recipe
 from cre_bayes.selection.discover import Candidate, Discovered
 from cre_bayes.selection.modifiers import Modifiers
 from cre_bayes.sites.hierarchy import Hierarchy, SiteRows, Sites
 
-VERSION = 6
-
 ANALYSIS = "about sizes settings seed versions chains measurements account"
+SUMS = (
+    "terms prior mean deviation correlation information slope covariance with_overall clear "
+    "variables mentions size variation protocol faint distributions prognosis anchor"
+)
 RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
-        f"{ANALYSIS} overlap discovered inference heterogeneity predictive records learner record "
-        "modifiers curves term_sums baseline quarters shrinkage blind_spots sites earlier",
+        f"{ANALYSIS} overlap scoring discovered inference breakdown averaging earlier",
     ),
+    "Scoring": (Scoring, "learner predictive records baseline"),
+    "Breakdown": (Breakdown, "heterogeneity modifiers curves quarters blind_spots record"),
+    "Averaging": (Averaging, "term_sums overall shrinkage sites"),
     "Account": (Account, "title design sentences tables verdicts lists measurement methods"),
     "Verdict": (Verdict, "check status detail warning printed"),
     "Recipe": (Recipe, "name settings"),
@@ -65,14 +79,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Description": (
         Description,
         "roles variables family treated cluster_labels notices fixed_effect text_clusters arms "
-        "site_labels untreated only ranges cluster_names largest_effect is_sorted",
+        "site_labels untreated only ranges cluster_names largest_effect "
+        "discovery_share order",
     ),
-    "Roles": (
-        Roles,
-        "outcome treatment covariates modifiers propensity cluster weights exposure "
-        "pseudo_outcome target treated drop_missing subgroups scale event horizon continuous "
-        "control cost instrument offered unit time anticipation maximize predictions",
-    ),
+    "Roles": (Roles, " ".join(declared(Roles))),
     "Variable": (Variable, "name kind levels"),
     "Discovered": (Discovered, "rules candidates paths weights signs capped"),
     "Candidate": (Candidate, "text length frequency stability dropped_by"),
@@ -108,14 +118,13 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Allowance": (SelectiveTest, "raw error freedom=dof share significance thresholds"),
     "Modifiers": (Modifiers, "rules allowance=selective unmeasured"),
     "BonferroniModifiers": (BonferroniModifiers, "rules allowance=selective unmeasured"),
-    "TermSums": (
-        TermSums,
-        "terms prior mean deviation correlation information slope covariance with_overall clear "
-        "variables mentions size variation protocol faint distributions prognosis anchor",
-    ),
+    "TermSums": (TermSums, SUMS),
+    "EarlyTermSums": (EarlyTermSums, SUMS),
+    "RatioTermSums": (RatioTermSums, SUMS),
     "Variation": (Variation, "slopes p_value"),
     "Slopes": (Slopes, "z variance rotated_z rotated_variance"),
     "Regressions": (Regressions, "slopes patterns shares"),
+    "RatioRegressions": (RatioRegressions, "slopes patterns shares"),
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Marginal": (Marginal, "offset by_overall slopes"),
     "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
@@ -156,6 +165,17 @@ def attributes(record: str) -> dict[str, str]:
     return {names[0]: names[-1] for names in pairs}
 
 
-def build(record: str, saved: dict[str, Any]) -> Any:
-    """Make the object for a record of the present version."""
-    return RECORDS[record][0](**{name: saved[key] for key, name in attributes(record).items()})
+def built(value: Any) -> Any:
+    """Make the objects for a document of the present version."""
+    if isinstance(value, Stored):
+        kind, _ = RECORDS[value.name]
+        if kind is Roles:  # one that was declared after the file was saved takes its default
+            return Roles(**built(value.fields))
+        return kind(
+            **{name: built(value.fields[key]) for key, name in attributes(value.name).items()}
+        )
+    if isinstance(value, dict):
+        return {key: built(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(built, value))
+    return value

@@ -27,26 +27,36 @@ WITHHELD = "(withheld)"
 def without_rows(found: Findings) -> Findings:
     """Leave out every value of a single row or cluster."""
     of_sites = _site_variables(found.about)
-    hidden = {each.variable: _hidden_levels(each) for each in found.baseline or []}
+    baseline = found.scoring.baseline
+    hidden = {each.variable: _hidden_levels(each) for each in baseline or []}
+    baseline = baseline and [
+        _of_baseline(each) for each in baseline if each.variable not in of_sites
+    ]
+
     named = found.inference.prespecified
     is_hidden = _hidden_subgroups(named, of_sites)
     named = [_blank(each) if hide else each for each, hide in zip(named, is_hidden, strict=True)]
+
+    curves = found.breakdown.curves
+    curves = curves and [
+        _of_curve(each, hidden) for each in curves if each.variable not in of_sites
+    ]
     # The kind's record has all the rows, and then the two sides of each rule and named subgroup.
     groups = np.r_[np.zeros(1 + 2 * len(found.rules()), bool), np.repeat(is_hidden, 2)]
-    shared = found.updated(
-        records=None,
-        predictive=None,
-        sites=None if found.sites is None else replace(found.sites, each=None),
-        inference=replace(found.inference, prespecified=named),
-        record=kind_of(found.about.roles).without_groups(found.record, groups.astype(bool)),
+    record = kind_of(found.about.roles).without_groups(found.breakdown.record, groups)
+
+    averaging = found.averaging
+    sites = averaging.sites and replace(averaging.sites, each=None)
+    shared = replace(
+        found,
         overlap=found.overlap and _of_overlap(found.overlap, of_sites, hidden),
-        baseline=found.baseline
-        and [_of_baseline(each) for each in found.baseline if each.variable not in of_sites],
-        curves=found.curves
-        and [_of_curve(each, hidden) for each in found.curves if each.variable not in of_sites],
+        scoring=replace(found.scoring, records=None, predictive=None, baseline=baseline),
+        inference=replace(found.inference, prespecified=named),
+        breakdown=replace(found.breakdown, curves=curves, record=record),
+        averaging=averaging.changed(averaging.posterior, sites=sites),
     )
-    if found.has_shrunk_estimates:  # the words of an earlier format cannot be written again
-        shared = shared.updated(account=text.account(shared.updated(account=None)))
+    if averaging.has_shrunk_estimates:  # the words of an earlier format cannot be written again
+        shared = replace(shared, account=text.account(replace(shared, account=None)))
     return _without_labels(shared, of_sites)
 
 

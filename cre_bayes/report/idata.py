@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from cre_bayes._utils.batching import batches
+from cre_bayes._utils.threads import one_thread_each
+from cre_bayes.data.limits import require_room_for_draws
+from cre_bayes.data.study import Description
 from cre_bayes.diagnostics.convergence import Chains
+from cre_bayes.diagnostics.predictive import Predictive
+from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.gibbs import EMPTY
 from cre_bayes.posterior.posterior import CHAINS, SWEEPS, Posterior
 from cre_bayes.posterior.row_effects import RowEffects
@@ -23,17 +30,46 @@ def to_idata(found: Findings) -> Any:
     groups = {"posterior": _posterior(found)}
     labels = found.labels()
     groups |= {f"raw_{half}": raw_draws(chains, labels) for half, chains in found.chains.items()}
-    if chains := found.chains.get("inference"):
-        inputs = [*(str(each.name) for each in found.about.variables), f"({chains.extra_input})"]
+    groups |= _of_the_model(found.about, found.chains.get("inference"), found.scoring.predictive)
+    return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
+
+
+def of_learner(about: Description, chains: Chains, predictive: Predictive | None) -> Any:
+    groups = {"posterior": raw_draws(chains, [])} | _of_the_model(about, chains, predictive)
+    return compat.container(groups)
+
+
+@one_thread_each()
+def learner_draws(scored: ScoredStudy, shown: Callable) -> xr.DataArray | None:
+    """Return the learner's draws of each cell's effect, in the table's order."""
+    if scored.fitted.posterior is None:
+        return None
+    cells = len(scored.study)
+    require_room_for_draws(scored.draw_count, cells, "`scores()` has their means")
+    order = scored.study.table_order
+    values = np.empty((scored.draw_count, cells))
+    for batch in batches(np.arange(scored.draw_count), cells):
+        values[batch] = shown(scored.at(batch).effect[:, order])
+    by_chain = values.reshape(*scored.fitted.posterior.shape, cells)
+    coordinates = _grid(by_chain) | {"row": np.arange(cells)}
+    return xr.DataArray(by_chain, coordinates, tuple(coordinates), "effect")
+
+
+def _of_the_model(
+    about: Description, chains: Chains | None, predictive: Predictive | None
+) -> dict[str, xr.Dataset]:
+    groups = {}
+    if chains is not None:
+        inputs = [*(str(each.name) for each in about.variables), f"({chains.extra_input})"]
         inclusion = (("chain", "draw", "forest", "covariate"), chains.inclusion)
         coordinates = _grid(chains.ate) | {"forest": chains.forests, "covariate": inputs}
         groups["sample_stats"] = xr.Dataset({"variable_inclusion": inclusion}, coordinates)
-    if predictive := found.predictive:
+    if predictive is not None:
         simulated = {"outcome": (("chain", "draw", "unit"), predictive.simulated)}
         units = {"unit": np.arange(len(predictive.observed))}
         groups["posterior_predictive"] = xr.Dataset(simulated, _grid(predictive.simulated) | units)
         groups["observed_data"] = xr.Dataset({"outcome": ("unit", predictive.observed)}, units)
-    return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
+    return groups
 
 
 def of_rules(effects: RowEffects) -> Any:
@@ -60,14 +96,14 @@ def _of_terms(found: Findings, posterior: Posterior, spread: np.ndarray) -> xr.D
         "modifies": _by_chain(posterior.modifies.astype(int), "modifier"),
     }
     names = {"modifier": [str(each.name) for each in posterior.sums.variables]}
-    if found.has_shrunk_estimates and found.group_labels:
+    if found.averaging.has_shrunk_estimates and found.group_labels:
         names["subgroup"] = list(dict.fromkeys(found.group_labels))
         draws["difference"] = _by_chain(_of_subgroups(found, posterior, DIFFERENCE), "subgroup")
     return xr.Dataset(draws, _grid(draws["rules"][1]) | names)
 
 
 def _of_subgroups(found: Findings, posterior: Posterior, contrast: np.ndarray) -> np.ndarray:
-    fits = [*found.shrinkage["reported"], *found.shrinkage["named"]]
+    fits = [*found.averaging.shrinkage["reported"], *found.averaging.shrinkage["named"]]
     by_label = dict(zip(found.group_labels, fits, strict=True))
     return found.scale.shown(
         np.transpose([fit.contrasts(posterior.of_effects, contrast) for fit in by_label.values()])
