@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes._utils.searching import points_below
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.masks import Chunk
 from cre_bayes.rules.rule import Columns, Rule, holds, variables_of
@@ -24,7 +23,7 @@ class Trend:
 
     def at(self, columns: Columns) -> np.ndarray:
         values = columns[self.variable]
-        return np.where(np.isnan(values), 0.5, points_below(self.cuts, values) / len(self.cuts))
+        return np.where(np.isnan(values), 0.5, np.searchsorted(self.cuts, values) / len(self.cuts))
 
     @property
     def by_bin(self) -> np.ndarray:

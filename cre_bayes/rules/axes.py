@@ -9,7 +9,6 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from cre_bayes._utils.searching import points_below
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.rule import Condition
 
@@ -43,7 +42,7 @@ class Axis:
         return cls(variable, cuts, np.bincount(codes, minlength=size) > 0)
 
     def codes(self, values: np.ndarray) -> np.ndarray:
-        codes = values if self.variable.unordered else points_below(self.cuts, values)
+        codes = values if self.variable.unordered else np.searchsorted(self.cuts, values)
         return np.where(np.isnan(values), len(self.present) - 1, codes).astype(np.int16)
 
     def sums(self, column: np.ndarray, values: Iterable[np.ndarray]) -> np.ndarray:
@@ -117,8 +116,7 @@ class Ladder:
         distinct = np.unique(values[~np.isnan(values)])
         starts = np.arange(0, len(distinct), 1 + len(distinct) // RUNGS)
         high = distinct[np.append(starts[1:], len(distinct)) - 1]
-        codes = points_below(high, values)
-        codes[np.isnan(values)] = len(high)
+        codes = np.searchsorted(high, values).astype(np.int16)  # NaN sorts last
         return cls(codes, distinct[starts], high)
 
 

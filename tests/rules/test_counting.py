@@ -2,19 +2,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cre_bayes._utils.searching import points_below
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.counting import tally
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, rule_of
-
-NUMBERS = st.lists(st.floats(allow_nan=False))
-
-
-@given(NUMBERS, NUMBERS)
-def test_cuts_are_counted_as_searchsorted_does(cuts, values):
-    cuts, values = np.unique(cuts), np.array([*values, *cuts])
-    np.testing.assert_array_equal(points_below(cuts, values), np.searchsorted(cuts, values))
 
 
 @given(st.integers(1, 300))

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes._utils.searching import points_below
-
 MISSING = 255
 MAX_BINS = 254
 MAX_LEVELS = 61  # a subset of the levels, with one more for "missing", is the bits of an int64
@@ -67,7 +65,7 @@ class Binning:
     def apply(self, x: np.ndarray) -> BinnedColumns:
         codes = np.empty(x.shape[::-1], np.uint8)
         for j, points in enumerate(self.points):
-            codes[j] = points_below(points, x[:, j])
+            codes[j] = np.searchsorted(points, x[:, j])
             if self.categorical[j]:
                 codes[j, ~np.isin(x[:, j], points)] = len(points)
             else:
