@@ -19,6 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from charset_normalizer import from_bytes
 
 from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.io.reading.grid import Grid, is_number
@@ -26,13 +27,7 @@ from cre_bayes.io.reading.options import Options
 
 UNPACKERS = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
 DELIMITERS = ("\t", ";", "|", ",")  # a tie goes to the one least likely to be inside a value
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 SAMPLE_BYTES = 2**20
 BLOCK_BYTES = 2**22
 
@@ -167,35 +162,35 @@ def _unpack(path: Path) -> bytes:
 
 
 def _as_utf8(content: bytes, options: Options) -> bytes:
-    marked = (name for mark, name in MARKS.items() if content.startswith(mark))
-    encoding = options.encoding if options.encoding else next(marked, None)
-    if encoding is None and b"\0" in content[:4096]:
-        even = content[:4096:2].count(0)
-        odd = content[1:4096:2].count(0)
-        if min(even, odd) > max(even, odd) / 10 or max(even, odd) < min(len(content), 4096) / 8:
-            raise DataError("this is not a text file. Give it the suffix of its real format.")
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    encoding = options.encoding if options.encoding else _wide_encoding(content)
     if encoding is None and content.isascii():
         return content
     try:
-        text = content.decode("utf-8" if encoding is None else encoding)
+        return content.decode(encoding if encoding else "utf-8").encode()
     except UnicodeDecodeError as error:
         if encoding:
             problem = f"the text is not {encoding} ({error}). Pass its "
             raise DataError(problem + option("encoding") + ".") from None
         return _code_page(content, options).encode()
-    return content if encoding in (None, "utf-8") else text.encode()
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    if b"\0" not in content[:4096]:
+        return None
+    # A table looks too messy for the default threshold, which is meant for prose.
+    found = from_bytes(content, cp_isolation=WIDE, threshold=100, enable_fallback=False)
+    if not found:
+        raise DataError("this is not a text file. Give it the suffix of its real format.")
+    return min(found, key=lambda each: len(each.output())).encoding  # swapped bytes are not ASCII
 
 
 def _code_page(content: bytes, options: Options) -> str:
-    """Guess the encoding of a file that is not UTF-8.
+    """Read Windows-1252, whose accents come singly or in pairs, and ask about any other.
 
-    Nothing in a file names its code page. Western accents come singly or in pairs.
+    charset-normalizer only advises: it takes a table's few accents for another script.
     """
     text = content.decode("cp1252", errors="replace")
     if re.search(r"\ufffd|[^\x00-\x7f]{3}|[ÃÂ][^\x00-\x7f]", text):
-        from charset_normalizer import from_bytes
-
         guess = from_bytes(content[:100_000]).best()
         raise DataError(
             "the text is in a legacy code page, or in a mix of encodings. Save it as UTF-8, or "
