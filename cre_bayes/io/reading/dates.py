@@ -1,4 +1,4 @@
-"""Dates written as text."""
+"""Dates written as text. pandas parses them, once what it would guess at is settled."""
 
 from contextlib import suppress
 
@@ -16,15 +16,13 @@ def parse(cells: pd.Series, options: Options) -> pd.Series:
     written = cells
     if cells.str.contains(rf"\d:\d\d(?:\.\d+)?(?:{ZONE[1:]}$").any():
         cells = _local(cells, options)
-    dates = pd.to_datetime(cells, format="ISO8601", errors="coerce") if _iso(cells) else None
-    if dates is None:
-        cells = _with_century(cells, options)
-        cells = cells.str.replace(r"^(\w+\d{4}):", r"\1 ", regex=True)  # SAS's 14MAR2024:10:00
-        if (unclear := matches(cells, DAY_AND_MONTH)).any():
-            cells = cells.mask(unclear, _year_first(cells[unclear], options.dayfirst))
-        dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
-        if dates.isna().any():  # one at a time, so far slower
-            dates = pd.to_datetime(cells, format="mixed", errors="coerce")
+    cells = _with_century(cells, options)
+    cells = cells.str.replace(r"^(\w+\d{4}):", r"\1 ", regex=True)  # SAS's 14MAR2024:10:00
+    if (unclear := matches(cells, DAY_AND_MONTH)).any():
+        cells = cells.mask(unclear, _year_first(cells[unclear], options.dayfirst))
+    dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
+    if dates.isna().any():  # one at a time, so far slower
+        dates = pd.to_datetime(cells, format="mixed", errors="coerce")
     if dates.isna().any():  # before pandas 3, dates end in 2262
         with suppress(ValueError):
             beyond = pd.Series(np.array(cells[dates.isna()], "M8[us]"), cells.index[dates.isna()])
@@ -35,10 +33,6 @@ def parse(cells: pd.Series, options: Options) -> pd.Series:
     return dates
 
 
-def _iso(cells: pd.Series) -> bool:
-    return bool(matches(cells, r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?").all())
-
-
 def _local(cells: pd.Series, options: Options) -> pd.Series:
     if cells.str.contains(r"[-+](?:0[1-9]|1\d):?\d\d$").any():
         options.notify(f"Column {cells.name!r} was read in local time, without its UTC offsets.")
@@ -46,7 +40,10 @@ def _local(cells: pd.Series, options: Options) -> pd.Series:
 
 
 def _with_century(cells: pd.Series, options: Options) -> pd.Series:
-    """Give two-digit years their century, by the rule of POSIX's strptime."""
+    """Give two-digit years their century, by the rule of POSIX's strptime.
+
+    pandas' own rule moves with today's date, and reads 1/2/70 as 2070.
+    """
     if not (short := matches(cells, NO_CENTURY)).any():
         return cells
     options.notify(
@@ -65,6 +62,7 @@ def _with_century(cells: pd.Series, options: Options) -> pd.Series:
 
 
 def _year_first(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """Put a whole column in one order. pandas' `dayfirst` gives way in each cell that defies it."""
     above_twelve = r"(?:1[3-9]|[2-9]\d)\D"
     parts = cells.str.extract(r"^(\d+)\D(\d+)").astype(int)
     if dayfirst is None and (parts[0] != parts[1]).any():
