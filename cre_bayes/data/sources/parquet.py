@@ -107,7 +107,10 @@ def _files(root: Path) -> list[Path]:
 
 
 def _below(folder: Path, above: set[Path]) -> Iterator[Path]:
-    """Yield the files below a folder, following links but not round a loop."""
+    """Yield the files below a folder, following links but not round a loop.
+
+    `pyarrow.dataset` silently loses the rows behind a broken link, and repeats those in a loop.
+    """
     above = above | {folder.resolve()}
     for path in (each for each in folder.iterdir() if not each.name.startswith((".", "_"))):
         if not path.exists():
@@ -129,6 +132,7 @@ def _constants(root: Path, paths: list[Path]) -> list[dict[str, Any]]:
     """Read the keys in the folders' names.
 
     A key is a number if it is one in every folder. 01 may be a month, but 01001 is a code.
+    pyarrow's own partitioning reads that as 1001, and 0.5 as text.
     """
     found: list[dict[str, Any]] = []
     for path in paths:
