@@ -2,8 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -25,6 +28,7 @@ class Cells:
     text: Any  # an Arrow array
     lines: np.ndarray
     stored: dict[str, Any]  # by their text, the values to which a spreadsheet gave a type
+    numbers: np.ndarray | None = None  # if a spreadsheet stored nothing else
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,10 @@ class Grid:
 
     columns: list[Any]
     lines: np.ndarray  # of the rows in `columns`, ascending
-    odd: dict[int, list]  # by line
+    odd: Mapping[int, Sequence]  # by line
 
     @classmethod
-    def of_rows(cls, rows: dict[int, list]) -> "Grid":
+    def of_rows(cls, rows: Mapping[int, Sequence]) -> "Grid":
         return cls([], np.empty(0, int), rows)
 
     @cached_property
@@ -86,13 +90,16 @@ class Grid:
         order = np.argsort(np.r_[self.lines[usual], odd], kind="stable") if odd else None
         kept = np.flatnonzero(usual)
         run = len(kept) > 0 and kept[-1] - kept[0] + 1 == len(kept)  # which needs no copy
+        by_column = zip_longest(*(self.odd[line] for line in odd))
         found = []
         for j, name in enumerate(names):
-            own = [self.odd[line][j] if j < len(self.odd[line]) else None for line in odd]
-            stored = {label(c): c for c in own if not isinstance(c, str | None)}
-            parts = (
-                [pa.array(["" if c is None else label(c) for c in own], pa.string())] if own else []
-            )
+            own = next(by_column, (None,) * len(odd))
+            kinds = set(map(type, own)) - {NoneType}
+            if kinds and kinds <= {int, float}:
+                found.append(_of_numbers(name, np.array(own, float), lines))
+                continue
+            written, stored = _written(own, kinds)
+            parts = [written] if own else []
             if j >= len(self.columns):
                 parts[:0] = [pa.repeat("", len(kept))]
             else:
@@ -103,11 +110,37 @@ class Grid:
         return found
 
 
+def _of_numbers(name: str, numbers: np.ndarray, lines: np.ndarray) -> Cells:
+    """Keep a sheet's numbers as they are, since writing each as text in Python is slow."""
+    known = ~np.isnan(numbers)
+    values = pa.array(numbers, mask=~known)
+    if _is_whole(numbers[known]).all():
+        values = values.cast(pa.int64(), safe=False)
+    text = pa.chunked_array([values.cast(pa.string()).fill_null("")])
+    return Cells(name, text, lines, {}, np.array(values.to_numpy(zero_copy_only=False)))
+
+
+def _written(cells: Sequence, kinds: set[type]) -> tuple[Any, dict[str, Any]]:
+    """Return cells as text, and by their text those that have another type."""
+    if kinds <= {str}:
+        return pa.array(cells, pa.string()).fill_null(""), {}
+    text = ["" if cell is None else label(cell) for cell in cells]
+    pairs = zip(text, cells, strict=True)
+    stored = {key: tidy(cell) for key, cell in pairs if not isinstance(cell, str | None)}
+    return pa.array(text, pa.string()), stored
+
+
+def _is_whole(number: Any) -> Any:
+    return (number % 1 == 0) & (abs(number) < 1e16)
+
+
 def is_number(cell: Any) -> bool:
     return bool(_NUMBER.fullmatch(str(cell)))
 
 
 def tidy(cell: Any) -> Any:
+    if isinstance(cell, float) and _is_whole(cell):  # a sheet stores every number as a float
+        return int(cell)
     if not isinstance(cell, str):
         return "" if cell is None else cell
     if cell.isascii():

@@ -29,6 +29,8 @@ def quickly(column: Cells, options: Options) -> tuple[Any, set[str]] | None:
     """Return the values and the decimal mark that they prove, unless they need examining."""
     if column.stored or column.name in options.text:
         return None
+    if column.numbers is not None:
+        return column.numbers, set()
     head = set(column.text[:HEAD].to_pylist()).difference(BLANKS)
     if proof := _PROOF.search("\n".join(sorted(head))):
         mark = proof[1] if proof[1] else proof[2]

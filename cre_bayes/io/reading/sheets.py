@@ -1,41 +1,41 @@
-"""Excel workbooks, through their own readers."""
+"""Excel workbooks."""
 
-import io
-import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data.sources.optional import optional
+from cre_bayes.io.reading import sheet_xml
 from cre_bayes.io.reading.grid import Grid, tidy
 from cre_bayes.io.reading.options import Options
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls")
-Filled = dict[tuple[int, int], Any]  # by row and column, from 1: the cells that hold anything
 Merged = list[tuple[int, int]]  # the first and last line of each range merged down the rows
+Sheet = tuple[Sequence[int], list[Sequence], Merged]  # its lines, its columns and its merges
 NEAR = 100  # columns, beyond which empty ones are closed up
+EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
 
 
 def read_sheet(path: Path, options: Options) -> tuple[Grid, Merged]:
-    """Read one sheet of a workbook.
-
-    Only filled cells are visited, since one stray cell can make a sheet's rectangle vast.
-    """
-    cells, merged = (_xls if path.suffix.lower() == ".xls" else _xlsx)(path, options)
-    used = {column for _, column in cells}
-    columns = sorted(used.union(range(1, min(max(used, default=0), NEAR))))
-    place = {column: j for j, column in enumerate(columns)}
-    lasting = {column for (_, column), value in cells.items() if isinstance(value, timedelta)}
-    rows: dict[int, list] = defaultdict(lambda: [None] * len(place))
-    for (line, column), value in cells.items():
-        if column in lasting and isinstance(value, time):  # under a day, it looks like a clock's
-            value = datetime.combine(date.min, value) - datetime.min
-        rows[line][place[column]] = value
-    return Grid.of_rows(dict(sorted(rows.items()))), [m for m in merged if m[1] > m[0]]
+    calamine = optional("python_calamine", "files")
+    with damage("an Excel workbook"), calamine.load_workbook(path) as book:
+        kind = calamine.SheetTypeEnum.WorkSheet
+        names = [each.name for each in book.sheets_metadata if each.typ == kind]
+        wanted = [name for name in names if options.sheet in (None, name)]
+        vast, uncomputed = sheet_xml.survey(path, wanted)
+        sheets = {n: _sparse(path, n) if n in vast else _dense(book, n) for n in wanted}
+    tables = [name for name in wanted if name in uncomputed or _holds_table(sheets[name])]
+    name = choose(names, tables, options)
+    if name in uncomputed:
+        raise DataError(f"the formula in {uncomputed[name]} has no value. Save the file in Excel.")
+    lines, columns, merged = sheets[name]
+    plain = [_plain(column, calamine.CellError) for column in _closed_up(columns)]
+    rows = dict(zip(lines, zip(*plain, strict=True), strict=False))
+    return Grid.of_rows(rows), [(first, last) for first, last in merged if last > first]
 
 
 def choose(names: list[str], filled: list[str], options: Options, what: str = "sheets") -> str:
@@ -51,72 +51,70 @@ def choose(names: list[str], filled: list[str], options: Options, what: str = "s
 def damage(expected: str) -> Iterator[None]:
     try:
         yield
-    except (MemoryError, PermissionError):
+    except (ImportError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each reader has errors of its own, with no common base
         raise DataError(f"this is damaged, or not {expected} ({error}). Save it again.") from error
 
 
-def _xlsx(path: Path, options: Options) -> tuple[Filled, Merged]:
-    openpyxl = optional("openpyxl", "files")
-    with damage("an Excel workbook"):
-        values, formulas = (openpyxl.load_workbook(path, data_only=flag) for flag in (True, False))
+def _dense(book: Any, name: str) -> Sheet:
+    sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    rows = sheet.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True)
+    merged = [(first + 1, last + 1) for (first, _), (last, _) in sheet.merged_cell_ranges]
+    return range(1, len(rows) + 1), list(zip(*rows, strict=True)), merged
 
-    def filled(sheet: Any) -> Filled:  # openpyxl's public iterators fill in the rectangle
-        return {at: cell for at, cell in sheet._cells.items() if tidy(cell.value) != ""}
 
-    def value(cell: Any) -> Any:
-        if isinstance(cell.value, datetime) and _shows_no_day(cell.number_format):
-            return _duration(openpyxl.utils.datetime.to_excel(cell.value, values.epoch))
-        return cell.value
-
-    tables = [each.title for each in formulas.worksheets if _holds_table(filled(each))]
-    sheet = values[choose(values.sheetnames, tables, options)]
-    for cell in (each for each in filled(formulas[sheet.title]).values() if each.data_type == "f"):
-        computed = sheet[cell.coordinate]
-        if computed.value is None and computed.data_type == "n":
-            raise DataError(
-                f"the formula in {cell.coordinate} has no value. Save the file in Excel."
-            )
+def _sparse(path: Path, name: str) -> Sheet:
+    """Read a sheet with a stray far cell, whose whole rectangle calamine would hold or refuse."""
+    sheet = optional("openpyxl", "files").load_workbook(path, data_only=True)[name]
+    cells = {at: cell.value for at, cell in sheet._cells.items()}  # its iterators fill in too
+    lines = sorted({line for line, _ in cells})
+    places = sorted({place for _, place in cells}.union(range(1, NEAR)))
     merged = [(each.min_row, each.max_row) for each in sheet.merged_cells.ranges]
-    return {at: value(cell) for at, cell in filled(sheet).items()}, merged
+    return lines, [[cells.get((i, j)) for i in lines] for j in places], merged
 
 
-def _xls(path: Path, options: Options) -> tuple[Filled, Merged]:
-    xlrd = optional("xlrd", "files")
-    with damage("an Excel workbook"):
-        book = xlrd.open_workbook(path, io.StringIO(), formatting_info=True, ragged_rows=True)
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            shown = str(book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
-            if _shows_no_day(shown) and (cell.value >= 1 or "[h" in shown.lower()):
-                return _duration(cell.value)
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
-        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value % 1 == 0 and abs(cell.value) < 1e15:
-            return int(cell.value)
-        kinds = {xlrd.XL_CELL_BOOLEAN: bool, xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get}
-        return kinds[cell.ctype](cell.value) if cell.ctype in kinds else cell.value
-
-    def filled(sheet: Any) -> Filled:
-        rows = enumerate(sheet.get_rows(), 1)
-        cells = (((i, j), cell) for i, row in rows for j, cell in enumerate(row, 1))
-        return {at: value(cell) for at, cell in cells if tidy(cell.value) != ""}
-
-    sheets = {each.name: filled(each) for each in book.sheets()}
-    name = choose(list(sheets), [name for name in sheets if _holds_table(sheets[name])], options)
-    return sheets[name], [(first + 1, last) for first, last, *_ in book[name].merged_cells]
+def _holds_table(sheet: Sheet) -> bool:
+    filled = filter(_is_filled, zip(*sheet[1], strict=True))
+    return len(list(islice(filled, 2))) == 2
 
 
-def _holds_table(cells: Filled) -> bool:
-    return len({line for line, _ in cells}) > 1
+def _is_filled(cells: Sequence) -> bool:
+    return any(tidy(cell) != "" for cell in cells)
 
 
-def _shows_no_day(shown: str) -> bool:
-    shown = re.sub(r'"[^"]*"|\[[$A-Za-z][^\]]{2,}\]', "", shown).lower()
-    return ":" in shown and not re.search("[dy]", shown)
+def _closed_up(columns: list[Sequence]) -> list[Sequence]:
+    used = {j for j, column in enumerate(columns) if _is_filled(column)}
+    return [columns[j] for j in sorted(used.union(range(min(max(used, default=0), NEAR))))]
 
 
-def _duration(days: float) -> timedelta:
-    return timedelta(milliseconds=round(days * 86_400_000))
+def _plain(cells: Sequence, error: type[Any]) -> Sequence:
+    """Give errors as their text, and a column's dates or durations one type."""
+    kinds = set(map(type, cells))
+    if error in kinds:
+        cells = [cell.value if type(cell) is error else cell for cell in cells]
+    if date in kinds:
+        cells = [datetime.combine(c, time.min) if type(c) is date else c for c in cells]
+    if kinds & {time, datetime, timedelta} and _passes_a_day(cells):
+        cells = list(map(_duration, cells))
+    elif timedelta in kinds:
+        cells = [_duration(cell) if type(cell) is time else cell for cell in cells]
+    return cells
+
+
+def _passes_a_day(cells: Sequence) -> bool:
+    """Say whether times pass 24 hours. calamine gives those as dates in Excel's first year."""
+    days = {cell.date() for cell in cells if type(cell) is datetime}
+    if not days or any(day.year not in EPOCHS for day in days):
+        return False
+    # pandas writes times of day as 1 January 1900, all of them.
+    return len(days) > 1 or any(isinstance(cell, time | timedelta) for cell in cells)
+
+
+def _duration(cell: Any) -> Any:
+    if type(cell) is time:
+        return datetime.combine(date.min, cell) - datetime.min
+    if type(cell) is datetime:
+        leap = timedelta(cell.year == 1900 and cell.month > 2)  # Excel has a 29 February 1900
+        return cell - EPOCHS[cell.year] + leap
+    return cell
