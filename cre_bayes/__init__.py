@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from cre_bayes._utils.exceptions import OverlapWarning as OverlapWarning
     from cre_bayes.data.columns.binarizing import binarize as binarize
     from cre_bayes.diagnostics.heterogeneity import Heterogeneity as Heterogeneity
-    from cre_bayes.diagnostics.sensitivity import Sensitivity as Sensitivity
     from cre_bayes.diagnostics.spatial import Moran as Moran
     from cre_bayes.estimator import CausalRuleEnsemble as CausalRuleEnsemble
     from cre_bayes.io.reading.table import read_table as read_table
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from cre_bayes.results.repeats import Repeats as Repeats
     from cre_bayes.results.result import Result as Result
     from cre_bayes.results.rule_posterior import RulePosterior as RulePosterior
+    from cre_bayes.results.sensitivity import Sensitivity as Sensitivity
     from cre_bayes.results.steps import Candidates as Candidates
     from cre_bayes.results.steps import PseudoOutcomes as PseudoOutcomes
     from cre_bayes.results.steps import Selection as Selection
@@ -61,7 +61,7 @@ _HOMES = {
     "rules.rule": ["Rule"],
     "diagnostics.heterogeneity": ["Heterogeneity"],
     "diagnostics.spatial": ["Moran"],
-    "diagnostics.sensitivity": ["Sensitivity"],
+    "results.sensitivity": ["Sensitivity"],
     "io.reading.table": ["read_table"],
     "data.columns.binarizing": ["binarize"],
     "_utils.exceptions": ["DataError", "DataWarning", "OverlapWarning", "ConvergenceWarning"],

@@ -114,6 +114,7 @@ class Runner:
     def _on_threads(
         self, task: Callable[[Any, Tick], T], items: Sequence[Any], bar: Bar | None
     ) -> list[T]:
+        # Not joblib, which can neither stop a running task nor wait for it after Ctrl-C.
         abandoned = threading.Event()
         done = [0] * len(items)
 

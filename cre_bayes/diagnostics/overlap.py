@@ -32,7 +32,7 @@ class Overlap:
     histogram: np.ndarray
     features: list[str]
     imbalance: np.ndarray  # features × standardised difference before and after weighting
-    # The standard deviation that chance gives the latter. None before format version 4.
+    # The standard deviation that chance gives the latter.
     chance: np.ndarray | None
     lacking: list[str]  # a sentence for each group that lacks an arm
 

@@ -31,7 +31,6 @@ class Records:
     masks: np.ndarray  # cells × reported rules
     response: np.ndarray | None  # as in the study
     taking_part: np.ndarray
-    # Format version 4 has none of these.
     sketch: np.ndarray | None  # of all the rows together, by which a second study knows them
     fingerprint: dict[str, np.ndarray] | None  # by which the study's own table is known
     fits: dict[str, KeptFit] | None  # of the outcome, under "", and of any companions

@@ -33,7 +33,6 @@ class Prespecified:
     text: str
     estimates: Estimates  # the ATE, the effect outside, and the difference inside
     tallies: list[Tally]  # inside, outside, and any rows of which a missing value leaves it unknown
-    # Format version 4 has none of these.
     rule: Rule | None
     level: str | None
     sides: Estimates | None  # the effects in each of those; NaN if one cannot be estimated

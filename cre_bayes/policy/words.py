@@ -14,8 +14,8 @@ from cre_bayes.inference.estimates import check_interval
 from cre_bayes.policy.findings import PolicyArm, PolicyFindings
 from cre_bayes.policy.targeting import SHARES, Ranking
 from cre_bayes.report import methods
+from cre_bayes.report.account import Account
 from cre_bayes.report.methods import SearchWords
-from cre_bayes.results.account import Account
 
 ALL_ROWS = SearchWords("all used to choose the policy", finding="all rows", measuring="", test="")
 NO_BETTER = (

@@ -24,7 +24,7 @@ from cre_bayes.report import (
     text,
     trial,
 )
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 from cre_bayes.results.findings import Analysis, Findings
 from cre_bayes.sites.plot import draw_sites, size_of_sites_plot
 from cre_bayes.sites.tables import site_sentence

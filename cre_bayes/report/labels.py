@@ -98,7 +98,7 @@ def _labelled(found: Findings, labels: Labels) -> Findings:
         inference=replace(new.inference, prespecified=named),
         earlier=earlier,
         averaging=replace(new.averaging, sites=_of_sites(found, labels)),
-        # A result from an earlier format keeps the words that it was saved with.
+        # Without shrunk estimates the words cannot be made again.
         account=None if found.averaging.has_shrunk_estimates else found.account,
     )
 

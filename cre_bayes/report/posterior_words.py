@@ -6,6 +6,7 @@ import numpy as np
 
 from cre_bayes._utils.formatting import number, probability_text
 from cre_bayes.diagnostics.heterogeneity import NO_TERMS, SHOWN, whether_effects_vary
+from cre_bayes.diagnostics.power import is_underpowered
 from cre_bayes.posterior.credible_sets import CredibleSet, credible_sets
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.row_effects import RowEffects
@@ -72,14 +73,12 @@ def bound(effects: RowEffects) -> str:
     if effects.sites is not None:
         what += ", between sites and within them,"
     elif found.about.roles.cluster is not None and found.averaging.has_shrunk_estimates:
-        # What else differs between clusters is unknown. An older result keeps its words.
+        # What else differs between clusters is unknown.
         what += " that the modifiers predict"
     about = f"about {number(middle, upper)}, and " if posterior.probability > 0.75 else ""
     opening = "Where they can be measured, the" if found.breakdown.blind_spots else "The"
     sentence = f"{opening} standard deviation of {what} is {about}at most {number(upper, upper)}."
-    # A term of the expected size would then have a t statistic under 2.
-    error = np.sqrt(np.median(posterior.sums.covariance.diagonal()))
-    if posterior.probability < 0.95 and error > posterior.size / 2:
+    if posterior.probability < 0.95 and is_underpowered(posterior):
         return f"{sentence} The study is too small to rule out variation of an ordinary size."
     return sentence
 

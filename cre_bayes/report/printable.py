@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from cre_bayes._utils.formatting import visible
 from cre_bayes.report import html, text
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 
 
 class Printable(ABC):

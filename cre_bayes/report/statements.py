@@ -2,14 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from cre_bayes._utils.formatting import LIMITS, counted, number, p_number, p_text
-from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.data.limits import MIN_EVENTS
 from cre_bayes.designs import kind_of, words_of
 from cre_bayes.diagnostics.check import PASSED
 from cre_bayes.diagnostics.heterogeneity import whether_effects_vary
+from cre_bayes.diagnostics.power import detectable_difference
 from cre_bayes.diagnostics.replication import Replication
 from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.posterior.shrunk import SHRUNK
@@ -18,7 +17,6 @@ from cre_bayes.report.groups import Block, Subgroup
 from cre_bayes.results.findings import Findings
 from cre_bayes.sites.tables import site_sentence
 
-POWER = 0.8
 TWO_ESTIMATES = (
     "Direct estimates are what these rows show. Shrunk ones are what to expect in a new study."
 )
@@ -109,21 +107,9 @@ def _no_rule(found: Findings) -> list[str]:
 
 def detectable(found: Findings) -> list[str]:
     """Say what difference the study had the power to find."""
-    if (
-        found.breakdown.modifiers is None
-        or not found.breakdown.modifiers.rules
-        or found.breakdown.is_blind_everywhere
-    ):
+    size = detectable_difference(found)
+    if size is None:
         return []
-    # The difference between two equal groups has twice the error of their mean.
-    error = 2 * found.decomposition().estimates.errors("posterior")[0]
-    sums = found.averaging.term_sums
-    if found.about.roles.cluster is not None and sums is not None and sums.variation is not None:
-        # What a cluster's rows share cancels from a comparison within clusters.
-        error = 2 * np.median(
-            np.sqrt(sums.covariance.diagonal()) / sums.information.diagonal().clip(ROUNDING)
-        )
-    size = (np.median(found.breakdown.modifiers.critical(0.05)) + stats.norm.ppf(POWER)) * error
     gap = words_of(found.about).gap(size)
     return [
         f"A search of all rows would detect a {gap} between two equal groups, "

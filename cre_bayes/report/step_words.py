@@ -9,7 +9,7 @@ from cre_bayes.data.study import Description
 from cre_bayes.designs import words_of
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.report import methods, tables, text
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 
 SHOWN = 10  # rows of a table
 SCORES = {

@@ -11,7 +11,7 @@ from cre_bayes.designs import words_of
 from cre_bayes.posterior import summaries
 from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.report import methods, posterior_words, statements
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 from cre_bayes.results.findings import Findings
 
 WIDTH = 100

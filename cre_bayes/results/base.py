@@ -8,8 +8,8 @@ import pandas as pd
 from cre_bayes.io import writing
 from cre_bayes.io.saving import archive
 from cre_bayes.io.saving.archive import Saved
+from cre_bayes.report.account import Account
 from cre_bayes.report.printable import Printable
-from cre_bayes.results.account import Account
 
 
 class Saveable(Printable):

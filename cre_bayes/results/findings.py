@@ -33,7 +33,7 @@ from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
 from cre_bayes.inference.infer import Inference
 from cre_bayes.posterior.averaging import Averaging
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Rule
 from cre_bayes.scores.plan import Recipe

@@ -11,8 +11,8 @@ from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.variables import label
 from cre_bayes.io import writing
 from cre_bayes.report import effect_plots, html, journal, text
+from cre_bayes.report.account import Account
 from cre_bayes.report.labels import Labels, presented
-from cre_bayes.results.account import Account
 from cre_bayes.results.base import Saveable
 from cre_bayes.results.findings import Findings, Groups
 from cre_bayes.results.result import Result

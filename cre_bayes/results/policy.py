@@ -19,7 +19,7 @@ from cre_bayes.policy.findings import PolicyFindings
 from cre_bayes.policy.page import policy_report
 from cre_bayes.posterior.new_rows import warn_of_range, warn_of_undecided
 from cre_bayes.report import tables
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.rules.rule import Rule, variables_of
 

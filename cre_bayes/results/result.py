@@ -19,7 +19,6 @@ from cre_bayes._utils.parallel import Runner
 from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.designs import own_table
-from cre_bayes.diagnostics import sensitivity
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.records import Records
@@ -32,9 +31,9 @@ from cre_bayes.posterior.new_rows import without_claims
 from cre_bayes.posterior.posterior import PRIOR_PROBABILITY
 from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.report import html, idata, plots, tables, text, trial
+from cre_bayes.report.account import Account
 from cre_bayes.report.labels import Labels, presented
-from cre_bayes.results import later_questions, validation
-from cre_bayes.results.account import Account
+from cre_bayes.results import later_questions, sensitivity, validation
 from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.results.findings import Findings
 from cre_bayes.results.rescoring import rescored

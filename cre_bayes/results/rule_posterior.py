@@ -11,8 +11,8 @@ from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.posterior import questions, summaries
 from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.report import idata, posterior_plots, text
+from cre_bayes.report.account import Account
 from cre_bayes.report.printable import Printable
-from cre_bayes.results.account import Account
 from cre_bayes.sites.tables import require_sites, site_spread
 
 

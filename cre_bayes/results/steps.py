@@ -15,8 +15,8 @@ from cre_bayes.diagnostics.predictive import simulate_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.report import check_plots, idata, step_plots, step_words, tables
+from cre_bayes.report.account import Account
 from cre_bayes.report.printable import Printable
-from cre_bayes.results.account import Account
 from cre_bayes.rules.rule import Rule
 from cre_bayes.scores.plan import ScoringPlan, Seeds
 from cre_bayes.scores.tasks import Task

@@ -185,7 +185,7 @@ def test_draws_are_equivariant_to_shift_and_scale():
 
 
 SCRIPT = """
-import cre_bayes as cb, cre_bayes.progress as progress
+import cre_bayes as cb, cre_bayes._utils.progress as progress
 progress.Bar.show = lambda self, done: done and self._label == "Sampling" and print(flush=True)
 data = cb.datasets.simulate(rows=300, random_state=0).data
 cb.BCF(sampler={!r}, tune=10**7).estimate(data, outcome="y", treatment="z")

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from scipy.special import expit
 
 from benchmarks.fault_designs import analyse, paired
-from cre_bayes.diagnostics.sensitivity_bounds import largest_tilt
+from cre_bayes.diagnostics.sensitivity import largest_tilt
 from tests.helpers import covariates, fit, model
 
 

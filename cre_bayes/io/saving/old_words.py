@@ -22,8 +22,8 @@ from cre_bayes.posterior.credible_sets import credible_sets
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.row_effects import RowEffects
 from cre_bayes.report import methods, posterior_words, statements, tables, text
+from cre_bayes.report.account import Account
 from cre_bayes.report.methods import SearchWords
-from cre_bayes.results.account import Account
 from cre_bayes.results.findings import Findings, Groups
 
 # The checks that those releases had, but for any that they saved a measurement for.

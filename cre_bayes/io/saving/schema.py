@@ -51,7 +51,7 @@ from cre_bayes.posterior.sums import Anchor, TermSums
 from cre_bayes.posterior.terms import StraightTrend, Trend
 from cre_bayes.posterior.unknown_values import Distribution
 from cre_bayes.posterior.variation import Slopes, Variation
-from cre_bayes.results.account import Account
+from cre_bayes.report.account import Account
 from cre_bayes.results.findings import Breakdown, Findings, Groups, Scoring, Sizes
 from cre_bayes.rules.rule import Condition, Rule
 from cre_bayes.scores.plan import Recipe
