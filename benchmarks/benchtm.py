@@ -24,12 +24,12 @@ from common import (
     run_all,
     seed_of,
 )
-from hard_designs import Drawn
 from scipy import special
 from stress import least_squares
 from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.designs.hard import Drawn
 from cre_bayes.selection import weights
 
 PATIENTS, HORIZON = 500, 1_500

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 from common import QUIET, add_run_options, run_all
-from crossed_designs import DESIGNS, elsewhere, truth
 from tables import show
 
 import cre_bayes as cb
+from benchmarks.designs.crossed import DESIGNS, elsewhere, truth
 
 
 def coverage(task):

@@ -8,11 +8,11 @@ import zlib
 
 import numpy as np
 from common import NO_POSTERIOR, NO_RULES, QUIET, add_run_options, learning_once, run_all
-from fault_designs import FAULTS, PAIRS, analyse, paired
-from messy_designs import MENDED, MESSY
 from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.designs.faults import FAULTS, PAIRS, analyse, paired
+from benchmarks.designs.messy import MENDED, MESSY
 
 WORDS = FAULTS | MESSY
 BY_NAME = {design.__name__: design for design in [*WORDS, *MENDED]}

@@ -24,10 +24,10 @@ from common import (
     learning_once,
     run_all,
 )
-from indirect_designs import DESIGNS, population
 from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.designs.indirect import DESIGNS, population
 
 X = "x <- as.matrix(d[paste0('x', 1:6)]); "
 GRF = {

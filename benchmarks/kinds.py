@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import NO_POSTERIOR, QUIET, SHORT_CHAIN, add_run_options, in_r, learning_once, run_all
-from kind_designs import HORIZON, KINDS, RULES
 from tables import show, summarise, timed
 
 import cre_bayes as cb
+from benchmarks.designs.kinds import HORIZON, KINDS, RULES
 from cre_bayes.designs.scales.ratio import log_ratios
 
 ROWS = {"rules": 4_000, "smooth": 4_000, "constant": 2_000}

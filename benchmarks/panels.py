@@ -14,11 +14,11 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from common import NO_RULES, QUIET, in_r, learning_once
-from fault_designs import analyse
-from messy_designs import PANEL, early_response, many_starts, towns, treated
 from tables import show
 
 import cre_bayes as cb
+from benchmarks.designs.faults import analyse
+from benchmarks.designs.messy import PANEL, early_response, many_starts, towns, treated
 
 RUNS = 100
 COHORTS = [3, 5]

@@ -9,10 +9,11 @@ from functools import partial
 
 import pandas as pd
 from common import NO_POSTERIOR, add_run_options, fit_searches, run_all
-from hard_designs import Drawn
 from stress import least_squares
 from studies import ROLES, load
 from tables import show
+
+from benchmarks.designs.hard import Drawn
 
 SEEDS = 5  # and twice as many for the studies whose rules are counted
 RULES_REPEATED = ["401k", "ihdp", "gusto", "hillstrom"]

@@ -11,10 +11,10 @@ from itertools import product
 
 import numpy as np
 from common import QUIET, add_run_options, learning_once, run_all, seed_of
-from reported_designs import draw
 from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.designs.reported import draw
 from cre_bayes.report import groups
 
 NOISES = ("equal", "unequal")

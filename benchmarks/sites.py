@@ -18,10 +18,10 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from common import NO_RULES, QUIET, SHORT_CHAIN, add_run_options, in_r, learning_once, run_all
-from site_designs import ROLES, by_pymc, in_sites
 from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.designs.sites import ROLES, by_pymc, in_sites
 from cre_bayes.data import prepare
 
 METAFOR = """cat(unlist(lapply(split(d, d$run), function(one) metafor::blup(metafor::rma(

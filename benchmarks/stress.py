@@ -18,10 +18,10 @@ from common import (
     run_all,
     seed_of,
 )
-from hard_designs import DESIGNS, ROWS, population
 from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.designs.hard import DESIGNS, ROWS, population
 
 # These also run with a real modifier, to check the alphas of true rules.
 WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome", "panel"]

@@ -18,7 +18,9 @@ import numpy as np
 import pandas as pd
 from common import NO_POSTERIOR, QUIET, SHORT_CHAIN, add_run_options, in_r, learning_once, run_all
 from tables import show, summarise
-from trial_designs import (
+
+import cre_bayes as cb
+from benchmarks.designs.trials import (
     DROPOUT,
     SCALES,
     continuous_population,
@@ -29,8 +31,6 @@ from trial_designs import (
     survival_trial,
     survival_truths,
 )
-
-import cre_bayes as cb
 
 YZ = {"outcome": "y", "treatment": "z"}
 RUNS = {"scales": 200, "dropout": 200, "published": 300}

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks.crossed_designs import SCALES, Crossed
+from benchmarks.designs.crossed import SCALES, Crossed
 from tests.helpers import SHRUNK, fit, model, reloaded
 
 # The sites are few, and hazards that mix are not proportional.

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks import messy_designs
-from benchmarks.fault_designs import analyse
-from benchmarks.messy_designs import MENDED, MESSY, people
+from benchmarks.designs import messy as messy_designs
+from benchmarks.designs.faults import analyse
+from benchmarks.designs.messy import MENDED, MESSY, people
 from cre_bayes.cli import main
 from tests.helpers import ROLES, covariates, model, near, texts, trial
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks.fault_designs import FAULTS, PAIRS, analyse, late_entrants, paired, protected_group
+from benchmarks.designs.faults import FAULTS, PAIRS, analyse, late_entrants, paired, protected_group
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.sources.partitions import Source

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from benchmarks.fault_designs import analyse
+from benchmarks.designs.faults import analyse
 from cre_bayes._utils.exceptions import Option
 from tests.helpers import covariates, model, trial
 

@@ -4,7 +4,7 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import cre_bayes as cb
-from benchmarks.indirect_designs import instrument, panel
+from benchmarks.designs.indirect import instrument, panel
 from tests.helpers import ROLES, covariates, fit, model, near, reloaded, texts, trial
 
 

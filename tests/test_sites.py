@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks.site_designs import ROLES, by_pymc, in_sites
+from benchmarks.designs.sites import ROLES, by_pymc, in_sites
 from tests.helpers import SHRUNK, model, quick_bcf, reloaded, texts
 
 pytestmark = pytest.mark.filterwarnings("ignore::cre_bayes.DataWarning")

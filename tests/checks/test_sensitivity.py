@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.special import expit
 
-from benchmarks.fault_designs import analyse, paired
+from benchmarks.designs.faults import analyse, paired
 from cre_bayes.diagnostics.sensitivity import largest_tilt
 from tests.helpers import covariates, fit, model
 

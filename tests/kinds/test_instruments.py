@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import cre_bayes as cb
-from benchmarks.indirect_designs import PLANTED, instrument
+from benchmarks.designs.indirect import PLANTED, instrument
 from cre_bayes.cli import main
 from tests.helpers import fit, model, near, quick_bcf, reloaded, texts
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks.fault_designs import analyse
-from benchmarks.messy_designs import NEVER, PANEL, many_starts, tied_modifier, towns, treated
+from benchmarks.designs.faults import analyse
+from benchmarks.designs.messy import NEVER, PANEL, many_starts, tied_modifier, towns, treated
 from cre_bayes.cli import main
 from tests.helpers import model, near, reloaded, texts
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks.indirect_designs import PLANTED, missing
+from benchmarks.designs.indirect import PLANTED, missing
 from cre_bayes.cli import main
 from tests.helpers import ROLES, fit, model, near, quick_bcf, reloaded, texts
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from benchmarks.indirect_designs import PLANTED, panel
+from benchmarks.designs.indirect import PLANTED, panel
 from cre_bayes.cli import main
 from tests.helpers import model, near, quick_bcf, reloaded, texts
 
