@@ -25,8 +25,8 @@ test-oldest: | $(BIN)/uv
 	$(BIN)/uv venv -q --clear --python $(PYTHON) $(OLDEST)
 	$(BIN)/uv pip install -q --python $(OLDEST)/bin/python --resolution lowest-direct -e ".[all]"
 	$(BIN)/uv pip install -q --python $(OLDEST)/bin/python hypothesis polars pytest xlwt
-	$(OLDEST)/bin/python -m pytest -q tests/data/test_reading.py tests/data/test_unclear_files.py \
-		tests/data/test_exports.py tests/data/test_parquet.py tests/test_cli.py
+	$(OLDEST)/bin/python -m pytest -q tests/io/test_reading.py tests/io/test_unclear_files.py \
+		tests/io/test_exports.py tests/data/test_parquet.py tests/cli/test_command.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

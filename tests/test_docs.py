@@ -70,7 +70,7 @@ def test_the_pages_examples_run(page, tmp_path, monkeypatch):
     assert names["cb"] is cb
 
 
-@pytest.mark.parametrize("module", ["ensemble.model", "data.columns.binarizing"])
+@pytest.mark.parametrize("module", ["estimator", "data.columns.binarizing"])
 def test_the_docstrings_examples_give_what_they_show(module):
     outcome = doctest.testmod(importlib.import_module(f"cre_bayes.{module}"))
     assert outcome.attempted > 0

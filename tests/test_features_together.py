@@ -31,7 +31,7 @@ NO_EFFECT = {
     "diagnostics overlap balance baseline_table moran report export save",
     cb.RulePosterior: "probability prior_probability size variables plot",
 }
-# These are held against the truth in tests/kinds, with the kind of study that has them.
+# These are held against the truth in tests/designs, with the kind of study that has them.
 OF_ANOTHER_KIND = {"event_study", "cohorts", "first_stage", "compliers"}
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy.special import expit
 from sklearn.dummy import DummyRegressor
@@ -10,7 +11,7 @@ from sklearn.linear_model import Ridge as TheirRidge
 
 import cre_bayes as cb
 from cre_bayes.scores.models.ridge import Ridge
-from tests.helpers import QUIET, ROLES, fit, near, quick_bcf
+from tests.helpers import QUIET, ROLES, covariates, fit, near, quick_bcf
 
 LEARNERS = pytest.mark.parametrize("learner", [quick_bcf(), "t"], ids=["bcf", "t"])
 BY_SITE = {"covariates": ["x", "site"], "cluster": "site"}
@@ -128,3 +129,16 @@ def test_a_noisier_arm_gets_a_precision_of_its_own(noise):
     ratio = fitted.posterior.precision[z == 0].mean() / fitted.posterior.precision[z == 1].mean()
     assert ratio == pytest.approx(noise**2, rel=0.3)
     assert fitted.residual[z == 1].std() == pytest.approx(noise, rel=0.1)
+
+
+@pytest.mark.parametrize(("bend", "most"), [(0, 1.02), (3, 0.8)])
+def test_a_trial_is_as_sharp_as_ancova_where_that_is_right_and_sharper_where_not(bend, most):
+    ratios = []
+    for seed in range(3):
+        x, rng = covariates(600, seed)
+        z = rng.integers(0, 2, 600)
+        y = x["u"] + x["a"] + bend * np.abs(2 * x["v"]) + z + rng.normal(size=600)
+        ancova = sm.OLS(y, sm.add_constant(x.assign(z=z))).fit(cov_type="HC3").bse["z"]
+        ours = fit(x.assign(z=z, y=y), quick_bcf(), {"search": "all"}, propensity=0.5).summary()
+        ratios.append(ours.loc["ATE", "std_error"] / ancova)
+    assert 0.3 < np.mean(ratios) < most

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import zipfile
 from dataclasses import fields
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,7 @@ import xarray as xr
 import cre_bayes as cb
 from cre_bayes.io.saving import migrations, schema
 from tests import saved_kinds
-
-FIXTURES = Path(__file__).parent / "fixtures"
+from tests.helpers import FIXTURES, ROLES, covariates, fit, model, quick_bcf, reloaded, trial
 
 
 def test_every_method_answers_alike_after_loading(study, result, no_rules, tmp_path):
@@ -58,8 +56,6 @@ def test_a_version_1_file_still_opens():
 
 
 def test_without_rows_no_array_is_as_long_as_a_half(study, tmp_path):
-    from tests.helpers import fit, quick_bcf
-
     saved = fit(study.data.head(666), quick_bcf())
     saved.save(tmp_path / "private.cre", rows=False)
     with np.load(tmp_path / "private.cre") as archive:
@@ -203,3 +199,12 @@ def test_the_rivals_of_a_version_1_file_keep_their_share_of_the_error_rate():
     assert schema.built(
         migrations.migrated(migrations.Stored("Discovered", fields), 1)
     ).weights == [1, 0.1]
+
+
+def test_levels_that_are_dates_or_intervals_come_back_as_they_were(tmp_path):
+    table = trial(x := covariates(300)[0], 1)
+    days, arms = pd.to_datetime(["2020-01-01", "2021-06-01"]), pd.cut(x.pop("v"), [-1, 0, 0.5, 1])
+    by_day = model().fit_by(table.assign(day=days[x["a"]]), by="day", **ROLES)
+    assert list(reloaded(by_day, tmp_path)) == list(days)
+    policy = model().fit_policy(table.assign(z=arms), **ROLES, control=arms[0], covariates=["a"])
+    assert reloaded(policy, tmp_path).predict(x).tolist() == policy.predict(x).tolist()

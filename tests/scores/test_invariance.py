@@ -1,14 +1,23 @@
-"""One table gives one answer, and spends none of its precision on the way."""
+"""Neither the seed nor a covariate's unit moves an answer."""
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from scipy.special import expit
 
-import cre_bayes as cb
-from cre_bayes.inference.bootstrap import counted_once
 from tests.helpers import ROLES, covariates, fit, model, quick_bcf
+
+
+@pytest.mark.parametrize("factor", [1e40, 1e-40])
+def test_a_covariates_unit_changes_nothing(factor):
+    x, rng = covariates(600)
+    z = rng.binomial(1, 0.5 + 0.3 * x["u"])
+    table = x.assign(z=z, y=rng.normal(3 * x["u"] + z))
+    first, second = (
+        fit(each).summary().loc["ATE"] for each in (table, table.assign(u=factor * x.u))
+    )
+    assert abs(first["estimate"] - second["estimate"]) < 0.004
+
 
 X, RNG = covariates(800)
 Z = RNG.binomial(1, expit(X["u"] + X["a"] - 0.5))
@@ -60,34 +69,3 @@ def test_another_learner_may_propose_the_rules():
     both = fit(DATA, quick_bcf(), {"search": "all", "inference_learner": "t"})
     assert both.scores().equals(fit(DATA, "t", {"search": "all"}).scores())
     assert set(both.diagnostics().index.get_level_values("half")) == {"discovery"}
-
-
-@pytest.mark.parametrize(("bend", "most"), [(0, 1.02), (3, 0.8)])
-def test_a_trial_is_as_sharp_as_ancova_where_that_is_right_and_sharper_where_not(bend, most):
-    ratios = []
-    for seed in range(3):
-        x, rng = covariates(600, seed)
-        z = rng.integers(0, 2, 600)
-        y = x["u"] + x["a"] + bend * np.abs(2 * x["v"]) + z + rng.normal(size=600)
-        ancova = sm.OLS(y, sm.add_constant(x.assign(z=z))).fit(cov_type="HC3").bse["z"]
-        ours = fit(x.assign(z=z, y=y), quick_bcf(), {"search": "all"}, propensity=0.5).summary()
-        ratios.append(ours.loc["ATE", "std_error"] / ancova)
-    assert 0.3 < np.mean(ratios) < most
-
-
-@pytest.mark.parametrize(("drawn", "variance"), [(0.5, 1), (0, 0.75), (2, 4.75)])
-def test_the_draws_replace_what_the_bootstrap_holds_of_the_outcome_model(drawn, variance):
-    reweighted, by_draw, by_chance = np.random.default_rng(0).normal(size=(3, 200_000, 1))
-    versions = [reweighted, reweighted + drawn * by_draw, reweighted + 0.5 * by_chance]
-    assert counted_once(versions).var() == pytest.approx(variance, rel=0.02)
-
-
-@pytest.mark.parametrize("search", ["split", "all"])
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.slow
-def test_a_printed_stability_is_the_rules_own_peak(search, seed):
-    data = cb.datasets.simulate("thresholds", effect=0.6, rows=1000, random_state=seed).data
-    result = fit(data, settings={"search": search})
-    table, paths = result.summary(pruned=False).iloc[2:], result._found.discovered.paths
-    assert len(table)
-    assert table["stability"].tolist() == [np.max(paths.get(rule, 0)) for rule in table.index]

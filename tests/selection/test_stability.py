@@ -85,3 +85,14 @@ def test_a_rule_is_not_stable_for_overlapping_a_strong_one():
     found = on_scores(3 * X.a * X.b).candidates.set_index("rule")["stability"]
     assert found["a = 1 & b = 1"] == 1
     assert found["a = 1 & b = 0"] < CUTOFF
+
+
+@pytest.mark.parametrize("search", ["split", "all"])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
+def test_a_printed_stability_is_the_rules_own_peak(search, seed):
+    data = cb.datasets.simulate("thresholds", effect=0.6, rows=1000, random_state=seed).data
+    result = fit(data, settings={"search": search})
+    table, paths = result.summary(pruned=False).iloc[2:], result._found.discovered.paths
+    assert len(table)
+    assert table["stability"].tolist() == [np.max(paths.get(rule, 0)) for rule in table.index]

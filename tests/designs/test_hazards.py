@@ -5,8 +5,8 @@ import pytest
 
 from cre_bayes.designs.survival.cox import RiskSets
 from cre_bayes.designs.survival.times import CensoringWeights
+from tests.designs.test_scales import NoCovariates, cox
 from tests.helpers import ROLES, covariates, fit, model, near
-from tests.kinds.test_scales import NoCovariates, cox
 
 HAZARD = {"event": "e", "scale": "hazard", "propensity": 0.5}
 ALL = {"search": "all", "max_depth": 1}
