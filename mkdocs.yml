@@ -32,7 +32,9 @@ nav:
       - other-tools.md
   - How it works:
       - method.md
+      - posterior.md
       - models.md
+      - constants.md
       - architecture.md
   - Evidence:
       - simulations.md
