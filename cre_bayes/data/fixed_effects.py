@@ -21,7 +21,8 @@ def with_fixed_effect(study: Study) -> Study:
     name = about.variables[column].name
     mixed = study.in_mixed_cluster
     clusters = len(np.unique(study.cluster[mixed]))
-    if clusters < limits.MIN_CLUSTERS and clusters < len(about.cluster_labels):
+    is_too_few = clusters < min(limits.MIN_CLUSTERS, len(about.cluster_labels))
+    if is_too_few and not about.site_labels:
         notice = (
             f"Column {name!r} cannot be adjusted for, and was set aside as a covariate: the "
             f"treatment is constant within {'all but ' + str(clusters) if clusters else 'each'} of "
@@ -33,14 +34,26 @@ def with_fixed_effect(study: Study) -> Study:
     study = replace(study, about=replace(about, fixed_effect=column, cluster_names=names))
     if mixed.all() or about.roles.propensity is not None:
         return study
-    study = study.noting(
-        f"An arm is lacking in {counted(len(about.cluster_labels) - clusters, 'cluster')} of "
-        f"{name!r} ({study.count[~mixed].sum():,.0f} rows), so nothing can be compared there. "
-        f"Effects are averaged over the other {clusters:,}, as with fixed effects. If the "
+    # A pair of several arms could not tell which clusters lack a third.
+    return _noting_lack(study) if len(study.arms) <= 2 else only_mixed_clusters(study)
+
+
+def only_mixed_clusters(study: Study) -> Study:
+    """Set aside the clusters that lack an arm, and say so."""
+    mixed = study.in_mixed_cluster
+    return study if mixed.all() else _only_clusters(_noting_lack(study), mixed)
+
+
+def _noting_lack(study: Study) -> Study:
+    mixed = study.in_mixed_cluster
+    lacking = len(np.unique(study.cluster[~mixed]))
+    others = len(study.about.cluster_labels) - lacking
+    return study.noting(
+        f"An arm is lacking in {counted(lacking, 'cluster')} of {study.about.roles.cluster!r} "
+        f"({counted(int(study.count[~mixed].sum()), 'row')}), so nothing can be compared there. "
+        f"Effects are averaged over the other {others:,}, as with fixed effects. If the "
         "treatment was randomised, give its " + option("propensity") + " to average over all."
     )
-    # A pair of several arms could not tell which clusters lack a third.
-    return study if len(study.arms) <= 2 else _only_clusters(study, mixed, column)
 
 
 def cluster_columns(study: Study) -> list[int]:
@@ -50,14 +63,17 @@ def cluster_columns(study: Study) -> list[int]:
     return [j for j in range(len(study.about.variables)) if _names_the_clusters(study, j)]
 
 
-def _only_clusters(study: Study, cells: np.ndarray, column: int) -> Study:
+def _only_clusters(study: Study, cells: np.ndarray) -> Study:
+    columns = cluster_columns(study)
     study = study.take(cells)
     kept, cluster = np.unique(study.cluster, return_inverse=True)
     about = study.about
     labels = tuple(about.cluster_labels[i] for i in kept)
     variables = list(about.variables)
-    variables[column] = replace(variables[column], levels=labels)
-    study.x[:, column] = cluster
+    for j in columns:
+        levels, study.x[:, j] = np.unique(study.x[:, j], return_inverse=True)
+        own = tuple(variables[j].levels[int(level)] for level in levels)
+        variables[j] = replace(variables[j], levels=own)
     about = replace(
         about,
         variables=tuple(variables),

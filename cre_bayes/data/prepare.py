@@ -94,6 +94,8 @@ class Table:
         # The kind of study sees the rows first, since its errors say more than later ones.
         study = self.reader.arranged(replace(study, about=_describe(self.schema)))
         study = with_sites(_without_idle_columns(study, self.needed))
+        if collapses and clusters is not None and not study.clustered:  # few were left
+            return self.study(split, False, runner)
         study = self.reader.with_fixed_effect(study)
         if not collapses:  # cells have had their halves and folds since before they were formed
             study = split.ordered(study)

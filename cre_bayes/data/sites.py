@@ -3,27 +3,33 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
-from cre_bayes._utils.exceptions import DataError
-from cre_bayes.data.fixed_effects import cluster_columns
+from cre_bayes._utils.exceptions import DataError, option
+from cre_bayes.data.fixed_effects import cluster_columns, only_mixed_clusters
 from cre_bayes.data.limits import MIN_CLUSTERS, MIN_SITES
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
 
 SPARE_ROWS = 20  # beyond one for each arm of each site, by which to tell noise from their spread
+SOME_ROWS = 0.1  # in clusters with both arms; fewer are the crossovers of a cluster trial
+LEVEL = 0.001
 
 
 def with_sites(study: Study) -> Study:
     """Mark the clusters as sites, if most rows are in clusters that hold both arms."""
     if not study.clustered:
         return study
-    count = len(study.about.cluster_labels)
+    roles = study.about.roles
+    is_compared_here = roles.propensity is None and roles.pseudo_outcome is None
     if not _has_sites(study):
-        require_clusters(study.about.roles.cluster, count, MIN_CLUSTERS)
-        return study
+        require_clusters(roles.cluster, len(study.about.cluster_labels), MIN_CLUSTERS)
+        return _noting_comparisons_across(study) if is_compared_here else study
+    if is_compared_here and _mixed_clusters(study) < MIN_CLUSTERS:
+        study = only_mixed_clusters(study)
     about = replace(study.about, site_labels=study.about.cluster_labels)
     study = replace(study, about=about, site=study.cluster)
-    if count < MIN_CLUSTERS:
+    if len(about.site_labels) < MIN_CLUSTERS:
         study = _as_independent_rows(_with_site_covariate(study))
     elif about.roles.pseudo_outcome is None:
         study = _with_site_covariate(study)
@@ -58,11 +64,41 @@ def site_level(study: Study) -> frozenset[Variable]:
 def _has_sites(study: Study) -> bool:
     if study.record.strata is not None:  # a panel's units change arm over time
         return False
-    mixed = study.in_mixed_cluster
-    sites = len(np.unique(study.cluster[mixed]))
-    rows = study.count @ mixed
+    sites = _mixed_clusters(study)
+    rows = study.count @ study.in_mixed_cluster
     spare = rows - max(len(study.arms), 2) * sites
     return sites >= MIN_SITES - 1 and 2 * rows >= study.rows and spare >= SPARE_ROWS
+
+
+def _mixed_clusters(study: Study) -> int:
+    return len(np.unique(study.cluster[study.in_mixed_cluster]))
+
+
+def _noting_comparisons_across(study: Study) -> Study:
+    """Say so if the arms could be compared within clusters, are not, and it may matter."""
+    if study.record.strata is not None or not study.has_arms or cluster_columns(study):
+        return study
+    share = study.count @ study.in_mixed_cluster / study.rows
+    if share < SOME_ROWS or _mixed_clusters(study) < MIN_CLUSTERS or not _allocation_differs(study):
+        return study
+    name = study.about.roles.cluster
+    return study.noting(
+        f"Clusters of {name!r} differ in whom they treat, and those with both arms hold only "
+        f"{share:.0%} of the rows, so the arms are also compared across clusters. That holds if "
+        "the covariates explain the differences. To compare within clusters alone, list "
+        f"{name!r} in " + option("covariates") + "."
+    )
+
+
+def _allocation_differs(study: Study) -> bool:
+    """Test whether the share of controls varies between clusters, by Potthoff and Whittinghill."""
+    is_control = study.arm == 0
+    residual = is_control - np.average(is_control, weights=study.count)
+    totals = np.bincount(study.cluster, study.count * residual)
+    pairs = totals**2 - np.bincount(study.cluster, study.count * residual**2)
+    sizes = np.bincount(study.cluster, study.count)
+    error = np.average(residual**2, weights=study.count) * np.sqrt(2 * sizes @ (sizes - 1))
+    return bool(pairs.sum() > stats.norm.isf(LEVEL) * error)
 
 
 def _with_site_covariate(study: Study) -> Study:

@@ -12,6 +12,8 @@ from cre_bayes.diagnostics.check import ATTENTION, NOTE, PASSED, Check, Verdict
 if TYPE_CHECKING:
     from cre_bayes.results.findings import Comparison
 
+LARGE = 0.25  # a standardised difference that readers would question
+
 
 class Balance(Check):
     name = "Balance"
@@ -31,4 +33,7 @@ class Balance(Check):
             f"The largest standardised difference after weighting is {after.max():.2f}, "
             f"in {overlap.features[after.argmax()]}."
         )
-        yield Verdict(self.name, ATTENTION if (after > overlap.tolerance).any() else PASSED, detail)
+        is_beyond_chance = (after > overlap.tolerance).any()
+        if not is_beyond_chance and after.max() > LARGE:
+            detail += " Chance alone could give that, with so few rows."
+        yield Verdict(self.name, ATTENTION if is_beyond_chance else PASSED, detail)

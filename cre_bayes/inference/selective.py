@@ -14,7 +14,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special, stats
 
-from cre_bayes._utils.numerics import TINY_ERROR
+from cre_bayes._utils.numerics import TINY, TINY_ERROR
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom
 from cre_bayes.inference.scored_study import ScoredStudy
@@ -103,7 +103,7 @@ def _given_selection(
 @dataclass(frozen=True)
 class SelectionAllowance:
     selective: SelectiveTest  # of the selected rules
-    loadings: np.ndarray  # estimates × rules: each estimate's regression on the rules' alphas
+    loadings: np.ndarray  # estimates × rules: each estimate's regression on each rule's alpha
     alphas: list[int]  # which of the estimates are those alphas themselves, if any are
 
     @classmethod
@@ -141,4 +141,6 @@ class SelectionAllowance:
 
 
 def _regression(draws: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    return np.linalg.lstsq(alphas - alphas.mean(axis=0), draws - draws.mean(axis=0))[0].T
+    """Regress on each alpha alone: the luck that passed one rule moves the other alphas too."""
+    alphas = alphas - alphas.mean(axis=0)
+    return (draws - draws.mean(axis=0)).T @ alphas / (alphas**2).sum(axis=0).clip(TINY)

@@ -56,6 +56,9 @@ def averages(
     sums = effects.posterior.sums
     if effects.found.scale.multiplies and sums.terms and sums.prognosis is None:
         warn(GEOMETRIC_MEAN, DataWarning)
+    exposure = effects.found.about.roles.exposure
+    if weights is None and exposure is not None and exposure in frame.columns:
+        weights = exposure  # a rate is an average over person-time
     weight = _weights(frame, weights)
     group, index = _groups(frame, by)
     if not np.bincount(group, weight).all():

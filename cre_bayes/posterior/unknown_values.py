@@ -32,7 +32,8 @@ class Distribution:
         reached = np.cumsum(np.bincount(which, mass[seen])) / mass[seen].sum()
         middles = (np.random.default_rng(seed).permutation(IMPUTATIONS) + 0.5) / IMPUTATIONS
         # A number is the mean of two quantiles, so that it is no one row's value.
-        offsets = [0.0] if variable.levels else [-0.4 / IMPUTATIONS, 0.4 / IMPUTATIONS]
+        apart = max(0.4 / IMPUTATIONS, 1 / (count @ seen))
+        offsets = [0.0] if variable.levels else [-apart, apart]
         quantiles = distinct[np.searchsorted(reached[:-1], np.add.outer(offsets, middles))]
         return cls(variable, quantiles.mean(axis=0), float(count @ ~seen))
 

@@ -75,9 +75,10 @@ def reported(found: Findings) -> list[Subgroup]:
 
 def named(found: Findings) -> list[Block]:
     """List what was named in advance, but for a first study's rules, which are reported."""
-    differences = tables.prespecified(found, "posterior", LEVEL)
-    inside = tables.named_side(found, INSIDE, LEVEL)
-    outside = tables.named_side(found, OUTSIDE, LEVEL)
+    withheld = [float(not each.tallies) for each in found.inference.prespecified]
+    differences = tables.prespecified(found, "posterior", LEVEL).assign(withheld=withheld)
+    inside = tables.named_side(found, INSIDE, LEVEL).assign(withheld=withheld)
+    outside = tables.named_side(found, OUTSIDE, LEVEL).assign(withheld=withheld)
     blocks: dict[tuple, Block] = {}
     for i, each in enumerate(found.inference.prespecified):
         if each.level is not None:

@@ -203,6 +203,6 @@ def estimate_text(
     if effect is None or columns[0] not in effect:
         return ""
     if np.isnan(effect[columns[0]]):
-        return "not estimable"
+        return "withheld" if effect.get("withheld") else "not estimable"
     estimate, lower, upper = (number(effect[name], error) for name in columns)
     return f"{estimate} ({prefix}{lower} to {upper})"

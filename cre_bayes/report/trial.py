@@ -56,8 +56,7 @@ def baseline_table(found: Findings) -> pd.DataFrame:
             "There is no baseline table for a panel, or in a result that an earlier version saved. "
             "`balance` compares the arms' covariates."
         )
-    sizes = found.sizes
-    counts = np.array([sizes.rows - sizes.treated - sizes.others, sizes.treated])
+    counts = found.sizes.by_arm
     rows = {("Rows", ""): [f"{each:,}" for each in counts]}
     for each in found.scoring.baseline:
         for label, cells in _cells(each, counts).items():
@@ -73,11 +72,13 @@ def _cells(described: Characteristic, totals: np.ndarray) -> dict[str, list[str]
         return [f"{n:,.0f} ({n / max(of, 1):.1%})" for n, of in zip(counts, totals, strict=True)]
 
     variable = described.variable
+    is_withheld = np.isnan(described.missing).any()
     if variable.levels:
         labels = [variable.show(level) for level in described.levels]
         cells = dict(zip(labels, map(shares, described.values), strict=True))
-        if (others := totals - described.missing - described.values.sum(axis=0)).any():
-            cells["(other levels)"] = shares(others)
+        others = totals - np.nan_to_num(described.missing) - described.values.sum(axis=0)
+        if others.any():
+            cells["(other levels or missing)" if is_withheld else "(other levels)"] = shares(others)
     elif variable.kind == "date":
         texts = [
             "" if np.isnan(m) else f"{variable.show(round(m))} ({s:,.0f})"
@@ -88,7 +89,9 @@ def _cells(described: Characteristic, totals: np.ndarray) -> dict[str, list[str]
         unit = np.fmax.reduce(described.values[1]) / 2
         texts = [f"{number(m, unit)} ({number(s, unit)})" for m, s in described.values.T]
         cells = {"mean (SD)": texts}
-    if described.missing.any():
+    if is_withheld and not variable.levels:
+        cells["(missing)"] = ["withheld"] * len(totals)
+    elif not is_withheld and described.missing.any():
         cells["(missing)"] = shares(described.missing)
     return cells
 

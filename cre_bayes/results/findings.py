@@ -53,6 +53,11 @@ class Sizes:
     events: tuple[int, int] | None  # among controls and treated, if the outcome has events
     others: int  # rows in any further arms
 
+    @property
+    def by_arm(self) -> np.ndarray:
+        """The rows of the controls and of the treated."""
+        return np.array([self.rows - self.treated - self.others, self.treated])
+
     @classmethod
     def of(cls, study: Study) -> "Sizes":
         control, treated = study.by_arm(study.count).astype(int).tolist()

@@ -137,7 +137,8 @@ class RulePosterior(Printable):
         by : column name, list of them or array, optional
             What to group the rows by.
         weights : column name or array, optional
-            What each row counts for.
+            What each row counts for. In a study of rates, the default is its `exposure`, if the
+            table has that column.
         threshold : float, optional
             The least effect that matters, or the least ratio. It adds the column `above`: the
             probability that the effect exceeds it.

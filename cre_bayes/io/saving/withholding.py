@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import fields, is_dataclass, replace
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.estimates import Estimates
 from cre_bayes.inference.prespecified import Prespecified
 from cre_bayes.policy.findings import PolicyFindings
+from cre_bayes.posterior.sums import TermSums
 from cre_bayes.report import text
 from cre_bayes.results.findings import Findings
 
@@ -29,17 +31,23 @@ def without_rows(found: Findings) -> Findings:
     of_sites = _site_variables(found.about)
     baseline = found.scoring.baseline
     hidden = {each.variable: _hidden_levels(each) for each in baseline or []}
+    arms = found.sizes.by_arm
+    # A number that few rows have would be given away by its mean, range and quantiles.
+    sparse = [each.variable for each in baseline or [] if _is_few(arms - each.missing)]
+    left_out = of_sites + sparse
     baseline = baseline and [
-        _of_baseline(each) for each in baseline if each.variable not in of_sites
+        _of_baseline(each) for each in baseline if each.variable not in left_out
     ]
+    rarely_missing = [each.variable for each in baseline or [] if np.isnan(each.missing).any()]
 
     named = found.inference.prespecified
     is_hidden = _hidden_subgroups(named, of_sites)
+    is_hidden = _with_near_copies(named, is_hidden)
     named = [_blank(each) if hide else each for each, hide in zip(named, is_hidden, strict=True)]
 
     curves = found.breakdown.curves
     curves = curves and [
-        _of_curve(each, hidden) for each in curves if each.variable not in of_sites
+        _of_curve(each, hidden) for each in curves if each.variable not in left_out
     ]
     # The kind's record has all the rows, and then the two sides of each rule and named subgroup.
     groups = np.r_[np.zeros(1 + 2 * len(found.rules()), bool), np.repeat(is_hidden, 2)]
@@ -47,13 +55,16 @@ def without_rows(found: Findings) -> Findings:
 
     averaging = found.averaging
     sites = averaging.sites and replace(averaging.sites, each=None)
+    sums = averaging.term_sums and _of_sums(averaging.term_sums, sparse)
+    ranges = tuple(each for each in found.about.ranges if each[0] not in sparse)
     shared = replace(
         found,
-        overlap=found.overlap and _of_overlap(found.overlap, of_sites, hidden),
+        about=replace(found.about, ranges=ranges),
+        overlap=found.overlap and _of_overlap(found.overlap, left_out, hidden, rarely_missing),
         scoring=replace(found.scoring, records=None, predictive=None, baseline=baseline),
         inference=replace(found.inference, prespecified=named),
         breakdown=replace(found.breakdown, curves=curves, record=record),
-        averaging=averaging.changed(averaging.posterior, sites=sites),
+        averaging=averaging.changed(averaging.posterior, sites=sites, term_sums=sums),
     )
     if averaging.has_shrunk_estimates:  # the words of an earlier format cannot be written again
         shared = replace(shared, account=text.account(replace(shared, account=None)))
@@ -63,7 +74,7 @@ def without_rows(found: Findings) -> Findings:
 def without_sites(found: PolicyFindings) -> PolicyFindings:
     of_sites = _site_variables(found.about)
     arms = [
-        replace(arm, overlap=arm.overlap and _of_overlap(arm.overlap, of_sites, {}))
+        replace(arm, overlap=arm.overlap and _of_overlap(arm.overlap, of_sites, {}, []))
         for arm in found.arms
     ]
     return _without_labels(replace(found, arms=arms), of_sites)
@@ -106,6 +117,25 @@ def _hidden_subgroups(named: list[Prespecified], of_sites: list[Variable]) -> np
     return hidden
 
 
+def _with_near_copies(named: list[Prespecified], hidden: np.ndarray) -> np.ndarray:
+    """Also hide a subgroup that differs by a few rows from another on the same variable."""
+    hidden = hidden.copy()
+    for (i, first), (j, second) in combinations(enumerate(named), 2):
+        if hidden[i] or hidden[j] or first.rule is None or second.rule is None:
+            continue
+        are_levels = first.level is not None and second.level is not None
+        if are_levels or set(first.rule.variables).isdisjoint(second.rule.variables):
+            continue
+        gaps = [a.rows - b.rows for a, b in product(first.tallies, second.tallies)]
+        hidden[j if second.level is None else i] = any(map(_could_be_few_people, gaps))
+    return hidden
+
+
+def _could_be_few_people(gap: np.ndarray) -> bool:
+    is_nested = (gap >= 0).all() or (gap <= 0).all()
+    return bool(is_nested and 0 < np.abs(gap).sum() < FEWEST)
+
+
 def _blank(subgroup: Prespecified) -> Prespecified:
     def unknown(count: int) -> Estimates:
         blank = np.full(count, np.nan)
@@ -114,19 +144,37 @@ def _blank(subgroup: Prespecified) -> Prespecified:
     return replace(subgroup, estimates=unknown(3), sides=unknown(2), tallies=[])
 
 
+def _small_levels(described: Characteristic) -> np.ndarray:
+    """Mark the levels to withhold, and last whether to withhold the count of missing values."""
+    return small_cells(np.vstack([described.values, described.missing]))
+
+
 def _hidden_levels(described: Characteristic) -> np.ndarray:
     if not described.variable.levels:
         return np.empty(0)
-    return described.levels[small_cells(described.values)]
+    return described.levels[_small_levels(described)[:-1]]
 
 
 def _of_baseline(described: Characteristic) -> Characteristic:
     """Count small levels among the other levels."""
-    if not described.variable.levels:  # a lone value has no standard deviation
-        known = np.isfinite(described.values[1])
-        return replace(described, values=np.where(known, described.values, np.nan))
-    kept = ~small_cells(described.values)
-    return replace(described, levels=described.levels[kept], values=described.values[kept])
+    is_hidden = bool(_is_few(described.missing))
+    if described.variable.levels:
+        small = _small_levels(described)
+        is_hidden = bool(small[-1] and described.missing.any())
+        kept = ~small[:-1]
+        described = replace(described, levels=described.levels[kept], values=described.values[kept])
+    return replace(described, missing=np.where(is_hidden, np.nan, described.missing))
+
+
+def _of_sums(sums: TermSums, sparse: list[Variable]) -> TermSums:
+    kept = [each for each in sums.distributions if each.variable not in sparse]
+    # Only whether many rows lack a value is used.
+    return replace(
+        sums,
+        distributions=[
+            replace(each, missing=0) if each.missing < FEWEST else each for each in kept
+        ],
+    )
 
 
 def _of_curve(curve: Curve, hidden: dict[Variable, np.ndarray]) -> Curve:
@@ -142,10 +190,15 @@ def _of_curve(curve: Curve, hidden: dict[Variable, np.ndarray]) -> Curve:
 
 
 def _of_overlap(
-    overlap: Overlap, of_sites: list[Variable], hidden: dict[Variable, np.ndarray]
+    overlap: Overlap,
+    left_out: list[Variable],
+    hidden: dict[Variable, np.ndarray],
+    rarely_missing: list[Variable],
 ) -> Overlap:
-    levels = hidden | {variable: np.arange(len(variable.levels)) for variable in of_sites}
+    levels = hidden | {variable: np.arange(len(variable.levels)) for variable in left_out}
     names = {f"{v.name} = {v.show(level)}" for v, own in levels.items() for level in own.tolist()}
+    names |= {str(variable.name) for variable in left_out}
+    names |= {f"{variable.name} is missing" for variable in left_out + rarely_missing}
     kept = np.array([name not in names for name in overlap.features], bool)
     return replace(
         overlap,
