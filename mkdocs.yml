@@ -21,6 +21,7 @@ nav:
       - course/13-from-prior-to-decision.md
   - Using it:
       - results.md
+      - steps.md
       - checks.md
       - trials.md
       - studies.md

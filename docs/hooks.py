@@ -1,6 +1,7 @@
-"""Puts the changelog and the notebooks in the site, with stored outputs and MathML formulas."""
+"""Puts the changelog and the notebooks in the site, with MathML formulas, and lists the roles."""
 
 import re
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,9 @@ import nbformat
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
+
+from cre_bayes.data.columns.declaring import described_type
+from cre_bayes.data.columns.roles import DERIVED, Roles
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = ROOT / "notebooks"
@@ -27,6 +31,17 @@ def on_files(files: Files, config: Any) -> Files:
         for name, content in {f"{path.stem}.md": page, **resources["outputs"]}.items():
             files.append(File.generated(config, f"course/{name}", content=content))
     return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """List the roles from their declarations, which mkdocstrings does not run."""
+    lines = ["Role | Type | Meaning", "---|---|---"]
+    for each in fields(Roles):
+        role = each.metadata["role"]
+        if role.method != DERIVED:
+            only = "" if role.method == "fit" else f" For `{role.method}`."
+            lines.append(f"`{each.name}` | {described_type(each)} | {role.help}{only}")
+    return markdown.replace("<!-- roles -->", "\n".join(lines))
 
 
 def _mathml(found: re.Match) -> str:

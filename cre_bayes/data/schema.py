@@ -61,8 +61,8 @@ def infer_schema(
     if roles.predictions is not None:
         notices.append(
             f"Column {roles.predictions!r} has less noise than any unbiased score, so it was taken "
-            "as a model's predictions. They proposed the rules, and the learner's doubly robust "
-            "scores gave the estimates and tests."
+            "as a model's predictions. They only propose rules, and not under the split, whose "
+            "second half they may have seen. The learner's doubly robust scores gave the estimates."
         )
 
     clusters = _clusters(profile, roles, notices)

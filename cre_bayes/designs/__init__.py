@@ -1,6 +1,6 @@
 """The kinds of study. Each says what it needs of the table, makes scores, and has its own words.
 
-Several arms are no kind apart: `analysis/several_arms.py` makes them into pairs of any of these.
+Several arms are no kind apart: `scores/several_arms.py` makes them into pairs of any of these.
 """
 
 from __future__ import annotations

@@ -32,7 +32,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Check(ABC):
-    """One question about a fit. To add one, subclass this and list it in `checks/__init__.py`."""
+    """One question about a fit. To add one, subclass this and list it in `designs/checks.py`."""
 
     kind: Reader  # of the study, which knows what options a verdict may advise
 

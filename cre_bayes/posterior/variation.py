@@ -15,7 +15,7 @@ FLIPS = 1_999
 MOST_UNITS = 2_000  # beyond which rows or clusters are flipped in groups
 MANY_TRENDS = 0.1  # the prior probability of many faint trends, given that the effect varies
 A_PRODUCT = 0.1  # the same for a product of two trends
-# The standard deviation that many faint trends give the effects, in units of one term's.
+# The variance that many faint trends give the effects, in units of one term's.
 TRENDS_VARIANCE = 2.0
 LEAST_SPECTRUM = 0.05  # the variance along an axis of their z statistics, for it to count
 # The tail is heavy, so that strong effects are not shrunk.

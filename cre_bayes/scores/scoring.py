@@ -49,7 +49,8 @@ class Scorer:
     runner: Runner
 
     def discovery_half(self) -> "Scorer":
-        half = half_of(self.study, discovery=True)
+        # A user's predictions may have seen the other half's outcomes.
+        half = replace(half_of(self.study, discovery=True), predictions=None)
         return replace(self, study=half, weighting=self.weighting.take(self.study.discovery))
 
     def score(self, learner: Learner, seed: int) -> ScoredStudy:

@@ -1,4 +1,4 @@
-"""The scales that only censored times have. Their scores are made in `kinds/survival/`."""
+"""The scales that only censored times have. Their scores are made in `designs/survival/`."""
 
 from typing import ClassVar
 
