@@ -43,7 +43,7 @@ def propose(plan: SearchPlan, pseudo: PseudoOutcomes, extra: Iterable[Any] = ())
     evidence = plan.search.evidence(pseudo.scored, pseudo.finder)
     of_all_rows = pool_of(evidence, critical, plan.discovery)
     pool = plan.search.candidates(of_all_rows, pseudo.finder, plan.discovery)
-    return Candidates(plan, pseudo, critical, pool and pool.with_rules(own), of_all_rows)
+    return Candidates(plan, pseudo, critical, pool and pool.with_rules(own), of_all_rows, own)
 
 
 @one_thread_each()

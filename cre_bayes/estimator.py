@@ -161,7 +161,7 @@ class CausalRuleEnsemble(BaseEstimator):
             return score(tasks.one(given))
         return {arm: score(task) for arm, task in tasks.by_arm(given).items()}
 
-    def propose(self, pseudo: PseudoOutcomes, extra: Iterable[Any] = ()) -> Candidates:
+    def propose(self, pseudo: PseudoOutcomes, extra: Iterable[Any] | None = ()) -> Candidates:
         """Take step 2: grow trees on the learner's effects, and filter their rules.
 
         Parameters
@@ -179,7 +179,7 @@ class CausalRuleEnsemble(BaseEstimator):
         require_step("propose", pseudo, PseudoOutcomes)
         if self._splits():
             require_halves(pseudo, self.discovery_share)
-        return algorithm.propose(self._search_plan(), pseudo, extra)
+        return algorithm.propose(self._search_plan(), pseudo, () if extra is None else extra)
 
     def select(self, candidates: Candidates) -> Selection:
         """Take step 3: choose a few of the candidates, by stability selection.
@@ -252,8 +252,8 @@ class CausalRuleEnsemble(BaseEstimator):
             Units may respond so many periods before their start. Changes are then measured from
             before that, and such units are no controls.
         **roles : dict
-            `covariates`, `modifiers`, `cluster`, `weights`, `treated`, `subgroups`, `maximize` and
-            `drop_missing`, as for `fit`. The cluster is the unit, unless a coarser one is given.
+            As for `fit`; one that a panel cannot take is refused. The cluster is the unit, unless a
+            coarser one is given.
 
         Returns
         -------

@@ -101,3 +101,56 @@ def test_a_step_given_the_wrong_thing_names_the_right_call(study, pseudo):
             step(given)
     with pytest.raises(ValueError, match="never samples"):
         model(**SPLIT).propose(pseudo)
+
+
+def test_an_extra_rule_is_disclosed(pseudo, tmp_path):
+    own = model()
+    result = own.estimate(own.select(own.propose(pseudo, extra=["x9 = 1 & x10 = 1"])))
+    reloaded(result, tmp_path).report(tmp_path / "report.html")
+    assert "we added x9 = 1" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_rule_longer_than_the_search_is_shrunk_towards_its_own_effect():
+    x, _ = covariates(1500)
+    data = trial(x, 3 * x.a * x.b * (x.u > 0))
+    rule = "a = 1 & b = 1 & u > 0"
+    own = model(max_depth=1)
+    fixed = own.estimate(own.pseudo_outcomes(data, **ROLES), rules=[rule]).summary()
+    named = own.fit(data, **ROLES, subgroups=[rule]).prespecified()
+    for table in (fixed, named):
+        assert table["shrunk"].iloc[-1] == pytest.approx(3, abs=0.35)
+
+
+def test_no_rule_of_ones_own_describes_a_few_sites():
+    x, _ = covariates(600)
+    data = trial(x.assign(site=x.index % 6, large=x.index % 2), 1)
+    own = model()
+    first = own.pseudo_outcomes(data, **ROLES, cluster="site")
+    with pytest.raises(cb.DataError, match="describes sites"):
+        own.estimate(first, rules=["large = 1"])
+    with pytest.raises(cb.DataError, match="describes sites"):
+        own.propose(first, extra=["large = 1"])
+
+
+def test_a_fixed_rule_that_was_no_finding_does_not_replicate():
+    x, _ = covariates(600)
+    first = model().estimate(model().pseudo_outcomes(trial(x, 1), **ROLES), rules=["b = 1"])
+    second = first.validate(trial(x, 1 + x.b, seed=1), progressbar=False)
+    assert "had no clear difference to replicate" in second.checks()["detail"].iloc[0]
+
+
+def test_a_share_for_the_treated_is_of_the_treated():
+    x, rng = covariates(1000)
+    z = 1 * (rng.random(1000) < 0.2 + 0.5 * x.a)
+    data = x.assign(z=z, y=z * x.a + rng.standard_normal(1000))
+    result = model().estimate(model().pseudo_outcomes(data, **ROLES, target="att"), ["a = 1"])
+    assert f"{x.a[z == 1].mean():.0%} of the treated" in " ".join(str(result).split())
+
+
+def test_the_split_does_not_use_predictions_that_saw_every_row():
+    x, _ = covariates(600)
+    data = trial(x, x.a)
+    own = model(**SPLIT)
+    given = own.pseudo_outcomes(data.assign(tau=x.u), **ROLES, pseudo_outcome="tau")
+    plain = own.pseudo_outcomes(data, **ROLES)
+    assert own.propose(given).rules == own.propose(plain).rules

@@ -61,6 +61,12 @@ def site_level(study: Study) -> frozenset[Variable]:
     )
 
 
+def can_modify(study: Study, variable: Variable) -> bool:
+    """Say whether rules may use a covariate. Those on a few sites would count rows, not sites."""
+    is_of_few_sites = not study.clustered and variable in site_level(study)
+    return not is_of_few_sites and variable.name not in study.about.cluster_names
+
+
 def _has_sites(study: Study) -> bool:
     if study.record.strata is not None:  # a panel's units change arm over time
         return False

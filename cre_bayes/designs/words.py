@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cre_bayes.results.findings import Findings
 
 POPULATIONS = {"ate": "", "att": " on the treated", "overlap": " in the overlap population"}
+PEOPLE = {"ate": "the population", "att": "the treated", "overlap": "the overlap population"}
 ESTIMANDS = {"ate": "ATE", "att": "ATT", "overlap": "ATO"}
 
 
@@ -27,7 +28,6 @@ class Words:
     arm_names: tuple[str, ...]
 
     how_fitted: ClassVar[str] = "a study of two arms"  # to follow "This is for"
-    people: ClassVar[str] = "the population"
     group_note: ClassVar[str | None] = None  # what a reader must know of a subgroup's effect
     no_sensitivity: ClassVar[str | None] = None  # why it has no sensitivity analysis
     no_predictive_check: ClassVar[str | None] = None  # what that check needs, and this kind lacks
@@ -50,6 +50,11 @@ class Words:
     def population(self) -> str:
         """Whose effect it is, to follow `effect_name`."""
         return POPULATIONS[self.about.roles.target]
+
+    @property
+    def people(self) -> str:
+        """Whom a rule's share is of."""
+        return PEOPLE[self.about.roles.target]
 
     @property
     def estimand(self) -> str:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cre_bayes.results.findings import Findings
 
 Z = stats.norm.isf(0.025)
+NO_FINDING = 0.1  # two-sided, since the split tests one side at 5%
 OUTCOMES = {
     PASSED: "replicated",
     ATTENTION: "did not replicate",
@@ -69,8 +70,11 @@ class Replication(Check):
             gap = np.sign(first.value[old]) * (first.value[old] - second.value[new])
             margin = np.hypot(_margins_towards_zero(first)[old], Z * after["std_error"])
             status = ATTENTION if gap > margin else NOTE
+        outcome = OUTCOMES[status]
+        if before["p_value"] > NO_FINDING:  # as a rule that was fixed beforehand may be
+            status, outcome = NOTE, "had no clear difference to replicate"
         detail = (
-            f"The rule {label} {OUTCOMES[status]}: its alpha was {with_interval(before)} in the "
+            f"The rule {label} {outcome}: its alpha was {with_interval(before)} in the "
             f"first study, and is {with_interval(after)} here."
         )
         return Verdict(self.name, status, detail)

@@ -6,6 +6,7 @@ sample of the rest carries their prior, which leaves the evidence for one term u
 and Clifford 2003).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,6 +77,7 @@ class Prior:
     evidence: Evidence
     weights: BonferroniWeights
     settings: Discovery
+    foreseen: Sequence[Rule] = ()  # rules of several conditions that were named in advance
 
     def sample(self, residuals: np.ndarray, leaders: list[Rule], others: list[Rule]) -> Sample:
         """Draw the terms. Those that explain any of `residuals` are likely to be kept.
@@ -87,7 +89,7 @@ class Prior:
         singles = Weighed.join([self._singles(each, values) for each in self.evidence.columns])
         if not singles.terms:
             return Sample({}, [])
-        unlisted = dict.fromkeys([*leaders, *others])
+        unlisted = dict.fromkeys([*leaders, *self.foreseen, *others])
         for term in singles.terms:
             unlisted.pop(term, None)  # type: ignore[arg-type]
         listed = Weighed.join([singles, self._from_pool(list(unlisted), values)])
@@ -97,7 +99,7 @@ class Prior:
         trends = _trends(singles)
         importance = every.prior / every.prior.sum()
         importance += 2 * special.softmax(every.log_odds, axis=1).mean(axis=0)
-        certain = {*leaders, *trends}
+        certain = {*leaders, *self.foreseen, *trends}
         importance[[i for i, term in enumerate(listed.terms) if term in certain]] = 1
         kept, probability = thinned(importance, KEPT_IF_LONG if len(self.evidence) > LONG else KEPT)
 
@@ -155,6 +157,9 @@ class Prior:
         for i, rule in enumerate(rules):
             if len(rule) == 1:
                 prior[i] = min(prior[i], UNLISTED * self.weights.of_variable(mentioned(rule)[0]))
+            elif rule in self.foreseen:  # together they count as one more variable
+                least = min(map(self.weights.of_variable, mentioned(rule)))
+                prior[i] = max(prior[i], self.weights.of_length(1) * least / len(self.foreseen))
         sums = Masks(self.evidence.columns).cross(rules, values)
         return Weighed.of(rules, prior, contrast(sums[:, 0], sums[:, 1:]))
 

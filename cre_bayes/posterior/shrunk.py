@@ -90,21 +90,24 @@ def regress_terms(
     named: list[Rule],
     modifiers: list[Rule],
 ) -> Shrinkage:
-    masks = {
-        "full": [scored.masks(tested)],
-        "pruned": [scored.masks(reported)],
-        "reported": [scored.masks([rule]) for rule in reported],
-        "modifiers": [scored.masks([rule]) for rule in modifiers],
-        "named": [_with_undecided(scored, rule) for rule in named],
+    fitted = {
+        "full": [tested],
+        "pruned": [reported],
+        "reported": [[rule] for rule in reported],
+        "modifiers": [[rule] for rule in modifiers],
+        "named": [[rule] for rule in named],
     }
+    masks = {name: list(map(scored.masks, own)) for name, own in fitted.items() if name != "named"}
+    masks["named"] = [_with_undecided(scored, rule) for rule in named]
     regress = _linear if sums.anchor is None else _marginal
     fits = iter(regress(scored, sums, [each for own in masks.values() for each in own]))
     found: Shrinkage = {name: [next(fits) for _ in own] for name, own in masks.items()}
-    for i, rule in enumerate(named):
-        # With no terms of its own, it would be shrunk to the overall effect, and be sure of that.
-        if not set(variables_of(rule)) <= set(sums.variables):
-            blank = np.full(masks["named"][i].shape[1] + 1, np.nan)
-            found["named"][i] = Marginal(blank, blank, np.zeros((len(blank), len(sums.terms))))
+    for name, own in fitted.items():
+        for i, rules in enumerate(own):
+            # With no terms of its own, a rule would be shrunk to no difference, and be sure of it.
+            if any(v not in sums.variables for rule in rules for v in variables_of(rule)):
+                blank = np.full(masks[name][i].shape[1] + 1, np.nan)
+                found[name][i] = Marginal(blank, blank, np.zeros((len(blank), len(sums.terms))))
     return found | {"sides": found["named"]}
 
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from cre_bayes._utils.batching import spaced
 from cre_bayes._utils.numerics import ROUNDING
-from cre_bayes.data.sites import site_level
-from cre_bayes.data.study import Study
+from cre_bayes.data.sites import can_modify
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.prespecified import Named
@@ -27,7 +26,7 @@ from cre_bayes.posterior.testing import flipped, products_of, score_versions
 from cre_bayes.posterior.unknown_values import Distribution
 from cre_bayes.posterior.variation import Variation
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.rule import Rule, variables_of
+from cre_bayes.rules.rule import Rule, parts_of, variables_of
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.selection.critical import CriticalValues
 from cre_bayes.selection.pool import Pool
@@ -127,19 +126,23 @@ def sum_terms(
 ) -> TermSums:
     """Choose the terms, with the help of a pool from all the rows, and measure them."""
     in_named = list(dict.fromkeys(v for each in named for v in variables_of(each.rule)))
-    further = [v for v in in_named if v not in scored.modifiers and _can_modify(scored.study, v)]
+    further = [v for v in in_named if v not in scored.modifiers and can_modify(scored.study, v)]
     scored = _with_modifiers(scored, further)
     variables = list(scored.modifiers)
     if not variables:
         return TermSums.without_terms([], size)
-    if further:
-        weights = BonferroniWeights.over(scored.modifiers, scored.study.count, weights.depth)
+    joint = _joint_conditions(scored, named)
+    depth = max([weights.depth, *(len(parts_of(rule)) for rule in joint)])
+    if further or depth > weights.depth:
+        weights = BonferroniWeights.over(scored.modifiers, scored.study.count, depth)
 
     leaders, others = _from_the_search(scored, pool, weights)
     leaders = _with_clear_named(scored, weights, leaders, named, further)
+    if new := [rule for rule in joint if rule not in leaders]:
+        leaders = _clear_rules(scored, weights, [*leaders, *new])
     evidence = evidence_of(scored)
     weights = replace(weights, favoured=prognostic_variables(scored), named=frozenset(in_named))
-    prior = Prior(evidence, weights, settings)
+    prior = Prior(evidence, weights, settings, joint)
     sample = prior.sample(_residuals(evidence, scored.masks(leaders)), leaders, others)
     if not sample.prior:
         return TermSums.without_terms(variables, size)
@@ -151,6 +154,17 @@ def sum_terms(
     return replace(_measure(scored, sample, leaders, variables, mentions, size), protocol=protocol)
 
 
+def _joint_conditions(scored: ScoredStudy, named: list[Named]) -> list[Rule]:
+    """List the named rules of several conditions. Shorter terms could not stand in for them."""
+    return [
+        rule
+        for rule in dict.fromkeys(each.rule for each in named)
+        if len(parts_of(rule)) > 1
+        and set(variables_of(rule)) <= set(scored.modifiers)
+        and scored.estimable(scored.masks([rule])[:, 0])
+    ]
+
+
 def _with_modifiers(scored: ScoredStudy, further: list[Variable]) -> ScoredStudy:
     if not further:
         return scored
@@ -158,12 +172,6 @@ def _with_modifiers(scored: ScoredStudy, further: list[Variable]) -> ScoredStudy
     names = [*about.roles.modifiers, *(variable.name for variable in further)]
     about = replace(about, roles=replace(about.roles, modifiers=names))
     return replace(scored, study=replace(scored.study, about=about))
-
-
-def _can_modify(study: Study, variable: Variable) -> bool:
-    """Say whether a covariate may have terms. Those of a few sites would count rows, not sites."""
-    is_of_few_sites = not study.clustered and variable in site_level(study)
-    return not is_of_few_sites and variable.name not in study.about.cluster_names
 
 
 def _from_the_search(

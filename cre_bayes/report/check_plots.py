@@ -21,8 +21,11 @@ def stability(found: Findings, ax: Any = None) -> Any:
 
 def paths(votes: dict[str, np.ndarray], chosen: list[str], cutoff: Any, ax: Any = None) -> Any:
     ax = style.axes(ax, style.height_for_legend(chosen))
-    for path in (path for label, path in votes.items() if label not in chosen):
-        ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)
+    others = [
+        ax.plot(np.arange(1, len(path) + 1), path, color=style.GREY, alpha=0.3, lw=0.7)[0]
+        for label, path in votes.items()
+        if label not in chosen
+    ]
     named = [label for label in chosen if label in votes]
     handles = [
         ax.plot(
@@ -35,7 +38,11 @@ def paths(votes: dict[str, np.ndarray], chosen: list[str], cutoff: Any, ax: Any 
         style.say(ax, "No subsample chose a rule")
     ax.set_ylim(-0.02, 1.04)
     ax.xaxis.get_major_locator().set_params(integer=True)
-    style.legend(ax, handles, [*named, "cutoff"])
+    labels = [*named, "cutoff"]
+    if others:
+        handles.append(others[0])
+        labels.append("others, which share votes with any rule that they overlap")
+    style.legend(ax, handles, labels)
     return style.caption(
         ax, "Stability paths", "Step, as the bar for a vote falls", "Share of subsamples"
     )

@@ -1,7 +1,9 @@
 """The study's design in a few sentences, and a paragraph of methods for a manuscript."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from cre_bayes._utils.formatting import counted
 from cre_bayes.designs import words_of
 from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.results.findings import Analysis, Findings
@@ -122,18 +124,22 @@ def paragraph(found: Findings, search: SearchWords) -> str:
 
 
 def _finding(found: Findings, search: SearchWords) -> str:
-    settings = found.settings
+    settings: dict[str, Any] = found.settings
     if settings["search"] == "fixed":
         return "The rules were fixed beforehand."
+    if settings["search"] == "none":
+        return "The rules were those of an earlier study."
+    extra = f", we added {'; '.join(settings['extra'])}" if "extra" in settings else ""
     return (
-        f"Tree ensembles proposed rules of up to {settings['max_depth']} conditions on "
-        f"{search.finding}, and {SELECTORS[str(settings['selector'])]} chose among them."
+        f"Tree ensembles proposed rules of up to {counted(settings['max_depth'], 'condition')} on "
+        f"{search.finding}{extra}, and {SELECTORS[str(settings['selector'])]} chose among them."
     )
 
 
 def _effects(found: Findings) -> str:
     words = words_of(found.about)
-    sentences = [f"The measure of effect is the {words.effect_name}{words.population}."]
+    measure = "difference in means" if words.effect_name == "effect" else words.effect_name
+    sentences = [f"The measure of effect is the {measure}{words.population}."]
     if found.scale.words.method:
         sentences.append(found.scale.words.method)
     if found.about.roles.propensity is not None:

@@ -51,6 +51,8 @@ def gathered(
     averaging = fit.averaging()
     assert averaging.term_sums is not None
     own = {"scores": pseudo.scored.formula.name, "significance": plan.error_rate(task.comparisons)}
+    if extra := selection.candidates.extra:
+        own["extra"] = list(map(str, extra))
     found = Findings(
         about=task.study.about,
         sizes=Sizes.of(task.study),

@@ -91,6 +91,7 @@ class Candidates(Printable):
     critical: CriticalValues
     pool: Pool | None  # to select from; None without a modifier
     of_all_rows: Pool | None  # the trees' own, for the table of modifiers and the posterior
+    extra: list[Rule]  # the user's own
 
     @property
     def rules(self) -> list[Rule]:

@@ -64,8 +64,8 @@ def _rows_seen_before(first: Findings, study: Study) -> Iterator[str]:
         return
     if shared := shared_rows(first.scoring.records.sketch, sketch):
         yield (
-            f"About {shared / study.rows:.0%} of these rows were already in the first study. They "
-            "helped to choose its rules, so this is no independent test. Leave them out."
+            f"About {shared / study.rows:.0%} of these rows were already in the first study, so "
+            "this is no independent test. Leave them out."
         )
 
 

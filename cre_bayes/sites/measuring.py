@@ -45,7 +45,7 @@ def measure_sites(
         events=None if study.events is None else by_arm(study.events).round(),
     )
     sites = Sites(
-        count=len(value),
+        count=len(np.unique(site[study.compared])),
         p_value=p_value_of_q(value, variance),
         prior_scale=TIMES_A_RULE * size,
         whole=Hierarchy.fit(value, variance),

@@ -21,7 +21,6 @@ class PanelWords(Words):
     how_fitted = "a panel, from `fit_panel`"
     no_sensitivity = "a panel rests on parallel trends, which `event_study` checks"
     name = "A difference in differences"
-    people = "the treated"
     regression = "least squares, within each cohort and period, on"
     group_note = "Subgroups are standardised to the same mix of starts and periods."
 

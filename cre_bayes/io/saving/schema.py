@@ -170,6 +170,8 @@ def built(value: Any) -> Any:
     if isinstance(value, Stored):
         kind, _ = RECORDS[value.name]
         if kind is Roles:  # one that was declared after the file was saved takes its default
+            if unknown := set(value.fields) - set(declared(Roles)):
+                raise KeyError(f"the role {min(unknown)!r}, which may be of a later release")
             return Roles(**built(value.fields))
         return kind(
             **{name: built(value.fields[key]) for key, name in attributes(value.name).items()}
