@@ -171,7 +171,8 @@ class Findings(Comparison):
         A difference between two effects has a `reach` of 2.
         """
         largest = reach * self.about.largest_effect
-        return np.clip(self.scale.shown(values), -largest, largest)
+        # np.clip would hand a Series to pandas' own method, which is many times slower.
+        return np.minimum(np.maximum(self.scale.shown(values), -largest), largest)
 
     def shown_table(self, table: pd.DataFrame, reach: Any = 1) -> pd.DataFrame:
         """Do the same for each column that holds effects. `reach` may be given for each row."""

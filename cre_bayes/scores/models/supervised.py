@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
-from threadpoolctl import threadpool_limits
 
 from cre_bayes._utils.batching import spaced
 from cre_bayes._utils.numerics import nonzero
 from cre_bayes._utils.parallel import Runner
+from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.data.study import FOLDS, Study
 from cre_bayes.scores.models.features import Features
 from cre_bayes.scores.models.ridge import Ridge
@@ -118,7 +118,7 @@ def fit(estimator: Any, problem: Problem, seed: int) -> Any:
     model.set_params(**dict.fromkeys(unseeded, seed))
     y = problem.y.astype(int) if is_classifier(model) else problem.y
     weights = {weight_argument(model): problem.weight} if np.ptp(problem.weight) else {}
-    with threadpool_limits(1, "openmp"):  # that limit belongs to the thread which sets it
+    with one_thread_each():  # OpenMP's limit belongs to the thread which sets it
         return model.fit(problem.x, y, **weights)
 
 
