@@ -8,13 +8,17 @@ BIN = $(VENV)/bin
 # uv leaves bytecode to the first import. If that may not keep it, each new process loses seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-oldest lint docs notebooks
+.PHONY: demo test test-sampler test-slow test-oldest lint docs notebooks
 
 demo: $(VENV)/.installed-all
 	$(BIN)/cre-bayes demo
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+# The slow tests that prove the tree sampler right: exact enumeration, and Geweke's test.
+test-sampler: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q tests/scores/bart/test_correctness.py $(ARGS)
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m slow $(ARGS)
@@ -37,9 +41,9 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build --strict
 
-# ARGS=--inplace stores the new outputs.
+# ARGS=--quick runs them on a quick setting, and ARGS=--inplace stores the new outputs.
 notebooks: $(VENV)/.installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute $(ARGS) notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py $(ARGS)
 
 $(BIN)/uv:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer is needed: make PYTHON=/path/to/it"; exit 1; }
