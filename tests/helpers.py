@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import LogisticRegression, Ridge
 
 import cre_bayes as cb
 
@@ -23,6 +24,17 @@ def model(learner="t", **settings):
 
 def fit(data, learner="t", settings=None, **roles):
     return model(learner, **settings or {}).fit(data, **ROLES | roles)
+
+
+def quick_model(**settings):
+    """Linear models and few trees, where neither the learner nor the proposals are under test."""
+    learner = cb.TLearner(Ridge(), propensity_model=LogisticRegression(solver="newton-cholesky"))
+    few_trees = cb.Discovery(forest_trees=5, boosted_trees=5)
+    return model(learner, **{"discovery": few_trees} | settings)
+
+
+def quick_fit(data, settings=None, **roles):
+    return quick_model(**settings or {}).fit(data, **ROLES | roles)
 
 
 def texts(rules):

@@ -6,7 +6,7 @@ from scipy.special import logit
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import cre_bayes as cb
-from tests.helpers import covariates, fit, near
+from tests.helpers import covariates, fit, near, quick_bcf, quick_fit
 
 TRIAL = {"event": "e", "propensity": 0.5}
 CONTRASTS = {
@@ -41,6 +41,18 @@ def test_a_risk_holds_the_events_at_its_horizon(scale, horizon):
     assert near(row, truth, within=0.006)
 
 
+def test_bcf_learns_the_risk_by_a_horizon_at_which_events_are_tied():
+    """A model that is censored at the horizon would miss those events: here, all of them."""
+    table = yearly()
+    result = fit(table, quick_bcf(), **TRIAL, scale="risk", horizon=1)
+    truth = CONTRASTS["risk"](*1 - kaplan_meier(table, 1))
+    assert near(result.summary().iloc[0], truth, within=0.006)
+    # The scores would correct a wrong model, so look at its own predictions too.
+    scores = result.scores()
+    assert scores["effect"].mean() == pytest.approx(truth, abs=0.04)
+    assert abs(scores["residual"].mean()) < 0.02
+
+
 @pytest.mark.parametrize(("scale", "horizon"), [("risk", 1), ("risk", 3), ("hazard", 7)])
 def test_curves_are_kaplan_and_meiers_when_events_and_censoring_are_tied(scale, horizon):
     table = yearly()
@@ -65,13 +77,16 @@ def followed(ends):
 
 @pytest.mark.parametrize("end", [0.3, 1, 2, 5, 12, 365])
 def test_the_end_of_a_study_is_not_rounded_down(end):
-    assert fit(followed(end), **TRIAL, scale="hazard").by_risk().columns.name == f"risks by {end}"
+    assert (
+        quick_fit(followed(end), **TRIAL, scale="hazard").by_risk().columns.name
+        == f"risks by {end}"
+    )
     with pytest.raises(cb.DataError, match=rf"horizon={end}\.$"):
-        fit(followed(end), **TRIAL)
+        quick_fit(followed(end), **TRIAL)
 
 
 def test_risks_are_by_when_a_quarter_is_left_and_the_advice_by_when_a_tenth_is():
     table = followed(1).assign(y=np.linspace(0, 10.1, 400))
-    assert fit(table, **TRIAL, scale="hazard").by_risk().columns.name == "risks by 7.5"
+    assert quick_fit(table, **TRIAL, scale="hazard").by_risk().columns.name == "risks by 7.5"
     with pytest.raises(cb.DataError, match=r"a tenth .* horizon=9\.$"):
-        fit(table, **TRIAL)
+        quick_fit(table, **TRIAL)

@@ -1,7 +1,5 @@
 """Each kind of study, with each role that it takes."""
 
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 
@@ -13,12 +11,7 @@ from tests.helpers import model, near
 @pytest.mark.slow
 def test_each_pair_of_roles_finds_a_known_truth(kind, role):
     table, roles, truth = paired(np.random.default_rng(0), kind, role)
-    with learning_nothing_of_rules():
-        row = analyse(model(search="all"), table, roles).summary().iloc[0]
+    row = analyse(model(search="all"), table, roles).summary().iloc[0]
     if "ratio" in kind:
         row["estimate"], truth = np.log(row["estimate"]), np.log(truth)
     assert near(row, truth, within=0.13) and row["std_error"] < 0.25
-
-
-def learning_nothing_of_rules():
-    return patch("cre_bayes.algorithm.propose", lambda *_: None)

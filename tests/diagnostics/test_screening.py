@@ -5,23 +5,21 @@ import pytest
 
 import cre_bayes as cb
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.sources.partitions import Source
-from cre_bayes.designs import read
 from cre_bayes.diagnostics.screening import contradicted_probabilities
-from tests.helpers import ROLES, covariates, fit, model
+from tests.helpers import ROLES, covariates, model, quick_fit
 
 
 def notices(z, **roles):
-    run = model()._run()
     data = covariates(len(z))[0].assign(z=z, y=np.arange(len(z)) % 7, site=np.arange(len(z)) // 20)
-    table = read(Source.of(data), Roles(**ROLES, **roles), run.runner)
-    return list(contradicted_probabilities(run.plan.prepare(table, run.seed, run.runner)))
+    tasks = model()._tasks(data)
+    study = tasks.plan.prepare(tasks.table(Roles(**ROLES, **roles)), tasks.seed, tasks.runner)
+    return list(contradicted_probabilities(study))
 
 
 def test_declared_chances_are_checked_against_the_arms():
     rng = np.random.default_rng(0)
     with pytest.warns(cb.DataWarning, match="20% of the rows have z = 1, where .* imply 50%"):
-        fit(
+        quick_fit(
             covariates(500)[0]
             .assign(z=np.arange(500) % 5 == 0, y=rng.random(500))
             .astype({"z": int}),

@@ -19,6 +19,11 @@ def fit_policy(data=DATA, learner="t", settings=None, **roles):
 
 
 @pytest.fixture(scope="module")
+def plain():
+    return fit_policy(cost=1)  # so clear that every fold chooses it
+
+
+@pytest.fixture(scope="module")
 def policy():
     return fit_policy(learner=quick_bcf(), cost=1)
 
@@ -35,11 +40,10 @@ def test_it_finds_the_best_policy_and_its_true_gains(policy):
     )
 
 
-def test_the_gain_is_the_mean_score_under_the_policies_that_other_folds_choose():
-    policy = fit_policy(cost=1)  # so clear that every fold chooses it
+def test_the_gain_is_the_mean_score_under_the_policies_that_other_folds_choose(plain):
     result = model().fit(DATA, **ROLES, propensity=0.5)
-    gains = (result.scores()["weighted_score"] - 1) * policy.predict(DATA)
-    row = policy.summary("sandwich").loc["over nobody"]
+    gains = (result.scores()["weighted_score"] - 1) * plain.predict(DATA)
+    row = plain.summary("sandwich").loc["over nobody"]
     assert row["estimate"] == pytest.approx(gains.mean())
     assert row["std_error"] == pytest.approx(gains.sem(), rel=2e-3)
     assert [*row.index, *SHRUNK] == list(result.summary().columns)
@@ -103,11 +107,9 @@ def test_numpy_scalars_count_as_their_plain_values(tmp_path):
     assert str(policy) == str(reloaded(policy, tmp_path)) == str(fit_policy(**plain))
 
 
-def test_minimising_mirrors_maximising():
+def test_minimising_mirrors_maximising(plain):
     flipped = fit_policy(DATA.assign(y=-DATA["y"]), cost=1, maximize=False)
-    pd.testing.assert_frame_equal(
-        flipped.summary("sandwich"), fit_policy(cost=1).summary("sandwich"), atol=0.01
-    )
+    pd.testing.assert_frame_equal(flipped.summary("sandwich"), plain.summary("sandwich"), atol=0.01)
 
 
 def test_a_cost_column_and_modifiers_shape_the_policy():
@@ -153,20 +155,20 @@ def test_it_plots_reports_saves_and_loads(policy, tmp_path):
     assert (str(loaded), loaded._repr_html_()) == (str(policy), policy._repr_html_())
     assert loaded.predict(DATA).equals(policy.predict(DATA))
     assert loaded.targeting().curves.equals(policy.targeting().curves)
-    assert len(loaded.diagnostics()) == 4
+    assert list(loaded.diagnostics().index) == [("inference", "ATE"), ("inference", "sigma")]
     loaded.report(tmp_path / "policy.html")
     assert (tmp_path / "policy.html").read_text(encoding="utf-8").count("<img") == 4
     assert "a = 1 & b = 0" in loaded.plot().get_title("left")
 
 
-def test_the_command_line_gives_the_same(tmp_path, capsys):
+def test_the_command_line_gives_the_same(plain, tmp_path, capsys):
     DATA.to_csv(tmp_path / "trial.csv", index=False)
     flags = "--outcome y --treatment z --propensity 0.5 --cost 1 --learner t --seed 0 --save"
     assert (
         main(["policy", str(tmp_path / "trial.csv"), *flags.split(), str(tmp_path / "p.cre")]) == 0
     )
     assert "Treat those with a = 1 & b = 0" in capsys.readouterr().out
-    np.testing.assert_allclose(cb.load(tmp_path / "p.cre").summary(), fit_policy(cost=1).summary())
+    np.testing.assert_allclose(cb.load(tmp_path / "p.cre").summary(), plain.summary())
 
 
 @pytest.mark.parametrize(

@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from cre_bayes.data.variables import Variable
+from cre_bayes.io.saving.old_estimates import EarlyTermSums
 from cre_bayes.posterior import posterior as sampling
 from cre_bayes.posterior.gibbs import Model, log_bayes_factors
 from cre_bayes.posterior.posterior import Posterior, count_prior
 from cre_bayes.posterior.prior import thinned
-from cre_bayes.posterior.sums import TermSums
 from cre_bayes.posterior.terms import Trend
 from cre_bayes.posterior.variation import OCTAVE_PRIOR, OCTAVES
 from cre_bayes.scores.bart.compat import arviz
-from tests.helpers import ROLES, covariates, fit, model, quick_bcf, trial
+from tests.helpers import ROLES, covariates, fit, model, quick_bcf, quick_fit, trial
 
 X = covariates(2_000)[0]
 PRIOR, SIZE = np.array([0.4, 0.3, 0.2, 0.1]), 0.15
@@ -35,7 +35,7 @@ def design(rng, rows=200):
 def posterior_of(x, y):
     """With noise that is known to have a variance of 1."""
     variables, gram = [Variable(j, "number") for j in range(4)], x.T @ x / len(y)
-    sums = TermSums(
+    sums = EarlyTermSums(
         terms=[Trend(each, (0.0,)) for each in variables],
         prior=PRIOR,
         mean=np.zeros(4),
@@ -51,7 +51,7 @@ def posterior_of(x, y):
         size=SIZE,
         variation=None,  # so that the sampler itself says whether the effect varies
     )
-    return Posterior.sample(sums, 0.5, SIZE, np.zeros(1), False)
+    return Posterior.sample(sums, 0.5, SIZE, np.zeros(1))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -157,8 +157,8 @@ def test_it_is_printed_drawn_and_reported(step, tmp_path):
 
 
 def test_no_rule_is_a_finding_in_a_large_study_and_not_in_a_small_one():
-    large = fit(trial(covariates(20_000)[0], 1), propensity=0.5)
-    small = fit(trial(X.head(80), 1), propensity=0.5, subgroups=["a = 1"])
+    large = quick_fit(trial(covariates(20_000)[0], 1), propensity=0.5)
+    small = quick_fit(trial(X.head(80), 1), propensity=0.5, subgroups=["a = 1"])
     assert large.rule_posterior().probability < 0.3
     assert 0 < large.rule_posterior().spread["upper"] < 0.08
     assert ["too small" in " ".join(str(each).split()) for each in (large, small)] == [False, True]
@@ -166,7 +166,7 @@ def test_no_rule_is_a_finding_in_a_large_study_and_not_in_a_small_one():
 
 
 def test_the_prior_can_be_changed_and_returns_when_the_data_say_nothing():
-    result = fit(trial(X, 0.15 * X["a"]), propensity=0.5)
+    result = quick_fit(trial(X, 0.15 * X["a"]), propensity=0.5)
     usual, doubting = result.rule_posterior(), result.rule_posterior(prior_probability=0.2)
     factor = usual.probability / (1 - usual.probability)
     assert doubting.probability == pytest.approx(factor / (4 + factor), abs=0.05)
@@ -181,7 +181,7 @@ def test_the_prior_can_be_changed_and_returns_when_the_data_say_nothing():
 def test_neither_the_seed_nor_the_search_moves_it():
     data = trial(X, 0.3 * X["v"])
     first, second = (
-        fit(data, settings={"search": search, "random_state": seed}).rule_posterior()
+        quick_fit(data, settings={"search": search, "random_state": seed}).rule_posterior()
         for seed, search in enumerate(["split", "all"])
     )
     pd.testing.assert_frame_equal(first.rules, second.rules)
@@ -190,7 +190,7 @@ def test_neither_the_seed_nor_the_search_moves_it():
 @pytest.mark.parametrize("noise", [1, 0])
 def test_strong_rules_are_not_shrunk(study, noise):
     scores = study.effect + noise * np.random.default_rng(0).normal(size=len(study.data))
-    posterior = fit(study.data.assign(y=scores), pseudo_outcome="y").rule_posterior()
+    posterior = quick_fit(study.data.assign(y=scores), pseudo_outcome="y").rule_posterior()
     assert (posterior.predict(study.data)["estimate"] - study.effect).abs().max() < 0.2
     assert set(posterior.variables.query("probability > 0.5").index) == {"x1", "x2", "x5", "x6"}
 
@@ -198,7 +198,7 @@ def test_strong_rules_are_not_shrunk(study, noise):
 def test_a_variable_that_only_adds_noise_is_no_likelier_for_that():
     def chances(noise):
         y = 2 * X["u"] + noise * (1 + 9 * X["a"] * (X["u"] > 0))
-        result = fit(X.assign(y=y, z=X.index % 2), pseudo_outcome="y")
+        result = quick_fit(X.assign(y=y, z=X.index % 2), pseudo_outcome="y")
         return result.rule_posterior().variables["probability"]
 
     mean = pd.DataFrame(map(chances, np.random.default_rng(0).normal(size=(6, len(X))))).mean()
@@ -209,7 +209,9 @@ def test_a_variable_that_only_adds_noise_is_no_likelier_for_that():
 def test_one_modifier_among_few_variables_does_not_make_the_others_likely():
     def idle(noise):
         table = X[["a", "u"]].assign(y=0.3 * X["a"] + noise, z=X.index % 2)
-        return fit(table, pseudo_outcome="y").rule_posterior().variables.loc["u", "probability"]
+        return (
+            quick_fit(table, pseudo_outcome="y").rule_posterior().variables.loc["u", "probability"]
+        )
 
     assert np.median([*map(idle, np.random.default_rng(0).normal(size=(7, len(X))))]) < 0.2
 
@@ -228,7 +230,7 @@ def test_the_bound_allows_for_a_treatment_that_multiplies_a_rare_risk():
 def test_two_cuts_of_one_variable_are_not_printed_as_one_that_is_unsure():
     effect = 2 * (X["u"] > -0.3) + 2 * (X["u"] > 0.3)
     table = X.assign(y=np.random.default_rng(0).normal(effect), z=X.index % 2)
-    printed = str(fit(table, pseudo_outcome="y").rule_posterior())
+    printed = str(quick_fit(table, pseudo_outcome="y").rule_posterior())
     assert "u, cut more than once between -0.3 and 0.3" in " ".join(printed.split())
 
 
@@ -282,7 +284,7 @@ def test_cells_give_what_their_rows_give_and_each_arm_has_its_own():
 
 
 def test_modifiers_that_divide_no_rows_leave_nothing_to_say():
-    result = fit(trial(X.assign(rare=X.index < 10), 1), modifiers=["rare"])
+    result = quick_fit(trial(X.assign(rare=X.index < 10), 1), modifiers=["rare"])
     posterior = result.rule_posterior()
     assert "nothing can be said" in " ".join(str(posterior).split())
     assert posterior.rules.empty

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import cre_bayes as cb
-from tests.helpers import covariates, fit, quick_bcf, reloaded, trial
+from tests.helpers import covariates, fit, quick_bcf, quick_fit, reloaded, trial
 from tests.results.test_agreement import KINDS, RULE, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -70,7 +70,7 @@ def test_bad_questions_are_refused(posterior, monkeypatch):
             ask(X.drop(columns="u"))
     with pytest.raises(cb.DataError, match="weights in 'u' must be numbers from 0"):
         posterior.average(X, weights="u")
-    monkeypatch.setattr("cre_bayes.posterior.questions.installed_memory", lambda: 1e7)
+    monkeypatch.setattr("cre_bayes.data.limits.installed_memory", lambda: 1e7)
     with pytest.raises(cb.DataError, match="`average` gives"):
         posterior.draws(X)
 
@@ -99,7 +99,7 @@ def test_a_row_in_the_tail_of_a_trend_is_not_named_wrongly():
 
 def test_sensitivity_says_whether_the_answer_rests_on_the_prior(result, posterior):
     assert (posterior.sensitivity()["probability"] > 0.99).all() and "rests on" not in str(result)
-    faint = fit(trial(X[:150], 0.5 * X.a[:150]))
+    faint = quick_fit(trial(X[:150], 0.5 * X.a[:150]))
     table = faint.rule_posterior().sensitivity()
     assert table.index.tolist() == ["sceptical", "present", "generous"]
     generous = faint.rule_posterior(prior_probability=0.8, size=table["size"]["generous"])

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
+from cre_bayes.selection.discover import RIVAL_WEIGHT
 from tests.helpers import SPLIT, fit, texts
 
 X = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (2000, 4)), columns=list("abcd"))
@@ -61,8 +62,9 @@ def test_a_faint_modifier_is_not_lost_in_a_longer_rule(scores):
 
 def test_a_rule_just_short_of_its_price_gets_its_chance(scores):
     further = (1 - X.c) * X.d
-    result = on_scores(scores(AB + 0.17 * further, AB + further))
+    result = on_scores(scores(AB + 0.18 * further, AB + further))
     assert texts(result.rules) == [TRUE, "c = 0 & d = 1"]
+    assert result._found.discovered.weights == [1, RIVAL_WEIGHT]
 
 
 def test_a_rule_is_not_confirmed_in_the_opposite_direction(scores):

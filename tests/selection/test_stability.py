@@ -9,7 +9,7 @@ from cre_bayes.selection import searches
 from cre_bayes.selection.discover import discover
 from cre_bayes.selection.pool import Searched
 from cre_bayes.selection.search import RuleSearch
-from tests.helpers import covariates, fit
+from tests.helpers import covariates, fit, texts
 
 CUTOFF = cb.Discovery().cutoff
 X = covariates(2000)[0]
@@ -41,9 +41,11 @@ def test_a_rule_that_passes_its_test_is_dropped_if_it_is_not_stable():
         fit(data, settings={"search": "all", "discovery": discovery}, pseudo_outcome="y")
         for discovery in (cb.Discovery(), cb.Discovery(cutoff=0.99))
     )
-    (rule,) = usual.rules
+    assert texts(usual.rules) == ["a = 1"]
     assert strict.discovered_rules == []
-    assert strict.candidates.set_index("rule").loc[str(rule), "dropped_by"] == "selection"
+    # A rule and its opposite are one candidate, which may stand under either name.
+    fates = strict.candidates.set_index("rule").loc[["a = 0", "a = 1"], "dropped_by"]
+    assert sorted(fates) == ["redundant", "selection"]
 
 
 def test_the_votes_do_not_depend_on_the_choice_on_all_rows(monkeypatch):

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from cre_bayes._utils import compiling
@@ -36,10 +37,10 @@ print(numba.config.CACHE_DIR, pytensor.config.compiledir, sep="\\n")
 
 def test_a_change_to_a_kernel_that_another_calls_is_compiled_and_announced_once(tmp_path):
     package = tmp_path / "cre_bayes"
-    package.mkdir()
+    (package / "_utils").mkdir(parents=True)
     (package / "__init__.py").touch()
-    shutil.copy(compiling.__file__, package)
-    header = "from cre_bayes.compiling import compiled\n"
+    shutil.copy(compiling.__file__, package / "_utils")
+    header = "from cre_bayes._utils.compiling import compiled\n"
     outer = "from cre_bayes.inner import inner\n@compiled\ndef outer(): return inner()"
     (package / "outer.py").write_text(header + outer)
 
@@ -53,3 +54,27 @@ def test_a_change_to_a_kernel_that_another_calls_is_compiled_and_announced_once(
     assert [call(), call()] == [(1, 1), (1, 0)]
     (package / "inner.py").write_text(header + "@compiled\ndef inner(): return 2")
     assert call() == (2, 1)
+
+
+def test_the_name_of_a_kernels_cache_follows_every_source_that_it_draws_on(tmp_path, monkeypatch):
+    """Two versions that share a folder of caches must never load each other's machine code."""
+    monkeypatch.setattr(compiling, "PACKAGE", tmp_path)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+
+    def cache_names(kernel, constants, unrelated=""):
+        # The import is read but not run, since the module is not really in the package.
+        source = f'"""\nfrom cre_bayes.constants import STEP\n"""\ndef kernel(): return {kernel}'
+        for name, text in {"kernel": source, "constants": constants, "other": unrelated}.items():
+            (tmp_path / f"{name}.py").write_text(text)
+        shutil.rmtree(tmp_path / "__pycache__", ignore_errors=True)
+        compiling.source_digest.cache_clear()
+        names = {"__name__": "__main__"}
+        exec(compile(source, tmp_path / "kernel.py", "exec"), names)
+        assert compiling.compiled(names["kernel"])() == kernel
+        return {each.name for each in tmp_path.glob("__pycache__/*.nb[ic]")}
+
+    first = cache_names(1, "STEP = 1")
+    assert len(first) == 2
+    assert cache_names(1, "STEP = 1", unrelated="# changed") == first
+    assert not cache_names(2, "STEP = 1") & first
+    assert not cache_names(1, "STEP = 2") & first
