@@ -1,18 +1,44 @@
+import gc
 from pathlib import Path
 
 import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import cre_bayes as cb
 from tests.helpers import SPLIT, fit, quick_bcf
+from tests.sharing import FITTERS
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def lean_process():
+    """Spare the time of idle threads that spin, and of searching the libraries for garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_models():
+    with pytest.MonkeyPatch.context() as patch:
+        for module, name, _, sharing in FITTERS:
+            patch.setattr(module, name, sharing)
+        yield
+
+
+@pytest.fixture
+def unshared(monkeypatch):
+    for module, name, own, _ in FITTERS:
+        monkeypatch.setattr(module, name, own)
 
 
 @pytest.fixture(scope="session")

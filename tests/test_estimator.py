@@ -21,7 +21,7 @@ def test_the_split_is_stratified_and_discovery_never_sees_the_other_half(study, 
     pd.testing.assert_series_equal(*pair, check_exact=True)
 
 
-def test_one_seed_fixes_everything_whatever_n_jobs(study, result):
+def test_one_seed_fixes_everything_whatever_n_jobs(study, result, unshared):
     state = np.random.get_state()[1].copy()
     again = fit(study.data, quick_bcf(), SPLIT | {"n_jobs": 1})
     pd.testing.assert_frame_equal(again.summary(), result.summary(), check_exact=True)

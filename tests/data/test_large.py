@@ -70,7 +70,7 @@ def test_the_synthetic_application_collapses_by_itself_and_finds_what_was_plante
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 @pytest.mark.slow
-def test_a_cluster_gives_the_same_result_even_if_a_worker_dies(tmp_path):
+def test_a_cluster_gives_the_same_result_even_if_a_worker_dies(tmp_path, unshared):
     from distributed import Client, LocalCluster, WorkerPlugin
 
     class DieOnce(WorkerPlugin):

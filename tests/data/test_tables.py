@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import cre_bayes as cb
 from cre_bayes.data.columns.arms import yes_labels
 from cre_bayes.data.splitting import shuffled
-from tests.helpers import fit, near, texts, trial
+from tests.helpers import fit, near, quick_fit, texts, trial
 
 BASE = cb.datasets.simulate(effect=5, rows=400, random_state=0).data[["x1", "x2", "x3", "z", "y"]]
 RNG = np.random.default_rng(0)
@@ -42,7 +42,7 @@ MESSY = pd.DataFrame(
 )
 def test_rules_speak_of_any_column_in_its_own_terms(mask, text, tmp_path):
     data = trial(MESSY, 6 * mask, noise=0.3)
-    before, result = data.copy(), fit(data, settings={"max_depth": 1})
+    before, result = data.copy(), quick_fit(data, settings={"max_depth": 1})
     pd.testing.assert_frame_equal(data, before)
     assert str(result.rules[0]) == text
     np.testing.assert_array_equal(result.rules[0].mask(data), mask)
@@ -52,7 +52,7 @@ def test_rules_speak_of_any_column_in_its_own_terms(mask, text, tmp_path):
 
 @pytest.fixture(scope="module")
 def plain():
-    return fit(BASE).summary()
+    return quick_fit(BASE).summary()
 
 
 def test_polars_and_arrow_give_the_same_result(plain):
@@ -60,7 +60,7 @@ def test_polars_and_arrow_give_the_same_result(plain):
     import pyarrow
 
     for table in (polars.from_pandas(BASE), pyarrow.Table.from_pandas(BASE)):
-        pd.testing.assert_frame_equal(fit(table).summary(), plain)
+        pd.testing.assert_frame_equal(quick_fit(table).summary(), plain)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_polars_and_arrow_give_the_same_result(plain):
     [((False, True), None), (("no", "Yes"), None), (("placebo", "drug"), "drug")],
 )
 def test_treatment_codings(plain, levels, treated):
-    result = fit(BASE.assign(z=np.array(levels)[BASE["z"]]), treated=treated)
+    result = quick_fit(BASE.assign(z=np.array(levels)[BASE["z"]]), treated=treated)
     pd.testing.assert_frame_equal(result.summary(), plain)
     assert f"z = {levels[1]}" in str(result)
 
@@ -82,7 +82,7 @@ def test_useless_columns_are_set_aside_with_a_notice(plain):
         "name": BASE.index.map("p{}".format),
     }
     with pytest.warns(cb.DataWarning) as caught:
-        result = fit(BASE.assign(**extra))
+        result = quick_fit(BASE.assign(**extra))
     pd.testing.assert_frame_equal(result.summary(), plain)
     assert all(f"'{name}'" in str(result) for name in extra)
     assert len(caught) == len(extra)
@@ -91,9 +91,9 @@ def test_useless_columns_are_set_aside_with_a_notice(plain):
 def test_rows_are_dropped_only_on_request():
     data = BASE.assign(y=BASE["y"].mask(BASE.index < 7))
     with pytest.raises(cb.DataError, match=r"7 in the outcome column 'y'.*drop_missing"):
-        fit(data)
+        quick_fit(data)
     with pytest.warns(cb.DataWarning, match="7 rows were dropped"):
-        assert len(fit(data, drop_missing=True).scores()) == 393
+        assert len(quick_fit(data, drop_missing=True).scores()) == 393
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_binary_outcomes_and_counts_are_named_for_what_they_are():
 def test_binarized_columns_read_well_in_rules():
     x = pd.DataFrame({"age": np.resize(np.arange(41, 82), 1230), "other": np.arange(1230) % 7})
     data = cb.binarize(trial(x, 4 * (x["age"] > 61)), ["age", "other"])
-    assert "age = over 61" in texts(fit(data).rules)
+    assert "age = over 61" in texts(quick_fit(data).rules)
 
 
 @given(st.integers(1, 3000), st.integers(0, 10**6))

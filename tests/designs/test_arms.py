@@ -6,7 +6,19 @@ from sklearn.dummy import DummyRegressor
 
 import cre_bayes as cb
 from cre_bayes.cli import main
-from tests.helpers import ROLES, covariates, fit, model, near, quick_bcf, reloaded, texts, trial
+from tests.helpers import (
+    ROLES,
+    covariates,
+    fit,
+    model,
+    near,
+    quick_bcf,
+    quick_fit,
+    quick_model,
+    reloaded,
+    texts,
+    trial,
+)
 
 X, RNG = covariates(3_000)
 CHANCES = softmax(np.column_stack([0 * X["u"], 1.2 * X["a"] - 0.6, X["u"] - X["a"]]), axis=1)
@@ -45,8 +57,8 @@ def test_known_chances_are_enough_without_an_outcome_model():
 @pytest.mark.parametrize("roles", [{}, {"propensity": 0.5}])
 def test_two_arms_give_exactly_what_fit_does(roles):
     data = trial(X, 2.0 * X["a"])
-    results = model().fit_arms(data, **ROLES, control=0, **roles)
-    pd.testing.assert_frame_equal(results[1].summary(), fit(data, **roles).summary())
+    results = quick_model().fit_arms(data, **ROLES, control=0, **roles)
+    pd.testing.assert_frame_equal(results[1].summary(), quick_fit(data, **roles).summary())
 
 
 def test_they_plot_report_and_save_together(tmp_path):

@@ -8,7 +8,7 @@ import cre_bayes as cb
 from benchmarks.designs import messy as messy_designs
 from benchmarks.designs.faults import analyse
 from cre_bayes.cli import main
-from tests.helpers import model
+from tests.helpers import model, quick_fit
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::cre_bayes.DataWarning", "ignore::cre_bayes.OverlapWarning"
@@ -55,7 +55,7 @@ def test_a_named_subgroup_that_never_takes_the_treatment_is_refused(no_sampling)
     ],
 )
 def test_the_offer_is_read_from_its_label_or_named(labels, roles):
-    result = fit(OFFERS.assign(o=np.take(labels, OFFERS.o)), {"instrument": "o"} | roles)
+    result = quick_fit(OFFERS.assign(o=np.take(labels, OFFERS.o)), instrument="o", **roles)
     assert result.first_stage()["estimate"].iloc[0] > 0.4
     assert f"{OFFERS.o.sum()} offered" in said(result)
 

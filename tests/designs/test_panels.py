@@ -23,6 +23,11 @@ def fit(table, **roles):
 
 
 @pytest.fixture(scope="module")
+def plain():
+    return fit(TABLE)
+
+
+@pytest.fixture(scope="module")
 def planted():
     drawn = draw("rules")
     return drawn, drawn.fit(model(quick_bcf(), search="all"), subgroups=["x2 = 1"])
@@ -85,9 +90,9 @@ def test_two_periods_an_unbalanced_panel_and_a_coarser_cluster():
     )
 
 
-def test_covariates_come_from_before_the_start():
+def test_covariates_come_from_before_the_start(plain):
     moved = TABLE.assign(x6=TABLE["x6"] + 5 * TABLE["z"] * TABLE["y"])
-    pd.testing.assert_frame_equal(fit(moved).summary(), fit(TABLE).summary())
+    pd.testing.assert_frame_equal(fit(moved).summary(), plain.summary())
 
 
 SPELLINGS = {
@@ -100,9 +105,9 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
-def test_periods_may_be_dates_or_text(spelling):
+def test_periods_may_be_dates_or_text(plain, spelling):
     table = TABLE.assign(t=pd.Series(SPELLINGS[spelling]).take(TABLE["t"]).array)
-    pd.testing.assert_frame_equal(fit(table).event_study(), fit(TABLE).event_study())
+    pd.testing.assert_frame_equal(fit(table).event_study(), plain.event_study())
 
 
 STARTER = TABLE.loc[TABLE["z"] == 1, "id"].iloc[0]
@@ -138,14 +143,14 @@ def test_other_roles_are_refused(no_sampling):
             fit(TABLE, **roles)
 
 
-def test_units_treated_throughout_and_columns_that_mark_the_start_are_named():
+def test_units_treated_throughout_and_columns_that_mark_the_start_are_named(plain):
     always = TABLE[TABLE["id"] < 3].assign(id=lambda t: t["id"] + 1_000, z=1, y=99.0)
     table = pd.concat([TABLE, always]).assign(first=lambda t: t.groupby("id")["z"].transform("sum"))
     with pytest.warns(cb.DataWarning) as caught:
         row = fit(table).summary().loc["ATE"]
     said = " ".join(str(each.message) for each in caught)
     assert "3 units are treated from the first period" in said and "'first' only marks" in said
-    assert row["estimate"] == pytest.approx(fit(TABLE).summary().loc["ATE", "estimate"])
+    assert row["estimate"] == pytest.approx(plain.summary().loc["ATE", "estimate"])
 
 
 def test_the_command_line(tmp_path, capsys):

@@ -16,7 +16,7 @@ from cre_bayes.posterior.testing import p_value_without_search
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.scores.bart.compat import arviz
 from cre_bayes.selection.weights import BonferroniWeights
-from tests.helpers import fit, quick_bcf, trial
+from tests.helpers import fit, quick_bcf, quick_fit, trial
 
 
 def test_diagnostics_are_arvizs_on_the_raw_chains_of_both_halves(result):
@@ -30,13 +30,13 @@ def test_diagnostics_are_arvizs_on_the_raw_chains_of_both_halves(result):
 
 def test_short_chains_raise_a_named_warning_with_a_remedy(study):
     with pytest.warns(cb.ConvergenceWarning, match="Raise tune"):
-        result = fit(study.data, quick_bcf(tune=0, draws=10, thin=1))
+        result = fit(study.data.head(400), quick_bcf(tune=0, draws=10, thin=1))
     assert result.checks().set_index("check").loc["Convergence", "status"] == "attention"
 
 
 def test_one_short_chain_is_judged_on_its_ess_alone(study):
     with pytest.warns(cb.ConvergenceWarning, match=r"not mixed well: ESS is down to \d+ "):
-        fit(study.data, quick_bcf(chains=1, tune=0, draws=10, thin=1))
+        fit(study.data.head(400), quick_bcf(chains=1, tune=0, draws=10, thin=1))
 
 
 def test_the_calibration_slope_has_the_right_error():
@@ -138,7 +138,7 @@ def test_poor_overlap_and_clipping_are_reported():
 def test_a_covariate_that_gives_away_the_treatment_is_named(study):
     leak = study.data["z"].where(study.data.index % 50 > 0, 0)
     with pytest.warns(UserWarning) as caught:
-        fit(study.data.assign(took_part=leak))
+        quick_fit(study.data.assign(took_part=leak))
     assert any("'took_part' all but determines" in str(each.message) for each in caught)
 
 
@@ -147,7 +147,7 @@ def test_a_covariate_that_gives_away_the_outcome_is_named(study, binary):
     y = (study.data["y"] > 2) * 1 if binary else study.data["y"]
     spend = y * np.random.default_rng(0).lognormal(3, 1, 2000) if binary else np.exp(y / 3)
     with pytest.warns(cb.DataWarning, match="'spend' all but determines the outcome"):
-        fit(study.data.assign(y=y, spend=spend))
+        quick_fit(study.data.assign(y=y, spend=spend))
 
 
 def test_the_bias_from_wrong_weights_and_a_wrong_model_is_measured_and_flagged(result):
@@ -215,7 +215,7 @@ def test_convergence_passes_only_if_the_raw_chains_mixed(result, r_hat, ess, sta
 
 def test_a_trial_is_told_nothing_of_overlap_or_of_confounding(study, tmp_path):
     data = trial(study.data.drop(columns=["y", "z"]), 1)
-    known, estimated = fit(data, propensity=0.5), fit(data, target="att")
+    known, estimated = quick_fit(data, propensity=0.5), quick_fit(data, target="att")
     assert "Overlap" in str(estimated) and "Overlap" not in str(known)
     assert "Overlap" in set(known.checks()["check"])
     assert "on the treated (ATT)" in str(estimated) and "ATE" not in str(estimated)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from benchmarks.designs.faults import analyse, paired
 from cre_bayes.diagnostics.sensitivity import largest_tilt
-from tests.helpers import covariates, fit, model
+from tests.helpers import covariates, fit, quick_fit, quick_model
 
 
 @given(st.integers(0, 10**6), st.floats(1, 10), st.integers(1, 30))
@@ -88,7 +88,7 @@ def test_a_bad_lambda_is_refused(result):
 @pytest.mark.parametrize("kind", ["ratio", "survival", "arms", "arms' ratio"])
 def test_other_kinds_start_from_their_estimates_and_widen(kind):
     table, roles, _ = paired(np.random.default_rng(0), kind, "propensity")
-    result = analyse(model(significance=1, max_depth=1), table, roles)
+    result = analyse(quick_model(significance=1, max_depth=1), table, roles)
     found = result.sensitivity([1, 1.5])
     start, later = (
         found.table.xs(each, level="lambda").drop("subgroup", errors="ignore") for each in (1, 1.5)
@@ -104,7 +104,7 @@ def test_other_kinds_start_from_their_estimates_and_widen(kind):
 def test_a_ratios_bounds_are_those_of_the_closed_form():
     x, rng = covariates(20_000)
     table = x[["a"]].assign(z=x.index % 2, y=rng.binomial(1, 0.1, len(x)))
-    result = fit(table, scale="ratio", propensity=0.5)
+    result = quick_fit(table, scale="ratio", propensity=0.5)
     bounds = result.sensitivity([2]).table.iloc[0] / result.summary().iloc[0, 0]
     # The unseen half of each arm has at most twice, and at least half, the risk that was seen.
     assert bounds[["least", "most"]].tolist() == pytest.approx([0.75 / 1.5, 1.5 / 0.75], rel=0.02)

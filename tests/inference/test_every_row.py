@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import cre_bayes as cb
-from tests.helpers import SHRUNK, fit, trial
+from tests.helpers import SHRUNK, fit, quick_fit, trial
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame(
@@ -31,7 +31,7 @@ NAMED = {
 
 @pytest.fixture(scope="module")
 def trend():
-    return fit(DATA, propensity=0.5, subgroups=list(NAMED))
+    return quick_fit(DATA, propensity=0.5, subgroups=list(NAMED))
 
 
 @pytest.mark.parametrize("text", NAMED)
@@ -62,11 +62,11 @@ def test_a_named_subgroup_is_least_squares_on_every_row(trend, text):
 )
 def test_a_bad_subgroup_is_refused_before_sampling(no_sampling, text, message):
     with pytest.raises(cb.DataError, match=message):
-        fit(DATA, subgroups=[text])
+        quick_fit(DATA, subgroups=[text])
 
 
 def test_printed_rules_can_be_named_and_are_printed_and_saved(trend, tmp_path):
-    again = fit(DATA, propensity=0.5, subgroups=map(str, trend.rules))
+    again = quick_fit(DATA, propensity=0.5, subgroups=map(str, trend.rules))
     scores = again.scores()["weighted_score"]
     expected = [scores[rule.mask(DATA)].mean() for rule in trend.rules]
     assert again.prespecified()["inside"].tolist() == pytest.approx(expected)

@@ -13,7 +13,16 @@ import xarray as xr
 import cre_bayes as cb
 from cre_bayes.io.saving import migrations, schema
 from tests import saved_kinds
-from tests.helpers import FIXTURES, ROLES, covariates, fit, model, quick_bcf, reloaded, trial
+from tests.helpers import (
+    FIXTURES,
+    ROLES,
+    covariates,
+    fit,
+    quick_bcf,
+    quick_model,
+    reloaded,
+    trial,
+)
 
 
 def test_every_method_answers_alike_after_loading(study, result, no_rules, tmp_path):
@@ -204,7 +213,9 @@ def test_the_rivals_of_a_version_1_file_keep_their_share_of_the_error_rate():
 def test_levels_that_are_dates_or_intervals_come_back_as_they_were(tmp_path):
     table = trial(x := covariates(300)[0], 1)
     days, arms = pd.to_datetime(["2020-01-01", "2021-06-01"]), pd.cut(x.pop("v"), [-1, 0, 0.5, 1])
-    by_day = model().fit_by(table.assign(day=days[x["a"]]), by="day", **ROLES)
+    by_day = quick_model().fit_by(table.assign(day=days[x["a"]]), by="day", **ROLES)
     assert list(reloaded(by_day, tmp_path)) == list(days)
-    policy = model().fit_policy(table.assign(z=arms), **ROLES, control=arms[0], covariates=["a"])
+    policy = quick_model().fit_policy(
+        table.assign(z=arms), **ROLES, control=arms[0], covariates=["a"]
+    )
     assert reloaded(policy, tmp_path).predict(x).tolist() == policy.predict(x).tolist()

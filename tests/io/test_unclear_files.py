@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cre_bayes as cb
-from tests.helpers import fit
+from tests.helpers import quick_fit
 
 T = pd.Timestamp
 
@@ -229,14 +229,20 @@ def test_spss_keeps_an_ordinal_order_and_names_an_impossible_date(tmp_path):
     assert found["a"].cat.ordered and found["when"].isna().tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("treated", [None, 1, "1", "Drug"])
-def test_labelled_zeros_and_ones_fit_as_their_codes_do(study, tmp_path, treated):
+@pytest.fixture(scope="module")
+def coded(study):
     data = study.data.head(300).assign(y=lambda table: 1 * (table["y"] > 1))
+    return data, quick_fit(data).summary()
+
+
+@pytest.mark.parametrize("treated", [None, 1, "1", "Drug"])
+def test_labelled_zeros_and_ones_fit_as_their_codes_do(coded, tmp_path, treated):
+    data, expected = coded
     names = {"y": {0: "Well", 1: "Ill"}, "z": {0: "Placebo", 1: "Drug"}}
     data.to_stata(tmp_path / "t.dta", value_labels=names, write_index=False)
     with pytest.warns(cb.DataWarning, match="'Ill' is 1"):
-        result = fit(cb.read_table(tmp_path / "t.dta"), treated=treated)
-    pd.testing.assert_frame_equal(result.summary(), fit(data).summary())
+        result = quick_fit(cb.read_table(tmp_path / "t.dta"), treated=treated)
+    pd.testing.assert_frame_equal(result.summary(), expected)
     assert "z = Drug" in str(result)
 
 

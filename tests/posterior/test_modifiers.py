@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import SHRUNK, covariates, fit, reloaded, trial
+from tests.helpers import SHRUNK, covariates, quick_fit, reloaded, trial
 
 
 @pytest.fixture(scope="module")
 def opposite():
     x, _ = covariates(2_000)
     data = trial(x, np.where(x.a, -1.0, 1.0))
-    return data, fit(data)
+    return data, quick_fit(data)
 
 
 def test_a_row_without_its_modifier_may_have_either_effect(opposite, tmp_path):
@@ -36,7 +36,7 @@ def test_rows_whose_gap_is_the_modifier_keep_their_own_effect():
     x, rng = covariates(1_500)
     is_missing = rng.random(len(x)) < 0.05
     data = trial(x.assign(u=x.u.mask(is_missing)), 3.0 * is_missing)
-    result = fit(data)
+    result = quick_fit(data)
     for rows in (result.rule_posterior().predict(data), result.predict_interval(data)):
         assert rows.loc[is_missing, "lower"].min() > 1.8
 
@@ -45,7 +45,7 @@ def test_a_named_condition_shows_the_missing_apart():
     x, rng = covariates(3_000)
     data = trial(x, 2.0 * (x.u > 0))
     data["u"] = data.u.mask(rng.random(len(data)) < 0.35)
-    result = fit(data, subgroups=["u > 0", "u > 0 & a = 1"])
+    result = quick_fit(data, subgroups=["u > 0", "u > 0 & a = 1"])
     table = result.subgroup_table()
     rows = table["treated"] + table["controls"]
     name = "u > 0 (named in advance)" if "u > 0" in map(str, result.rules) else "u > 0"
@@ -64,7 +64,7 @@ def test_a_named_condition_shows_the_missing_apart():
 def test_a_named_subgroup_outside_the_modifiers_is_shrunk_to_its_own_effect(modifiers):
     x, _ = covariates(2_000)
     data = trial(x, np.where(x.a, 0.2, -0.8))
-    result = fit(data, modifiers=modifiers, subgroups=["a"])
+    result = quick_fit(data, modifiers=modifiers, subgroups=["a"])
     np.testing.assert_allclose(result.subgroup_table().loc["a", "shrunk"], [-0.8, 0.2], atol=0.2)
     assert not result.rules
     without = result.rule_posterior().predict(data[["u", "b"]].head(3))
@@ -81,7 +81,7 @@ def test_a_straight_line_is_covered_in_its_tails():
             b=[0, 1] * 2_000
         )
         tail = x[x.age.abs() > 1.6]
-        rows = fit(trial(x, x.age / 2, seed)).rule_posterior().predict(tail)
+        rows = quick_fit(trial(x, x.age / 2, seed)).rule_posterior().predict(tail)
         covered.append((tail.age / 2).between(rows["lower"], rows["upper"]).mean())
     assert np.mean(covered) > 0.85
 
@@ -91,12 +91,17 @@ def test_a_trend_in_a_skewed_variable_need_not_be_straight():
         {"income": np.random.default_rng(0).lognormal(size=4_000), "b": [0, 1] * 2_000}
     )
     ranks = x.income.rank(pct=True)
-    predicted = fit(trial(x, 2 * ranks)).rule_posterior().predict(x)["estimate"]
+    predicted = quick_fit(trial(x, 2 * ranks)).rule_posterior().predict(x)["estimate"]
     assert (predicted - 2 * ranks)[ranks > 0.97].abs().mean() < 0.3
 
 
 def test_thirds_are_thirds():
     x, rng = covariates(1_500)
     data = trial(x.assign(u=rng.normal(45, 7.3, len(x)).round(1)), 1)
-    rows = fit(data, subgroups=["u"]).subgroup_table().loc["u", ["treated", "controls"]].sum(axis=1)
+    rows = (
+        quick_fit(data, subgroups=["u"])
+        .subgroup_table()
+        .loc["u", ["treated", "controls"]]
+        .sum(axis=1)
+    )
     np.testing.assert_allclose(rows / len(data), 1 / 3, atol=0.04)

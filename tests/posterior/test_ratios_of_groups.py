@@ -9,7 +9,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import cre_bayes as cb
 from cre_bayes.inference.mixtures import Means, Mixed, Risks, SurvivalCurves, shift_to
-from tests.helpers import FIXTURES, covariates, fit
+from tests.helpers import FIXTURES, covariates, quick_fit
 
 CURVES = SurvivalCurves(np.linspace(0, 1, 17), np.full((2, 16), 0.5))
 MIXTURES = st.sampled_from([Means(), Risks(), CURVES])
@@ -65,7 +65,7 @@ def test_shrunk_levels_keep_their_common_ratio(scale):
     data["y"] = time.clip(max=2) if scale == "hazard" else rng.binomial(1, expit(link))
     roles = {"event": "died"} if scale == "hazard" else {}
     data = data.assign(died=1 * (time < 2)) if roles else data
-    result = fit(data, scale=scale, subgroups=["a"], **roles)
+    result = quick_fit(data, scale=scale, subgroups=["a"], **roles)
     table = result.subgroup_table()
     assert table["estimate"].iloc[0] < 2.2
     np.testing.assert_allclose(table.loc["a", "shrunk"], 3, rtol=0.15)
@@ -79,7 +79,7 @@ def test_an_average_of_risk_ratios_is_the_populations_ratio():
     data, rng = covariates(9_000)
     data["z"] = rng.integers(0, 2, len(data))
     data["y"] = rng.binomial(1, np.where(data.a, 0.6 * 0.65**data.z, 0.04 * 3.0**data.z))
-    result = fit(data, scale="ratio")
+    result = quick_fit(data, scale="ratio")
     posterior = result.rule_posterior()
     own = posterior.average(data)["estimate"].item()
     assert own == pytest.approx(result.summary()["estimate"].iloc[0], abs=0.01)
@@ -98,7 +98,7 @@ def test_no_limit_of_a_risk_difference_is_impossible():
     data["z"] = np.arange(600) % 2
     data["island"] = 1 * (data.index < 24)
     data["y"] = np.where(data.island, (data.z == 0) & (data.index > 0), rng.random(600) < 0.3)
-    result = fit(data, subgroups=["island"], maximize=False)
+    result = quick_fit(data, subgroups=["island"], maximize=False)
     assert result.subgroup_table().loc[("island", "1"), "lower"] == -1
     for table in (result.curve("island"), result.rule_posterior().predict(data)):
         assert table[["estimate", "lower", "upper"]].abs().max(axis=None) <= 1

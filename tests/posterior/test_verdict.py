@@ -14,14 +14,14 @@ from cre_bayes.posterior.variation import (
     flipped_slopes,
     scales,
 )
-from tests.helpers import ROLES, covariates, fit, model, trial
+from tests.helpers import ROLES, covariates, fit, quick_fit, quick_model, trial
 
 X = covariates(1_000)[0]
 
 
 def test_with_one_flag_both_follow_from_its_z_statistic():
     data = trial(X[["a"]], 0).assign(y=lambda table: table["y"] + 0.15 * table["a"])
-    result = fit(data, pseudo_outcome="y")
+    result = quick_fit(data, pseudo_outcome="y")
     theirs = sm.OLS(data["y"], sm.add_constant(data["a"])).fit(cov_type="HC0")
     slope, error = (each["a"] * data["a"].std() for each in (theirs.params, theirs.bse))
     assert result.heterogeneity.p_value == pytest.approx(theirs.pvalues["a"], abs=0.01)
@@ -39,7 +39,7 @@ def test_with_one_flag_both_follow_from_its_z_statistic():
 def test_the_probability_rises_as_the_p_value_falls():
     noise = trial(X, 0)
     results = [
-        fit(noise.assign(y=noise["y"] + size * X["u"]), pseudo_outcome="y")
+        quick_fit(noise.assign(y=noise["y"] + size * X["u"]), pseudo_outcome="y")
         for size in np.linspace(0.1, 0.35, 6)
     ]
     p_values = [each.heterogeneity.p_value for each in results]
@@ -50,14 +50,16 @@ def test_the_probability_rises_as_the_p_value_falls():
 
 def test_a_prognostic_variable_has_four_times_the_prior_of_its_twin():
     data = trial(X, 1).assign(y=lambda table: table["y"] + X["a"] + X["u"] ** 3)
-    prior = fit(data, settings={"max_depth": 1}).rule_posterior(prior_probability=1e-3).variables
+    prior = (
+        quick_fit(data, settings={"max_depth": 1}).rule_posterior(prior_probability=1e-3).variables
+    )
     assert 3.3 < prior.loc["a", "prior"] / prior.loc["b", "prior"] < 4
     assert 3.3 < prior.loc["u", "prior"] / prior.loc["v", "prior"] < 4
 
 
 def test_a_users_own_scores_make_no_variable_prognostic():
     data = trial(X, 0).assign(y=lambda table: table["y"] + X["a"])
-    prior = fit(data, pseudo_outcome="y").rule_posterior().variables["prior"]
+    prior = quick_fit(data, pseudo_outcome="y").rule_posterior().variables["prior"]
     assert prior["a"] == pytest.approx(prior["b"], rel=0.01)
 
 
@@ -72,7 +74,7 @@ def test_terms_that_hold_no_treated_unit_do_not_hide_a_confirmed_rule(seed):
     data["z"] = data["t"] >= start[data["id"]]
     effect = 1 + 4 * data["a"]
     data["y"] = rng.normal(data["z"] * effect)
-    result = model(search="all").fit_panel(data, **ROLES, unit="id", time="t")
+    result = quick_model(search="all").fit_panel(data, **ROLES, unit="id", time="t")
     posterior = result.rule_posterior()
     assert "a = 1" in map(str, result.rules) and posterior.probability > 0.99
     assert posterior.spread["estimate"] == pytest.approx(effect[data["z"]].std(), rel=0.2)
@@ -81,7 +83,7 @@ def test_terms_that_hold_no_treated_unit_do_not_hide_a_confirmed_rule(seed):
 @pytest.mark.filterwarnings("ignore::cre_bayes.DataWarning")
 def test_few_clusters_do_not_deny_a_rule_that_each_of_them_shows():
     data = trial(X, 0).assign(y=lambda table: table["y"] + 2 * X["a"], site=X.index % 10)
-    result = fit(data, settings={"search": "all"}, pseudo_outcome="y", cluster="site")
+    result = quick_fit(data, settings={"search": "all"}, pseudo_outcome="y", cluster="site")
     assert [str(rule) for rule in result.rules] == ["a = 1"]
     assert result.rule_posterior().probability > 0.99
     assert 1e-20 < result.heterogeneity.p_value < 0.001

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import covariates, fit, model, reloaded, trial
+from tests.helpers import covariates, quick_fit, quick_model, reloaded, trial
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +16,7 @@ def votes():
 
 @pytest.fixture(scope="module")
 def unguided(votes):
-    return fit(votes, scale="odds")
+    return quick_fit(votes, scale="odds")
 
 
 def arrows(ax):
@@ -41,7 +41,7 @@ def test_benefits_asks_about_a_yes_or_no(votes, unguided):
 
 
 def test_the_direction_is_saved_and_can_be_overridden(votes, tmp_path):
-    result = reloaded(fit(votes, scale="odds", maximize=True), tmp_path)
+    result = reloaded(quick_fit(votes, scale="odds", maximize=True), tmp_path)
     assert "Favours z →" in arrows(result.plot())
     assert "← Favours z" in arrows(result.plot(maximize=False))
     assert result.rule_posterior().benefits(votes).mode().item() == "benefits"
@@ -55,7 +55,9 @@ def test_a_raised_hazard_is_never_a_benefit(scale, horizon):
     z = rng.integers(0, 2, len(x))
     time = rng.exponential(1 / np.where(x.a, 3, 1 / 3) ** z)
     data = x.assign(z=z, y=time.clip(max=2), died=1 * (time < 2))
-    answers = fit(data, event="died", scale=scale, horizon=horizon).rule_posterior().benefits(data)
+    answers = (
+        quick_fit(data, event="died", scale=scale, horizon=horizon).rule_posterior().benefits(data)
+    )
     assert answers.groupby(x.a).agg(lambda each: each.mode()[0]).tolist() == [
         "benefits",
         "does not",
@@ -77,7 +79,7 @@ def test_a_named_subgroup_that_differs_is_said_first():
     noise = pd.Series(rng.normal(size=len(x)))
     noise = (noise - noise.groupby(x.a).transform("mean")) / noise.std()
     data = trial(x, 0).assign(y=noise + 2.6 * 2 / np.sqrt(len(x)) * x.a)
-    result = fit(data, pseudo_outcome="y", subgroups=["a = 1"])
+    result = quick_fit(data, pseudo_outcome="y", subgroups=["a = 1"])
     printout = " ".join(str(result).split())
     assert not result.rules
     assert result.prespecified()["p_value"].item() < 0.02
@@ -89,10 +91,10 @@ def test_a_named_subgroup_that_differs_is_said_first():
 def test_labels_that_would_merge_rows_are_refused(tmp_path):
     x, rng = covariates(400)
     data = trial(x.assign(region=rng.choice(["east", "north", "west"], len(x))), 1)
-    result = fit(data, subgroups=["region"])
+    result = quick_fit(data, subgroups=["region"])
     for labels in ({"east": "Coast", "west": "Coast"}, {"east": "west"}, {"a": "b"}):
         with pytest.raises(ValueError, match="the same word"):
             result.export(tmp_path / "table.csv", table="subgroup_table", labels=labels)
-    by_region = model().fit_by(data, outcome="y", treatment="z", by="region")
+    by_region = quick_model().fit_by(data, outcome="y", treatment="z", by="region")
     with pytest.raises(ValueError, match="two levels of 'region' the same word"):
         by_region.plot(labels={"east": "Coast", "west": "Coast"})

@@ -14,7 +14,7 @@ import cre_bayes as cb
 from cre_bayes import cli
 from cre_bayes.io.saving.withholding import small_cells
 from cre_bayes.results.result import TABLES
-from tests.helpers import covariates, fit, reloaded, trial
+from tests.helpers import covariates, quick_fit, reloaded, trial
 
 
 def in_sites(count):
@@ -31,13 +31,13 @@ def in_sites(count):
 def of_sites(request):
     data = in_sites(request.param)
     with pytest.warns(cb.DataWarning) if request.param > 9 else np.errstate():
-        return data, fit(data, cluster="site", subgroups=["region", "site", "site = Ward001"])
+        return data, quick_fit(data, cluster="site", subgroups=["region", "site", "site = Ward001"])
 
 
 @pytest.fixture(scope="module")
 def plain():
     data = in_sites(7)
-    return data, fit(data, cluster="site", subgroups=["region"])
+    return data, quick_fit(data, cluster="site", subgroups=["region"])
 
 
 def test_a_shared_file_names_no_site(of_sites, tmp_path):

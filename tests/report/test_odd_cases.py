@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.designs.faults import analyse, protected_group
-from tests.helpers import covariates, fit, model, trial
+from tests.helpers import covariates, model, quick_fit, trial
 
 
 def test_a_protected_group_leads_the_modifiers_with_a_test_and_no_estimate():
@@ -19,7 +19,7 @@ def test_a_protected_group_leads_the_modifiers_with_a_test_and_no_estimate():
 
 def test_a_splines_band_says_what_it_covers():
     x = covariates(600)[0]
-    result = fit(trial(x, 3 * (x["u"] > 0)))
+    result = quick_fit(trial(x, 3 * (x["u"] > 0)))
     assert "near a step" in str(result.curve("u")) and "step" not in str(result.curve("a"))
     assert "near a step" in " ".join(result.plot("curve", variable="u").get_title("left").split())
 
@@ -30,7 +30,7 @@ def test_control_characters_are_shown_escaped(tmp_path):
     table = trial(x, 3 * x["a"] + 4 * (x["u"] > 0)).assign(
         a=np.where(x["a"], "r\x1b[31m", "e\x0bast")
     )
-    result = fit(table.rename(columns={"y": "y\x07", "u": "u\x9b"}), outcome="y\x07")
+    result = quick_fit(table.rename(columns={"y": "y\x07", "u": "u\x9b"}), outcome="y\x07")
     result.report(tmp_path / "r.html")
     shown = [str(result), str(result.rule_posterior()), str(result.sensitivity([1]))]
     shown += [result._repr_html_(), (tmp_path / "r.html").read_text()]

@@ -13,7 +13,7 @@ import pytest
 
 from cre_bayes.io import writing
 from cre_bayes.report import plots
-from tests.helpers import ROLES, fit, model, quick_bcf
+from tests.helpers import ROLES, fit, quick_bcf, quick_fit, quick_model
 
 NAMES = {
     "x1": "<script>",
@@ -52,7 +52,7 @@ def test_the_forest_plot_shows_the_summary(awkward):
 
 def test_the_journal_figure_shows_each_sides_effect_and_events(study):
     data = study.data.assign(y=(study.data["y"] > 0) * 1)
-    result = fit(data, settings={"search": "all"}, subgroups=["x3 = 1"])
+    result = quick_fit(data, settings={"search": "all"}, subgroups=["x3 = 1"])
     ax, groups, named = result.plot(), result.subgroups(), result.prespecified()
     points = [line.get_xdata()[0] for line in ax.lines if line.get_marker() == "s"]
     sides = [
@@ -79,7 +79,7 @@ def test_without_a_rule_no_figure_draws_a_difference_among_effects(no_rules):
 def test_no_text_of_the_journal_figure_overlaps_or_leaves_it(study):
     long = {name: f"a long name for the covariate {name}" for name in study.data if name[0] == "x"}
     named = [f"{long[f'x{j}']} = 1 & {long[f'x{j + 1}']} = 0" for j in range(1, 9)]
-    ax = fit(study.data.rename(columns=long), subgroups=named).plot()
+    ax = quick_fit(study.data.rename(columns=long), subgroups=named).plot()
     ax.figure.canvas.draw()
     boxes = [each.get_window_extent() for each in ax.texts if each.get_text()]
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
@@ -101,12 +101,12 @@ def test_markdown_and_latex_keep_text_as_text(tmp_path):
 
 def test_a_plot_that_cannot_be_drawn_says_why(study):
     with pytest.raises(ValueError, match="Bayesian learner"):
-        fit(study.data).plot("trace")
+        quick_fit(study.data).plot("trace")
 
 
 def test_exported_text_is_never_a_formula(study, tmp_path):
     data = study.data.rename(columns={"x1": "=1+1"}).assign(site=np.resize(["=A1", "@b"], 2000))
-    results = model().fit_by(data, by="site", **ROLES)
+    results = quick_model().fit_by(data, by="site", **ROLES)
     results.export(tmp_path / "t.csv")
     results.export(tmp_path / "t.xlsx")
     with (tmp_path / "t.csv").open(encoding="utf-8-sig") as file:

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from cre_bayes.cli import main
 from cre_bayes.designs.by_risk import _predicted_quarters
-from tests.helpers import SHRUNK, covariates, fit, reloaded, trial
+from tests.helpers import SHRUNK, covariates, quick_fit, reloaded, trial
 
 X, RNG = covariates(1_200)
 DATA = X.assign(site=RNG.choice(["=N", "S", "$W$", "tiny"], 1_200, p=[0.33, 0.33, 0.33, 0.01]))
@@ -20,7 +20,9 @@ LABELS = {"z": "Aspirin", "a": {0: "Women", 1: "Men"}, "site": "Hospital", "S": 
 
 @pytest.fixture(scope="module")
 def result():
-    return fit(DATA, settings={"search": "all"}, scale="odds", propensity=0.5, subgroups=NAMED)
+    return quick_fit(
+        DATA, settings={"search": "all"}, scale="odds", propensity=0.5, subgroups=NAMED
+    )
 
 
 def words_in(ax):
@@ -55,7 +57,7 @@ def test_a_small_level_is_not_estimable_but_has_a_shrunk_estimate(result):
 
 def test_the_test_of_interaction_is_that_of_a_regression_of_the_scores():
     data = trial(DATA[DATA.site != "tiny"], 0.4 * (DATA.site[DATA.site != "tiny"] == "S"))
-    result = fit(data, subgroups=["site"], propensity=0.5)
+    result = quick_fit(data, subgroups=["site"], propensity=0.5)
     design = sm.add_constant(pd.get_dummies(data.site, drop_first=True, dtype=float).to_numpy())
     theirs = sm.OLS(result.scores()["weighted_score"].to_numpy(), design).fit(cov_type="HC3")
     ours = result.subgroup_table().loc["site", "p_interaction"]
@@ -63,7 +65,7 @@ def test_the_test_of_interaction_is_that_of_a_regression_of_the_scores():
 
 
 def test_a_named_variable_gets_more_of_the_prior():
-    prior = fit(trial(X, 1), subgroups=["a"]).rule_posterior().variables["prior"]
+    prior = quick_fit(trial(X, 1), subgroups=["a"]).rule_posterior().variables["prior"]
     assert prior["a"] > 2 * prior["b"]
 
 
@@ -81,7 +83,7 @@ def test_the_figure_holds_the_table_in_the_users_words(result):
 
 def test_ten_variables_fit_one_page():
     levels = {f"x{j}": RNG.integers(0, 2 + j % 2, 1_200) for j in range(10)}
-    result = fit(DATA[["y", "z"]].assign(**levels), scale="odds", subgroups=list(levels))
+    result = quick_fit(DATA[["y", "z"]].assign(**levels), scale="odds", subgroups=list(levels))
     width, height = result.plot().figure.get_size_inches()
     assert width <= 8.3 and height <= 11
 
@@ -96,7 +98,9 @@ def test_the_baseline_table_is_that_of_pandas(result):
 def test_one_ratio_gives_a_trend_in_differences_and_none_in_ratios():
     x, rng = covariates(30_000)
     z = rng.integers(0, 2, len(x))
-    result = fit(x.assign(z=z, y=rng.binomial(1, (0.35 + 0.3 * x.u) * 0.6**z)), propensity=0.5)
+    result = quick_fit(
+        x.assign(z=z, y=rng.binomial(1, (0.35 + 0.3 * x.u) * 0.6**z)), propensity=0.5
+    )
     table = result.by_risk()
     np.testing.assert_allclose(table["risk"], [0.125, 0.275, 0.425, 0.575], atol=0.025)
     np.testing.assert_allclose(table["ratio"], 0.6, atol=0.1)
@@ -114,7 +118,7 @@ def test_no_rows_own_outcome_decides_its_quarter(monkeypatch):
         "cre_bayes.designs.by_risk._predicted_quarters",
         lambda study: studies.append(study) or _predicted_quarters(study),
     )
-    fit(DATA[:300])
+    quick_fit(DATA[:300])
     study = studies[0]
     before = _predicted_quarters(study)
     for row in range(5):
@@ -130,7 +134,7 @@ def test_censored_times_have_risks_by_quarter_on_any_scale():
     data = x.assign(z=z, y=np.minimum(time, end), e=time < end)
     hazards = np.exp(np.array([-0.75, -0.25, 0.25, 0.75]))
     for scale in ("difference", "risk", "hazard"):
-        table = fit(data, event="e", horizon=1, scale=scale).by_risk()
+        table = quick_fit(data, event="e", horizon=1, scale=scale).by_risk()
         np.testing.assert_allclose(table["risk"], 1 - np.exp(-hazards), atol=0.07)
         np.testing.assert_allclose(
             table["estimate"], np.exp(-hazards) - np.exp(-0.607 * hazards), atol=0.1

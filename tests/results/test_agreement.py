@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
+from sklearn.linear_model import Ridge
 
-from tests.helpers import ROLES, SHRUNK, covariates, model
+from tests.helpers import ROLES, SHRUNK, covariates, quick_model
 
 ROWS, RULE = 1_600, "a = 1"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -110,7 +111,9 @@ KINDS = {
 @cache
 def fitted(kind, seed, search):
     data, roles = KINDS[kind](seed)
-    analysis, roles = model(search=search, max_depth=1), ROLES | roles | {"subgroups": [RULE]}
+    analysis, roles = quick_model(search=search, max_depth=1), ROLES | roles | {"subgroups": [RULE]}
+    if kind == "dose":
+        analysis.set_params(learner__propensity_model=Ridge())
     if kind == "arms":
         return data, analysis.fit_arms(data, **roles)[1]
     return data, (analysis.fit_panel if kind == "panel" else analysis.fit)(data, **roles)

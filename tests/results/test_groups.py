@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import cre_bayes as cb
-from tests.helpers import ROLES, TRUE_RULES, fit, model
+from tests.helpers import ROLES, TRUE_RULES, fit, model, quick_model
 
 
 def test_one_analysis_for_each_level(study):
     data = study.data.assign(site=np.where(study.data["x1"] == 1, "b", "a")).drop(columns="x1")
-    results = model().fit_by(data, by="site", **ROLES)
+    results = quick_model().fit_by(data, by="site", **ROLES)
     assert list(results) == ["a", "b"]
     assert ("b", "x2 = 1") in results.summary().index
     assert ("a", "x2 = 1") not in results.summary().index
@@ -18,7 +18,7 @@ def test_one_analysis_for_each_level(study):
 
 def test_every_level_is_checked_before_any_is_sampled(study, no_sampling):
     with pytest.raises(cb.DataError, match=r"site = b.*too few rows"):
-        model().fit_by(study.data.assign(site=["a"] * 1990 + ["b"] * 10), by="site", **ROLES)
+        quick_model().fit_by(study.data.assign(site=["a"] * 1990 + ["b"] * 10), by="site", **ROLES)
 
 
 @pytest.mark.slow

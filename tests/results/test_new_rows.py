@@ -8,7 +8,7 @@ import pytest
 import cre_bayes as cb
 from benchmarks.designs.faults import analyse
 from benchmarks.designs.messy import people
-from tests.helpers import model, trial
+from tests.helpers import quick_model, trial
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::cre_bayes.DataWarning", "ignore::cre_bayes.OverlapWarning"
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def fit(table, roles):
-    return analyse(model(search="all"), table, roles)
+    return analyse(quick_model(search="all"), table, roles)
 
 
 def test_rows_beyond_the_study_are_warned_of_and_rows_like_it_are_not():

@@ -33,7 +33,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_seed_moves_no_score_of_a_learner_that_does_not_sample(kind):
+def test_the_seed_moves_no_score_of_a_learner_that_does_not_sample(kind, unshared):
     data, roles = KINDS[kind]
     first, second = (
         fit(data, settings={"search": search, "random_state": seed}, **roles).scores()
@@ -42,7 +42,7 @@ def test_the_seed_moves_no_score_of_a_learner_that_does_not_sample(kind):
     pd.testing.assert_frame_equal(first.drop(columns="half"), second.drop(columns="half"))
 
 
-def test_the_seed_moves_no_arms_estimate():
+def test_the_seed_moves_no_arms_estimate(unshared):
     data = DATA.assign(z=Z * (1 + X.index % 2))
     first, second = (
         model(random_state=seed).fit_arms(data, **ROLES, control=0).summary(interval="sandwich")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from tests.helpers import fit, texts, trial
+from tests.helpers import fit, quick_fit, texts, trial
 
 
 def additive(modifiers, columns):
@@ -31,7 +31,7 @@ def test_a_threshold_means_the_same_in_either_precision():
     x = pd.DataFrame({"dose": np.resize([0.1, 0.2, 0.3, 0.4], 1000)})
     data = trial(x, 3 * (x.dose > 0.25))
     single = data.astype({"dose": "float32"})
-    result = fit(single)
+    result = quick_fit(single)
     assert texts(result.rules) == ["dose > 0.2"]
     np.testing.assert_array_equal(result.predict(single), result.predict(data))
 
@@ -39,7 +39,7 @@ def test_a_threshold_means_the_same_in_either_precision():
 def test_dates_held_as_text_are_dates():
     day = pd.Series(np.resize(pd.date_range("2024-01-01", "2024-12-31"), 1460))
     data = trial(day.dt.strftime("%Y-%m-%d").to_frame("day"), 6 * (day > "2024-06-30"))
-    (rule,) = fit(data).rules
+    (rule,) = quick_fit(data).rules
     agreement = np.mean(rule.mask(data) == (day > "2024-06-30"))
     assert max(agreement, 1 - agreement) > 0.99
     np.testing.assert_array_equal(rule.mask(data), rule.mask(data.assign(day=day)))

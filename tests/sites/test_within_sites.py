@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cre_bayes as cb
-from tests.helpers import covariates, fit, model, trial
+from tests.helpers import covariates, fit, model, quick_fit, trial
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_a_new_site_has_one_interval():
     x, rng = covariates(4_400)
     site = np.repeat(np.arange(44), [600] * 4 + [50] * 40)
     data = trial(x, np.r_[[1.5] * 4, rng.normal(0, 0.2, 40)][site]).assign(site=site)
-    result = fit(data, cluster="site")
+    result = quick_fit(data, cluster="site")
     there = result.rule_posterior().average(data.assign(site=99))[["lower", "upper"]].iloc[0]
     np.testing.assert_allclose(there, result.site_spread[["new_lower", "new_upper"]], atol=0.1)
     assert "not knowing its case mix" in " ".join(str(result).split())
@@ -48,5 +48,7 @@ def test_every_site_has_its_own_noise():
     data = x.assign(site=site, z=np.arange(len(x)) // 300 % 2)
     data["y"] = rng.normal(data.z * rng.normal(1, 0.7, 300)[site])
     one_each = data.head(1).merge(pd.Series(range(-300, 300), name="s"), "cross").eval("site = s")
-    draws = fit(data, cluster="site").rule_posterior().draws(one_each).to_numpy().reshape(-1, 600)
+    draws = (
+        quick_fit(data, cluster="site").rule_posterior().draws(one_each).to_numpy().reshape(-1, 600)
+    )
     assert (np.corrcoef(draws.T) - np.eye(600)).max() < 0.3

@@ -36,7 +36,7 @@ def test_every_task_has_one_thread_and_the_users_setting_comes_back():
         assert thread_counts() == before
 
 
-def test_the_number_of_threads_moves_no_digit(study):
+def test_the_number_of_threads_moves_no_digit(study, unshared):
     def answers(threads):
         with threadpool_limits(threads):
             result = fit(study.data, quick_bcf(), {"n_jobs": threads, "search": "all"})

@@ -25,7 +25,7 @@ def draws(learner, data=SMALL.data, **options):
     "settings", [{}, PGBART | {"effect_trees": 10, "tune": 60}], ids=["backfit", "pgbart"]
 )
 @pytest.mark.slow
-def test_one_seed_repeats_for_any_n_jobs_and_streams_differ(settings):
+def test_one_seed_repeats_for_any_n_jobs_and_streams_differ(unshared, settings):
     learner, before = quick_bcf(**settings), set(psutil.Process().children(recursive=True))
     first = draws(learner, n_jobs=1)
     np.testing.assert_array_equal(first, draws(learner, n_jobs=2))
@@ -81,7 +81,7 @@ def rounds(monkeypatch):
     return asked
 
 
-def test_default_chains_thin_until_they_have_mixed_whatever_n_jobs(rounds):
+def test_default_chains_thin_until_they_have_mixed_whatever_n_jobs(unshared, rounds):
     found = cb.BCF().estimate(SMALL.data, **ROLES, **QUIET, n_jobs=2)
     assert found.draws.shape == (4, 500, 300)
     assert [thin for *_, thin in rounds[::4]] == [2 ** (k + 1) for k in range(len(rounds) // 4)]
