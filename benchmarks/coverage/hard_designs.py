@@ -1,105 +1,67 @@
 """Coverage, bias and false rules on hard but ordinary designs, beside OLS and EconML.
 
-pip install statsmodels econml
-python benchmarks/stress.py
+    pip install statsmodels
+    python -m benchmarks.coverage.hard_designs
+
+`--learners econml` needs `econml`. `--effects 1` plants a modifier, to check true rules' alphas.
 """
 
-import argparse
-
 import numpy as np
-import pandas as pd
-from common import (
-    SHORT_CHAIN,
-    add_run_options,
-    by_search,
-    fit_searches,
-    interval_scores,
-    posterior_scores,
-    run_all,
-    seed_of,
-)
-from tables import show, summarise
 
-import cre_bayes as cb
+from benchmarks.common.fitting import SEARCHES, SHORT, by_search, fit_searches
+from benchmarks.common.rivals import WIDTH, arrays, least_squares
+from benchmarks.common.running import grid, run_all, run_parser, seed_of, tasks_of
+from benchmarks.common.scoring import holds, interval_scores, posterior_scores
+from benchmarks.common.tables import show, summarise
 from benchmarks.designs.hard import DESIGNS, ROWS, population
 
-# These also run with a real modifier, to check the alphas of true rules.
-WITH_MODIFIER = ["many_confounders", "many_sites", "site_as_cluster", "rare_outcome", "panel"]
-SHORT, LIMITS = "bcf, one short chain", ["estimate", "lower", "upper"]
-CHAINS = {SHORT: 1, "bcf, four short chains": 4}
-SEARCHED = 20  # of the runs of each design, which also look for rules
-
-
-def draw(task):
-    design = DESIGNS[task["design"]]
-    return design(np.random.default_rng(seed_of(task)), ROWS[design], task["effect"])
+RIVALS = ["ols", "econml"]
+CELL = ["design", "effect", "learner"]
 
 
 def replicate(task):
-    drawn, everyone = draw(task), population(task["design"], task["effect"])
-    truth, learner = np.average(everyone.effect, weights=everyone.weights), task["learner"]
-    if learner in RIVALS:
-        return _against(truth, *RIVALS[learner](drawn, seed_of(task)))
-    learner = cb.BCF(**SHORT_CHAIN | {"chains": CHAINS[learner]}) if learner in CHAINS else learner
-    roles = {"outcome": "y", "treatment": "z"} | drawn.roles
+    design, seed = DESIGNS[task["design"]], seed_of(task)
+    drawn = design(np.random.default_rng(seed), ROWS[design], task["effect"])
+    everyone = population(task["design"], task["effect"])
+    truth = np.average(everyone.effect, weights=everyone.weights)
+    if task["learner"] == "ols":
+        return against(truth, *least_squares(drawn.table, drawn.roles))
+    if task["learner"] == "econml":
+        return against(truth, *doubly_robust_learner(drawn.table, drawn.roles, seed))
+    results = fit_searches(task["searches"], task["learner"], drawn.table, drawn.roles, seed)
+    found = {search: of_rules(each, everyone) for search, each in results.items()}
     # The average effect, the test and the checks are the same under either search.
-    searches = ["all", "split"] if task["searched"] else ["all"]
-    results = fit_searches(searches, learner, drawn.table, roles, random_state=seed_of(task))
-    result, found = results["all"], {}
-    if task["searched"]:
-        found = {
-            search: interval_scores(each, everyone.effect, everyone.table, everyone.weights)
-            | {"any_rule": bool(each.rules)}
-            for search, each in results.items()
-        }
-        found |= posterior_scores(
-            result, drawn.table, drawn.effect, {"m"} if task["effect"] else {}
-        )
-    found["sandwich covers"] = _against(truth, *result.summary("sandwich").loc["ATE", LIMITS])[
-        "covers"
-    ]
-    checks = set(result.checks().query("status == 'attention'")["check"]) - {"Convergence"}
-    found |= {"flags": sorted(checks), "rejects": result.heterogeneity.p_value < 0.05}
-    return found | _against(truth, *result.summary().loc["ATE", LIMITS])
+    result = next(iter(results.values()))
+    found |= posterior_scores(result, drawn.table, drawn.effect, {"m"} if task["effect"] else {})
+    return found | overall(result, truth)
 
 
-def _against(truth, estimate, lower, upper):
-    return {
-        "error": estimate - truth,
-        "width": upper - lower,
-        "covers": bool(lower <= truth <= upper),
+def of_rules(result, everyone):
+    found = interval_scores(result, everyone.effect, everyone.table, everyone.weights)
+    return found | {"any_rule": bool(result.rules)}
+
+
+def overall(result, truth):
+    flags = set(result.checks().query("status == 'attention'")["check"]) - {"Convergence"}
+    return against(truth, *result.summary().loc["ATE", ["estimate", "lower", "upper"]]) | {
+        "sandwich covers": holds(result.summary("sandwich").loc["ATE"], truth),
+        "flags": sorted(flags),
+        "rejects": result.heterogeneity.p_value < 0.05,
     }
 
 
-def _arrays(drawn):
-    """The outcome (a rate, if there is an exposure), the treatment, covariates and weights."""
-    table, roles = drawn.table, drawn.roles
-    time = table[roles["exposure"]] if "exposure" in roles else pd.Series(1.0, table.index)
-    x = table.drop(columns=["y", "z", roles.get("exposure", "y")])
-    x = x.astype({roles["cluster"]: "category"}) if "cluster" in roles else x
-    x = pd.get_dummies(x, drop_first=True).to_numpy(float)
-    return (table["y"] / time).to_numpy(), table["z"].to_numpy(), x, time.to_numpy()
+def against(truth, estimate, lower, upper):
+    covers = bool(lower <= truth <= upper)
+    return {"error": estimate - truth, "width": upper - lower, "covers": covers}
 
 
-def least_squares(drawn, seed):
-    """Every covariate as a linear term, with robust errors."""
-    import statsmodels.api as sm
-
-    (y, z, x, weight), errors = _arrays(drawn), {"cov_type": "HC3"}
-    if "cluster" in drawn.roles:
-        groups = pd.factorize(drawn.table[drawn.roles["cluster"]])[0]
-        errors = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
-    fitted = sm.WLS(y, np.column_stack([z, np.ones(len(z)), x]), weight).fit(**errors)
-    return fitted.params[0], *fitted.conf_int()[0]
-
-
-def doubly_robust_learner(drawn, seed):
+def doubly_robust_learner(table, roles, seed):
     """EconML's, with the linear models of its automatic choice, which are far quicker to fit."""
     from econml.dr import LinearDRLearner
     from sklearn.linear_model import LassoCV, LogisticRegression
     from sklearn.model_selection import GridSearchCV
 
-    y, z, x, weight = _arrays(drawn)
+    y, z, x, weight = arrays(table, roles)
     x = (x - x.mean(axis=0)) / x.std(axis=0)
     # A grid search, since EconML cannot copy LogisticRegressionCV in recent scikit-learn.
     ridge = LogisticRegression(max_iter=500)
@@ -110,60 +72,48 @@ def doubly_robust_learner(drawn, seed):
     return float(learner.ate()), *map(float, learner.ate_interval())
 
 
-RIVALS = {"ols": least_squares, "econml": doubly_robust_learner}
-
-
-def report(rows):
-    cell = ["design", "effect", "learner"]
-    grouped = rows.assign(standard_error=rows["width"] / 3.92).groupby(cell, sort=False)
-    table = summarise(rows, cell, ["covers", "sandwich covers"])
-    table["bias / error"] = (grouped["error"].mean() / grouped["standard_error"].mean()).round(2)
-    width = grouped["width"].mean()
+def report_average(rows):
+    table = summarise(rows, CELL, ["covers", "sandwich covers"])
+    means = rows.groupby(CELL, sort=False)[["error", "width"]].mean()
+    table["bias / error"] = (WIDTH * means["error"] / means["width"]).round(2)
+    width = means["width"]
     table["width / ols"] = [
-        round(w / width.get((*key[:2], "ols"), np.nan), 2) for key, w in width.items()
+        round(own / width.get((*cell[:2], "ols"), np.nan), 2) for cell, own in width.items()
     ]
     show("The average effect", table)
-    ours = rows[~rows["learner"].isin(RIVALS)]
-    if len(ours):
-        flags = {
-            f"flag: {name}": ours["flags"].map(lambda found, name=name: name in found)
-            for name in sorted(set().union(*ours["flags"]))
-        }
-        show("Checks", summarise(ours.assign(**flags), cell, ["rejects", *flags]))
-    if len(searched := ours[ours["searched"]]):
-        names = ["posterior_alpha", "sandwich_alpha", "reported_alpha", "any_rule"]
-        for by in (cell, cell[1:]):
-            show("Alphas and rules", summarise(by_search(searched), [*by, "search"], names))
-            figures = ["false modifier", "rows covered", "bound holds"]
-            show("Posterior over rules", summarise(searched, by, figures))
+    show("The same, over all designs", summarise(rows, CELL[1:], ["covers", "sandwich covers"]))
 
 
-def runs(cell):
-    return 10 if cell["effect"] else 50 if cell["learner"] == "econml" else 100
+def report_rules(rows):
+    flags = {
+        f"flag: {name}": [name in found for found in rows["flags"]]
+        for name in sorted(set().union(*rows["flags"]))
+    }
+    alphas = ["posterior_alpha", "sandwich_alpha", "reported_alpha", "any_rule"]
+    posterior = ["false modifier", "rows covered", "bound holds"]
+    for by in (CELL, CELL[1:]):
+        show("Checks", summarise(rows.assign(**flags), by, ["rejects", *flags]))
+        show("Alphas and rules", summarise(by_search(rows), [*by, "search"], alphas))
+        show("Posterior over rules", summarise(rows, by, posterior))
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "stress")
-    parser.add_argument("--replications", type=int, help="by default 100; see `runs`")
-    parser.add_argument("--searched", type=int, default=SEARCHED)
+    parser = run_parser(__doc__, "hard_designs", 20)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS))
-    parser.add_argument("--effects", nargs="+", type=int, default=[0, 1])
-    parser.add_argument("--learners", nargs="+", default=[SHORT, *RIVALS], help="or bcf, t, ...")
+    parser.add_argument("--effects", nargs="+", type=int, default=[0])
+    parser.add_argument("--learners", nargs="+", default=[SHORT, "ols"], help="or econml, bcf, t")
+    parser.add_argument("--searches", nargs="+", choices=SEARCHES, default=["all"])
     options = parser.parse_args()
-    cells = [
-        {"design": design, "effect": k, "learner": learner}
-        for design in options.designs
-        for k in options.effects
-        for learner in options.learners
-        if k == 0 or (design in WITH_MODIFIER and learner not in RIVALS)
-    ]
-    tasks = [
-        cell | {"seed": options.first_seed + i, "searched": i < options.searched}
-        for cell in cells
-        for i in range(options.replications or runs(cell))
-    ]
-    report(run_all(replicate, tasks, options))
+    cells = grid(
+        design=options.designs,
+        effect=options.effects,
+        learner=options.learners,
+        searches=[options.searches],
+    )
+    rows = run_all(replicate, tasks_of(cells, options), options)
+    report_average(rows)
+    if len(ours := rows[~rows["learner"].isin(RIVALS)]):
+        report_rules(ours)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,16 @@
 """Whether the posterior over rules is calibrated, when effects are drawn from its prior.
 
-The prior is written out again here, from the manual's words.
+    python -m benchmarks.coverage.posterior_calibration
 
-python benchmarks/calibration.py
+The prior is written out again here, apart from the package's. Its trends are of ranks only.
 """
-
-import argparse
 
 import numpy as np
 import pandas as pd
-from common import QUIET, add_run_options, learning_once, run_all
-from tables import show, summarise
 
-import cre_bayes as cb
+from benchmarks.common.fitting import YZ, model
+from benchmarks.common.running import run_all, run_parser, tasks_of
+from benchmarks.common.tables import show, summarise
 
 ROWS, SIZE = 500, 0.2
 CLAIMS = {"a": 1, "b": 1, "c": 1, "u": 2, "v": 2, "w": 2}  # three flags and three numbers
@@ -44,9 +42,7 @@ def replicate(task):
     terms = [term(rng, x) for _ in range(count)]
     effect = sum((rng.normal(0, scale) * v / np.std(v) for _, v in terms), np.zeros(ROWS))
     table = x.assign(y=rng.normal(effect, 2), z=np.arange(ROWS) % 2)
-    with learning_once():
-        model = cb.CausalRuleEnsemble(search="all", max_depth=2, random_state=0, **QUIET)
-        result = model.fit(table, outcome="y", treatment="z", pseudo_outcome="y")
+    result = model(max_depth=2).fit(table, **YZ, pseudo_outcome="y")
     posterior, true = result.rule_posterior(size=SIZE), {name for own, _ in terms for name in own}
     chances, rows = posterior.variables["probability"], posterior.predict(x)
     return {
@@ -57,12 +53,8 @@ def replicate(task):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "calibration")
-    parser.add_argument("--replications", type=int, default=1_000)
-    options = parser.parse_args()
-    tasks = [{"seed": options.first_seed + i} for i in range(options.replications)]
-    rows = run_all(replicate, tasks, options)
+    options = run_parser(__doc__, "posterior_calibration", 1_000).parse_args()
+    rows = run_all(replicate, tasks_of([{}], options), options)
     each = rows.explode(["stated", "true"]).astype(float)
     each["bin"] = (5 * each["stated"]).clip(upper=4).astype(int)
     show("Stated chances", summarise(each.sort_values("bin"), "bin", ["stated", "true"]))

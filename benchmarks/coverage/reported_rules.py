@@ -1,21 +1,19 @@
 """The direct and the shrunk estimates of the rules that a search of all rows reports.
 
+    python -m benchmarks.coverage.reported_rules
+
 The covariates are the 401(k) study's. The noise is normal, or is that of the study's own scores,
 which is skewed and grows with income. The effect is planted, from weak to strong.
-
-python benchmarks/reported.py
 """
 
-import argparse
-from itertools import product
-
 import numpy as np
-from common import QUIET, add_run_options, learning_once, run_all, seed_of
-from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.common.fitting import YZ, model
+from benchmarks.common.running import grid, run_all, run_parser, seed_of, tasks_of
+from benchmarks.common.scoring import holds
+from benchmarks.common.tables import show, summarise
 from benchmarks.designs.reported import draw
-from cre_bayes.report import groups
 
 NOISES = ("equal", "unequal")
 SHAPES = ("step", "trend", "with the noise")
@@ -25,19 +23,18 @@ PARTS = ("inside", "outside", "difference")
 
 def replicate(task):
     table, effect = draw(task)
-    model = cb.CausalRuleEnsemble(search="all", random_state=seed_of(task), **QUIET)
-    with learning_once():
-        result = model.fit(table, outcome="y", treatment="z", pseudo_outcome="y")
+    result = model(seed=seed_of(task)).fit(table, **YZ, pseudo_outcome="y")
     alphas = cb.datasets.project_effects(effect, result.rules, table)
     found = {"any rule": bool(result.rules)}
     if result.rules:
         found["test does not reject"] = result.heterogeneity.p_value >= 0.05
         found["probability under the prior"] = result.rule_posterior().probability < 0.5
-    for rule, shown in zip(result.rules, groups.reported(result._found), strict=True):
-        mask = rule.mask(table)
+    for rule in result.rules:
+        mask, sides = rule.mask(table), result.subgroup_table().loc[str(rule)]
+        shown = sides.loc["Yes"], sides.loc["No"], result.summary().loc[str(rule)]
         truths = effect[mask].mean(), effect[~mask].mean(), alphas[str(rule)]
-        for part, truth in zip(PARTS, truths, strict=True):
-            for name, value in _scored(getattr(shown, part), truth).items():
+        for part, row, truth in zip(PARTS, shown, truths, strict=True):
+            for name, value in _scored(row, truth).items():
                 found.setdefault(f"{name}, {part}", []).append(float(value))
     return found
 
@@ -46,8 +43,8 @@ def _scored(row, truth):
     return {
         "direct squared error": (row["estimate"] - truth) ** 2,
         "shrunk squared error": (row["shrunk"] - truth) ** 2,
-        "direct covers": row["lower"] <= truth <= row["upper"],
-        "shrunk covers": row["shrunk_lower"] <= truth <= row["shrunk_upper"],
+        "direct covers": holds(row, truth),
+        "shrunk covers": holds(row, truth, "shrunk_"),
     }
 
 
@@ -69,16 +66,8 @@ def _root_mean(lists):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "reported")
-    parser.add_argument("--replications", type=int, default=50, help="for each of 18 cells")
-    options = parser.parse_args()
-    tasks = [
-        {"noise": noise, "design": shape, "effect": strength, "seed": options.first_seed + i}
-        for i, noise, shape, strength in product(
-            range(options.replications), NOISES, SHAPES, STRENGTHS
-        )
-    ]
+    options = run_parser(__doc__, "reported_rules", 25).parse_args()
+    tasks = tasks_of(grid(noise=NOISES, design=SHAPES, effect=STRENGTHS), options)
     rows = run_all(replicate, tasks, options).assign(everything="all")
     for by in ("everything", "noise", "effect", "design"):
         report(rows, by)

@@ -1,17 +1,16 @@
-"""Coverage of 95% intervals under other study designs.
+"""Coverage with risks, counts, survey weights, the effect on the treated, and clusters.
 
-python benchmarks/designs.py
+python -m benchmarks.coverage.weights_and_clusters
 """
-
-import argparse
 
 import numpy as np
 import pandas as pd
-from common import COVERAGE, QUIET, SHORT_CHAIN, add_run_options, interval_scores, run_all, seed_of
-from scipy import special  # a bare ufunc in a script does not reach joblib's workers
-from tables import show, summarise
+from scipy import special
 
-import cre_bayes as cb
+from benchmarks.common.fitting import YZ, model
+from benchmarks.common.running import grid, run_all, run_parser, seed_of, tasks_of
+from benchmarks.common.scoring import COVERAGE, interval_scores
+from benchmarks.common.tables import show, summarise
 
 POPULATION = 200_000  # rows from which the true values are computed
 
@@ -94,37 +93,20 @@ DESIGNS = {
     f.__name__: f
     for f in (binary, counts, survey, uneven_survey, treated, clusters, clusters_ignored)
 }
-RUNS = {
-    "binary": 100,
-    "counts": 100,
-    "survey": 100,
-    "uneven_survey": 100,
-    "treated": 100,
-    "clusters": 100,
-    "clusters_ignored": 20,
-}
 
 
 def replicate(task):
     make, seed = DESIGNS[task["design"]], seed_of(task)
     table, _, _, roles = make(np.random.default_rng(seed), 1_500)
-    model = cb.CausalRuleEnsemble(cb.BCF(**SHORT_CHAIN), max_depth=2, random_state=seed, **QUIET)
-    result = model.fit(table, outcome="y", treatment="z", **roles)
+    result = model(seed=seed, max_depth=2).fit(table, **YZ, **roles)
     everyone, effect, weights, _ = make(np.random.default_rng(0), POPULATION)
     return interval_scores(result, effect, everyone, weights)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "designs")
-    parser.add_argument("--replications", type=int)
-    options = parser.parse_args()
-    tasks = [
-        {"design": design, "effect": 1, "seed": options.first_seed + i}
-        for design, count in RUNS.items()
-        for i in range(options.replications or count)
-    ]
-    show("Coverage", summarise(run_all(replicate, tasks, options), ["design"], COVERAGE))
+    options = run_parser(__doc__, "weights_and_clusters", 100).parse_args()
+    rows = run_all(replicate, tasks_of(grid(design=DESIGNS, effect=[1]), options), options)
+    show("Coverage", summarise(rows, ["design"], COVERAGE))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Hard but ordinary studies with a known truth, for `stress.py`.
+"""Hard but ordinary studies with a known truth.
 
 Each design takes a generator, a number of rows and `k`. The effect is constant at k = 0; otherwise
 it is larger where the covariate `m` is 1.
@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy import special  # a bare ufunc in a script does not reach joblib's workers
+from scipy import special
 
 
 @dataclass
@@ -173,7 +173,7 @@ ROWS = {
 DESIGNS = {design.__name__: design for design in ROWS}
 
 
-@lru_cache(1)
+@lru_cache(len(DESIGNS))
 def population(design, k):
     """The rows from which the true values are computed."""
     return DESIGNS[design](np.random.default_rng(0), 60_000, k)

@@ -1,6 +1,6 @@
 """Panels, instruments and dropout as people have them: each fault, and a twin that lacks it.
 
-As in `fault_designs.py`, a fault takes a generator and whether it is present.
+As in `faults.py`, a fault takes a generator and whether it is present.
 """
 
 import numpy as np

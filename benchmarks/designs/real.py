@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 import cre_bayes as cb
+from benchmarks.common.fitting import YZ
 
-YZ = {"outcome": "y", "treatment": "z"}
 ROLES = {
     "401k": {"outcome": "nettfa", "treatment": "e401k"},
     "nhefs": {"outcome": "wt82_71", "treatment": "qsmk"},

@@ -1,20 +1,21 @@
-"""Scores with a planted effect on the 401(k) study's covariates, for `reported.py`."""
+"""Scores with a planted effect on the 401(k) study's covariates."""
 
 from functools import cache
 
 import numpy as np
 import pandas as pd
-from common import QUIET, seed_of
 
 import cre_bayes as cb
+from benchmarks.common.fitting import model
+from benchmarks.common.running import seed_of
 
 
 @cache
 def real_study():
     """The covariates, each row's twentieth of income, and its score's residual within that."""
     data = cb.datasets.load_401k()
-    model = cb.CausalRuleEnsemble("t", search="all", random_state=0, **QUIET)
-    scores = model.fit(data, outcome="nettfa", treatment="e401k").scores()["weighted_score"]
+    pseudo = model("t").pseudo_outcomes(data, outcome="nettfa", treatment="e401k")
+    scores = pseudo.scores()["weighted_score"]
     band = pd.qcut(data["inc"], 20, labels=False).to_numpy()
     residual = scores - scores.groupby(band).transform("mean")
     return data.drop(columns=["nettfa", "e401k"]), band, residual.to_numpy()

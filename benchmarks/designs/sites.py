@@ -1,4 +1,4 @@
-"""Studies in several sites, for `sites.py`."""
+"""Studies in several sites."""
 
 import numpy as np
 import pandas as pd

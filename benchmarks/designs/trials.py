@@ -3,10 +3,11 @@
 from functools import cache
 from itertools import pairwise
 
-import benchtm
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
+
+from benchmarks.designs import benchtm
 
 TIMES = {"event": "event"}
 SCALES = {

@@ -1,24 +1,15 @@
 """How often each search names a faint modifier, and whether what it reports can be trusted.
 
-python benchmarks/faint.py
+python -m benchmarks.recovery.faint_modifiers
 """
-
-import argparse
 
 import numpy as np
 import pandas as pd
-from common import (
-    SHORT_CHAIN,
-    add_run_options,
-    by_search,
-    fit_searches,
-    interval_scores,
-    run_all,
-    seed_of,
-)
-from tables import show, summarise
 
-import cre_bayes as cb
+from benchmarks.common.fitting import SEARCHES, SHORT, by_search, fit_searches
+from benchmarks.common.running import grid, run_all, run_parser, seed_of, tasks_of
+from benchmarks.common.scoring import interval_scores
+from benchmarks.common.tables import show, summarise
 
 # The modifier, and what it adds: about four standard errors on all 2,000 rows.
 SHAPES = {
@@ -44,9 +35,7 @@ def replicate(task):
     seed, shape = seed_of(task), task["design"]
     table = trial(np.random.default_rng(seed), 2_000, shape)[0]
     everyone, effect = trial(np.random.default_rng(0), 60_000, shape)
-    roles = {"outcome": "y", "treatment": "z", "propensity": 0.5}
-    learner = cb.BCF(**SHORT_CHAIN)
-    results = fit_searches(task["searches"], learner, table, roles, random_state=seed)
+    results = fit_searches(SEARCHES, SHORT, table, {"propensity": 0.5}, seed)
     modifier, either = SHAPES[shape][0], results["all"]
     found = {
         search: interval_scores(result, effect, everyone)
@@ -58,19 +47,11 @@ def replicate(task):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "faint")
-    parser.add_argument("--replications", type=int, default=100)
-    parser.add_argument("--split", type=int, default=50, help="how many also run the split")
-    options = parser.parse_args()
-    tasks = [
-        {"design": shape, "effect": 1, "seed": options.first_seed + i}
-        | {"searches": ["all", "split"][: 2 if i < options.split else 1]}
-        for shape in SHAPES
-        for i in range(options.replications)
-    ]
+    options = run_parser(__doc__, "faint_modifiers", 100).parse_args()
+    rows = by_search(
+        run_all(replicate, tasks_of(grid(design=SHAPES, effect=[1]), options), options)
+    )
     names = ["named", "reported_alpha", "reported_excess", "leads", "rejects"]
-    rows = by_search(run_all(replicate, tasks, options))
     show("Faint modifiers", summarise(rows, ["design", "search"], names))
 
 

@@ -1,34 +1,23 @@
 """The paper's simulation study, and two designs with realistic covariates.
 
-    python benchmarks/simulation.py --data FOLDER
+    python -m benchmarks.recovery.paper_design --data FOLDER
 
 FOLDER may hold `paper_discovery.csv`, the authors' F1 by scenario, k and method.
+`--everything` needs `econml`.
 """
 
-import argparse
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import (
-    COVERAGE,
-    INTERVALS,
-    QUIET,
-    SHORT_CHAIN,
-    add_run_options,
-    by_search,
-    fit_searches,
-    interval_scores,
-    population,
-    posterior_scores,
-    run_all,
-    seed_of,
-)
-from tables import show, summarise
 
 import cre_bayes as cb
+from benchmarks.common.fitting import QUIET, SEARCHES, SHORT, YZ, by_search, fit_searches
+from benchmarks.common.running import grid, run_all, run_parser, seed_of, tasks_of
+from benchmarks.common.scoring import COVERAGE, INTERVALS, interval_scores, posterior_scores
+from benchmarks.common.tables import show, summarise
 from cre_bayes import datasets
-from cre_bayes.scores.plan import LEARNERS
 
 # Mean RMSE at k = 5 inside CRE, from the tables of Bargagli-Stoffi and others.
 PAPER_RMSE = pd.DataFrame(
@@ -46,45 +35,58 @@ PAPER_ALONE = dict(
     zip(PAPER_RMSE.index, [2.0807, 0.1339, 0.4837, 0.8065, 1.1878, 0.9925], strict=True)
 )
 DESIGNS, REALISTIC = list(PAPER_RMSE), ["thresholds", "mixed"]
-ROLES = {"outcome": "y", "treatment": "z"}
-SHORT = "bcf, one short chain"
+LEARNERS = {
+    "aipw": cb.AIPW,
+    "bcf": cb.BCF,
+    "s": cb.SLearner,
+    "t": cb.TLearner,
+    "x": cb.XLearner,
+    "bart": cb.CausalBART,
+}
 CELL = ["design", "effect", "learner", "search"]
 
 
 def cells(everything):
-    """(design, k, learner, inside CRE or alone, replications)."""
-    yield from (("main", k, SHORT, "cre", 100) for k in (0.6, 5))
+    """`how` says whether the learner is inside the ensemble or alone."""
+    found = grid(design=["main"], effect=[0, 0.6, 5], learner=[SHORT], how=["cre"])
     if everything:
-        yield from (("main", k, "bcf", "cre", 100) for k in (0, 0.5, 0.6, 1, 2))
-        yield from (
-            (design, 1.5, each, "cre", 50) for each in ("bcf", "econml") for design in REALISTIC
-        )
-        for design in DESIGNS:
-            yield from ((design, k, each, "cre", 50) for each in LEARNERS for k in (1, 5))
-            yield from ((design, 5, each, "alone", 50) for each in LEARNERS)
+        found += grid(design=["main"], effect=[0, 0.5, 0.6, 2], learner=["bcf"], how=["cre"])
+        found += grid(design=REALISTIC, effect=[1.5], learner=["bcf", "econml"], how=["cre"])
+        found += grid(design=DESIGNS, effect=[1, 5], learner=LEARNERS, how=["cre"])
+        found += grid(design=DESIGNS, effect=[5], learner=LEARNERS, how=["alone"])
+    return found
+
+
+def runs(cell):
+    """Weak effects vary most from run to run."""
+    return 100 if cell["effect"] == 0.6 else 50
+
+
+@lru_cache(3)
+def population(design, effect):
+    """Intervals are for the population's values, not for those of the rows that were drawn."""
+    return datasets.simulate(design, effect=effect, rows=100_000, random_state=0)
 
 
 def replicate(task):
-    seed, design = seed_of(task), task["design"]
-    study = datasets.simulate(design, effect=task["effect"], random_state=seed)
+    seed = seed_of(task)
+    study = datasets.simulate(task["design"], effect=task["effect"], random_state=seed)
     if task["how"] == "alone":
-        cate = (
-            LEARNERS[task["learner"]]()
-            .estimate(study.data, **ROLES, random_state=seed, **QUIET)
-            .cate
-        )
-        return {"split": datasets.score_effects(cate, study.effect).to_dict()}
+        fitted = LEARNERS[task["learner"]]().estimate(study.data, **YZ, random_state=seed, **QUIET)
+        return {"all": datasets.score_effects(fitted.cate, study.effect).to_dict()}
     if task["learner"] == "econml":
-        return {"split": causal_forest(study, seed)}
+        return {"all": causal_forest(study, seed)}
+    return in_the_ensemble(task, study, seed)
+
+
+def in_the_ensemble(task, study, seed):
+    design = task["design"]
     depth = 3 if design in ("more_rules", *REALISTIC) or task["effect"] == 0 else 2
-    learner = cb.BCF(**SHORT_CHAIN) if task["learner"] == SHORT else task["learner"]
-    searches = ["split", "all"] if design == "main" and task["learner"] == SHORT else ["split"]
-    results = fit_searches(searches, learner, study.data, ROLES, max_depth=depth, random_state=seed)
+    results = fit_searches(SEARCHES, task["learner"], study.data, {}, seed, max_depth=depth)
     everyone, agreement = population(design, task["effect"]), 0.95 if design in REALISTIC else 1.0
     found = {search: score(each, study, everyone, agreement) for search, each in results.items()}
-    if "all" in results:
-        modifiers = {name for rule in study.rules for name in rule.variables}
-        found["all"] |= posterior_scores(results["all"], study.data, study.effect, modifiers)
+    modifiers = {name for rule in study.rules for name in rule.variables}
+    found["all"] |= posterior_scores(results["all"], study.data, study.effect, modifiers)
     return found
 
 
@@ -94,11 +96,11 @@ def score(result, study, everyone, agreement):
     found = rules.to_dict() | modifiers.add_prefix("modifier_").to_dict()
     found |= datasets.score_effects(result.predict(study.data), study.effect).to_dict()
     found |= interval_scores(result, everyone.effect, everyone.data) | alpha_errors(result, study)
-    found |= {"any_rule": bool(result.rules), "rejects": result.heterogeneity.p_value < 0.05}
-    chains = result.diagnostics().query("estimate != 'sigma'")
-    if chains["r_hat"].notna().any():
-        found["mixed"] = bool(chains["r_hat"].max() <= 1.01 and chains["ess_bulk"].min() >= 400)
-    return found
+    return found | {
+        "any_rule": bool(result.rules),
+        "idle_variable": bool(result.rules and modifiers["precision"] < 1),
+        "rejects": result.heterogeneity.p_value < 0.05,
+    }
 
 
 def alpha_errors(result, study):
@@ -138,57 +140,53 @@ def paper_f1(folder):
     return table.groupby(["scenario", table["k"].round(2)])["rule_f1"].max().to_dict()
 
 
-def report(rows, best_f1):
-    rows = by_search(rows)
-    inside, alone = rows[rows["how"] == "cre"], rows[rows["how"] == "alone"]
+def paper_rmse(design, effect, learner, _):
+    return PAPER_RMSE[design]["bcf" if learner == SHORT else learner] if effect == 5 else None
+
+
+def report_discovery(rows, best_f1):
     names = ["precision", "recall", "f1"]
-    table = summarise(inside, CELL, [*names, *(f"modifier_{name}" for name in names), "any_rule"])
+    names += [*(f"modifier_{name}" for name in names), "any_rule", "idle_variable", "rejects"]
+    table = summarise(rows, CELL, names)
     table["paper's best f1"] = [best_f1.get(cell[:2]) for cell in table.index]
     show("Discovery", table)
-    table = summarise(inside, CELL, ["rmse", "bias", *(f"alpha{i}_bias" for i in range(1, 5))])
-    table["paper's rmse"] = [
-        PAPER_RMSE[d][m.split(",")[0]] if k == 5 else None for d, k, m, _ in table.index
-    ]
+
+
+def report_estimates(rows):
+    table = summarise(rows, CELL, ["rmse", "bias", *(f"alpha{i}_bias" for i in range(1, 5))])
+    table["paper's rmse"] = [paper_rmse(*cell) for cell in table.index]
     show("Estimation", table)
-    ours = inside[inside["learner"] != "econml"]
-    show(
-        "Coverage and width",
-        summarise(ours, CELL, [*COVERAGE, "reported_width", *(f"{k}_width" for k in INTERVALS)]),
-    )
-    default = inside.query("design == 'main' and learner == @SHORT and effect > 0")
-    if len(default):
-        show("Coverage, over every k", summarise(default, ["design", "search"], COVERAGE))
-    show(
-        "Heterogeneity test; R-hat ≤ 1.01 and ESS ≥ 400",
-        summarise(ours, CELL, ["rejects", "mixed"]),
-    )
+    ours = rows[rows["learner"] != "econml"]
+    widths = ["reported_width", *(f"{kind}_width" for kind in INTERVALS)]
+    show("Coverage and width", summarise(ours, CELL, [*COVERAGE, *widths]))
     names = ["rows' rmse", "rows covered", "bound holds", "false modifier"]
     show("Posterior over rules", summarise(ours[ours["search"] == "all"], CELL, names))
-    if len(alone):
-        table = summarise(alone, CELL, ["rmse", "bias"])
-        table["paper's rmse"] = [
-            PAPER_ALONE[m] if d == "main" else None for d, _, m, _ in table.index
-        ]
-        show("Learners alone", table)
+
+
+def report_alone(rows):
+    table = summarise(rows, ["design", "learner"], ["rmse", "bias"])
+    table["paper's rmse"] = [PAPER_ALONE[m] if d == "main" else None for d, m in table.index]
+    show("Learners alone", table)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "simulation")
+    parser = run_parser(__doc__, "paper_design")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--everything", action="store_true", help="every learner on every design")
-    parser.add_argument("--replications", type=int, help="for every cell; the paper ran 250")
     parser.add_argument("--designs", nargs="+", default=[*DESIGNS, *REALISTIC])
     parser.add_argument("--learners", nargs="+", default=[*LEARNERS, SHORT, "econml"])
     options = parser.parse_args()
-    keys = dict.fromkeys(
-        (*cell, options.first_seed + i)
-        for *cell, count in cells(options.everything)
-        for i in range(options.replications or count)
-        if cell[0] in options.designs and cell[2] in options.learners
-    )
-    tasks = [dict(zip([*CELL[:3], "how", "seed"], key, strict=True)) for key in keys]
-    report(run_all(replicate, tasks, options), paper_f1(options.data))
+    chosen = [
+        cell
+        for cell in cells(options.everything)
+        if cell["design"] in options.designs and cell["learner"] in options.learners
+    ]
+    rows = by_search(run_all(replicate, tasks_of(chosen, options, runs), options))
+    inside, alone = rows[rows["how"] == "cre"], rows[rows["how"] == "alone"]
+    report_discovery(inside, paper_f1(options.data))
+    report_estimates(inside)
+    if len(alone):
+        report_alone(alone)
 
 
 if __name__ == "__main__":

@@ -1,40 +1,36 @@
 """Real studies, and how far their answers depend on the seed.
 
 pip install statsmodels
-python benchmarks/real_studies.py --data FOLDER
+python -m benchmarks.recovery.real_studies --data FOLDER
 """
 
-import argparse
 from functools import partial
 
 import pandas as pd
-from common import NO_POSTERIOR, add_run_options, fit_searches, run_all
-from stress import least_squares
-from studies import ROLES, load
-from tables import show
 
-from benchmarks.designs.hard import Drawn
+from benchmarks.common.fitting import SEARCHES, fit_searches
+from benchmarks.common.rivals import ancova_error
+from benchmarks.common.running import grid, run_all, run_parser, tasks_of
+from benchmarks.common.tables import show
+from benchmarks.designs.real import ROLES, load
 
-SEEDS = 5  # and twice as many for the studies whose rules are counted
-RULES_REPEATED = ["401k", "ihdp", "gusto", "hillstrom"]
 TRIALS = ["nsw", "gusto", "ist"]
 
 
 def replicate(folder, task):
     name, first = task["study"], task["first"]
-    data, without = load(name, folder), [] if first else NO_POSTERIOR
-    searches = ["all", "split"] if first else ["all"]
-    results = fit_searches(searches, "bcf", data, ROLES[name], without, random_state=task["seed"])
+    data = load(name, folder)
+    results = fit_searches(SEARCHES if first else ["all"], "bcf", data, ROLES[name], task["seed"])
     found = {search: "; ".join(sorted(map(str, each.rules))) for search, each in results.items()}
-    found |= results["all"].summary().iloc[0][["estimate", "std_error"]].to_dict()
-    status, raw = results["all"].checks().set_index("check")["status"], results["all"].diagnostics()
-    found |= {"warns": status["Convergence"] == "attention", "r_hat": raw["r_hat"].max()}
+    result = results["all"]
+    found |= result.summary().iloc[0][["estimate", "std_error"]].to_dict()
+    found["warns"] = result.checks().set_index("check")["status"]["Convergence"] == "attention"
+    found["r_hat"] = result.diagnostics()["r_hat"].max()
     if first and name in TRIALS:
         names = {ROLES[name]["outcome"]: "y", ROLES[name]["treatment"]: "z"}
         table = data.rename(columns=names).fillna(data.median(numeric_only=True))
-        _, lower, upper = least_squares(Drawn(table, None), 0)
-        found["ancova"] = (upper - lower) / 3.92
-    return found | {"printout": str(results["all"])} if first else found
+        found["ancova"] = ancova_error(table)
+    return found | {"printout": str(result)} if first else found
 
 
 def over_seeds(rows):
@@ -55,16 +51,13 @@ def over_seeds(rows):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_run_options(parser, "real_studies")
+    parser = run_parser(__doc__, "real_studies", 5)
     parser.add_argument("--data", required=True)
     parser.add_argument("--studies", nargs="+", default=list(ROLES))
-    parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
     tasks = [
-        {"study": study, "seed": options.first_seed + i, "first": i == 0}
-        for study in options.studies
-        for i in range(options.seeds * (1 + (study in RULES_REPEATED)))
+        task | {"first": task["seed"] == options.first_seed}
+        for task in tasks_of(grid(study=options.studies), options)
     ]
     rows = run_all(partial(replicate, options.data), tasks, options)
     print(*rows["printout"].dropna(), sep="\n\n")

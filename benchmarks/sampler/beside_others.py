@@ -2,27 +2,26 @@
 
     pip install bartz stochtree
     micromamba create -p R -c conda-forge r-dbarts
-    taskset -c 0 python benchmarks/sampler.py --rscript R/bin/Rscript
+    taskset -c 0 python -m benchmarks.sampler.beside_others --rscript R/bin/Rscript
 
 `taskset` holds JAX to one core, as the others are. Every sampler returns the draws of each row's
 effect, as chains × draws × rows, and its seconds.
 """
 
-import argparse
 import subprocess
 import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
+import arviz as az
 import numpy as np
 import pandas as pd
-from tables import show, timed
 
 import cre_bayes as cb
-from cre_bayes.scores.bart import run
-from cre_bayes.scores.bart.compat import chain_statistics
+from benchmarks.common.fitting import QUIET, YZ
+from benchmarks.common.running import parser_of
+from benchmarks.common.tables import show, timed
 
 TREES = 50
 DBARTS = """
@@ -41,9 +40,8 @@ def _arrays(study):
 
 def ours(kind, study, tune, draws, chains, **settings):
     learner = kind(**{"tune": tune, "draws": draws, "chains": chains} | settings)
-    roles = {"outcome": "y", "treatment": "z", "propensity": "e"}
-    data, quiet = study.data.assign(e=study.propensity), {"n_jobs": 1, "progressbar": False}
-    found, seconds = timed(learner.estimate, data, **roles, random_state=0, **quiet)
+    data = study.data.assign(e=study.propensity)
+    found, seconds = timed(learner.estimate, data, **YZ, propensity="e", random_state=0, **QUIET)
     return found.draws.to_numpy(), seconds
 
 
@@ -61,29 +59,6 @@ def bartz(study, tune, draws, chains):
     sample()  # JAX compiles anew for each shape
     gaps, seconds = timed(sample)
     return gaps.reshape(chains, draws, -1) * (2 * z - 1), seconds
-
-
-def ours_alone(study):
-    """The sweeps and the storing of their trees, with no model to build and nothing predicted."""
-    seconds, extend = [], run._extend
-
-    def clocked(*given):
-        found, taken = timed(extend, *given)
-        seconds.append(taken)
-        return found
-
-    with patch.object(run, "_extend", clocked):
-        ours(cb.CausalBART, study, 500, 100, 1, thin=1, trees=TREES)
-    return sum(seconds)
-
-
-def bartz_alone(study):
-    from bartz.BART import mc_gbart
-
-    x, z, y = _arrays(study)
-    given = np.column_stack([x, z]).astype("f4"), y.astype("f4")
-    sizes = {"ntree": TREES, "nskip": 500, "ndpost": 100, "mc_cores": 1, "printevery": None}
-    return [timed(lambda: np.asarray(mc_gbart(*given, **sizes).sigma))[1] for _ in range(2)][1]
 
 
 def dbarts(rscript, study, tune, draws, chains):
@@ -124,7 +99,7 @@ def speed(samplers):
         rows[size] = {
             name: np.median([sample(study, 500, 100, 1)[1] for _ in range(runs)])
             for name, sample in samplers.items()
-        } | {"ours, sampling alone": ours_alone(study), "bartz, alone": bartz_alone(study)}
+        }
     show("Seconds", pd.DataFrame(rows).rename_axis("sampler"))
 
 
@@ -137,7 +112,9 @@ def mixing(samplers):
         for name, sample in samplers.items():
             draws, seconds = sample(study, 500, 1_000, 2)
             series = [draws.mean(axis=2), *np.moveaxis(draws @ np.linalg.pinv(design)[1:].T, 2, 0)]
-            r_hat, ess = np.array([chain_statistics(each)[:2] for each in series]).T
+            r_hat, ess = np.array(
+                [[az.rhat(each), az.ess(each, method="bulk")] for each in series]
+            ).T
             rmse = cb.datasets.score_effects(draws.mean(axis=(0, 1)), study.effect)["rmse"]
             rows.append([name, seconds, rmse, r_hat.max(), ess.min(), ess.min() / seconds])
     names = ["sampler", "seconds", "rmse", "r_hat", "least ess", "ess a second"]
@@ -146,7 +123,7 @@ def mixing(samplers):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_of(__doc__)
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--parts", nargs="+", default=["speed", "mixing"])
     parser.add_argument("--without", nargs="+", default=[], help="samplers to leave out")

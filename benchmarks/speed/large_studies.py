@@ -1,19 +1,16 @@
-"""Time and peak memory by stage, on large studies. Run nothing else meanwhile.
+"""Time and peak memory on large studies. Run nothing else meanwhile.
 
-    python benchmarks/scale.py application --rows 35331290
-    python benchmarks/scale.py continuous --rows 1000000
-    python benchmarks/scale.py coverage --rows 100000
+    python -m benchmarks.speed.large_studies application --rows 35331290
+    python -m benchmarks.speed.large_studies continuous --rows 1000000
 
 `application` is the paper's whole application on synthetic data: by region, with rules on
 individual variables only, then Moran's test, sensitivity, and the four-panel figure.
 """
 
-import argparse
 import tempfile
 import threading
 import time
 import warnings
-from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,59 +18,46 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from common import OUTPUT, interval_scores
-from tables import mean_and_error, show
 
 import cre_bayes as cb
-from cre_bayes import algorithm
-from cre_bayes.data import prepare
-from cre_bayes.designs.base import Kind
-from cre_bayes.scores import plan, run
-from cre_bayes.scores.scoring import Scorer
-from cre_bayes.selection import searches
-
-STAGES = {
-    "check the table": (prepare.Table, "check"),
-    "list the regions": (run, "levels_of"),
-    "encode, split, collapse": (plan.Plan, "prepare"),
-    "propensity": (Kind, "propensity"),
-    "sample": (Scorer, "score"),
-    "propose": (algorithm, "propose"),
-    "search and select": (searches, "discover"),
-    "infer": (algorithm, "infer"),
-    "sums for the posterior over rules": (algorithm, "sum_terms"),
-}
+from benchmarks.common.fitting import YZ
+from benchmarks.common.running import OUTPUT, parser_of
+from benchmarks.common.tables import show
 
 
 class Meter:
-    """Wraps each stage of the library, and polls the process's memory."""
+    """Times stages, and polls the process's memory meanwhile."""
 
     def __init__(self):
-        self.seconds, self.peak, self.open = defaultdict(float), defaultdict(float), []
-        for name, (owner, attribute) in STAGES.items():
-            setattr(owner, attribute, self.stage(name)(getattr(owner, attribute)))
+        self.stages, self.peak = {}, 0.0
         threading.Thread(target=self._poll, daemon=True).start()
 
     @contextmanager
     def stage(self, name):
-        start = time.perf_counter()
-        self.open.append(name)
+        self.peak, clock, processor = _gigabytes(), time.perf_counter(), time.process_time()
         yield
-        self.open.pop()
-        self.seconds[name] += time.perf_counter() - start
+        self.stages[name] = {
+            "seconds": time.perf_counter() - clock,
+            "processor seconds": time.process_time() - processor,
+            "peak GB": self.peak,
+        }
 
     def _poll(self):
         while True:
-            used = psutil.Process().memory_info().rss / 1e9
-            for name in list(self.open):
-                self.peak[name] = max(self.peak[name], used)
+            used = _gigabytes()
+            self.peak = max(self.peak, used)
             time.sleep(0.05)
 
     def show(self):
-        table = pd.DataFrame(
-            {"seconds": self.seconds, "peak GB": self.peak}, index=list(self.seconds)
-        )
-        show("Stages", table.round(2).rename_axis("stage"))
+        show("Stages", pd.DataFrame(self.stages).T.round(2).rename_axis("stage"))
+
+
+def _gigabytes():
+    return psutil.Process().memory_info().rss / 1e9
+
+
+def ensemble(options, **settings):
+    return cb.CausalRuleEnsemble(options.learner, random_state=options.seed, **settings)
 
 
 def application(options):
@@ -85,11 +69,11 @@ def application(options):
             )
         roles = {"outcome": "died", "treatment": "exposed", "cluster": "zip"}
         with meter.stage("whole fit"):
-            results = cb.CausalRuleEnsemble(max_depth=2, random_state=options.seed).fit_by(
+            results = ensemble(options, search="split", max_depth=2).fit_by(
                 study.data, by="region", modifiers=study.individual, **roles
             )
     for region, result in results.items():
-        with meter.stage("Moran and sensitivity"):
+        with meter.stage(f"Moran and sensitivity, {region}"):
             moran, tipping = result.moran(study.adjacency), result.sensitivity().tipping
         print(f"\n=== {region} (synthetic) ===\n{result}\n{moran}\nLost at Λ:\n{tipping.round(2)}")
     results.plot()[0].figure.savefig(options.out / "regions.png", dpi=120)
@@ -118,47 +102,27 @@ def continuous_study(rows, seed):
     return replace(study, data=study.data.assign(**{f"x{11 + j}": x for j, x in enumerate(idle)}))
 
 
-def fit(study, seed, search="split"):
-    model = cb.CausalRuleEnsemble(search=search, random_state=seed)
-    return model.fit(study.data, outcome="y", treatment="z")
-
-
 def continuous(options):
-    meter, study = Meter(), continuous_study(options.rows, options.seed)
-    fit(continuous_study(500, 0), 0)  # imports and compiled kernels are no part of the scaling
-    meter.seconds.clear()
-    start = time.process_time()
-    with meter.stage("whole fit"):
-        print(fit(study, options.seed, options.search))
-    print(f"\n{time.process_time() - start:.0f} processor seconds")
+    meter, steps = Meter(), ensemble(options, search=options.search)
+    steps.fit(continuous_study(500, 0).data, **YZ)  # imports and kernels are no part of the scaling
+    data = continuous_study(options.rows, options.seed).data
+    with meter.stage("pseudo_outcomes"):
+        found = steps.pseudo_outcomes(data, **YZ)
+    for step in (steps.propose, steps.select, steps.estimate):
+        with meter.stage(step.__name__):
+            found = step(found)
+    print(found)
     meter.show()
 
 
-def coverage(options):
-    rows, everyone = [], continuous_study(4_000_000, 10**6)
-    for seed in range(options.seed, options.seed + options.replications):
-        study = continuous_study(options.rows, seed)
-        result = fit(study, seed)
-        f1 = cb.datasets.score_rules(result.rules, study.rules, study.data, agreement=0.95)["f1"]
-        r_hat = result.diagnostics()["r_hat"]
-        worst = {"r_hat": r_hat.drop("sigma", level=1).max(), "r_hat with sigma": r_hat.max()}
-        rows.append(interval_scores(result, everyone.effect, everyone.data) | worst | {"f1": f1})
-        print(rows[-1], flush=True)
-    show(
-        "Coverage", pd.DataFrame(rows).apply(mean_and_error).rename_axis("measure").to_frame("mean")
-    )
-
-
 def main():
-    parts = {part.__name__: part for part in (application, continuous, coverage)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parts = {part.__name__: part for part in (application, continuous)}
+    parser = parser_of(__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rows", type=int, default=100_000)
     parser.add_argument("--zip-codes", type=int, default=30_000)
-    parser.add_argument("--replications", type=int, default=10)
-    parser.add_argument("--search", default="split", help="for `continuous`")
+    parser.add_argument("--learner", default="bcf")
+    parser.add_argument("--search", default="all", help="for `continuous`")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=OUTPUT)
     options = parser.parse_args()

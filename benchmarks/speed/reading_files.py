@@ -1,6 +1,6 @@
 """`read_table` beside `pandas.read_csv`, each in a new process. Run nothing else meanwhile.
 
-python benchmarks/reading.py
+python -m benchmarks.speed.reading_files
 """
 
 import subprocess
@@ -10,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tables import show
+
+from benchmarks.common.running import parser_of
+from benchmarks.common.tables import show
 
 CHILD = """
 import sys, time, pandas, cre_bayes
@@ -44,9 +46,11 @@ def _read(path, label):
 
 
 def main():
-    found = {}
+    parser = parser_of(__doc__)
+    parser.add_argument("--rows", nargs="+", type=int, default=[100_000, 1_000_000])
+    options, found = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (100_000, 1_000_000):
+        for rows in options.rows:
             mixed_table(rows).to_csv(path := Path(folder) / "table.csv", index=False)
             found |= _read(path, rows)
         wide = np.random.default_rng(0).normal(size=(200, 2_000)).round(3)

@@ -1,8 +1,8 @@
-"""Accuracy, processor time and memory of whole fits. Run nothing else meanwhile.
+"""Processor time and memory of whole fits, beside grf. Run nothing else meanwhile.
 
-    python benchmarks/fits.py --data FOLDER --rscript R/bin/Rscript --other CHECKOUT
+    python -m benchmarks.speed.whole_fit --data FOLDER --rscript R/bin/Rscript
 
-FOLDER holds the real studies, and CHECKOUT any other version to time beside this one.
+`--other CHECKOUT` times another version beside this one.
 """
 
 import argparse
@@ -16,57 +16,52 @@ import time
 import warnings
 from pathlib import Path
 
-import hard_designs
 import numpy as np
 import pandas as pd
 import psutil
-import studies
-from tables import show
 
 import cre_bayes as cb
+from benchmarks.common.fitting import (
+    YZ,
+    model,
+)
+from benchmarks.common.running import (
+    parser_of,
+)
+from benchmarks.common.tables import show
+from benchmarks.designs import hard, real
 
 TIMED = "nhefs ihdp rare_outcome many_confounders acic2016 rhc 401k gusto welfare charitable"
 GRF = """d <- read.csv(commandArgs(TRUE)[1]); x <- as.matrix(d[-(1:2)])
 grf::average_treatment_effect(grf::causal_forest(x, d[[1]], d[[2]]))"""
+HERE = Path(__file__).parents[2]
 PATIENCE = 2  # grf is stopped at so many times our processor time
 
 
 def load(name, folder):
     if name == "simulated":
-        return cb.datasets.simulate(effect=5, random_state=0).data, studies.YZ
-    if design := hard_designs.DESIGNS.get(name):
-        drawn = design(np.random.default_rng(0), hard_designs.ROWS[design], 0)
-        return drawn.table, studies.YZ | drawn.roles
-    return studies.load(name, folder), studies.ROLES[name]
-
-
-def accuracy(options):
-    ihdp = pd.read_csv(options.data / "ihdp.csv.gz").rename(columns={"treatment": "z"})
-    acic = pd.read_csv(options.data / "acic2016_outcomes.csv.gz")
-    acic = acic.merge(pd.read_csv(options.data / "acic2016_covariates.csv.gz"), on="unit")
-    rows = {}
-    for name, table, key in (("IHDP", ihdp, "replication"), ("ACIC 2016", acic, "instance")):
-        roles, errors = studies.YZ | {"covariates": [c for c in table if c.startswith("x")]}, []
-        for number, part in table.groupby(key):
-            cate = cb.BCF().estimate(part, **roles, random_state=number, progressbar=False).cate
-            errors.append(cb.datasets.score_effects(cate, part["mu1"] - part["mu0"])["rmse"])
-        rows[name] = {"mean rmse": np.mean(errors), "each": np.round(errors, 2).tolist()}
-    show("Accuracy of default BCF", pd.DataFrame(rows).T.rename_axis("data"))
+        return cb.datasets.simulate(effect=5, random_state=0).data, YZ
+    if design := hard.DESIGNS.get(name):
+        drawn = design(np.random.default_rng(0), hard.ROWS[design], 0)
+        return drawn.table, YZ | drawn.roles
+    return real.load(name, folder), real.ROLES[name]
 
 
 def first_fit(options):
     """In new processes, whose caches of compiled code are empty at first."""
     with tempfile.TemporaryDirectory() as cache:
         empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        found = {k: _in_child(options, ["simulated"] * 2, empty) for k in ("caches empty", "full")}
+        found = {
+            k: _in_child(options, ["simulated"] * 2, HERE, empty) for k in ("caches empty", "full")
+        }
     show("Seconds", pd.DataFrame(found, ["first fit", "second"]).T.rename_axis("process"))
 
 
-def real(options):
-    names, found = TIMED.split(), {}
-    for label, path in (("this", Path(cb.__file__).parents[1]), ("other", options.other)):
+def studies(options):
+    names, found = options.studies, {}
+    for label, path in (("this", HERE), ("other", options.other)):
         if path:  # a small fit comes first, to import PyMC and load the kernels
-            found[label] = _in_child(options, ["small", *names], {"PYTHONPATH": str(path)})[1:]
+            found[label] = _in_child(options, ["small", *names], path, {})[1:]
     found["grf"] = [_grf(options, *each) for each in zip(names, found["this"], strict=True)]
     show("Processor seconds", pd.DataFrame(found, names).rename_axis("study"))
 
@@ -90,8 +85,11 @@ def _grf(options, name, ours):
     return f"over {limit}" if used > 0.97 * limit else used
 
 
-def _in_child(options, names, environment):
-    command = [sys.executable, __file__, "--data", str(options.data), "--child", *names]
+def _in_child(options, names, checkout, environment):
+    """`benchmarks` comes from here, and `cre_bayes` from the checkout."""
+    paths = f"import sys, benchmarks; sys.path.insert(0, {str(checkout)!r})"
+    code = f"{paths}; from {__spec__.name} import main; main()"
+    command = [sys.executable, "-c", code, "--data", options.data, "--child", *names]
     return json.loads(subprocess.check_output(command, env=os.environ | environment))
 
 
@@ -102,8 +100,7 @@ def child(options):
         learner = cb.BCF(tune=5, draws=10) if name == "small" else "bcf"
         data, roles = load("simulated" if name == "small" else name, options.data)
         start = time.process_time()
-        model = cb.CausalRuleEnsemble(learner, search="all", random_state=0, progressbar=False)
-        str(model.fit(data, **roles))
+        str(model(learner, n_jobs=None).fit(data, **roles))
         seconds.append(time.process_time() - start)
     print(seconds)
 
@@ -113,18 +110,18 @@ def memory(options):
     data, used = cb.datasets.simulate(rows=10_000, random_state=0).data, []
     for seed in range(50):
         learner = cb.BCF(chains=2, tune=5, draws=20, thin=1)
-        model = cb.CausalRuleEnsemble(learner, max_depth=1, random_state=seed, progressbar=False)
-        model.fit(data, **studies.YZ, propensity=0.4)
+        model(learner, seed, max_depth=1, n_jobs=None).fit(data, **YZ, propensity=0.4)
         used.append(psutil.Process().memory_info().rss / 1e6)
     print(f"\nMB after 10, 30 and 50 fits: {np.round(used[9::20])}")
 
 
 def main():
-    parts = {part.__name__: part for part in (real, first_fit, accuracy, memory)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {part.__name__: part for part in (studies, first_fit, memory)}
+    parser = parser_of(__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--rscript", default="Rscript")
+    parser.add_argument("--studies", nargs="+", default=TIMED.split())
     parser.add_argument("--other", type=Path)
     parser.add_argument("--child", nargs="+", help=argparse.SUPPRESS)
     options = parser.parse_args()

@@ -1,0 +1,1 @@
+"""Does a fit name what is wrong with a study?"""

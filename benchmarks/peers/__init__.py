@@ -1,0 +1,1 @@
+"""How does it compare with other tools?"""

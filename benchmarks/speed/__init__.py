@@ -1,0 +1,1 @@
+"""How long does it take? Run nothing else meanwhile."""
