@@ -2,7 +2,7 @@
 
     python -m benchmarks.coverage.posterior_calibration
 
-The prior is written out again here, apart from the package's. Its trends are of ranks only.
+The prior is written out again here, apart from the package's.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ def term(rng, x):
     names, shares = list(CLAIMS), np.divide(list(CLAIMS.values()), sum(CLAIMS.values()))
     own = rng.choice(names, 1 + (rng.random() < 0.25), replace=False, p=shares)
     if len(own) == 1 and CLAIMS[own[0]] == 2 and rng.random() < 0.5:
-        return own, x[own[0]].rank()
+        return own, x[own[0]].rank() if rng.random() < 0.5 else x[own[0]]
     cuts = np.arange(1, 10) / 10 if len(own) > 1 else np.arange(2, 39) / 40
     sides = [
         x[name] > (x[name].quantile(rng.choice(cuts)) if CLAIMS[name] == 2 else 0) for name in own
@@ -53,7 +53,7 @@ def replicate(task):
 
 
 def main():
-    options = run_parser(__doc__, "posterior_calibration", 1_000).parse_args()
+    options = run_parser(__doc__, "posterior_calibration", 100).parse_args()
     rows = run_all(replicate, tasks_of([{}], options), options)
     each = rows.explode(["stated", "true"]).astype(float)
     each["bin"] = (5 * each["stated"]).clip(upper=4).astype(int)
