@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cre_bayes as cb
-from tests.helpers import ROLES, TRUE_RULES, fit, model, quick_model
+from tests.helpers import ROLES, SPLIT, TRUE_RULES, fit, model, quick_model
 
 
 def test_one_analysis_for_each_level(study):
@@ -28,6 +28,6 @@ def test_true_rules_recur_over_splits(study):
     assert repeats.rules.loc[TRUE_RULES, "alpha"].tolist() == pytest.approx([-5, 5], abs=0.5)
     assert set(repeats.variables.index[:4]) == {"x1", "x2", "x5", "x6"}
     last = repeats.splits.iloc[-1]
-    alone = fit(study.data, settings={"random_state": int(last["seed"])})
+    alone = fit(study.data, settings=SPLIT | {"random_state": int(last["seed"])})
     assert alone.summary().loc["ATE", "estimate"] == last["ate"]
     assert "3 of 3 splits" in str(repeats)
