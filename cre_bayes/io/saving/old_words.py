@@ -116,11 +116,18 @@ def _sentences(found: Findings) -> list[str]:
     return lines + kind.cautions(found)
 
 
+def _people(found: Findings) -> str:
+    """Say whom a share is of. These releases took no notice of the target."""
+    roles = found.about.roles
+    has_own_word = roles.unit is not None or roles.instrument is not None
+    return words_of(found.about).people if has_own_word else "the population"
+
+
 def _rules(found: Findings, alphas: pd.DataFrame) -> list[str]:
     others = ", the other rules being equal" if len(alphas) > 1 else ""
     change = "is multiplied by" if found.scale.multiplies else "differs from elsewhere by"
     return [
-        f"Where {label} ({row['share']:.0%} of {words_of(found.about).people}), it {change} "
+        f"Where {label} ({row['share']:.0%} of {_people(found)}), it {change} "
         f"{with_interval(row)}{others}."
         for label, row in alphas.iterrows()
     ]
