@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from cre_bayes.rules.settings import Discovery as Discovery
     from cre_bayes.scores.bart.step import Backfit as Backfit
     from cre_bayes.scores.learners.base import Learner as Learner
+    from cre_bayes.scores.learners.draws import Draws as Draws
     from cre_bayes.scores.learners.estimate import Estimate as Estimate
     from cre_bayes.scores.learners.forests import BCF as BCF
     from cre_bayes.scores.learners.forests import CausalBART as CausalBART
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from cre_bayes.scores.learners.meta import SLearner as SLearner
     from cre_bayes.scores.learners.meta import TLearner as TLearner
     from cre_bayes.scores.learners.meta import XLearner as XLearner
+    from cre_bayes.scores.learners.own_model import PyMCLearner as PyMCLearner
 
 _find_writable_caches()
 
@@ -49,6 +51,8 @@ _HOMES = {
     "scores.learners.base": ["Learner"],
     "scores.learners.forests": ["BCF", "CausalBART"],
     "scores.learners.meta": ["AIPW", "SLearner", "TLearner", "XLearner"],
+    "scores.learners.draws": ["Draws"],
+    "scores.learners.own_model": ["PyMCLearner"],
     "scores.learners.estimate": ["Estimate"],
     "scores.bart.step": ["Backfit"],
     "results.steps": ["PseudoOutcomes", "Candidates", "Selection"],

@@ -14,6 +14,7 @@ import numpy as np
 from cre_bayes._utils.exceptions import ConvergenceWarning
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.diagnostics.check import ATTENTION, NOTE, PASSED, Check, Verdict
+from cre_bayes.diagnostics.parameters import divergences_of
 from cre_bayes.inference.bootstrap import RawSums, replicate
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.rules.rule import Rule
@@ -27,7 +28,14 @@ MAX_MONTE_CARLO_ERROR = 0.2  # of a printed estimate, in its standard errors
 FEW_DRAWS = 100  # under which that error is itself unknown
 STRICT_LIMITS = (1.01, 400)  # R-hat and ESS (Vehtari and others 2021)
 LENIENT_LIMITS = (1.05, 100)
+MOST_DIVERGENT = 0.005  # of the draws
 MIXING_ADVICE = " For chains that mix, set strict=True in the learner."
+REMEDIES = {
+    "backfit": "Run longer chains, as with BCF(strict=True) or BCF(tune=500, thin=100).",
+    "pgbart": "Raise tune and draws, or use sampler='backfit'.",
+    "pymc": "Raise tune and draws in the PyMCLearner, or reparameterise its model.",
+    "given": "Give more draws, from longer chains.",
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Chains:
     # Each printed estimate's Monte Carlo error, in its standard errors. None if not saved.
     monte_carlo_errors: dict[str, float] | None
     strict: bool  # whether the raw chains were asked to mix
+    divergences: int = 0  # of NUTS, in a user's own model
 
 
 def trace_chains(
@@ -75,6 +84,7 @@ def trace_chains(
         posterior.extra_input,
         monte_carlo_errors(),
         posterior.strict,
+        divergences_of(posterior),
     )
 
 
@@ -135,20 +145,30 @@ class Convergence(Check):
         most_r_hat, least_ess = LENIENT_LIMITS
         if r_hat <= most_r_hat and ess >= least_ess:
             return Verdict(self.name, PASSED, detail)
-        return Verdict(self.name, NOTE, detail + MIXING_ADVICE)
+        is_ours = all(each.sampler == "backfit" for each in chains.values())
+        return Verdict(
+            self.name, NOTE, detail + (MIXING_ADVICE if is_ours else f" {_remedy(chains)}")
+        )
 
 
 def convergence_problem(chains: dict[str, Chains]) -> str | None:
+    for each in chains.values():
+        if each.divergences > MOST_DIVERGENT * each.ate.size:
+            return (
+                f"{each.divergences:,} of the model's {each.ate.size:,} draws diverged. Raise "
+                "target_accept in the PyMCLearner, or reparameterise its model."
+            )
     largest = largest_error(chains)
     if largest is None or largest[1] <= MAX_MONTE_CARLO_ERROR:
         return _mixing_problem(chains)
-    remedy = "Run longer chains, as with BCF(strict=True) or BCF(tune=500, thin=100)."
-    if any(each.sampler == "pgbart" for each in chains.values()):
-        remedy = "Raise tune and draws, or use sampler='backfit'."
     return (
         f"The chains have not settled: another seed would move {largest[0]} by about "
-        f"{largest[1]:.2f} of its standard error. {remedy}"
+        f"{largest[1]:.2f} of its standard error. {_remedy(chains)}"
     )
+
+
+def _remedy(chains: dict[str, Chains]) -> str:
+    return " ".join(dict.fromkeys(REMEDIES[each.sampler] for each in chains.values()))
 
 
 def _mixing_problem(chains: dict[str, Chains]) -> str | None:
@@ -169,7 +189,7 @@ def _mixing_problem(chains: dict[str, Chains]) -> str | None:
     figures = f"R-hat is up to {r_hat:.3f} (limit {most}) and ESS {low_ess}"
     if np.isnan(r_hat):  # one chain has no R-hat
         figures = f"ESS is {low_ess}"
-    return (
-        f"The chains have not mixed well: {figures}. Raise tune and thin, or draws, as in "
-        "BCF(tune=500, thin=100)."
-    )
+    remedy = "Raise tune and thin, or draws, as in BCF(tune=500, thin=100)."
+    if any(each.sampler != "backfit" for each in judged.values()):
+        remedy = _remedy(judged)
+    return f"The chains have not mixed well: {figures}. {remedy}"

@@ -66,6 +66,17 @@ class Estimates:
         limits = self.limits(interval, level, np.eye(len(self.value)))
         return self._allowing_for_selection(limits, level)
 
+    def reported_draws(self, count: int) -> np.ndarray:
+        """Return the first draws, stretched on each side to have the reported 95% limits.
+
+        Those may allow for the search, or for a weak instrument, which the bootstrap cannot.
+        """
+        lower, upper = self.own_limits("posterior", 0.95) - self.value
+        departures = self.draws[:count] - np.median(self.draws[:count], axis=0)
+        below, above = np.quantile(departures, [0.025, 0.975], axis=0)
+        stretch = np.where(departures < 0, _ratio(-lower, -below), _ratio(upper, above))
+        return self.value + departures * np.where(departures == 0, 0, stretch)
+
     def _allowing_for_selection(self, limits: np.ndarray, level: float) -> np.ndarray:
         if self.selection is None:
             return limits

@@ -92,6 +92,13 @@ class ScoredStudy:
         return self.fitted.pseudo_outcome
 
     @property
+    def held_out_effect(self) -> np.ndarray:
+        """A posterior's effects on the study's scale, each without the help of its own outcome."""
+        fitted = self.fitted
+        effect = fitted.effect if fitted.unmixed is None else fitted.unmixed
+        return self.under(effect, self.study.outcome - fitted.residual).effect
+
+    @property
     def proposed(self) -> np.ndarray:
         """What rules are proposed from."""
         return self.pseudo_outcome if self.study.predictions is None else self.study.predictions

@@ -45,10 +45,11 @@ def anchored(scored: ScoredStudy, posterior: Posterior) -> Posterior:
 
 def departures(scored: ScoredStudy, sums: TermSums, coefficients: np.ndarray) -> np.ndarray:
     """Return how far some coefficients put each cell's effect above the level."""
-    slopes = coefficients / sums.deviation
-    found = np.full(len(scored.study), -slopes @ sums.mean)
+    terms, mean, unit = sums.basis
+    slopes = coefficients / unit
+    found = np.full(len(scored.study), -slopes @ mean)
     for i in np.flatnonzero(slopes):
-        found += slopes[i] * values_of(sums.terms[i], scored.columns)
+        found += slopes[i] * values_of(terms[i], scored.columns)
     return found
 
 
@@ -71,14 +72,15 @@ def tangents(
         values.append(projector @ value)
         parts.append((projector, pattern.astype(np.int16), slopes.astype(np.float32)))
 
-    products = np.zeros((sum(map(len, values)), len(sums.terms) + 1))
-    for cells, x in chunks(sums.terms, scored.columns, len(scored.study)):
+    terms, mean, unit = sums.basis
+    products = np.zeros((sum(map(len, values)), len(terms) + 1))
+    for cells, x in chunks(terms, scored.columns, len(scored.study)):
         pulls = [
             projector[:, pattern[cells]] * slopes[cells] for projector, pattern, slopes in parts
         ]
         products += np.vstack(pulls) @ x.T
     by_design = np.split(products, np.cumsum([len(each) for each in values])[:-1])
     return [
-        Tangent(value, own[:, 0], (own[:, 1:] - np.outer(own[:, 0], sums.mean)) / sums.deviation)
+        Tangent(value, own[:, 0], (own[:, 1:] - np.outer(own[:, 0], mean)) / unit)
         for value, own in zip(values, by_design, strict=True)
     ]

@@ -12,6 +12,7 @@ from cre_bayes._utils.numerics import ROUNDING, SOLVED
 from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.posterior.faint import prior_of_faint, sample_faint
 from cre_bayes.posterior.gibbs import EMPTY, Model, run_chain
+from cre_bayes.posterior.remainder import Remainder
 from cre_bayes.posterior.sums import TermSums
 from cre_bayes.posterior.terms import mentioned
 from cre_bayes.posterior.variation import OCTAVE_PRIOR, scales
@@ -50,6 +51,7 @@ class Posterior:
     faint: np.ndarray  # draws × `sums.faint`: the same, for the slopes that every draw has
     overall: np.ndarray  # draws of the overall effect
     conditional: "Posterior | None" = None  # see `varying`
+    loadings: np.ndarray | None = None  # draws × the surfaces of any remainder
 
     @classmethod
     @one_thread_each()
@@ -94,6 +96,17 @@ class Posterior:
             faint=np.where(varies[:, None], varying.faint, 0),
             overall=centre + noise - noise.mean(),
             conditional=varying,
+        ).with_remainder(sums.remainder)
+
+    def with_remainder(self, remainder: Remainder | None) -> "Posterior":
+        """Give the learner's effects to its share of the draws in which the effect varies."""
+        if remainder is None:
+            return self
+        return replace(
+            self,
+            sums=replace(self.sums, remainder=remainder),
+            conditional=self.conditional and self.conditional.with_remainder(remainder),
+            loadings=remainder.loadings((self.slots != EMPTY).any(axis=1)),
         )
 
     @property
@@ -135,6 +148,7 @@ class Posterior:
             coefficients=np.where(is_filled, sizes * rng.standard_normal(slots.shape), 0),
             faint=np.where(terms[:, None] > 0, prior_of_faint(self.sums, self.size, count, rng), 0),
             conditional=None,
+            loadings=None if self.loadings is None else np.zeros_like(self.loadings),
         )
 
     def summary(self, draws: Callable[["Posterior"], np.ndarray], level: float) -> np.ndarray:
@@ -156,7 +170,16 @@ class Posterior:
         return sparse.csr_array(entries, (len(self.slots), len(self.sums.terms)))
 
     def times(self, matrix: np.ndarray) -> np.ndarray:
-        """Multiply all the coefficients, as draws × terms, by a matrix with a row for each term."""
+        """Multiply each draw's coefficients by a matrix that has a row for each of the basis."""
+        terms = len(self.sums.terms)
+        by_terms = self._by_terms(matrix[:terms])
+        if self.loadings is None:
+            return by_terms
+        assert self.sums.remainder is not None
+        by_learner = self.loadings @ (self.sums.remainder.coefficients @ matrix[terms:])
+        return (by_terms.T * (1 - self.loadings[:, 0])).T + by_learner
+
+    def _by_terms(self, matrix: np.ndarray) -> np.ndarray:
         return self.by_term @ matrix + self.faint @ matrix[self.sums.faint]
 
     @cached_property
@@ -194,22 +217,33 @@ class Posterior:
     @cached_property
     def spread(self) -> np.ndarray:
         """Draws of the effects' standard deviation over the population."""
-        covariance = self.times(self.sums.correlation)  # of the effect with each term
+        covariance = self._by_terms(self.sums.correlation)  # of the effect with each term
         variance = np.ravel(self.by_term.multiply(covariance).sum(axis=1))
         variance = variance + (self.faint * covariance[:, self.sums.faint]).sum(axis=1)
+        if self.loadings is not None:
+            assert self.sums.remainder is not None
+            of_learner = (self.loadings @ self.sums.remainder.covariance * self.loadings).sum(
+                axis=1
+            )
+            variance = np.where(self.loadings[:, 0], of_learner, variance)
         return np.sqrt(variance.clip(0))
 
     def effects(self, values: np.ndarray) -> np.ndarray:
-        """Return draws × points, from the terms' values there as terms × points."""
-        standard = (values - self.sums.mean[:, None]) / self.sums.deviation[:, None]
-        return self._level[:, None] + self.times(standard)
+        """Return draws × points, from the values of the basis there, as terms × points."""
+        _, mean, unit = self.sums.basis
+        return self._level[:, None] + self.times((values - mean[:, None]) / unit[:, None])
 
     @cached_property
     def means(self) -> np.ndarray:
-        """Each term's posterior mean coefficient."""
-        means = np.ravel(self.by_term.mean(axis=0))
-        means[self.sums.faint] += self.faint.mean(axis=0)
-        return means
+        """The posterior mean coefficient of each of the basis."""
+        share = np.ones(len(self.slots)) if self.loadings is None else 1 - self.loadings[:, 0]
+        share /= len(share)
+        means = share @ self.by_term
+        means[self.sums.faint] += share @ self.faint
+        if self.loadings is None:
+            return means
+        assert self.sums.remainder is not None
+        return np.r_[means, self.loadings.mean(axis=0) @ self.sums.remainder.coefficients]
 
     def with_sums(self, sums: TermSums) -> "Posterior":
         """Keep the draws, beside sums that differ in nothing that they rest on."""

@@ -71,7 +71,7 @@ class RowEffects:
     def rows(self, frame: pd.DataFrame) -> Iterator[Points]:
         """Yield a table's rows, a few at a time."""
         site = self._site_of(frame)
-        terms = self.posterior.sums.terms
+        terms = self.posterior.sums.basis.terms
         for cells, columns in _pieces(self._columns(frame), len(frame), AT_ONCE):
             imputed = self._imputer.imputed(terms, columns, cells.stop - cells.start)
             effects = None if self.sites is None else self._at_sites(site[cells])
@@ -93,8 +93,9 @@ class RowEffects:
         share = weight / np.bincount(group, weight)[group]
 
         members = grouping(group, share)
-        means = np.zeros((len(self.posterior.sums.terms), members.shape[0]))
-        for cells, values in self._values(self.posterior.sums.terms, columns, len(frame)):
+        terms = self.posterior.sums.basis.terms
+        means = np.zeros((len(terms), members.shape[0]))
+        for cells, values in self._values(terms, columns, len(frame)):
             present = np.unique(group[cells])
             means[:, present] += (members[:, cells][present] @ values.T).T
 
@@ -110,8 +111,9 @@ class RowEffects:
         posterior = self.posterior.of_effects
         sums = posterior.sums
         assert sums.prognosis is not None
-        at_zero = posterior.effects(np.zeros((len(sums.terms), 1))).mean()
-        effect = at_zero + self._linear(sums.terms, posterior.means / sums.deviation, columns, site)
+        terms, _, unit = sums.basis
+        at_zero = posterior.effects(np.zeros((len(terms), 1))).mean()
+        effect = at_zero + self._linear(terms, posterior.means / unit, columns, site)
         intercept, *slopes = sums.prognosis.coefficients
         prognosis = intercept + self._linear(sums.prognosis.terms, np.array(slopes), columns, site)
         if self.sites is not None:
@@ -135,7 +137,7 @@ class RowEffects:
 
     def _columns(self, frame: pd.DataFrame) -> Columns:
         sums = self.posterior.sums
-        terms = [*sums.terms, *(sums.prognosis.terms if sums.prognosis else [])]
+        terms = [*sums.basis.terms, *(sums.prognosis.terms if sums.prognosis else [])]
         only_named = [v for v in sums.variables if v.name not in self.found.about.roles.modifiers]
         return encode_new((v for term in terms for v in mentioned(term)), frame, only_named)
 
@@ -209,8 +211,7 @@ def _noise(variance: np.ndarray, sites: np.ndarray) -> np.ndarray:
 
 def _by_imputation(posterior: Posterior, imputed: Imputed) -> np.ndarray:
     """Return draws × rows: what each draw's own imputation of the missing values adds."""
-    sums = posterior.sums
-    slopes = posterior.times(np.diag(1 / sums.deviation)[:, imputed.uncertain])
+    slopes = posterior.times(np.diag(1 / posterior.sums.basis.unit)[:, imputed.uncertain])
     in_turn = slopes.reshape(-1, IMPUTATIONS, slopes.shape[1]).transpose(1, 0, 2)
     added = (in_turn @ imputed.departures).transpose(1, 0, 2).reshape(len(slopes), -1)
     return added - added.mean(axis=0)

@@ -13,7 +13,7 @@ from cre_bayes.data.cells import first_of_each, group
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.marginal import Tangent, at_the_mean, tangents
 from cre_bayes.posterior.posterior import Posterior
-from cre_bayes.posterior.sums import Anchor, TermSums
+from cre_bayes.posterior.sums import Anchor, TermSums, population_of
 from cre_bayes.posterior.terms import chunks
 from cre_bayes.rules.rule import Rule, undecided, variables_of
 
@@ -52,6 +52,11 @@ class Regressions(Shrunk):
         average = self._average(alphas @ self.patterns.T)
         return np.column_stack([posterior.overall, posterior.overall - average, alphas])
 
+    def variance(self, posterior: Posterior) -> np.ndarray:
+        """Return draws of the variance of the fitted effects over the population."""
+        centred = self.patterns - self.shares @ self.patterns
+        return (posterior.times(self.slopes.T) @ centred.T) ** 2 @ self.shares
+
     def _average(self, by_pattern: np.ndarray) -> np.ndarray:
         return by_pattern @ self.shares
 
@@ -78,7 +83,8 @@ class Marginal(Shrunk):
 
 # The regressions behind each table's shrunk columns. "full" and "pruned" have one each, on all the
 # tested rules and on all the reported ones. "reported", "named" and "modifiers" have one for each
-# rule alone, and "sides" gives the effects inside and outside each named rule.
+# rule alone, and "sides" gives the effects inside and outside each named rule. "explained" has the
+# linear regression of the rows' own effects on the reported rules, on any scale.
 Shrinkage = dict[str, list[Shrunk]]
 
 
@@ -107,8 +113,18 @@ def regress_terms(
             # With no terms of its own, a rule would be shrunk to no difference, and be sure of it.
             if any(v not in sums.variables for rule in rules for v in variables_of(rule)):
                 blank = np.full(masks[name][i].shape[1] + 1, np.nan)
-                found[name][i] = Marginal(blank, blank, np.zeros((len(blank), len(sums.terms))))
+                found[name][i] = Marginal(
+                    blank, blank, np.zeros((len(blank), len(sums.basis.terms)))
+                )
     return found | {"sides": found["named"]}
+
+
+def regress_on_reported(scored: ScoredStudy, sums: TermSums, reported: list[Rule]) -> Regressions:
+    """Prepare the share of the effects' variance that the reported rules explain."""
+    masks = scored.masks(reported)
+    weight = population_of(scored)
+    weight = weight / weight.sum()
+    return _regressions(masks, _covariance(scored, sums, masks, weight), weight, weight)
 
 
 def _with_undecided(scored: ScoredStudy, rule: Rule) -> np.ndarray:
@@ -138,10 +154,13 @@ def _covariance(
     scored: ScoredStudy, sums: TermSums, masks: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     """Return rules × standardised terms."""
-    products = np.zeros((masks.shape[1] + 1, len(sums.terms) + 1))
-    for cells, x in chunks(sums.terms, scored.columns, len(masks)):
+    terms, _, unit = sums.basis
+    if not masks.shape[1]:
+        return np.empty((0, len(terms)))
+    products = np.zeros((masks.shape[1] + 1, len(terms) + 1))
+    for cells, x in chunks(terms, scored.columns, len(masks)):
         products += np.vstack([weight[cells], masks[cells].T * weight[cells]]) @ x.T
-    return (products[1:, 1:] - np.outer(products[1:, 0], products[0, 1:])) / sums.deviation
+    return (products[1:, 1:] - np.outer(products[1:, 0], products[0, 1:])) / unit
 
 
 def _regressions(

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cre_bayes._utils.exceptions import require_recent
 from cre_bayes._utils.formatting import LIMITS
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.posterior.credible_sets import credible_sets
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.row_effects import RowEffects
-from cre_bayes.posterior.shrunk import INSIDE
+from cre_bayes.posterior.shrunk import INSIDE, Regressions
 from cre_bayes.posterior.terms import mentioned
 
 if TYPE_CHECKING:
@@ -48,6 +50,18 @@ def spread(effects: RowEffects) -> pd.Series:
     middle, lower = np.quantile(effects.spread(effects.posterior), [0.5, TAILS[0]])
     upper = np.quantile(effects.spread(effects.posterior.varying), TAILS[1])
     return pd.Series([middle, lower, upper], LIMITS, name="spread")
+
+
+def explained(effects: RowEffects) -> pd.Series:
+    """Return the share of the effects' variance that the reported rules account for."""
+    found = effects.found
+    (fit,) = require_recent(found.averaging.shrinkage.get("explained"), "share explained")
+    assert isinstance(fit, Regressions)
+    if found.breakdown.is_blind_everywhere:
+        return pd.Series(np.nan, LIMITS, name="explained")
+    varying = effects.posterior.varying
+    shares = fit.variance(varying) / (effects.spread(varying) ** 2).clip(TINY)
+    return pd.Series(np.quantile(shares.clip(max=1), [0.5, *TAILS]), LIMITS, name="explained")
 
 
 def subgroups(found: Findings, posterior: Posterior) -> pd.DataFrame:

@@ -5,7 +5,8 @@ noise and the learner's draws all enter through the sandwich.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from cre_bayes.posterior.moments import Design, Products, ScoreSums
 from cre_bayes.posterior.prior import Prior, Sample
 from cre_bayes.posterior.prognosis import Prognosis
 from cre_bayes.posterior.prognostic import prognostic_variables
+from cre_bayes.posterior.remainder import Remainder
 from cre_bayes.posterior.terms import Term, chunks
 from cre_bayes.posterior.testing import flipped, products_of, score_versions
 from cre_bayes.posterior.unknown_values import Distribution
@@ -53,6 +55,14 @@ class Anchor:
     by_coefficient: np.ndarray
 
 
+class Basis(NamedTuple):
+    """All that a draw's effects are linear in: the terms, and then any remainder's rules."""
+
+    terms: list[Term]
+    mean: np.ndarray
+    unit: np.ndarray  # that a coefficient is for
+
+
 @dataclass(frozen=True)
 class TermSums:
     terms: list[Term]
@@ -76,6 +86,17 @@ class TermSums:
     distributions: list[Distribution] = field(default_factory=list)  # of `variables`
     prognosis: Prognosis | None = None  # on a scale of ratios
     anchor: Anchor | None = None  # the same, once the posterior has been drawn
+    remainder: Remainder | None = None  # if held-out data support one
+
+    @cached_property
+    def basis(self) -> Basis:
+        if (remainder := self.remainder) is None:
+            return Basis(self.terms, self.mean, self.deviation)
+        return Basis(
+            [*self.terms, *remainder.rules],
+            np.r_[self.mean, remainder.shares],
+            np.r_[self.deviation, np.ones(len(remainder.rules))],
+        )
 
     @classmethod
     def without_terms(cls, variables: list[Variable], size: float) -> "TermSums":
@@ -283,6 +304,11 @@ def _measure(
         ],
         prognosis=prognosis,
     )
+
+
+def population_of(scored: ScoredStudy) -> np.ndarray:
+    """Return what each cell counts for in the effects' spread."""
+    return scored.members if scored.multiplies else evidence_of(scored).weight
 
 
 def _covariance_of(scored: ScoredStudy, terms: list[Term]) -> np.ndarray:

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from cre_bayes._utils import style
+from cre_bayes._utils.batching import spaced
 from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.diagnostics.overlap import HISTOGRAM_BINS, MAX_IMBALANCE
 from cre_bayes.report import tables
-from cre_bayes.report.idata import raw_draws, to_idata
+from cre_bayes.report.idata import raw_draws
 from cre_bayes.results.findings import Findings
 from cre_bayes.scores.bart import compat
 
 MOST_ROWS = 20
+MOST_CURVES = 40
+LONG_TAIL = 5  # times the span of the middle 80%
 
 
 def stability(found: Findings, ax: Any = None) -> Any:
@@ -109,11 +112,31 @@ def inclusion(found: Findings, ax: Any = None) -> Any:
     return style.caption(ax, "Variable inclusion", "Share of the forest's splits")
 
 
+def predictive(found: Findings, ax: Any = None) -> Any:
+    """Draw the outcome's distribution function, beside those of the model's draws of it."""
+    drawn = found.scoring.predictive
+    assert drawn is not None and drawn.simulated is not None
+    ax = style.axes(ax)
+    simulated = drawn.simulated.reshape(-1, len(drawn.observed))
+    lines = [
+        ax.ecdf(each, color=style.BLUE, alpha=0.2, lw=0.8)
+        for each in simulated[spaced(len(simulated), MOST_CURVES)]
+    ]
+    handles = [ax.ecdf(drawn.observed, color="black", lw=1.5), lines[0]]
+    style.legend(ax, handles, ["observed", "drawn from the model"])
+    least, low, high, most = np.quantile(drawn.observed, [0, 0.1, 0.9, 1])
+    label = str(found.about.roles.outcome)
+    if most - least > LONG_TAIL * (high - low) > 0 and least <= high - low:
+        typical = 10 ** np.floor(np.log10(np.median(np.abs(drawn.observed[drawn.observed != 0]))))
+        ax.set_xscale("symlog", linthresh=typical)
+        ax.xaxis.set_major_formatter("{x:,g}")
+        label += f" (logarithmic beyond ±{typical:g})"
+    return style.caption(
+        ax, "Posterior predictive check", label, "Share of rows at or below"
+    ).figure
+
+
 def through_arviz(kind: str, found: Findings) -> Any:
-    if kind == "ppc":
-        smooth = found.about.family == "continuous"
-        figure = compat.arviz_figure(kind, to_idata(found), kind="kde" if smooth else "ecdf")
-        return _roomy(figure, 8, 3.6)
     labels = [style.wrap(label, 30).replace("$", r"\$") for label in found.labels()]
     draws = raw_draws(found.main_chains, labels)
     return _roomy(compat.arviz_figure(kind, compat.container({"posterior": draws})), 11, 2.6)

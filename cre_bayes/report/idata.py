@@ -13,6 +13,7 @@ from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.data.limits import require_room_for_draws
 from cre_bayes.data.study import Description
 from cre_bayes.diagnostics.convergence import Chains
+from cre_bayes.diagnostics.parameters import Parameter
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.gibbs import EMPTY
@@ -28,15 +29,21 @@ if TYPE_CHECKING:
 
 def to_idata(found: Findings) -> Any:
     groups = {"posterior": _posterior(found)}
+    if found.averaging.posterior is not None:
+        groups["shrunk"] = _of_the_posterior(RowEffects.of(found))
     labels = found.labels()
     groups |= {f"raw_{half}": raw_draws(chains, labels) for half, chains in found.chains.items()}
-    groups |= _of_the_model(found.about, found.chains.get("inference"), found.scoring.predictive)
+    scoring = found.scoring
+    chains = found.chains.get("inference")
+    groups |= _of_the_model(found.about, chains, scoring.predictive, scoring.parameters)
     return compat.container({name: group.copy(deep=True) for name, group in groups.items()})
 
 
-def of_learner(about: Description, chains: Chains, predictive: Predictive | None) -> Any:
-    groups = {"posterior": raw_draws(chains, [])} | _of_the_model(about, chains, predictive)
-    return compat.container(groups)
+def of_learner(
+    about: Description, chains: Chains, predictive: Predictive | None, parameters: list[Parameter]
+) -> Any:
+    groups = _of_the_model(about, chains, predictive, parameters)
+    return compat.container({"posterior": raw_draws(chains, [])} | groups)
 
 
 @one_thread_each()
@@ -56,36 +63,61 @@ def learner_draws(scored: ScoredStudy, shown: Callable) -> xr.DataArray | None:
 
 
 def _of_the_model(
-    about: Description, chains: Chains | None, predictive: Predictive | None
+    about: Description,
+    chains: Chains | None,
+    predictive: Predictive | None,
+    parameters: list[Parameter],
 ) -> dict[str, xr.Dataset]:
     groups = {}
-    if chains is not None:
+    if chains is not None and chains.forests:
         inputs = [*(str(each.name) for each in about.variables), f"({chains.extra_input})"]
         inclusion = (("chain", "draw", "forest", "covariate"), chains.inclusion)
         coordinates = _grid(chains.ate) | {"forest": chains.forests, "covariate": inputs}
         groups["sample_stats"] = xr.Dataset({"variable_inclusion": inclusion}, coordinates)
-    if predictive is not None:
-        simulated = {"outcome": (("chain", "draw", "unit"), predictive.simulated)}
-        units = {"unit": np.arange(len(predictive.observed))}
-        groups["posterior_predictive"] = xr.Dataset(simulated, _grid(predictive.simulated) | units)
-        groups["observed_data"] = xr.Dataset({"outcome": ("unit", predictive.observed)}, units)
-    return groups
+    if parameters:
+        groups["model"] = xr.Dataset({each.name: _labelled(each) for each in parameters})
+    return groups if predictive is None else groups | _of_outcomes(predictive)
+
+
+def _labelled(parameter: Parameter) -> xr.DataArray:
+    coordinates = _grid(parameter.draws) | parameter.labels
+    return xr.DataArray(parameter.draws, coordinates, tuple(coordinates))
+
+
+def _of_outcomes(predictive: Predictive) -> dict[str, xr.Dataset]:
+    units = {"unit": predictive.rows}
+    drawn = {
+        "posterior_predictive": predictive.simulated,
+        "log_likelihood": predictive.log_likelihood,
+    }
+    groups = {
+        name: xr.Dataset(
+            {"outcome": (("chain", "draw", "unit"), values.astype(float))}, _grid(values) | units
+        )
+        for name, values in drawn.items()
+        if values is not None
+    }
+    return groups | {"observed_data": xr.Dataset({"outcome": ("unit", predictive.observed)}, units)}
 
 
 def of_rules(effects: RowEffects) -> Any:
-    found = effects.found
-    posterior = effects.posterior
-    prior = posterior.before_the_data()
+    prior = effects.posterior.before_the_data()
     between_sites: Any = 0.0
     if effects.sites is not None:
         rng = np.random.default_rng(0)
         between_sites = effects.sites.prior_scale * rng.standard_t(PRIOR_DOF, len(prior.overall))
+    before = _of_terms(effects.found, prior, np.hypot(prior.spread, between_sites))
+    return compat.container({"posterior": _of_the_posterior(effects), "prior": before})
+
+
+def _of_the_posterior(effects: RowEffects) -> xr.Dataset:
+    found = effects.found
+    posterior = effects.posterior
     drawn = _of_terms(found, posterior, effects.spread(posterior))
     drawn["overall"] = _by_chain(found.scale.shown(posterior.of_effects.overall))
     if "subgroup" in drawn.coords:
         drawn["effect"] = _by_chain(_of_subgroups(found, posterior, INSIDE), "subgroup")
-    before = _of_terms(found, prior, np.hypot(prior.spread, between_sites))
-    return compat.container({"posterior": drawn, "prior": before})
+    return drawn
 
 
 def _of_terms(found: Findings, posterior: Posterior, spread: np.ndarray) -> xr.Dataset:
@@ -119,11 +151,11 @@ def raw_draws(chains: Chains, labels: list[str]) -> xr.Dataset:
 
 
 def _posterior(found: Findings) -> xr.Dataset:
-    draws = found.decomposition().estimates.draws
+    estimates = found.decomposition().estimates
     chains = found.chains.get("inference")
-    shape = chains.ate.shape if chains else (1, len(draws))
-    draws = draws[: np.prod(shape)].reshape(*shape, -1)
-    draws = found.scale.shown(draws)
+    shape = chains.ate.shape if chains else (1, len(estimates.draws))
+    draws = estimates.reported_draws(shape[0] * shape[1]).reshape(*shape, -1)
+    draws = found.shown(draws, reach=np.r_[1, 1, np.full(draws.shape[-1] - 2, 2)])
     sigma = None if chains is None else chains.sigma
     scalars = {"ate": draws[..., 0], "baseline": draws[..., 1], "sigma": sigma}
     return _dataset(scalars, draws[..., 2:], found.labels())

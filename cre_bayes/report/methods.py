@@ -10,6 +10,7 @@ from cre_bayes.results.findings import Analysis, Findings
 from cre_bayes.sites.tables import prior_of_spread
 
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
+OWN_MODELS = {"given": "a posterior that was supplied", "pymc": "a PyMC model that was supplied"}
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
     "lasso": "stability selection over a lasso path",
@@ -203,10 +204,12 @@ def _learner(found: Analysis, setting: str, chains: Chains | None) -> str:
     name = str(found.settings[setting]).partition("(")[0]
     if chains is None:
         return name
+    count, draws = chains.ate.shape
+    if chains.sampler in OWN_MODELS:
+        return f"{OWN_MODELS[chains.sampler]} ({count} × {draws:,} draws)"
     likelihood = chains.likelihood.replace("gaussian", "Gaussian").replace("poisson", "Poisson")
     if likelihood == "Gaussian" and found.about.family == "binary":
         likelihood += " working"
-    count, draws = chains.ate.shape
     return (
         f"{name} ({likelihood} likelihood; {count} × {draws:,} draws by {SAMPLERS[chains.sampler]})"
     )

@@ -23,8 +23,9 @@ COMMON: dict[str, Callable[[Findings, Any], Any]] = {
     "overlap": check_plots.overlap,
     "balance": check_plots.balance,
     "inclusion": check_plots.inclusion,
+    "ppc": check_plots.predictive,
 }
-ARVIZ = ("trace", "rank", "ppc")
+ARVIZ = ("trace", "rank")
 
 
 def lacking(found: Findings, kind: str) -> str | None:
@@ -40,12 +41,17 @@ def lacking(found: Findings, kind: str) -> str | None:
         return "a search, which is not made for a second study or for rules that are given"
     if kind == "ppc" and own.words.no_predictive_check is not None:
         return own.words.no_predictive_check
-    if kind in ("inclusion", *ARVIZ) and not found.chains:
+    if kind in ("inclusion", "ppc", *ARVIZ) and not found.chains:
         return "a Bayesian learner, such as learner='bcf'"
+    if kind == "inclusion" and not found.main_chains.forests:
+        return "the forests of BCF or CausalBART"
     if kind == "curve" and found.breakdown.leading_curve is None:
         return "a covariate, as in plot('curve', variable='age')"
     if kind == "ppc" and found.scoring.predictive is None:
-        return "a Bayesian inference learner, and a result that was not saved with rows=False"
+        return (
+            "an inference learner with a likelihood for every row's outcome, which Draws lack; "
+            "and a result that was not saved with rows=False"
+        )
     return None
 
 

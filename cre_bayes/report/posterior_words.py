@@ -10,7 +10,7 @@ from cre_bayes.diagnostics.power import is_underpowered
 from cre_bayes.posterior.credible_sets import CredibleSet, credible_sets
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.row_effects import RowEffects
-from cre_bayes.posterior.summaries import TAILS, mention_only_leads, spread
+from cre_bayes.posterior.summaries import TAILS, explained, mention_only_leads, spread
 from cre_bayes.posterior.terms import Term, Trend, mentioned
 from cre_bayes.rules.rule import Rule, parts_of
 from cre_bayes.sites.tables import site_sentence
@@ -81,6 +81,19 @@ def bound(effects: RowEffects) -> str:
     if posterior.probability < 0.95 and is_underpowered(posterior):
         return f"{sentence} The study is too small to rule out variation of an ordinary size."
     return sentence
+
+
+def share_explained(effects: RowEffects) -> list[str]:
+    """Say how much of the variation the reported rules account for."""
+    found = effects.found
+    if "explained" not in found.averaging.shrinkage or not effects.posterior.sums.terms:
+        return []
+    middle, lower, upper = explained(effects)
+    if np.isnan(middle):
+        return []
+    subject = "This rule accounts" if len(found.rules()) == 1 else "These rules account"
+    what = "log ratios" if found.scale.multiplies else "effects"
+    return [f"{subject} for {middle:.0%} ({lower:.0%} to {upper:.0%}) of the variance of {what}."]
 
 
 def describe(posterior: Posterior, found: CredibleSet) -> str:

@@ -37,6 +37,8 @@ def sentences(found: Findings) -> list[str]:
         lines.append(how_many_replicated(found))
     elif found.rules():
         lines += [_rule(found, each, error) for each in groups.reported(found)]
+        if found.averaging.posterior is not None:
+            lines += posterior_words.share_explained(RowEffects.of(found))
         lines += baseline_risk(found)
     elif found.searched_all or found.was_split:
         lines += _no_rule(found)

@@ -25,6 +25,7 @@ from cre_bayes.diagnostics.check import Judged, judge_all
 from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.overlap import Overlap
+from cre_bayes.diagnostics.parameters import Parameter
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.diagnostics.records import Records
 from cre_bayes.diagnostics.replication import Earlier
@@ -126,6 +127,7 @@ class Scoring:
     predictive: Predictive | None
     records: Records | None  # None if it was saved without its rows
     baseline: list[Characteristic] | None  # None for a panel
+    parameters: list[Parameter]  # of a user's own PyMC model
 
 
 @dataclass(frozen=True)

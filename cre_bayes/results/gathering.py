@@ -14,7 +14,8 @@ from cre_bayes.diagnostics.baseline import describe_arms
 from cre_bayes.diagnostics.check import measure_all
 from cre_bayes.diagnostics.convergence import Chains, chains_of, trace_chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity, calibration
-from cre_bayes.diagnostics.predictive import simulate_outcomes
+from cre_bayes.diagnostics.parameters import parameters_of
+from cre_bayes.diagnostics.predictive import predict_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.diagnostics.settling import monte_carlo_errors
 from cre_bayes.inference.blind_spots import BlindSpot
@@ -25,7 +26,8 @@ from cre_bayes.inference.prespecified import Named
 from cre_bayes.posterior.averaging import Averaging
 from cre_bayes.posterior.marginal import anchored
 from cre_bayes.posterior.posterior import PRIOR_PROBABILITY, Posterior
-from cre_bayes.posterior.shrunk import regress_terms
+from cre_bayes.posterior.shrunk import regress_on_reported, regress_terms
+from cre_bayes.posterior.stacking import remainder_of
 from cre_bayes.posterior.sums import sum_terms
 from cre_bayes.results.findings import Breakdown, Findings, Scoring, Sizes, package_versions
 from cre_bayes.results.steps import Selection
@@ -96,11 +98,12 @@ class Estimated:
         scored = self.scored
         return Scoring(
             learner=recipe_of(self.pseudo.plan.inference_learner),
-            predictive=simulate_outcomes(scored, self.seeds.predictive),
+            predictive=predict_outcomes(scored, self.seeds.predictive),
             records=keep_records(
                 scored, self.reported, self.study, self.kind.companions(scored.study)
             ),
             baseline=describe_arms(self.study),
+            parameters=parameters_of(scored.fitted.posterior),
         )
 
     def averaging(self) -> Averaging:
@@ -111,7 +114,8 @@ class Estimated:
         pool = self.candidates.of_all_rows
         sums = sum_terms(scored, pool, size, self._foreseen(), self.plan.discovery, weights)
         overall = self.inference.pruned.estimates.draws[:, 0]
-        posterior = anchored(scored, Posterior.sample(sums, PRIOR_PROBABILITY, sums.size, overall))
+        posterior = Posterior.sample(sums, PRIOR_PROBABILITY, sums.size, overall)
+        posterior = anchored(scored, posterior.with_remainder(remainder_of(scored, posterior)))
 
         named = [each.rule for each in self.named]
         rules = self.tested, self.reported, named, self._modifiers.rules
@@ -121,6 +125,7 @@ class Estimated:
                 scored, self.kind.site_effects(scored), posterior.of_effects, size
             )
         shrinkage = regress_terms(scored, posterior.sums, *rules)
+        shrinkage["explained"] = [regress_on_reported(scored, posterior.sums, self.reported)]
         return Averaging(posterior.sums, overall, shrinkage, sites).changed(posterior)
 
     def breakdown(self, p_value: float) -> Breakdown:

@@ -26,7 +26,7 @@ from cre_bayes.diagnostics.spatial import Moran, residual_autocorrelation
 from cre_bayes.inference.estimates import check_interval
 from cre_bayes.io import writing
 from cre_bayes.io.saving.withholding import without_rows
-from cre_bayes.posterior import rule_model
+from cre_bayes.posterior import rule_model, summaries
 from cre_bayes.posterior.new_rows import without_claims
 from cre_bayes.posterior.posterior import PRIOR_PROBABILITY
 from cre_bayes.posterior.row_effects import RowEffects
@@ -88,7 +88,7 @@ class Result(Saveable):
 
     @property
     def sampler(self) -> str | None:
-        """Which sampler ran, "backfit" or "pgbart": for inference, if the learners differ."""
+        """Which sampler ran, for inference: "backfit", "pgbart", "pymc", or "given" for `Draws`."""
         return next((each.sampler for each in reversed(self._found.chains.values())), None)
 
     @property
@@ -100,12 +100,23 @@ class Result(Saveable):
     def idata(self) -> Any:
         """ArviZ's own container.
 
-        `posterior` holds `sigma`, and the bootstrap's direct `ate`, `baseline` and `alpha`.
-        Judge convergence by `diagnostics`, or by the group `raw_inference` and any `raw_discovery`.
+        `posterior` holds `sigma`, and the direct `ate`, `baseline` and `alpha`, whose central 95%
+        intervals are those of `summary`. `shrunk` is the posterior over rules. Judge convergence by
+        `diagnostics`, or by the group `raw_inference` and any `raw_discovery`.
         """
         return idata.to_idata(self._found)
 
     # Effects
+
+    @property
+    def explained(self) -> pd.Series:
+        """The share of the CATE's variance that the reported rules account for.
+
+        The `estimate` is the posterior median, given that the effect varies, and `lower` and
+        `upper` hold 95%. The variance is the square of `rule_posterior().spread`.
+        """
+        require_recent(self._found.averaging.posterior, "share explained")
+        return summaries.explained(RowEffects.of(self._found))
 
     def summary(
         self, interval: str = "posterior", level: float = 0.95, pruned: bool = True
@@ -654,7 +665,7 @@ class Result(Saveable):
             "journal" is the subgroup forest plot that journals print, and "forest" the paper's
             figure. The others are "subgroups", "posterior", "intervals", "curve", "risk", "sites",
             "survival", "doses", "event_study", "stability", "steps", "overlap", "balance" and
-            "inclusion"; and ArviZ's "trace", "rank" and "ppc", for the model of all the rows.
+            "inclusion"; and "ppc" and ArviZ's "trace" and "rank", for the model of all the rows.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default there is a new figure.
         variable : column name, optional

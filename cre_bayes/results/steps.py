@@ -11,7 +11,8 @@ from cre_bayes._utils.parallel import Runner
 from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.designs import kind_of
 from cre_bayes.diagnostics.convergence import trace_alone
-from cre_bayes.diagnostics.predictive import simulate_outcomes
+from cre_bayes.diagnostics.parameters import parameters_of
+from cre_bayes.diagnostics.predictive import predict_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.report import check_plots, idata, step_plots, step_words, tables
@@ -58,8 +59,9 @@ class PseudoOutcomes(Printable):
         """ArviZ's container of the learner's raw chains, or None if it has no posterior."""
         with one_thread_each():
             chains = trace_alone(self.scored, [], Runner.create(1, False))
-            predictive = simulate_outcomes(self.scored, Seeds.of(self.task.seed).predictive)
-        return chains and idata.of_learner(self.task.study.about, chains, predictive)
+            predictive = predict_outcomes(self.scored, Seeds.of(self.task.seed).predictive)
+        parameters = parameters_of(self.scored.fitted.posterior)
+        return chains and idata.of_learner(self.task.study.about, chains, predictive, parameters)
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the learner's effects, which propose rules, beside the scores, which test them.

@@ -20,13 +20,14 @@ TREE_CELLS = 5_000  # for one tree of the forest
 
 # Left child, right child, feature, and how many of the feature's bins go left.
 Tree = tuple[Sequence[int], Sequence[int], Sequence[int], np.ndarray]
+Features = list[tuple[Axis, np.ndarray]]  # each an axis with one order of its bins
 
 
 @dataclass(frozen=True)
 class Proposer:
     """Both ensembles, fitted to the standardised pseudo-outcome."""
 
-    features: list[tuple[Axis, np.ndarray]]  # each an axis with one order of its bins
+    features: Features
     centre: float
     scale: float
     forest: Any
@@ -38,9 +39,7 @@ class Proposer:
         centre = float(np.average(evidence.pseudo_outcome, weights=evidence.mass))
         target = evidence.pseudo_outcome - centre
         scale = nonzero(np.sqrt(np.average(target**2, weights=evidence.mass)))
-        features = [
-            (axis, order) for axis in evidence.axes for order in _orders(axis, evidence, target)
-        ]
+        features = _features(evidence.axes, evidence.columns, evidence.mass, target)
         cells = np.sort(np.random.default_rng(seed).permutation(len(evidence))[:MAX_CELLS])
         columns = {variable: values[cells] for variable, values in evidence.columns.items()}
         data = (_matrix(features, columns), target[cells] / scale, evidence.mass[cells])
@@ -61,35 +60,60 @@ class Proposer:
         return self.centre + self.scale * mean
 
     def rules(self) -> Counter[Rule]:
-        return Counter(rule for tree in self._trees() for rule in self._below(tree, 0, []))
-
-    def _trees(self) -> Iterator[Tree]:
-        for tree in [each.tree_ for each in getattr(self.forest, "estimators_", [])]:
-            left = np.floor(tree.threshold).astype(int) + 1
-            yield tree.children_left, tree.children_right, tree.feature, left
-        if self.booster is not None:
-            model = json.loads(self.booster.save_raw("json"))["learner"]["gradient_booster"]
-            for tree in model["model"]["trees"]:
-                left = np.ceil(tree["split_conditions"]).astype(int)
-                yield tree["left_children"], tree["right_children"], tree["split_indices"], left
-
-    def _below(self, tree: Tree, node: int, path: list[Condition]) -> Iterator[Rule]:
-        left, right, feature, cut = (field[node] for field in tree)
-        if left < 0:
-            return
-        axis, order = self.features[feature]
-        for child, bins in ((left, order[:cut]), (right, order[cut:])):
-            longer = [*path, axis.condition(bins)]
-            yield rule_of(longer)
-            yield from self._below(tree, child, longer)
+        trees = [*_trees_of_forest(self.forest), *_trees_of_booster(self.booster)]
+        return Counter(rule for tree in trees for rule in _below(self.features, tree, 0, []))
 
 
-def _orders(axis: Axis, evidence: Evidence, target: np.ndarray) -> list[np.ndarray]:
-    values = [evidence.mass, evidence.mass * target]
-    return axis.orders(*axis.sums(evidence.columns[axis.variable], values))
+def boosted_rules(
+    axes: list[Axis],
+    columns: Columns,
+    mass: np.ndarray,
+    target: np.ndarray,
+    depth: int,
+    settings: Discovery,
+) -> list[Rule]:
+    """List the nodes of boosted trees that are fitted to any values."""
+    features = _features(axes, columns, mass, target)
+    standard = target / nonzero(target.std())
+    booster = _booster(_matrix(features, columns), standard, mass, depth, settings, seed=0)
+    return [rule for tree in _trees_of_booster(booster) for rule in _below(features, tree, 0, [])]
 
 
-def _matrix(features: list[tuple[Axis, np.ndarray]], columns: Columns) -> np.ndarray:
+def _trees_of_forest(forest: Any) -> Iterator[Tree]:
+    for tree in [each.tree_ for each in getattr(forest, "estimators_", [])]:
+        left = np.floor(tree.threshold).astype(int) + 1
+        yield tree.children_left, tree.children_right, tree.feature, left
+
+
+def _trees_of_booster(booster: Any) -> Iterator[Tree]:
+    if booster is None:
+        return
+    model = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]
+    for tree in model["model"]["trees"]:
+        left = np.ceil(tree["split_conditions"]).astype(int)
+        yield tree["left_children"], tree["right_children"], tree["split_indices"], left
+
+
+def _below(features: Features, tree: Tree, node: int, path: list[Condition]) -> Iterator[Rule]:
+    left, right, feature, cut = (field[node] for field in tree)
+    if left < 0:
+        return
+    axis, order = features[feature]
+    for child, bins in ((left, order[:cut]), (right, order[cut:])):
+        longer = [*path, axis.condition(bins)]
+        yield rule_of(longer)
+        yield from _below(features, tree, child, longer)
+
+
+def _features(axes: list[Axis], columns: Columns, mass: np.ndarray, target: np.ndarray) -> Features:
+    return [
+        (axis, order)
+        for axis in axes
+        for order in axis.orders(*axis.sums(columns[axis.variable], [mass, mass * target]))
+    ]
+
+
+def _matrix(features: Features, columns: Columns) -> np.ndarray:
     ranks = []
     for axis, order in features:
         rank = np.full(len(axis.present), len(order) // 2, np.float32)

@@ -105,8 +105,15 @@ class ScoringPlan:
         require_both_arms(study)
         if study.about.roles.pseudo_outcome is not None:
             return study
-        self.learner._check(study)
-        self.inference_learner._check(study)
+        is_policy = study.about.roles.cost is not None
+        if self.splits and not is_policy and not self.learner._can_refit:
+            raise ValueError(
+                "Draws have seen both halves of the rows, so a split would not be honest. Use "
+                "search='all', or a PyMCLearner, which is fitted again to one half."
+            )
+        for learner in (self.learner, self.inference_learner):
+            study = learner._with_rows(study, table.source, runner)
+            learner._check(study)
         return study.noting(*telltale_covariates(study), *contradicted_probabilities(study))
 
     def scorer(

@@ -46,6 +46,10 @@ class ScoredCompliers(ScoredStudy):
         return self._effect(self.fitted.pseudo_outcome, self.uptake.fitted.pseudo_outcome)
 
     @property
+    def held_out_effect(self) -> np.ndarray:
+        return self._effect(self.fitted.effect, self.uptake.fitted.effect)
+
+    @property
     def unit(self) -> float:
         return float(self.population.sum() / self.difference[0].weight.sum())
 

@@ -244,7 +244,12 @@ def _from_version_5(record: str, fields: Fields) -> Fields:
             return fields | {"has_undecided": [False] * len(fields["pruned"].fields["rules"])}
         case "TermSums":
             name = record if fields["variation"] is not None else "EarlyTermSums"
-            return fields | {"distributions": [], "prognosis": None, "anchor": None, CLASS: name}
+            absent = dict.fromkeys(["prognosis", "anchor", "remainder"])
+            return fields | absent | {"distributions": [], CLASS: name}
+        case "Chains":
+            return fields | {"divergences": 0}
+        case "Predictive":
+            return fields | {"log_likelihood": None, "rows": np.arange(len(fields["observed"]))}
         case "Sites":
             return fields | {"gap": 0.0}
         case "SiteRows":
@@ -271,10 +276,10 @@ def _findings_of_version_5(fields: Fields) -> Fields:
     if fields["settings"]["search"] == "split":
         about = about.changed(discovery_share=fields["settings"]["discovery_share"])
     estimates = fields["inference"].fields["pruned"].fields["estimates"]
-    fields = fields | {"about": about, "overall": estimates.fields["draws"][:, 0]}
+    fields = fields | {"about": about, "overall": estimates.fields["draws"][:, 0], "parameters": []}
 
     parts = {
-        "scoring": "learner predictive records baseline",
+        "scoring": "learner predictive records baseline parameters",
         "breakdown": "heterogeneity modifiers curves quarters blind_spots record",
         "averaging": "term_sums overall shrinkage sites",
     }

@@ -19,6 +19,7 @@ from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.diagnostics.heterogeneity import Heterogeneity
 from cre_bayes.diagnostics.kept import KeptFit
 from cre_bayes.diagnostics.overlap import Overlap
+from cre_bayes.diagnostics.parameters import Parameter
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.diagnostics.records import Records
 from cre_bayes.diagnostics.replication import Earlier
@@ -46,6 +47,7 @@ from cre_bayes.policy.search import Assignment
 from cre_bayes.policy.targeting import Ranking
 from cre_bayes.posterior.averaging import Averaging
 from cre_bayes.posterior.prognosis import Prognosis
+from cre_bayes.posterior.remainder import Remainder
 from cre_bayes.posterior.shrunk import Marginal, Regressions
 from cre_bayes.posterior.sums import Anchor, TermSums
 from cre_bayes.posterior.terms import StraightTrend, Trend
@@ -62,14 +64,14 @@ from cre_bayes.sites.hierarchy import Hierarchy, SiteRows, Sites
 ANALYSIS = "about sizes settings seed versions chains measurements account"
 SUMS = (
     "terms prior mean deviation correlation information slope covariance with_overall clear "
-    "variables mentions size variation protocol faint distributions prognosis anchor"
+    "variables mentions size variation protocol faint distributions prognosis anchor remainder"
 )
 RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
         f"{ANALYSIS} overlap scoring discovered inference breakdown averaging earlier",
     ),
-    "Scoring": (Scoring, "learner predictive records baseline"),
+    "Scoring": (Scoring, "learner predictive records baseline parameters"),
     "Breakdown": (Breakdown, "heterogeneity modifiers curves quarters blind_spots record"),
     "Averaging": (Averaging, "term_sums overall shrinkage sites"),
     "Account": (Account, "title design sentences tables verdicts lists measurement methods"),
@@ -103,13 +105,14 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Chains": (
         Chains,
         "sampler likelihood ate alpha sigma statistics inclusion forests extra_input "
-        "drift=monte_carlo_errors strict",
+        "drift=monte_carlo_errors strict divergences",
     ),
     "Overlap": (
         Overlap,
         "rows effective clipped extreme limits histogram features imbalance chance lacking",
     ),
-    "Predictive": (Predictive, "observed simulated"),
+    "Predictive": (Predictive, "observed simulated log_likelihood rows"),
+    "Parameter": (Parameter, "name labels draws"),
     "Records": (
         Records,
         "discovery treatment propensity outcome spread effect residual count mass cluster weight "
@@ -127,6 +130,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "RatioRegressions": (RatioRegressions, "slopes patterns shares"),
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Marginal": (Marginal, "offset by_overall slopes"),
+    "Remainder": (Remainder, "weight rules shares coefficients covariance"),
     "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
     "Prognosis": (Prognosis, "mixture terms coefficients"),
     "Means": (Means, ""),

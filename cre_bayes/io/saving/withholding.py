@@ -57,11 +57,16 @@ def without_rows(found: Findings) -> Findings:
     sites = averaging.sites and replace(averaging.sites, each=None)
     sums = averaging.term_sums and _of_sums(averaging.term_sums, sparse)
     ranges = tuple(each for each in found.about.ranges if each[0] not in sparse)
+    # A vector in a user's model may have an entry for each site.
+    scalars = [each for each in found.scoring.parameters if not each.labels]
+    scoring = replace(
+        found.scoring, records=None, predictive=None, baseline=baseline, parameters=scalars
+    )
     shared = replace(
         found,
         about=replace(found.about, ranges=ranges),
         overlap=found.overlap and _of_overlap(found.overlap, left_out, hidden, rarely_missing),
-        scoring=replace(found.scoring, records=None, predictive=None, baseline=baseline),
+        scoring=scoring,
         inference=replace(found.inference, prespecified=named),
         breakdown=replace(found.breakdown, curves=curves, record=record),
         averaging=averaging.changed(averaging.posterior, sites=sites, term_sums=sums),

@@ -17,6 +17,9 @@ from typing import Any
 
 import numpy as np
 
+# A tree by node: the column and the cut, or -1 and a leaf's value. Node k has 2k + 1 on its left.
+Heap = dict[int, tuple[int, float]]
+
 
 @cache
 def _rust_sampler() -> bool:
@@ -70,19 +73,15 @@ def chain_statistics(draws: np.ndarray) -> tuple[float, ...]:
     return tuple(np.asarray(value).item() for value in found)
 
 
-def arviz_figure(kind: str, idata: Any, /, **options: Any) -> Any:
-    """Draw ArviZ's "trace", "rank" or "ppc" plot and return its Matplotlib figure."""
+def arviz_figure(kind: str, idata: Any) -> Any:
+    """Draw ArviZ's "trace" or "rank" plot and return its Matplotlib figure."""
+    draw = getattr(arviz(), f"plot_{kind}")
     if _arviz_one():
-        name = "plot_ppc_dist" if kind == "ppc" else f"plot_{kind}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*to_array", FutureWarning)  # ArviZ's use of xarray
-            warnings.filterwarnings("ignore", ".*look binary")  # they are drawn as an ECDF
-            drawn = getattr(arviz(), name)(idata, backend="matplotlib", **options)
-        return drawn.viz["figure"].item()
-    options.pop("kind", None)
-    if kind == "trace":
-        options["compact"] = False
-    return np.ravel(getattr(arviz(), f"plot_{kind}")(idata, **options))[0].figure
+            return draw(idata, backend="matplotlib").viz["figure"].item()
+    options = {"compact": False} if kind == "trace" else {}
+    return np.ravel(draw(idata, **options))[0].figure
 
 
 @contextmanager
@@ -175,36 +174,17 @@ def split_rule(one_hot: bool) -> Any:
     return OneHotSplitRule if one_hot else ContinuousSplitRule
 
 
-def pgbart_columns(
-    x: np.ndarray, categorical: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return columns that PyMC-BART splits cleanly and repeatably, their flags, and their sources.
-
-    It jitters whole numbers and then splits on the noise, so they are shifted. The Rust sampler's
-    one-hot rule does not repeat under a seed, so there each level gets a column with a threshold.
-    """
-    by_level = categorical & (not _rust_sampler())
-    columns = []
-    sources = []
-    for j, column in enumerate(x.T):
-        expand = categorical[j] and not by_level[j] and len(levels := np.unique(column)) > 2
-        for each in [(column == level).astype(float) for level in levels] if expand else [column]:
-            is_whole = not by_level[j] and (each % 1 == 0).all()
-            columns.append(each + 0.25 if is_whole else each)
-            sources.append(j)
-    return np.column_stack(columns), by_level[sources], np.array(sources)
-
-
 def splits_by_level(rule: Any) -> bool:
     return "Continuous" not in str(rule)
 
 
-def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
+def seeded_pgbart(variable: Any, seed: int, particles: int, reuse: Any = None) -> Any:
     """Make PyMC-BART's step with a stream of its own, updating every tree in every iteration.
 
     Neither version passes PyMC's seed on to the trees. This sets global seeds, so it belongs in a
     process of its own. `reuse` is an earlier step for the same variable, to save compiling again.
     """
+    settings = {"num_particles": particles, "batch": (1.0, 1.0)}
     if not _rust_sampler():
         import numba
         from pymc_bart import PGBART
@@ -213,14 +193,14 @@ def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
         numba.njit(lambda value: np.random.seed(value))(seed)
         op = variable.owner.op
         original = op.X.copy()  # the step jitters its covariates in place
-        step = PGBART([variable], batch=(1.0, 1.0))
+        step = PGBART([variable], **settings)
         type(op).X = original
-        type(op).all_trees = _Discard()
+        type(op).all_trees = _Copies()
         return step
     from bartrs import PGBART
     from bartrs.bartrs import PyBartSettings, PySampler
 
-    step = PGBART([variable], batch=(1.0, 1.0)) if reuse is None else reuse
+    step = PGBART([variable], **settings) if reuse is None else reuse
     step.pg_bart = PySampler.init(
         x=np.asfortranarray(step.X),
         y=step.bart.Y,
@@ -231,8 +211,25 @@ def seeded_pgbart(variable: Any, seed: int, reuse: Any = None) -> Any:
     return step
 
 
-class _Discard(list):
-    """Stands in for PyMC-BART's store of trees, which nothing here reads."""
+def pgbart_trees(step: Any) -> list[list[Heap]]:
+    """Return the trees of each draw after the warm-up."""
+    if not _rust_sampler():
+        return [list(map(_python_heap, trees)) for trees in step.bart.all_trees]
+    return [list(map(_rust_heap, batch[-1])) for batch in step.pg_bart.all_batches]
 
-    def append(self, trees: Any) -> None:
-        pass
+
+def _python_heap(tree: Any) -> Heap:
+    nodes = tree.tree_structure.items()
+    return {at: (node.idx_split_variable, float(np.ravel(node.value)[0])) for at, node in nodes}
+
+
+def _rust_heap(tree: Any) -> Heap:
+    nodes = enumerate(zip(tree.split_var, tree.split_val, np.ravel(tree.leaf_val), strict=True))
+    return {at: (-1, value) if np.isnan(cut) else (j, cut) for at, (j, cut, value) in nodes}
+
+
+class _Copies(list):
+    """PyMC-BART 0.11 stores the same array at every draw, and goes on changing it."""
+
+    def append(self, trees: np.ndarray) -> None:
+        super().append(trees[0].copy())

@@ -70,6 +70,8 @@ def _log_likelihood(
     reading: Reading, predictor: np.ndarray, precision: np.ndarray, size: np.ndarray
 ) -> np.ndarray:
     y = reading.outcome
+    if reading.is_student:
+        return stats.t.logpdf(y, size, predictor, precision**-0.5)
     if reading.family == GAUSSIAN:
         normal = stats.norm(predictor, precision**-0.5)
         return np.where(reading.censored, normal.logsf(y), normal.logpdf(y))

@@ -41,6 +41,7 @@ class Reading:
     outcome: np.ndarray
     family: int = GAUSSIAN
     censored: np.ndarray | bool = False  # by row
+    is_student: bool = False  # then `size` holds the degrees of freedom
     # These may depend on variables that other steps sample.
     bases: list[Expression] = field(default_factory=list)
     offset: Expression = 0.0
@@ -71,10 +72,12 @@ def read_model(model: Any) -> Reading:
     rest = _without_shift(reading, [pair for pair in terms if pair[1] not in forests], model)
     if sources([term for _, term in rest], forests):
         refuse("the forests must enter the likelihood whole, as a sum, each times at most a factor")
-    if sources([nuisance], forests):
+    if sources([nuisance, *([reading.size] if reading.is_student else [])], forests):
         refuse("a forest sets the noise or the dispersion, and not only the mean")
     parts = [each for pair in terms for each in pair if hasattr(each, "owner")] + [nuisance]
     private = _used_once(parts, observed, model)
+    if reading.is_student:  # the rows' weights change at every step, so nothing else is conjugate
+        private = set()
     _claim_parameter(reading, nuisance, private, model)
     for factor, term in rest:
         if not (_is_one(factor, model) and _claim_block(reading, term, private, model)):
@@ -84,7 +87,7 @@ def read_model(model: Any) -> Reading:
 
 def refuse(reason: str) -> NoReturn:
     raise ValueError(
-        f"Backfit cannot sample this model exactly: {reason}. Leave out `step=` to use "
+        f"Backfit cannot sample this model exactly: {reason}. Pass step=None to use "
         "PyMC-BART's own sampler."
     )
 
@@ -136,6 +139,10 @@ def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression
     if name == "NormalRV":
         mean, sigma = parameters(observed)
         return mean, sigma
+    if name == "StudentTRV":
+        reading.is_student = True
+        reading.size, mean, sigma = parameters(observed)
+        return mean, sigma
     if name == "NegBinomialRV":
         reading.family = NEGATIVE_BINOMIAL
         dispersion, probability = parameters(observed)
@@ -146,7 +153,7 @@ def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression
     if name not in ("BernoulliRV", "BinomialRV"):
         refuse(
             f"{observed.name!r} is {name.removesuffix('RV')}, and the likelihood must be Normal, "
-            "Bernoulli, Binomial, Poisson or NegativeBinomial"
+            "StudentT, Bernoulli, Binomial, Poisson or NegativeBinomial"
         )
     *trials, probability = parameters(observed)
     if (

@@ -37,9 +37,8 @@ def model_for_user(spec: ModelSpec) -> pm.Model:
 
 
 def _model(spec: ModelSpec) -> pm.Model:
-    rows = len(spec.outcome)
     with pm.Model(model=None) as model:
-        parts = [_forest(forest, rows) for forest in spec.forests] + _linear(spec.linear)
+        parts = [_forest(forest) for forest in spec.forests] + _linear(spec.linear)
         mean = sum(parts[1:], parts[0])
         if spec.likelihood == "gaussian":
             _gaussian(spec, mean)
@@ -52,7 +51,7 @@ def _model(spec: ModelSpec) -> pm.Model:
     return model
 
 
-def _forest(forest: ForestSpec, rows: int) -> TensorVariable:
+def _forest(forest: ForestSpec) -> TensorVariable:
     values = pmb.BART(
         forest.name,
         forest.x,
@@ -62,7 +61,6 @@ def _forest(forest: ForestSpec, rows: int) -> TensorVariable:
         beta=forest.beta,
         split_rules=[compat.split_rule(flag) for flag in forest.categorical],
     )
-    values = values[:rows] if rows < len(forest.x) else values
     return (
         values if forest.basis is None else pm.Data(f"{forest.name}_basis", forest.basis) * values
     )

@@ -1,6 +1,5 @@
 """PyMC-BART's sampler, with one `pm.sample` call to a chain so that each has its own stream."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,58 +8,46 @@ import numpy as np
 from cre_bayes._utils.parallel import Tick, spawn
 from cre_bayes.scores.bart import compat
 from cre_bayes.scores.bart.model import build_model
+from cre_bayes.scores.bart.particle_trees import ParticleForests, Recoding
 from cre_bayes.scores.bart.spec import ChainDraws, ModelSpec, Schedule
 from cre_bayes.scores.bart.stack import pm
 
 import pytensor  # isort: skip
-from pymc_bart.utils import _decode_vi  # isort: skip
-
 
 PARAMETERS = ("variance", "dispersion")
+# PyMC-BART resamples its new particles by their whole likelihood as they grow, and then chooses
+# among them by it again. So the data count several times over, unless there is only one new one.
+PARTICLES = 2
 
 
 def pgbart_chains(
     spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
 ) -> list[ChainDraws]:
-    recoded = {f.name: compat.pgbart_columns(f.x, f.categorical) for f in spec.forests}
-    forests = [
-        replace(f, x=recoded[f.name][0], categorical=recoded[f.name][1]) for f in spec.forests
-    ]
-    spec = replace(spec, forests=forests)
-    model = build_model(spec)
+    recodings = {f.name: Recoding.learn(f.x, f.categorical) for f in spec.forests}
+    forests = [replace(f, x=recodings[f.name].apply(f.x)) for f in spec.forests]
+    forests = [replace(f, categorical=np.zeros(f.x.shape[1], bool)) for f in forests]
+    model = build_model(replace(spec, forests=forests))
     chains = []
-    steps: list[Any] = [None] * len(spec.forests)
+    steps: dict[str, Any] = {}
     for seed in seeds:
         with model:
-            streams = zip(spec.forests, spawn(seed, len(steps)), steps, strict=True)
-            steps = [compat.seeded_pgbart(model[f.name], s, old) for f, s, old in streams]
-            others = [pm.Slice([model[name]]) for name in PARAMETERS if name in model.named_vars]
-            names = [f"{b}_{part}" for b in _block_names(model) for part in ("scale", "unscaled")]
-            others += [pm.NUTS([model[name] for name in names], max_treedepth=6)] if names else []
-        chains.append(_pgbart_chain(model, steps + others, spec, schedule, seed, tick))
-        for name, (*_, sources) in recoded.items():
-            chains[-1].inclusion[name] = (
-                chains[-1].inclusion[name] @ np.eye(sources[-1] + 1, dtype=int)[sources]
+            for name, stream in zip(recodings, spawn(seed, len(recodings)), strict=True):
+                steps[name] = compat.seeded_pgbart(model[name], stream, PARTICLES, steps.get(name))
+            others = _other_steps(model)
+        chain = _sample(model, [*steps.values(), *others], schedule, seed, tick)
+        for name, step in steps.items():
+            chain.forests[name] = trees = ParticleForests(
+                recodings[name], compat.pgbart_trees(step)
             )
+            chain.inclusion[name] = trees.inclusion()
+        chains.append(chain)
     return chains
 
 
-def _pgbart_chain(
-    model: Any, steps: list, spec: ModelSpec, schedule: Schedule, seed: int, tick: Tick
-) -> ChainDraws:
-    values: dict[str, list] = {forest.name: [] for forest in spec.forests}
-    uses: dict[str, list] = {forest.name: [] for forest in spec.forests}
-
-    def keep(draw: Any) -> None:
-        for forest, stats in zip(spec.forests, draw.stats, strict=False):
-            values[forest.name].append(draw.point[forest.name].astype(np.float32))
-            uses[forest.name].append(_decode_vi(stats["variable_inclusion"], forest.x.shape[1]))
-
-    return replace(
-        _sample(model, steps, schedule, seed, keep, tick),
-        forests={name: np.array(draws) for name, draws in values.items()},
-        inclusion={name: np.array(counts) for name, counts in uses.items()},
-    )
+def _other_steps(model: Any) -> list:
+    steps = [pm.Slice([model[name]]) for name in PARAMETERS if name in model.named_vars]
+    names = [f"{block}_{part}" for block in _block_names(model) for part in ("scale", "unscaled")]
+    return steps + ([pm.NUTS([model[name] for name in names], max_treedepth=6)] if names else [])
 
 
 def _block_names(model: Any) -> list[str]:
@@ -68,16 +55,13 @@ def _block_names(model: Any) -> list[str]:
     return [name.removesuffix("_scale") for name in scaled]
 
 
-def _sample(
-    model: Any, step: Any, schedule: Schedule, seed: int, keep: Callable[[Any], None], tick: Tick
-) -> ChainDraws:
-    """Run one chain. Its forests go to `keep`, since PyMC would hold draws × rows."""
+def _sample(model: Any, step: Any, schedule: Schedule, seed: int, tick: Tick) -> ChainDraws:
+    """Run one chain. It records no forest's values, which PyMC would hold as draws × rows."""
     coefficients: dict[str, list] = {name: [] for name in _block_names(model)}
     traced = next(name for name in (*PARAMETERS, "average") if name in model.named_vars)
 
     def callback(trace: Any, draw: Any) -> None:
         if not draw.tuning:
-            keep(draw)
             for name, kept in coefficients.items():
                 scale = np.exp(draw.point[f"{name}_scale_log__"])
                 kept.append(scale * draw.point[f"{name}_unscaled"])

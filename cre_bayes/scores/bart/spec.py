@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cre_bayes.scores.bart.particle_trees import ParticleForests
 from cre_bayes.scores.bart.stored import StoredForests
 
 SLOPES = "slopes"
@@ -17,14 +18,14 @@ def intercepts_name(position: int) -> str:
 @dataclass(frozen=True)
 class ForestSpec:
     name: str
-    x: np.ndarray  # the observed rows first, then any others that only need a prediction
+    x: np.ndarray
     categorical: np.ndarray
     trees: int
     alpha: float
     beta: float
     centre: float
     spread: float
-    basis: np.ndarray | None = None  # multiplies the forest in the observed rows
+    basis: np.ndarray | None = None  # multiplies the forest
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,9 @@ class Schedule:
 
 @dataclass
 class ChainDraws:
-    """One chain. A forest's draws are stored trees from backfitting, and values from PGBART."""
+    """One chain."""
 
-    forests: dict[str, StoredForests | np.ndarray] = field(default_factory=dict)
+    forests: dict[str, StoredForests | ParticleForests] = field(default_factory=dict)
     inclusion: dict[str, np.ndarray] = field(default_factory=dict)
     coefficients: dict[str, np.ndarray] = field(default_factory=dict)  # each draws × block
     parameter: np.ndarray | None = None  # the noise variance, or the dispersion of counts

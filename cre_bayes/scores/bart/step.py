@@ -24,8 +24,8 @@ POISSON_SWEEPS = 8  # for each one asked for, since its latent weights mix so mu
 class Backfit(BlockedStep):
     """A Gibbs step for the `pymc_bart.BART` variables of a model.
 
-    The likelihood may be Normal, Bernoulli (logit or probit), Binomial (logit), Poisson or
-    NegativeBinomial (log). Its predictor is a sum of the forests, each times any factor, and of
+    The likelihood may be Normal, StudentT, Bernoulli (logit or probit), Binomial (logit), Poisson
+    or NegativeBinomial (log). Its predictor is a sum of the forests, each times any factor, and of
     any other terms.
     PyMC assigns the other variables to its own step methods; those of `BCF.model` and
     `CausalBART.model` are conjugate, and are drawn here.
@@ -131,6 +131,8 @@ class Backfit(BlockedStep):
             self._started = True
         elif self._compiled["conditions"]:
             self._problem.condition(self.chain, self._compiled["conditions"](point))
+        if self._is_student:
+            self._draw_weights(point)
         self.chain.to_regrow *= self.tune  # it is no Metropolis move
         self.chain.advance(
             1, self.thin * (POISSON_SWEEPS if self._problem.family == POISSON else 1)
@@ -151,6 +153,7 @@ class Backfit(BlockedStep):
         reading = read_model(self._model)
         given = self._compiled["conditions"]
         self._carrier = reading.carrier
+        self._is_student = reading.is_student
         fixed = [] if given else reading.conditions
         self._conditions = given(point) if given else list(map(compat.value_of, fixed))
 
@@ -163,6 +166,15 @@ class Backfit(BlockedStep):
 
         require_same_density(self._compiled["density"], read, point, [v.name for v in self.vars])
         self._problem = BackfitProblem.of(reading, self._conditions[1])
+
+    def _draw_weights(self, point: Point) -> None:
+        """Make a Student-t outcome normal, given a gamma weight for each row (Geweke 1993)."""
+        given = self._compiled["conditions"]
+        offset, precision, freedom, *bases = given(point) if given else self._conditions
+        fits = zip(bases, self._values(), strict=True)
+        residual = self._problem.outcome - offset - sum(basis * fit for basis, fit in fits)
+        weight = self.rng.gamma((freedom + 1) / 2, 2 / (freedom + precision * residual**2))
+        self._problem.condition(self.chain, [offset, precision * weight, freedom, *bases])
 
     def _shifts(self, point: Point) -> np.ndarray:
         """Return by how much each of the sampler's forests exceeds the model's."""

@@ -30,8 +30,11 @@ class StoredForests:
         positions = np.repeat(self.ends[draws] - ends[:-1], sizes) + np.arange(ends[-1])
         return replace(self, nodes=self.nodes[positions], ends=ends)
 
+    def columns(self, x: np.ndarray) -> BinnedColumns:
+        return self.binning.apply(x)
+
     def predict(self, columns: BinnedColumns, draws: np.ndarray) -> np.ndarray:
-        """Predict the chosen draws at rows binned by `self.binning`, as draws × rows."""
+        """Predict the chosen draws at some rows' `columns`, as draws × rows."""
         rows = columns.codes.shape[1]
         out = np.full((len(draws), rows), self.centre, np.float32)
         scratch = np.empty(rows, np.uint8), np.empty(HEAP, np.int32), np.zeros(HEAP)

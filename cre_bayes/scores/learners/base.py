@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
@@ -34,6 +34,7 @@ class Learner(BaseEstimator):
     """
 
     propensity_model: Any = None
+    _can_refit: ClassVar[bool] = True  # to one half of the rows
 
     def potential_outcomes(
         self,
@@ -118,7 +119,8 @@ class Learner(BaseEstimator):
                 raise TypeError(f"{name} is for CausalRuleEnsemble; a learner alone has none.")
         split_seed, propensity_seed, seed = spawn(root_seed(random_state), 3)
         split = Split(1.0, split_seed, order="table")
-        study = read(Source.of(data), roles, runner).study(split, False, runner)
+        table = read(Source.of(data), roles, runner)
+        study = self._with_rows(table.study(split, False, runner), table.source, runner)
         require_both_arms(study)
         self._check(study)
         for notice in study.about.notices:
@@ -129,6 +131,10 @@ class Learner(BaseEstimator):
             return study, Propensity(study.propensity, study.propensity), seed
         propensity = kind.propensity(study, self.propensity_model, None, propensity_seed, runner)
         return study, propensity, seed
+
+    def _with_rows(self, study: Study, source: Source, runner: Runner) -> Study:
+        """Keep the user's table beside the study, if this learner reads it."""
+        return study
 
     def _check(self, study: Study) -> None:
         """Refuse bad settings before any work."""

@@ -12,18 +12,17 @@ from cre_bayes._utils.batching import batches, spaced
 from cre_bayes._utils.exceptions import require_choice, require_whole
 from cre_bayes._utils.parallel import Runner, spawn
 from cre_bayes.data.columns.roles import Roles
-from cre_bayes.data.limits import require_memory
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.run import run_chains
 from cre_bayes.scores.bart.schedule import SCORES_BUDGET, is_enough, sweep_cost
 from cre_bayes.scores.bart.spec import ChainDraws, ForestSpec, Schedule
 from cre_bayes.scores.learners.base import Learner
 from cre_bayes.scores.models.doses import DoseScale
-from cre_bayes.scores.models.features import Features, without_missing
+from cre_bayes.scores.models.features import Features
 from cre_bayes.scores.models.fitted import Fitted
 from cre_bayes.scores.models.linear_terms import LinearTerms
 from cre_bayes.scores.models.link import COUNTS, Link, likelihood_for
-from cre_bayes.scores.models.posterior import Arms, BartPosterior, summarise
+from cre_bayes.scores.models.posterior import Arms, SampledPosterior, summarise
 from cre_bayes.scores.models.precision import with_even_noise
 from cre_bayes.scores.models.supervised import trees_for
 
@@ -58,8 +57,7 @@ class Sampled:
     chains: list[ChainDraws]
     link: Link
     terms: LinearTerms
-    rows: int  # that it was fitted to
-    treated: float  # share of them
+    treated: float  # the share of the rows that it was fitted to
     cost: float  # of the sweeps behind one chain's draws; infinite if no more are to be taken
 
 
@@ -113,7 +111,7 @@ class BayesianLearner(Learner):
         rows = self._inputs(study, features, scores)
         link = Link.of(study, likelihood_for(study))
         terms = self._terms(study, features)
-        forests = self._forests(rows, rows.take(slice(0)), link, self._trees(study))
+        forests = self._forests(rows, link, self._trees(study))
         return model_for_user(link.model(study, forests, terms.spec(study)))
 
     def _trees(self, study: Study) -> int:
@@ -124,8 +122,7 @@ class BayesianLearner(Learner):
     def _terms(self, study: Study, features: Features) -> LinearTerms:
         return LinearTerms.learn(study, features, self._extra_input == "treatment")
 
-    def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
-        """Describe the forests that are fitted to `rows`. The `others` only need a prediction."""
+    def _forests(self, rows: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         raise NotImplementedError
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
@@ -143,10 +140,8 @@ class BayesianLearner(Learner):
         if self.trees is not None:
             require_whole("trees", self.trees, 1, 2_000)
         check_prior("depth_prior", self.depth_prior, "scale", self.scale)
-        if schedule.sampler == "pgbart":
-            if schedule.thin != 1:
-                raise ValueError("thin is for sampler='backfit'; raise draws instead.")
-            require_memory(len(study), self.chains * schedule.draws // 2)  # it keeps every draw
+        if schedule.sampler == "pgbart" and schedule.thin != 1:
+            raise ValueError("thin is for sampler='backfit'; raise draws instead.")
 
     def _takes_cells(self) -> bool:
         return self.propensity_model is None
@@ -173,7 +168,6 @@ class BayesianLearner(Learner):
 
     def _inputs(self, study: Study, features: Features, propensity: np.ndarray) -> Inputs:
         x, categorical, _ = features.for_trees(study.x)
-        x = without_missing(x) if self._schedule(study).sampler == "pgbart" else x
         return Inputs(x, categorical, study.x, study.treatment, propensity)
 
     def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
@@ -184,8 +178,6 @@ class BayesianLearner(Learner):
         plan = [(slice(None) if part.all() else part, slice(None))]
         posterior, (sampled,) = next(self._sample(seen, propensity, plan, True, seed, runner))
         fitted = _against(study, seen, summarise(posterior, seen, True, runner))
-        if posterior.sampler == "pgbart":
-            return fitted
         return replace(fitted, predict=partial(self._predict, sampled))
 
     def _fits_held_out(
@@ -215,7 +207,7 @@ class BayesianLearner(Learner):
         raw: bool,
         seed: int,
         runner: Runner,
-    ) -> Iterator[tuple[BartPosterior, list[Sampled]]]:
+    ) -> Iterator[tuple[SampledPosterior, list[Sampled]]]:
         """Sample each model.
 
         `plan` pairs the cells that it is fitted to with those that it predicts.
@@ -225,17 +217,15 @@ class BayesianLearner(Learner):
         inputs = self._inputs(study, features, propensity)
         wanted = [inputs.take(target) for _, target in plan]
         rounds = [
-            self._rounds(
-                study.take(own), inputs.take(own), others, features, schedule, stream, runner
-            )
-            for (own, _), others, stream in zip(plan, wanted, spawn(seed, len(plan)), strict=True)
+            self._rounds(study.take(own), inputs.take(own), features, schedule, stream, runner)
+            for (own, _), stream in zip(plan, spawn(seed, len(plan)), strict=True)
         ]
         if raw or self.strict:
             rounds = [self._once_mixed(each) for each in rounds]
         for found in zip(*rounds, strict=True):
             models = [model for model, _ in found]
             parts = zip(plan, map(self._arms, models, wanted), strict=True)
-            posterior = BartPosterior(
+            posterior = SampledPosterior(
                 study.treatment,
                 study.row_weight,
                 [(target, arms) for (_, target), arms in parts],
@@ -254,7 +244,6 @@ class BayesianLearner(Learner):
         self,
         study: Study,
         rows: Inputs,
-        wanted: Inputs,
         features: Features,
         schedule: Schedule,
         seed: int,
@@ -263,15 +252,12 @@ class BayesianLearner(Learner):
         """Yield one model's ever longer chains, with some of its rows at which to watch them."""
         link = Link.of(study, likelihood_for(study))
         terms = self._terms(study, features)
-        others = wanted if schedule.sampler == "pgbart" else wanted.take(slice(0))
-        spec = link.model(
-            study, self._forests(rows, others, link, self._trees(study)), terms.spec(study)
-        )
+        spec = link.model(study, self._forests(rows, link, self._trees(study)), terms.spec(study))
         cost = sweep_cost(spec) * schedule.thin * schedule.draws if schedule.adaptive else np.inf
         watched = rows.take(spaced(len(study), WATCHED_ROWS))
         treated = rows.treatment.mean()
         for i, chains in enumerate(run_chains(spec, schedule, spawn(seed, self.chains), runner)):
-            yield Sampled(chains, link, terms, len(study), float(treated), cost * 2**i), watched
+            yield Sampled(chains, link, terms, float(treated), cost * 2**i), watched
 
     def _once_mixed(
         self, rounds: Iterator[tuple[Sampled, Inputs]]

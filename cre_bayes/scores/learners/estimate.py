@@ -68,18 +68,24 @@ class Estimate:
 
         The `ate` is the mean of the rows' effects, weighted by any `weights` and `exposure`.
         `observed_data` and `log_likelihood` serve `az.loo` and `az.compare`. Of more than 2,000
-        rows they hold a sample, which is the same for every learner.
+        rows they hold a sample, which is the same for every learner. For a `PyMCLearner` it is
+        PyMC's own trace.
         """
         posterior = self._fitted.posterior
         if posterior is None:
             return None
+        if posterior.own is not None:
+            return posterior.own.trace
         ate = np.concatenate([posterior.at(batch)[0] @ self._share for batch in self._batches()])
         scalars = {"ate": ate.reshape(posterior.shape), "sigma": posterior.sigma}
         found = {k: (("chain", "draw"), v) for k, v in scalars.items() if v is not None}
+        if not posterior.forests:
+            return compat.container({"posterior": xr.Dataset(found, _coordinates(posterior))})
         stats = inclusion_of(posterior, self._about).to_dataset()
         observed = self._observed
         units = index_coordinates(self.cate.index[observed.positions], "unit")
-        pointwise = observed.log_likelihood(posterior, len(self.cate)).reshape(*posterior.shape, -1)
+        pointwise = observed.log_likelihood(posterior, np.arange(len(ate)), len(self.cate))
+        pointwise = pointwise.reshape(*posterior.shape, -1)
         return compat.container(
             {
                 "posterior": xr.Dataset(found, _coordinates(posterior)),
@@ -106,8 +112,8 @@ class Estimate:
         """
         if self._fitted.predict is None:
             raise ValueError(
-                "Only BCF and CausalBART with sampler='backfit' can predict new rows, and not "
-                "for a dose."
+                "Only BCF and CausalBART can predict new rows on their own, and not for a dose. "
+                "Fit a CausalRuleEnsemble with this learner, and use rule_posterior().predict."
             )
         frame = as_frame(data)
         roles = self._about.roles

@@ -92,9 +92,8 @@ class BCF(BayesianLearner):
             "effect_depth_prior", self.effect_depth_prior, "effect_scale", self.effect_scale
         )
 
-    def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
+    def _forests(self, rows: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         x = rows.beside(rows.propensity)
-        x = np.vstack([x, others.beside(others.propensity)]) if len(others.x) else x
         # Centring the treatment keeps the forests from trading off against each other.
         flags = np.append(rows.categorical, False)
         basis = rows.treatment - rows.treatment.mean()
@@ -106,10 +105,8 @@ class BCF(BayesianLearner):
         ]
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
-        prognostic = forest_at(
-            sampled.chains, "prognostic", rows.beside(rows.propensity), sampled.rows
-        )
-        effect = forest_at(sampled.chains, "effect", rows.x, sampled.rows)
+        prognostic = forest_at(sampled.chains, "prognostic", rows.beside(rows.propensity))
+        effect = forest_at(sampled.chains, "effect", rows.x)
         linear = sampled.terms.at(sampled.chains, rows.covariates)
         link = sampled.link.given(sampled.chains)
         return partial(_bcf_arms, prognostic, effect, linear, sampled.treated, link)
@@ -168,19 +165,14 @@ class CausalBART(BayesianLearner):
         self.scale = scale
         self.strict = strict
 
-    def _forests(self, rows: Inputs, others: Inputs, link: Link, trees: int) -> list[ForestSpec]:
-        x = np.vstack([rows.beside(rows.treatment), others.beside(0.0), others.beside(1.0)])
+    def _forests(self, rows: Inputs, link: Link, trees: int) -> list[ForestSpec]:
+        x = rows.beside(rows.treatment)
         flags = np.append(rows.categorical, np.isin(rows.treatment, (0, 1)).all())
         prior = trees, *self.depth_prior, link.centre, self.scale
         return [ForestSpec("response", x, flags, *prior)]
 
     def _arms(self, sampled: Sampled, rows: Inputs) -> Arms:
-        control, treated = (
-            forest_at(
-                sampled.chains, "response", rows.beside(arm), sampled.rows + arm * len(rows.x)
-            )
-            for arm in (0, 1)
-        )
+        control, treated = (forest_at(sampled.chains, "response", rows.beside(z)) for z in (0, 1))
         linear = sampled.terms.at(sampled.chains, rows.covariates)
         return partial(_bart_arms, control, treated, linear, sampled.link.given(sampled.chains))
 

@@ -26,7 +26,8 @@ class Observed:
     @classmethod
     def of(cls, study: Study) -> "Observed":
         seen = np.flatnonzero(study.taking_part)
-        positions = np.sort(np.random.default_rng(0).permutation(seen)[:MOST_ROWS])
+        positions = np.random.default_rng(0).permutation(seen)[:MOST_ROWS]
+        positions = positions[np.argsort(study.place_in_table[positions])]
         return cls(positions, study.take(positions))
 
     @property
@@ -41,20 +42,21 @@ class Observed:
             else study.outcome
         )
 
-    def log_likelihood(self, posterior: LearnerPosterior, cells: int) -> np.ndarray:
+    def log_likelihood(
+        self, posterior: LearnerPosterior, draws: np.ndarray, cells: int
+    ) -> np.ndarray:
         """Return draws × rows. `cells` counts all the rows that the posterior predicts."""
-        draws = np.arange(np.prod(posterior.shape))
         mean = np.vstack(
             [posterior.at(each)[1][:, self.positions] for each in batches(draws, cells)]
         )
         if posterior.dispersion is not None:
-            size = posterior.dispersion.reshape(-1, 1)
+            size = posterior.dispersion.reshape(-1, 1)[draws]
             return stats.nbinom.logpmf(
                 self.outcome, size, size / (size + mean * self.study.exposure)
             )
         if posterior.sigma is None:
             return stats.bernoulli.logpmf(self.outcome, mean.clip(NEAR_CERTAIN, 1 - NEAR_CERTAIN))
-        sigma = posterior.sigma.reshape(-1, 1)
+        sigma = posterior.sigma.reshape(-1, 1)[draws]
         if posterior.likelihood == CENSORED:
             return self._of_times(mean, sigma)
         deviation = sigma / np.sqrt(posterior.precision[self.positions])

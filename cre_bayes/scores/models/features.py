@@ -177,12 +177,6 @@ class Scaler:
         return scaled
 
 
-def without_missing(x: np.ndarray) -> np.ndarray:
-    """Make missing values the lowest, so that one of PyMC-BART's splits sets them apart."""
-    lowest = np.where(np.isnan(x), np.inf, x).min(axis=0)
-    return np.where(np.isnan(x), np.where(np.isinf(lowest), 0.0, lowest - 1), x)
-
-
 def _stacked(columns: list[np.ndarray], rows: int) -> np.ndarray:
     if not columns:
         return np.empty((rows, 0), np.float32)

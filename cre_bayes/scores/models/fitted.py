@@ -2,9 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+
+
+class OwnModel(NamedTuple):
+    """What PyMC gave for a user's own model. The arrays are draws × cells."""
+
+    trace: Any  # ArviZ's container
+    by_row: list[str]  # its variables that have a value for each row
+    observed: np.ndarray | None  # as the model has the outcome; None unless one for each cell
+    log_likelihood: np.ndarray | None
+    simulated: np.ndarray | None
 
 
 class LearnerPosterior(Protocol):
@@ -20,6 +30,7 @@ class LearnerPosterior(Protocol):
     forests: list[str]
     extra_input: str
     strict: bool  # whether its chains were asked to meet the strict standard
+    own: OwnModel | None
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the effect and the fitted outcome, each draws × cells."""
@@ -37,5 +48,8 @@ class Fitted:
     runs: tuple[np.ndarray, np.ndarray] | None = None
     cost: float = np.inf  # of one chain's sweeps; infinite if the learner will go no further
     cluster_effect: np.ndarray | float = 0.0  # that has been taken out of the residual
+    # The posterior's own held-out effects, where `effect` has another model's mixed in.
+    unmixed: np.ndarray | None = None
+    is_cross_fitted: bool = False  # whether no row's draws come from a model that saw it
     # From new rows' covariates and propensity scores, their effects.
     predict: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None

@@ -12,6 +12,7 @@ from cre_bayes.scores.bart.spec import ChainDraws, ForestSpec, LinearSpec, Model
 
 COUNTS = "negative binomial"
 CENSORED = "censored log-normal"
+UNKNOWN = "own"  # the likelihood of a user's model
 EARLIEST = 0.02  # of the horizon: earlier times differ little in survival, but much in logarithm
 # Every draw at every row needs it twice, so it is tabulated. It errs by under 1e-7.
 _REACH = 8.0

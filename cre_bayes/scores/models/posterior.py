@@ -1,4 +1,4 @@
-"""A sampled BART model's draws of the effect and of the fitted outcome."""
+"""A sampled model's draws of the effect and of the fitted outcome."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,9 +11,8 @@ from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import ChainDraws
-from cre_bayes.scores.bart.stored import StoredForests
-from cre_bayes.scores.models.fitted import Fitted
-from cre_bayes.scores.models.link import CENSORED
+from cre_bayes.scores.models.fitted import Fitted, OwnModel
+from cre_bayes.scores.models.link import CENSORED, UNKNOWN
 
 KEPT_VALUES = 5_000_000  # draws Ã— cells up to which draws are kept rather than predicted again
 DRAWS_FOR_MEAN = 400  # beyond that size: the scores' error from this is of second order
@@ -24,20 +23,15 @@ DrawnValues = Callable[[np.ndarray], np.ndarray]  # from draw numbers to draws Ã
 Arms = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the same, for control and treated
 
 
-def forest_at(chains: list[ChainDraws], name: str, x: np.ndarray, start: int) -> DrawnValues:
-    """Predict a forest at the rows `x`.
-
-    PGBART stores no trees, so `x` was in its model from `start`.
-    """
+def forest_at(chains: list[ChainDraws], name: str, x: np.ndarray) -> DrawnValues:
+    """Predict a forest at the rows `x`."""
     stored: list = [chain.forests[name] for chain in chains]
-    if isinstance(stored[0], StoredForests):
-        return partial(StoredForests.join(stored).predict, stored[0].binning.apply(x))
-    values = np.concatenate([chain[:, start : start + len(x)] for chain in stored])
-    return partial(np.take, values, axis=0)
+    joined = type(stored[0]).join(stored)
+    return partial(joined.predict, joined.columns(x))
 
 
 @dataclass
-class BartPosterior:
+class SampledPosterior:
     treatment: np.ndarray
     precision: np.ndarray
     parts: list[tuple[np.ndarray | slice, Arms]]  # the cells that each fitted model predicts
@@ -52,6 +46,7 @@ class BartPosterior:
     strict: bool
     step: float | None = None  # between the two doses that stand for the arms
     kept: tuple[np.ndarray, np.ndarray] | None = None
+    own: OwnModel | None = None
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.kept is not None:
@@ -70,7 +65,7 @@ class BartPosterior:
         return effect, fitted
 
 
-def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: Runner) -> Fitted:
+def summarise(posterior: SampledPosterior, study: Study, in_sample: bool, runner: Runner) -> Fitted:
     total = int(np.prod(posterior.shape))
     local = runner.local()
     chains, length = posterior.shape
@@ -107,17 +102,17 @@ def summarise(posterior: BartPosterior, study: Study, in_sample: bool, runner: R
         residual = residual / (1 - leverage.clip(max=MAX_LEVERAGE))
         pull = (products - mean * error) / noise * (MAX_LEVERAGE / leverage).clip(max=1)
         effect = mean - pull * residual * study.taking_part
-    return Fitted(
-        effect, residual, mean, posterior, study.outcome + error, (by_run[:, :, 0], by_run[:, :, 1])
-    )
+    means = by_run[:, :, 0], by_run[:, :, 1]
+    expected = study.outcome + error
+    return Fitted(effect, residual, mean, posterior, expected, means, is_cross_fitted=not in_sample)
 
 
-def _noise(posterior: BartPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:
+def _noise(posterior: SampledPosterior, study: Study, fitted: np.ndarray) -> np.ndarray:
     """Return the variance of one row's outcome.
 
     Posterior variance over this is the row's leverage.
     """
-    if posterior.likelihood == CENSORED:
+    if posterior.likelihood in (CENSORED, UNKNOWN):
         return np.full(len(study), np.mean((study.outcome - fitted)[study.taking_part] ** 2))
     if posterior.sigma is not None:
         return np.mean(posterior.sigma**2) / study.row_weight

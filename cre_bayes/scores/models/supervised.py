@@ -218,6 +218,11 @@ def tune(problem: Problem, seed: int) -> Tuning:
     return Tuning(*min(results, key=lambda result: result[0])[1:])
 
 
+def untuned(problem: Problem, rounds: int) -> Tuning:
+    """Start from a ridge regression, and take so many rounds."""
+    return Tuning(rounds, _ridge(problem, None).penalties)
+
+
 def rounds_beyond_slopes(problem: Problem) -> int:
     """Return how many boosted trees it takes to learn what a ridge regression leaves."""
     return _tuned(problem, _ridge(problem, None).penalties, 0)[1]

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pymc_bart as pmb
 import pytest
+from scipy import stats
 
 import cre_bayes as cb
 from cre_bayes.scores.bart import compat, graph
@@ -121,3 +122,18 @@ def test_the_check_catches_a_graph_that_was_misread(monkeypatch, likelihood):
     with pm.Model(), pytest.raises(ValueError, match="log density does not change"):
         LIKELIHOODS[likelihood](forest("f", NOISE))
         cb.Backfit()
+
+
+def test_a_student_t_likelihood_gives_the_posterior_that_quadrature_does():
+    y = stats.t.rvs(2, size=60, random_state=0)
+    with pm.Model(), compat.without_tree_server():
+        level = pmb.BART("level", np.zeros((60, 1)), 10 * y, m=2)  # nothing to split; a vague prior
+        pm.StudentT("y", nu=2, mu=level, sigma=0.8, observed=y)
+        drawn = pm.sample(4_000, tune=100, chains=1, step=cb.Backfit(), **RUN)
+    grid = np.linspace(-2, 2, 2_001)
+    density = np.exp(stats.t.logpdf(y[:, None], 2, grid, 0.8).sum(axis=0))
+    mean = np.average(grid, weights=density)
+    deviation = np.sqrt(np.average((grid - mean) ** 2, weights=density))
+    level = drawn.posterior["level"].to_numpy()[0, :, 0]
+    assert abs(level.mean() - mean) < 0.1 * deviation
+    assert level.std() == pytest.approx(deviation, rel=0.06)

@@ -1,0 +1,29 @@
+"""What a Bayesian learner knows of the effects beyond a few terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cre_bayes.rules.rule import Rule
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """The learner's posterior, on many small rules. A surface is a sum of those, centred."""
+
+    weight: float  # the share of the draws that take the learner's effects for the terms'
+    rules: list[Rule]
+    shares: np.ndarray  # of the population, for each rule
+    # Surfaces × rules: the mean, then departures whose squares add up to the posterior variance.
+    coefficients: np.ndarray
+    covariance: np.ndarray  # of the surfaces, over the population
+
+    def loadings(self, varies: np.ndarray) -> np.ndarray:
+        """Return draws × surfaces. The first column marks the draws that are the learner's."""
+        rng = np.random.default_rng(1)
+        loadings = np.zeros((len(varies), len(self.coefficients)))
+        own = rng.permutation(np.flatnonzero(varies))[: round(self.weight * varies.sum())]
+        if len(own):
+            noise = rng.standard_normal((len(own), len(self.coefficients) - 1))
+            loadings[own] = np.column_stack([np.ones(len(own)), noise - noise.mean(axis=0)])
+        return loadings
