@@ -71,7 +71,13 @@ READ = {
     "a footnote": ("a,b\n310,1\n(2),2\n425,3\n", ["310", "(2)", "425"], r"'\(2\)'.*`missing`"),
     "bracketed codes": ("a,b\n(1),1\n(2),2\n", ["(1)", "(2)"], ""),
     "a loss": ("a,b\n$30,1\n($4),2\n", [30, -4], "negative.*`text`"),
-    "words in a first row": ("a,b\nfell,lame\n7,8\n6,5\n", ["fell", "7", "6"], "'fell' on line 2"),
+    "any units": ("a,b,c\n10^9/L,0/1,mm Hg\n7,1,80\n6,0,90\n", [7, 6], "skipped.*line 2"),
+    "labelled units": ("n,a,g,b\nUnits,kg,-,%\nP1,7,F,8\nP2,6,M,5\n", [7, 6], "skipped.*line 2"),
+    "labels and units": ("a,b\nWeight,Pulse\nkg,1/min\n7,8\n6,5\n", [7, 6], "line 2, 3"),
+    "units over gaps": ("a,b\nkg,dd.mm.yyyy\n7,25.12.2020\nunknown,\n", [7, None], "skipped"),
+    "a word in a first row": ("a,b\nfell,9\n7,8\n6,5\n", ["fell", "7", "6"], r"skip=\[2\]"),
+    "a first person who refused": ("n,a,b\nP1,no,no\nP2,7,8\nP3,6,5\n", ["no", "7", "6"], "'no'"),
+    "one below the limits": ("a,b\n<2,<5\n7,8\n6,9\n", ["<2", "7", "6"], "'<2' on line 2"),
     "a name alone": ("a,b,c\nAl Roe,1,2\nBo Li,,\n", ["Al Roe", "Bo Li"], ""),
     "a state": ("a,b\nMT,4\nWY,2\nID,9\nSD,5\n", ["MT", "WY", "ID", "SD"], ""),
     "a resection": ("a,b\nWedge,40\nSubtotal,61\nWedge,7\n", ["Wedge", "Subtotal", "Wedge"], ""),
@@ -295,6 +301,46 @@ def test_r_files(request, name, options):
     ]
     assert table.iloc[1].isna().all()
     assert table["grade"].cat.ordered and list(table["grade"].cat.categories) == ["low", "high"]
+
+
+def test_rs_value_labels_are_kept_as_those_of_spss_are(request):
+    path = request.config.rootpath / "tests/fixtures/labelled.rds"
+    table, said = read(path, missing=[9])
+    assert {name: values(table[name]) for name in table} == {
+        "z": ["Drug", "Placebo", "Placebo", None],
+        "sex": ["Female", "Male", "Female", "Male"],
+        "smoker": ["No", "Yes", None, None],
+        "pain": ["Mild", "Severe", None, None],
+        "age": [41, 52, 999, 63],
+        "plain": ["South", "North", "North", "South"],
+    }
+    assert "'age' keeps its numbers" in said
+    assert table.attrs["value_codes"]["smoker"] == {"No": "0", "Yes": "1"}
+    assert values(read(path, value_labels=False)[0]["z"]) == [1, 2, 2, None]
+
+
+def test_rs_columns_that_hold_several_are_split(request):
+    table = cb.read_table(request.config.rootpath / "tests/fixtures/columns.RData", sheet="wide")
+    assert {name: values(table[name]) for name in table} == {
+        "smoker": ["no", None, "yes"],
+        "age": [-1, 0, 1],
+        "os.time": [120, 340, 95],
+        "os.status": [1, 0, 1],
+        "pair.1": [1, None, 3],
+        "pair.2": [4, 5, 6],
+        "words.a": ["a", "b", "c"],
+        "words.b": ["d", "e", "f"],
+        "inner.x": [0.5, 1.5, 2.5],
+    }
+
+
+@pytest.mark.parametrize(
+    ("sheet", "message"),
+    [("visits", "'seen'.*interval-censored"), ("clock", "'at'.*POSIXlt"), ("twins", "called 'a'")],
+)
+def test_rs_other_columns_are_refused_by_name(request, sheet, message):
+    with pytest.raises(cb.DataError, match=message):
+        cb.read_table(request.config.rootpath / "tests/fixtures/columns.RData", sheet=sheet)
 
 
 def test_a_column_may_be_listed_as_text_twice(tmp_path):

@@ -150,11 +150,14 @@ def _mark(numerals: Numerals, proven: set[str], options: Options) -> str:
 
 def _labels(own: Distinct, suspect: bool = False) -> pd.Series:
     if len(strays := _strays(own, suspect)):
+        line = int(strays.index[0])
+        advice = " If that line holds units or labels, pass " + option("skip", [line]) + "."
         own.options.notify(
             f"Column {own.cells.name!r} was read as text, because of {strays.iloc[0]!r} on line "
-            f"{strays.index[0]}. If it should be numbers or dates, correct that, or list it in "
+            f"{line}. If it should be numbers or dates, correct that, or list it in "
             + option("missing")
             + "."
+            + (advice if line == own.cells.index[0] else "")
         )
     own.report_missing(own.labels, is_text=True)
     return _one_case(own).astype(TEXT)

@@ -30,7 +30,11 @@ def find_table(grid: Grid, options: Options) -> list[Cells]:
     names = grid.row(lines[start])
     body = lines[start + 1 :]
     if (skipped := options.skip) is None:
-        found = [*second_headers(grid, body), *_notes(grid, body, names), *grid.copies_of(names)]
+        found = [
+            *second_headers(grid, body, options),
+            *_notes(grid, body, names),
+            *grid.copies_of(names),
+        ]
         skipped = sorted({line for line in found if line >= body[0]})
     if skipped and options.skip is None:
         options.notify(

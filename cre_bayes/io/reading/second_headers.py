@@ -4,33 +4,34 @@ import re
 
 import numpy as np
 
-from cre_bayes.io.reading.grid import Grid, is_number
+from cre_bayes.data.columns.date_patterns import FULL_DATE
+from cre_bayes.io.reading.grid import Grid
+from cre_bayes.io.reading.options import Options
 from cre_bayes.io.reading.spellings import MISSING, MISSING_NUMBER
 
-_UNIT = (
-    r"[kmcdµunp]?(g|m|l|s|mol|iu|u|j|w|v|pa|hz|cal|eq)[2²3³]?|mmhg|bpm|%|[$€£¥]|°[cf]?|usd|eur|gbp"
-    r"|lbs?|oz|in|ft|h|min|d|n|ppm|ppb|(sec|second|minute|hour|hr|day|week|month|year|yr)s?"
+MOST_LINES = 3
+# A number as people type it, with any limit, currency or unit; or a date, or a time.
+_VALUE = re.compile(
+    r"[-−+<>≤≥=~($€£¥ ]*([.,]?\d[\d.,' ]*(e[-+]?\d+)?|inf)([%)$€£¥* ]*|(?<= )[^\W\d_]+)"
+    rf"|{FULL_DATE}|\d+:\d\d(:\d\d)?",
+    re.I,
 )
-_UNITS = re.compile(rf"[(\[].*[)\]]|({_UNIT})([/ ·]({_UNIT}))*|", re.I)
 SURVEY_MONKEY = {"Response", "Open-Ended Response"}  # under a question that has one column
 
 
-def second_headers(grid: Grid, body: np.ndarray) -> list[int]:
+def second_headers(grid: Grid, body: np.ndarray, options: Options) -> list[int]:
     """List the lines under the names that hold questions, IDs, labels, units or dashes."""
     rows = [[str(cell) for cell in grid.row(line)] for line in body[: grid.sample]]
     for i, cells in enumerate(rows[:2]):
         if cells[0].startswith('{"ImportId"'):
             return body[: i + 1].tolist()
-    if len(rows) < 2:
-        return []
-    first = rows[0]
-    rest = [row for row in rows[1:] if len(row) == len(first)]
-    columns = [{cell.lower() for cell in column} - MISSING for column in zip(*rest, strict=True)]
-    pairs = [(cell.lower(), own) for cell, own in zip(first, columns, strict=False) if own]
-    is_dashes = all(re.fullmatch(r"[-–—]*", cell) for cell in first)
-    if is_dashes or _holds_answers(first) or _holds_units(first, pairs) or _holds_labels(pairs):
-        return [body[0]]
-    return []
+    missing = MISSING | MISSING_NUMBER | options.missing_words
+    count = 0
+    while count < min(MOST_LINES, len(rows) - 1) and _is_header(
+        rows[count], rows[count + 1 :], missing
+    ):
+        count += 1
+    return body[:count].tolist()
 
 
 def with_answers(names: list, below: list) -> list:
@@ -54,26 +55,26 @@ def _holds_answers(cells: list[str]) -> bool:
     return cells[0] == "" and not SURVEY_MONKEY.isdisjoint(cells)
 
 
-def _holds_units(cells: list[str], pairs: list[tuple[str, set[str]]]) -> bool:
-    if not all(_UNITS.fullmatch(cell) for cell in cells):
-        return False
-    return _is_fresh(pairs) and len(_over_numbers(pairs)) >= (1 if cells[0] == "" else 2)
+def _is_header(cells: list[str], below: list[list[str]], missing: set[str]) -> bool:
+    is_dashes = all(re.fullmatch(r"[-–—]*", cell) for cell in cells)
+    return is_dashes or _holds_answers(cells) or _holds_only_text(cells, below, missing)
 
 
-def _holds_labels(pairs: list[tuple[str, set[str]]]) -> bool:
-    """Say whether a row has different words over all the columns of numbers, and no data."""
-    words = [cell for cell, _ in pairs]
-    has_phrases = 3 * sum(" " in cell for cell in words) >= len(words)
-    if not has_phrases or not all(re.search(r"[^\W\d_]{2}", cell) for cell in words):
-        return False
-    over_numbers = _over_numbers(pairs) - MISSING_NUMBER
-    numeric = sum(all(map(is_number, own)) for _, own in pairs)
-    return _is_fresh(pairs) and len(over_numbers) == numeric >= 2
+def _holds_only_text(cells: list[str], below: list[list[str]], missing: set[str]) -> bool:
+    """Say whether a row has words over columns of numbers, and nothing that a person could have."""
+    filled = {j: cell for j, cell in enumerate(cells) if cell.lower() not in missing}
+    over_numbers = 0
+    for j, cell in filled.items():
+        if _VALUE.fullmatch(cell):
+            return False
+        column = [row[j] for row in below if j < len(row) and row[j].lower() not in missing]
+        if _shape(cell) in map(_shape, column):
+            return False
+        over_numbers += 2 * sum(bool(_VALUE.fullmatch(each)) for each in column) > len(column)
+    # One word beside a name may be a person's answer, such as "refused".
+    return over_numbers >= 2 or over_numbers == len(filled) == 1
 
 
-def _is_fresh(pairs: list[tuple[str, set[str]]]) -> bool:
-    return not any(cell in own for cell, own in pairs)
-
-
-def _over_numbers(pairs: list[tuple[str, set[str]]]) -> set[str]:
-    return {cell for cell, own in pairs if all(map(is_number, own))} - MISSING
+def _shape(cell: str) -> str:
+    """Write IDs such as P01 and P02 alike."""
+    return re.sub(r"\d+", "0", cell.lower())

@@ -3,18 +3,18 @@
 import re
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes.data.sources.optional import optional
-from cre_bayes.data.variables import VALUE_CODES, label
+from cre_bayes.data.variables import VALUE_CODES
 from cre_bayes.io.reading.columns import labels
 from cre_bayes.io.reading.options import Options
 from cre_bayes.io.reading.plain import with_plain_numbers
 from cre_bayes.io.reading.sheets import damage
+from cre_bayes.io.reading.value_labels import labelled
 
 _SAS_DAYS = (
     r"DATE|DAY|DOWNAME|DDMMYY.?|MMDDYY.?|YYMMDD.?|MMYY.?|YYMM.?|MONYY|MONNAME|YYMON|YYQR?.?|YEAR"
@@ -79,7 +79,7 @@ def read_statistical(path: Path, options: Options) -> pd.DataFrame:
                 table[name] = _dates(table[name], *counted)
         if options.value_labels and (names := about.variable_value_labels.get(name)):
             ordinal = about.variable_measure.get(name) == "ordinal"
-            table[name], codes[name] = _labelled(table[name], names, ordinal, options)
+            table[name], codes[name] = labelled(table[name], names, ordinal, options)
     table.attrs |= {VALUE_CODES: codes} if codes else {}
     return table
 
@@ -101,21 +101,3 @@ def _dates(column: pd.Series, origin: str, unit: str, step: int) -> pd.Series:
         )
     dates = pd.Series(moments.astype("M8[us]"), known.index)
     return (dates if unit in ("s", "ms") else dates.dt.date).reindex(column.index)
-
-
-def _labelled(
-    column: pd.Series, names: dict[Any, str], ordinal: bool, options: Options
-) -> tuple[pd.Series, dict[str, str]]:
-    """Return the column as its labels if every value has one, and then each label's code."""
-    absent = [code for code, name in names.items() if name.strip().lower() in options.missing_words]
-    column = column.mask(column.isin(absent))
-    used = {code: names[code] for code in sorted(column.dropna().unique()) if code in names}
-    if len(set(used.values())) == column.nunique():
-        levels = pd.CategoricalDtype(list(used.values()), ordered=True) if ordinal else "category"
-        return column.map(used).astype(levels), {name: label(code) for code, name in used.items()}
-    if listed := ", ".join(f"{code} = {name}" for code, name in used.items()):
-        options.notify(
-            f"Column {column.name!r} keeps its numbers, as not all have a label of their own. "
-            f"If any of these means missing, list it in " + option("missing") + f": {listed}."
-        )
-    return column, {}

@@ -16,7 +16,7 @@ from cre_bayes.io.reading.columns import typed
 from cre_bayes.io.reading.delimited import read_grid
 from cre_bayes.io.reading.header import find_table
 from cre_bayes.io.reading.options import Options
-from cre_bayes.io.reading.plain import with_plain_numbers
+from cre_bayes.io.reading.plain import without_missing
 from cre_bayes.io.reading.summaries import refuse_summaries
 
 UNSUPPORTED = (".ods", ".numbers", ".json", ".zip", ".pkl", ".pickle")
@@ -61,7 +61,7 @@ def read_table(
     text : column names, optional
         Columns to keep as they are written.
     value_labels : bool, default True
-        Whether a Stata or SPSS column whose values all have labels reads as those labels.
+        Whether a Stata, SPSS or R column whose values all have labels reads as those labels.
     skip : line numbers, optional
         The lines below the header to leave out, in place of the units and notes that are
         detected. `[]` keeps them all.
@@ -98,9 +98,9 @@ def _read(path: Path, options: Options) -> pd.DataFrame:
     if suffix in UNSUPPORTED:
         raise DataError(f"{suffix} files are not read. Save the table as CSV or xlsx.")
     if suffix in parquet.SUFFIXES or path.is_dir():
-        return _without_missing(parquet.read_whole(path), options)
+        return without_missing(parquet.read_whole(path), options)
     if suffix in r_files.SUFFIXES:
-        return _without_missing(r_files.read_r(path, options), options)
+        return r_files.read_r(path, options)
     if suffix in statistical.READERS:
         return statistical.read_statistical(path, options)
     is_sheet = suffix in sheets.SUFFIXES
@@ -118,19 +118,3 @@ def _read(path: Path, options: Options) -> pd.DataFrame:
 
 def _listed(given: Any) -> list:
     return list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
-
-
-def _without_missing(table: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """Mark the user's codes as missing.
-
-    These formats have a missing value of their own, so only the user's codes are added.
-    """
-    table = with_plain_numbers(table)
-    for name in (name for name in table if options.missing and name not in options.text):
-        column = options.without_codes(table[name])
-        if column.dtype.kind == "O":
-            column = column.mask(
-                column.astype(str).str.strip().str.lower().isin(options.missing_words)
-            )
-        table[name] = column
-    return table
