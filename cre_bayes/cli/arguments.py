@@ -29,7 +29,17 @@ FLAGGED = {
 }
 
 
-def with_values(words: Sequence[str]) -> Iterator[str]:
+def parsed(words: Sequence[str]) -> argparse.Namespace:
+    parser = parser_of_options()
+    options = parser.parse_args(list(_with_values(words)))
+    if getattr(options, "file", "") is None:
+        if len(options.cluster or ()) < 2:
+            parser.error("the following arguments are required: file")
+        options.file = _path(options.cluster.pop())  # as in `--cluster zip study.csv`
+    return options
+
+
+def _with_values(words: Sequence[str]) -> Iterator[str]:
     """Give a bare --drop-missing its value.
 
     A bare --drop-missing must not take the file that follows it for its value.
@@ -97,13 +107,14 @@ def _add_aims(policy: argparse.ArgumentParser) -> None:
 
 
 def _add_study(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("file", type=_path, help="text, Excel, Parquet, Stata, SPSS, SAS or R")
+    file = fit.add_argument("file", type=_path, help="text, Excel, Parquet, Stata, SPSS, SAS or R")
+    file.required = False  # until `parsed` has looked for it after --cluster
     for name, role in FLAGGED.items():
         fit.add_argument(
             f"--{name.replace('_', '-')}",
             required=name in ("outcome", "treatment"),
             help=role.help.replace("%", "%%"),
-            **FORMS[role.form],
+            **FORMS["columns" if name == "cluster" else role.form],
         )
     fit.add_argument("--propensity", metavar="COLUMN", help="or a number, if it is known")
     fit.add_argument("--chances", **LIST, metavar="ARM=VALUE", help="of several arms, if known")

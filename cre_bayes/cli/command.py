@@ -12,15 +12,13 @@ import cre_bayes as cb
 from cre_bayes._utils.exceptions import Option
 from cre_bayes._utils.formatting import as_text, visible
 from cre_bayes.cli import outputs
-from cre_bayes.cli.arguments import FLAGGED, parser_of_options, with_values
+from cre_bayes.cli.arguments import FLAGGED, parsed
 
 READING = ("encoding", "delimiter", "decimal", "header", "sheet", "dayfirst", "missing", "text")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = parser_of_options().parse_args(
-        list(with_values(sys.argv[1:] if argv is None else argv))
-    )
+    options = parsed(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may not have every letter
     try:

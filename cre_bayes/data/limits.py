@@ -18,6 +18,7 @@ FEW_CLUSTERS = 40
 MAX_COVARIATES = 2_000
 MAX_LEVELS = 1_000
 MAX_RULE_DEPTH = 6
+MAX_COUNTED = 10**9  # people in a tally
 PARTITION_ROWS = 1_000_000  # read and encoded at a time
 
 # Bytes at the peak of a fit, for each row or cell: its own, and for each covariate or level.

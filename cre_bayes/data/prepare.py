@@ -21,6 +21,7 @@ from cre_bayes.data.columns.profile import (
     profile_partition,
 )
 from cre_bayes.data.columns.roles import NUMBERS, Roles
+from cre_bayes.data.layouts import check_layout
 from cre_bayes.data.limits import MIN_CLUSTERS, require_memory
 from cre_bayes.data.ranges import ranges_of
 from cre_bayes.data.reader import Reader
@@ -62,10 +63,13 @@ class Table:
         cls, source: Source, given: Roles, reader: Reader, runner: Runner, known: Known = NO_KNOWN
     ) -> "Table":
         roles = given.resolve(source.columns)
+        as_kept = source.joining(roles.cluster_parts)
+        source = as_kept.repeating(roles.counts, roles.columns, runner)
         source, reader = reader.opened(source, roles, runner)
         describe = partial(profile_partition, roles, reader.record.has_arms)
         parts = source.map_all(describe, roles.columns, runner)
         profile = merge_profiles(parts)
+        check_layout(as_kept, roles, profile, runner)
         listed = []
         if given.covariates is not None:
             listed = roles.covariates
@@ -155,7 +159,8 @@ def _encode(schema: Schema, frame: pd.DataFrame) -> Study:
     if roles.pseudo_outcome is not None:
         outcome = numbers("pseudo_outcome", np.nan)
     elif schema.outcome.yes is not None:
-        outcome = is_one_of(column_of(frame, roles.outcome), schema.outcome.yes)
+        is_yes = is_one_of(column_of(frame, roles.outcome), schema.outcome.yes)
+        outcome = is_yes / numbers("exposure", 1.0)
     else:
         outcome = numbers("outcome", np.nan) / numbers("exposure", 1.0)
     response = None

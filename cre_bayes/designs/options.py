@@ -11,6 +11,7 @@ Conflicts = dict[str, dict[str, str]]
 # These hold in any kind of study, and on any scale.
 GENERAL_CONFLICTS: Conflicts = {
     "adjust": {"pseudo_outcome": "one's own scores must already allow for missing outcomes"},
+    "event_value": {"pseudo_outcome": "one's own scores are averaged as they are"},
     "control": {
         "treated": "every other arm is compared with the control",
         "pseudo_outcome": "one column of scores compares only two arms",

@@ -70,7 +70,8 @@ class Words:
 
     @property
     def outcome_name(self) -> str:
-        return str(self.about.roles.outcome)
+        roles = self.about.roles
+        return str(roles.event_name if roles.event is None else roles.outcome)
 
     @property
     def is_of_events(self) -> bool:

@@ -67,6 +67,8 @@ def _own_study(found: Findings, records: Records, data: Any, runner: Runner) -> 
 
 def _read(found: Findings, source: Source, runner: Runner) -> Study:
     """Encode the table as the fit did. Its cells depend on the split, if rows were collapsed."""
-    table, _ = read_like(found.about, found.group_rules, source, runner)
+    # The fit took this table as it is, so its layout is not questioned again.
+    about = replace(found.about, roles=replace(found.about.roles, as_meant=source.columns))
+    table, _ = read_like(about, found.group_rules, source, runner)
     split = Split(found.about.discovery_share, Seeds.of(found.seed).split, found.about.order)
     return table.study(split, found.sizes.cells < found.sizes.rows, runner)

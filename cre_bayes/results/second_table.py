@@ -33,6 +33,9 @@ def read_like(
     covariates = [name for name in first.roles.covariates if name in used]
     modifiers = [name for name in first.roles.modifiers if name in used]
     roles = replace(first.roles, covariates=covariates, modifiers=modifiers, subgroups=None)
+    source = source.joining(roles.cluster_parts)
+    meant = [name for name in roles.as_meant if source.columns.count(name) == 1]
+    roles = replace(roles, as_meant=meant)
     require_columns(covariates, source.columns, "as a covariate or modifier")
 
     needed = tuple({name: None for rule in rules for name in rule.variables})

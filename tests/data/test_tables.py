@@ -116,7 +116,7 @@ def test_rows_are_dropped_only_on_request():
         (BASE.rename(columns={"x2": "x1"}), {}, "2 columns are called 'x1'"),
         (BASE.join(pd.DataFrame(np.zeros((400, 2001)))), {}, "2,004 covariates"),
         (
-            pd.concat([BASE] * 8).assign(g=np.arange(3200) % 1100).astype({"g": "category"}),
+            trial(pd.DataFrame({"g": pd.Categorical(np.arange(3200) % 1100)}), 0),
             {},
             "'g' has more than",
         ),

@@ -107,6 +107,18 @@ def coded_label(
     return [labels[codes.index(code)]] if fits else None
 
 
+def named_labels(profile: Profile, name: Hashable, labels: list[str], value: object) -> list[str]:
+    """Return the labels that a user means by a value: as written, by its code, or as yes or no."""
+    named = label(value)
+    yes = yes_labels(labels)
+    if yes is not None and (meaning := yes_labels([named])) is not None:
+        return yes if meaning else [text for text in labels if text not in yes]
+    if named in labels:
+        return [named]
+    codes = profile.value_codes.get(name, {})
+    return [text for text in labels if codes.get(text) == named]
+
+
 def _treated_labels(profile: Profile, roles: Roles, binary_advice: str) -> list[str]:
     labels = list(in_natural_order(profile.arms))
     yes = yes_labels(labels)

@@ -75,6 +75,7 @@ class Profile:
     incomplete: int
     missing: Counter[str]  # by role
     arms: Counter[str]  # by treatment label
+    events: Counter[str]  # by the label of the event column
     clusters: set[str]  # every label, however many
     extremes: Counter[float]  # the rows at the outcome's lowest and highest values
     columns: dict[Hashable, ColumnProfile]
@@ -103,6 +104,7 @@ def profile_partition(roles: Roles, has_arms: bool, partition: pd.DataFrame) -> 
         incomplete=len(partition) - len(frame),
         missing=missing,
         arms=_count(column_of(frame, roles.treatment)) if has_arms else Counter(),
+        events=Counter() if roles.event is None else _count(column_of(frame, roles.event)),
         clusters=set() if roles.cluster is None else set(_count(column_of(frame, roles.cluster))),
         extremes=_extremes(column_of(frame, roles.outcome)),
         columns={name: _profile_column(name, column_of(frame, name)) for name in roles.columns},
@@ -116,6 +118,7 @@ def merge_profiles(parts: list[Profile]) -> Profile:
         sum(part.incomplete for part in parts),
         sum((part.missing for part in parts), Counter()),
         sum((part.arms for part in parts), Counter()),
+        sum((part.events for part in parts), Counter()),
         set().union(*(part.clusters for part in parts)),
         sum((part.extremes for part in parts), Counter()),
         {name: _merge([part.columns[name] for part in parts]) for name in parts[0].columns},

@@ -13,6 +13,7 @@ from cre_bayes._utils.exceptions import DataError, option, require_between, requ
 from cre_bayes.data.columns.declaring import declare, declared
 from cre_bayes.data.limits import MAX_COVARIATES
 from cre_bayes.data.sources.frames import require_columns
+from cre_bayes.data.sources.joined import joined
 from cre_bayes.data.variables import label
 
 DERIVED = "(none)"  # as the method of a role that the library sets
@@ -41,10 +42,27 @@ class Roles:
         "column",
         "1 where the outcome is the time of an event, and 0 where it is the time of censoring.",
     )
-    cluster: Hashable | None = declare(
-        "column", "Rows of a cluster are split, resampled and counted together."
+    event_value: Any = declare(
+        "text",
+        "The value of `event` that marks an event, such as 0 in a censoring flag. Without `event`, "
+        "the one of the outcome's two values that is a yes.",
+    )
+    cluster: Any = declare(
+        "column",
+        "Rows of a cluster are split, resampled and counted together. Where labels are reused, "
+        "list the columns that name a cluster, the outermost first, as in school and class. All "
+        "but the last stay covariates.",
+        type="column name or list",
+    )
+    cluster_parts: Any = declare(
+        "texts", "The columns that were listed as the `cluster`.", method=DERIVED
     )
     weights: Hashable | None = declare("column", "Survey weights.")
+    counts: Hashable | None = declare(
+        "column",
+        "How many people each row of a tally stands for. The answer is that of the table with each "
+        "row repeated so often.",
+    )
     exposure: Hashable | None = declare(
         "column", "Time at risk. The outcome is then a count, and effects are rate differences."
     )
@@ -112,6 +130,12 @@ class Roles:
         "or of the risk or hazard of the `event`. Plots, reports, `benefits` and the number needed "
         "to treat follow it. Without it, no figure says which arm it favours.",
     )
+    as_meant: Any = declare(
+        "columns",
+        "Columns that are as you mean them, though an error took them for a sign of another "
+        "layout, such as a tally or repeated people.",
+        (),
+    )
     control: Any = declare(
         "text", "The arm that several others are compared with.", method="fit_arms"
     )
@@ -149,6 +173,14 @@ class Roles:
     def __post_init__(self) -> None:
         if isinstance(self.horizon, timedelta | np.timedelta64):  # durations are read as days
             object.__setattr__(self, "horizon", self.horizon / np.timedelta64(1, "D"))
+        object.__setattr__(self, "as_meant", tuple(_names(self.as_meant, [])))
+        if isinstance(self.cluster, list):  # a tuple may be one column's name
+            parts = _names(self.cluster, [])
+            if not parts:
+                raise ValueError("cluster must name at least one column.")
+            is_joined = len(parts) > 1
+            object.__setattr__(self, "cluster", joined(parts) if is_joined else parts[0])
+            object.__setattr__(self, "cluster_parts", parts if is_joined else None)
 
     @property
     def adjust(self) -> bool:
@@ -159,6 +191,12 @@ class Roles:
     def counts_events(self) -> bool:
         """Whether the effect is on the risk or the hazard of an event, and not on its time."""
         return self.event is not None and self.scale != "difference"
+
+    @property
+    def event_name(self) -> Any:
+        """The column that marks an event or a yes, with the value that does so if it was named."""
+        name = self.outcome if self.event is None else self.event
+        return name if self.event_value is None else f"{name} = {label(self.event_value)}"
 
     @property
     def constant_propensity(self) -> float | None:
@@ -183,16 +221,22 @@ class Roles:
         return list(dict.fromkeys([*self.special.values(), *self.covariates]))
 
     def without(self, name: Hashable) -> "Roles":
-        """Return these roles with a column taken out of the covariates and the modifiers."""
-        lists = {"covariates": self.covariates, "modifiers": self.modifiers}
+        """Return these roles with a column taken out of every list."""
+        lists = {role: getattr(self, role) for role in of_form("columns")}
+        lists["cluster"] = self.cluster_parts
         given = {role: _names(names, []) for role, names in lists.items() if names is not None}
         kept: dict[str, Any] = {k: [each for each in v if each != name] for k, v in given.items()}
         return replace(self, **kept)
 
     def resolve(self, columns: Sequence[Hashable]) -> "Roles":
         """Check the roles against a table's columns, and list the covariates and modifiers."""
-        self._check_special(columns)
         taken = list(self.special.values())
+        if self.cluster_parts:
+            require_columns(self.cluster_parts, columns, "as a part of the cluster")
+            columns = [*(name for name in columns if name != self.cluster), self.cluster]
+            taken.append(self.cluster_parts[-1])
+        self._check_special(columns)
+        require_columns(self.as_meant, columns, "in `as_meant`")
         covariates = _names(self.covariates, [name for name in columns if name not in taken])
         modifiers = _names(self.modifiers, covariates)
         covariates = list(dict.fromkeys([*covariates, *modifiers]))

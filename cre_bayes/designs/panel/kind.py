@@ -50,6 +50,7 @@ class Panel(Kind):
         **dict.fromkeys(["instrument", "propensity"], "a panel compares trends; `fit` takes that"),
         "cost": "choose a policy with `fit_policy`, on one row for each unit's change",
         "pseudo_outcome": "`fit` takes one's own scores, with the unit as the cluster",
+        "counts": "a panel has one row for each unit and period",
         "adjust": "a panel may be unbalanced, so pass drop_missing=True",
     }
     own_options: ClassVar[dict[str, str]] = {

@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 
 from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes._utils.numerics import SOLVED
-from cre_bayes.data.columns.outcomes import Outcome
+from cre_bayes.data.columns.outcomes import Outcome, which_is_yes
 from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.study import Study
 from cre_bayes.designs.scales.difference import ScaleWords
@@ -173,6 +173,9 @@ class Odds(Ratio):
     }
 
     def outcome(self, read: Outcome, column: ColumnProfile) -> Outcome:
+        if read.family != "binary" and len(column.labels) == 2:
+            problem = f"An odds ratio needs a yes or no in {column.name!r}. "
+            raise DataError(problem + which_is_yes(column))
         if read.family != "binary":
             nearest = "ratio" if column.low >= 0 else "difference"
             raise DataError(

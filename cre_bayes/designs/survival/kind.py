@@ -10,7 +10,7 @@ import pandas as pd
 
 from cre_bayes._utils.exceptions import DataError, option
 from cre_bayes._utils.parallel import Runner
-from cre_bayes.data.columns.arms import coded_label, yes_labels
+from cre_bayes.data.columns.events import event_labels
 from cre_bayes.data.columns.outcomes import Outcome, require_numbers
 from cre_bayes.data.columns.profile import Profile
 from cre_bayes.data.columns.roles import Roles
@@ -73,7 +73,7 @@ class Survival(Kind):
         return Outcome("continuous")
 
     def encoder(self, profile: Profile, roles: Roles, notices: list[str]) -> Encoder:
-        return partial(_encode, roles, _event_labels(profile, roles, notices))
+        return partial(_encode, roles, event_labels(profile, roles, notices))
 
     def arranged(self, study: Study) -> Study:
         _check_times(study)
@@ -105,25 +105,10 @@ class Survival(Kind):
         return {"curves": list(curves), "errors": list(errors), "horizon": horizon}
 
 
-def _encode(roles: Roles, event_labels: list[str], frame: pd.DataFrame) -> Times:
+def _encode(roles: Roles, labels: list[str], frame: pd.DataFrame) -> Times:
     time = as_numbers(column_of(frame, roles.outcome))
-    event = is_one_of(column_of(frame, roles.event), event_labels)
+    event = is_one_of(column_of(frame, roles.event), labels)
     return Times(time, event, roles.horizon)
-
-
-def _event_labels(profile: Profile, roles: Roles, notices: list[str]) -> list[str]:
-    column = profile.columns[roles.event]
-    labels = list(column.labels)
-    yes = yes_labels(labels)
-    if yes is not None and column.kind != "date":
-        return yes
-    if coded := coded_label(profile, column.name, labels, "1"):
-        notices.append(f"In the event column {column.name!r}, {coded[0]!r} is 1, as in the file.")
-        return coded
-    raise DataError(
-        f"The event column {column.name!r} has values such as {', '.join(map(repr, labels[:4]))}, "
-        "so it is unclear which mean an event. Recode it as 1 for an event and 0 for censoring."
-    )
 
 
 def still_followed(study: Study, share: float) -> float:

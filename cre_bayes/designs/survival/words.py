@@ -19,7 +19,7 @@ class SurvivalWords(Words):
     @property
     def outcome_name(self) -> str:
         if self.is_of_events:
-            return f"{self.about.roles.event} by {self.about.roles.horizon:g}"
+            return f"{self.about.roles.event_name} by {self.about.roles.horizon:g}"
         return f"{self.about.roles.outcome} up to {self.about.roles.horizon:g}"
 
     @property

@@ -1,0 +1,103 @@
+"""Times at risk that do not start at 0: start-stop rows, and late entry."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+from scipy.stats import rankdata
+
+from cre_bayes.data.layouts.rows import FEWEST_PEOPLE, SURPRISE, Doubt, Rows, words_in
+
+NAMES = {"entry", "enter", "start", "tstart", "enrol", "enroll", "enrolment", "enrollment"}
+NAMES |= {"baseline", "recruitment", "inclusion"}
+NEARLY_ALL = 0.9
+TYPOS = 0.02  # of the exits before entry that chance would give
+MOST_TIES = 0.15  # a time to progression is the time of exit in all who had none
+MOST_CORRELATION = 0.15  # a time on treatment, or a number of visits, grows with what follows it
+
+
+def start_stop_rows(rows: Rows) -> Iterator[Doubt]:
+    if rows.roles.event is None:
+        return
+    rows = rows.head
+    time = rows.numbers(rows.roles.outcome)
+    if time is None or rows.events is None:
+        return
+    for column, sign in _signs_of_intervals(rows, time, rows.events):
+        yield Doubt(
+            column,
+            f"These look like start-stop rows, several for each person: {sign}. Each would be "
+            "taken for a person who was followed from time 0. Keep one row for each person, with "
+            "the last time and event, and the treatment and covariates of the first. If the "
+            "treatment changes or events recur, use `coxph` with `Surv(start, stop, event)` in R, "
+            "or lifelines' `CoxTimeVaryingFitter`.",
+        )
+        return
+
+
+def _signs_of_intervals(
+    rows: Rows, time: np.ndarray, event: np.ndarray
+) -> Iterator[tuple[Hashable, str]]:
+    people = {name: rows.codes(name) for name in rows.identifiers}
+    orders = [np.arange(len(rows)), *(np.lexsort((time, each)) for each in people.values())]
+    for name in rows.free:
+        start = rows.numbers(name)
+        if start is None or not np.isfinite(start).all():
+            continue
+        is_chained = np.mean(start <= time) > NEARLY_ALL and any(
+            _is_chained(start[order], time[order]) for order in orders
+        )
+        # The outcome may be each row's length. Gaps between recurring events are fine.
+        if is_chained or (event.mean() < 0.5 and _is_chained(start, start + time)):
+            yield name, f"{name!r} takes up where the row before ended"
+    for name, person in people.items():
+        if _ends_with_event(person, time, event):
+            yield name, f"an event comes only in the last row of each {name!r}"
+
+
+def _is_chained(start: np.ndarray, stop: np.ndarray) -> bool:
+    later = start[1:] > start.min()
+    follows = np.isclose(start[1:], stop[:-1]) & (stop[1:] > stop[:-1])
+    return bool(follows[later].sum() >= max(FEWEST_PEOPLE, NEARLY_ALL * later.sum()))
+
+
+def _ends_with_event(person: np.ndarray, time: np.ndarray, event: np.ndarray) -> bool:
+    """Say whether each event is alone at its person's last time. In true clusters, few are."""
+    last = np.full(person.max() + 1, -np.inf)
+    np.fmax.at(last, person, time)
+    is_last = time == last[person]
+    is_alone = is_last & (np.bincount(person, is_last)[person] == 1)
+    sizes = np.bincount(person)[person]
+    return bool(is_alone[event].all() and np.log(sizes[event]).sum() >= SURPRISE)
+
+
+def late_entry(rows: Rows) -> Iterator[Doubt]:
+    if rows.roles.event is None:
+        return
+    rows = rows.sample
+    outcome = rows.roles.outcome
+    time = rows.numbers(outcome)
+    for name in rows.free:
+        entry = rows.numbers(name)
+        if time is not None and entry is not None and _is_entry(entry, time, name):
+            yield Doubt(
+                name,
+                f"Column {name!r} looks like a time of late entry: {outcome!r} does not "
+                "come before it, though their ranges overlap. Everyone would be counted as at risk "
+                f"from time 0, which biases the effect. Take {outcome!r} less {name!r} as the "
+                "outcome, for the time since entry. To keep this scale of time, use `coxph` with "
+                "`Surv(entry, exit, event)` in R, or lifelines' `CoxPHFitter` with `entry_col`.",
+            )
+
+
+def _is_entry(entry: np.ndarray, time: np.ndarray, name: Hashable) -> bool:
+    known = np.isfinite(entry) & np.isfinite(time)
+    if known.mean() < NEARLY_ALL or np.mean(time < entry) > TYPOS:
+        return False
+    entry, time = entry[known], time[known]
+    by_chance = np.searchsorted(np.sort(time), entry).sum() / len(time)
+    if by_chance < SURPRISE or np.count_nonzero(time < entry) > TYPOS * by_chance:
+        return False
+    if np.mean(entry == time) > MOST_TIES or not np.ptp(time - entry):
+        return False
+    correlation = np.corrcoef(rankdata(entry), rankdata(time - entry))[0, 1]
+    return bool(words_in(name) & NAMES) or correlation < MOST_CORRELATION
