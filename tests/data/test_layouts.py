@@ -173,6 +173,14 @@ ALIKE = {
     ),
     "a time to progression": (FOLLOWED.assign(pfs=PROGRESSION), HAZARD | {"covariates": "bmi"}),
     "a time on treatment": (FOLLOWED.eval("on = y * bmi / 50"), HAZARD | {"covariates": "bmi"}),
+    "a stay in hospital": (
+        kept.followed(seen=(500, 500))[0].assign(stay=lambda t: np.minimum(t.y, t.age - 39)),
+        HAZARD,
+    ),
+    "an outcome that follows from few covariates": (
+        MEASURED.drop(columns="bmi").eval("y = age + z / 2"),
+        {},
+    ),
     "two eyes": (FOLLOWED.assign(id=FOLLOWED.index // 2), HAZARD | {"cluster": "id"}),
     "1 or 2, as a difference": (RELAPSES.eval("y = y + 1"), {}),
     "a few person-years": (FLARES.assign(t=YEARS, y=RNG.poisson(0.6 * YEARS)), RATES),

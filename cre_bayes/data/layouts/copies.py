@@ -17,13 +17,14 @@ NEARLY_ALWAYS = 0.75  # of the way from the agreement of chance to full agreemen
 NEARLY_ALL = 0.95
 TIMES_CHANCE = 10  # which will do for an outcome that has many values
 STEADY = 0.15  # of the way, between neighbours in the table
+CROWDED = 0.7
 MANY_VALUES = 50
 HEAP = 0.02  # of the rows, at one of many values
 
 
 def repeated_people(rows: Rows) -> Iterator[Doubt]:
     for key, identifier in _keys(rows):
-        if not _are_copies(rows.sample, key):
+        if not _are_copies(rows.sample, key, identifier is not None):
             continue
         copies = _uncounted_copies(rows, key)
         if copies >= MATERIAL * len(rows):
@@ -56,7 +57,7 @@ def _is_steady(codes: np.ndarray) -> bool:
     return _beyond(np.mean(codes[1:] == codes[:-1]), chance(codes), STEADY)
 
 
-def _are_copies(rows: Rows, key: list[Hashable]) -> bool:
+def _are_copies(rows: Rows, key: list[Hashable], is_id: bool) -> bool:
     treatment = rows.codes(rows.roles.treatment)
     outcome = rows.patterns(rows.outcomes)
     kept = ~_is_heaped(outcome)
@@ -70,7 +71,16 @@ def _are_copies(rows: Rows, key: list[Hashable]) -> bool:
     if len(same_outcome) * -np.log(expected) < SURPRISE:
         return False
     seen = same_outcome.mean()
+    # Where different people share patterns, an outcome that never differs follows from those.
+    if not is_id and _is_crowded(rows, key):
+        return bool(TIMES_CHANCE * expected < seen < NEARLY_ALL)
     return seen > TIMES_CHANCE * expected or _beyond(seen, expected, NEARLY_ALWAYS)
+
+
+def _is_crowded(rows: Rows, key: list[Hashable]) -> bool:
+    """Say whether most of the patterns that some covariates could form are there."""
+    likelihood = np.prod([chance(rows.codes(name)) for name in key])
+    return bool((rows.patterns(key).max() + 1) * likelihood > CROWDED)
 
 
 def _is_heaped(outcome: np.ndarray) -> np.ndarray:

@@ -90,9 +90,10 @@ def _starts_abruptly(time: np.ndarray, flag: np.ndarray) -> bool:
     """Say whether flags start late and all at once, as censoring does after the least follow-up."""
     first = time[flag].min()
     early = time[time < first]
-    soon = np.unique(time[flag & (time <= SOON * first)])
-    is_late = len(early) >= EARLY * len(time) and len(np.unique(early)) >= MANY_ROWS
-    return is_late and len(soon) >= MANY_ROWS and bool(flag[time.argmax()])
+    if first <= 0 or len(early) < EARLY * len(time) or len(np.unique(early)) < MANY_ROWS:
+        return False
+    soon, later = np.histogram(np.unique(time[flag]), first * np.array([1, SOON, SOON**2]))[0]
+    return bool(soon >= max(MANY_ROWS, later / 2) and flag[time.argmax()])
 
 
 def _says_censored(name: Hashable) -> bool:

@@ -9,10 +9,13 @@ from cre_bayes.data.layouts.rows import FEWEST_PEOPLE, SURPRISE, Doubt, Rows, wo
 
 NAMES = {"entry", "enter", "start", "tstart", "enrol", "enroll", "enrolment", "enrollment"}
 NAMES |= {"baseline", "recruitment", "inclusion"}
+LATER = {"pfs", "dfs", "rfs", "efs", "ttp", "progression", "relapse", "recurrence", "response"}
 NEARLY_ALL = 0.9
 TYPOS = 0.02  # of the exits before entry that chance would give
-MOST_TIES = 0.15  # a time to progression is the time of exit in all who had none
-MOST_CORRELATION = 0.15  # a time on treatment, or a number of visits, grows with what follows it
+TIES = 3  # times the rows with the next shortest follow-up, which rounding could not give
+SLIGHT = 0.15  # as a rank correlation
+CLEAR = 0.3
+FEW_CENSORED = 10
 
 
 def start_stop_rows(rows: Rows) -> Iterator[Doubt]:
@@ -76,9 +79,13 @@ def late_entry(rows: Rows) -> Iterator[Doubt]:
     rows = rows.sample
     outcome = rows.roles.outcome
     time = rows.numbers(outcome)
+    if time is None or rows.events is None:
+        return
     for name in rows.free:
         entry = rows.numbers(name)
-        if time is not None and entry is not None and _is_entry(entry, time, name):
+        if entry is None or not _precedes_by_design(entry, time):
+            continue
+        if _starts_follow_up(entry, time, rows.events, name):
             yield Doubt(
                 name,
                 f"Column {name!r} looks like a time of late entry: {outcome!r} does not "
@@ -89,15 +96,38 @@ def late_entry(rows: Rows) -> Iterator[Doubt]:
             )
 
 
-def _is_entry(entry: np.ndarray, time: np.ndarray, name: Hashable) -> bool:
+def _precedes_by_design(entry: np.ndarray, time: np.ndarray) -> bool:
+    """Say whether no exit comes before its entry, though many would by chance."""
     known = np.isfinite(entry) & np.isfinite(time)
-    if known.mean() < NEARLY_ALL or np.mean(time < entry) > TYPOS:
+    early = np.count_nonzero(time < entry)
+    if known.mean() < NEARLY_ALL or early > TYPOS * len(time):
         return False
-    entry, time = entry[known], time[known]
-    by_chance = np.searchsorted(np.sort(time), entry).sum() / len(time)
-    if by_chance < SURPRISE or np.count_nonzero(time < entry) > TYPOS * by_chance:
+    by_chance = np.searchsorted(np.sort(time[known]), entry[known]).sum() / known.sum()
+    return bool(by_chance >= SURPRISE and early <= TYPOS * by_chance)
+
+
+def _starts_follow_up(
+    entry: np.ndarray, time: np.ndarray, event: np.ndarray, name: Hashable
+) -> bool:
+    """Tell a time of entry from the time of something that happens during follow-up."""
+    known = time >= entry
+    entry, time, event = entry[known], time[known], event[known]
+    gaps, rows = np.unique((time - entry).astype(np.float32), return_counts=True)
+    # A time to progression is the time of exit in all who had none.
+    if len(gaps) < 2 or (gaps[0] == 0 and rows[0] > max(TIES * rows[1], TYPOS * len(time))):
         return False
-    if np.mean(entry == time) > MOST_TIES or not np.ptp(time - entry):
+    if words_in(name) & NAMES:
+        return True
+    # A time on treatment, or a number of visits, grows with the time that follows it.
+    if _correlation(entry, time - entry) > SLIGHT:
         return False
-    correlation = np.corrcoef(rankdata(entry), rankdata(time - entry))[0, 1]
-    return bool(words_in(name) & NAMES) or correlation < MOST_CORRELATION
+    if (~event).sum() < FEW_CENSORED:  # the values then say no more
+        return not words_in(name) & LATER
+    # Those who enter later are censored later.
+    return _correlation(entry[~event], time[~event]) > CLEAR
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    if not (np.ptp(first) and np.ptp(second)):
+        return 0.0
+    return float(np.corrcoef(rankdata(first), rankdata(second))[0, 1])

@@ -42,7 +42,7 @@ def logged_exposure(rows: Rows) -> Iterator[Doubt]:
     if sign := _sign_of_logarithm(rows.sample):
         yield Doubt(
             name,
-            f"The exposure {name!r} looks like a logarithm, such as a Poisson model's offset: {sign}. "
+            f"The exposure {name!r} looks like a logarithm, as a model's offset is: {sign}. "
             "Here " + option("exposure") + " is the time at risk itself, so pass its exponential.",
         )
 
