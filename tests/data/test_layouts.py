@@ -103,6 +103,7 @@ ASKED = {
         "reused in each 'a'.*first few",
     ),
     "a tally": (TALLY, {"weights": "w"}, "'w'.*tally.*counts='w'"),
+    "a tally with no role": (TALLY.rename(columns={"w": "Freq"}), {}, "tally.*counts='Freq'"),
     "a tally with shares": (TALLY.eval("share = w / 3000"), {"weights": "w"}, "tally"),
 }
 

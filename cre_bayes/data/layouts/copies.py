@@ -111,7 +111,7 @@ def _is_counted_by_cluster(rows: Rows) -> bool:
     if cluster is None or rows.distinct(cluster) < MIN_CLUSTERS:
         return False
     same_arm = agreement(rows.codes(cluster), rows.codes(rows.roles.treatment))
-    return 2 * np.count_nonzero(same_arm == 1) >= len(same_arm)
+    return bool(2 * np.count_nonzero(same_arm == 1) >= len(same_arm))
 
 
 def _message(rows: Rows, copies: int, identifier: Hashable | None) -> str:

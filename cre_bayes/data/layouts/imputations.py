@@ -42,7 +42,7 @@ def _lined_up(rows: Rows, name: Hashable) -> Iterator[np.ndarray]:
         return
     codes = rows.codes(name)
     sizes = np.bincount(codes)
-    size = np.bincount(sizes).argmax()
+    size = int(np.bincount(sizes).argmax())
     usual = np.flatnonzero(sizes[codes] == size)
     if len(usual) < NEARLY_ALL * len(rows):
         return
@@ -85,7 +85,7 @@ def _is_partly_imputed(rows: Rows, name: Hashable, copies: int) -> bool:
     if len(measured) < MANY_VALUES or len(changed) < MANY_VALUES:
         return False
     steady = measured.sum() - measured.max()  # the commonest may be a floor, such as no cost
-    return bool(steady >= max(MEASURED * len(values), TIMES_NEXT * changed.max()))
+    return bool(steady >= max(MEASURED * len(values), TIMES_NEXT * int(changed.max())))
 
 
 def _message(number: Hashable | None, people: int, copies: int) -> str:

@@ -1,4 +1,4 @@
-"""A tally whose counts are given as survey weights.
+"""A tally whose counts are given as survey weights, or have no role.
 
 Among people, some who share their covariates and treatment also share their outcome. In a tally
 none do, since they would be one row.
@@ -13,47 +13,58 @@ from cre_bayes.data.layouts.rows import SURPRISE, Doubt, Rows, chance, words_in
 from cre_bayes.data.limits import MIN_ROWS
 
 NAMES = {"n", "count", "counts", "freq", "frequency", "fweight"}
+SUPPORTED = 1  # the surprise that will do beside such a name, or in a table too small to fit
 
 
-def tally_as_weights(rows: Rows) -> Iterator[Doubt]:
-    name = rows.roles.weights
-    if name is None or rows.roles.counts is not None:
-        return
-    column = rows.profile.columns[name]
-    if not column.counts or column.high <= 1:
-        return
-    if any(_is_tally(rows, names) for names in _tallied_by(rows)):
-        yield Doubt(
-            name,
-            f"The weights {name!r} look like the counts of a tally: they are whole numbers, and no "
-            f"two of the {len(rows):,} rows are alike. As survey weights they would count each row "
-            "as one person, so the intervals would be far too wide. Pass "
-            + option("counts", name)
-            + " in their place.",
-        )
-
-
-def _tallied_by(rows: Rows) -> Iterator[list[Hashable]]:
-    """Yield the columns that may have been tallied. A row's number or percentage is not one."""
+def uncounted_tally(rows: Rows) -> Iterator[Doubt]:
     roles = rows.roles
-    design = [
-        name for name in roles.special.values() if name not in (roles.weights, *rows.outcomes)
-    ]
-    for names in (roles.covariates, rows.free):
+    if roles.counts is not None:
+        return
+    weights = [] if roles.weights is None else [roles.weights]
+    named = [name for name in rows.free if str(name).lower() in NAMES]
+    for name in [*weights, *named]:
+        if _holds_counts(rows, name) and any(
+            _is_tally(rows, name, names) for names in _tallied_by(rows, name)
+        ):
+            place = ", in place of " + option("weights") if name in weights else ""
+            yield Doubt(
+                name,
+                f"Column {name!r} looks like the counts of a tally: it holds whole numbers, and no "
+                f"two of the {len(rows):,} rows are otherwise alike. Each row would be taken for "
+                "one person, so the intervals would be far too wide. Pass "
+                + option("counts", name)
+                + place
+                + ".",
+            )
+
+
+def _holds_counts(rows: Rows, name: Hashable) -> bool:
+    numbers = rows.sample.numbers(name)
+    if numbers is None or not rows.sample.holds_labels(name):
+        return False
+    return bool((numbers > 1).any() and not (numbers < 0).any())
+
+
+def _tallied_by(rows: Rows, counts: Hashable) -> Iterator[list[Hashable]]:
+    """Yield the columns that may have been tallied. A row's number or percentage is not one."""
+    design = [name for name in rows.roles.special.values() if name not in rows.outcomes]
+    for names in (rows.roles.covariates, rows.free):
         coarse = [name for name in names if 2 * rows.sample.distinct(name) <= len(rows.sample)]
-        yield [*design, *coarse]
+        yield [name for name in [*design, *coarse] if name != counts]
 
 
-def _is_tally(rows: Rows, names: list[Hashable]) -> bool:
+def _is_tally(rows: Rows, counts: Hashable, names: list[Hashable]) -> bool:
     if _repeats(rows.sample, [*names, *rows.outcomes]) or not _repeats(rows.sample, names):
         return False
     if _repeats(rows, [*names, *rows.outcomes]):
         return False
     outcome = rows.patterns(rows.outcomes)
-    if 2 * outcome.max() >= len(rows):  # rows differ anyway, or hold the means of groups
+    # Rows differ anyway in an outcome of many values, which may also be the means of groups.
+    if not 0 < 2 * outcome.max() < len(rows):
         return False
-    is_supported = bool(words_in(rows.roles.weights) & NAMES) or len(rows) < MIN_ROWS
-    return is_supported or _repeats(rows, names) * -np.log1p(-chance(outcome)) >= SURPRISE
+    is_named = counts == rows.roles.weights and bool(words_in(counts) & NAMES)
+    surprise = _repeats(rows, names) * -np.log1p(-chance(outcome))
+    return surprise >= (SUPPORTED if is_named or len(rows) < MIN_ROWS else SURPRISE)
 
 
 def _repeats(rows: Rows, names: list[Hashable]) -> int:
