@@ -62,7 +62,7 @@ def described_type(declaration: Any) -> str:
     kind = own.type or TYPES[own.form]
     if declaration.default is MISSING:
         return kind
-    if declaration.default is None:
+    if declaration.default in (None, ()):
         return f"{kind}, optional"
     return f"{kind}, default {declaration.default!r}".replace("'", '"')
 

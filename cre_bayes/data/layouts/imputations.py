@@ -37,7 +37,7 @@ def _lined_up(rows: Rows, name: Hashable) -> Iterator[np.ndarray]:
     """Yield the rows' positions as people × copies, if a column could number either."""
     # Most columns are ruled out by how many rows share the last row's value.
     column = rows.column(name)
-    size = int(column.isin(column.iloc[-1:]).sum())
+    size = int(column.eq(column.iloc[-1]).sum())
     if size < 2 or (size > MOST_ROWS_EACH and len(rows) % size):
         return
     codes = rows.codes(name)

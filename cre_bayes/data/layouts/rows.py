@@ -104,14 +104,18 @@ class Rows:
 
     def numbers(self, name: Hashable) -> np.ndarray | None:
         column = self.column(name)
-        return as_numbers(column) if kind_of(column) == "number" else None
+        if kind_of(column) != "number":
+            return None
+        values = as_numbers(column)
+        return np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
 
     def holds_labels(self, name: Hashable) -> bool:
         column = self.column(name)
         if column.dtype.kind != "f":
             return column.dtype.kind not in "Mm"
         values = as_numbers(column)
-        return np.array_equal(values, values.round(), equal_nan=True)
+        values = values[~np.isnan(values)]
+        return np.array_equal(values, values.round())
 
     def codes(self, name: Hashable) -> np.ndarray:
         """Number a column's values as they appear. To be missing is a value too."""
