@@ -86,7 +86,8 @@ def account(
 def title(found: PolicyFindings) -> str:
     roles = found.about.roles
     aim = "raise" if found.settings["maximize"] else "lower"
-    what = f"the risk of {roles.event}" if roles.counts_events else roles.outcome
+    outcome = roles.event_name if roles.event is None else roles.outcome
+    what = f"the risk of {roles.event_name}" if roles.counts_events else outcome
     return f"Whom to treat with {roles.treatment}, to {aim} {what}"
 
 

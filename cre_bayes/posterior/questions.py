@@ -60,6 +60,9 @@ def averages(
     if weights is None and exposure is not None and exposure in frame.columns:
         weights = exposure  # a rate is an average over person-time
     weight = _weights(frame, weights)
+    counts = effects.found.about.roles.counts
+    if counts is not None and counts != weights and counts in frame.columns:
+        weight = weight * _weights(frame, counts)  # a row of a tally stands for so many people
     group, index = _groups(frame, by)
     if not np.bincount(group, weight).all():
         raise DataError("The weights add up to 0, in all the rows or in a group. Leave that out.")

@@ -15,6 +15,7 @@ from scipy import sparse
 from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.data.sources.frames import column_of
+from cre_bayes.data.sources.joined import with_joined
 from cre_bayes.data.variables import factorize
 from cre_bayes.inference.mixtures import Mixed
 from cre_bayes.posterior.moments import grouping
@@ -151,6 +152,7 @@ class RowEffects:
     def _site_of(self, frame: pd.DataFrame) -> np.ndarray:
         """Number each row's site as the study did. A new site's number is negative."""
         name = self.found.about.roles.cluster
+        frame = with_joined(frame, self.found.about.roles.cluster_parts)
         if self.sites is None or not {name, str(name)} & set(frame.columns):
             return np.full(len(frame), NEW)
         codes, labels = factorize(column_of(frame, name))

@@ -42,7 +42,8 @@ def title(about: Description, arm: bool = True) -> str:
     if about.arms:
         control, treated = about.arms
         treatment += f" ({treated} against {control})" if arm else f" (against {control})"
-    return f"Effect of {treatment} on {about.roles.outcome}"
+    outcome = about.roles.event_name if about.roles.event is None else about.roles.outcome
+    return f"Effect of {treatment} on {outcome}"
 
 
 def capitalised(words: str) -> str:

@@ -12,7 +12,7 @@ from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.designs import read
 from tests import layouts as kept
-from tests.helpers import ROLES, fit, quick_fit, reloaded
+from tests.helpers import QUIET, ROLES, fit, quick_fit, quick_model, reloaded
 from tests.layouts import HAZARD
 
 TALLY, CLASSES, RELAPSES = kept.tally(1_000), kept.classes(), kept.relapses()
@@ -71,6 +71,18 @@ def test_a_list_as_the_cluster_is_a_label_for_each(tmp_path):
     CLASSES.to_parquet(tmp_path / "t.parquet")
     assert_same(encoded(tmp_path, cluster=["a", "b"]), encoded(labelled, cluster="b"))
     assert_same(encoded(labelled, cluster=["b"]), encoded(labelled, cluster="b"))
+
+
+def test_later_questions_know_joined_sites_and_counts():
+    table = CLASSES.assign(z=CLASSES.index % 2, w=1 + CLASSES.index % 3)
+    roles = {"cluster": ["a", "b"], "counts": "w", "propensity": 0.5}
+    posterior = quick_fit(table, **roles).rule_posterior()
+    people = expanded(table).assign(**{"a/b": lambda t: t.a + "/" + t.b.astype(str)})
+    pd.testing.assert_frame_equal(
+        posterior.average(table), posterior.average(people.drop(columns="b"))
+    )
+    alone = quick_model().learner.estimate(table, **ROLES | QUIET | roles)
+    assert alone.cate.index.equals(people.index)
 
 
 def test_a_saved_result_reads_its_table_again_by_the_same_roles(tmp_path):

@@ -12,6 +12,7 @@ from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.limits import MAX_LEVELS
 from cre_bayes.data.sources.frames import column_of
+from cre_bayes.data.sources.joined import with_joined
 from cre_bayes.data.variables import (
     VALUE_CODES,
     VariableKind,
@@ -95,6 +96,14 @@ def complete_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Coun
     incomplete = np.logical_or.reduce(list(gaps.values()))
     counts = Counter({role: int(gap.sum()) for role, gap in gaps.items()})
     return (frame[~incomplete] if incomplete.any() else frame), counts
+
+
+def analysed_index(frame: pd.DataFrame, roles: Roles) -> pd.Index:
+    """Return the labels of the rows that a fit takes, each as often as it is counted."""
+    rows = complete_rows(with_joined(frame, roles.cluster_parts), roles)[0]
+    if roles.counts is None:
+        return rows.index
+    return rows.index.repeat(as_numbers(column_of(rows, roles.counts)).astype(int))
 
 
 def profile_partition(roles: Roles, has_arms: bool, partition: pd.DataFrame) -> Profile:

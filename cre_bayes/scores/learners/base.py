@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from cre_bayes._utils.exceptions import DataWarning, warn
 from cre_bayes._utils.parallel import Runner, root_seed, spawn
 from cre_bayes._utils.threads import one_thread_each
-from cre_bayes.data.columns.profile import complete_rows
+from cre_bayes.data.columns.profile import analysed_index
 from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.sources.frames import as_frame
 from cre_bayes.data.sources.partitions import Source
@@ -103,8 +103,7 @@ class Learner(BaseEstimator):
         with one_thread_each():
             study, propensity, seed = self._prepare(frame, given, random_state, runner)
             fitted = self._fit_alone(study, propensity.scores, seed, runner)
-        index = complete_rows(frame, study.about.roles)[0].index
-        return Estimate(study, index, fitted, propensity)
+        return Estimate(study, analysed_index(frame, study.about.roles), fitted, propensity)
 
     def _prepare(
         self, data: Any, roles: Roles, random_state: Any, runner: Runner

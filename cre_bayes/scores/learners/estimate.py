@@ -12,6 +12,7 @@ from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.data.columns.new_rows import encode_new
 from cre_bayes.data.coordinates import index_coordinates
 from cre_bayes.data.sources.frames import as_frame, column_of
+from cre_bayes.data.sources.joined import with_joined
 from cre_bayes.data.study import Description, Study
 from cre_bayes.data.variables import UNSEEN, as_numbers
 from cre_bayes.scores.bart import compat
@@ -115,8 +116,8 @@ class Estimate:
                 "Only BCF and CausalBART can predict new rows on their own, and not for a dose. "
                 "Fit a CausalRuleEnsemble with this learner, and use rule_posterior().predict."
             )
-        frame = as_frame(data)
         roles = self._about.roles
+        frame = with_joined(as_frame(data), roles.cluster_parts)
         added = [v for v in self._about.variables if v.name not in roles.covariates]  # the site
         x = np.column_stack(list(encode_new(self._about.variables, frame, added).values()))
         x[(x == UNSEEN) & [bool(variable.levels) for variable in self._about.variables]] = np.nan
