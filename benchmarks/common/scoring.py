@@ -47,6 +47,7 @@ def posterior_scores(result, table, effect, modifiers):
         "false modifier": bool((chances.drop(list(modifiers)) > 0.5).any()),
         "rows' rmse": rmse(rows["estimate"] - effect),
         "rows covered": float(np.mean(holds(rows, effect))),
+        "rows' length": float(np.mean(rows["upper"] - rows["lower"])),
         "bound holds": bool(effect.std() <= posterior.spread["upper"]),
     }
 

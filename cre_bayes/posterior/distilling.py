@@ -16,14 +16,14 @@ from cre_bayes.rules.settings import Discovery
 from cre_bayes.selection.stepwise import centred
 
 BINS = 128
-DEPTH = 3
+DEPTH = 4
 ROUNDS = 8
-RULES_A_ROUND = 50
-TREES = Discovery(boosted_trees=20, min_leaf=10)
-RIDGE = 1.0  # in rows, so that no two rules can combine to pick out one person
+RULES_A_ROUND = 75
+TREES = Discovery(boosted_trees=15, min_leaf=5)
+RIDGE = 0.25  # in rows, since many rules are nearly sums of others
 # What a rule must explain, in mean squared errors of the posterior mean. That may vary with
 # covariates that are not modifiers, which rules should not chase.
-PENALTY = 10.0
+PENALTY = 5.0
 CLOSE_ENOUGH = 0.1  # the share of the draws' variance that may be left
 
 

@@ -222,9 +222,7 @@ class Posterior:
         variance = variance + (self.faint * covariance[:, self.sums.faint]).sum(axis=1)
         if self.loadings is not None:
             assert self.sums.remainder is not None
-            of_learner = (self.loadings @ self.sums.remainder.covariance * self.loadings).sum(
-                axis=1
-            )
+            of_learner = self.sums.remainder.variance(self.loadings)
             variance = np.where(self.loadings[:, 0], of_learner, variance)
         return np.sqrt(variance.clip(0))
 

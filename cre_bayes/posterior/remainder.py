@@ -17,6 +17,12 @@ class Remainder:
     # Surfaces × rules: the mean, then departures whose squares add up to the posterior variance.
     coefficients: np.ndarray
     covariance: np.ndarray  # of the surfaces, over the population
+    sampling_error: float  # of the logarithm of their variance, since the rows are a sample
+
+    def variance(self, loadings: np.ndarray) -> np.ndarray:
+        """Return draws of the effects' variance in the population."""
+        noise = self.sampling_error * np.random.default_rng(2).standard_normal(len(loadings))
+        return (loadings @ self.covariance * loadings).sum(axis=1) * np.exp(noise)
 
     def loadings(self, varies: np.ndarray) -> np.ndarray:
         """Return draws × surfaces. The first column marks the draws that are the learner's."""

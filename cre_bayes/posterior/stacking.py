@@ -18,7 +18,7 @@ from cre_bayes.posterior.sums import population_of
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 
-CLEAR = 2.0  # standard errors, by which the remainder must predict held-out scores
+CLEAR = 2.0  # standard errors, within which a weight is taken to be 0, or else 1
 DRAWS = 64
 MOST_CELLS = 20_000  # that the learner's draws are summarised on
 
@@ -40,16 +40,22 @@ def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
     support = _support(evidence, by_terms, scored.held_out_effect)
     if not support.weight:
         return None
-
     remainder = _summarised(scored, posterior, support)
+    if not remainder.rules:
+        return None
+    if _has_every_covariate(scored, posterior):
+        return remainder
+
     # What the learner finds in covariates that are not modifiers is no reason to trust the rest.
-    masks = Masks(scored.columns)
-    mean = sum(
-        b * masks.of(r) for b, r in zip(remainder.coefficients[0], remainder.rules, strict=True)
-    )
-    held_out = mean + scored.held_out_effect - scored.pseudo_outcome
-    weight = min(support.weight, _support(evidence, by_terms, held_out).weight)
-    return replace(remainder, weight=weight) if weight and remainder.rules else None
+    masks = map(Masks(scored.columns).of, remainder.rules)
+    mean = sum(b * mask for b, mask in zip(remainder.coefficients[0], masks, strict=True))
+    own_pull = scored.pseudo_outcome - scored.held_out_effect
+    weight = min(support.weight, _support(evidence, by_terms, mean - own_pull).weight)
+    return replace(remainder, weight=weight) if weight else None
+
+
+def _has_every_covariate(scored: ScoredStudy, posterior: Posterior) -> bool:
+    return set(scored.study.described) <= set(posterior.sums.variables)
 
 
 def _held_out_terms(scored: ScoredStudy, posterior: Posterior) -> np.ndarray:
@@ -75,29 +81,54 @@ def _support(evidence: Evidence, by_terms: np.ndarray, held_out: np.ndarray) -> 
     design = np.column_stack([np.ones(len(left)), remainder / size])
     scores = Scores(evidence.weight, left, evidence.within, evidence.count, evidence.cluster)
     fit = regress(scores, design)
-    error = max(standard_errors(fit.hc0)[1], TINY_ERROR)
-    if not fit.coefficients[1] > CLEAR * error:
-        return Support(0.0, 1.0)
-    by_row = standard_errors(regress(replace(scores, cluster=None), design).hc0)[1]
-    return Support(
-        float(min(fit.coefficients[1] / size, 1)), max(error / max(by_row, TINY_ERROR), 1)
+    weight = fit.coefficients[1] / size
+    error, by_row = (
+        max(standard_errors(each.hc0)[1] / size, TINY_ERROR)
+        for each in (fit, regress(replace(scores, cluster=None), design))
     )
+    # Held-out effects are approximate, and their noise pulls the weight a little under 1.
+    if weight > CLEAR * error:
+        return Support(1.0 if weight > 1 - CLEAR * error else weight, max(error / by_row, 1))
+    return Support(0.0, 1.0)
 
 
 def _summarised(scored: ScoredStudy, posterior: Posterior, support: Support) -> Remainder:
     study = scored.study
     cells = np.sort(np.random.default_rng(0).permutation(len(study))[:MOST_CELLS])
-    chosen = spaced(scored.draw_count, min(DRAWS, scored.draw_count))
-    drawn = np.vstack([scored.at(each).effect[:, cells] for each in batches(chosen, len(study))])
-    # The learner takes rows as independent, so clusters widen its draws.
-    drawn = support.clustering * (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1)
+    count = study.count[cells]
+    drawn = _departures(scored, cells)
     columns = {variable: scored.columns[variable][cells] for variable in posterior.sums.variables}
-    surfaces = np.vstack([scored.pseudo_outcome[cells], drawn])
-    found = distil(columns, study.count[cells], surfaces)
+    found = distil(columns, count, np.vstack([scored.pseudo_outcome[cells], drawn]))
+
+    # The learner takes rows as independent, so clusters widen its draws.
+    stretch = np.r_[1, np.full(len(drawn), support.clustering)][:, None]
+    if found.rules and _has_every_covariate(scored, posterior):  # put back what the rules lost
+        whole = np.cov(drawn, aweights=count, bias=True).trace()
+        kept = np.cov(found.fitted[1:], aweights=count, bias=True).trace()
+        stretch[1:] *= np.sqrt(whole / max(kept, TINY))
 
     population = population_of(scored)
     sums = Masks(scored.columns).cross(found.rules, population)
-    covariance = np.cov(found.fitted, aweights=population[cells], bias=True)
+    share = population[cells].clip(0) / population[cells].clip(0).sum()
     return Remainder(
-        support.weight, found.rules, sums[1:] / sums[0], found.coefficients, covariance
+        support.weight,
+        found.rules,
+        sums[1:] / sums[0],
+        stretch * found.coefficients,
+        np.cov(stretch * found.fitted, aweights=share, bias=True),
+        support.clustering * _sampling_error(found.fitted[0], share, count),
     )
+
+
+def _departures(scored: ScoredStudy, cells: np.ndarray) -> np.ndarray:
+    """Return some draws less their mean, scaled so that their squares add up to the variance."""
+    chosen = batches(spaced(scored.draw_count, min(DRAWS, scored.draw_count)), len(scored.study))
+    drawn = np.vstack([scored.at(each).effect[:, cells] for each in chosen])
+    return (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1)
+
+
+def _sampling_error(effects: np.ndarray, share: np.ndarray, count: np.ndarray) -> float:
+    """Return the relative standard error of the effects' variance, over samples of rows."""
+    squares = (effects - share @ effects) ** 2
+    variance = max(share @ squares, TINY)
+    return float(np.sqrt((share**2 / count) @ (squares - variance) ** 2) / variance)

@@ -58,7 +58,9 @@ def test_held_out_draws_give_the_textbook_scores():
 def test_draws_that_reproduce_the_outcomes_do_not_narrow_the_interval(form):
     control, treated = ARMS["control"] + (1 - Z) * NOISE, ARMS["treated"] + Z * NOISE
     given = {"control": control, "treated": treated}
-    error = scores(**given if form == "arms" else {"effect": treated - control})["weighted_score"].sem()
+    error = scores(**given if form == "arms" else {"effect": treated - control})[
+        "weighted_score"
+    ].sem()
     assert 0.95 < error / LEAST_ERROR < 1.1
 
 

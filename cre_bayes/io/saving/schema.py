@@ -130,7 +130,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "RatioRegressions": (RatioRegressions, "slopes patterns shares"),
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Marginal": (Marginal, "offset by_overall slopes"),
-    "Remainder": (Remainder, "weight rules shares coefficients covariance"),
+    "Remainder": (Remainder, "weight rules shares coefficients covariance sampling_error"),
     "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
     "Prognosis": (Prognosis, "mixture terms coefficients"),
     "Means": (Means, ""),

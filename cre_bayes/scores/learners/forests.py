@@ -12,6 +12,8 @@ from cre_bayes.scores.learners.bayesian import BayesianLearner, Inputs, Sampled,
 from cre_bayes.scores.models.link import Link
 from cre_bayes.scores.models.posterior import Arms, DrawnValues, forest_at
 
+FEWEST_EFFECT_TREES = 20
+
 
 class BCF(BayesianLearner):
     """Bayesian Causal Forest (Hahn, Murray and Carvalho 2020): the default learner.
@@ -33,9 +35,9 @@ class BCF(BayesianLearner):
     chains : int, default 4
         How many Markov chains.
     trees : int, optional
-        Trees in the prognostic forest: 40 by default, and up to 120 for an outcome far from linear.
-    effect_trees : int, default 20
-        Trees in the effect forest.
+        Trees in the prognostic forest: 40 by default, and up to 200 for an outcome far from linear.
+    effect_trees : int, optional
+        Trees in the effect forest: by default half as many, and at least 20.
     sampler : {"auto", "backfit", "pgbart"}, default "auto"
         "auto" is conjugate backfitting. "pgbart" is PyMC-BART's particle sampler.
     propensity_model : scikit-learn classifier, optional
@@ -62,7 +64,7 @@ class BCF(BayesianLearner):
         thin: int | None = None,
         chains: int = 4,
         trees: int | None = None,
-        effect_trees: int = 20,
+        effect_trees: int | None = None,
         sampler: str = "auto",
         propensity_model: Any = None,
         depth_prior: tuple[float, float] = (0.95, 2.0),
@@ -87,7 +89,8 @@ class BCF(BayesianLearner):
 
     def _check(self, study: Study) -> None:
         super()._check(study)
-        require_whole("effect_trees", self.effect_trees, 1, 2_000)
+        if self.effect_trees is not None:
+            require_whole("effect_trees", self.effect_trees, 1, 2_000)
         check_prior(
             "effect_depth_prior", self.effect_depth_prior, "effect_scale", self.effect_scale
         )
@@ -98,7 +101,8 @@ class BCF(BayesianLearner):
         flags = np.append(rows.categorical, False)
         basis = rows.treatment - rows.treatment.mean()
         prognostic = trees, *self.depth_prior, link.centre, self.scale
-        effect = self.effect_trees, *self.effect_depth_prior, 0.0, self.effect_scale
+        effect_trees = self.effect_trees or max(trees // 2, FEWEST_EFFECT_TREES)
+        effect = effect_trees, *self.effect_depth_prior, 0.0, self.effect_scale
         return [
             ForestSpec("prognostic", x, flags, *prognostic),
             ForestSpec("effect", x[:, :-1], flags[:-1], *effect, basis),
@@ -124,7 +128,7 @@ class CausalBART(BayesianLearner):
     chains : int, default 4
         How many Markov chains.
     trees : int, optional
-        By default from 50 to 150, as the outcome is further from linear.
+        By default from 50 to 250, as the outcome is further from linear.
     sampler : {"auto", "backfit", "pgbart"}, default "auto"
         As for `BCF`.
     propensity_model : scikit-learn classifier, optional

@@ -23,7 +23,7 @@ PATIENCE = 20
 CHECK_EVERY = 5
 CHECKED_ROWS = 400  # tuning holds out folds in turn, until it has predicted this many rows
 PILOT_ROWS = 5_000
-MOST_TIMES = 3
+MOST_TIMES = 5
 AFFORDABLE = 4e7  # trees × cells
 
 
