@@ -28,7 +28,7 @@ CHECKS = {}
 
 NO_EFFECT = {
     cb.Result: "rules discovered_rules candidates heterogeneity sampler settings checks "
-    "diagnostics overlap balance baseline_table moran report export save",
+    "diagnostics overlap balance baseline_table methods moran report export save",
     cb.RulePosterior: "probability prior_probability size variables plot",
 }
 # These are held against the truth in tests/designs, with the kind of study that has them.
@@ -171,6 +171,36 @@ def hidden_confounding(f):
     f.holds(bounds[["least", "most"]], [f.study.truth()] * 2, 0.6)
 
 
+@of(cb.Result, "e_values")
+def strength_of_a_confounder(f):
+    if not f.study.is_ratio:
+        with pytest.raises(ValueError, match="no E-value"):
+            f.result.e_values()
+        return
+    row = f.result.e_values(rare=True).loc["sex", "1"]
+    f.holds(row["estimate"], f.study.truth(f.data.sex == 1))
+    # A confounder of that strength, on both sides, gives just this bias.
+    bias = row["e_value"] ** 2 / (2 * row["e_value"] - 1)
+    assert np.log(bias) == pytest.approx(abs(np.log(row["estimate"])))
+
+
+@of(cb.Result, "survival_table")
+def medians(f):
+    if "event" not in f.study.roles:
+        with pytest.raises(ValueError, match="is for censored times"):
+            f.result.survival_table()
+        return
+    table = f.result.survival_table().loc["sex"]
+    for (_, row), panel in zip(
+        table.iterrows(), f.result.plot("survival", variable="sex"), strict=True
+    ):
+        for arm, line in zip(("treated", "control"), panel.lines, strict=True):
+            times, curve = line.get_data()
+            drawn = times[curve <= 0.5].min(initial=np.inf)
+            assert row[arm] == pytest.approx(drawn, abs=times[1])
+            assert row[f"{arm}_lower"] <= row[arm] <= row[f"{arm}_upper"]
+
+
 @of(cb.Result, "plot")
 def words_and_figure(f):
     def near(text, value):
@@ -188,8 +218,9 @@ def words_and_figure(f):
     differs = table.loc["age > 0.5", "p_interaction"].iloc[0] < 0.05
     assert ("differs with age > 0.5, which was named in advance" in printout) == differs
 
-    texts = [each.get_text() for each in f.result.plot().texts]
-    drawn = next(filter(None, (re.fullmatch(r"(\S+) \((\S+) to (\S+)\)", each) for each in texts)))
+    texts = [each.get_text().replace("−", "-") for each in f.result.plot().texts]
+    cells = (re.fullmatch(r"(\S+) \((\S+)(?: to |–)(\S+)\)", each) for each in texts)
+    drawn = next(filter(None, cells))
     assert all(map(near, drawn.groups(), table.iloc[0][["estimate", "lower", "upper"]]))
     assert ("Favours z →" if f.study.roles["maximize"] else "← Favours z") in texts
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,11 +50,13 @@ def with_interval(row: pd.Series, prefix: str = "") -> str:
     return f"{value} ({prefix}{lower} to {upper})"
 
 
-def formatted(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table of estimates as text."""
+def formatted(table: pd.DataFrame, ratios: bool = False) -> pd.DataFrame:
+    """Return a table of estimates as text. `ratios` get two decimals, unless they need more."""
     limits = table.reindex(columns=["lower", "upper"])
     errors = table["std_error"] if "std_error" in table else (limits["upper"] - limits["lower"]) / 4
     scale = errors[errors > 0].min() if (errors > 0).any() else 1.0
+    if ratios and scale > 0.03:
+        scale = 0.1
     formats = {
         **dict.fromkeys(IN_EFFECT_UNITS, lambda value: number(value, scale)),
         **dict.fromkeys(["expected_control", "expected_treated"], "{:,.4g}".format),
@@ -63,6 +66,8 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(["f_statistic", "difference"], "{:,.2f}".format),
         **dict.fromkeys(["p_value", "p_interaction", "p_trend", "p_trend_ratio"], p_number),
         **dict.fromkeys(["ratio", "ratio_lower", "ratio_upper"], "{:.2f}".format),
+        **dict.fromkeys(["risk_ratio", "e_value", "e_value_limit"], "{:.2f}".format),
+        **dict.fromkeys(["before", "after", "smd_before", "smd_after"], "{:.2f}".format),
         "risk": "{:.3f}".format,
         "nnt": lambda value: f"{np.ceil(round(value, 9)):,.0f}",  # up, by convention
     }
@@ -74,7 +79,31 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plain(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return value if isinstance(value, str) else f"{value:,}"
+
+
+def with_minus(figures: str) -> str:
+    """Give figures a true minus sign, or none if they round to 0."""
+    unsigned = re.sub(r"(?<!\w)-(?=0\.?0*(?![\d.]))", "", figures)
+    return re.sub(r"(?<!\w)-(?=\d|inf)", "−", unsigned).replace("inf", "∞")
+
+
+def typeset(level: str) -> str:
+    """Write a band as print does."""
+    return re.sub(r"^<= ", "≤ ", level)
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def ordered_index(keys: Sequence[tuple], names: Sequence[str]) -> pd.MultiIndex:
+    """Make an index with levels in order of appearance, which pandas takes as sorted."""
+    parts = (pd.Series(part, dtype=object).factorize() for part in zip(*keys, strict=True))
+    codes, levels = zip(*parts, strict=True)
+    return pd.MultiIndex(levels, codes, names=names)
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -34,6 +34,10 @@ def fill(text: str, width: int = 70) -> str:
     return textwrap.fill(visible(text), width)
 
 
+def shortened(text: str, width: int) -> str:
+    return text if len(text := visible(text)) <= width else f"{text[: width - 1]}…"
+
+
 def height_for(labels: Sequence[str]) -> float:
     lines = max((wrap(label).count("\n") + 1 for label in labels), default=1)
     return 1.5 + max(len(labels), 1) * (0.14 + 0.17 * lines)
@@ -94,9 +98,9 @@ def caption(ax: Any, title: str, x: str, y: str = "") -> Any:
     return ax
 
 
-def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str], **look: Any) -> None:
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
-    drawn = ax.legend(handles, [" "] * len(labels), labelspacing=0.9, **place)
+    drawn = ax.legend(handles, [" "] * len(labels), labelspacing=0.9, **place | look)
     for text, label in zip(drawn.get_texts(), labels, strict=True):
         text.set(text=wrap(label, 30), **PLAIN)  # Matplotlib would hide one that starts with _
 

@@ -32,7 +32,7 @@ def check(options: argparse.Namespace) -> None:
     for suffix in (path.suffix.lower() for path in tables):
         if suffix not in TABLE_SUFFIXES:
             raise ValueError(
-                "--export and --tables must name a .csv, .tsv, .xlsx, .tex or .md file."
+                f"--export and --tables must name a file that ends in {', '.join(TABLE_SUFFIXES)}."
             )
         if suffix == ".xlsx":
             optional("openpyxl", "files")
@@ -69,7 +69,8 @@ def _figure(result: Any, shown: dict[str, Any], path: Path) -> None:
     figure = result.plot("journal", **shown).figure
     plt.close(figure)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=200, bbox_inches="tight")
+    with plt.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
+        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=200, bbox_inches="tight")
     write_whole(path, buffer.getvalue())
 
 

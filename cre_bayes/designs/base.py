@@ -42,9 +42,10 @@ ORDINARY_SIZE = 0.2
 class Plot:
     """A plot that only one kind of study has."""
 
-    draw: Callable[[Findings, Any], Any]  # on the given axes, or on new ones for None
+    draw: Callable[..., Any]  # on the given axes, or on new ones for None
     size: Callable[[Findings], tuple[float, float]] | None = None  # in inches
     panels: Callable[..., Any] | None = None  # makes its axes in a figure, if it has several
+    by_variable: bool = False  # whether `draw` also takes a variable, for a panel for each level
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,15 @@ class Kind(Reader):
         if scored.study.is_risk and scored.has_arm_means:
             return scored.study, scored.study.about.roles.horizon
         return None
+
+    def has_medians(self, found: Findings) -> bool:
+        """Say whether `tables` can give the median survival."""
+        return False
+
+    def highest_risk(self, found: Findings) -> float:
+        """Return the larger of the arms' risks of an event; 1 if that is unknown."""
+        events = found.sizes.events
+        return 1.0 if events is None else float(np.max(events / found.sizes.by_arm))
 
     def site_effects(self, scored: ScoredStudy) -> SiteEffects:
         """Measure each site's own effect."""

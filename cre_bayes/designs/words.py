@@ -10,6 +10,7 @@ import pandas as pd
 
 from cre_bayes._utils.exceptions import option, require_choice
 from cre_bayes._utils.formatting import number
+from cre_bayes.data.columns.arms import yes_labels
 from cre_bayes.data.study import Description
 from cre_bayes.designs.scales.difference import Scale
 
@@ -45,6 +46,11 @@ class Words:
     def effect_name(self) -> str:
         name = self.scale.words.effects[self.about.family]
         return name.format(exposure=self.about.roles.exposure)
+
+    @property
+    def measure(self) -> str:
+        """The effect's name, where "effect" alone would not say enough."""
+        return "difference in means" if self.effect_name == "effect" else self.effect_name
 
     @property
     def population(self) -> str:
@@ -114,6 +120,30 @@ class Words:
         return {name.capitalize(): arm for arm, name in reversed(list(enumerate(self.arm_names)))}
 
     @property
+    def own_arm_names(self) -> list[str]:
+        """The control and the treated arm as the user calls them, unless that is only yes or no."""
+        about = self.about
+        if about.arms:
+            return list(about.arms[:2])
+        return [
+            own if own and yes_labels(own.split(" or ")) is None else default
+            for own, default in (
+                (about.untreated, "control"),
+                (about.treated, str(about.roles.treatment)),
+            )
+        ]
+
+    @property
+    def arm_headings(self) -> list[str]:
+        """What a paper's table calls each arm, the control first."""
+        if self.arm_names != ("control", "treated"):
+            return [name.capitalize() for name in self.arm_names]
+        control, treated = self.own_arm_names
+        if control == "control":
+            return ["Control", treated]
+        return [control, treated]
+
+    @property
     def assumptions(self) -> str:
         assumed = "no unmeasured confounding, overlap, and no interference between units."
         if self.about.roles.propensity is not None:
@@ -136,11 +166,24 @@ class Words:
             words += f" and {others:,} in other arms, who count towards the population"
         return words
 
+    def compared(self, treated: int, controls: int) -> str:
+        """Say the same as a paper does."""
+        if self.arm_names != ("control", "treated"):
+            return self.allocation(treated, 0)
+        if self.own_arm_names == ["control", str(self.about.roles.treatment)]:
+            return f"of whom {treated:,} were treated and {controls:,} were not"
+        control, name = self.own_arm_names
+        return f"of whom {treated:,} had {name} and {controls:,} had {control}"
+
     def gap(self, size: float) -> str:
         """Describe a difference between two effects."""
         if self.scale.multiplies:
             return f"factor of about {np.exp(min(size, 50)):.3g}"
         return f"difference of about {number(size, size)}"
+
+    def further_methods(self, found: Findings) -> list[str]:
+        """Return sentences of the methods paragraph that depend on what the fit met."""
+        return []
 
     def cautions(self, found: Findings) -> list[str]:
         """Return what a reader of the reported rules must know."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
 
 MOST_LEVELS = 30  # the commonest are listed
+FEW_VALUES = 5  # a number with no more is counted at each
+SKEWED = 1  # the skewness from which a mean misleads, and quartiles are given
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,8 @@ class Characteristic:
     missing: np.ndarray
     levels: np.ndarray  # the positions of those that are listed; none for a number
     values: np.ndarray  # the rows at each of those; or a number's mean and standard deviation
+    quartiles: np.ndarray | None = None  # of a skewed number
+    frequencies: dict[str, np.ndarray] | None = None  # the rows at each of a number's few values
 
 
 def describe_arms(study: Study) -> list[Characteristic] | None:
@@ -39,7 +44,33 @@ def _described(study: Study) -> Iterator[Characteristic]:
             levels = np.sort(commonest[counts[commonest].any(axis=1)])
             yield Characteristic(variable, rows @ is_missing, levels, counts[levels])
         else:
-            yield Characteristic(variable, rows @ is_missing, np.empty(0), _moments(values, known))
+            moments = _moments(values, known)
+            shape = _shape(variable, values, known) if variable.kind == "number" else {}
+            yield Characteristic(variable, rows @ is_missing, np.empty(0), moments, **shape)
+
+
+def _shape(variable: Variable, values: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
+    """Describe a number further, if its mean and standard deviation would not do."""
+    distinct, which = np.unique(values, return_inverse=True)
+    counts = np.transpose([np.bincount(which, each) for each in rows])
+    distinct, counts = distinct[counts.any(axis=1)], counts[counts.any(axis=1)]
+    if len(distinct) <= FEW_VALUES:
+        return {"frequencies": dict(zip(map(variable.show, distinct), counts, strict=True))}
+    share = counts.sum(axis=1) / counts.sum()
+    centred = distinct - share @ distinct
+    if abs(share @ centred**3) <= SKEWED * (share @ centred**2) ** 1.5:
+        return {}
+    return {"quartiles": np.transpose([_quartiles(distinct, each) for each in counts.T])}
+
+
+def _quartiles(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Interpolate as pandas and R do, without repeating each value for its count."""
+    if not counts.any():
+        return np.full(3, np.nan)
+    place = (counts.sum() - 1) * np.array([0.25, 0.5, 0.75])
+    ends = np.searchsorted(np.cumsum(counts), [np.floor(place), np.ceil(place)], "right")
+    below, above = distinct[ends]
+    return below + (above - below) * (place % 1)
 
 
 def _moments(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -35,6 +35,7 @@ class Overlap:
     # The standard deviation that chance gives the latter.
     chance: np.ndarray | None
     lacking: list[str]  # a sentence for each group that lacks an arm
+    bounds: tuple[float, float] | None  # at which the scores were clipped, if that is known
 
     @property
     def tolerance(self) -> np.ndarray:
@@ -81,6 +82,7 @@ def measure_overlap(study: Study, propensity: Propensity, balanced: np.ndarray) 
         differences[:, :2],
         differences[:, 2],
         lacking,
+        propensity.bounds,
     )
 
 

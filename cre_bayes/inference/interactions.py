@@ -1,4 +1,4 @@
-"""The named subgroups' effects, with one test of interaction for each variable."""
+"""The named subgroups' effects, with tests of interaction and of trend for each variable."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.inference.decomposition import Projector
-from cre_bayes.inference.prespecified import Named, Prespecified
+from cre_bayes.inference.prespecified import MISSING, Named, Prespecified
+from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import degrees_of_freedom
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.inference.small_samples import sandwich_influence
 from cre_bayes.inference.tallies import tally
+from cre_bayes.rules.rule import Rule, variables_of
 
 
 def measure_named(named: dict[str, Named], projectors: list[Projector]) -> list[Prespecified]:
@@ -25,9 +28,11 @@ def measure_named(named: dict[str, Named], projectors: list[Projector]) -> list[
         if each.level is not None:
             by_variable[each.variable].append(i)
     for levels in by_variable.values():
-        p_value = _p_interaction([found[i] for i in levels], projectors[0].scored)
+        own = [found[i] for i in levels]
+        p_value = _p_interaction(own, projectors[0].scored)
+        p_trend = _p_trend(own, projectors[0].scored)
         for i in levels:
-            found[i] = replace(found[i], p_interaction=p_value)
+            found[i] = replace(found[i], p_interaction=p_value, p_trend=p_trend)
     return found
 
 
@@ -50,6 +55,7 @@ def _measure(text: str, named: Named, projector: Projector) -> Prespecified:
         level=named.level,
         sides=projector.sides(is_estimable),
         p_interaction=np.nan,
+        p_trend=np.nan,
     )
 
 
@@ -59,16 +65,37 @@ def _p_interaction(levels: list[Prespecified], scored: ScoredStudy) -> float:
         len(levels) == 2 and len(levels[0].tallies) == 2
     ):  # the test of their difference, as `prespecified` gives it
         return float(levels[0].estimates.p_values("posterior")[2])
-    rules = [
-        each.rule
-        for each in levels
-        if each.rule is not None and each.sides is not None and not np.isnan(each.sides.value[0])
-    ]
+    rules = list(_estimable(levels).values())
     if len(rules) < 2:
         return np.nan
-    fit = scored.project(scored.masks(rules))
+    return _wald(scored, scored.project(scored.masks(rules)), np.diff(np.eye(len(rules)), axis=0))
+
+
+def _p_trend(levels: list[Prespecified], scored: ScoredStudy) -> float:
+    """Test the slope of the levels' effects on their ranks.
+
+    Each level counts by its precision, as in a regression with the term treatment × rank. That
+    comes from the arms' general noise, so a small level cannot gain weight by a lucky variance.
+    """
+    rules = _estimable([each for each in levels if each.level != MISSING])
+    if len(rules) < 3 or any(v.unordered for rule in rules.values() for v in variables_of(rule)):
+        return np.nan
+    fit = scored.project(scored.masks(list(rules.values())))
+    weight = (fit.pooled.min().clip(TINY) / fit.pooled.clip(TINY)) ** 2
+    ranks = np.array(list(rules))
+    return _wald(scored, fit, (weight * (ranks - np.average(ranks, weights=weight)))[None])
+
+
+def _estimable(levels: list[Prespecified]) -> dict[int, Rule]:
+    return {
+        rank: each.rule
+        for rank, each in enumerate(levels)
+        if each.rule is not None and each.sides is not None and not np.isnan(each.sides.value[0])
+    }
+
+
+def _wald(scored: ScoredStudy, fit: Projection, contrasts: np.ndarray) -> float:
     covariance = fit.hc3.T @ fit.hc3 + np.diag((sandwich_influence(fit.imaginary) ** 2).sum(axis=1))
-    contrasts = np.diff(np.eye(len(rules)), axis=0)
     gaps = contrasts @ fit.coefficients
     wald = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
     count = len(contrasts)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cre_bayes._utils.exceptions import DataError, option
+from cre_bayes.data.columns.bands import CUT_AT, read_cuts
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.estimates import Estimates
@@ -21,6 +22,7 @@ from cre_bayes.rules.rule import Condition, Rule, holds, rule_of, undecided
 MOST_LEVELS = 30
 FEW_VALUES = 5  # a number with more is cut into thirds
 SLACK = 0.05  # of a third, by which a cut may move to reach a round number
+MISSING = "(missing)"
 
 
 class Named(NamedTuple):
@@ -37,6 +39,7 @@ class Prespecified:
     level: str | None
     sides: Estimates | None  # the effects in each of those; NaN if one cannot be estimated
     p_interaction: float  # over all the levels of its variable; NaN if it is a condition
+    p_trend: float | None  # NaN without three ordered levels; None if its release had no such test
 
     @property
     def variable(self) -> Hashable | None:
@@ -51,10 +54,19 @@ def parse_subgroups(study: Study) -> dict[str, Named]:
     columns = study.columns
     named: dict[str, Named] = {}
     for text in [] if about.roles.subgroups is None else about.roles.subgroups:
+        variable = by_name.get(text, by_name.get(text.rpartition(CUT_AT)[0]))
         if study.site is not None and text == str(about.roles.cluster):
             _require_few_levels(text, len(about.site_labels))  # they are shown as `sites` has them
-        elif text in by_name:
-            named |= _levels(by_name[text], columns[by_name[text]], study.count)
+        elif variable is not None:
+            if variable.name in [each.rule.variables[0] for each in named.values() if each.level]:
+                raise DataError(f"{variable.name!r} is named twice. Give it one set of bands.")
+            cuts = None if text in by_name else read_cuts(variable, text.rpartition(CUT_AT)[2])
+            named |= _levels(variable, columns[variable], study.count, cuts)
+        elif CUT_AT in text:
+            raise DataError(
+                f"There is no covariate {text.rpartition(CUT_AT)[0]!r} to cut into bands. Choose "
+                f"from: {', '.join(list(by_name)[:30])}."
+            )
         elif text not in named:
             named[text] = Named(parse_rule(text, about.variables))
             _require_two_sides(study, text, named[text].rule)
@@ -93,19 +105,24 @@ def _require_two_sides(study: Study, text: str, rule: Rule) -> None:
         )
 
 
-def _levels(variable: Variable, values: np.ndarray, count: np.ndarray) -> dict[str, Named]:
+def _levels(
+    variable: Variable, values: np.ndarray, count: np.ndarray, cuts: list[float] | None
+) -> dict[str, Named]:
     present = np.unique(values[~np.isnan(values)]).tolist()
-    if variable.levels:
+    if cuts is not None:
+        _require_few_levels(variable.name, len(cuts) + 1)
+        levels = list(_bands(variable, cuts))
+        _require_filled([text for text, _ in levels], variable, present, cuts)
+    elif variable.levels or len(present) <= FEW_VALUES:
         _require_few_levels(variable.name, len(present))
-    if variable.levels or len(present) <= FEW_VALUES:
         levels = list(_each_value(variable, present))
     else:
         axis = Axis.learn(variable, values, count, 3, SLACK)
-        levels = list(_thirds(variable, axis.cuts.tolist()))
+        levels = list(_bands(variable, axis.cuts.tolist()))
     if np.isnan(values).any():
         ends = (-inf, inf) if variable.unordered else (inf, -inf)
         missing = rule_of([Condition(variable, *ends, missing=True)])
-        levels.append((str(missing), Named(missing, "(missing)")))
+        levels.append((str(missing), Named(missing, MISSING)))
     return dict(levels)
 
 
@@ -120,7 +137,7 @@ def _each_value(variable: Variable, values: list[float]) -> Iterator[tuple[str, 
         yield f"{variable.name} = {label}", Named(rule_of([condition]), label)
 
 
-def _thirds(variable: Variable, cuts: list[float]) -> Iterator[tuple[str, Named]]:
+def _bands(variable: Variable, cuts: list[float]) -> Iterator[tuple[str, Named]]:
     for low, high in pairwise([-inf, *cuts, inf]):
         rule = rule_of([Condition(variable, low, high)])
         if low == -inf:
@@ -130,6 +147,17 @@ def _thirds(variable: Variable, cuts: list[float]) -> Iterator[tuple[str, Named]
         else:
             label = f"> {variable.show(low)} to {variable.show(high)}"
         yield str(rule), Named(rule, label)
+
+
+def _require_filled(
+    bands: list[str], variable: Variable, present: list[float], cuts: list[float]
+) -> None:
+    sizes = np.bincount(np.searchsorted(cuts, present), minlength=len(bands))
+    if not sizes.all():
+        raise DataError(
+            f"No row has {bands[sizes.argmin()]}: its values run from {variable.show(present[0])} "
+            f"to {variable.show(present[-1])}. List only the cuts between bands, in those units."
+        )
 
 
 def _require_few_levels(name: Hashable, count: int) -> None:

@@ -5,20 +5,24 @@ import math
 import os
 import re
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from cre_bayes._utils.exceptions import require_choice
-from cre_bayes._utils.formatting import formatted
 from cre_bayes.data.sources.optional import optional
 from cre_bayes.io import markup
+from cre_bayes.report import html
+from cre_bayes.report.printed import Printed
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-# A negative number, alone or before another in brackets. It can call nothing.
-FIGURES = re.compile(r"-[\d.,]+(e[-+]\d+)?( \(([\d.,]+(e[-+]\d+)?)?\))?")
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".tex", ".md")
+# A negative number, alone or before one or two others in brackets. It can call nothing.
+NUMBER = r"[\d.,]+(e[-+]\d+)?"
+FIGURES = re.compile(rf"-{NUMBER}( \(({NUMBER}|-{NUMBER} to -?{NUMBER})?\))?")
+FOR_READING = (".docx", ".tex", ".md", ".html")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", *FOR_READING)
 
 
 def writable(path: str | os.PathLike) -> Path:
@@ -47,13 +51,29 @@ def write_whole(path: str | os.PathLike, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_table(table: pd.DataFrame, path: str | os.PathLike) -> None:
+def is_for_reading(path: str | os.PathLike) -> bool:
+    """Say whether a table's file is for people, and so rounded, or keeps the numbers."""
     suffix = Path(path).suffix.lower()
     require_choice("The file's suffix", suffix, TABLE_SUFFIXES)
-    if suffix in (".tex", ".md"):  # these are for reading, so are rounded
-        write = markup.as_latex if suffix == ".tex" else markup.as_markdown
-        shown = formatted(table).reset_index(allow_duplicates=True)
-        return write_whole(path, write(shown, table.index.nlevels).encode())
+    return suffix in FOR_READING
+
+
+def write_printed(tables: Sequence[Printed], path: str | os.PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".docx":
+        from cre_bayes.io.word import as_word  # python-docx is slow to import
+
+        return write_whole(path, as_word(tables))
+    if suffix == ".html":
+        return write_whole(path, html.tables_page(tables).encode())
+    write = markup.as_latex if suffix == ".tex" else markup.as_markdown
+    return write_whole(path, "\n".join(map(write, tables)).encode())
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike, level: float = 0.95) -> None:
+    if is_for_reading(path):
+        return write_printed([Printed.of(table, level)], path)
+    suffix = Path(path).suffix.lower()
     table = table.reset_index(allow_duplicates=True)
     if suffix == ".xlsx":
         return write_whole(path, _workbook(table))

@@ -61,8 +61,9 @@ def analyse_policy(
     # A policy without rules has had no search to overfit, so it is measured as it stands.
     held_out = procedure.held_out() if rules else choice.arms
     others = [0, choice.benefits.best_arm]
+    at_random = bool(rules) and procedure.budget < 1
     gains, raw = measure_gains(
-        measurers, aim.sign, held_out, others, search.covariance, gains_seed, runner
+        measurers, aim.sign, held_out, others, at_random, search.covariance, gains_seed, runner
     )
     # The folds' policies share their rows, so where they disagree, the sandwich is too small.
     gains = widened(gains, choice.benefits.gain(held_out, choice.arms)[1], ranking_seed)
@@ -90,13 +91,20 @@ def analyse_policy(
         shares=np.bincount(leaf, procedure.share, len(rules) + 1),
         blanket=choice.benefits.best_arm,
         gains=gains,
-        changed=np.array([procedure.share @ (choice.arms != other) for other in others]),
+        changed=_changed(procedure.share, choice.arms, others, at_random),
         p_value=choice.p_value,
         arms=arms,
         oversized=procedure.oversized(choice),
         validation="by cross-validating that choice" if rules else "on all rows",
         **shared,
     )
+
+
+def _changed(share: np.ndarray, arms: np.ndarray, others: list[int], at_random: bool) -> np.ndarray:
+    """Return the share of people whose treatment differs from that under each rival."""
+    treated, unlike = (share @ (arms != other) for other in others)
+    by_lot = (1 - treated) * treated + treated * unlike
+    return np.array([treated, unlike, by_lot] if at_random else [treated, unlike])
 
 
 def _procedure(plan: SearchPlan, finders: list[ScoredStudy], aim: Aim) -> Procedure:

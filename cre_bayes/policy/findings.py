@@ -31,7 +31,7 @@ class PolicyFindings(Analysis):
     levels: list  # the treatment's own values, the control's first; none unless `control` was given
     shares: np.ndarray  # of the population: for each rule, then for the rest
     blanket: int  # the arm that "everyone" has
-    gains: Estimates  # over nobody, and over everyone
+    gains: Estimates  # over nobody and everyone; under a budget, also over a random share
     changed: np.ndarray  # the share whose treatment differs from each of those
     p_value: float  # of the test that benefits vary
     arms: list[PolicyArm]

@@ -18,7 +18,7 @@ def gains(found: PolicyFindings, ax: Any = None) -> Any:
     ax = style.axes(ax, gains_height(found))
     style.effect_axis(ax, ratio=False)
     style.whiskers(ax, table, 0, style.BLUE, "s")
-    style.label_rows(ax, ["over treating nobody", "over treating everyone"])
+    style.label_rows(ax, [f"over {each}" for each in words.rivals(found)])
     style.caption(ax, "", f"Held-out gain in {words.unit(found)}, with 95% intervals")
     lines = words.account(found).sentences[: max(len(found.assignment.rules), 1)]
     heading = "\n".join(style.wrap(line, 75) for line in lines)
@@ -27,7 +27,7 @@ def gains(found: PolicyFindings, ax: Any = None) -> Any:
 
 
 def gains_height(found: PolicyFindings) -> float:
-    return 2.0 + 0.3 * len(found.assignment.rules)
+    return 1.4 + 0.3 * (len(found.changed) + len(found.assignment.rules))
 
 
 def targeting(

@@ -22,16 +22,23 @@ NO_BETTER = (
     "On held-out rows, choosing by rules did no better than treating everyone, so the data do not "
     "support the rules below over that."
 )
-GAINS = ["over nobody", "over everyone"]
+GAINS = ["over nobody", "over everyone", "over random"]
 
 
 def summary(found: PolicyFindings, interval: str, level: float) -> pd.DataFrame:
     columns = found.gains.columns(interval, level) | {"share": found.changed, "stability": np.nan}
-    return pd.DataFrame(columns, GAINS)
+    return pd.DataFrame(columns, GAINS[: len(found.changed)])
 
 
 def chance_positive(found: PolicyFindings) -> pd.Series:
-    return pd.Series((found.gains.draws > 0).mean(axis=0), GAINS, name="chance_positive")
+    chances = (found.gains.draws > 0).mean(axis=0)
+    return pd.Series(chances, GAINS[: len(chances)], name="chance_positive")
+
+
+def rivals(found: PolicyFindings) -> list[str]:
+    """Say what each gain is over."""
+    whom = ["nobody", "everyone", "the same share at random"]
+    return [f"treating {each}" for each in whom[: len(found.changed)]]
 
 
 def assignments(found: PolicyFindings) -> pd.DataFrame:
@@ -117,9 +124,10 @@ def _sentences(found: PolicyFindings) -> list[str]:
         lines.append(f"{blanket}: no rule did clearly better.")
     if _loses_to_everyone(found):
         lines.insert(0, NO_BETTER)
-    others = ["treating nobody", "treating everyone"]
+    others = rivals(found)
     if len(found.levels) > 2:
-        others[1] += f" with {found.levels[found.blanket]}, the best single arm"
+        best = f" with {found.levels[found.blanket]}, the best single arm"
+        others[1:] = [each + best for each in others[1:]]
     lines.append(f"Gains are measured {found.validation}, in {unit(found)}.")
     for other, (_, row), chance in zip(
         others, table.iterrows(), chance_positive(found), strict=True

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from cre_bayes.inference.tallies import Tally
@@ -41,6 +42,7 @@ class Block:
     levels: list[Level]
     p_interaction: float
     difference: pd.Series | None = None  # between Yes and No
+    p_trend: float = np.nan
 
     @classmethod
     def of(cls, subgroup: Subgroup) -> "Block":
@@ -53,6 +55,10 @@ class Block:
 
 def overall(found: Findings) -> pd.Series:
     return tables.summary(found, "posterior", LEVEL, pruned=True).iloc[0]
+
+
+def everyone(found: Findings) -> Level:
+    return Level("", overall(found), found.inference.tallies[0][0])
 
 
 def reported(found: Findings) -> list[Subgroup]:
@@ -82,7 +88,8 @@ def named(found: Findings) -> list[Block]:
     blocks: dict[tuple, Block] = {}
     for i, each in enumerate(found.inference.prespecified):
         if each.level is not None:
-            empty = Block(each.variable, [], each.p_interaction)
+            p_trend = np.nan if each.p_trend is None else each.p_trend
+            empty = Block(each.variable, [], each.p_interaction, p_trend=p_trend)
             levels = blocks.setdefault(("variable", each.variable), empty).levels
             levels.append(Level(each.level, inside.iloc[i], next(iter(each.tallies), None)))
         elif found.earlier is None or each.text not in found.earlier.labels:

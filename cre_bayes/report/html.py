@@ -11,12 +11,15 @@ import jinja2
 import pandas as pd
 
 from cre_bayes._utils import style
-from cre_bayes._utils.formatting import formatted, visible
-from cre_bayes.designs import kind_of
+from cre_bayes._utils.formatting import visible
+from cre_bayes.designs import confounding, kind_of
 from cre_bayes.posterior import summaries
 from cre_bayes.posterior.row_effects import RowEffects
+from cre_bayes.posterior.shrunk import SHRUNK
 from cre_bayes.report import (
     journal,
+    manuscript,
+    paragraph,
     plots,
     posterior_plots,
     risk_plot,
@@ -25,13 +28,19 @@ from cre_bayes.report import (
     trial,
 )
 from cre_bayes.report.account import Account
+from cre_bayes.report.printed import Printed
+from cre_bayes.report.view import view_of
 from cre_bayes.results.findings import Analysis, Findings
 from cre_bayes.sites.plot import draw_sites, size_of_sites_plot
 from cre_bayes.sites.tables import site_sentence
 
 Section = dict[str, Any]
 # The other sections of a result's report are folded away.
-OPEN = ("Subgroups", "Sites", "Benefit by baseline risk", "Baseline characteristics", "Methods")
+OPEN = (
+    *("Subgroups", "Median survival", "Sites", "Benefit by baseline risk"),
+    *("Baseline characteristics", "E-values", "Methods"),
+)
+OF_RULES = ("Rules together", "All possible rules", "Modifiers", "Discovery")
 
 
 def card(said: Account, prefix: str = "") -> str:
@@ -60,40 +69,81 @@ def page(title: str, parts: list[dict[str, Any]], images: Sequence[tuple] = ()) 
     return _render("report.html", title=title, parts=parts, images=images)
 
 
+def tables_page(printed: Sequence[Printed]) -> str:
+    return _render("tables.html", tables=printed)
+
+
 def part_of(found: Analysis, said: Account, sections: list[Section]) -> dict[str, Any]:
     own = found.about.roles
     roles = {each.name: getattr(own, each.name) for each in fields(own)}
     roles = {name: value for name, value in roles.items() if value is not None}
     roles |= {name: ", ".join(map(str, roles[name])) for name in ("covariates", "modifiers")}
     lists = {"Settings": {"seed": found.seed} | roles | found.settings, "Versions": found.versions}
-    return {"card": said, "sections": sections, "lists": lists}
+    say = view_of(found).say
+    sections = [each | {"text": say(each["text"])} for each in sections]
+    return {"card": _as_viewed(found, said), "sections": sections, "lists": lists}
 
 
-def section_of(title: str, lead: str, frames: list, images: list[tuple[str, str]]) -> Section:
-    return {"title": title, "text": lead, "tables": [f for f in frames if len(f)], "images": images}
+def _as_viewed(found: Analysis, said: Account) -> Account:
+    """Reword the card. Its first table has both rules and shrunk estimates, so may have to go."""
+    view = view_of(found)
+    sentences = said.sentences
+    if isinstance(found, Findings) and not view.rules:
+        starts = [f"{start} {rule} " for rule in found.labels() for start in ("Where", "The rule")]
+        sentences = [each for each in sentences if not each.startswith((*starts, "No rule was"))]
+    shown = said.tables
+    if isinstance(found, Findings) and not (view.shrunk and view.rules):
+        shown = text.further_tables(found)
+    verdicts = [
+        replace(each, check=view.say(each.check), detail=view.say(each.detail))
+        for each in said.verdicts
+    ]
+    return replace(
+        said,
+        design=list(map(view.say, said.design)),
+        sentences=list(map(view.say, sentences)),
+        tables=[(view.say(lead), table) for lead, table in shown],
+        verdicts=verdicts,
+    )
+
+
+def section_of(title: str, lead: str, printed: list[Printed], images: list[tuple]) -> Section:
+    filled = [each for each in printed if each.lines]
+    return {"title": title, "text": lead, "tables": filled, "images": images}
+
+
+def _printed(found: Findings, table: pd.DataFrame, effects: bool = True) -> Printed:
+    view = view_of(found)
+    table = table if view.shrunk else table.drop(columns=SHRUNK, errors="ignore")
+    return Printed.of(table, ratios=effects and found.scale.multiplies).reworded(view.say)
 
 
 def _sections(found: Findings) -> list[Section]:
     def section(title: str, lead: str, frames: list, kinds: Sequence[str]) -> Section:
+        if title in OF_RULES and not view_of(found).rules:
+            kinds = []
         images = [(kind, _plot(found, kind)) for kind in kinds if not plots.lacking(found, kind)]
         return section_of(title, lead, frames, images)
 
     estimated = found.overlap is not None and found.about.roles.propensity is None
-    overlap = [tables.overlap(found.overlap).round(3)] if found.overlap and estimated else []
+    overlap = (
+        [_printed(found, tables.overlap(found.overlap))] if found.overlap and estimated else []
+    )
+    has_own_plots = view_of(found).rules or not found.rules()  # they may draw the rules
     sections = [
         section(
             "Subgroups",
             "A subgroup's effect is the average over everyone for whom its rule holds.",
-            [formatted(trial.subgroup_table(found))],
-            ["journal", *kind_of(found.about.roles).plots],
+            [manuscript.subgroups(found)],
+            ["journal", *(kind_of(found.about.roles).plots if has_own_plots else [])],
         ),
         *_of_a_trial(found),
         section(
             "Rules together",
             "A rule's alpha is how much it changes the effect, the other rules being equal.",
             [
-                formatted(tables.summary(found, "posterior", 0.95, True)),
-                formatted(tables.subgroups(found, 0.95)),
+                _printed(found, tables.summary(found, "posterior", 0.95, True)),
+                _printed(found, tables.subgroups(found, 0.95)),
             ],
             ["forest", "intervals"] if found.rules() else [],
         ),
@@ -108,7 +158,7 @@ def _sections(found: Findings) -> list[Section]:
             "Discovery",
             "This is the fit before the significance filter"
             + (", to which the coverage guarantee belongs." if found.was_split else "."),
-            [formatted(tables.summary(found, "posterior", 0.95, False))],
+            [_printed(found, tables.summary(found, "posterior", 0.95, False))],
             ["steps", "stability"],
         ),
         section(
@@ -120,18 +170,21 @@ def _sections(found: Findings) -> list[Section]:
         section(
             "Chains",
             "Diagnostics are of the raw chains, before the scores and the bootstrap.",
-            [tables.diagnostics(found, found.labels()).map("{:.4g}".format)],
+            [Printed.plain(tables.diagnostics(found, found.labels()).map("{:.4g}".format))],
             ["inclusion", "trace", "ppc"],
         ),
     ]
     filled = [each for each in sections if each["images"] or each["title"] in OPEN]
-    filled.append(section("Methods", text.account(found).methods, [], []))
+    methods, works = paragraph.in_full(found, text.account(found))
+    filled.append(section("Methods", methods, [], []) | {"works": works})
     filled.sort(key=lambda each: each["title"] not in OPEN)
     return [each | {"folded": each["title"] not in OPEN} for each in filled]
 
 
 def _of_a_trial(found: Findings) -> list[Section]:
     sections = []
+    if kind_of(found.about.roles).has_medians(found):
+        sections.append(section_of("Median survival", "", [manuscript.medians(found)], []))
     if (
         posterior := found.averaging.site_posterior
     ) is not None and posterior.sites.each is not None:
@@ -142,18 +195,24 @@ def _of_a_trial(found: Findings) -> list[Section]:
     if found.breakdown.quarters is not None:
         image = png_of(partial(risk_plot.draw, found), risk_plot.SIZE, risk_plot.panels)
         lead = "One ratio for everyone gives the largest difference to those at the highest risk."
-        table = formatted(trial.by_risk(found, 0.95))
+        table = _printed(found, trial.by_risk(found, 0.95), effects=False)
         sections.append(section_of("Benefit by baseline risk", lead, [table], [("risk", image)]))
     if found.scoring.baseline is not None:
-        lead = "The covariates in each arm, without weights."
-        sections.append(
-            section_of("Baseline characteristics", lead, [trial.baseline_table(found)], [])
+        table = manuscript.characteristics(found)
+        sections.append(section_of("Baseline characteristics", "", [table], []))
+    if found.about.roles.propensity is None and confounding.why_no_e_value(found) is None:
+        lead = (
+            "To explain an estimate away, a hidden confounder would need this risk ratio with "
+            "both the treatment and the outcome."
         )
+        table = _printed(found, trial.e_values(found, None))
+        sections.append(section_of("E-values", lead, [table], []))
     return sections
 
 
 def _averaged(found: Findings) -> list[Section]:
-    if not (posterior := found.averaging.posterior) or not posterior.sums.terms:
+    posterior = found.averaging.posterior
+    if not posterior or not posterior.sums.terms or not view_of(found).rules:
         return []
     table = summaries.leading_rules(found, posterior)
     draw = partial(posterior_plots.draw, RowEffects.of(found))
@@ -161,13 +220,14 @@ def _averaged(found: Findings) -> list[Section]:
     lead = (
         "These probabilities depend on the prior, and carry none of the confirmed rules' guarantee."
     )
-    return [section_of("All possible rules", lead, [formatted(table)], [("rule posterior", image)])]
+    printed = _printed(found, table)
+    return [section_of("All possible rules", lead, [printed], [("rule posterior", image)])]
 
 
-def _modifiers(found: Findings) -> list[pd.DataFrame]:
+def _modifiers(found: Findings) -> list[Printed]:
     if found.breakdown.modifiers is None:
         return []
-    return [formatted(tables.modifiers(found, 0.95).set_index("rule").head(10))]
+    return [_printed(found, tables.modifiers(found, 0.95).set_index("rule").head(10))]
 
 
 def _plot(found: Findings, kind: str) -> str:
@@ -216,7 +276,9 @@ def _render(template: str, **values: Any) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("cre_bayes.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, finalize=_shown)
+    made = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, finalize=_shown)
+    made.globals["plain"] = Printed.plain
+    return made
 
 
 def _shown(value: Any) -> Any:

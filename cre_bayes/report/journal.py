@@ -2,27 +2,31 @@
 
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cre_bayes._utils import style
-from cre_bayes._utils.formatting import LIMITS, p_number
-from cre_bayes.data.columns.arms import yes_labels
+from cre_bayes._utils.formatting import LIMITS, p_number, typeset
 from cre_bayes.designs import words_of
 from cre_bayes.diagnostics.replication import places
 from cre_bayes.inference.tallies import Tally
 from cre_bayes.posterior.shrunk import SHRUNK
-from cre_bayes.report import groups, statements, text
+from cre_bayes.report import cells, groups, statements, text
+from cre_bayes.report.view import view_of
 from cre_bayes.results.findings import Findings
 
-SIZE = 8  # of the font, in points
+SIZE = 7.5  # of the font, in points
 LINE = 0.155  # inches
-GAP = 7  # points between columns
+GAP = 6  # points between columns
 PADDING = 0.4  # lines between rows
-PLOT_WIDTH = 2.2  # inches
+PLOT_WIDTH = 2.6  # inches, at least
+PLOT_SHARE = 0.34  # of the figure's width, at least
+EDGES = 0.1  # inches, at the two sides together
+LETTER = 0.53  # the mean width of one in a sentence, in font sizes
+ARM_WIDTH = 14  # letters
 LABEL_WIDTH = 36  # letters
 # Lines from the middle of a row, up to its direct estimate and down to its shrunk one.
 OFFSET = 0.24
@@ -31,9 +35,9 @@ OFFSET = 0.24
 OVERALL = ("D", "black")
 SUBGROUP = ("s", style.BLUE)
 FIRST_STUDY = ("o", style.GREY)
-SHRUNK_MARK = ("d", style.RED)
-DIRECT_HEADING = "■ Direct\n(95% interval)"
-SHRUNK_HEADING = "◆ Shrunk\n(95% interval)"
+SHRUNK_MARK = ("d", style.RED)  # hollow, so that it is told apart without colour
+DIRECT_HEADING = "■ Direct\n(95% CI)"
+SHRUNK_HEADING = "◇ Shrunk\n(95% CrI)"
 HEADING_COLOURS = {DIRECT_HEADING: style.BLUE, SHRUNK_HEADING: style.RED}
 
 
@@ -42,13 +46,17 @@ class Row:
     label: str
     effect: pd.Series | None = None  # the estimate, its limits and any shrunk columns
     tally: Tally | None = None
-    p_value: float | None = None
+    test: str = ""  # the p-value of interaction, or of trend
     mark: tuple[str, str] = SUBGROUP
 
     @property
     def height(self) -> float:
         lines = self.label.count("\n") + 1
         return lines if self.effect is None else lines + PADDING
+
+    @property
+    def weight(self) -> str:
+        return "bold" if self.mark == OVERALL else "normal"
 
 
 class TextColumns(NamedTuple):
@@ -59,41 +67,48 @@ class TextColumns(NamedTuple):
 
 
 def journal(found: Findings, ax: Any = None) -> Any:
-    return draw(rows_of(found, "All rows"), found, text.title(found.about), _notes([found]), ax)
+    rows = rows_of(found, view_of(found).everyone)
+    return draw(rows, [found], text.title(found.about), ax)
 
 
 def journal_of_groups(analyses: Mapping[str, Findings], ax: Any = None) -> Any:
     rows = [row for name, found in analyses.items() for row in rows_of(found, name)]
     first = next(iter(analyses.values()))
-    return draw(
-        rows, first, text.title(first.about, arm=False), _notes(list(analyses.values())), ax
-    )
+    return draw(rows, list(analyses.values()), text.title(first.about, arm=False), ax)
 
 
 def size_for(found: Findings) -> tuple[float, float]:
-    rows = rows_of(found, "All rows")
-    return _size(rows, _columns(rows, found), _notes([found]))
+    rows = rows_of(found, view_of(found).everyone)
+    return _size(rows, _columns(rows, [found]), _notes([found]))
 
 
 def rows_of(found: Findings, name: str) -> list[Row]:
     rows = [Row(_wrap(name), groups.overall(found), found.inference.tallies[0][0], mark=OVERALL)]
     rows += _first_study(found, None, 0)
-    for i, subgroup in enumerate(groups.reported(found)):
+    for i, subgroup in enumerate(groups.reported(found) if view_of(found).rules else []):
         heading, *sides = _rows(groups.Block.of(subgroup), subgroup.label)
         rows.append(heading)
         for side, row in enumerate(sides):
             rows += [row, *_first_study(found, i, side)]
     for block in groups.named(found):
-        rows += _rows(block, f"{block.name} †")
-    return rows
+        rows += _rows(block, f"{block.name} †" if view_of(found).rules else str(block.name))
+    if view_of(found).shrunk:
+        return rows
+    return [row if row.effect is None else replace(row, effect=_direct(row.effect)) for row in rows]
+
+
+def _direct(effect: pd.Series) -> pd.Series:
+    return effect.drop(SHRUNK, errors="ignore")
 
 
 def _rows(block: groups.Block, heading: str) -> list[Row]:
     levels = [
-        Row(textwrap.indent(_wrap(each.label), "    "), each.effect, each.tally)
+        Row(textwrap.indent(_wrap(typeset(each.label)), "    "), each.effect, each.tally)
         for each in block.levels
     ]
-    return [Row(_wrap(heading), p_value=block.p_interaction), *levels]
+    if trend := p_number(block.p_trend):
+        levels[0] = replace(levels[0], test=f"trend {trend}")
+    return [Row(_wrap(heading), test=p_number(block.p_interaction)), *levels]
 
 
 def _first_study(found: Findings, rule: int | None, side: int) -> list[Row]:
@@ -117,75 +132,92 @@ def _wrap(label: str) -> str:
 
 
 def _notes(analyses: list[Findings]) -> str:
+    first = analyses[0]
+    view = view_of(first)
     notes = []
-    if analyses[0].averaging.has_shrunk_estimates:
-        notes.append(statements.TWO_ESTIMATES)
+    if first.averaging.has_shrunk_estimates and view.shrunk:
+        notes += [statements.TWO_ESTIMATES, "CrI, credible interval."]
+    if view.rules:
+        notes += _notes_on_rules(analyses)
+    elif first.words.group_note:
+        notes.append(first.words.group_note)
+    if any(groups.named(found) for found in analyses):
+        mark = "† Named" if view.rules else "Subgroups were named"
+        notes.append(f"{mark} in advance, and measured on all rows.")
+    if _says_what_it_favours(first):
+        notes.append(_what_is_better(first))
+    return view.say(" ".join(notes))
+
+
+def _notes_on_rules(analyses: list[Findings]) -> list[str]:
     with_rules = [found for found in analyses if found.rules()]
-    notes += text.account([*with_rules, *analyses][0]).measurement
+    notes = list(text.account([*with_rules, *analyses][0]).measurement)
     if not with_rules:
         notes.append("No rule was found.")
     if any(len(found.rules()) > 1 for found in analyses):
         notes.append("Rules' intervals are simultaneous, and each p-value holds the others equal.")
-    if any(groups.named(found) for found in analyses):
-        notes.append("† Named in advance, and measured on all rows.")
-    if _says_what_it_favours(analyses[0]):
-        notes.append(_what_is_better(analyses[0]))
-    return textwrap.fill(" ".join(notes), 135)
+    return notes
 
 
-def _columns(rows: list[Row], found: Findings) -> TextColumns:
+def _columns(rows: list[Row], analyses: list[Findings]) -> TextColumns:
+    found = analyses[0]
     effects = [row.effect for row in rows]
-    error = statements.typical_error(found, effects)
     has_events = any(row.tally and row.tally.events is not None for row in rows)
-    unit = "events/rows" if has_events else "rows"
+    unit = ("events/" if has_events else "") + view_of(found).rows
 
     left = {"Subgroup": [row.label for row in rows]}
-    for name, arm in words_of(found.about).columns.items():
-        left[f"{name}\n{unit}"] = [_count(row.tally, arm) for row in rows]
+    for usual, arm in found.words.columns.items():
+        names = {each.words.arm_headings[arm] for each in analyses}
+        name = style.fill(names.pop() if len(names) == 1 else usual, ARM_WIDTH)
+        left[f"{name}\n{unit}"] = [cells.count(row.tally, arm) for row in rows]
 
-    direct = [statements.estimate_text(each, LIMITS, error) for each in effects]
-    shrunk = [statements.estimate_text(each, SHRUNK, error) for each in effects]
-    p_values = ["" if row.p_value is None else p_number(row.p_value) for row in rows]
-    right = {DIRECT_HEADING if any(shrunk) else "Estimate\n(95% interval)": direct}
+    shrunk = cells.estimates(found, effects, SHRUNK)
+    alone = f"{text.capitalised(found.words.short_name)}\n(95% CI)"
+    right = {DIRECT_HEADING if any(shrunk) else alone: cells.estimates(found, effects, LIMITS)}
     if any(shrunk):
         right[SHRUNK_HEADING] = shrunk
-    if any(p_values):
-        right["p for\ninteraction"] = p_values
+    if any(row.test for row in rows):
+        right["p for\ninteraction"] = [row.test for row in rows]
     return TextColumns(left, right)
 
 
-def _count(tally: Tally | None, arm: int) -> str:
-    if tally is None:
-        return ""
-    rows = f"{tally.rows[arm]:,.0f}"
-    return rows if tally.events is None else f"{tally.events[arm]:,.0f}/{rows}"
-
-
-def _widths(columns: dict[str, list[str]]) -> list[float]:
-    """Measure each column's width in points, with its gap. Bold type is the widest."""
+def _widths(columns: dict[str, list[str]], rows: list[Row]) -> list[float]:
+    """Measure each column's width in points, with its gap."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    font = FontProperties(size=SIZE, weight="bold")
+    fonts = {each: FontProperties(size=SIZE, weight=each) for each in ("normal", "bold")}
+    weights = ["bold", *(row.weight for row in rows)]
     return [
         GAP
         + max(
-            text_to_path.get_text_width_height_descent(line, font, False)[0]
-            for cell in (heading, *cells)
+            text_to_path.get_text_width_height_descent(line, fonts[weight], False)[0]
+            for cell, weight in zip((heading, *own), weights, strict=True)
             for line in cell.splitlines()
         )
-        for heading, cells in columns.items()
+        for heading, own in columns.items()
     ]
 
 
 def _size(rows: list[Row], columns: TextColumns, notes: str) -> tuple[float, float]:
-    lines = sum(row.height for row in rows) + len(notes.splitlines())
-    points = sum(_widths(columns.left | columns.right))
-    return points / 72 + PLOT_WIDTH + 0.2, 1.6 + LINE * lines
+    beside = sum(_widths(columns.left | columns.right, rows)) / 72 + EDGES
+    width = max(beside + PLOT_WIDTH, beside / (1 - PLOT_SHARE))
+    lines = sum(row.height for row in rows) + len(_across(notes, width, SIZE - 1).splitlines())
+    return width, 1.3 + LINE * (lines + _heading_lines(columns))
 
 
-def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> Any:
-    columns = _columns(rows, found)
+def _heading_lines(columns: TextColumns) -> int:
+    return max(len(heading.splitlines()) for heading in columns.left | columns.right)
+
+
+def _across(words: str, inches: float, size: float) -> str:
+    return style.fill(words, int(72 * (inches - 2 * EDGES) / (LETTER * size)))
+
+
+def draw(rows: list[Row], analyses: list[Findings], title: str, ax: Any) -> Any:
+    found = analyses[0]
+    columns = _columns(rows, analyses)
+    notes = _notes(analyses)
     width, height = _size(rows, columns, notes)
     ax = style.axes(ax, height, width)
     heights = np.array([row.height for row in rows])
@@ -198,14 +230,19 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
     if len(overall) == 1:
         ax.axvline(overall[0]["estimate"], color=style.GREY, linestyle=":", lw=1)
 
+    if found.scale.multiplies:
+        _show_both_sides(ax)
     margin = _write_columns(ax, columns, rows, middles)
     label = style.fill(
         text.capitalised(words_of(found.about).effect_name + words_of(found.about).population), 45
     )
     favours = _write_favours(ax, found)
     below = -24 - favours - 11 * len(label.splitlines())
-    _write(ax, style.fill(title, 90), (0, 1), (margin, 28), va="bottom", size=SIZE + 2)
-    _write(ax, notes, (0, 0), (margin, below), va="top", size=SIZE - 1, color="#555555")
+    above = 10 + 1.2 * SIZE * _heading_lines(columns)
+    title = _across(title, 0.9 * width, SIZE + 2)
+    _write(ax, title, (0, 1), (margin, above), va="bottom", size=SIZE + 2)
+    notes = _across(notes, width, SIZE - 1)
+    _write(ax, notes, (0, 0), (margin, below), va="top", size=SIZE - 1, color="#444444")
     ax.set_xlabel(label, size=SIZE, labelpad=3 + favours, **style.PLAIN)
     ax.tick_params(labelsize=SIZE)
     ax.set(ylim=(heights.sum() + 0.2, -0.1), yticks=[])
@@ -213,11 +250,19 @@ def draw(rows: list[Row], found: Findings, title: str, notes: str, ax: Any) -> A
     return ax
 
 
+def _show_both_sides(ax: Any) -> None:
+    """Reach far enough past a ratio of 1 for a tick, even if every interval is on one side."""
+    low, high = ax.get_xlim()
+    ax.set_xlim(min(low, max(high**-0.6, 0.47)), max(high, min(low**-0.6, 2.1)))
+
+
 def _write_favours(ax: Any, found: Findings) -> float:
     """Say which arm each side of the axis favours, and return the height of that in points."""
     if not _says_what_it_favours(found):
         return 0
-    names = _arm_names(found)
+    names = found.words.own_arm_names
+    if found.about.arms:  # a figure may hold several
+        names[1] = "treatment"
     left, right = names if found.about.roles.maximize else names[::-1]
     labels = [style.fill(f"← Favours {left}", 24), style.fill(f"Favours {right} →", 24)]
     # Each starts at the line of no effect, so that it lies only under the side that it describes.
@@ -233,21 +278,6 @@ def _says_what_it_favours(found: Findings) -> bool:
     return has_arms and found.about.roles.maximize is not None
 
 
-def _arm_names(found: Findings) -> list[str]:
-    """Name the control and the treated arm."""
-    about = found.about
-    if about.arms:  # a figure may hold several
-        return [about.arms[0], "treatment"]
-    treated, control = (
-        own if own and yes_labels(own.split(" or ")) is None else default
-        for own, default in (
-            (about.treated, str(about.roles.treatment)),
-            (about.untreated, "control"),
-        )
-    )
-    return [control, treated]
-
-
 def _what_is_better(found: Findings) -> str:
     more = found.about.roles.maximize
     if not words_of(found.about).is_of_events:
@@ -257,21 +287,20 @@ def _what_is_better(found: Findings) -> str:
 
 def _write_columns(ax: Any, columns: TextColumns, rows: list[Row], middles: np.ndarray) -> float:
     """Write the text beside the plot, and return its left edge in points from the axes."""
-    left = _widths(columns.left)
+    left = _widths(columns.left, rows)
     margin = -sum(left)
     ends = margin + np.cumsum(left) - GAP
     layout = [(0, margin, "left"), *((0, end, "right") for end in ends[1:])]
-    layout += [(1, end, "right") for end in np.cumsum(_widths(columns.right))]
-    cells = columns.left | columns.right
-    for (side, edge, align), heading in zip(layout, cells, strict=True):
+    layout += [(1, end, "right") for end in np.cumsum(_widths(columns.right, rows))]
+    texts = columns.left | columns.right
+    for (side, edge, align), heading in zip(layout, texts, strict=True):
         colour = HEADING_COLOURS.get(heading, "black")
         _write(
             ax, heading, (side, 1), (edge, 4), ha=align, va="bottom", weight="bold", color=colour
         )
-        for row, y, cell in zip(rows, middles, cells[heading], strict=True):
+        for row, y, cell in zip(rows, middles, texts[heading], strict=True):
             look = {"ha": align, "va": "center", "xycoords": ("axes fraction", "data")}
-            weight = "bold" if row.mark == OVERALL else "normal"
-            _write(ax, cell, (side, y), (edge, 0), weight=weight, **look)
+            _write(ax, cell, (side, y), (edge, 0), weight=row.weight, **look)
     return margin
 
 
@@ -293,5 +322,7 @@ def _marks(ax: Any, row: Row, y: float) -> None:
 def _interval(ax: Any, effect: pd.Series, y: float, mark: tuple[str, str]) -> None:
     estimate, lower, upper = effect
     marker, colour = mark
-    style.spans(ax, [y], [lower], [upper], colour, 1.2)
-    ax.plot(estimate, y, marker, color=colour, markersize=4)
+    is_shrunk = mark == SHRUNK_MARK
+    style.spans(ax, [y], [lower], [upper], colour, 0.7 if is_shrunk else 1.2)
+    face = "white" if is_shrunk else colour
+    ax.plot(estimate, y, marker, color=colour, markerfacecolor=face, markersize=4, mew=0.8)

@@ -1,5 +1,6 @@
 """The user's own words for columns and levels. The findings are copied, with those in place."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
@@ -8,7 +9,10 @@ from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.columns.roles import of_form
 from cre_bayes.data.study import Description
 from cre_bayes.data.variables import Variable, label
+from cre_bayes.diagnostics.baseline import Characteristic
+from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.inference.prespecified import Prespecified
+from cre_bayes.report.view import ROWS, View, Viewed, singular
 from cre_bayes.results.findings import Findings
 from cre_bayes.sites.hierarchy import Sites
 
@@ -45,6 +49,10 @@ class Labels:
         if isinstance(value, Variable):
             levels = self.levels(value.name, value.levels)
             return Variable(self.column(value.name), value.kind, levels)
+        if isinstance(value, Characteristic) and value.frequencies:
+            words = self.levels(value.variable.name, list(value.frequencies))
+            frequencies = dict(zip(words, value.frequencies.values(), strict=True))
+            value = replace(value, frequencies=frequencies)
         if is_dataclass(value) and not isinstance(value, type):
             parts = {each.name: self.applied(getattr(value, each.name)) for each in fields(value)}
             return replace(value, **parts)
@@ -64,13 +72,37 @@ def _require_distinct(given: Sequence, words: Sequence, what: str) -> None:
             )
 
 
-def presented(found: Findings, labels: Mapping | None, maximize: bool | None = None) -> Findings:
+def presented(
+    found: Findings,
+    labels: Mapping | None,
+    maximize: bool | None = None,
+    shrunk: bool = True,
+    rules: bool = True,
+) -> Findings:
     """Return the findings as a figure or a report is to show them."""
+    require_choice("shrunk", shrunk, (True, False))
+    require_choice("rules", rules, (True, False))
     if maximize is not None:
         require_choice("maximize", maximize, (True, False))
         roles = replace(found.about.roles, maximize=maximize)
         found = replace(found, about=replace(found.about, roles=roles))
-    return found if labels is None else _labelled(found, Labels.of(labels))
+    words = Labels.of({} if labels is None else labels)
+    if labels is not None:
+        found = _labelled(found, words)
+    # Without shrunk estimates the words cannot be made again.
+    if (labels is not None or not (shrunk and rules)) and found.averaging.has_shrunk_estimates:
+        found = replace(found, account=None)
+    rows = words.words.get("rows", "rows")
+    view = View(shrunk, rules, rows, words.words.get("row", singular(rows)), _names(found.about))
+    return Viewed(**{each.name: getattr(found, each.name) for each in fields(Findings)}, view=view)
+
+
+def _names(about: Description) -> tuple[str, ...]:
+    """List the user's names that speak of rows in a sense of their own, the longest first."""
+    names = [*about.roles.special.values(), about.treated, about.untreated]
+    names += [each for v in about.variables for each in (v.name, *v.levels)]
+    own = {name for name in map(str, names) if re.search(ROWS, name)} - {"rows", "row"}
+    return tuple(sorted(own, key=len, reverse=True))
 
 
 def _labelled(found: Findings, labels: Labels) -> Findings:
@@ -98,9 +130,19 @@ def _labelled(found: Findings, labels: Labels) -> Findings:
         inference=replace(new.inference, prespecified=named),
         earlier=earlier,
         averaging=replace(new.averaging, sites=_of_sites(found, labels)),
-        # Without shrunk estimates the words cannot be made again.
-        account=None if found.averaging.has_shrunk_estimates else found.account,
+        overlap=found.overlap and _of_overlap(found.overlap, found.about, labels),
     )
+
+
+def _of_overlap(overlap: Overlap, about: Description, labels: Labels) -> Overlap:
+    words = {}
+    for old in about.variables:
+        new = labels.applied(old)
+        words[str(old.name)] = str(new.name)
+        words[f"{old.name} is missing"] = f"{new.name} is missing"
+        pairs = zip(old.levels, new.levels, strict=True)
+        words |= {f"{old.name} = {level}": f"{new.name} = {word}" for level, word in pairs}
+    return replace(overlap, features=[words.get(name, name) for name in overlap.features])
 
 
 def _of_sites(found: Findings, labels: Labels) -> Sites | None:

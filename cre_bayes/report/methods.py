@@ -1,13 +1,10 @@
-"""The study's design in a few sentences, and a paragraph of methods for a manuscript."""
+"""The study's design in a few sentences, and the words for each way of finding rules."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from cre_bayes._utils.formatting import counted
 from cre_bayes.designs import words_of
 from cre_bayes.diagnostics.convergence import Chains
-from cre_bayes.results.findings import Analysis, Findings
-from cre_bayes.sites.tables import prior_of_spread
+from cre_bayes.results.findings import Analysis
 
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
 SELECTORS = {
@@ -15,17 +12,6 @@ SELECTORS = {
     "lasso": "stability selection over a lasso path",
     "cv_lasso": "a cross-validated lasso",
 }
-RIVALS = " Close rivals of the chosen rules were fitted beside them, and tested more strictly."
-SHRINKAGE = (
-    " Shrunk estimates are posterior means under a prior over all rules and trends, which gives a "
-    "constant effect a probability of 0.5 and favours {favoured} variables. {what} "
-    "assume that the effect varies. The test for effect modification calibrates its "
-    "Bayes factor (Wakefield 2009) by random sign flips."
-)
-BY_RISK = (
-    " Benefit by baseline risk follows the PATH statement (Kent and others 2020), in quarters of a "
-    "cross-fitted ridge logistic regression that saw both arms and not the treatment."
-)
 MISSING_OUTCOMES = (
     " Missing outcomes were taken to be missing at random, given the covariates and the arm, and "
     "allowed for by doubly robust weighting."
@@ -96,93 +82,9 @@ def design(found: Analysis, search: SearchWords) -> list[str]:
     return [*lines, _learners(found, search)]
 
 
-def paragraph(found: Findings, search: SearchWords) -> str:
-    settings = found.settings
-    scores = {"corrected": "doubly robust scores", "plugin": "plug-in scores", "given": "values"}
-    draws = " of each posterior draw's scores" if "inference" in found.chains else ""
-    adjusted = ", ".join(str(variable.name) for variable in found.about.variables)
-    favoured = "prognostic and prespecified" if found.inference.prespecified else "prognostic"
-    has_protocol = found.averaging.term_sums is not None and found.averaging.term_sums.protocol
-    what = "They and their credible intervals" if has_protocol else "Their credible intervals"
-    shrinkage = (
-        SHRINKAGE.format(favoured=favoured, what=what)
-        if found.averaging.has_shrunk_estimates
-        else ""
-    )
-    by_risk = "" if found.breakdown.quarters is None else BY_RISK
-    return (
-        "We used the Causal Rule Ensemble (Bargagli-Stoffi, Cadei, Mock, Lee and Dominici), as "
-        f"implemented in cre_bayes {found.versions['cre_bayes']}. "
-        f"{' '.join(design(found, search))} "
-        f"The covariates were {adjusted}. {_effects(found)}{_named(found)} "
-        f"{_finding(found, search)} Their coefficients come from "
-        f"{words_of(found.about).regression} the {scores[str(settings['scores'])]} of "
-        f"{search.measuring}, and the average effect from all rows. Intervals come from a Bayesian "
-        f"bootstrap{draws}. {_test(found, search)}{shrinkage}{by_risk}{_sites(found)} "
-        f"{assumptions(found)}"
-    )
-
-
-def _finding(found: Findings, search: SearchWords) -> str:
-    settings: dict[str, Any] = found.settings
-    if settings["search"] == "fixed":
-        return "The rules were fixed beforehand."
-    if settings["search"] == "none":
-        return "The rules were those of an earlier study."
-    extra = f", we added {'; '.join(settings['extra'])}" if "extra" in settings else ""
-    return (
-        f"Tree ensembles proposed rules of up to {counted(settings['max_depth'], 'condition')} on "
-        f"{search.finding}{extra}, and {SELECTORS[str(settings['selector'])]} chose among them."
-    )
-
-
-def _effects(found: Findings) -> str:
-    words = words_of(found.about)
-    measure = "difference in means" if words.effect_name == "effect" else words.effect_name
-    sentences = [f"The measure of effect is the {measure}{words.population}."]
-    if found.scale.words.method:
-        sentences.append(found.scale.words.method)
-    if found.about.roles.propensity is not None:
-        sentences.append("Assignment was randomised, and its known probabilities were used.")
-    elif found.overlap is not None:
-        sentences.append("Propensity scores were estimated, and balanced as in Tan (2020).")
-    return " ".join(sentences)
-
-
-def _sites(found: Findings) -> str:
-    if found.averaging.site_posterior is None:
-        return ""
-    return (
-        " People's characteristics were compared within sites (Fisher and others 2017; Riley and "
-        "others 2020). The sites' effects had a normal hierarchical model, whose standard "
-        f"deviation had {prior_of_spread(found.averaging.site_posterior)}."
-    )
-
-
-def _named(found: Findings) -> str:
-    names = [
-        each.text if each.variable is None else str(each.variable)
-        for each in found.inference.prespecified
-    ]
-    if not names:
-        return ""
-    return (
-        f" The prespecified subgroups were defined by {'; '.join(dict.fromkeys(names))}. Each "
-        "was measured on all rows, with one test of interaction and no adjustment for multiplicity."
-    )
-
-
 def assumptions(found: Analysis) -> str:
     assumed = words_of(found.about).assumptions
     return assumed + MISSING_OUTCOMES if found.about.roles.adjust else assumed
-
-
-def _test(found: Findings, search: SearchWords) -> str:
-    level = f"{found.settings['significance']:g}"
-    if found.sizes.others:
-        level += " (an equal part of that for all the arms)"
-    has_rivals = min(found.discovered.weights, default=1) < 1
-    return search.test.format(level=level) + (RIVALS if has_rivals else "")
 
 
 def _learners(found: Analysis, search: SearchWords) -> str:
@@ -203,10 +105,13 @@ def _learner(found: Analysis, setting: str, chains: Chains | None) -> str:
     name = str(found.settings[setting]).partition("(")[0]
     if chains is None:
         return name
+    count, draws = chains.ate.shape
+    sampled = f"{count} × {draws:,} draws by {SAMPLERS[chains.sampler]}"
+    return f"{name} ({likelihood_of(found, chains)} likelihood; {sampled})"
+
+
+def likelihood_of(found: Analysis, chains: Chains) -> str:
     likelihood = chains.likelihood.replace("gaussian", "Gaussian").replace("poisson", "Poisson")
     if likelihood == "Gaussian" and found.about.family == "binary":
         likelihood += " working"
-    count, draws = chains.ate.shape
-    return (
-        f"{name} ({likelihood} likelihood; {count} × {draws:,} draws by {SAMPLERS[chains.sampler]})"
-    )
+    return likelihood

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
+
 from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.designs import KINDS, kind_of
 from cre_bayes.report import check_plots, effect_plots, journal, risk_plot
+from cre_bayes.report.view import View, view_of
 from cre_bayes.results.findings import Findings
 from cre_bayes.sites.plot import draw_sites
 
@@ -50,15 +53,34 @@ def lacking(found: Findings, kind: str) -> str | None:
 
 
 def draw(found: Findings, kind: str, ax: Any = None, variable: Hashable = None) -> Any:
+    return _reworded(view_of(found), _drawn(found, kind, ax, variable))
+
+
+def require_journal(kind: str, shrunk: bool, rules: bool) -> None:
+    if kind != "journal" and not (shrunk and rules):
+        raise ValueError(f"shrunk and rules are for the journal plot; leave them out of {kind!r}.")
+
+
+def _reworded(view: View, drawn: Any) -> Any:
+    """Put the user's word for the rows in a plot's titles, and on its axes."""
+    for ax in drawn.axes if hasattr(drawn, "savefig") else np.ravel(drawn):
+        for words in (*_titles(ax), ax.xaxis.label, ax.yaxis.label):
+            words.set_text(view.say(words.get_text()))
+    return drawn
+
+
+def _titles(ax: Any) -> list[Any]:
+    texts = (each for each in ax.get_children() if hasattr(each, "set_text"))
+    return [each for each in texts if each not in ax.texts]
+
+
+def _drawn(found: Findings, kind: str, ax: Any, variable: Hashable) -> Any:
     require_choice(
         "kind", kind, [*COMMON, *(name for each in KINDS for name in each.plots), *ARVIZ]
     )
     if variable is not None:
-        if kind != "curve":
-            raise ValueError(f"variable is for the curve plot; leave it out of the {kind} plot.")
-        return effect_plots.along(found, found.curve(variable), ax)
-    if need := lacking(found, kind):
-        raise ValueError(f"The {kind} plot needs {need}.")
+        return _of_variable(found, kind, ax, variable)
+    _require(found, kind)
     if kind in COMMON:
         return COMMON[kind](found, ax)
     if kind not in ARVIZ:
@@ -66,3 +88,18 @@ def draw(found: Findings, kind: str, ax: Any = None, variable: Hashable = None) 
     if ax is not None:
         raise ValueError(f"ArviZ lays out the {kind} plot in a figure of its own; leave out ax.")
     return check_plots.through_arviz(kind, found)
+
+
+def _of_variable(found: Findings, kind: str, ax: Any, variable: Hashable) -> Any:
+    if kind == "curve":
+        return effect_plots.along(found, found.curve(variable), ax)
+    _require(found, kind)
+    own = kind_of(found.about.roles).plots.get(kind)
+    if own is None or not own.by_variable:
+        raise ValueError(f"variable is for curves; leave it out of the {kind} plot.")
+    return own.draw(found, ax, variable)
+
+
+def _require(found: Findings, kind: str) -> None:
+    if need := lacking(found, kind):
+        raise ValueError(f"The {kind} plot needs {need}.")

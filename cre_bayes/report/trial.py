@@ -1,35 +1,34 @@
-"""The tables of a trial's report: subgroups, baseline characteristics, and benefit by risk."""
+"""The tables of a trial's report: subgroups, their E-values, and benefit by risk."""
+
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from cre_bayes._utils.formatting import LIMITS, number
-from cre_bayes.designs import words_of
+from cre_bayes._utils.exceptions import DataWarning, require_choice, warn
+from cre_bayes._utils.formatting import LIMITS, ordered_index
+from cre_bayes.designs import confounding, words_of
 from cre_bayes.designs.by_risk import Quarters
-from cre_bayes.diagnostics.baseline import Characteristic
 from cre_bayes.inference.estimates import Estimates, check_interval
 from cre_bayes.posterior.shrunk import SHRUNK
 from cre_bayes.report import groups
 from cre_bayes.report.groups import Block, Level
+from cre_bayes.report.view import view_of
 from cre_bayes.results.findings import Findings
 
-ALL_ROWS = "All rows"
+INDEX = ["variable", "level"]
 
 
 def subgroup_table(found: Findings) -> pd.DataFrame:
-    everyone = Level("", groups.overall(found), found.inference.tallies[0][0])
-    reported = [Block.of(each) for each in groups.reported(found)]
-    rows = {}
-    for block in [Block(ALL_ROWS, [everyone], np.nan), *reported, *groups.named(found)]:
-        name = block.name
-        if (name, block.levels[0].label) in rows:  # a reported rule that was named too
-            name = f"{name} (named in advance)"
-        for level in block.levels:
-            effect = level.effect.reindex([*LIMITS, *SHRUNK]).to_dict()
-            rows[name, level.label] = (
-                _counts(level) | effect | {"p_interaction": block.p_interaction}
-            )
-    table = pd.DataFrame(list(rows.values()), _index(list(rows)))
+    _warn_of_no_trend(found)
+    rows = {
+        key: _counts(level)
+        | level.effect.reindex([*LIMITS, *SHRUNK]).to_dict()
+        | {"p_interaction": block.p_interaction, "p_trend": block.p_trend}
+        for key, block, level in _levels(found)
+    }
+    table = pd.DataFrame(list(rows.values()), ordered_index(list(rows), INDEX))
     # A count that was withheld leaves the others whole numbers.
     counts = table.columns.intersection(["treated", "controls", "treated_events", "control_events"])
     table = table.astype({name: "Int64" for name in counts if table[name].isna().any()})
@@ -50,50 +49,41 @@ def _counts(level: Level) -> dict[str, int]:
     return counts
 
 
-def baseline_table(found: Findings) -> pd.DataFrame:
-    if found.scoring.baseline is None:
-        raise ValueError(
-            "There is no baseline table for a panel, or in a result that an earlier version saved. "
-            "`balance` compares the arms' covariates."
-        )
-    counts = found.sizes.by_arm
-    rows = {("Rows", ""): [f"{each:,}" for each in counts]}
-    for each in found.scoring.baseline:
-        for label, cells in _cells(each, counts).items():
-            rows[str(each.variable.name), label] = cells
-    table = pd.DataFrame(list(rows.values()), _index(list(rows)), ["controls", "treated"])
-    if len(words_of(found.about).columns) == 1:
-        return table[["controls"]].rename(columns={"controls": "everyone"})
-    return table[["treated", "controls"]]
+def _levels(found: Findings) -> Iterator[tuple[tuple, Block, Level]]:
+    """Yield each row of the subgroup table, with its key."""
+    view = view_of(found)
+    everyone = Block(view.everyone, [groups.everyone(found)], np.nan)
+    reported = [Block.of(each) for each in groups.reported(found) if view.rules]
+    seen = set()
+    for block in [everyone, *reported, *groups.named(found)]:
+        name = block.name
+        if (name, block.levels[0].label) in seen:  # a reported rule that was named too
+            name = f"{name} (named in advance)"
+        for level in block.levels:
+            seen.add((name, level.label))
+            yield (name, level.label), block, level
 
 
-def _cells(described: Characteristic, totals: np.ndarray) -> dict[str, list[str]]:
-    def shares(counts: np.ndarray) -> list[str]:
-        return [f"{n:,.0f} ({n / max(of, 1):.1%})" for n, of in zip(counts, totals, strict=True)]
+def _warn_of_no_trend(found: Findings) -> None:
+    named = found.inference.prespecified
+    untested = Counter(each.variable for each in named if each.level and each.p_trend is None)
+    if max(untested.values(), default=0) >= 3:
+        message = "This result was saved by a version that had no test for trend. Fit it again."
+        warn(message, DataWarning)
 
-    variable = described.variable
-    is_withheld = np.isnan(described.missing).any()
-    if variable.levels:
-        labels = [variable.show(level) for level in described.levels]
-        cells = dict(zip(labels, map(shares, described.values), strict=True))
-        others = totals - np.nan_to_num(described.missing) - described.values.sum(axis=0)
-        if others.any():
-            cells["(other levels or missing)" if is_withheld else "(other levels)"] = shares(others)
-    elif variable.kind == "date":
-        texts = [
-            "" if np.isnan(m) else f"{variable.show(round(m))} ({s:,.0f})"
-            for m, s in described.values.T
-        ]
-        cells = {"mean (SD, in days)": texts}
-    else:
-        unit = np.fmax.reduce(described.values[1]) / 2
-        texts = [f"{number(m, unit)} ({number(s, unit)})" for m, s in described.values.T]
-        cells = {"mean (SD)": texts}
-    if is_withheld and not variable.levels:
-        cells["(missing)"] = ["withheld"] * len(totals)
-    elif not is_withheld and described.missing.any():
-        cells["(missing)"] = shares(described.missing)
-    return cells
+
+def e_values(found: Findings, rare: bool | None) -> pd.DataFrame:
+    if rare is not None:
+        require_choice("rare", rare, (True, False))
+    if (reason := confounding.why_no_e_value(found)) is not None:
+        raise ValueError("This result has no E-value: " + reason + ".")
+    rows = {}
+    for key, _, level in _levels(found):
+        limits = level.effect[LIMITS].to_numpy(float)
+        is_rare = confounding.is_rare(found, level.tally) if rare is None else rare
+        rows[key] = [*limits, *confounding.e_values_of(found, limits, is_rare)]
+    names = [*LIMITS, "risk_ratio", "e_value", "e_value_limit"]
+    return pd.DataFrame(list(rows.values()), ordered_index(list(rows), INDEX), names)
 
 
 def quarters_of(found: Findings) -> Quarters:
@@ -139,10 +129,3 @@ def _limits(estimates: Estimates, level: float) -> np.ndarray:
     """Return the estimate and its limits, for each quarter."""
     each = [estimates.only(i) for i in range(len(estimates.value) - 1)]
     return np.hstack([np.vstack([own.value, own.own_limits("posterior", level)]) for own in each])
-
-
-def _index(keys: list[tuple]) -> pd.MultiIndex:
-    """Make an index with levels in order of appearance, which pandas takes as sorted."""
-    parts = (pd.Series(part, dtype=object).factorize() for part in zip(*keys, strict=True))
-    codes, levels = zip(*parts, strict=True)
-    return pd.MultiIndex(levels, codes, names=["variable", "level"])

@@ -17,6 +17,7 @@ from cre_bayes.diagnostics.heterogeneity import Heterogeneity, calibration
 from cre_bayes.diagnostics.predictive import simulate_outcomes
 from cre_bayes.diagnostics.records import keep_records
 from cre_bayes.diagnostics.settling import monte_carlo_errors
+from cre_bayes.inference.between_arms import unlinked
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.bootstrap import RawSums
 from cre_bayes.inference.curves import effect_curves
@@ -66,6 +67,7 @@ def gathered(
         inference=inference,
         breakdown=fit.breakdown(averaging.term_sums.p_value),
         averaging=averaging,
+        links=unlinked(pseudo.scored, [each.rule for each in fit.named]),
     )
     checks = checks_of(task.study.about.roles)
     return replace(found, measurements=measure_all(checks, found, pseudo.scored))

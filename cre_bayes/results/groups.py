@@ -10,9 +10,10 @@ import pandas as pd
 from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.variables import label
 from cre_bayes.io import writing
-from cre_bayes.report import effect_plots, html, journal, text
+from cre_bayes.report import effect_plots, html, journal, plots, text
 from cre_bayes.report.account import Account
 from cre_bayes.report.labels import Labels, presented
+from cre_bayes.results import arm_contrasts, exporting
 from cre_bayes.results.base import Saveable
 from cre_bayes.results.findings import Findings, Groups
 from cre_bayes.results.result import Result
@@ -23,8 +24,8 @@ class GroupResults(Saveable, Mapping[Any, Result]):
 
     def __init__(self, by: Hashable, findings: dict[Any, Findings]) -> None:
         self._by = by
-        self._found = findings
-        self._results = {level: Result(found) for level, found in findings.items()}
+        self._found = arm_contrasts.with_links(findings)
+        self._results = {level: Result(found) for level, found in self._found.items()}
 
     def __getitem__(self, level: Any) -> Result:
         as_text = level not in self._results and not isinstance(level, Number)
@@ -53,12 +54,34 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         tables = {level: result.summary(**options) for level, result in self.items()}
         return pd.concat(tables, names=[self._by, "term"])
 
+    def contrast(self, first: Any, second: Any, level: float = 0.95) -> pd.DataFrame:
+        """Compare any two arms of `fit_arms`: overall, and in each subgroup that was named.
+
+        It is the difference of their effects against the control, or the ratio of their ratios.
+        The interval allows for the control that they share, and for no multiplicity.
+
+        Parameters
+        ----------
+        first, second : level of the treatment
+            The effect is that of `first` against `second`. Either may be the control.
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by variable and level: the direct `estimate`, `lower`, `upper` and `p_value`.
+        """
+        return arm_contrasts.contrast(list(self._found.values()), first, second, level)
+
     def export(
         self,
         path: str | os.PathLike,
         *,
         table: str = "summary",
         labels: Mapping | None = None,
+        shrunk: bool = True,
+        rules: bool = True,
         **options: Any,
     ) -> None:
         """Write every level's table to one file, with no text read as a command.
@@ -66,18 +89,29 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         Parameters
         ----------
         path : str or path
-            A .csv, .tsv, .xlsx, .tex or .md file.
-        table : str, default "summary"
             As for `Result.export`.
+        table : str, default "summary"
+            As for `Result.export`, or "contrast".
         labels : mapping, optional
             Words for columns and levels, as for `Result.plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
         **options : dict
             For the method of that name.
         """
-        shown = self._presented(labels)
-        own = (each._table(table, labels, options) for each in self.values())
-        tables = dict(zip(shown, own, strict=True))
-        writing.write_table(pd.concat(tables, names=[shown._by]), path)
+        shown = self._presented(labels, None, shrunk, rules)
+        if table == "contrast":
+            words = Labels.of(labels or {})
+            arms = options.keys() & {"first", "second"}
+            options |= {arm: words.level(self._by, label(options[arm])) for arm in arms}
+            numbers = shown.contrast(**options)
+        else:
+            pairs = zip(self.values(), shown._found.items(), strict=True)
+            own = {k: each._table(found, table, labels, options) for each, (k, found) in pairs}
+            numbers = pd.concat(own, names=[shown._by])
+        exporting.write(path, table, shown._named, numbers, options)
 
     def report(
         self,
@@ -85,6 +119,8 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         *,
         labels: Mapping | None = None,
         maximize: bool | None = None,
+        shrunk: bool = True,
+        rules: bool = True,
     ) -> None:
         """Write a self-contained HTML report.
 
@@ -96,8 +132,12 @@ class GroupResults(Saveable, Mapping[Any, Result]):
             Words for columns and levels, as for `Result.plot`.
         maximize : bool, optional
             Whether more of the outcome is better, as for `Result.plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
         """
-        writing.write_whole(path, self._presented(labels, maximize)._page().encode())
+        writing.write_whole(path, self._presented(labels, maximize, shrunk, rules)._page().encode())
 
     def plot(
         self,
@@ -106,6 +146,8 @@ class GroupResults(Saveable, Mapping[Any, Result]):
         ax: Any = None,
         labels: Mapping | None = None,
         maximize: bool | None = None,
+        shrunk: bool = True,
+        rules: bool = True,
     ) -> Any:
         """Draw all the results on one scale.
 
@@ -120,21 +162,32 @@ class GroupResults(Saveable, Mapping[Any, Result]):
             Words for columns and levels, as for `Result.plot`.
         maximize : bool, optional
             Whether more of the outcome is better, as for `Result.plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
 
         Returns
         -------
         matplotlib.axes.Axes or array of them
         """
         if kind is None:
-            kind = "journal" if next(iter(self._found.values())).about.arms else "forest"
+            has_arms = next(iter(self._found.values())).about.arms
+            kind = "journal" if has_arms or not (shrunk and rules) else "forest"
         require_choice("kind", kind, ("journal", "forest"))
-        shown = self._presented(labels, maximize)
+        plots.require_journal(kind, shrunk, rules)
+        shown = self._presented(labels, maximize, shrunk, rules)
         if kind == "forest":
             return effect_plots.forests(shown._found, ax)
         return journal.journal_of_groups(shown._named, ax)
 
-    def _presented(self, labels: Mapping | None, maximize: bool | None = None) -> "GroupResults":
-        found = {level: presented(each, labels, maximize) for level, each in self._found.items()}
+    def _presented(
+        self, labels: Mapping | None, maximize: bool | None, shrunk: bool, rules: bool
+    ) -> "GroupResults":
+        found = {
+            level: presented(each, labels, maximize, shrunk, rules)
+            for level, each in self._found.items()
+        }
         if labels is None:
             return GroupResults(self._by, found)
         words = Labels.of(labels)

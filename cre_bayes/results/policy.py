@@ -129,7 +129,8 @@ class Policy(Saveable):
         """Tabulate the held-out gain per person, net of cost, over treating nobody and everyone.
 
         Each fifth of the rows is given the policy that the other four choose, so it is the gain of
-        the procedure. With several arms, everyone has the best single arm.
+        the procedure. With several arms, everyone has the best single arm. Under a budget, a
+        third row has the gain of its rules over treating the same share at random.
 
         Parameters
         ----------
@@ -213,11 +214,12 @@ class Policy(Saveable):
         Parameters
         ----------
         path : str or path
-            A .csv, .tsv, .xlsx, .tex or .md file.
+            A .csv, .tsv, .xlsx, .docx, .tex, .md or .html file.
         **options : dict
             For `summary`.
         """
-        writing.write_table(self.summary(**options).rename_axis("term"), path)
+        table = self.summary(**options).rename_axis("term")
+        writing.write_table(table, path, options.get("level", 0.95))
 
     def _accounts(self) -> dict[str, Account]:
         return {"": words.account(self._found)}

@@ -30,10 +30,10 @@ from cre_bayes.posterior import rule_model
 from cre_bayes.posterior.new_rows import without_claims
 from cre_bayes.posterior.posterior import PRIOR_PROBABILITY
 from cre_bayes.posterior.row_effects import RowEffects
-from cre_bayes.report import html, idata, plots, tables, text, trial
+from cre_bayes.report import baseline, html, idata, paragraph, plots, tables, text, trial
 from cre_bayes.report.account import Account
 from cre_bayes.report.labels import Labels, presented
-from cre_bayes.results import later_questions, sensitivity, validation
+from cre_bayes.results import exporting, later_questions, sensitivity, validation
 from cre_bayes.results.base import Saveable, verdict_table
 from cre_bayes.results.findings import Findings
 from cre_bayes.results.rescoring import rescored
@@ -49,7 +49,8 @@ OVER_SITES = (
 POST_HOC = "not named in advance: the p-values allow for no search"
 TABLES = (
     *("summary", "subgroups", "prespecified", "modifiers", "curve"),
-    *("subgroup_table", "baseline_table", "by_risk", "sites", "event_study", "cohorts"),
+    *("subgroup_table", "baseline_table", "survival_table", "e_values", "by_risk"),
+    *("sites", "event_study", "cohorts"),
     *("first_stage", "compliers", "balance", "overlap", "checks"),
     *("diagnostics", "candidates", "scores"),
 )
@@ -377,8 +378,9 @@ class Result(Saveable):
         -------
         pandas.DataFrame
             Indexed by variable and level: the rows and any events in each arm; the direct and the
-            shrunk estimate with 95% limits; and the variable's `p_interaction`. The direct estimate
-            is missing where a level has too few rows or events.
+            shrunk estimate with 95% limits; and the variable's `p_interaction`, and its `p_trend`
+            if it has three or more ordered levels. The direct estimate is missing where a level has
+            too few rows or events.
         """
         return trial.subgroup_table(self._found)
 
@@ -388,10 +390,63 @@ class Result(Saveable):
         Returns
         -------
         pandas.DataFrame
-            Indexed by variable and level. The cells are text, and no weights are used: a mean with
-            its standard deviation, or a count with its percentage.
+            Indexed by variable and level. The arms' cells are text, and use no weights: a mean
+            with its standard deviation, a skewed number's median with its quartiles, or a count
+            with its percentage. `smd_before` and `smd_after` are the standardised differences
+            before and after weighting.
         """
-        return trial.baseline_table(self._found)
+        return baseline.baseline_table(self._found)
+
+    def survival_table(self) -> pd.DataFrame:
+        """Tabulate each arm's median survival: overall, and in each subgroup that was named.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by variable and level: the medians of the curves of `plot("survival")`, with
+            95% limits. One that is not reached by the end of the curve is infinite.
+        """
+        return own_table(self._found, "survival_table")
+
+    def e_values(self, *, rare: bool | None = None) -> pd.DataFrame:
+        """Say how strong a hidden confounder must be to explain each ratio away.
+
+        Parameters
+        ----------
+        rare : bool, optional
+            Whether an odds or hazard ratio may stand for the risk ratio. By default it does where
+            under 15% of each arm have the outcome, both overall and in the subgroup.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed as `subgroup_table` is: the direct estimate with 95% limits, the `risk_ratio`
+            that it is taken for, its `e_value`, and `e_value_limit` for the limit nearer to 1.
+        """
+        return trial.e_values(self._found, rare)
+
+    def methods(
+        self, *, labels: Mapping | None = None, shrunk: bool = True, rules: bool = True
+    ) -> str:
+        """Write the methods paragraph for this fit.
+
+        Parameters
+        ----------
+        labels : mapping, optional
+            Words for columns and levels, as for `plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
+
+        Returns
+        -------
+        str
+            The paragraph; and after a blank line, the works that it cites, one to a line.
+        """
+        found = presented(self._found, labels, None, shrunk, rules)
+        words, works = paragraph.in_full(found, text.account(found))
+        return "\n".join([words, "", *works]).strip()
 
     def by_risk(self, level: float = 0.95, *, maximize: bool | None = None) -> pd.DataFrame:
         """Tabulate the effect in each quarter of predicted risk, lowest first.
@@ -645,6 +700,8 @@ class Result(Saveable):
         variable: Hashable = None,
         labels: Mapping | None = None,
         maximize: bool | None = None,
+        shrunk: bool = True,
+        rules: bool = True,
     ) -> Any:
         """Draw one plot.
 
@@ -658,13 +715,18 @@ class Result(Saveable):
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default there is a new figure.
         variable : column name, optional
-            For "curve". By default, the first of `modifiers`.
+            For "curve", where by default it is the first of `modifiers`. For "survival", one that
+            `subgroups` named: each of its levels gets a panel.
         labels : mapping, optional
             Words for columns and levels, as in `{"rx": "Indomethacin", "F": "Women"}`. A key
-            `(column, level)` is for one column's level alone.
+            `(column, level)` is for one column's level alone, and "rows" is for the study's units.
         maximize : bool, optional
             Whether more of what the effect measures is better, in place of what `fit` was told. If
             neither is given, the subgroup figure does not say which side favours which arm.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
 
         Returns
         -------
@@ -673,7 +735,9 @@ class Result(Saveable):
         """
         if variable is not None:
             variable = self._along(variable, labels)
-        return plots.draw(presented(self._found, labels, maximize), kind, ax, variable)
+        plots.require_journal(kind, shrunk, rules)
+        found = presented(self._found, labels, maximize, shrunk, rules)
+        return plots.draw(found, kind, ax, variable)
 
     def report(
         self,
@@ -681,6 +745,8 @@ class Result(Saveable):
         *,
         labels: Mapping | None = None,
         maximize: bool | None = None,
+        shrunk: bool = True,
+        rules: bool = True,
     ) -> None:
         """Write a self-contained HTML report.
 
@@ -692,8 +758,13 @@ class Result(Saveable):
             Words for columns and levels, as for `plot`.
         maximize : bool, optional
             Whether more of the outcome is better, as for `plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
         """
-        writing.write_whole(path, html.report(presented(self._found, labels, maximize)).encode())
+        found = presented(self._found, labels, maximize, shrunk, rules)
+        writing.write_whole(path, html.report(found).encode())
 
     def export(
         self,
@@ -701,6 +772,8 @@ class Result(Saveable):
         *,
         table: str = "summary",
         labels: Mapping | None = None,
+        shrunk: bool = True,
+        rules: bool = True,
         **options: Any,
     ) -> None:
         """Write a table to a file, with no text read as a command.
@@ -708,27 +781,34 @@ class Result(Saveable):
         Parameters
         ----------
         path : str or path
-            A .csv, .tsv, .xlsx, .tex or .md file.
+            A .docx, .tex, .md or .html file gets the table as a journal prints it. A .csv, .tsv or
+            .xlsx file keeps the numbers.
         table : str, default "summary"
             The name of any method that returns a table, such as "subgroup_table" or "by_risk".
         labels : mapping, optional
             Words for columns and levels, as for `plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
         **options : dict
             For the method of that name.
         """
-        writing.write_table(self._table(table, labels, options), path)
+        found = presented(self._found, labels, None, shrunk, rules)
+        exporting.write(
+            path, table, {"": found}, self._table(found, table, labels, options), options
+        )
 
-    def _table(self, name: str, labels: Mapping | None, options: dict[str, Any]) -> pd.DataFrame:
+    def _table(
+        self, viewed: Findings, name: str, labels: Mapping | None, options: dict[str, Any]
+    ) -> pd.DataFrame:
         require_choice("table", name, TABLES)
         if name == "curve":
             options = options | {"variable": self._along(options.get("variable"), labels)}
-        table = getattr(Result(presented(self._found, labels)), name)
-        table = table if name == "candidates" else table(**options)
-        if name in ("checks", "candidates"):
-            return table.set_index(table.columns[0])
-        if name == "modifiers" or table.index.names == [None]:
-            return table.rename_axis("row" if name == "scores" else "term")
-        return table
+        table = getattr(Result(viewed), name)
+        return exporting.as_viewed(
+            viewed, name, table if name == "candidates" else table(**options)
+        )
 
     def _along(self, variable: Hashable, labels: Mapping | None) -> Hashable:
         """Name a curve's variable as the labels do. By default it is the strongest modifier."""
@@ -744,4 +824,6 @@ class Result(Saveable):
 
     def _saved(self, rows: bool) -> Findings:
         found = replace(self._found, account=text.account(self._found))
+        if found.links is not None:  # until the arms are linked, it tells who is in each group
+            found = replace(found, links=replace(found.links, influence=None))
         return found if rows else without_rows(found)

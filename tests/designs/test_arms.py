@@ -145,3 +145,27 @@ def test_bad_input_is_refused_before_sampling(no_sampling, roles, message):
 def test_fit_refuses_and_names_fit_arms(no_sampling):
     with pytest.raises(cb.DataError, match="fit_arms"):
         fit(DATA)
+
+
+def test_two_arms_are_contrasted_with_allowance_for_their_shared_control(tmp_path):
+    data = DATA.assign(p=CHANCES[:, 1], q=CHANCES[:, 2])
+    useless = cb.TLearner(DummyRegressor(strategy="constant", constant=0))
+    roles = ARMS | {"propensity": {"drug": "p", "talk": "q"}, "subgroups": ["a"]}
+    quick_model().set_params(learner=useless).fit_arms(data, **roles).save(
+        tmp_path / "shared.cre", rows=False
+    )
+    results = cb.load(tmp_path / "shared.cre")
+    weighted = data.y * ((ARM == 1) / data.p - (ARM == 2) / data.q)
+    table = results.contrast("drug", "talk")
+    for key, own in {("All rows", ""): weighted, ("a", "1"): weighted[data.a == 1]}.items():
+        row = table.loc[key]
+        assert row["estimate"] == pytest.approx(own.mean())
+        assert row["upper"] - row["lower"] == pytest.approx(2 * 1.96 * own.sem(), rel=0.02)
+    own = results["drug"].summary().loc["ATE", ["estimate", "upper", "lower"]]
+    assert results.contrast("none", "drug").iloc[0, :3].tolist() == (-own).tolist()
+    with pytest.raises(ValueError, match="second must be one of 'none', 'talk'"):
+        results.contrast("drug", "drug")
+    results.export(
+        tmp_path / "c.csv", table="contrast", first="drug", second="talk", labels={"drug": "Pill"}
+    )
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "c.csv")["lower"], table["lower"])

@@ -45,5 +45,5 @@ def test_a_number_that_two_people_have_is_nowhere_in_the_file(path):
 
 def test_one_persons_missing_value_is_not_counted(path):
     shared = cb.load(path)
-    assert shared.baseline_table().loc["u", "(missing)"].tolist() == ["withheld"] * 2
+    assert shared.baseline_table().loc["u", "(missing)"].dropna().tolist() == ["withheld"] * 2
     assert "u is missing" not in shared.balance().index

@@ -67,8 +67,8 @@ def test_a_raised_hazard_is_never_a_benefit(scale, horizon):
 
 def test_a_number_needed_to_treat_is_rounded_up(unguided, tmp_path):
     unguided.export(tmp_path / "risk.md", table="by_risk")
-    lines = [line.split("|") for line in (tmp_path / "risk.md").read_text().splitlines()]
-    column = [cell.strip() for cell in lines[0]].index("nnt")
+    lines = [line.split("|") for line in (tmp_path / "risk.md").read_text("utf-8").splitlines()]
+    column = [cell.strip() for cell in lines[0]].index("NNT")
     assert [int(line[column]) for line in lines[2:]] == list(np.ceil(unguided.by_risk()["nnt"]))
 
 

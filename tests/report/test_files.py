@@ -81,6 +81,7 @@ def test_no_small_count_is_shown_or_follows_from_the_totals(counts):
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".md"])
 def test_every_table_exports(plain, suffix, tmp_path):
     of_other_kinds = {"event_study", "cohorts", "first_stage", "compliers"}
+    of_other_kinds |= {"survival_table", "e_values"}
     for table in set(TABLES) - of_other_kinds:
         plain[1].export(path := tmp_path / f"{table}{suffix}", table=table, labels={"u": "Years"})
         assert path.stat().st_size > 20

@@ -1,6 +1,5 @@
 import csv
 import re
-import shutil
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -91,9 +90,9 @@ def test_markdown_and_latex_keep_text_as_text(tmp_path):
     table = pd.DataFrame({"estimate": -1.234, "std_error": 0.11}, pd.Index(names, name="term"))
     for suffix in ("md", "tex"):
         writing.write_table(table, tmp_path / f"t.{suffix}")
-    page = markdown.markdown((tmp_path / "t.md").read_text(), extensions=["tables"])
+    page = markdown.markdown((tmp_path / "t.md").read_text("utf-8"), extensions=["tables"])
     cells = [[cell.text for cell in row] for row in ElementTree.fromstring(page).iter("tr")]
-    assert cells[1:] == [[name.replace("\n", " "), "-1.23", "0.11"] for name in names]
+    assert cells[1:] == [[name.replace("\n", " "), "−1.23", "0.11"] for name in names]
     lines = (tmp_path / "t.tex").read_text().splitlines()
     assert lines[6] == r"50\% \#1 \{\textasciitilde{}\textasciicircum{}\} -{}- & $-$1.23 & 0.11 \\"
     assert [len(re.findall(r"(?<!\\)&", line)) for line in lines[4:7]] == [2, 2, 2]
@@ -124,27 +123,23 @@ def test_the_card_escapes_names(awkward):
     assert "<img" not in card
 
 
-def test_the_report_in_a_real_browser(awkward, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not on the PATH")
+def test_the_report_in_a_real_browser(awkward, tmp_path, browser):
     awkward.report(path := tmp_path / "report.html")
-    with playwright.sync_playwright() as driver:
-        page, requests = driver.chromium.launch(executable_path=chromium).new_page(), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(path.as_uri())
-        assert page.locator("h2").all_inner_texts()[:3] == [
-            "Subgroups",
-            "Baseline characteristics",
-            "Methods",
-        ]
-        assert [image.is_visible() for image in page.locator("img").all()].count(True) == 1
-        text, colours = page.inner_text("body"), []
-        assert all(name in text for name in [*NAMES.values(), "Methods", "seed", "pymc"])
-        assert page.locator("script").count() == 0
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 300).length") == 12
-        assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
-        for scheme in ("light", "dark"):
-            page.emulate_media(color_scheme=scheme)
-            colours.append(page.evaluate("getComputedStyle(document.querySelector('td')).color"))
-        assert colours == ["rgb(0, 0, 0)", "rgb(255, 255, 255)"]
+    page, requests = browser, []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(path.as_uri())
+    assert page.locator("h2").all_inner_texts()[:3] == [
+        "Subgroups",
+        "Baseline characteristics",
+        "Methods",
+    ]
+    assert [image.is_visible() for image in page.locator("img").all()].count(True) == 1
+    text, colours = page.inner_text("body"), []
+    assert all(name in text for name in [*NAMES.values(), "Methods", "seed", "pymc"])
+    assert page.locator("script").count() == 0
+    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 300).length") == 12
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        colours.append(page.evaluate("getComputedStyle(document.querySelector('td')).color"))
+    assert colours == ["rgb(0, 0, 0)", "rgb(255, 255, 255)"]

@@ -33,7 +33,7 @@ def test_each_level_has_a_row_with_its_counts(result, tmp_path):
     table = reloaded(result, tmp_path).subgroup_table()
     assert list(table) == [
         *("treated", "controls", "treated_events", "control_events"),
-        *("estimate", "lower", "upper", *SHRUNK, "p_interaction"),
+        *("estimate", "lower", "upper", *SHRUNK, "p_interaction", "p_trend"),
     ]
     assert table.loc["age"].index.tolist() == ["<= 57", "> 57 to 65", "> 65", "(missing)"]
     assert table.loc["u > 0.98"].index.tolist() == ["Yes", "No"]

@@ -2,9 +2,12 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from cre_bayes._utils.exceptions import option
 from cre_bayes.designs.scales.difference import Scale, ScaleWords
 from cre_bayes.designs.scales.ratio import Ratio
+from cre_bayes.diagnostics.e_values import of_common_hazards
 
 _NAME_THE_EVENT = " is for censored times: name the column that says whose event was seen in "
 
@@ -35,7 +38,8 @@ class Hazard(Ratio):
         "propensity scores and adjusted for the covariates' prediction of the martingale residuals "
         "(Lu and Tsiatis 2008; Ye, Shao and Yi 2024). Modifiers were sought on the scale of "
         "conditional log hazards.",
-        no_sensitivity="it bounds means, so fit with scale='ratio' and a horizon for one",
+        no_sensitivity="it bounds means, so fit with scale='ratio' and a horizon for one, or use "
+        "`e_values`",
         effects={"continuous": "hazard ratio"},
     )
     without_event: ClassVar[str | None] = (
@@ -46,3 +50,6 @@ class Hazard(Ratio):
         + option("scale", "ratio")
         + " is the nearest."
     )
+
+    def as_risk_ratio(self, ratio: np.ndarray) -> np.ndarray:
+        return of_common_hazards(ratio)

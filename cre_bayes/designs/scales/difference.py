@@ -65,6 +65,10 @@ class Scale:
         names = table.columns.intersection(EFFECT_COLUMNS)
         return table.assign(**{name: self.shown(table[name]) for name in names})
 
+    def as_risk_ratio(self, ratio: np.ndarray) -> np.ndarray:
+        """Approximate the risk ratio that a shown ratio implies, if the outcome is common."""
+        return ratio
+
     def treated_mean(self, control: Any, effect: Any) -> Any:
         """Apply a shown effect to the expected outcome without treatment."""
         return control + effect

@@ -21,6 +21,7 @@ from cre_bayes.data.columns.profile import ColumnProfile
 from cre_bayes.data.study import Study
 from cre_bayes.designs.scales.difference import ScaleWords
 from cre_bayes.designs.scales.ratio import LEAST_RISK, MAX_STEPS, Ratio, require_events
+from cre_bayes.diagnostics.e_values import of_common_odds
 from cre_bayes.inference.mixtures import LinkModel, MeanLink, Risks, inverse_probability_weights
 from cre_bayes.inference.projection import Projection
 from cre_bayes.inference.sandwich import Scores
@@ -164,7 +165,7 @@ class Odds(Ratio):
         estimand="Overall",
         method="Each odds ratio is marginal: it compares the odds of the arms' adjusted risks "
         "within its group. Modifiers were sought on the scale of conditional log odds.",
-        no_sensitivity="it bounds risks, so fit with scale='ratio' for one",
+        no_sensitivity="it bounds risks, so fit with scale='ratio' for one, or use `e_values`",
         effects={"binary": "odds ratio"},
     )
     scored = ScoredOdds
@@ -185,6 +186,9 @@ class Odds(Ratio):
         study = super().arranged(study)
         require_events(study, study.count - study.occurrences, "rows without an event")
         return replace(study, counts_non_events=True)
+
+    def as_risk_ratio(self, ratio: np.ndarray) -> np.ndarray:
+        return of_common_odds(ratio)
 
     def treated_mean(self, control: Any, effect: Any) -> Any:
         return control * effect / (1 - control + control * effect)

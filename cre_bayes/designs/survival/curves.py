@@ -1,19 +1,11 @@
-"""Survival curves in each subgroup, adjusted by inverse probability weights, and their plot."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+"""Survival curves in each subgroup, adjusted by inverse probability weights."""
 
 import numpy as np
 
-from cre_bayes._utils import style
 from cre_bayes._utils.numerics import ROUNDING, TINY
 from cre_bayes.designs.survival.times import CURVE_STEPS, Times, curve_step
 from cre_bayes.diagnostics.overlap import standard_error_of_sum
 from cre_bayes.inference.scored_study import ScoredStudy
-
-if TYPE_CHECKING:
-    from cre_bayes.results.findings import Findings
 
 
 def survival_curves(scored: ScoredStudy, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,62 +53,3 @@ def survival_band(survival: np.ndarray, error: np.ndarray) -> np.ndarray:
     """Return 95% limits on the scale of the log cumulative hazard, which keeps them in (0, 1)."""
     hazard = -np.log(survival.clip(ROUNDING, 1 - ROUNDING))
     return survival ** np.exp(np.outer([1, -1], (1.96 * error / hazard).clip(max=20)))
-
-
-def survival_size(found: Findings) -> tuple[float, float]:
-    return 8, 0.4 + 2.6 * max(len(_shown_groups(found)), 1)
-
-
-def _shown_groups(found: Findings) -> list[int]:
-    """List the rules and named conditions. A protocol's variables have too many levels to draw."""
-    levels = {each.text for each in found.inference.prespecified if each.level is not None}
-    reported = len(found.rules())
-    return [i for i, text in enumerate(found.group_labels) if i < reported or text not in levels]
-
-
-def survival_axes(figure: Any, found: Findings) -> Any:
-    if not _shown_groups(found):
-        return figure.subplots()
-    return figure.subplots(len(_shown_groups(found)), 2, squeeze=False)
-
-
-def plot_survival(found: Findings, ax: Any = None) -> Any:
-    """Draw the curves inside and outside each subgroup; or for all the rows, if there is none."""
-    labels = found.group_labels
-    shown = _shown_groups(found)
-    titles = [f"{side}: {labels[i]}" for i in shown for side in ("Inside", "Outside")]
-    # The record ends with the two sides of each group.
-    places = [2 * (i - len(labels)) + side for i in shown for side in (0, 1)]
-    if not titles:
-        titles = ["All rows"]
-        places = [0]
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = survival_axes(plt.figure(figsize=survival_size(found), layout="constrained"), found)
-    if np.size(ax) != len(titles):
-        raise ValueError(f"ax must hold {len(titles)} axes, one for each of {titles}.")
-    curves = [found.breakdown.record["curves"][i] for i in places]
-    errors = [found.breakdown.record["errors"][i] for i in places]
-    lowest = min(np.nanmin(each) for each in curves)
-    for panel, title, own, error in zip(np.ravel(ax), titles, curves, errors, strict=True):
-        _draw_arms(style.axes(panel), found, own, error)
-        panel.set_ylim(max(0, lowest - 0.05), 1.01)
-        panel.set_title(style.wrap(title), loc="left", fontsize="medium", **style.PLAIN)
-    np.ravel(ax)[0].legend(frameon=False, loc="lower left")
-    return ax
-
-
-def _draw_arms(ax: Any, found: Findings, curves: np.ndarray, errors: np.ndarray | None) -> None:
-    roles = found.about.roles
-    horizon = found.breakdown.record.get("horizon", roles.horizon)
-    times = np.linspace(0, horizon, curves.shape[1])
-    label = "Adjusted survival"
-    if errors is not None:
-        label += ",\npointwise 95% bands"
-        for curve, error, colour in zip(curves, errors, style.PALETTE, strict=False):
-            ax.fill_between(times, *survival_band(curve, error), color=colour, alpha=0.18, lw=0)
-    ax.plot(times, curves[1], color=style.ORANGE, label="treated")
-    ax.plot(times, curves[0], "--", color=style.BLUE, label="control")
-    ax.set_xlim(0, horizon)
-    style.caption(ax, "", str(roles.outcome), label)

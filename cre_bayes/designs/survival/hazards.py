@@ -1,7 +1,9 @@
 """How censored times are scored for hazard ratios."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.roles import Roles
@@ -38,6 +40,10 @@ class Hazards(Survival):
     def with_outcome(self, study: Study, seed: int, runner: Runner) -> Study:
         study = with_censoring_weights(study, seed, runner)
         return replace(study, outcome=martingale_residuals(study))
+
+    def summarise(self, scored: ScoredStudy, groups: list[np.ndarray]) -> dict[str, Any]:
+        is_weighted = scored.study.record_as(Times).weights is not None
+        return super().summarise(scored, groups) | {"weights_for_censoring": is_weighted}
 
     def site_effects(self, scored: ScoredStudy) -> SiteEffects:
         assert isinstance(scored, ScoredHazards)

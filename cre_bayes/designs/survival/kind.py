@@ -1,9 +1,10 @@
 """How a study of censored times is read and scored."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,19 +20,25 @@ from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import as_numbers, is_one_of
 from cre_bayes.designs.base import Kind, Plot
-from cre_bayes.designs.survival.censoring import without_censoring
-from cre_bayes.designs.survival.curves import (
+from cre_bayes.designs.survival.by_group import (
+    EXACT,
     plot_survival,
     survival_axes,
-    survival_curves,
     survival_size,
+    survival_table,
 )
+from cre_bayes.designs.survival.censoring import without_censoring
+from cre_bayes.designs.survival.curves import survival_curves
 from cre_bayes.designs.survival.follow_up import FollowUp
+from cre_bayes.designs.survival.kaplan_meier import kaplan_meier
 from cre_bayes.designs.survival.times import Times
 from cre_bayes.designs.survival.words import SurvivalWords
 from cre_bayes.designs.words import Words
 from cre_bayes.diagnostics.check import Check
 from cre_bayes.inference.scored_study import ScoredStudy
+
+if TYPE_CHECKING:
+    from cre_bayes.results.findings import Findings
 
 FOLLOWED = 0.1  # of each arm, at a suggested horizon
 VISIT = 0.05  # of the rows: a time that so many share is a planned one, and is not rounded
@@ -55,8 +62,9 @@ class Survival(Kind):
     words: ClassVar[type[Words]] = SurvivalWords
     checks: ClassVar[list[type[Check]]] = [FollowUp]
     plots: ClassVar[dict[str, Plot]] = {
-        "survival": Plot(plot_survival, survival_size, survival_axes)
+        "survival": Plot(plot_survival, survival_size, survival_axes, by_variable=True)
     }
+    tables: ClassVar[dict[str, Callable[..., pd.DataFrame]]] = {"survival_table": survival_table}
 
     def check_gaps(self, profile: Profile, roles: Roles) -> None:
         events = profile.columns[roles.event]
@@ -102,7 +110,19 @@ class Survival(Kind):
     def summarise(self, scored: ScoredStudy, groups: list[np.ndarray]) -> dict[str, Any]:
         curves, errors = zip(*(survival_curves(scored, each) for each in groups), strict=True)
         horizon = scored.study.record_as(Times).horizon
-        return {"curves": list(curves), "errors": list(errors), "horizon": horizon}
+        exact = kaplan_meier(scored, groups, list(errors))
+        return {"curves": list(curves), "errors": list(errors), "horizon": horizon, EXACT: exact}
+
+    def without_groups(self, record: dict[str, Any], hidden: np.ndarray) -> dict[str, Any]:
+        """Also leave out the exact curves: a step or a median is some one person's time."""
+        coarse = {name: part for name, part in record.items() if name != EXACT}
+        return super().without_groups(coarse, hidden)
+
+    def has_medians(self, found: "Findings") -> bool:
+        return EXACT in found.breakdown.record
+
+    def highest_risk(self, found: "Findings") -> float:
+        return float(1 - np.nanmin(found.breakdown.record["curves"][0]))
 
 
 def _encode(roles: Roles, event_labels: list[str], frame: pd.DataFrame) -> Times:

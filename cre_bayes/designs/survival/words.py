@@ -1,6 +1,14 @@
 """What a report says of censored times."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cre_bayes.designs.survival.by_group import EXACT
 from cre_bayes.designs.words import Words
+
+if TYPE_CHECKING:
+    from cre_bayes.results.findings import Findings
 
 
 class SurvivalWords(Words):
@@ -29,6 +37,9 @@ class SurvivalWords(Words):
             "arm, and allowed for by a doubly robust transformation (Rubin and van der Laan 2007)."
         )
 
+    def further_methods(self, found: Findings) -> list[str]:
+        return _of_curves(found)
+
 
 class HazardWords(Words):
     how_fitted = SurvivalWords.how_fitted
@@ -42,7 +53,26 @@ class HazardWords(Words):
     @property
     def assumptions(self) -> str:
         return super().assumptions + (
-            " Censoring was taken to be independent of the event, given the covariates and the "
-            "arm. If the covariates predicted it, Cox's score was weighted by the inverse "
-            "probability of being uncensored (Robins and Finkelstein 2000)."
+            " Censoring was taken to be independent of the event, given the covariates and the arm."
         )
+
+    def further_methods(self, found: Findings) -> list[str]:
+        weighted = (
+            "Cox's score was weighted by the inverse probability of being uncensored (Robins and "
+            "Finkelstein 2000)."
+        )
+        return [
+            {
+                None: f"If the covariates predicted it, {weighted}",
+                True: f"The covariates predicted it, so {weighted}",
+                False: "The covariates did not clearly predict it, so it was not weighted for.",
+            }[found.breakdown.record.get("weights_for_censoring")],
+            *_of_curves(found),
+        ]
+
+
+def _of_curves(found: Findings) -> list[str]:
+    if (exact := found.breakdown.record.get(EXACT)) is None:
+        return []
+    weighted = ", with inverse probability weights" if exact["is_weighted"].any() else ""
+    return [f"Survival curves and medians are Kaplan–Meier estimates{weighted}."]
