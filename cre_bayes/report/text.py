@@ -10,7 +10,7 @@ from cre_bayes.data.study import Description
 from cre_bayes.designs import words_of
 from cre_bayes.posterior import summaries
 from cre_bayes.posterior.row_effects import RowEffects
-from cre_bayes.report import methods, posterior_words, statements
+from cre_bayes.report import methods, paragraph, posterior_words, statements
 from cre_bayes.report.account import Account
 from cre_bayes.results.findings import Findings
 
@@ -32,7 +32,7 @@ def account(found: Findings) -> Account:
         tables=[*statements.effects_table(found), *further_tables(found)],
         verdicts=[each.verdict for each in found.judged()],
         measurement=statements.measurement(found),
-        methods=methods.paragraph(found, search),
+        methods=paragraph.written(found, search),
     )
 
 

@@ -28,6 +28,7 @@ from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.diagnostics.records import Records
 from cre_bayes.diagnostics.replication import Earlier
+from cre_bayes.inference.between_arms import ArmLinks
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import MAX_LEVELS, Curve
 from cre_bayes.inference.decomposition import Decomposition
@@ -164,6 +165,7 @@ class Findings(Comparison):
     breakdown: Breakdown
     averaging: Averaging
     earlier: Earlier | None = None  # the study whose rules this one measures
+    links: ArmLinks | None = None  # to the other arms, if there are several
 
     def shown(self, values: Any, reach: Any = 1) -> Any:
         """Turn estimates into what the user reads, within what is possible.

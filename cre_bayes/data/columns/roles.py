@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cre_bayes._utils.exceptions import DataError, option, require_between, require_choice
+from cre_bayes.data.columns.bands import bands_text
 from cre_bayes.data.columns.declaring import declare, declared
 from cre_bayes.data.limits import MAX_COVARIATES
 from cre_bayes.data.sources.frames import require_columns
@@ -76,7 +77,9 @@ class Roles:
     subgroups: Any = declare(
         "texts",
         'Subgroups named in advance, written as rules print: `"age > 50 & sex = F"`. A bare '
-        "covariate stands for each of its levels, or for its thirds.",
+        "covariate stands for each of its levels, or for its thirds. Bands of your own, closed on "
+        'the right, are `{"age": [55, 70], "sex": None}`, or the text `"age cut at 55, 70"`.',
+        type="list of str or mapping",
     )
     scale: str = declare(
         "text",
@@ -269,6 +272,8 @@ def _plain(value: Any) -> Any:
 
 def subgroup_texts(given: Any) -> list[str]:
     """List the named subgroups as text. An earlier result's rules count as their text."""
+    if isinstance(given, Mapping):
+        given = [bands_text(name, cuts) for name, cuts in given.items()]
     listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     return list(
         dict.fromkeys(sorted(map(str, listed)) if isinstance(given, set) else map(str, listed))

@@ -237,7 +237,13 @@ def _recipe(text: str) -> Stored | None:
 def _from_version_5(record: str, fields: Fields) -> Fields:
     match record:
         case "Findings":
-            return _findings_of_version_5(fields)
+            return _findings_of_version_5(fields) | {"links": None}
+        case "Prespecified":
+            return fields | {"p_trend": None}
+        case "Characteristic":
+            return fields | {"quartiles": None, "frequencies": None}
+        case "Overlap":
+            return fields | {"bounds": None}
         case "Description":
             return fields | _added_to_description(fields)
         case "Inference":

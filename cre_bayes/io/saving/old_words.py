@@ -21,7 +21,7 @@ from cre_bayes.policy.words import account as policy_words
 from cre_bayes.posterior.credible_sets import credible_sets
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.row_effects import RowEffects
-from cre_bayes.report import methods, posterior_words, statements, tables, text
+from cre_bayes.report import methods, paragraph, posterior_words, statements, tables, text
 from cre_bayes.report.account import Account
 from cre_bayes.report.methods import SearchWords
 from cre_bayes.results.findings import Findings, Groups
@@ -54,7 +54,7 @@ def account(found: Findings, version: int) -> Account:
         if found.averaging.posterior is None
         else [(POSTERIOR_LEAD, _posterior_lines(found, found.averaging.posterior))],
         measurement=[line for line in statements.measurement(found) if line != note],
-        methods=methods.paragraph(found, search),
+        methods=paragraph.written(found, search),
     )
 
 

@@ -22,6 +22,7 @@ from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.diagnostics.predictive import Predictive
 from cre_bayes.diagnostics.records import Records
 from cre_bayes.diagnostics.replication import Earlier
+from cre_bayes.inference.between_arms import ArmLinks
 from cre_bayes.inference.blind_spots import BlindSpot
 from cre_bayes.inference.curves import Curve
 from cre_bayes.inference.decomposition import Decomposition
@@ -67,7 +68,7 @@ SUMS = (
 RECORDS: dict[str, tuple[Any, str]] = {
     "Findings": (
         Findings,
-        f"{ANALYSIS} overlap scoring discovered inference breakdown averaging earlier",
+        f"{ANALYSIS} overlap scoring discovered inference breakdown averaging earlier links",
     ),
     "Scoring": (Scoring, "learner predictive records baseline"),
     "Breakdown": (Breakdown, "heterogeneity modifiers curves quarters blind_spots record"),
@@ -107,7 +108,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     ),
     "Overlap": (
         Overlap,
-        "rows effective clipped extreme limits histogram features imbalance chance lacking",
+        "rows effective clipped extreme limits histogram features imbalance chance lacking bounds",
     ),
     "Predictive": (Predictive, "observed simulated"),
     "Records": (
@@ -136,9 +137,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Trend": (Trend, "variable cuts"),
     "StraightTrend": (StraightTrend, "variable cuts"),
     "Curve": (Curve, "variable points value covariance freedom=dof smoothed"),
-    "Prespecified": (Prespecified, "text estimates tallies rule level sides p_interaction"),
+    "Prespecified": (Prespecified, "text estimates tallies rule level sides p_interaction p_trend"),
+    "ArmLinks": (ArmLinks, "influence correlation"),
     "BlindSpot": (BlindSpot, "variable rule reason everywhere"),
-    "Characteristic": (Characteristic, "variable missing levels values"),
+    "Characteristic": (Characteristic, "variable missing levels values quartiles frequencies"),
     "Quarters": (Quarters, "horizon share risk differences log_ratios"),
     "KeptFit": (KeptFit, "outcome effect residual pseudo_outcome expected precision departures"),
     "Sites": (Sites, "count p_value prior_scale whole unexplained each gap"),

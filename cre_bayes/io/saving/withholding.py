@@ -156,7 +156,8 @@ def _hidden_levels(described: Characteristic) -> np.ndarray:
 
 
 def _of_baseline(described: Characteristic) -> Characteristic:
-    """Count small levels among the other levels."""
+    """Count small levels among the other levels. A quartile is some one person's value."""
+    described = replace(described, quartiles=None, frequencies=None)
     is_hidden = bool(_is_few(described.missing))
     if described.variable.levels:
         small = _small_levels(described)
