@@ -96,7 +96,8 @@ def typeset(level: str) -> str:
 
 
 def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    comma, last = ("; ", "; and ") if any("," in each for each in words) else (", ", " and ")
+    return last.join(filter(None, [comma.join(words[:-1]), *words[-1:]]))
 
 
 def ordered_index(keys: Sequence[tuple], names: Sequence[str]) -> pd.MultiIndex:

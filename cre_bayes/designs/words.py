@@ -145,7 +145,7 @@ class Words:
 
     @property
     def assumptions(self) -> str:
-        assumed = "no unmeasured confounding, overlap, and no interference between units."
+        assumed = "overlap, no unmeasured confounding, and no interference between units."
         if self.about.roles.propensity is not None:
             assumed = (
                 "that treatment was assigned at random with the stated probabilities, and no "

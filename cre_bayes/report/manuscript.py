@@ -14,6 +14,7 @@ from cre_bayes.report.printed import Line, Printed
 from cre_bayes.report.view import view_of
 from cre_bayes.results.findings import Findings
 
+FLAGS = (["0", "1"], ["No", "Yes"], ["no", "yes"], ["False", "True"])
 Columns = dict[tuple[str, ...], list[str]]
 
 
@@ -130,9 +131,10 @@ def _of_a_characteristic(name: str, rows: dict[str, list[str]], arms: int) -> li
     width = len(next(iter(rows.values())))
     first = [name, *[""] * width]
     whole = next((k for k in (*baseline.MEANS, baseline.BY_RANK) if k in rows), None)
-    if set(rows) - {baseline.MISSING} == {"0", "1"}:  # a flag's line is that of its yes
-        del rows["0"]
-        first = [name, *rows.pop("1")]
+    levels = [label for label in rows if label != baseline.MISSING]
+    if levels in FLAGS:  # its line is that of its yes
+        del rows[levels[0]]
+        first = [name, *rows.pop(levels[1])]
     elif whole is not None:
         summary = rows.pop(whole)
         if baseline.MEDIAN in rows:

@@ -30,9 +30,9 @@ LEARNERS = {
 ENSEMBLE = "the Causal Rule Ensemble (Bargagli-Stoffi and others, arXiv:2009.09036)"
 RIVALS = "Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 BY_RISK = (
-    "Benefit was also estimated in quarters of baseline risk (the PATH statement; Kent and others "
-    "2020), as predicted by a cross-fitted ridge logistic regression that saw both arms and not "
-    "the treatment."
+    "The effect was also estimated in quarters of baseline risk (the PATH statement; Kent and "
+    "others 2020), as predicted by a cross-fitted ridge logistic regression that saw both arms and "
+    "not the treatment."
 )
 UNBOUNDED = 1e-5  # a bound this near to 0 or 1 only guards the arithmetic
 
@@ -57,7 +57,7 @@ def _study(found: Findings) -> Iterator[str]:
     words = found.words
     sizes = found.sizes
     where = "" if about.only is None else f" with {about.only[0]} = {about.only[1]}"
-    outcome = roles.outcome if roles.event is None else f"{roles.outcome} (to {roles.event})"
+    outcome = roles.outcome if roles.event is None else f"{roles.outcome} (event: {roles.event})"
     yield (
         f"We estimated the effect of {roles.treatment} on {outcome} in "
         f"{words.rows(sizes.rows)}{where}, {words.compared(sizes.treated, sizes.by_arm[0])}."

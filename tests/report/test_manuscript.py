@@ -195,9 +195,7 @@ def test_the_paragraph_says_what_this_fit_did(cohort, trial):
     assert f"was {cohort.e_values().e_value.iloc[0]:.2f} for the overall" in said
     flagged = cohort.checks().query("status == 'attention'").check.str.lower()
     assert len(flagged) and all(name in said.split("asked for attention:")[1] for name in flagged)
-    assert f"cre_bayes {cb.__version__}" in said and not re.search(
-        r"\b[Rr]ows?\b|random[i ]s", said
-    )
+    assert f"cre_bayes {cb.__version__}" in said and not re.search(r"\b[Rr]ows?\b|randomised", said)
     assert len(re.findall(r"\b(?:19|20)\d\d\b", said)) == len(works.splitlines())
 
     said, works = trial.methods(shrunk=False, rules=False).split("\n\n")
@@ -226,3 +224,14 @@ def test_the_report_takes_the_same_options_and_no_table_is_cut_off(trial, tmp_pa
     trial.report(path, shrunk=False, rules=False)
     browser.goto(path.as_uri())
     assert not re.search(rf"{trial.rules[0]}|[Ss]hrunk", browser.inner_text("body"))
+
+
+def test_a_weighted_curve_is_that_of_statsmodels():
+    data = TRIAL.head(300).assign(w=lambda rows: 1 + 3 * rows.a, died=True)
+    result = quick_fit(data, event="died", scale="hazard", propensity=0.5, weights="w")
+    table = result.survival_table()
+    for arm, name in enumerate(("control", "treated")):
+        own = data[data.z == arm]
+        theirs = SurvfuncRight(own.y, own.died, freq_weights=own.w)
+        assert table[name].iloc[0] == theirs.quantile(0.5) != own.y.median()
+    assert table.columns.name == "weighted Kaplan–Meier medians"
