@@ -63,3 +63,16 @@ def trial(x, effect, seed=0, noise=1.0):
     rng = np.random.default_rng([seed, 99])
     z = rng.integers(0, 2, len(x))
     return x.assign(z=z, y=z * np.asarray(effect, float) + noise * rng.standard_normal(len(x)))
+
+
+def widths_that_cut_off(page):
+    """Unfold a report in a browser, and list the windows too narrow for it or one of its tables."""
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    overflows = """[document.documentElement, ...document.querySelectorAll('.cre-scroll')]
+        .some(each => each.scrollWidth > each.clientWidth)"""
+
+    def cuts_off(width):
+        page.set_viewport_size({"width": width, "height": 800})
+        return page.evaluate(overflows)
+
+    return list(filter(cuts_off, (360, 730, 930, 1100, 1600)))

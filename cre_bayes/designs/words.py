@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -50,7 +51,7 @@ class Words:
     @property
     def measure(self) -> str:
         """The effect's name, where "effect" alone would not say enough."""
-        return "difference in means" if self.effect_name == "effect" else self.effect_name
+        return re.sub(r"^effect\b", "difference in means", self.effect_name)
 
     @property
     def population(self) -> str:

@@ -40,6 +40,7 @@ OPEN = (
     *("Subgroups", "Median survival", "Sites", "Benefit by baseline risk"),
     *("Baseline characteristics", "E-values", "Methods"),
 )
+MOST_COLUMNS = 8  # that the page has room for
 OF_RULES = ("Rules together", "All possible rules", "Modifiers", "Discovery")
 
 
@@ -108,7 +109,7 @@ def _as_viewed(found: Analysis, said: Account) -> Account:
 
 
 def section_of(title: str, lead: str, printed: list[Printed], images: list[tuple]) -> Section:
-    filled = [each for each in printed if each.lines]
+    filled = [part for each in printed if each.lines for part in each.in_parts(MOST_COLUMNS)]
     return {"title": title, "text": lead, "tables": filled, "images": images}
 
 

@@ -168,7 +168,8 @@ def _columns(rows: list[Row], analyses: list[Findings]) -> TextColumns:
     left = {"Subgroup": [row.label for row in rows]}
     for usual, arm in found.words.columns.items():
         names = {each.words.arm_headings[arm] for each in analyses}
-        name = style.fill(names.pop() if len(names) == 1 else usual, ARM_WIDTH)
+        name = style.shortened(names.pop() if len(names) == 1 else usual, 4 * ARM_WIDTH)
+        name = textwrap.fill(name, ARM_WIDTH, break_long_words=False)
         left[f"{name}\n{unit}"] = [cells.count(row.tally, arm) for row in rows]
 
     shrunk = cells.estimates(found, effects, SHRUNK)

@@ -110,7 +110,8 @@ def _propensity(found: Findings) -> Iterator[str]:
     if roles.propensity is not None:
         known = roles.constant_propensity
         which = "its known probabilities" if known is None else f"its probability of {known:.3g}"
-        yield f"Assignment was randomised, and {which} served as the propensity score."
+        tilted = "" if roles.exposure is None else ", after allowing for each arm's time at risk"
+        yield f"Assignment was randomised, and {which} served as the propensity score{tilted}."
         return
     model = "ridge logistic regression, pooled with boosted trees if those predicted better"
     if any("propensity_model=" in str(found.settings[k]) for k in ("learner", "inference_learner")):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import NamedTuple
 
 import pandas as pd
@@ -67,6 +68,18 @@ class Printed:
         keys = ["" if name is None else KEYS.get(name, str(name)) for name in table.index.names]
         laid_out = cls.plain(text.rename(columns=headings), keys)
         return replace(laid_out, notes=_heading(str(table.columns.name or "")))
+
+    def in_parts(self, most: int) -> list["Printed"]:
+        """Cut a table of more columns than that into several, each with the rows' names."""
+        values = range(self.labels, len(self.headings))
+        size = ceil(len(values) / ceil(len(values) / (most - self.labels)))
+        parts = []
+        for start in values[::size]:
+            kept = [*range(self.labels), *range(start, min(start + size, values.stop))]
+            lines = [each._replace(cells=[each.cells[i] for i in kept]) for each in self.lines]
+            notes = self.notes if values[-1] in kept else ""
+            parts.append(Printed([self.headings[i] for i in kept], lines, self.labels, "", notes))
+        return parts
 
     def reworded(self, say: Callable[[str], str]) -> "Printed":
         return replace(self, headings=[tuple(map(say, lines)) for lines in self.headings])

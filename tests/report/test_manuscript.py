@@ -16,7 +16,7 @@ import cre_bayes as cb
 from cre_bayes._utils import style
 from cre_bayes.diagnostics import e_values
 from cre_bayes.report.references import WORKS
-from tests.helpers import ROLES, covariates, quick_fit, quick_model, reloaded
+from tests.helpers import ROLES, covariates, quick_fit, quick_model, reloaded, widths_that_cut_off
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::cre_bayes.DataWarning", "ignore::cre_bayes.OverlapWarning"
@@ -213,12 +213,7 @@ def test_every_cited_work_is_in_the_manual():
 def test_the_report_takes_the_same_options_and_no_table_is_cut_off(trial, tmp_path, browser):
     trial.report(path := tmp_path / "report.html", labels=LABELS)
     browser.goto(path.as_uri())
-    browser.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
-    overflowing = """[document.documentElement, ...document.querySelectorAll('.cre-scroll')]
-        .filter(each => each.scrollWidth > each.clientWidth).length"""
-    for width in (360, 730, 930, 1100, 1600):
-        browser.set_viewport_size({"width": width, "height": 800})
-        assert browser.evaluate(overflowing) == 0, width
+    assert widths_that_cut_off(browser) == []
     assert set(re.findall(r"\S*\s?\b[Rr]ows?\b", browser.inner_text("body"))) == {"-1 rows"}
 
     trial.report(path, shrunk=False, rules=False)

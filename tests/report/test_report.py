@@ -12,7 +12,7 @@ import pytest
 
 from cre_bayes.io import writing
 from cre_bayes.report import plots
-from tests.helpers import ROLES, fit, quick_bcf, quick_fit, quick_model
+from tests.helpers import ROLES, fit, quick_bcf, quick_fit, quick_model, widths_that_cut_off
 
 NAMES = {
     "x1": "<script>",
@@ -143,3 +143,4 @@ def test_the_report_in_a_real_browser(awkward, tmp_path, browser):
         page.emulate_media(color_scheme=scheme)
         colours.append(page.evaluate("getComputedStyle(document.querySelector('td')).color"))
     assert colours == ["rgb(0, 0, 0)", "rgb(255, 255, 255)"]
+    assert widths_that_cut_off(page) == []
