@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cre_bayes._utils.exceptions import DataError, option
-from cre_bayes.data.columns.bands import CUT_AT, read_cuts
+from cre_bayes.data.columns.bands import read_cuts, split_bands
 from cre_bayes.data.study import Study
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.estimates import Estimates
@@ -54,18 +54,19 @@ def parse_subgroups(study: Study) -> dict[str, Named]:
     columns = study.columns
     named: dict[str, Named] = {}
     for text in [] if about.roles.subgroups is None else about.roles.subgroups:
-        variable = by_name.get(text, by_name.get(text.rpartition(CUT_AT)[0]))
+        name, cuts = (text, None) if text in by_name else split_bands(text)
         if study.site is not None and text == str(about.roles.cluster):
             _require_few_levels(text, len(about.site_labels))  # they are shown as `sites` has them
-        elif variable is not None:
+        elif name in by_name:
+            variable = by_name[name]
             if variable.name in [each.rule.variables[0] for each in named.values() if each.level]:
-                raise DataError(f"{variable.name!r} is named twice. Give it one set of bands.")
-            cuts = None if text in by_name else read_cuts(variable, text.rpartition(CUT_AT)[2])
-            named |= _levels(variable, columns[variable], study.count, cuts)
-        elif CUT_AT in text:
+                raise DataError(f"{name!r} is named twice. Give it one set of bands.")
+            values = None if cuts is None else read_cuts(variable, cuts)
+            named |= _levels(variable, columns[variable], study.count, values)
+        elif cuts is not None:
             raise DataError(
-                f"There is no covariate {text.rpartition(CUT_AT)[0]!r} to cut into bands. Choose "
-                f"from: {', '.join(list(by_name)[:30])}."
+                f"There is no covariate {name!r} to cut into bands. Choose from: "
+                f"{', '.join(list(by_name)[:30])}."
             )
         elif text not in named:
             named[text] = Named(parse_rule(text, about.variables))

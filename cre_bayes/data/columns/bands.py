@@ -1,5 +1,6 @@
 """A protocol's own bands of a variable. They are kept as text: `age cut at 55, 70`."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -17,6 +18,13 @@ def bands_text(name: Hashable, cuts: Any) -> str:
         return str(name)
     listed = [cuts] if isinstance(cuts, str) or not isinstance(cuts, Iterable) else cuts
     return f"{name}{CUT_AT}{', '.join(map(label, listed))}"
+
+
+def split_bands(text: str) -> tuple[str, str | None]:
+    """Return the name and the cuts; or a condition whole, even if a name in it has those words."""
+    name, found, cuts = text.rpartition(CUT_AT)
+    is_condition = re.search(r"[=<>]| in \{| is (not )?missing", cuts)
+    return (name, cuts) if found and not is_condition else (text, None)
 
 
 def read_cuts(variable: Variable, text: str) -> list[float]:

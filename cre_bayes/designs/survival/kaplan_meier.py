@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from cre_bayes._utils.numerics import ROUNDING, SOLVED, TINY
 from cre_bayes.data.study import Study
@@ -42,6 +41,8 @@ def kaplan_meier(
 
 def _marks(horizon: float) -> np.ndarray:
     """Choose the round times at which those at risk are counted."""
+    from matplotlib.ticker import MaxNLocator
+
     marks = np.round(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, horizon), 12)
     return marks[(marks >= 0) & (marks <= horizon)]
 
