@@ -70,6 +70,10 @@ def effect_axis(ax: Any, ratio: bool, axis: str = "x", null: bool = True) -> Non
         own.set_major_locator(RatioLocator())
         own.set_major_formatter("{x:g}")
         own.set_minor_locator(NullLocator())
+    elif axis == "x":
+        from cre_bayes._utils.ticks import DifferenceLocator
+
+        ax.xaxis.set_major_locator(DifferenceLocator())
 
 
 def spans(ax: Any, rows: Any, lower: Any, upper: Any, colour: str, width: float) -> None:

@@ -1,6 +1,6 @@
-"""Ticks for an axis of ratios: the round ones that journals print, as many as there is room for."""
+"""Ticks for an axis of effects: the round ones that journals print, as many as fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,25 @@ class RatioLocator(Locator):
         ticks = np.ones(1)
         for ladder in _ladders(low, high):
             ticks = ladder[(ladder >= low) & (ladder <= high)]
-            if len(ticks) <= MOST_TICKS and _have_room(axis, ticks, np.log(high / low)):
+            places = np.log(ticks) / np.log(high / low)
+            if len(ticks) <= MOST_TICKS and _have_room(axis, places, map("{:g}".format, ticks)):
                 break
         return [float(f"{each:.12g}") for each in ticks]
+
+
+class DifferenceLocator(Locator):
+    """Matplotlib's own takes every label for three letters wide, so long ones collide."""
+
+    def __call__(self) -> list[float]:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        for count in range(MOST_TICKS, 1, -1):
+            ticks = np.array(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high))
+            ticks = ticks[(ticks >= low) & (ticks <= high)]
+            labels = axis.get_major_formatter().format_ticks(ticks)
+            if _have_room(axis, ticks / (high - low), labels):
+                break
+        return ticks.tolist()
 
 
 def _ladders(low: float, high: float) -> Iterator[np.ndarray]:
@@ -37,11 +53,12 @@ def _ladders(low: float, high: float) -> Iterator[np.ndarray]:
         yield 10 ** powers[powers % stride == 0]
 
 
-def _have_room(axis: Any, ticks: np.ndarray, span: float) -> bool:
+def _have_room(axis: Any, places: np.ndarray, labels: Iterable[str]) -> bool:
+    """Say whether labels stay apart at these places, given as shares of the axis."""
     box = axis.axes.bbox
     size = axis.majorTicks[0].label1.get_size() * axis.figure.dpi / 72
-    gaps = np.diff(np.log(ticks)) / span
+    gaps = np.diff(places)
     if axis.axis_name == "y":
         return bool((gaps * box.height >= 1.3 * size).all())
-    widths = LETTER * size * np.array([len(f"{each:g}") + 1 for each in ticks])
+    widths = LETTER * size * np.array([len(each) + 1 for each in labels])
     return bool((gaps * box.width >= (widths[1:] + widths[:-1]) / 2).all())

@@ -53,8 +53,6 @@ def forests(groups: Mapping[Any, Findings], axs: Any = None) -> np.ndarray:
     limits = np.array([panel.get_xlim() for panel in panels])
     for panel in panels:
         panel.set_xlim(limits.min(), limits.max())
-        if panel.get_xscale() == "linear":  # long rules leave a panel little room
-            panel.locator_params(axis="x", nbins=3)
     return panels
 
 

@@ -16,7 +16,7 @@ import cre_bayes as cb
 from cre_bayes._utils import style
 from cre_bayes.diagnostics import e_values
 from cre_bayes.report.references import WORKS
-from tests.helpers import ROLES, covariates, quick_fit, quick_model, reloaded, widths_that_cut_off
+from tests.helpers import FIXTURES, covariates, quick_fit, reloaded, widths_that_cut_off
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::cre_bayes.DataWarning", "ignore::cre_bayes.OverlapWarning"
@@ -112,12 +112,14 @@ def test_ratios_have_the_ticks_of_a_journal(low, high, ticks):
     assert list(ax.get_xticks()) == ticks
 
 
-def test_the_ticks_of_narrow_panels_do_not_collide():
-    data = COHORT.assign(y=RNG.normal(0.02 * COHORT.z * X.a, 0.01))[["y", "z", "a", "b"]]
-    results = quick_model().fit_by(data, by="b", **ROLES, propensity=0.5)
-    for ax in results.plot(labels={"a": "a long name for the one modifier here"}):
-        ax.figure.canvas.draw()
-        boxes = [each.get_window_extent().padded(2) for each in ax.get_xticklabels()]
+@pytest.mark.parametrize("name", ["levels", "arms"])
+def test_long_ticks_of_several_results_do_not_collide(name):
+    ax = np.ravel(cb.load(FIXTURES / "version-5" / f"{name}.cre").plot())[0]
+    for reach in (0.00016, 0.002, 0.04, 200_000):
+        ax.set_xlim(-reach, 0.9 * reach)
+        ax.figure.draw_without_rendering()
+        boxes = [each.get_window_extent().padded(1) for each in ax.get_xticklabels()]
+        assert len(boxes) >= 3
         assert not any(a.overlaps(b) for a, b in pairwise(boxes))
 
 
