@@ -28,6 +28,7 @@ nav:
       - policy.md
       - data.md
       - learners.md
+      - own-posterior.md
       - saving.md
       - changelog.md
       - other-tools.md

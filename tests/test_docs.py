@@ -12,7 +12,7 @@ import pytest
 import cre_bayes as cb
 from cre_bayes import designs
 from cre_bayes.designs import checks, scales
-from tests.helpers import covariates, fit, reloaded, trial
+from tests.helpers import TRUE_RULES, covariates, fit, reloaded, texts, trial
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
@@ -84,3 +84,12 @@ def test_the_reference_names_every_public_object():
     public = {*cb.__all__, *(f"datasets.{name}" for name in cb.datasets.__all__)} - {"datasets"}
     assert listed == public
     assert all(getattr(cb, name).__doc__ for name in cb.__all__)
+
+
+@pytest.mark.slow
+def test_the_manuals_pymc_models_find_their_rules():
+    page = (ROOT / "docs" / "own-posterior.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```py(?:thon)?\n(.*?)```", page, re.S)), names)
+    assert texts(names["result"].rules) == texts(names["trees"].rules) == TRUE_RULES
+    assert {rule.variables for rule in names["curved"].rules} == {("age",)}

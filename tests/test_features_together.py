@@ -225,6 +225,14 @@ def words_and_figure(f):
     assert ("Favours z →" if f.study.roles["maximize"] else "← Favours z") in texts
 
 
+@of(cb.Result, "explained")
+def share_explained(f):
+    estimate, lower, upper = f.result.explained
+    assert 0 < lower < estimate < upper <= 1
+    assert estimate > 0.5  # frailty is the only modifier
+    assert f"for {estimate:.0%} ({lower:.0%} to {upper:.0%}) of" in " ".join(str(f.result).split())
+
+
 @of(cb.Result, "rule_posterior")
 @of(cb.RulePosterior, "predict", "draws", "benefits")
 def by_row(f):

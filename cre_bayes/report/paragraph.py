@@ -259,6 +259,11 @@ def _shrinkage(found: Findings) -> Iterator[str]:
             f"gives a constant effect a probability of 0.5 and favours {favoured} variables; "
             f"{what} credible intervals assume that the effect varies."
         )
+        if sums is not None and sums.remainder is not None:
+            yield (
+                "That posterior was stacked (Yao and others 2018) with the outcome model's own, "
+                f"to which held-out scores gave a weight of {sums.remainder.weight:.2f}."
+            )
     if view.rules:
         yield (
             "The global test for effect modification calibrated a Bayes factor (Wakefield 2009) "

@@ -75,7 +75,7 @@ def boosted_rules(
     """List the nodes of boosted trees that are fitted to any values."""
     features = _features(axes, columns, mass, target)
     standard = target / nonzero(target.std())
-    booster = _booster(_matrix(features, columns), standard, mass, depth, settings, seed=0)
+    booster = _booster(_matrix(features, columns), standard, mass, depth, settings, 0)
     return [rule for tree in _trees_of_booster(booster) for rule in _below(features, tree, 0, [])]
 
 

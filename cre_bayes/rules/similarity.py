@@ -4,5 +4,5 @@
 # tries to merge them, and the posterior reports them as one credible set.
 SIMILAR = 0.5
 # Near copies are so alike that only noise would choose between them, so one never challenges the
-# other. With SIMILAR in this place too, benchmarks/ablation.py finds fewer true rules.
+# other. With SIMILAR in this place too, simulations find fewer true rules.
 NEAR_COPY = 0.8

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import cre_bayes as cb
 from cre_bayes.scores.bart.compat import arviz
-from tests.helpers import SHRUNK
+from tests.helpers import SHRUNK, covariates, quick_fit, trial
 
 COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value", "share", "stability", *SHRUNK]
 
@@ -37,7 +38,7 @@ def test_predictions_need_only_the_rules_columns_in_any_order(study, result):
         result.predict(study.data.drop(columns="x1"))
 
 
-def test_arviz_takes_idata_as_it_is(result, no_rules):
+def test_arviz_takes_idata_as_it_is(result, no_rules, tmp_path):
     alpha = result.idata.posterior["alpha"]
     assert alpha.sizes == {"chain": 2, "draw": 100, "rule": len(result.rules)}
     assert list(alpha["rule"].to_numpy()) == list(map(str, result.rules))
@@ -49,3 +50,28 @@ def test_arviz_takes_idata_as_it_is(result, no_rules):
         assert {"ate", "sigma"} <= set(arviz().summary(each.idata).index)
         assert arviz().plot_trace(each.idata) is not None
         assert arviz().plot_forest(each.idata) is not None
+    check = getattr(arviz(), "plot_ppc_dist", None) or arviz().plot_ppc
+    assert check(result.idata) is not None
+    loo = arviz().loo(result.idata)
+    residual = result.scores()["residual"]
+    held_out = stats.norm.logpdf(residual, scale=residual.std()).sum()
+    assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(
+        held_out, rel=0.005
+    )
+    result.idata.to_netcdf(tmp_path / "all.nc")
+    again = arviz().from_netcdf(tmp_path / "all.nc")
+    assert again.posterior["alpha"].equals(alpha)
+
+
+@pytest.mark.parametrize("scale", ["difference", "ratio"])
+def test_the_draws_in_idata_have_the_summarys_limits(scale):
+    x = covariates(1_000)[0]
+    data = trial(x, 0.6 * (x["u"] > 0)).eval("y = y + 5")
+    result = quick_fit(data, propensity=0.5, scale=scale)
+    posterior, summary = result.idata.posterior, result.summary()
+    drawn = np.column_stack([posterior[name][0] for name in ("ate", "baseline", "alpha")])
+    limits = np.quantile(drawn, [0.025, 0.975], axis=0).T
+    np.testing.assert_allclose(limits, summary[["lower", "upper"]], rtol=1e-6)
+    np.testing.assert_allclose(np.mean(drawn < summary["estimate"].to_numpy(), axis=0), 0.5)
+    estimate, lower, upper = summary.iloc[2][["estimate", "lower", "upper"]]
+    assert max(estimate - lower, upper - estimate) > 1.15 * min(estimate - lower, upper - estimate)

@@ -91,7 +91,7 @@ def test_under_the_split_the_model_is_built_again_for_one_half():
     learner = cb.PyMCLearner(lambda rows: seen.append(rows) or line(rows), **SHORT)
     result = fit(DATA, learner, SPLIT, propensity=0.5)
     pd.testing.assert_frame_equal(seen[0], DATA)
-    pd.testing.assert_frame_equal(seen[1], DATA[result.scores()["discovery"].to_numpy()])
+    pd.testing.assert_frame_equal(seen[1], DATA[result.scores()["half"].to_numpy() == "discovery"])
 
 
 @pytest.mark.slow
