@@ -1,7 +1,7 @@
 """How much of the learner's remainder held-out data support (Yao and others 2018)."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,9 @@ from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 
 CLEAR = 2.0  # standard errors, within which a weight is taken to be 0, or else 1
-DRAWS = 64
+DRAWS = 64  # of the learner, that are kept
+CALIBRATING_DRAWS = 256
 MOST_CELLS = 20_000  # that the learner's draws are summarised on
-
-
-class Support(NamedTuple):
-    weight: float
-    clustering: float  # by how much clusters multiply its standard error
 
 
 def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
@@ -37,10 +33,10 @@ def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
     if scored.strata is not None or evidence.of_sites:
         return None
     by_terms = _held_out_terms(scored, posterior.varying)
-    support = _support(evidence, by_terms, scored.held_out_effect)
-    if not support.weight:
+    weight = _weight(evidence, by_terms, scored.held_out_effect)
+    if not weight:
         return None
-    remainder = _summarised(scored, posterior, support)
+    remainder = _summarised(scored, posterior, weight, _overconfidence(scored, evidence))
     if not remainder.rules:
         return None
     if _has_every_covariate(scored, posterior):
@@ -50,7 +46,7 @@ def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
     masks = map(Masks(scored.columns).of, remainder.rules)
     mean = sum(b * mask for b, mask in zip(remainder.coefficients[0], masks, strict=True))
     own_pull = scored.pseudo_outcome - scored.held_out_effect
-    weight = min(support.weight, _support(evidence, by_terms, mean - own_pull).weight)
+    weight = min(weight, _weight(evidence, by_terms, mean - own_pull))
     return replace(remainder, weight=weight) if weight else None
 
 
@@ -72,27 +68,45 @@ def _held_out_terms(scored: ScoredStudy, posterior: Posterior) -> np.ndarray:
     return mean - variance * residual / max(noise, TINY)
 
 
-def _support(evidence: Evidence, by_terms: np.ndarray, held_out: np.ndarray) -> Support:
+def _weight(evidence: Evidence, by_terms: np.ndarray, held_out: np.ndarray) -> float:
     """Regress what the terms leave of the scores on the remainder, which minimises the R-loss."""
-    left = evidence.total - evidence.weight * by_terms
     remainder = held_out - by_terms
     remainder -= np.average(remainder, weights=evidence.weight)
     size = max(remainder.std(), TINY)
-    design = np.column_stack([np.ones(len(left)), remainder / size])
-    scores = Scores(evidence.weight, left, evidence.within, evidence.count, evidence.cluster)
-    fit = regress(scores, design)
+    design = np.column_stack([np.ones(len(evidence)), remainder / size])
+    fit = regress(_scores_less(evidence, by_terms), design)
     weight = fit.coefficients[1] / size
-    error, by_row = (
-        max(standard_errors(each.hc0)[1] / size, TINY_ERROR)
-        for each in (fit, regress(replace(scores, cluster=None), design))
-    )
+    error = max(standard_errors(fit.hc0)[1] / size, TINY_ERROR)
+    if not weight > CLEAR * error:
+        return 0.0
     # Held-out effects are approximate, and their noise pulls the weight a little under 1.
-    if weight > CLEAR * error:
-        return Support(1.0 if weight > 1 - CLEAR * error else weight, max(error / by_row, 1))
-    return Support(0.0, 1.0)
+    return 1.0 if weight > 1 - CLEAR * error else float(weight)
 
 
-def _summarised(scored: ScoredStudy, posterior: Posterior, support: Support) -> Remainder:
+def _overconfidence(scored: ScoredStudy, evidence: Evidence) -> float:
+    """Return the sandwich error of the weighted mean effect, over the learner's own deviation.
+
+    They agree if the learner's likelihood is right. Clusters and heavy tails make it too sure.
+    """
+    noise = regress(_scores_less(evidence, scored.held_out_effect), np.ones((len(evidence), 1)))
+    share = evidence.weight / evidence.weight.sum()
+    means = np.concatenate([each @ share for each in _draws(scored, CALIBRATING_DRAWS)])
+    return max(standard_errors(noise.hc0)[0] / max(means.std(ddof=1), TINY_ERROR), 1.0)
+
+
+def _scores_less(evidence: Evidence, effect: np.ndarray) -> Scores:
+    total = evidence.total - evidence.weight * effect
+    return Scores(evidence.weight, total, evidence.within, evidence.count, evidence.cluster)
+
+
+def _draws(scored: ScoredStudy, most: int) -> Iterator[np.ndarray]:
+    chosen = spaced(scored.draw_count, min(most, scored.draw_count))
+    return (scored.at(each).effect for each in batches(chosen, len(scored.study)))
+
+
+def _summarised(
+    scored: ScoredStudy, posterior: Posterior, weight: float, overconfidence: float
+) -> Remainder:
     study = scored.study
     cells = np.sort(np.random.default_rng(0).permutation(len(study))[:MOST_CELLS])
     count = study.count[cells]
@@ -100,8 +114,7 @@ def _summarised(scored: ScoredStudy, posterior: Posterior, support: Support) -> 
     columns = {variable: scored.columns[variable][cells] for variable in posterior.sums.variables}
     found = distil(columns, count, np.vstack([scored.pseudo_outcome[cells], drawn]))
 
-    # The learner takes rows as independent, so clusters widen its draws.
-    stretch = np.r_[1, np.full(len(drawn), support.clustering)][:, None]
+    stretch = np.r_[1, np.full(len(drawn), overconfidence)][:, None]
     if found.rules and _has_every_covariate(scored, posterior):  # put back what the rules lost
         whole = np.cov(drawn, aweights=count, bias=True).trace()
         kept = np.cov(found.fitted[1:], aweights=count, bias=True).trace()
@@ -111,19 +124,18 @@ def _summarised(scored: ScoredStudy, posterior: Posterior, support: Support) -> 
     sums = Masks(scored.columns).cross(found.rules, population)
     share = population[cells].clip(0) / population[cells].clip(0).sum()
     return Remainder(
-        support.weight,
+        weight,
         found.rules,
         sums[1:] / sums[0],
         stretch * found.coefficients,
         np.cov(stretch * found.fitted, aweights=share, bias=True),
-        support.clustering * _sampling_error(found.fitted[0], share, count),
+        _sampling_error(found.fitted[0], share, count),
     )
 
 
 def _departures(scored: ScoredStudy, cells: np.ndarray) -> np.ndarray:
     """Return some draws less their mean, scaled so that their squares add up to the variance."""
-    chosen = batches(spaced(scored.draw_count, min(DRAWS, scored.draw_count)), len(scored.study))
-    drawn = np.vstack([scored.at(each).effect[:, cells] for each in chosen])
+    drawn = np.vstack([each[:, cells] for each in _draws(scored, DRAWS)])
     return (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1)
 
 

@@ -40,6 +40,8 @@ WORKS = [
     "E-value. Annals of Internal Medicine 167.",
     "Wakefield (2009). Bayes factors for genome-wide association studies: comparison with "
     "P-values. Genetic Epidemiology 33.",
+    "Yao and others (2018). Using stacking to average Bayesian predictive distributions. Bayesian "
+    "Analysis 13.",
     "Ye, Shao and Yi (2024). Covariate-adjusted log-rank test. Biometrika 111.",
 ]
 

@@ -97,6 +97,17 @@ def test_rules_that_are_the_whole_truth_explain_it_all(tmp_path):
     assert np.abs(found.rule_posterior().predict(NEW)["estimate"] - 2 * NEW["a"]).max() < 0.3
 
 
+def test_draws_that_are_too_sure_are_widened_to_the_sandwich():
+    x = X.head(600)
+    wobble = 0.001 * np.random.default_rng(0).standard_normal((100, 1))
+    effect = truth(x) + 2 * wobble * (x["b"].to_numpy() == 1)
+    learner = cb.Draws(control=np.zeros((100, 600)), treated=effect, held_out=True)
+    found = fit(trial(x, truth(x)), learner, FEW, propensity=0.5, subgroups=["b = 1"])
+    lower, upper = found.prespecified().loc["b = 1", SHRUNK[1:]]
+    # The mean effect, which these draws move by half of that difference, has an error of 2 / √n.
+    assert (upper - lower) / 2 / 1.96 == pytest.approx(2 * 2 / np.sqrt(600), rel=0.25)
+
+
 @pytest.mark.parametrize("scale", ["ratio", "odds"])
 def test_a_groups_ratio_follows_the_remainder(scale):
     x, rng = covariates(8_000)
