@@ -1,15 +1,16 @@
 """A second study's table, read as the first study's was."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cre_bayes._utils.exceptions import DataError
 from cre_bayes._utils.parallel import Runner
+from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.prepare import Known, Table
 from cre_bayes.data.sources.frames import column_of, require_columns
 from cre_bayes.data.sources.partitions import Source
@@ -18,10 +19,26 @@ from cre_bayes.data.variables import UNSEEN, Variable, factorize, in_natural_ord
 from cre_bayes.designs import read
 from cre_bayes.rules.rule import Condition, Rule, parts_of, rule_of
 
+# The roles that say how a table is kept, in which two studies of one question may differ.
+LAYOUT = ("as_meant", "cluster", "counts", "event_value", "weights")
+
 
 class Levels(NamedTuple):
     present: set[str]
     declared: list[str]  # in order, if the column is an ordered category
+
+
+def kept_as(roles: Roles, layout: Mapping[str, Any], source: Source) -> Roles:
+    """Return the first study's roles, but for what is said of the second table's layout."""
+    if unknown := [name for name in layout if name not in LAYOUT]:
+        raise TypeError(f"A second study takes no {unknown[0]!r}, only {', '.join(LAYOUT)}.")
+    implied: dict[str, Any] = {"cluster_parts": None} if "cluster" in layout else {}
+    if layout.get("counts") == roles.weights:
+        implied["weights"] = None
+    changed = replace(roles, **{**implied, **layout})
+    if "as_meant" in layout:
+        require_columns(changed.as_meant, source.columns, "in `as_meant`")
+    return replace(changed, as_meant=(*roles.as_meant, *changed.as_meant))
 
 
 def read_like(

@@ -11,13 +11,13 @@ from cre_bayes._utils.parallel import Runner
 from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.algorithm import analyse
 from cre_bayes.data.sources.partitions import Source
-from cre_bayes.data.study import Study
+from cre_bayes.data.study import Description, Study
 from cre_bayes.diagnostics.replication import Earlier
 from cre_bayes.diagnostics.sketch import shared_rows, sketch_of
 from cre_bayes.diagnostics.warning import warn_of_data, warn_of_verdicts
 from cre_bayes.inference.prespecified import Named, subgroup_shortfall
 from cre_bayes.results.findings import Findings
-from cre_bayes.results.second_table import read_like, translated
+from cre_bayes.results.second_table import kept_as, read_like, translated
 from cre_bayes.rules.rule import Rule, holds
 from cre_bayes.rules.settings import Discovery
 from cre_bayes.scores.learners.base import Learner
@@ -30,9 +30,11 @@ from cre_bayes.selection.plan import SearchPlan
 from cre_bayes.selection.searches import EarlierRules
 
 
-def validate(first: Findings, data: Any, learner: Any, runner: Runner) -> Findings:
+def validate(first: Findings, data: Any, learner: Any, runner: Runner, **layout: Any) -> Findings:
     """Measure the first study's reported rules on `data`, with its roles and settings."""
-    plan, study = _prepare(first, data, learner, runner)
+    source = Source.of(data)
+    about = replace(first.about, roles=kept_as(first.about.roles, layout, source))
+    plan, study = _prepare(first, about, source, learner, runner)
     with one_thread_each():
         study, weighting = _same_comparison(first, plan, study, runner)
     study = study.noting(*_rows_seen_before(first, study))
@@ -42,7 +44,9 @@ def validate(first: Findings, data: Any, learner: Any, runner: Runner) -> Findin
     return found
 
 
-def _prepare(first: Findings, data: Any, learner: Any, runner: Runner) -> tuple[ScoringPlan, Study]:
+def _prepare(
+    first: Findings, about: Description, source: Source, learner: Any, runner: Runner
+) -> tuple[ScoringPlan, Study]:
     notices = []
     if learner is None and first.scoring.learner is not None:
         learner = learner_of(first.scoring.learner)
@@ -53,7 +57,7 @@ def _prepare(first: Findings, data: Any, learner: Any, runner: Runner) -> tuple[
             "the default took its place. Pass it as `learner` to use it again."
         )
     plan = _plan_like(first.settings, as_learner("learner", learner))
-    table, of_table = read_like(first.about, first.group_rules, Source.of(data), runner)
+    table, of_table = read_like(about, first.group_rules, source, runner)
     study = plan.prepare(table, first.seed, runner).noting(*of_table, *notices)
     return plan, replace(study, about=replace(study.about, only=first.about.only))
 
