@@ -33,10 +33,14 @@ def parsed(words: Sequence[str]) -> argparse.Namespace:
     parser = parser_of_options()
     options = parser.parse_args(list(_with_values(words)))
     if getattr(options, "file", "") is None:
-        if len(options.cluster or ()) < 2:
+        if len(options.cluster or ()) < 2 or not _may_be_file(options.cluster[-1]):
             parser.error("the following arguments are required: file")
         options.file = _path(options.cluster.pop())  # as in `--cluster zip study.csv`
     return options
+
+
+def _may_be_file(word: str) -> bool:
+    return bool(_path(word).suffix) or _path(word).exists()
 
 
 def _with_values(words: Sequence[str]) -> Iterator[str]:

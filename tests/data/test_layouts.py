@@ -44,6 +44,33 @@ def any_of(values, table):
     return np.random.default_rng(1).choice(values, len(table))
 
 
+def lifetimes(time, last, **columns):
+    """A study of some times, each censored at its last."""
+    table = kept.patients(len(time))[0].drop(columns="age")
+    return table.assign(y=np.minimum(time, last), died=1 * (time <= last), **columns)
+
+
+def tallied(table):
+    return table.groupby(list(table)).size().reset_index(name="w")
+
+
+def progressing(lost, unseen=None):
+    """Deaths that follow a progression, whose time is `unseen` in those who were lost before it."""
+    rng = np.random.default_rng(3)
+    first, then, last = rng.exponential([[8], [6], [14 / lost]], (3, 800))
+    seen = np.where(first < last, first, last if unseen is None else unseen)
+    return lifetimes(first + then, last, t1=seen)
+
+
+def steep(seed):
+    rng = np.random.default_rng(seed)
+    return lifetimes(10 * rng.weibull(8, 400), rng.uniform(0, 30, 400))
+
+
+MONTHLY = kept.flagged("gone", rows=3_000, seen=(360, 360)).eval("y = ceil(y / 30)")
+TOTALS = TALLY.eval("y = y * w").groupby(["age", "sex", "z"], as_index=False).sum()
+COUNTS = {"counts": "w"}
+
 # The table, its roles, and what the error must say.
 ASKED = {
     "a flag by name": (kept.flagged("CNSR"), HAZARD | {"event": "CNSR"}, "'CNSR'.*censoring flag"),
@@ -105,6 +132,14 @@ ASKED = {
     "a tally": (TALLY, {"weights": "w"}, "'w'.*tally.*counts='w'"),
     "a tally with no role": (TALLY.rename(columns={"w": "Freq"}), {}, "tally.*counts='Freq'"),
     "a tally with shares": (TALLY.eval("share = w / 3000"), {"weights": "w"}, "tally"),
+    "a tally with a neutral name": (TALLY, {}, "tally.*counts='w'"),
+    "a numbered one": (TALLY.reset_index(), {}, "tally.*counts='w'"),
+    "a flag in whole months": (MONTHLY, HAZARD | {"event": "gone"}, "censoring flag.*ends at 12"),
+    "an age at entry, with no censoring": (
+        kept.entering_late().query("died == 1").rename(columns={"age": "a"}),
+        HAZARD,
+        "'a'.*late entry",
+    ),
 }
 
 
@@ -124,6 +159,37 @@ def test_a_table_that_is_as_meant_is_taken_whole(case):
         except cb.DataError:
             roles = roles | {"as_meant": advice(table, **roles)["as_meant"]}
     assert checked(table, **roles).arms.sum() == len(table)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "message"),
+    [
+        (TOTALS, "y", "a total or a mean"),
+        (TOTALS.eval("y = y / w"), "y", "a total or a mean"),
+        (TALLY.reset_index(), "index", "'index'.*the tally's rows"),
+        (kept.tally(300).eval("share = w / 3"), "share", "'share'.*the tally's rows"),
+    ],
+)
+def test_counts_need_a_plain_tally(table, column, message):
+    with pytest.raises(cb.DataError, match=message):
+        checked(table, **COUNTS)
+    assert checked(table, **COUNTS, as_meant=column).arms.sum() == table.w.sum()
+
+
+def test_totals_can_be_two_rows_and_means_can_be_weighted():
+    both = pd.concat([TOTALS.assign(w=TOTALS.y, y=1), TOTALS.assign(w=TOTALS.w - TOTALS.y, y=0)])
+    assert checked(both, **COUNTS).arms.sum() == 3_000
+    means = pd.concat([TOTALS, TOTALS.eval("age = age + 20")]).eval("y = y / w")
+    assert checked(means, weights=advice(means, **COUNTS)["weights"]).arms.sum() == len(means)
+
+
+def test_a_flag_in_a_tally_is_judged_by_its_people():
+    table = tallied(MONTHLY[["sex", "z", "y", "gone"]])
+    assert advice(table, **HAZARD | COUNTS | {"event": "gone"})["event_value"] == "0"
+
+
+def test_a_tallys_row_numbers_can_be_left_out():
+    assert checked(TALLY.reset_index(), covariates=["age", "sex"], **COUNTS).arms.sum() == 3_000
 
 
 def binary(rows, columns):
@@ -173,6 +239,21 @@ ALIKE = {
         HAZARD,
     ),
     "a time to progression": (FOLLOWED.assign(pfs=PROGRESSION), HAZARD | {"covariates": "bmi"}),
+    "one with little censoring": (progressing(0.025), HAZARD),
+    "one that is missing if unseen": (progressing(0.025, np.nan), HAZARD),
+    "one with no censoring": (progressing(1e-9), HAZARD),
+    "the years completed": (FOLLOWED.eval("y = y / 100").eval("k = floor(y)"), HAZARD),
+    "a last visit": (FOLLOWED.eval("last_visit = y - age / 4"), HAZARD),
+    "events after a latent period": (
+        lifetimes(30 + RNG.exponential(20, 800), RNG.exponential(150, 800)),
+        HAZARD,
+    ),
+    "matched pairs": (
+        MEASURED.assign(
+            pair=MEASURED.index // 2, y=MEASURED.index % 2, age=any_of(9_000, MEASURED)
+        ).drop(columns=["bmi", "sex"]),
+        {},
+    ),
     "a time on treatment": (FOLLOWED.eval("on = y * bmi / 50"), HAZARD | {"covariates": "bmi"}),
     "a stay in hospital": (
         kept.followed(seen=(500, 500))[0].assign(stay=lambda t: np.minimum(t.y, t.age - 39)),
@@ -224,6 +305,11 @@ def test_a_look_alike_is_taken_without_a_word(case):
     taken = checked(table, **roles)
     assert taken.arms.sum() == len(table)
     assert [each for each in taken.schema.notices if "few clusters" not in each] == []
+
+
+def test_a_steep_hazard_is_no_censoring_flag():
+    for seed in range(25):
+        assert checked(steep(seed), **HAZARD).arms.sum() == 400
 
 
 REAL = real.ROLES | {

@@ -11,6 +11,7 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.designs import read
+from cre_bayes.results.validation import validate
 from tests import layouts as kept
 from tests.helpers import QUIET, ROLES, fit, quick_fit, quick_model, reloaded
 from tests.layouts import HAZARD
@@ -96,6 +97,35 @@ def test_a_saved_result_reads_its_table_again_by_the_same_roles(tmp_path):
     assert "1,440 rows" in str(second)
 
 
+@pytest.fixture(scope="module")
+def first():
+    return quick_fit(expanded(TALLY), propensity=0.5, scale="ratio")
+
+
+def validated(first, table, **layout):
+    return cb.Result(validate(first._found, table, quick_model().learner, Runner(), **layout))
+
+
+def test_a_second_study_may_be_kept_in_another_way(first):
+    second = kept.tally(1_000, seed=1)
+    with pytest.raises(cb.DataError, match="counts='w'"):
+        validated(first, second)
+    found = validated(first, second.eval("y = y + 1"), counts="w", event_value=2)
+    pd.testing.assert_frame_equal(found.summary(), validated(first, expanded(second)).summary())
+
+
+def test_a_second_study_may_be_as_meant_or_have_clusters(first):
+    copies = kept.joined().eval("y = y > 140")
+    with pytest.raises(cb.DataError, match="repeated"):
+        validated(first, copies)
+    assert len(validated(first, copies, as_meant="y").scores()) == len(copies)
+    assert "400 clusters" in str(validated(first, copies, cluster="barcode"))
+    with pytest.raises(cb.DataError, match="no column 'yy'"):
+        validated(first, copies, as_meant="yy")
+    with pytest.raises(TypeError, match="takes no 'scale'"):
+        validated(first, copies, scale="odds")
+
+
 @pytest.mark.parametrize(
     ("levels", "value"),
     [((1, 0), 0), ((1, 2), "2"), ((True, False), 0), (("lost", "dead"), "dead")],
@@ -135,3 +165,10 @@ def test_a_bad_value_is_refused_before_sampling(no_sampling, table, roles, messa
 def test_the_clusters_flag_takes_several_columns_but_not_the_file(words, cluster):
     options = parsed(f"fit --outcome y --treatment z {words}".split())
     assert (options.file.name, options.cluster) == ("t.csv", cluster)
+
+
+def test_a_clusters_column_is_not_taken_for_a_file_that_another_flag_took(capsys):
+    words = "fit --outcome y --treatment z --cluster a b --as-meant y t.csv"
+    with pytest.raises(SystemExit):
+        parsed(words.split())
+    assert "required: file" in capsys.readouterr().err

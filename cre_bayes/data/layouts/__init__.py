@@ -14,7 +14,7 @@ from cre_bayes.data.layouts.follow_up import late_entry, start_stop_rows
 from cre_bayes.data.layouts.imputations import stacked_imputations
 from cre_bayes.data.layouts.ratios import logged_exposure, two_codes
 from cre_bayes.data.layouts.rows import Rows
-from cre_bayes.data.layouts.tallies import uncounted_tally
+from cre_bayes.data.layouts.tallies import columns_of_the_tally, summarised_outcome, uncounted_tally
 from cre_bayes.data.sources.partitions import Source
 
 # Where one layout also looks like another, the more particular comes first.
@@ -26,6 +26,8 @@ CHECKS = [
     two_codes,
     logged_exposure,
     uncounted_tally,
+    summarised_outcome,
+    columns_of_the_tally,
     stacked_imputations,
     repeated_people,
     reused_labels,

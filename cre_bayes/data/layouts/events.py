@@ -14,9 +14,10 @@ NEGATIONS = {"not", "non", "un", "no"}
 MOST_KINDS = 20
 HEAP = 0.05  # of the rows, at the last time
 MANY_ROWS = 10
-NEARLY_ALL = 0.98
+MOST = 0.8  # of that heap, which holds the last period's events too if times are rounded
 EARLY = 0.15  # of the rows
 SOON = 1.25  # times the first time
+EVEN = (0.1, 0.5)  # of the flags, in the first fifth of their span
 
 
 def competing_risks(rows: Rows) -> Iterator[Doubt]:
@@ -46,7 +47,7 @@ def censoring_flag(rows: Rows) -> Iterator[Doubt]:
     roles = rows.roles
     if roles.event is None or roles.event_value is not None:
         return
-    sample = rows.sample
+    sample = rows.people
     time = sample.numbers(roles.outcome)
     event = sample.events
     if time is None or event is None:
@@ -70,7 +71,7 @@ def _sign_of_reversal(
     time: np.ndarray, event: np.ndarray, name: Hashable, marked: str
 ) -> str | None:
     if _ends_in_heap(time, event):
-        return f"follow-up ends at {time.max():g}, where all who are left have that value"
+        return f"follow-up ends at {time.max():g}, where most who are left have that value"
     if _starts_abruptly(time, event):
         return f"many rows end before {time[event].min():g}, and none of them has that value"
     if (_says_censored(name) or _says_censored(marked)) and not _ends_in_heap(time, ~event):
@@ -79,11 +80,11 @@ def _sign_of_reversal(
 
 
 def _ends_in_heap(time: np.ndarray, flag: np.ndarray) -> bool:
-    """Say whether many rows end at the last time, all flagged, as when a study closes."""
+    """Say whether many rows end at the last time, mostly flagged, as when a study closes."""
     last = time == time.max()
     if last.all() or last.sum() < max(MANY_ROWS, HEAP * len(time)):
         return False
-    return bool(flag[last].mean() > NEARLY_ALL and flag[~last].mean() < 0.5)
+    return bool(flag[last].mean() > MOST and flag[~last].mean() < 0.5)
 
 
 def _starts_abruptly(time: np.ndarray, flag: np.ndarray) -> bool:
@@ -93,7 +94,20 @@ def _starts_abruptly(time: np.ndarray, flag: np.ndarray) -> bool:
     if first <= 0 or len(early) < EARLY * len(time) or len(np.unique(early)) < MANY_ROWS:
         return False
     soon, later = np.histogram(np.unique(time[flag]), first * np.array([1, SOON, SOON**2]))[0]
-    return bool(soon >= max(MANY_ROWS, later / 2) and flag[time.argmax()])
+    is_abrupt = soon >= max(MANY_ROWS, later / 2) and flag[time.argmax()]
+    return bool(is_abrupt) and _is_spread_evenly(time, flag)
+
+
+def _is_spread_evenly(time: np.ndarray, flag: np.ndarray) -> bool:
+    """Say whether flags come steadily, as people were recruited.
+
+    A steep hazard has fewer at first, and one that follows a latent period has more.
+    """
+    order = np.lexsort((~flag, time))
+    left = np.cumprod(1 - flag[order] / np.arange(len(time), 0, -1))  # Kaplan and Meier's
+    first = time[flag].min()
+    fifth = np.searchsorted(time[order], first + (time.max() - first) / 5, side="right")
+    return bool(EVEN[0] < 1 - left[fifth - 1] < EVEN[1])
 
 
 def _says_censored(name: Hashable) -> bool:

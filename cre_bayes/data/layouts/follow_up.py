@@ -10,12 +10,14 @@ from cre_bayes.data.layouts.rows import FEWEST_PEOPLE, SURPRISE, Doubt, Rows, wo
 NAMES = {"entry", "enter", "start", "tstart", "enrol", "enroll", "enrolment", "enrollment"}
 NAMES |= {"baseline", "recruitment", "inclusion"}
 LATER = {"pfs", "dfs", "rfs", "efs", "ttp", "progression", "relapse", "recurrence", "response"}
+LATER |= {"last"}
 NEARLY_ALL = 0.9
 TYPOS = 0.02  # of the exits before entry that chance would give
 TIES = 3  # times the rows with the next shortest follow-up, which rounding could not give
 SLIGHT = 0.15  # as a rank correlation
 CLEAR = 0.3
 FEW_CENSORED = 10
+UNREACHED = 0.2  # of the censored
 
 
 def start_stop_rows(rows: Rows) -> Iterator[Doubt]:
@@ -76,7 +78,7 @@ def _ends_with_event(person: np.ndarray, time: np.ndarray, event: np.ndarray) ->
 def late_entry(rows: Rows) -> Iterator[Doubt]:
     if rows.roles.event is None:
         return
-    rows = rows.sample
+    rows = rows.people
     outcome = rows.roles.outcome
     time = rows.numbers(outcome)
     if time is None or rows.events is None:
@@ -110,6 +112,7 @@ def _starts_follow_up(
     entry: np.ndarray, time: np.ndarray, event: np.ndarray, name: Hashable
 ) -> bool:
     """Tell a time of entry from the time of something that happens during follow-up."""
+    is_cut_short = _is_cut_short(entry < time, event)
     known = time >= entry
     entry, time, event = entry[known], time[known], event[known]
     gaps, rows = np.unique((time - entry).astype(np.float32), return_counts=True)
@@ -118,13 +121,32 @@ def _starts_follow_up(
         return False
     if words_in(name) & NAMES:
         return True
+    if is_cut_short or _is_rounded_down(entry, time):
+        return False
     # A time on treatment, or a number of visits, grows with the time that follows it.
     if _correlation(entry, time - entry) > SLIGHT:
         return False
+    # Ages at entry lie far from 0, but times within follow-up start there.
+    is_age = "age" in words_in(name) or bool(entry.min() > np.median(entry) / 2)
+    is_named_later = bool(words_in(name) & LATER)
     if (~event).sum() < FEW_CENSORED:  # the values then say no more
-        return not words_in(name) & LATER
+        return is_age and not is_named_later
+    if is_named_later and not is_age:
+        return False
     # Those who enter later are censored later.
     return _correlation(entry[~event], time[~event]) > CLEAR
+
+
+def _is_cut_short(reached: np.ndarray, event: np.ndarray) -> bool:
+    """Say whether it is mostly the censored who never reach the time, as for a progression."""
+    if event.all() or not event.any():
+        return False
+    return bool((~reached[~event]).mean() > max(UNREACHED, TIES * (~reached[event]).mean()))
+
+
+def _is_rounded_down(entry: np.ndarray, time: np.ndarray) -> bool:
+    """Say whether it only restates the time, as the years completed do."""
+    return bool(entry.min() == 0 and (np.diff(entry[np.lexsort((entry, time))]) >= 0).all())
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:

@@ -64,6 +64,15 @@ class Rows:
         return self.take(np.sort(np.random.default_rng(0).choice(len(self), SAMPLE, replace=False)))
 
     @cached_property
+    def people(self) -> Self:
+        """A sample in which each row of a tally comes in proportion to its count."""
+        if self.roles.counts is None:
+            return self.sample
+        ends = np.nan_to_num(as_numbers(self.column(self.roles.counts))).cumsum()
+        chosen = np.linspace(0, ends[-1], int(min(ends[-1], SAMPLE)), endpoint=False)
+        return self.take(np.searchsorted(ends, chosen, side="right"))
+
+    @cached_property
     def head(self) -> Self:
         """The first rows, in which neighbours are still neighbours."""
         return self if len(self) <= SAMPLE else self.take(slice(SAMPLE))
