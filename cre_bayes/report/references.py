@@ -4,6 +4,8 @@ import re
 
 # Each starts with its first author's name, and has its year or number in its first brackets.
 WORKS = [
+    "Abril-Pla and others (2023). PyMC: a modern, and comprehensive probabilistic programming "
+    "framework in Python. PeerJ Computer Science 9.",
     "Bargagli-Stoffi, Cadei, Mock, Lee and Dominici (arXiv:2009.09036). Causal Rule Ensemble: "
     "interpretable discovery and inference of heterogeneous treatment effects.",
     "Callaway and Sant'Anna (2021). Difference-in-differences with multiple time periods. Journal "

@@ -682,7 +682,9 @@ class Result(Saveable):
 
     # A second study, figures and files
 
-    def validate(self, data: Any, *, learner: Any = None, progressbar: bool = True) -> "Result":
+    def validate(
+        self, data: Any, *, learner: Any = None, progressbar: bool = True, **layout: Any
+    ) -> "Result":
         """Measure the reported rules on a new study with the same columns, as if named in advance.
 
         Parameters
@@ -693,6 +695,9 @@ class Result(Saveable):
             By default, this result's learner for inference.
         progressbar : bool, default True
             Whether to show progress.
+        **layout : dict
+            `counts`, `weights`, `cluster`, `event_value` or `as_meant`, as in `fit`, if the new
+            table is kept in another way.
 
         Returns
         -------
@@ -701,7 +706,7 @@ class Result(Saveable):
             whether each replicated, and its `plot` shows both studies.
         """
         runner = Runner.create(None, progressbar)
-        return Result(validation.validate(self._found, data, learner, runner))
+        return Result(validation.validate(self._found, data, learner, runner, **layout))
 
     def plot(
         self,

@@ -11,7 +11,6 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.splitting import Split
 from cre_bayes.designs import read
-from cre_bayes.results.validation import validate
 from tests import layouts as kept
 from tests.helpers import QUIET, ROLES, fit, quick_fit, quick_model, reloaded
 from tests.layouts import HAZARD
@@ -103,7 +102,7 @@ def first():
 
 
 def validated(first, table, **layout):
-    return cb.Result(validate(first._found, table, quick_model().learner, Runner(), **layout))
+    return first.validate(table, learner=quick_model().learner, progressbar=False, **layout)
 
 
 def test_a_second_study_may_be_kept_in_another_way(first):
