@@ -15,6 +15,7 @@ from cre_bayes.diagnostics.events import Events
 from cre_bayes.diagnostics.heterogeneity import EffectModification
 from cre_bayes.diagnostics.influence import InfluentialRows
 from cre_bayes.diagnostics.notices import Notices
+from cre_bayes.diagnostics.own_posterior import OwnPosterior
 from cre_bayes.diagnostics.plug_in import PlugInScores
 from cre_bayes.diagnostics.positivity import Positivity
 from cre_bayes.diagnostics.replication import Replication
@@ -33,6 +34,7 @@ OF_THE_DESIGN: list[type[Check]] = [
 ]
 OF_THE_ESTIMATES: list[type[Check]] = [
     Bias,
+    OwnPosterior,
     InfluentialRows,
     Events,
     BetweenSites,

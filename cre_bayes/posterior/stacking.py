@@ -18,7 +18,9 @@ from cre_bayes.posterior.sums import population_of
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 
-CLEAR = 2.0  # standard errors, within which a weight is taken to be 0, or else 1
+# In standard errors of the weight.
+FAINT = 1.0
+CLEAR = 2.0
 DRAWS = 64  # of the learner, that are kept
 CALIBRATING_DRAWS = 256
 MOST_CELLS = 20_000  # that the learner's draws are summarised on
@@ -77,8 +79,10 @@ def _weight(evidence: Evidence, by_terms: np.ndarray, held_out: np.ndarray) -> f
     fit = regress(_scores_less(evidence, by_terms), design)
     weight = fit.coefficients[1] / size
     error = max(standard_errors(fit.hc0)[1] / size, TINY_ERROR)
-    if not weight > CLEAR * error:
+    if not weight > FAINT * error:
         return 0.0
+    if weight < CLEAR * error:
+        return min(float(weight), 0.5)
     # Held-out effects are approximate, and their noise pulls the weight a little under 1.
     return 1.0 if weight > 1 - CLEAR * error else float(weight)
 

@@ -52,8 +52,8 @@ def lacking(found: Findings, kind: str) -> str | None:
         return "a covariate, as in plot('curve', variable='age')"
     if kind == "ppc" and found.scoring.predictive is None:
         return (
-            "an inference learner with a likelihood for every row's outcome, which Draws lack; "
-            "and a result that was not saved with rows=False"
+            "an inference learner with a likelihood for every row's outcome in its own units, "
+            "which Draws lack; and a result that was not saved with rows=False"
         )
     return None
 

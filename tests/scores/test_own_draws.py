@@ -114,6 +114,7 @@ WRONG = {
     "rows of Draws follow neither": {"effect": (EFFECT + WOBBLE[0])[..., ORDER]},
     "in its own units": {k: v + 5 for k, v in ARMS.items()},
     "arms exchanged": {"control": ARMS["treated"], "treated": ARMS["control"]},
+    "Every draw is the same": {"effect": np.tile(EFFECT, (50, 1))},
     "array of numbers": {"effect": {"tau": [1, 2]}},
 }
 
@@ -129,3 +130,19 @@ def test_a_split_and_other_kinds_of_study_are_refused(no_sampling):
         fit(DATA, cb.Draws(**ARMS), SPLIT)
     with pytest.raises(ValueError, match="cannot be used with `instrument`"):
         fit(DATA.assign(offer=Z | X["b"]), cb.Draws(**ARMS), instrument="offer")
+
+
+def test_a_posterior_that_the_scores_contradict_is_flagged(result):
+    assert result.checks().loc["Your posterior", "status"] == "passed"
+    with pytest.warns(cb.DataWarning, match=r"average difference is -2\.0.*list every confounder"):
+        fit(DATA, cb.Draws(effect=WOBBLE[0] - EFFECT), propensity=0.5)
+
+
+def test_each_level_of_fit_by_takes_its_own_rows_draws():
+    ensemble = model(cb.Draws(**ARMS, held_out=True))
+    results = ensemble.fit_by(DATA, by="a", **ROLES, propensity=0.5, covariates=["u"])
+    whole = scores(**ARMS, held_out=True)["weighted_score"]
+    for level in (0, 1):
+        np.testing.assert_allclose(
+            results[level].scores()["weighted_score"], whole[X["a"] == level]
+        )

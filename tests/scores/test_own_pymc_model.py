@@ -25,7 +25,8 @@ def line(rows, arms=("control", "treated")):
         effect = pm.math.dot(design, pm.Normal("alpha", 0, 10, dims="term"))
         for name, values in zip(arms, (control, control + effect), strict=False):
             pm.Deterministic(name, values)
-        pm.Normal("y", control + rows["z"].to_numpy() * effect, 1, observed=rows["y"])
+        mean = control + rows["z"].to_numpy() * effect
+        pm.Normal("y", (mean - 1) / 4, 1 / 4, observed=(rows["y"] - 1) / 4)  # in units of its own
     return model
 
 

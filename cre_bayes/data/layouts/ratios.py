@@ -43,7 +43,7 @@ def logged_exposure(rows: Rows) -> Iterator[Doubt]:
         yield Doubt(
             name,
             f"The exposure {name!r} looks like a logarithm, as a model's offset is: {sign}. "
-            "Here " + option("exposure") + " is the time at risk itself, so pass its exponential.",
+            "Here " + option("exposure") + " is the time at risk itself, so undo the logarithm.",
         )
 
 

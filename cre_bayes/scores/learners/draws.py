@@ -77,6 +77,8 @@ class Draws(OutsideLearner):
                 f"{' and '.join(f'`{name}`' for name in given) or 'none'}."
             )
         arrays = {name: _by_cell(name, values, study) for name, values in given.items()}
+        if not any(np.ptp(each, axis=(0, 1)).any() for each in arrays.values()):
+            raise DataError("Every draw is the same. For predictions, use `pseudo_outcome=`.")
         if "effect" in arrays:
             return Drawn(arrays["effect"], None)
         control, treated = arrays.values()
@@ -95,6 +97,8 @@ def _by_cell(name: str, given: Any, study: StudyWithRows) -> np.ndarray:
     if values.ndim not in (2, 3) or values.shape[-1] not in (rows, len(study.kept)):
         is_turned = values.ndim > 1 and values.shape[0] == rows
         remedy = "Put the rows last, as with `.T`" if is_turned else "Give draws for these rows"
+        if study.about.roles.counts is not None:
+            remedy = "Repeat each row's draws by its count, as with np.repeat(draws, counts, -1)"
         raise DataError(
             f"`{name}` has the shape {values.shape}, and must be (draw, row) or (chain, draw, "
             f"row), with the table's {rows:,} rows. {remedy}."

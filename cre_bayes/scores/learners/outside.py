@@ -10,8 +10,10 @@ import pandas as pd
 
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.columns.profile import complete_rows
+from cre_bayes.data.sources.frames import column_of
 from cre_bayes.data.sources.partitions import Source
 from cre_bayes.data.study import Study
+from cre_bayes.data.variables import factorize
 from cre_bayes.scores.learners.base import Learner, from_arms
 from cre_bayes.scores.learners.meta import TLearner
 from cre_bayes.scores.learners.plausibility import require_plausible
@@ -68,8 +70,8 @@ class OutsideLearner(Learner):
                 f"{type(self).__name__} compares the outcomes of two arms, and cannot be used "
                 f"with {with_what}. Use a built-in learner, such as 'bcf'."
             )
-        table = source.gathered(source.columns, runner)
-        kept_at = complete_rows(table.reset_index(drop=True), roles)[0].index
+        table, is_own = _whole_table(source, runner)
+        kept_at = complete_rows(table.reset_index(drop=True)[is_own], roles)[0].index
         fields = vars(replace(study, position=study.place_in_table))
         return StudyWithRows(**fields, index=table.index, kept=table.iloc[kept_at], kept_at=kept_at)
 
@@ -119,6 +121,17 @@ class OutsideLearner(Learner):
             strict=False,
             own=drawn.own,
         )
+
+
+def _whole_table(source: Source, runner: Runner) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the user's table, and which of its rows are in this level of any `fit_by`."""
+    if source.only is None:
+        table = source.gathered(source.columns, runner)
+        return table, np.ones(len(table), bool)
+    by, level = source.only
+    table = replace(source, only=None).gathered([*source.columns, by], runner)
+    codes, labels = factorize(column_of(table, by))
+    return table, codes == list(labels).index(level)
 
 
 def _arms(

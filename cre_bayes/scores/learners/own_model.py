@@ -12,6 +12,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.scores.learners.outside import Drawn, OutsideLearner, StudyWithRows
 from cre_bayes.scores.models.fitted import OwnModel
 
+SAME_VALUE = 1e-4  # of the outcome's standard deviation; a model may be in single precision
 OWN_SETTINGS = ("build", "chains", "draws", "tune", "propensity_model")
 
 
@@ -114,7 +115,7 @@ class PyMCLearner(OutsideLearner):
             np.broadcast_to(own_model.by_row(trace.posterior[arm]), (*self._shape, len(study)))
             for arm in own_model.ARMS
         )
-        own = _own_model(trace, name, places)
+        own = _own_model(trace, name, outcome, places)
         return Drawn((treated - control)[..., places], control[..., places], own)
 
     @property
@@ -122,14 +123,19 @@ class PyMCLearner(OutsideLearner):
         return self.chains, self.draws
 
 
-def _own_model(trace: Any, name: str | None, places: np.ndarray) -> OwnModel:
+def _own_model(trace: Any, name: str | None, outcome: np.ndarray, places: np.ndarray) -> OwnModel:
+    """Put the model's outcome in the study's units, unless it is no linear function of those."""
     posterior = trace.posterior
     by_row = [each for each in posterior.data_vars if len(places) in posterior[each].shape[2:]]
     if name is None:
+        return OwnModel(trace, by_row, None, None, None)
+    observed = trace.observed_data[name].to_numpy().astype(float)
+    unit, origin = np.polyfit(observed, outcome, 1)
+    if np.abs(origin + unit * observed - outcome).max() > SAME_VALUE * outcome.std():
         return OwnModel(trace, by_row, None, None, None)
     log_likelihood, simulated = (
         group[name].to_numpy().reshape(-1, len(places))[:, places]
         for group in (trace.log_likelihood, trace.posterior_predictive)
     )
-    observed = trace.observed_data[name].to_numpy()[places]
-    return OwnModel(trace, by_row, observed, log_likelihood, simulated)
+    in_units = log_likelihood - np.log(abs(unit)), origin + unit * simulated
+    return OwnModel(trace, by_row, outcome[places], *in_units)

@@ -37,7 +37,8 @@ def require_plausible(
     if varies and _z(surface[seen], target[seen]) < CLEAR and not _is_predictable(study, surface):
         raise DataError(
             f"The rows of {name} follow neither this table's covariates nor its outcomes, so seem "
-            "to be in another order. Give them in the order of the table that is fitted."
+            "to be in another order. Give them in the order of the table that is fitted. If they "
+            "depend on another column, list it among the covariates."
         )
 
 

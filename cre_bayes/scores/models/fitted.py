@@ -12,7 +12,7 @@ class OwnModel(NamedTuple):
 
     trace: Any  # ArviZ's container
     by_row: list[str]  # its variables that have a value for each row
-    observed: np.ndarray | None  # as the model has the outcome; None unless one for each cell
+    observed: np.ndarray | None  # None unless the model has each cell's outcome, or a line in it
     log_likelihood: np.ndarray | None
     simulated: np.ndarray | None
 
