@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from math import inf
+from math import inf, nextafter
 from typing import Any
 
 import numpy as np
@@ -78,14 +78,40 @@ class Condition:
         if variable.unordered and len(self.levels) < len(variable.levels):
             labels = [variable.show(level) for level in self.levels]
             text = f"{name} in {{{', '.join(labels)}}}" if labels[1:] else f"{name} = {labels[0]}"
-        elif self.high < inf:
-            start = f"{variable.show(self.low)} < " if self.low > -inf else ""
-            text = f"{start}{name} <= {variable.show(self.high)}"
-        elif self.low > -inf:
-            text = f"{name} > {variable.show(self.low)}"
+        elif self.threshold is not None:
+            text = self._range()
         else:
             return f"{name} is not missing"
         return f"({text} or missing)" if self.missing else text
+
+    def _range(self) -> str:
+        name = self.variable.name
+        if self.high == inf:
+            low, is_below = _written(self.variable, self.low)
+            return f"{name} {'>=' if is_below else '>'} {low}"
+        high, is_below = _written(self.variable, self.high)
+        text = f"{name} {'<' if is_below else '<='} {high}"
+        if self.low == -inf:
+            return text
+        if nextafter(self.low, inf) == self.high and not is_below:
+            return f"{name} = {high}"
+        low, is_below = _written(self.variable, self.low)
+        return f"{low} {'<=' if is_below else '<'} {text}"
+
+
+def _written(variable: Variable, end: float) -> tuple[str, bool]:
+    """Return the text for one end of a range, and whether the end lies just below that value.
+
+    `age < 40` is held as `age <=` the last float below 40.
+    """
+    above = nextafter(end, inf)
+    if variable.levels:
+        is_below = False
+    elif variable.kind == "date":
+        is_below = bool(variable.encode(pd.Series([variable.show(end)]))[0] == above)
+    else:
+        is_below = end != 0 and float(f"{above:.15g}") == above
+    return variable.show(above if is_below else end), is_below
 
 
 @dataclass(frozen=True, repr=False)

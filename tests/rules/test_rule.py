@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.axes import Axis, simplest
 from cre_bayes.rules.masks import Masks
+from cre_bayes.rules.parsing import parse_rule
 from cre_bayes.rules.rule import Condition, holds, rule_of
 
 AGE, REGION = Variable("age", "number"), Variable("region", "category", ("East", "North", "West"))
@@ -60,6 +61,18 @@ def test_an_opposite_holds_for_exactly_the_other_rows(part):
 )
 def test_rules_read_in_the_users_terms(parts, text):
     assert str(rule_of(parts)) == text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("age < 40", "age >= 0.3", "age < 0", "age >= 0", "age <= 0", "age > 0", "age = 40"),
+        *("-1 <= age < 1e-07", "30 <= age <= 40", "(age < 40 or missing)"),
+        *("day < 2024-01-01", "day <= 2024-01-01", "day >= 2024-01-01 08:20:00"),
+    ],
+)
+def test_a_rule_prints_as_it_was_written(text):
+    assert str(parse_rule(text, [AGE, Variable("day", "date")])) == text
 
 
 def test_an_unseen_level_fails_its_condition_with_a_warning():
