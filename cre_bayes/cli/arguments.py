@@ -81,7 +81,7 @@ def parser_of_options() -> argparse.ArgumentParser:
     for command in (demo, fit):
         command.add_argument("--search", default="all", choices=["all", "split"])
         _add_presentation(command)
-    policy.set_defaults(figure=None, tables=[], labels=None)
+    policy.set_defaults(figure=None, tables=[], labels=None, methods=None, leave_out=[])
     return parser
 
 
@@ -94,6 +94,10 @@ def _add_presentation(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument(
         "--labels", **LIST, metavar="NAME=WORDS", help="for a column, a level or COLUMN:LEVEL"
+    )
+    command.add_argument("--methods", type=_path, metavar="FILE", help="the paragraph, as text")
+    command.add_argument(
+        "--leave-out", **LIST, default=[], choices=["shrunk", "rules"], help="of the written files"
     )
 
 
