@@ -19,7 +19,8 @@ def check(options: argparse.Namespace) -> None:
     """Check the outputs before the fit, so that a slip in one does not lose it."""
     _presentation(options)
     tables = [path for _, path in _tables(options)]
-    paths = [path for path in (options.save, options.report, options.figure, *tables) if path]
+    others = (options.save, options.report, options.figure, options.methods)
+    paths = [path for path in (*others, *tables) if path]
     everything = [path.resolve() for path in (*paths, getattr(options, "file", None)) if path]
     for path in paths:
         if path.is_dir() or not path.resolve().parent.is_dir():
@@ -49,6 +50,7 @@ def write(result: Any, options: argparse.Namespace) -> None:
         writers.append((path, partial(result.export, **which | shown)))
     writers.append((options.report, partial(result.report, **shown)))
     writers.append((options.figure, partial(_figure, result, shown)))
+    writers.append((options.methods, partial(_methods, result, shown)))
 
     failed = {}
     for target, writer in writers:
@@ -74,6 +76,10 @@ def _figure(result: Any, shown: dict[str, Any], path: Path) -> None:
     write_whole(path, buffer.getvalue())
 
 
+def _methods(result: Any, shown: dict[str, Any], path: Path) -> None:
+    write_whole(path, f"{result.methods(**shown)}\n".encode())
+
+
 def _tables(options: argparse.Namespace) -> list[tuple[str, Path]]:
     tables = [(name, Path(path).expanduser()) for name, path in _pairs("--tables", options.tables)]
     for name, _ in tables:
@@ -83,7 +89,7 @@ def _tables(options: argparse.Namespace) -> list[tuple[str, Path]]:
 
 
 def _presentation(options: argparse.Namespace) -> dict[str, Any]:
-    shown: dict[str, Any] = {}
+    shown: dict[str, Any] = dict.fromkeys(options.leave_out, False)
     if options.labels:
         labels: dict[Any, str] = dict(_pairs("--labels", options.labels))
         of_levels = {tuple(key.split(":", 1)): words for key, words in labels.items() if ":" in key}

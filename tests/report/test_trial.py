@@ -160,9 +160,13 @@ def test_the_command_line_does_it_all(tmp_path, monkeypatch):
     flags = (
         "fit trial.csv --outcome y --treatment z --learner t --scale odds --subgroups a site "
         "--labels z=Aspirin a:1=Men --figure f.svg --report r.html "
-        "--tables subgroup_table=s.csv baseline_table=b.md by_risk=r.tex"
+        "--tables subgroup_table=s.csv baseline_table=b.md by_risk=r.tex "
+        "--methods m.txt --leave-out shrunk rules"
     )
     assert main(flags.split()) == 0
     levels = pd.read_csv("s.csv")["level"].tolist()
     assert "Men" in levels and "'=N" in levels
     assert all((tmp_path / name).stat().st_size for name in ("f.svg", "r.html", "b.md", "r.tex"))
+    said = (tmp_path / "m.txt").read_text("utf-8")
+    assert "effect of Aspirin" in said and "search is not reported" in said
+    assert "Shrunk" not in said and "shrunk" not in pd.read_csv("s.csv")
