@@ -1,6 +1,6 @@
 """The cells that the subgroup figure and the subgroup table share."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,11 @@ def estimates(
         return [shown(effect[name]) for name in columns]
 
     return beside_limits(map(triple, effects))
+
+
+def condition(name: Hashable) -> str:
+    """Give a rule the signs that a band has."""
+    return str(name).replace(" <= ", " ≤ ").replace(" >= ", " ≥ ")
 
 
 def count(tally: Tally | None, arm: int, percent: bool = False) -> str:

@@ -108,7 +108,7 @@ def _rows(block: groups.Block, heading: str) -> list[Row]:
     ]
     if trend := p_number(block.p_trend):
         levels[0] = replace(levels[0], test=f"trend {trend}")
-    return [Row(_wrap(heading), test=p_number(block.p_interaction)), *levels]
+    return [Row(_wrap(cells.condition(heading)), test=p_number(block.p_interaction)), *levels]
 
 
 def _first_study(found: Findings, rule: int | None, side: int) -> list[Row]:

@@ -169,6 +169,9 @@ def _described(about: Description, old: Description, labels: Labels) -> Descript
     }
     if roles.subgroups is not None:  # the sites may be among them
         lists["subgroups"] = [str(labels.column(text)) for text in roles.subgroups]
+    if roles.event_value is not None:
+        marked = roles.outcome if roles.event is None else roles.event
+        names["event_value"] = labels.level(marked, label(roles.event_value))
     return replace(
         about,
         roles=replace(roles, **names | lists),

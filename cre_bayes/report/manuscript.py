@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,8 @@ def subgroups(found: Findings) -> Printed:
     rows.append((view.everyone, overall, None))
     found_by_search = [groups.Block.of(each) for each in groups.reported(found) if view.rules]
     for i, block in enumerate([*found_by_search, *groups.named(found)]):
-        rows.append((f"{block.name}{' *' if i < len(found_by_search) else ''}", None, block))
+        star = " *" if i < len(found_by_search) else ""
+        rows.append((cells.condition(block.name) + star, None, block))
         rows += [(typeset(each.label), each, None) for each in block.levels]
     labels, levels, blocks = zip(*rows, strict=True)
 
@@ -73,6 +75,10 @@ def _subgroup_notes(found: Findings, columns: Columns, has_rules: bool) -> list[
     if found.about.roles.pseudo_outcome is None:
         whose = f", and are effects{found.words.population}" if found.words.population else ""
         notes.append(f"Estimates are adjusted for the covariates{whose}; counts are as observed.")
+    if found.about.roles.weights is not None:
+        notes.append(f"Estimates are weighted by {found.about.roles.weights}, and counts are not.")
+    if found.about.roles.exposure is not None:
+        notes.append(f"Estimates allow for the time at risk ({found.about.roles.exposure}).")
     if found.about.roles.adjust:
         notes.append("The counts include rows whose outcome is missing.")
     if ("Shrunk estimate", "(95% CrI)") in columns:
@@ -103,6 +109,8 @@ def characteristics(found: Findings) -> Printed:
     notes = ["Values are numbers (% of the arm) unless stated, and are not weighted."]
     if "smd_before" in table:
         notes.append("SMD, difference between the arms' means in pooled standard deviations.")
+        if baseline.BY_RANK in table.index.get_level_values("level"):
+            notes.append("That of an ordered category is of its levels' ranks.")
         if np.allclose(table["smd_before"], table["smd_after"], equal_nan=True):
             table = table.drop(columns="smd_after")
             headings.append(("SMD",))
@@ -149,13 +157,15 @@ def medians(found: Findings) -> Printed:
     table = own_table(found, "survival_table")
     lines = [Line([view_of(found).everyone, *_medians(table.iloc[0])])]
     for name, own in table.iloc[1:].groupby(level="variable", sort=False):
-        lines.append(Line([str(name), "", ""]))
+        lines.append(Line([cells.condition(name), "", ""]))
         lines += [Line([typeset(key[1]), *_medians(row)], True) for key, row in own.iterrows()]
     headings = [(name, "median (95% CI)") for name in found.words.arm_headings[::-1]]
     notes = (
         f"{text.capitalised(str(table.columns.name))}, with Brookmeyer and Crowley's confidence "
         "intervals (CI). NR, not reached."
     )
+    if found.sizes.clusters:
+        notes += f" The intervals allow for clustering by {found.about.roles.cluster}."
     caption = f"Median {found.about.roles.outcome}, by subgroup"
     return Printed([("Subgroup",), *headings], lines, 1, caption, notes)
 
@@ -170,9 +180,34 @@ def _medians(row: pd.Series) -> list[str]:
     return ["" if np.isnan(each[0]) else "{} ({}–{})".format(*map(shown, each)) for each in by_arm]
 
 
+def contrast(found: Findings, table: Printed, first: str, second: str) -> Printed:
+    """Say which arms are compared, and by what measure."""
+    outcome = text.outcome_of(found.about)
+    named = table.headed("Estimate", text.capitalised(found.words.measure))
+    notes = "CI, confidence interval. Intervals and p-values are not adjusted for multiplicity."
+    return replace(named, caption=f"Effect of {first} against {second} on {outcome}", notes=notes)
+
+
+def e_values(found: Findings, table: Printed) -> Printed:
+    """Tell the estimate from the risk ratio that it is taken as."""
+    named = table.headed("Risk ratio", "As a risk ratio")
+    return named.headed("Estimate", text.capitalised(found.words.measure))
+
+
+def by_risk(found: Findings, table: Printed) -> Printed:
+    """Name the measures, which are not those of the fit's scale."""
+    named = table.headed("Risk", "Risk without treatment").headed("Ratio", "Risk ratio")
+    return named.headed("Estimate", "Risk difference")
+
+
 # The tables that have a layout of their own. Any other is laid out by `Printed.of`.
 LAYOUTS: dict[str, Callable[[Findings], Printed]] = {
     "subgroup_table": subgroups,
     "baseline_table": characteristics,
     "survival_table": medians,
+}
+# Those of the others whose columns' names would not tell a paper's reader enough.
+HEADED: dict[str, Callable[[Findings, Printed], Printed]] = {
+    "e_values": e_values,
+    "by_risk": by_risk,
 }

@@ -11,7 +11,7 @@ from cre_bayes.designs import confounding
 from cre_bayes.diagnostics.check import ATTENTION, PASSED, Verdict
 from cre_bayes.diagnostics.overlap import Overlap
 from cre_bayes.inference.prespecified import MISSING, Prespecified
-from cre_bayes.report import groups, methods
+from cre_bayes.report import cells, groups, methods
 from cre_bayes.report.account import Account
 from cre_bayes.report.methods import SearchWords
 from cre_bayes.report.references import cited_in
@@ -63,7 +63,9 @@ def _study(found: Findings) -> Iterator[str]:
     words = found.words
     sizes = found.sizes
     where = "" if about.only is None else f" with {about.only[0]} = {about.only[1]}"
-    outcome = roles.outcome if roles.event is None else f"{roles.outcome} (event: {roles.event})"
+    outcome = roles.event_name
+    if roles.event is not None:
+        outcome = f"{roles.outcome} (event: {roles.event_name})"
     yield (
         f"We estimated the effect of {roles.treatment} on {outcome} in "
         f"{words.rows(sizes.rows)}{where}, {words.compared(sizes.treated, sizes.by_arm[0])}."
@@ -74,6 +76,8 @@ def _study(found: Findings) -> Iterator[str]:
     yield f"The measure of effect was the {words.measure}{words.population}."
     if found.scale.words.method:
         yield found.scale.words.method
+    if roles.exposure is not None:
+        yield f"Rates were events per unit of time at risk ({roles.exposure})."
     if roles.weights is not None:
         yield f"Rows were weighted by {roles.weights}."
 
@@ -134,11 +138,7 @@ def _propensity(found: Findings) -> Iterator[str]:
 
 def _overlap(found: Findings, overlap: Overlap) -> Iterator[str]:
     arms = list(enumerate(found.words.arm_names))[::-1]
-    ranges = [
-        f"from {_score(overlap.limits[a, 0])} to {_score(overlap.limits[a, 1])} in the {name} group"
-        for a, name in arms
-    ]
-    yield f"Before that calibration they ran {listed(ranges)}."
+    yield _range_of_scores(found, overlap)
     yield _clipping(found, overlap)
     sizes = [f"{overlap.effective[a]:,.0f} of {overlap.rows[a]:,.0f}" for a, _ in arms]
     sentence = f"Weighting left effective sample sizes of {listed(sizes)}"
@@ -151,6 +151,20 @@ def _overlap(found: Findings, overlap: Overlap) -> Iterator[str]:
     yield f"{sentence}."
 
 
+def _range_of_scores(found: Findings, overlap: Overlap) -> str:
+    lead = "Before that calibration"
+    if found.sizes.others:
+        lead += ", and as probabilities of the treated arm given one of these two,"
+    limits = [list(map(_score, each)) for each in overlap.limits]
+    if len({*limits[0], *limits[1]}) == 1:
+        return f"{lead} they were all {limits[0][0]}."
+    ranges = [
+        f"from {low} to {high} in the {name} group"
+        for (low, high), name in zip(limits, found.words.arm_names, strict=True)
+    ]
+    return f"{lead} they ran {listed(ranges[::-1])}."
+
+
 def _score(probability: float) -> str:
     if 0.001 <= probability <= 0.999:
         return f"{probability:.3f}"
@@ -158,17 +172,22 @@ def _score(probability: float) -> str:
 
 
 def _clipping(found: Findings, overlap: Overlap) -> str:
-    if found.sizes.others:  # these are clipped arm by arm, and are not counted
+    if found.sizes.others and overlap.bounds is None:  # an earlier version did not count these
         return "Each arm's probability was bounded away from 0, and no row was trimmed."
     clipped = overlap.clipped.sum()
     if not clipped:
         return "No score was clipped, and no row was trimmed."
+    share = f"{counted(int(clipped), 'row')} ({clipped / overlap.rows.sum():.1%})"
+    if found.sizes.others and overlap.bounds is not None:
+        low, high = overlap.bounds
+        return (
+            f"The probability of the treated arm was clipped below at {_score(low)} and that of "
+            f"the control at {_score(1 - high)}, which affected {share} of these two arms; no row "
+            "was trimmed."
+        )
     bounds = [each for each in overlap.bounds or () if UNBOUNDED < each < 1 - UNBOUNDED]
     at = f" at {listed(list(map(_score, bounds)))}" if bounds else ""
-    return (
-        f"The scores were clipped{at}, which affected {counted(int(clipped), 'row')} "
-        f"({clipped / overlap.rows.sum():.1%}); no row was trimmed."
-    )
+    return f"The scores were clipped{at}, which affected {share}; no row was trimmed."
 
 
 def _intervals(found: Findings) -> Iterator[str]:
@@ -185,12 +204,14 @@ def _named(found: Findings) -> Iterator[str]:
     if not blocks:
         return
     named = found.inference.prespecified
-    defined = "; ".join(f"{block.name}{_bands(found, block)}" for block in blocks)
+    defined = listed([f"{cells.condition(block.name)}{_bands(found, block)}" for block in blocks])
     yield f"The prespecified subgroups were defined by {defined}."
     tests = "one test of interaction on the scale of the effect"
     if ordered := [str(block.name) for block in blocks if not np.isnan(block.p_trend)]:
-        tests += f", and for {listed(ordered)} a Wald test for linear trend over the levels' ranks"
-    yield f"For each there was {tests}, with no adjustment for multiplicity."
+        which = f" for {listed(ordered)}" if blocks[1:] else ""
+        tests += f", and{which} a Wald test for linear trend over the levels' ranks"
+    lead = "For each there" if blocks[1:] else "There"
+    yield f"{lead} was {tests}, with no adjustment for multiplicity."
     if any(each.level == MISSING for each in named):
         yield "Missing values formed a level of their own."
     if any(each.level is not None and _is_not_estimable(each) for each in named):
@@ -240,7 +261,7 @@ def _rules(found: Findings, search: SearchWords) -> Iterator[str]:
         yield f"Their coefficients came from {regression} the scores of {search.measuring}."
     level = f"{settings['significance']:g}"
     if found.sizes.others:
-        level += " (an equal part of that for all the arms)"
+        level += " (this comparison's equal share of the rate for all the arms)"
     yield search.test.format(level=level)
     if min(found.discovered.weights, default=1) < 1:
         yield RIVALS
@@ -283,12 +304,19 @@ def _further(found: Findings) -> Iterator[str]:
     yield methods.assumptions(found)
     yield from found.words.further_methods(found)
     if found.about.roles.propensity is None and confounding.why_no_e_value(found) is None:
-        limits = groups.overall(found)[LIMITS].to_numpy(float)
-        _, whole, limit = confounding.e_values_of(found, limits, confounding.is_rare(found, None))
-        yield (
-            f"The E-value for unmeasured confounding (VanderWeele and Ding 2017) was {whole:.2f} "
-            f"for the overall estimate, and {limit:.2f} for its 95% confidence interval."
-        )
+        yield _e_value(found)
+
+
+def _e_value(found: Findings) -> str:
+    limits = groups.overall(found)[LIMITS].to_numpy(float)
+    ratio, whole, limit = confounding.e_values_of(found, limits, confounding.is_rare(found, None))
+    sentence = (
+        f"The E-value for unmeasured confounding (VanderWeele and Ding 2017) was {whole:.2f} "
+        f"for the overall estimate, and {limit:.2f} for its 95% confidence interval"
+    )
+    if found.about.roles.scale == "ratio":
+        return f"{sentence}."
+    return f"{sentence}, with the estimate taken as a risk ratio of {ratio:.2f}."
 
 
 def _checks(verdicts: list[Verdict]) -> Iterator[str]:

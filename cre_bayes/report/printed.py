@@ -81,6 +81,15 @@ class Printed:
             parts.append(Printed([self.headings[i] for i in kept], lines, self.labels, "", notes))
         return parts
 
+    def headed(self, old: str, new: str) -> "Printed":
+        """Rename a column of values, and keep any level of its interval."""
+
+        def renamed(line: str) -> str:
+            return new + line.removeprefix(old) if line.partition(" (")[0] == old else line
+
+        values = [tuple(map(renamed, lines)) for lines in self.headings[self.labels :]]
+        return replace(self, headings=[*self.headings[: self.labels], *values])
+
     def reworded(self, say: Callable[[str], str]) -> "Printed":
         return replace(self, headings=[tuple(map(say, lines)) for lines in self.headings])
 

@@ -42,8 +42,11 @@ def title(about: Description, arm: bool = True) -> str:
     if about.arms:
         control, treated = about.arms
         treatment += f" ({treated} against {control})" if arm else f" (against {control})"
-    outcome = about.roles.event_name if about.roles.event is None else about.roles.outcome
-    return f"Effect of {treatment} on {outcome}"
+    return f"Effect of {treatment} on {outcome_of(about)}"
+
+
+def outcome_of(about: Description) -> str:
+    return str(about.roles.event_name if about.roles.event is None else about.roles.outcome)
 
 
 def capitalised(words: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cre_bayes.io import writing
 from cre_bayes.posterior.shrunk import SHRUNK
-from cre_bayes.report.manuscript import LAYOUTS
+from cre_bayes.report.manuscript import HEADED, LAYOUTS, contrast
 from cre_bayes.report.printed import Printed
 from cre_bayes.report.view import view_of
 from cre_bayes.results.findings import Findings
@@ -54,7 +54,12 @@ def write(
     first = next(iter(analyses.values()))
     ratios = first.scale.multiplies and name in OF_RATIOS
     printed = Printed.of(table, options.get("level", 0.95), ratios)
-    return writing.write_printed([printed.reworded(view_of(first).say)], path)
+    printed = printed.reworded(view_of(first).say)
+    if name == "contrast":
+        printed = contrast(first, printed, options["first"], options["second"])
+    elif name in HEADED:
+        printed = HEADED[name](first, printed)
+    return writing.write_printed([printed], path)
 
 
 def _headed(table: Printed, heading: str) -> Printed:

@@ -10,7 +10,7 @@ import pandas as pd
 from cre_bayes._utils.exceptions import require_choice
 from cre_bayes.data.variables import label
 from cre_bayes.io import writing
-from cre_bayes.report import effect_plots, html, journal, plots, text
+from cre_bayes.report import effect_plots, html, journal, paragraph, plots, text
 from cre_bayes.report.account import Account
 from cre_bayes.report.labels import Labels, presented
 from cre_bayes.results import arm_contrasts, exporting
@@ -73,6 +73,31 @@ class GroupResults(Saveable, Mapping[Any, Result]):
             Indexed by variable and level: the direct `estimate`, `lower`, `upper` and `p_value`.
         """
         return arm_contrasts.contrast(list(self._found.values()), first, second, level)
+
+    def methods(
+        self, *, labels: Mapping | None = None, shrunk: bool = True, rules: bool = True
+    ) -> str:
+        """Write every level's `Result.methods`, each under its name.
+
+        Parameters
+        ----------
+        labels : mapping, optional
+            Words for columns and levels, as for `Result.plot`.
+        shrunk : bool, default True
+            False leaves out the shrunk estimates.
+        rules : bool, default True
+            False leaves out the discovered rules.
+
+        Returns
+        -------
+        str
+            The paragraphs; and after a blank line, the works that they cite, one to a line.
+        """
+        named = self._presented(labels, None, shrunk, rules)._named
+        parts = {name: paragraph.in_full(each, text.account(each)) for name, each in named.items()}
+        works = sorted({work for _, cited in parts.values() for work in cited})
+        paragraphs = [f"{name}\n{words}" for name, (words, _) in parts.items()]
+        return "\n\n".join([*paragraphs, "\n".join(works)]).strip()
 
     def export(
         self,

@@ -32,8 +32,12 @@ def comparisons(
         return [(pair, plan.weigh(pair, seed, runner))]
     probabilities = _probabilities(study, plan.propensity_model, Seeds.of(seed).propensity, runner)
     balanced = probabilities
+    least = None
     if study.about.roles.propensity is None or np.ptp(study.exposure) > 0:
-        columns = [_balanced(study, arm, probabilities[:, arm], plan.clip) for arm in study.arms]
+        least = [_least(study, arm, plan.clip) for arm in study.arms]
+        columns = [
+            balanced_probability(study, a, probabilities[:, a], least[a]) for a in study.arms
+        ]
         balanced = np.column_stack(columns)
     pairs = []
     for arm in study.arms[1:]:
@@ -41,7 +45,8 @@ def comparisons(
         pair = pair_of(study, arm, predicted)
         # A control is weighted by 1 / (1 - score), as with two arms.
         scores = np.where(study.arm == 0, 1 - balanced[:, 0], balanced[:, arm])
-        overlap = measure_overlap(pair, Propensity(predicted, predicted), scores)
+        bounds = None if least is None else (least[arm], 1 - least[0])
+        overlap = measure_overlap(pair, Propensity(predicted, predicted, bounds), scores)
         pairs.append((pair, Weighting(predicted, scores, overlap)))
     return pairs
 
@@ -57,9 +62,12 @@ def _probabilities(study: Study, model: Any, seed: int, runner: Runner) -> np.nd
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-def _balanced(study: Study, arm: int, predicted: np.ndarray, clip: float | None) -> np.ndarray:
+def _least(study: Study, arm: int, clip: float | None) -> float:
+    """Return where an arm's probability is clipped. A known one never is."""
+    if study.about.roles.propensity is not None:
+        return LEAST_PROBABILITY
     least = least_probability(study, study.mass @ (study.arm == arm) / study.rows, clip)
-    return balanced_probability(study, arm, predicted, max(least, LEAST_PROBABILITY))
+    return max(least, LEAST_PROBABILITY)
 
 
 def pair_of(study: Study, arm: int, propensity: np.ndarray) -> Study:

@@ -169,3 +169,33 @@ def test_two_arms_are_contrasted_with_allowance_for_their_shared_control(tmp_pat
         tmp_path / "c.csv", table="contrast", first="drug", second="talk", labels={"drug": "Pill"}
     )
     np.testing.assert_allclose(pd.read_csv(tmp_path / "c.csv")["lower"], table["lower"])
+
+
+@pytest.fixture(scope="module")
+def clipped_arms():
+    model = quick_model(clip=0.2)
+    return model.fit_arms(DATA.head(600), **ARMS, subgroups=["b"])
+
+
+def test_clipped_probabilities_are_counted(clipped_arms):
+    result = clipped_arms["talk"]
+    clipped = result.overlap()["clipped"]
+    at_bound = np.isclose(result.scores()["propensity"], 0.2) & (ARM[:600] == 2)
+    assert clipped["treated"] == at_bound.sum() > 0
+    assert f"control at 0.200, which affected {clipped.sum()} rows" in result.methods()
+
+
+def test_the_arms_have_paragraphs_and_their_contrast_names_them(clipped_arms, tmp_path):
+    *paragraphs, works = clipped_arms.methods().split("\n\n")
+    for said, (arm, result) in zip(paragraphs, clipped_arms.items(), strict=True):
+        own, cited = result.methods().split("\n\n")
+        assert said == f"z = {arm}\n{own}"
+        assert sorted(cited.splitlines()) == works.splitlines()
+
+    path = tmp_path / "contrast.md"
+    clipped_arms.export(
+        path, table="contrast", first="talk", second="drug", labels={"drug": "Pill"}
+    )
+    written = path.read_text("utf-8")
+    assert "Effect of talk against Pill on y" in written
+    assert "| Difference in means (95% CI) |" in written

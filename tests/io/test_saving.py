@@ -195,7 +195,7 @@ def test_a_further_format_version_leaves_the_present_one_readable(result, tmp_pa
 def test_old_files_draw_the_journal_figure(version):
     loaded = cb.load(FIXTURES / f"version-{version}.cre")
     shown = {each.get_text().replace("\n", " ") for each in loaded.plot().texts}
-    assert {str(rule) for rule in loaded.rules} <= shown
+    assert {str(rule).replace("<=", "≤") for rule in loaded.rules} <= shown
 
 
 def test_the_schema_saves_every_field_of_every_record():

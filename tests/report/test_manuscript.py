@@ -77,7 +77,10 @@ def test_a_shared_file_holds_no_ones_time_or_value(trial, tmp_path):
     assert "median (IQR)" not in shared.baseline_table().loc["lab"].index
     with pytest.raises(ValueError, match="rows=False"):
         shared.survival_table()
-    assert "No numbers at risk" in shared.plot("survival", variable="b")[0].texts[0].get_text()
+    panel = shared.plot("survival", variable="b")[0]
+    assert "No numbers at risk" in panel.texts[0].get_text()
+    assert panel.get_ylabel() == trial.plot("survival", variable="b")[0].get_ylabel()
+    assert panel.get_ylabel().startswith("Survival")
 
 
 def test_the_figure_leaves_out_what_it_is_told_to_and_keeps_a_third_for_the_plot(trial):
@@ -232,3 +235,49 @@ def test_a_weighted_curve_is_that_of_statsmodels():
         theirs = SurvfuncRight(own.y, own.died, freq_weights=own.w)
         assert table[name].iloc[0] == theirs.quantile(0.5) != own.y.median()
     assert table.columns.name == "weighted Kaplan–Meier medians"
+
+
+def exported(result, path, table, **options):
+    result.export(path, table=table, **options)
+    return path.read_text("utf-8")
+
+
+def test_a_censoring_flag_is_not_called_the_event_and_clusters_are_noted(tmp_path):
+    data = TRIAL.head(300).assign(CNSR=lambda rows: 1 - rows.died, pair=np.arange(300) // 2)
+    roles = {"event": "CNSR", "event_value": 0, "scale": "hazard", "propensity": 0.5}
+    result = quick_fit(data.drop(columns="died"), **roles, cluster="pair")
+    assert "on y (event: CNSR = 0) in" in result.methods()
+    assert "(event: status = dead)" in result.methods(
+        labels={"CNSR": "status", ("CNSR", 0): "dead"}
+    )
+    assert "allow for clustering by pair" in exported(result, tmp_path / "t.md", "survival_table")
+
+
+def test_time_at_risk_weights_and_ranks_are_spoken_of(tmp_path):
+    rng = np.random.default_rng(0)
+    data = TRIAL.head(300)[["u", "z"]].assign(
+        grade=pd.Categorical(rng.choice(list("ABC"), 300), ordered=True),
+        years=rng.uniform(1, 2, 300),
+        w=rng.uniform(1, 3, 300),
+        y=rng.poisson(2, 300),
+    )
+    result = quick_fit(data, exposure="years", weights="w", scale="ratio", subgroups=["u <= 0"])
+    said = result.methods()
+    assert "time at risk (years)" in said and "defined by u ≤ 0. There was one test" in said
+    table = exported(result, tmp_path / "t.md", "subgroup_table")
+    assert all(each in table for each in ("| u ≤ 0 |", "weighted by w", "time at risk (years)"))
+    assert "u ≤ 0 †" in {each.get_text() for each in result.plot().texts}
+    assert "levels' ranks" in exported(result, tmp_path / "t.md", "baseline_table")
+
+
+def test_each_ratio_and_difference_is_called_what_it_is(cohort, tmp_path):
+    path = tmp_path / "t.md"
+    assert "| Odds ratio (95% CI) | As a risk ratio |" in exported(cohort, path, "e_values")
+    headings = "| Risk without treatment | Risk difference (90% CI) | Risk ratio (90% CI) |"
+    assert headings in exported(cohort, path, "by_risk", level=0.9)
+    assert f"a risk ratio of {cohort.e_values().risk_ratio.iloc[0]:.2f}." in cohort.methods()
+
+
+def test_greek_letters_need_no_latex_package(trial, tmp_path):
+    latex = exported(trial, tmp_path / "t.tex", "baseline_table", labels={"b": "β-blocker, Δ"})
+    assert latex.isascii() and r"$\beta$-blocker, $\Delta$" in latex

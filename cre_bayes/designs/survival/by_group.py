@@ -16,9 +16,17 @@ if TYPE_CHECKING:
     from cre_bayes.results.findings import Findings
 
 EXACT = "kaplan_meier"  # the part of the record that follows single rows' times
+WEIGHTED = "has_weighted_curves"  # all that is kept of that part without the rows
 NOT_KEPT = "it was saved with rows=False, or by an earlier version"
 LOOKS = ({"color": style.BLUE, "linestyle": "--"}, {"color": style.RED, "linestyle": "-"})
 PANEL = (4.2, 3.4)  # inches
+
+
+def is_weighted(record: dict[str, Any]) -> bool:
+    """Say whether any curve has weights. Files that do not say are taken to."""
+    if EXACT in record:
+        return bool(record[EXACT]["is_weighted"].any())
+    return bool(record.get(WEIGHTED, True))
 
 
 def survival_table(found: Findings) -> pd.DataFrame:
@@ -124,8 +132,7 @@ def _draw_arms(ax: Any, found: Findings, place: int) -> None:
             band = survival_band(curves[arm], errors[arm])
             ax.fill_between(times, *band, step=step, color=LOOKS[arm]["color"], alpha=0.12, lw=0)
     ax.set_xlim(0, horizon)
-    is_plain = exact is not None and not exact["is_weighted"].any()
-    label = "Survival" if is_plain else "Adjusted survival"
+    label = "Adjusted survival" if is_weighted(record) else "Survival"
     if errors is not None:
         label += ",\npointwise 95% bands"
     style.caption(ax, "", str(found.about.roles.outcome), label)

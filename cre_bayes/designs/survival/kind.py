@@ -22,6 +22,8 @@ from cre_bayes.data.variables import as_numbers, is_one_of
 from cre_bayes.designs.base import Kind, Plot
 from cre_bayes.designs.survival.by_group import (
     EXACT,
+    WEIGHTED,
+    is_weighted,
     plot_survival,
     survival_axes,
     survival_size,
@@ -116,6 +118,7 @@ class Survival(Kind):
     def without_groups(self, record: dict[str, Any], hidden: np.ndarray) -> dict[str, Any]:
         """Also leave out the exact curves: a step or a median is some one person's time."""
         coarse = {name: part for name, part in record.items() if name != EXACT}
+        coarse[WEIGHTED] = is_weighted(record)
         return super().without_groups(coarse, hidden)
 
     def has_medians(self, found: "Findings") -> bool:
