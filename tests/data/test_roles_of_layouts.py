@@ -73,6 +73,14 @@ def test_a_list_as_the_cluster_is_a_label_for_each(tmp_path):
     assert_same(encoded(labelled, cluster=["b"]), encoded(labelled, cluster="b"))
 
 
+def test_the_outer_part_of_a_cluster_is_a_category_even_if_it_is_numbered():
+    numbered = CLASSES.assign(a=pd.factorize(CLASSES.a)[0])
+    study = encoded(numbered, cluster=["a", "b"])
+    (school,) = (each for each in study.about.variables if each.name == "a")
+    assert school.kind == "category"
+    assert sorted(np.unique(study.columns[school])) == sorted(numbered.a.unique())
+
+
 def test_later_questions_know_joined_sites_and_counts():
     table = CLASSES.assign(z=CLASSES.index % 2, w=1 + CLASSES.index % 3)
     roles = {"cluster": ["a", "b"], "counts": "w", "propensity": 0.5}

@@ -133,7 +133,7 @@ def test_a_split_and_other_kinds_of_study_are_refused(no_sampling):
 
 
 def test_a_posterior_that_the_scores_contradict_is_flagged(result):
-    assert result.checks().loc["Your posterior", "status"] == "passed"
+    assert "[passed] Your posterior" in str(result)
     with pytest.warns(cb.DataWarning, match=r"average difference is -2\.0.*list every confounder"):
         fit(DATA, cb.Draws(effect=WOBBLE[0] - EFFECT), propensity=0.5)
 

@@ -108,6 +108,9 @@ def analysed_index(frame: pd.DataFrame, roles: Roles) -> pd.Index:
 
 def profile_partition(roles: Roles, has_arms: bool, partition: pd.DataFrame) -> Profile:
     frame, missing = complete_rows(partition, roles)
+    for name in set(roles.cluster_parts or ()).intersection(roles.columns):
+        if kind_of(column_of(frame, name)) == "number":  # a school's number is only its label
+            frame = frame.astype({name: "category"})
     return Profile(
         rows=len(frame),
         incomplete=len(partition) - len(frame),
