@@ -7,9 +7,10 @@ import numpy as np
 from cre_bayes._utils.batching import batches, spaced
 from cre_bayes.data.study import Study
 from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.scores.bart.spec import STUDENT_FREEDOM
 from cre_bayes.scores.learners.likelihood import Observed
 from cre_bayes.scores.models.fitted import LearnerPosterior
-from cre_bayes.scores.models.link import UNKNOWN
+from cre_bayes.scores.models.link import STUDENT, UNKNOWN
 
 SIMULATED_DRAWS = 100
 LIKELIHOOD_DRAWS = 400
@@ -85,7 +86,7 @@ def _simulated(
         return np.round(study.outcome * time), counts.astype(float)
     if study.about.family == "binary":
         return study.outcome, rng.binomial(study.count.astype(int), mean.clip(0, 1)) / study.count
-    assert posterior.sigma is not None
-    precision = study.count * posterior.precision[cells]
-    deviation = posterior.sigma.ravel()[draws, None] / np.sqrt(precision)
+    deviation = posterior.deviation(draws, cells) / np.sqrt(study.count)
+    if posterior.likelihood == STUDENT:
+        return study.outcome, mean + deviation * rng.standard_t(STUDENT_FREEDOM, mean.shape)
     return study.outcome, rng.normal(mean, deviation)

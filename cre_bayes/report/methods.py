@@ -7,6 +7,12 @@ from cre_bayes.diagnostics.convergence import Chains
 from cre_bayes.results.findings import Analysis
 
 SAMPLERS = {"backfit": "conjugate backfitting", "pgbart": "PyMC-BART's particle sampler"}
+LIKELIHOODS = {
+    "gaussian": "Gaussian",
+    "poisson": "Poisson",
+    "student": "Student-t",
+    "heteroskedastic": "heteroskedastic Gaussian",
+}
 OWN_MODELS = {"given": "a posterior that was supplied", "pymc": "a PyMC model that was supplied"}
 SELECTORS = {
     "stepwise": "stability selection over a penalised stepwise search",
@@ -114,7 +120,7 @@ def _learner(found: Analysis, setting: str, chains: Chains | None) -> str:
 
 
 def likelihood_of(found: Analysis, chains: Chains) -> str:
-    likelihood = chains.likelihood.replace("gaussian", "Gaussian").replace("poisson", "Poisson")
+    likelihood = LIKELIHOODS.get(chains.likelihood, chains.likelihood)
     if likelihood == "Gaussian" and found.about.family == "binary":
         likelihood += " working"
     return likelihood

@@ -51,6 +51,8 @@ def log_density(reading: Reading, conditions: list[np.ndarray], values: list[np.
     """Return the log density up to a constant, at the forests, blocks and parameter in `values`."""
     offset, weight, size, *bases = conditions
     rest = iter(values[len(reading.forests) :])
+    if reading.noise is not None:
+        weight = weight * np.exp(-2 * next(rest))
     predictor = offset + sum(b * f for b, f in zip(bases, values, strict=False))
     prior = 0.0
     for block, scale, unscaled in zip(reading.blocks, rest, rest, strict=False):

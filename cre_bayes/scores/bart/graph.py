@@ -1,6 +1,8 @@
 """Reading a PyMC model's graph: what backfitting can sample in it, or why it cannot."""
 
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import mul
 from typing import Any, NoReturn
 
 import numpy as np
@@ -42,6 +44,7 @@ class Reading:
     family: int = GAUSSIAN
     censored: np.ndarray | bool = False  # by row
     is_student: bool = False  # then `size` holds the degrees of freedom
+    noise: Expression = None  # a forest whose exponential multiplies the standard deviation
     # These may depend on variables that other steps sample.
     bases: list[Expression] = field(default_factory=list)
     offset: Expression = 0.0
@@ -56,6 +59,10 @@ class Reading:
     carrier: int = 0
 
     @property
+    def every_forest(self) -> list[Expression]:
+        return self.forests if self.noise is None else [*self.forests, self.noise]
+
+    @property
     def conditions(self) -> list[Expression]:
         return [self.offset, self.weight, self.size, *self.bases]
 
@@ -67,17 +74,21 @@ def read_model(model: Any) -> Reading:
     for forest in forests:
         _check_forest(forest, reading.outcome, model)
     predictor, nuisance = _read_likelihood(_uncensored(observed, reading, model), reading)
+    nuisance = _without_noise_forest(reading, predictor, nuisance)
     terms = list(summands(predictor, forests))
-    reading.bases = [_basis(forest, terms) for forest in forests]
+    reading.bases = [_basis(forest, terms) for forest in reading.forests]
     rest = _without_shift(reading, [pair for pair in terms if pair[1] not in forests], model)
     if sources([term for _, term in rest], forests):
         refuse("the forests must enter the likelihood whole, as a sum, each times at most a factor")
     if sources([nuisance, *([reading.size] if reading.is_student else [])], forests):
-        refuse("a forest sets the noise or the dispersion, and not only the mean")
+        refuse(
+            "a forest sets the noise or the dispersion. Only a Normal's sigma can have one, as a "
+            "factor exp(forest), beside another for the mean"
+        )
     parts = [each for pair in terms for each in pair if hasattr(each, "owner")] + [nuisance]
     private = _used_once(parts, observed, model)
-    if reading.is_student:  # the rows' weights change at every step, so nothing else is conjugate
-        private = set()
+    if reading.is_student and hasattr(reading.size, "owner"):
+        private -= sources([reading.size], model.free_RVs)
     _claim_parameter(reading, nuisance, private, model)
     for factor, term in rest:
         if not (_is_one(factor, model) and _claim_block(reading, term, private, model)):
@@ -169,6 +180,22 @@ def _read_likelihood(observed: Expression, reading: Reading) -> tuple[Expression
         refuse("the probability must be a logit's inverse, or for a Bernoulli outcome a probit's")
     reading.family = PROBIT
     return probit, one
+
+
+def _without_noise_forest(reading: Reading, mean: Expression, sigma: Expression) -> Expression:
+    """Take a factor exp(forest) out of a normal outcome's standard deviation, if it has one."""
+    if reading.family != GAUSSIAN or reading.is_student or np.any(reading.censored):
+        return sigma
+    in_mean = sources([mean], reading.forests)
+    parts = factors(sigma)
+    for i, part in enumerate(parts):
+        inner = next(iter(inputs(part, "Exp")), None)
+        if in_mean and inner in set(reading.forests) - in_mean:
+            reading.noise = inner
+            reading.forests = [forest for forest in reading.forests if forest is not inner]
+            others = parts[:i] + parts[i + 1 :]
+            return reduce(mul, others) if others else pm.math.constant(1.0)
+    return sigma
 
 
 def _probit(probability: Expression) -> Expression | None:

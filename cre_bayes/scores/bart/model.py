@@ -9,7 +9,14 @@ from pytensor.tensor import TensorVariable
 
 from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes.scores.bart import compat
-from cre_bayes.scores.bart.spec import SLOPES, ForestSpec, LinearSpec, ModelSpec, intercepts_name
+from cre_bayes.scores.bart.spec import (
+    SLOPES,
+    STUDENT_FREEDOM,
+    ForestSpec,
+    LinearSpec,
+    ModelSpec,
+    intercepts_name,
+)
 from cre_bayes.scores.bart.stack import pm, pmb
 from cre_bayes.scores.bart.trees import draw_prior
 
@@ -31,7 +38,7 @@ def model_for_user(spec: ModelSpec) -> pm.Model:
         method = multiprocessing.get_all_start_methods()[0]
     with GRAPH_LOCK, nullcontext() if method == "fork" else compat.without_tree_server():
         model = _model(spec)
-    for forest in spec.forests:
+    for forest in filter(None, [*spec.forests, spec.noise]):
         compat.draw_prior_with(model[forest.name].owner.op, draw_prior)
     return model
 
@@ -40,8 +47,8 @@ def _model(spec: ModelSpec) -> pm.Model:
     with pm.Model(model=None) as model:
         parts = [_forest(forest) for forest in spec.forests] + _linear(spec.linear)
         mean = sum(parts[1:], parts[0])
-        if spec.likelihood == "gaussian":
-            _gaussian(spec, mean)
+        if spec.likelihood in ("gaussian", "student"):
+            _measurement(spec, mean)
         elif spec.likelihood == "probit":
             pm.Deterministic("average", mean.mean())  # PyMC needs one small variable to record
             probability = pm.math.clip(pm.math.invprobit(mean), ROUNDING, 1 - ROUNDING)
@@ -92,13 +99,17 @@ def _pilot(forest: ForestSpec) -> np.ndarray:
     return forest.centre + forest.spread * (signs - signs.mean()) / signs.std()
 
 
-def _gaussian(spec: ModelSpec, mean: TensorVariable) -> None:
+def _measurement(spec: ModelSpec, mean: TensorVariable) -> None:
     # Vague on the scale of the standardised outcome, even where the noise is a small part of it.
     # The spread inside collapsed cells is conjugate, and so joins the prior.
     freedom, squares = spec.within
     variance = pm.InverseGamma("variance", alpha=1.0 + freedom / 2, beta=0.01 + squares / 2)
     sigma = pm.math.sqrt(variance / pm.Data("weight", spec.weight))
-    if spec.upper is None:
+    if spec.noise is not None:
+        sigma = sigma * pm.math.exp(_forest(spec.noise))
+    if spec.likelihood == "student":
+        pm.StudentT("outcome", nu=STUDENT_FREEDOM, mu=mean, sigma=sigma, observed=spec.outcome)
+    elif spec.upper is None:
         pm.Normal("outcome", mean, sigma, observed=spec.outcome)
     else:
         unseen = pm.Normal.dist(mean, sigma)

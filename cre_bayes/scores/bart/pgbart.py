@@ -9,7 +9,7 @@ from cre_bayes._utils.parallel import Tick, spawn
 from cre_bayes.scores.bart import compat
 from cre_bayes.scores.bart.model import build_model
 from cre_bayes.scores.bart.particle_trees import ParticleForests, Recoding
-from cre_bayes.scores.bart.spec import ChainDraws, ModelSpec, Schedule
+from cre_bayes.scores.bart.spec import NOISE, ChainDraws, ForestSpec, ModelSpec, Schedule
 from cre_bayes.scores.bart.stack import pm
 
 import pytensor  # isort: skip
@@ -23,10 +23,15 @@ PARTICLES = 2
 def pgbart_chains(
     spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
 ) -> list[ChainDraws]:
-    recodings = {f.name: Recoding.learn(f.x, f.categorical) for f in spec.forests}
-    forests = [replace(f, x=recodings[f.name].apply(f.x)) for f in spec.forests]
-    forests = [replace(f, categorical=np.zeros(f.x.shape[1], bool)) for f in forests]
-    model = build_model(replace(spec, forests=forests))
+    every = [*spec.forests, *filter(None, [spec.noise])]
+    recodings = {f.name: Recoding.learn(f.x, f.categorical) for f in every}
+
+    def recoded(forest: ForestSpec) -> ForestSpec:
+        x = recodings[forest.name].apply(forest.x)
+        return replace(forest, x=x, categorical=np.zeros(x.shape[1], bool))
+
+    forests = list(map(recoded, spec.forests))
+    model = build_model(replace(spec, forests=forests, noise=spec.noise and recoded(spec.noise)))
     chains = []
     steps: dict[str, Any] = {}
     for seed in seeds:
@@ -39,7 +44,8 @@ def pgbart_chains(
             chain.forests[name] = trees = ParticleForests(
                 recodings[name], compat.pgbart_trees(step)
             )
-            chain.inclusion[name] = trees.inclusion()
+            if name != NOISE:
+                chain.inclusion[name] = trees.inclusion()
         chains.append(chain)
     return chains
 

@@ -11,7 +11,7 @@ from cre_bayes.scores.bart.spec import ModelSpec
 # Costs are counted in updates of one tree for one row, about a nanosecond each, and never timed:
 # a seed must give one answer on a busy machine too.
 FIXED_ROWS = 1_200  # what a tree costs whatever its rows
-LATENT_TREES = {"gaussian": 0, "probit": 10, "negative binomial": 100}
+LATENT_TREES = {"gaussian": 0, "student": 20, "probit": 10, "negative binomial": 100}
 
 
 SCORES_BUDGET = 5e9  # for one chain's kept draws, if only their scores are wanted
@@ -40,6 +40,8 @@ def sweep_cost(spec: ModelSpec) -> float:
     """
     *others, last = (forest.trees for forest in spec.forests)
     trees = last + (sum(others) + LATENT_TREES[spec.likelihood]) / 2
+    if spec.noise is not None or spec.likelihood == "student":  # new weights for every leaf
+        trees += (last + sum(others)) / 4 + (spec.noise.trees if spec.noise else 0)
     return trees * (len(spec.outcome) + FIXED_ROWS)
 
 

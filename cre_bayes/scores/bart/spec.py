@@ -9,6 +9,8 @@ from cre_bayes.scores.bart.particle_trees import ParticleForests
 from cre_bayes.scores.bart.stored import StoredForests
 
 SLOPES = "slopes"
+NOISE = "noise"  # the forest for the logarithm of the standard deviation
+STUDENT_FREEDOM = 4.0
 
 
 def intercepts_name(position: int) -> str:
@@ -39,7 +41,7 @@ class LinearSpec:
 
 @dataclass(frozen=True)
 class ModelSpec:
-    likelihood: str  # "gaussian", "probit" or "negative binomial"
+    likelihood: str  # "gaussian", "student", "probit" or "negative binomial"
     forests: list[ForestSpec]
     linear: LinearSpec
     outcome: np.ndarray
@@ -47,6 +49,7 @@ class ModelSpec:
     exposure: np.ndarray | None = None
     within: tuple[float, float] = (0.0, 0.0)  # degrees of freedom and squares inside cells
     upper: np.ndarray | None = None  # a Gaussian outcome that reaches this is censored there
+    noise: ForestSpec | None = None  # beside a Gaussian outcome's mean
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Backfit(BlockedStep):
 
     The likelihood may be Normal, StudentT, Bernoulli (logit or probit), Binomial (logit), Poisson
     or NegativeBinomial (log). Its predictor is a sum of the forests, each times any factor, and of
-    any other terms.
+    any other terms. A Normal's sigma may have the exponential of one more forest as a factor.
     PyMC assigns the other variables to its own step methods; those of `BCF.model` and
     `CausalBART.model` are conjugate, and are drawn here.
 
@@ -63,15 +63,15 @@ class Backfit(BlockedStep):
         model = pm.modelcontext(model)
         reading = read_model(model)
         scales = [each for block in reading.blocks for each in (block.scale, block.unscaled)]
-        own = [*reading.forests, *scales]
+        own = [*reading.every_forest, *scales]
         if reading.parameter is not None:
             own.append(reading.parameter)
         self.vars = [model.rvs_to_values[rv] for rv in own]
         self.thin = thin
         self.tune = True
         self._logged = [model.rvs_to_transforms[rv] is not None for rv in own]
-        self._positions = [model.free_RVs.index(forest) for forest in reading.forests]
-        self._ops = [forest.owner.op for forest in reading.forests]
+        self._positions = [model.free_RVs.index(forest) for forest in reading.every_forest]
+        self._ops = [forest.owner.op for forest in reading.every_forest]
         self._model = model
         self._compiled = _compiled(model, reading)
         self._start(model.initial_point())  # to refuse now, and not in a worker
@@ -131,8 +131,6 @@ class Backfit(BlockedStep):
             self._started = True
         elif self._compiled["conditions"]:
             self._problem.condition(self.chain, self._compiled["conditions"](point))
-        if self._is_student:
-            self._draw_weights(point)
         self.chain.to_regrow *= self.tune  # it is no Metropolis move
         self.chain.advance(
             1, self.thin * (POISSON_SWEEPS if self._problem.family == POISSON else 1)
@@ -153,7 +151,6 @@ class Backfit(BlockedStep):
         reading = read_model(self._model)
         given = self._compiled["conditions"]
         self._carrier = reading.carrier
-        self._is_student = reading.is_student
         fixed = [] if given else reading.conditions
         self._conditions = given(point) if given else list(map(compat.value_of, fixed))
 
@@ -167,15 +164,6 @@ class Backfit(BlockedStep):
         require_same_density(self._compiled["density"], read, point, [v.name for v in self.vars])
         self._problem = BackfitProblem.of(reading, self._conditions[1])
 
-    def _draw_weights(self, point: Point) -> None:
-        """Make a Student-t outcome normal, given a gamma weight for each row (Geweke 1993)."""
-        given = self._compiled["conditions"]
-        offset, precision, freedom, *bases = given(point) if given else self._conditions
-        fits = zip(bases, self._values(), strict=True)
-        residual = self._problem.outcome - offset - sum(basis * fit for basis, fit in fits)
-        weight = self.rng.gamma((freedom + 1) / 2, 2 / (freedom + precision * residual**2))
-        self._problem.condition(self.chain, [offset, precision * weight, freedom, *bases])
-
     def _shifts(self, point: Point) -> np.ndarray:
         """Return by how much each of the sampler's forests exceeds the model's."""
         shifts = np.zeros(len(self._ops))
@@ -185,7 +173,7 @@ class Backfit(BlockedStep):
 
     def _values(self) -> list[np.ndarray]:
         """Return the step's present values, in the order of `vars`."""
-        pairs = zip(self.chain.forests, self._problem.priors, strict=True)
+        pairs = zip(self.chain.every_forest, self._problem.priors, strict=True)
         linear = self.chain.linear
         values = [forest.fit.astype(float) + prior.centre for forest, prior in pairs]
         for place in self._problem.blocks.values():
@@ -196,7 +184,8 @@ class Backfit(BlockedStep):
 
     def _keep_trees(self, shifts: np.ndarray) -> None:
         centres = [prior.centre for prior in self._problem.priors] - shifts
-        self._kept.append(list(map(export, self.chain.forests, self._problem.binnings, centres)))
+        forests = self.chain.every_forest
+        self._kept.append(list(map(export, forests, self._problem.binnings, centres)))
         if len(self._kept) == self._batch:
             for op, draws in zip(self._ops, zip(*self._kept, strict=True), strict=True):
                 compat.store_trees(op, ForestDraws(list(draws)))
@@ -207,7 +196,7 @@ class Backfit(BlockedStep):
 
         Among several forests, PyMC-BART looks one up by its place in the model's variables.
         """
-        counts = [_encode_vi(forest.uses.tolist()) for forest in self.chain.forests]
+        counts = [_encode_vi(forest.uses.tolist()) for forest in self.chain.every_forest]
         if len(counts) == 1:
             return counts[0]
         by_place = np.full(max(self._positions) + 1, "", object)

@@ -15,16 +15,21 @@ from cre_bayes.data.columns.roles import Roles
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.run import run_chains
 from cre_bayes.scores.bart.schedule import SCORES_BUDGET, is_enough, sweep_cost
-from cre_bayes.scores.bart.spec import ChainDraws, ForestSpec, Schedule
+from cre_bayes.scores.bart.spec import NOISE, ChainDraws, ForestSpec, ModelSpec, Schedule
 from cre_bayes.scores.learners.base import Learner
+from cre_bayes.scores.learners.outcome_model import (
+    OF_ROWS,
+    Inputs,
+    check_likelihood,
+    chosen_likelihood,
+)
 from cre_bayes.scores.models.doses import DoseScale
 from cre_bayes.scores.models.features import Features
 from cre_bayes.scores.models.fitted import Fitted
 from cre_bayes.scores.models.linear_terms import LinearTerms
-from cre_bayes.scores.models.link import COUNTS, Link, likelihood_for
-from cre_bayes.scores.models.posterior import Arms, SampledPosterior, summarise
-from cre_bayes.scores.models.precision import with_even_noise
-from cre_bayes.scores.models.supervised import trees_for
+from cre_bayes.scores.models.link import COUNTS, HETEROSKEDASTIC, Link, is_measurement
+from cre_bayes.scores.models.pilot import trees_for
+from cre_bayes.scores.models.posterior import Arms, SampledPosterior, forest_at, summarise
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
 SCHEDULES = {"backfit": (100, 500), "pgbart": (150, 200)}
@@ -32,24 +37,6 @@ WATCHED_ROWS = 400
 # Each draw is predicted at every row, so a large study keeps fewer: so many values a chain.
 DRAWN_VALUES = 3_000_000
 FEWEST_DRAWS = 50
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """Rows as the model sees them."""
-
-    x: np.ndarray  # for the forests
-    categorical: np.ndarray
-    covariates: np.ndarray  # as in the study, for the linear terms
-    treatment: np.ndarray
-    propensity: np.ndarray
-
-    def take(self, rows: np.ndarray | slice) -> "Inputs":
-        names = ("x", "covariates", "treatment", "propensity")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
-
-    def beside(self, column: np.ndarray | float) -> np.ndarray:
-        return np.column_stack([self.x, np.broadcast_to(column, len(self.x))])
 
 
 @dataclass(frozen=True)
@@ -71,6 +58,7 @@ class BayesianLearner(Learner):
     depth_prior: tuple[float, float]
     scale: float
     strict: bool
+    likelihood: str
     _extra_input: ClassVar[str]
     _fewest_trees: ClassVar[int]
 
@@ -106,21 +94,27 @@ class BayesianLearner(Learner):
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, seed = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
-        study = with_even_noise(study, seed, Runner())
+        likelihood = chosen_likelihood(self.likelihood, study, seed, Runner())
         features = Features.learn(study)
         rows = self._inputs(study, features, scores)
-        link = Link.of(study, likelihood_for(study))
-        terms = self._terms(study, features)
-        forests = self._forests(rows, link, self._trees(study))
-        return model_for_user(link.model(study, forests, terms.spec(study)))
+        return model_for_user(self._specified(study, rows, features, likelihood)[0])
+
+    def _specified(
+        self, study: Study, rows: Inputs, features: Features, likelihood: str
+    ) -> tuple[ModelSpec, Link, LinearTerms]:
+        link = Link.of(study, likelihood)
+        terms = LinearTerms.learn(study, features, self._extra_input == "treatment")
+        if is_measurement(study) and study.has_arms and self.sampler != "pgbart":
+            terms = terms.with_smooth(study, link.scale)
+        spec = link.model(study, self._forests(rows, link, self._trees(study)), terms.spec(study))
+        if likelihood == HETEROSKEDASTIC:
+            spec = replace(spec, noise=rows.noise_forest())
+        return spec, link, terms
 
     def _trees(self, study: Study) -> int:
         if self.trees is None and self.sampler != "pgbart":
             return trees_for(study, self._fewest_trees)
         return self._fewest_trees if self.trees is None else self.trees
-
-    def _terms(self, study: Study, features: Features) -> LinearTerms:
-        return LinearTerms.learn(study, features, self._extra_input == "treatment")
 
     def _forests(self, rows: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         raise NotImplementedError
@@ -140,11 +134,12 @@ class BayesianLearner(Learner):
         if self.trees is not None:
             require_whole("trees", self.trees, 1, 2_000)
         check_prior("depth_prior", self.depth_prior, "scale", self.scale)
+        check_likelihood(self.likelihood, study)
         if schedule.sampler == "pgbart" and schedule.thin != 1:
             raise ValueError("thin is for sampler='backfit'; raise draws instead.")
 
     def _takes_cells(self) -> bool:
-        return self.propensity_model is None
+        return self.propensity_model is None and self.likelihood not in OF_ROWS
 
     def _schedule(self, study: Study, raw: bool = True) -> Schedule:
         """Plan the chains.
@@ -173,11 +168,10 @@ class BayesianLearner(Learner):
     def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         if not study.has_arms:
             return next(self._fits_held_out(study, propensity, seed, runner, raw=True))
-        seen = with_even_noise(study, seed, runner)
         part = study.taking_part
         plan = [(slice(None) if part.all() else part, slice(None))]
-        posterior, (sampled,) = next(self._sample(seen, propensity, plan, True, seed, runner))
-        fitted = _against(study, seen, summarise(posterior, seen, True, runner))
+        posterior, (sampled,) = next(self._sample(study, propensity, plan, True, seed, runner))
+        fitted = summarise(posterior, study, True, runner)
         return replace(fitted, predict=partial(self._predict, sampled))
 
     def _fits_held_out(
@@ -187,7 +181,6 @@ class BayesianLearner(Learner):
         # heavy rows, whose residuals would vanish, and with them the weights' correction.
         study = replace(study, weight=np.ones(len(study)))
         study, propensity, step = _on_unit_scale(study, propensity)
-        seen = with_even_noise(study, seed, runner)
         part = study.taking_part
         plan: list[tuple] = [(slice(None) if part.all() else part, slice(None))]
         # Trees can pick out a cluster that has no intercept, and absorb its noise.
@@ -195,9 +188,9 @@ class BayesianLearner(Learner):
         if not in_sample:
             even = study.fold % 2 == 0
             plan = [(even & part, ~even), (~even & part, even)]
-        for posterior, models in self._sample(seen, propensity, plan, raw, seed, runner):
-            fitted = summarise(replace(posterior, step=step), seen, in_sample, runner)
-            yield replace(_against(study, seen, fitted), cost=sum(each.cost for each in models))
+        for posterior, models in self._sample(study, propensity, plan, raw, seed, runner):
+            fitted = summarise(replace(posterior, step=step), study, in_sample, runner)
+            yield replace(fitted, cost=sum(each.cost for each in models))
 
     def _sample(
         self,
@@ -216,10 +209,12 @@ class BayesianLearner(Learner):
         features = Features.learn(study)
         inputs = self._inputs(study, features, propensity)
         wanted = [inputs.take(target) for _, target in plan]
-        rounds = [
-            self._rounds(study.take(own), inputs.take(own), features, schedule, stream, runner)
-            for (own, _), stream in zip(plan, spawn(seed, len(plan)), strict=True)
-        ]
+        likelihood = chosen_likelihood(self.likelihood, study, seed, runner)
+        rounds = []
+        for (own, _), stream in zip(plan, spawn(seed, len(plan)), strict=True):
+            rows = inputs.take(own)
+            specified = self._specified(study.take(own), rows, features, likelihood)
+            rounds.append(self._rounds(*specified, rows, schedule, stream, runner))
         if raw or self.strict:
             rounds = [self._once_mixed(each) for each in rounds]
         for found in zip(*rounds, strict=True):
@@ -234,27 +229,30 @@ class BayesianLearner(Learner):
                 models[0].link.likelihood,
                 *_parameters(models),
                 sum(_inclusion(model, study) for model in models),  # type: ignore[arg-type]
-                list(models[0].chains[0].forests),
+                list(models[0].chains[0].inclusion),
                 self._extra_input,
                 self.strict,
+                noise=[
+                    forest_at(model.chains, NOISE, rows.beside(rows.treatment))
+                    for model, rows in zip(models, wanted, strict=True)
+                    if likelihood == HETEROSKEDASTIC
+                ],
             )
             yield posterior, models
 
     def _rounds(
         self,
-        study: Study,
+        spec: ModelSpec,
+        link: Link,
+        terms: LinearTerms,
         rows: Inputs,
-        features: Features,
         schedule: Schedule,
         seed: int,
         runner: Runner,
     ) -> Iterator[tuple[Sampled, Inputs]]:
         """Yield one model's ever longer chains, with some of its rows at which to watch them."""
-        link = Link.of(study, likelihood_for(study))
-        terms = self._terms(study, features)
-        spec = link.model(study, self._forests(rows, link, self._trees(study)), terms.spec(study))
         cost = sweep_cost(spec) * schedule.thin * schedule.draws if schedule.adaptive else np.inf
-        watched = rows.take(spaced(len(study), WATCHED_ROWS))
+        watched = rows.take(spaced(len(rows.x), WATCHED_ROWS))
         treated = rows.treatment.mean()
         for i, chains in enumerate(run_chains(spec, schedule, spawn(seed, self.chains), runner)):
             yield Sampled(chains, link, terms, float(treated), cost * 2**i), watched
@@ -305,11 +303,6 @@ def _on_unit_scale(study: Study, propensity: np.ndarray) -> tuple[Study, np.ndar
         return study, propensity, None
     doses = DoseScale.of(study)
     return doses.rescaled(study), doses(propensity), doses.step
-
-
-def _against(study: Study, seen: Study, fitted: Fitted) -> Fitted:
-    """Take residuals from the true outcomes, so that evening those cannot bias the scores."""
-    return replace(fitted, residual=fitted.residual + (study.outcome - seen.outcome))
 
 
 def _parameters(models: list[Sampled]) -> tuple[np.ndarray | None, np.ndarray | None]:

@@ -8,7 +8,8 @@ import numpy as np
 from cre_bayes._utils.exceptions import require_whole
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import ForestSpec
-from cre_bayes.scores.learners.bayesian import BayesianLearner, Inputs, Sampled, check_prior
+from cre_bayes.scores.learners.bayesian import BayesianLearner, Sampled, check_prior
+from cre_bayes.scores.learners.outcome_model import Inputs
 from cre_bayes.scores.models.link import Link
 from cre_bayes.scores.models.posterior import Arms, DrawnValues, forest_at
 
@@ -20,7 +21,8 @@ class BCF(BayesianLearner):
 
     One forest models the outcome from the covariates and the propensity score, and a second,
     more strongly shrunk, models the effect. Beside the first stand shrunk slopes, and partially
-    pooled intercepts for categories with many levels.
+    pooled intercepts for categories with many levels. A measurement that curves smoothly gets a
+    Gaussian process too.
 
     Parameters
     ----------
@@ -51,6 +53,11 @@ class BCF(BayesianLearner):
     strict : bool, default False
         Whether to run on until the raw chains have an R-hat of 1.01 and an ESS of 400, within a
         larger budget, and to warn if they have not.
+    likelihood : str, default "auto"
+        For a measurement, "normal", "student" (with 4 degrees of freedom), or "heteroskedastic",
+        which has a forest for the variance. "auto" takes the last if the noise is unequal or has
+        heavy tails, and otherwise the first. Any other outcome has only its own: "probit",
+        "negative binomial", "censored log-normal", or "normal" as a working likelihood.
     """
 
     _extra_input = "propensity score"
@@ -72,6 +79,7 @@ class BCF(BayesianLearner):
         scale: float = 1.0,
         effect_scale: float = 1.0,
         strict: bool = False,
+        likelihood: str = "auto",
     ) -> None:
         self.draws = draws
         self.tune = tune
@@ -84,6 +92,7 @@ class BCF(BayesianLearner):
         self.scale = scale
         self.effect_scale = effect_scale
         self.strict = strict
+        self.likelihood = likelihood
         self.sampler = sampler
         self.propensity_model = propensity_model
 
@@ -139,6 +148,8 @@ class CausalBART(BayesianLearner):
         As for `BCF`.
     strict : bool, default False
         As for `BCF`.
+    likelihood : str, default "auto"
+        As for `BCF`.
     """
 
     _extra_input = "treatment"
@@ -157,6 +168,7 @@ class CausalBART(BayesianLearner):
         depth_prior: tuple[float, float] = (0.95, 2.0),
         scale: float = 1.0,
         strict: bool = False,
+        likelihood: str = "auto",
     ) -> None:
         self.draws = draws
         self.tune = tune
@@ -168,6 +180,7 @@ class CausalBART(BayesianLearner):
         self.depth_prior = depth_prior
         self.scale = scale
         self.strict = strict
+        self.likelihood = likelihood
 
     def _forests(self, rows: Inputs, link: Link, trees: int) -> list[ForestSpec]:
         x = rows.beside(rows.treatment)
@@ -190,8 +203,12 @@ def _bcf_arms(
     draws: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     gap = effect(draws)
-    control = prognostic(draws) + linear(draws)[0] - treated * gap
-    return link.expected(control, draws), link.expected(control + gap, draws)
+    control = prognostic(draws) - treated * gap
+    untreated, with_treatment = linear(draws)
+    return (
+        link.expected(control + untreated, draws),
+        link.expected(control + gap + with_treatment, draws),
+    )
 
 
 def _bart_arms(

@@ -8,8 +8,9 @@ from scipy import stats
 from cre_bayes._utils.batching import batches
 from cre_bayes._utils.numerics import NEAR_CERTAIN, TINY
 from cre_bayes.data.study import Study
+from cre_bayes.scores.bart.spec import STUDENT_FREEDOM
 from cre_bayes.scores.models.fitted import LearnerPosterior
-from cre_bayes.scores.models.link import CENSORED, EARLIEST, restricted_mean
+from cre_bayes.scores.models.link import CENSORED, EARLIEST, STUDENT, restricted_mean
 
 MOST_ROWS = 2_000
 # Standard deviations between a row's mean log time and the horizon's, at which its RMST is known.
@@ -56,11 +57,12 @@ class Observed:
             )
         if posterior.sigma is None:
             return stats.bernoulli.logpmf(self.outcome, mean.clip(NEAR_CERTAIN, 1 - NEAR_CERTAIN))
-        sigma = posterior.sigma.reshape(-1, 1)[draws]
         if posterior.likelihood == CENSORED:
-            return self._of_times(mean, sigma)
-        deviation = sigma / np.sqrt(posterior.precision[self.positions])
-        return stats.norm.logpdf(self.study.outcome, mean, deviation.clip(TINY))
+            return self._of_times(mean, posterior.sigma.reshape(-1, 1)[draws])
+        deviation = posterior.deviation(draws, self.positions).clip(TINY)
+        if posterior.likelihood == STUDENT:
+            return stats.t.logpdf(self.study.outcome, STUDENT_FREEDOM, mean, deviation)
+        return stats.norm.logpdf(self.study.outcome, mean, deviation)
 
     def _of_times(self, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """Return the log-normal density of an event's time, or the probability of outliving one."""

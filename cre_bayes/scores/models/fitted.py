@@ -25,7 +25,6 @@ class LearnerPosterior(Protocol):
     likelihood: str
     sigma: np.ndarray | None
     dispersion: np.ndarray | None  # of counts, whose variance is mean + mean² / dispersion
-    precision: np.ndarray  # a row's noise has the variance sigma² / precision
     inclusion: np.ndarray  # chains × draws × forests × (covariates, then one extra input)
     forests: list[str]
     extra_input: str
@@ -34,6 +33,9 @@ class LearnerPosterior(Protocol):
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the effect and the fitted outcome, each draws × cells."""
+
+    def deviation(self, draws: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """Return the scale of one row's noise, as draws × those cells, if there is a `sigma`."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The slopes and pooled intercepts that stand beside a Bayesian learner's forests."""
+"""The slopes, pooled intercepts and smooth part that stand beside a Bayesian learner's forests."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +8,9 @@ import numpy as np
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import SLOPES, ChainDraws, LinearSpec, intercepts_name
 from cre_bayes.scores.models.features import Features, Scaler
+from cre_bayes.scores.models.pilot import smooth_for
 from cre_bayes.scores.models.posterior import Arms
+from cre_bayes.scores.models.smooth import Smooth
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class LinearTerms:
     scaler: Scaler
     with_treatment: bool  # whether the treatment has a slope, which is then the last
     seen: dict[int, np.ndarray]  # for each pooled covariate, which levels had rows
+    smooth: Smooth | None = None  # in place of the covariates' slopes, which it includes
 
     @classmethod
     def learn(cls, study: Study, features: Features, with_treatment: bool) -> "LinearTerms":
@@ -32,6 +35,11 @@ class LinearTerms:
         }
         return cls(features, scaler, with_treatment, seen)
 
+    def with_smooth(self, study: Study, scale: float) -> "LinearTerms":
+        """Add a smooth part if it helps, for an outcome that is measured in units of `scale`."""
+        x = self._covariates(self._scaled(study.x, study.treatment))
+        return replace(self, smooth=smooth_for(study, x, scale))
+
     def spec(self, study: Study) -> LinearSpec:
         levels = [self.features.levels(study.x, j) for j in self.seen]
         sizes = [len(seen) for seen in self.seen.values()]
@@ -43,28 +51,43 @@ class LinearTerms:
         def block(name: str) -> np.ndarray:
             return np.concatenate([chain.coefficients[name] for chain in chains])
 
-        design = self._design(x, np.zeros(len(x)))
-        slopes = block(SLOPES)
-        step = slopes[:, -1:] / self.scaler.scale[-1] if self.with_treatment else None
+        designs = [self._design(x, np.zeros(len(x)))]
+        if self.with_treatment or self.smooth is not None:
+            designs.append(self._design(x, np.ones(len(x))))
         # A level without rows is predicted by its prior mean, not by draws from its prior.
         pooled = [
             (block(intercepts_name(i)) * seen, self.features.levels(x, j))
             for i, (j, seen) in enumerate(self.seen.items())
         ]
-        return partial(_arms, design, slopes.astype(np.float32), step, pooled)
+        return partial(_arms, designs, block(SLOPES).astype(np.float32), pooled)
 
     def _design(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
-        columns = _columns(self.features, x, treatment if self.with_treatment else None)
-        return self.scaler.apply(columns)
+        scaled = self._scaled(x, treatment)
+        if self.smooth is None:
+            return scaled
+        covariates = self._covariates(scaled)
+        smooth = self.smooth.columns(covariates, treatment)
+        return np.hstack([smooth, scaled[:, covariates.shape[1] :]])
+
+    def _scaled(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
+        scaled = self.scaler.apply(
+            _columns(self.features, x, treatment if self.with_treatment else None)
+        )
+        if self.with_treatment:  # a dose of 0 or 1 may be outside the range seen
+            scaled[:, -1] = (treatment - self.scaler.mean[-1]) / self.scaler.scale[-1]
+        return scaled
+
+    def _covariates(self, scaled: np.ndarray) -> np.ndarray:
+        return scaled[:, :-1] if self.with_treatment else scaled
 
 
 def _arms(
-    design: np.ndarray, slopes: np.ndarray, step: np.ndarray | None, pooled: list, draws: np.ndarray
+    designs: list[np.ndarray], slopes: np.ndarray, pooled: list, draws: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    control = slopes[draws] @ design.T
-    for intercepts, level in pooled:
-        control += intercepts[draws][:, level]
-    return control, control if step is None else control + step[draws]
+    """Return the sums under each arm. One design serves both, if the treatment has no part."""
+    intercepts = sum(values[draws][:, level] for values, level in pooled)
+    sums = [slopes[draws] @ design.T + intercepts for design in designs]
+    return sums[0], sums[-1]
 
 
 def _columns(features: Features, x: np.ndarray, treatment: np.ndarray | None) -> np.ndarray:

@@ -12,6 +12,8 @@ from cre_bayes.scores.bart.spec import ChainDraws, ForestSpec, LinearSpec, Model
 
 COUNTS = "negative binomial"
 CENSORED = "censored log-normal"
+STUDENT = "student"
+HETEROSKEDASTIC = "heteroskedastic"
 UNKNOWN = "own"  # the likelihood of a user's model
 EARLIEST = 0.02  # of the horizon: earlier times differ little in survival, but much in logarithm
 # Every draw at every row needs it twice, so it is tabulated. It errs by under 1e-7.
@@ -34,6 +36,11 @@ def likelihood_for(study: Study) -> str:
     if study.about.family == "count":
         return COUNTS
     return "probit" if study.about.family == "binary" and not study.collapsed else "gaussian"
+
+
+def is_measurement(study: Study) -> bool:
+    """Say whether each row has a continuous outcome of its own, whose noise can be modelled."""
+    return study.about.family == "continuous" and not (study.collapsed or study.record.censoring)
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ class Link:
 
     @property
     def has_sigma(self) -> bool:
-        return self.likelihood in ("gaussian", CENSORED)
+        return self.likelihood in ("gaussian", STUDENT, HETEROSKEDASTIC, CENSORED)
 
     def given(self, chains: list[ChainDraws]) -> "Link":
         """Add what `expected` needs from the sampled chains."""
@@ -91,7 +98,8 @@ class Link:
             return ModelSpec("gaussian", forests, linear, times, study.mass, upper=upper)
         within = (study.rows - len(study), float(study.row_weight @ study.spread) / self.scale**2)
         outcome = (study.outcome - self.shift) / self.scale
-        return ModelSpec("gaussian", forests, linear, outcome, study.mass, within=within)
+        errors = STUDENT if self.likelihood == STUDENT else "gaussian"
+        return ModelSpec(errors, forests, linear, outcome, study.mass, within=within)
 
     def expected(self, linear: np.ndarray, draws: np.ndarray) -> np.ndarray:
         """Return the expected outcome, from the linear predictor as draws × rows."""

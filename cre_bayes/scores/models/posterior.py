@@ -1,7 +1,7 @@
 """A sampled model's draws of the effect and of the fitted outcome."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,13 +10,14 @@ from cre_bayes._utils.batching import batches, spaced
 from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.study import Study
-from cre_bayes.scores.bart.spec import ChainDraws
+from cre_bayes.scores.bart.spec import STUDENT_FREEDOM, ChainDraws
 from cre_bayes.scores.models.fitted import Fitted, OwnModel
-from cre_bayes.scores.models.link import CENSORED, UNKNOWN
+from cre_bayes.scores.models.link import CENSORED, STUDENT, UNKNOWN
 
 KEPT_VALUES = 5_000_000  # draws × cells up to which draws are kept rather than predicted again
 DRAWS_FOR_MEAN = 400  # beyond that size: the scores' error from this is of second order
 RUNS = 8  # of consecutive draws, at least, whose means give the Monte Carlo error
+DRAWS_FOR_NOISE = 32
 MAX_LEVERAGE = 0.7
 
 DrawnValues = Callable[[np.ndarray], np.ndarray]  # from draw numbers to draws × rows
@@ -47,6 +48,24 @@ class SampledPosterior:
     step: float | None = None  # between the two doses that stand for the arms
     kept: tuple[np.ndarray, np.ndarray] | None = None
     own: OwnModel | None = None
+    # For each part, the logarithm of what multiplies sigma, if a forest models the noise.
+    noise: list[DrawnValues] = field(default_factory=list)
+
+    def deviation(self, draws: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        assert self.sigma is not None
+        deviation = self.sigma.reshape(-1, 1)[draws] / np.sqrt(self.precision[cells])
+        if not self.noise:
+            return deviation
+        factors = [
+            self._log_factors(each)[:, cells] for each in batches(draws, len(self.treatment))
+        ]
+        return deviation * np.exp(np.vstack(factors))
+
+    def _log_factors(self, draws: np.ndarray) -> np.ndarray:
+        found = np.empty((len(draws), len(self.treatment)))
+        for (cells, _), forest in zip(self.parts, self.noise, strict=True):
+            found[:, cells] = forest(draws)
+        return found
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.kept is not None:
@@ -114,8 +133,17 @@ def _noise(posterior: SampledPosterior, study: Study, fitted: np.ndarray) -> np.
     """
     if posterior.likelihood in (CENSORED, UNKNOWN):
         return np.full(len(study), np.mean((study.outcome - fitted)[study.taking_part] ** 2))
+    if posterior.noise:
+        draws = batches(spaced(int(np.prod(posterior.shape)), DRAWS_FOR_NOISE), len(study))
+        cells = np.arange(len(study))
+        precisions = ((posterior.deviation(each, cells) ** -2).sum(axis=0) for each in draws)
+        return DRAWS_FOR_NOISE / sum(precisions, np.zeros(len(study)))
     if posterior.sigma is not None:
-        return np.mean(posterior.sigma**2) / study.row_weight
+        variance = np.mean(posterior.sigma**2) / study.row_weight
+        if posterior.likelihood == STUDENT:  # given the row's expected weight
+            squares = (study.outcome - fitted) ** 2
+            return (STUDENT_FREEDOM * variance + squares) / (STUDENT_FREEDOM + 1)
+        return variance
     if posterior.dispersion is None:
         return np.maximum(fitted * (1 - fitted), ROUNDING)
     return np.maximum(fitted / study.exposure + fitted**2 / posterior.dispersion.mean(), ROUNDING)

@@ -2,14 +2,13 @@
 
 import inspect
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from cre_bayes._utils.batching import spaced
 from cre_bayes._utils.numerics import nonzero
 from cre_bayes._utils.parallel import Runner
 from cre_bayes._utils.threads import one_thread_each
@@ -22,9 +21,6 @@ MAX_ROUNDS = 600
 PATIENCE = 20
 CHECK_EVERY = 5
 CHECKED_ROWS = 400  # tuning holds out folds in turn, until it has predicted this many rows
-PILOT_ROWS = 5_000
-MOST_TIMES = 5
-AFFORDABLE = 4e7  # trees × cells
 
 
 @dataclass(frozen=True)
@@ -67,6 +63,14 @@ class Tuning:
 
     rounds: int
     penalties: np.ndarray | None  # of each block of the ridge regression, if there is one
+
+
+class Stopped(NamedTuple):
+    """Boosting, at the round where it best predicted the rows held out."""
+
+    loss: float
+    rounds: int
+    residual: np.ndarray  # NaN in the folds that were not held out
 
 
 def cross_fit(estimator: Any, problem: Problem, seed: int, runner: Runner) -> list[Any]:
@@ -214,8 +218,9 @@ class Boosted:
 def tune(problem: Problem, seed: int) -> Tuning:
     """Choose the rounds, and whether to start from a ridge regression, by cross-validation."""
     starts = [None] if problem.blocks is None else [_ridge(problem, None).penalties, None]
-    results = [(*_tuned(problem, penalties, seed), penalties) for penalties in starts]
-    return Tuning(*min(results, key=lambda result: result[0])[1:])
+    results = [(_tuned(problem, penalties, seed), penalties) for penalties in starts]
+    best, penalties = min(results, key=lambda result: result[0].loss)
+    return Tuning(best.rounds, penalties)
 
 
 def untuned(problem: Problem, rounds: int) -> Tuning:
@@ -223,43 +228,42 @@ def untuned(problem: Problem, rounds: int) -> Tuning:
     return Tuning(rounds, _ridge(problem, None).penalties)
 
 
-def rounds_beyond_slopes(problem: Problem) -> int:
-    """Return how many boosted trees it takes to learn what a ridge regression leaves."""
-    return _tuned(problem, _ridge(problem, None).penalties, 0)[1]
+def beyond_slopes(problem: Problem, checked: int = CHECKED_ROWS) -> Stopped:
+    """Boost trees on what a ridge regression leaves."""
+    return _tuned(problem, _ridge(problem, None).penalties, 0, checked)
 
 
-def _tuned(problem: Problem, penalties: np.ndarray | None, seed: int) -> tuple[float, int]:
+def _tuned(
+    problem: Problem, penalties: np.ndarray | None, seed: int, checked: int = CHECKED_ROWS
+) -> Stopped:
     folds, sizes = np.unique(problem.fold, return_counts=True)
-    models = [
-        (
-            _started(problem.take(problem.fold != k), penalties, seed),
-            problem.take(problem.fold == k),
-        )
-        for k in folds[np.cumsum(sizes) - sizes < CHECKED_ROWS]
-    ]
-    return _early_stop(models, CHECK_EVERY if penalties is None else 1)
+    models = {
+        k: _started(problem.take(problem.fold != k), penalties, seed)
+        for k in folds[np.cumsum(sizes) - sizes < checked]
+    }
+    return _early_stop(models, problem, CHECK_EVERY if penalties is None else 1)
 
 
 def _started(problem: Problem, penalties: np.ndarray | None, seed: int) -> Boosted:
     return Boosted(problem, seed, None if penalties is None else _ridge(problem, penalties))
 
 
-def _early_stop(models: list[tuple[Boosted, Problem]], step: int) -> tuple[float, int]:
-    """Return the models' least held-out squared error, and the rounds that gave it."""
-    best = np.inf
-    best_rounds = CHECK_EVERY
+def _early_stop(models: dict[int, Boosted], problem: Problem, step: int) -> Stopped:
+    """Grow each model without its fold, until the error in those folds stops falling."""
+    checks = {k: problem.take(problem.fold == k) for k in models}
+    residual = np.full(len(problem.y), np.nan)
+    best = Stopped(np.inf, CHECK_EVERY, residual)
     rounds = 0
-    while rounds < min(MAX_ROUNDS, best_rounds + PATIENCE):
-        loss = sum(
-            check.weight @ (model.grow(step, last=False).predict(check.x) - check.y) ** 2
-            for model, check in models
-        )
+    while rounds < min(MAX_ROUNDS, best.rounds + PATIENCE):
+        for k, check in checks.items():
+            predicted = models[k].grow(step, last=False).predict(check.x)
+            residual[problem.fold == k] = check.y - predicted
+        loss = np.nansum(problem.weight * residual**2)
         rounds = rounds + step
         step = CHECK_EVERY
-        if loss < best * (1 - 1e-4):
-            best = loss
-            best_rounds = rounds
-    return best, best_rounds
+        if loss < best.loss * (1 - 1e-4):
+            best = Stopped(loss, rounds, residual.copy())
+    return best
 
 
 def _ridge(problem: Problem, penalties: np.ndarray | None) -> Ridge:
@@ -267,14 +271,3 @@ def _ridge(problem: Problem, penalties: np.ndarray | None) -> Ridge:
     return Ridge.fit(
         problem.x, problem.y, problem.weight, problem.family, problem.blocks, penalties
     )
-
-
-def trees_for(study: Study, least: int) -> int:
-    """Choose as many trees as boosting takes rounds, from `least` to a few times that."""
-    most = int(min(MOST_TIMES * least, AFFORDABLE / len(study)))
-    if most <= least:
-        return least
-    cells = np.flatnonzero(study.taking_part)
-    sample = study.take(cells[spaced(len(cells), min(len(cells), PILOT_ROWS))])
-    pilot = Problem.of_outcome(sample).with_treatment(sample.treatment)
-    return int(np.clip(rounds_beyond_slopes(pilot), least, most))

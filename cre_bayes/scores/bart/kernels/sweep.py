@@ -32,17 +32,20 @@ class Trace(NamedTuple):
     parameter: Array  # the likelihood's, by draw
 
 
+class Plan(NamedTuple):
+    forests: int  # how many of those given are in use
+    first: int  # of the trace's draws to fill
+    end: int
+    thin: int  # sweeps for each draw
+    regrown: int  # how many sweeps at the start regrow the trees
+    reweighted: bool  # whether the rows' weights change as the chain runs
+
+
 @entry
 def advance(
-    forests: tuple,
-    linear: Linear,
-    data: Likelihood,
-    thin: int,
-    regrown: int,
-    trace: Trace,
-    rng: Generator,
+    forests: tuple, linear: Linear, data: Likelihood, plan: Plan, trace: Trace, rng: Generator
 ) -> None:
-    """Fill the trace, with `thin` sweeps for each draw. The first `regrown` regrow the trees.
+    """Fill some of the trace.
 
     It is one call because threads that trade the interpreter lock at every sweep gain nothing.
     """
@@ -50,11 +53,12 @@ def advance(
     # Single precision drifts, and another step may have changed the offset or the weights.
     rows.copy(data.latent, data.residual)
     subtract_linear(linear, data.residual)
-    for i in range(len(forests)):
+    for i in range(plan.forests):
         resynchronise(forests[i], data.weight, data.residual)
     learned = not np.isnan(data.prior[0])
-    for draw in range(len(trace.parameter)):
-        for count in range(thin):
+    regrown = plan.regrown
+    for draw in range(plan.first, plan.end):
+        for count in range(plan.thin):
             whole = count % 2 == 0  # in between, only the last forest: the effect mixes slower
             if count % 8 == 0 and learned and data.family == NEGATIVE_BINOMIAL:
                 latent.draw_dispersion(data)
@@ -64,17 +68,17 @@ def advance(
                 latent.draw_probit(data, rng)
             if whole and data.family >= LOGISTIC:
                 latent.draw_logistic(data, rng)
-                for i in range(len(forests)):
+                for i in range(plan.forests):
                     reweigh(forests[i], data.weight)
             noise = data.parameter[0] if data.family == GAUSSIAN else 1.0
             if whole:
-                update_linear(linear, data.weight, data.residual, noise, data.family >= LOGISTIC)
-            for i in range(0 if whole else len(forests) - 1, len(forests)):
+                update_linear(linear, data.weight, data.residual, noise, plan.reweighted)
+            for i in range(0 if whole else plan.forests - 1, plan.forests):
                 sweep(forests[i], data.residual, noise, whole and regrown > 0)
             regrown -= whole
             if whole and learned and data.family == GAUSSIAN:
                 latent.draw_noise(data)
-        for i in range(len(forests)):
+        for i in range(plan.forests):
             trace.ends[i, draw + 1] = storage.pack(forests[i], trace.nodes[i], trace.ends[i, draw])
         rows.copy(linear.coefficients, trace.coefficients[draw])
         trace.parameter[draw] = data.parameter[0]

@@ -1,0 +1,53 @@
+"""What is settled about a Bayesian learner's model before it is sampled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cre_bayes._utils.exceptions import require_choice
+from cre_bayes._utils.parallel import Runner
+from cre_bayes.data.study import Study
+from cre_bayes.scores.bart.spec import NOISE, ForestSpec
+from cre_bayes.scores.models.link import HETEROSKEDASTIC, STUDENT, is_measurement, likelihood_for
+from cre_bayes.scores.models.precision import has_unequal_noise
+
+OF_ROWS = (STUDENT, HETEROSKEDASTIC)  # those that need each row's own outcome
+NOISE_TREES = 20
+NOISE_PRIOR = (0.95, 2.0, 0.0, 1.0)  # of the depth; then the centre and spread of the forest
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Rows as the model sees them."""
+
+    x: np.ndarray  # for the forests
+    categorical: np.ndarray
+    covariates: np.ndarray  # as in the study, for the linear terms
+    treatment: np.ndarray
+    propensity: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Inputs":
+        names = ("x", "covariates", "treatment", "propensity")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def beside(self, column: np.ndarray | float) -> np.ndarray:
+        return np.column_stack([self.x, np.broadcast_to(column, len(self.x))])
+
+    def noise_forest(self) -> ForestSpec:
+        flags = np.append(self.categorical, False)
+        return ForestSpec(NOISE, self.beside(self.treatment), flags, NOISE_TREES, *NOISE_PRIOR)
+
+
+def check_likelihood(name: str, study: Study) -> None:
+    own = ("normal", *OF_ROWS) if is_measurement(study) else (likelihood_for(study),)
+    names = ["auto", *("normal" if each == "gaussian" else each for each in own)]
+    require_choice(f"For the outcome {study.about.roles.outcome!r}, likelihood", name, names)
+
+
+def chosen_likelihood(name: str, study: Study, seed: int, runner: Runner) -> str:
+    """Settle the likelihood. A Student-t is never chosen, since skew takes it off the mean."""
+    if not is_measurement(study):
+        return likelihood_for(study)
+    if name == "auto" and has_unequal_noise(study, seed, runner):
+        return HETEROSKEDASTIC
+    return name if name in OF_ROWS else "gaussian"
