@@ -1,4 +1,4 @@
-"""A learner's draws of the effect, as sums of many small rules on the modifiers.
+"""A learner's draws of the effect, as sums of many small rules and bends in the modifiers.
 
 Any learner then predicts new rows alike, from a saved file that holds no one's covariates.
 """
@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cre_bayes._utils.numerics import ROUNDING
+from cre_bayes.posterior.bends import bends_for
+from cre_bayes.posterior.terms import Bend, Term
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.generate import boosted_rules
 from cre_bayes.rules.masks import Masks
@@ -21,6 +23,7 @@ ROUNDS = 8
 RULES_A_ROUND = 75
 TREES = Discovery(boosted_trees=15, min_leaf=5)
 RIDGE = 0.25  # in rows, since many rules are nearly sums of others
+BEND_RIDGE = 1e-5  # more would flatten the tails of a spline
 # What a rule must explain, in mean squared errors of the posterior mean. That may vary with
 # covariates that are not modifiers, which rules should not chase.
 PENALTY = 5.0
@@ -28,29 +31,33 @@ CLOSE_ENOUGH = 0.1  # the share of the draws' variance that may be left
 
 
 class Distilled(NamedTuple):
-    rules: list[Rule]
-    coefficients: np.ndarray  # surfaces × rules
+    terms: list[Term]
+    coefficients: np.ndarray  # surfaces × terms
     fitted: np.ndarray  # surfaces × cells, centred
 
 
 def distil(columns: Columns, count: np.ndarray, surfaces: np.ndarray) -> Distilled:
-    """Fit all the surfaces by one set of rules, which boosted trees propose from what is left.
+    """Fit all the surfaces by one set of terms. Boosted trees propose rules from what is left.
 
     The first surface is the posterior mean. The squares of the others add up to its variance.
     """
     axes = [Axis.learn(variable, values, count, BINS) for variable, values in columns.items()]
     masks = Masks(columns)
     surfaces = surfaces - np.average(surfaces, axis=1, weights=count)[:, None]
+    lines, spline = bends_for(columns, surfaces[0])
+    bends = {bend: bend.at(columns) for bend in [*lines, *spline]}
     enough = CLOSE_ENOUGH * _squares(surfaces[1:], count)
     found = Distilled([], np.empty((len(surfaces), 0)), np.zeros_like(surfaces))
+    if spline:  # first and whole, or rules would pick out the rows in its tails one by one
+        found = _extended([*spline], [], masks, bends, count, surfaces)
     for _ in range(ROUNDS):
         left = surfaces - found.fitted
         if _squares(left, count) <= enough:
             break
         targets = left[0], _widest_direction(left[1:])
         new = [r for y in targets for r in boosted_rules(axes, columns, count, y, DEPTH, TREES)]
-        better = _extended(found.rules, new, masks, count, surfaces)
-        if len(better.rules) == len(found.rules):
+        better = _extended(found.terms, new, masks, bends, count, surfaces)
+        if len(better.terms) == len(found.terms):
             break
         found = better
     return found
@@ -65,24 +72,47 @@ def _widest_direction(departures: np.ndarray) -> np.ndarray:
 
 
 def _extended(
-    rules: list[Rule], new: list[Rule], masks: Masks, count: np.ndarray, surfaces: np.ndarray
+    terms: list[Term],
+    new: list[Rule],
+    masks: Masks,
+    bends: dict[Bend, np.ndarray],
+    count: np.ndarray,
+    surfaces: np.ndarray,
 ) -> Distilled:
-    pool = list(dict.fromkeys([*rules, *new]))
-    gram, _ = centred(masks.gram(pool, count), np.zeros(len(pool) + 1))
-    gram += RIDGE * np.eye(len(pool))
-    cross = masks.cross(pool, surfaces * count)[:, 1:].T
-    chosen = _forward(gram, cross, len(rules), _squares(surfaces[:1], count), count.sum())
+    rules = list(dict.fromkeys(each for each in [*terms, *new] if isinstance(each, Rule)))
+    pool: list[Term] = [*rules, *bends]
+    curves = np.reshape(list(bends.values()), (len(bends), len(count)))
+    gram, cross = _products(rules, masks, curves, count, surfaces)
+    kept = list(map(pool.index, terms))
+    order = np.r_[kept, np.setdiff1d(np.arange(len(pool)), kept)].astype(int)
+    squares = _squares(surfaces[:1], count)
+    chosen = order[
+        _forward(gram[np.ix_(order, order)], cross[order], len(kept), squares, count.sum())
+    ]
     coefficients = np.linalg.solve(gram[np.ix_(chosen, chosen)], cross[chosen]).T
-    rules = [pool[i] for i in chosen]
-    design = np.reshape([masks.of(rule) for rule in rules], (len(rules), len(count)))
-    fitted = coefficients @ design
-    return Distilled(rules, coefficients, fitted - (fitted @ count / count.sum())[:, None])
+    values = [masks.of(rules[i]) if i < len(rules) else curves[i - len(rules)] for i in chosen]
+    fitted = coefficients @ np.reshape(values, (len(chosen), len(count)))
+    fitted -= (fitted @ count / count.sum())[:, None]
+    return Distilled([pool[i] for i in chosen], coefficients, fitted)
+
+
+def _products(
+    rules: list[Rule], masks: Masks, curves: np.ndarray, count: np.ndarray, surfaces: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the centred products of the rules and then the curves: with those, and the surfaces."""
+    of_rules, _ = centred(masks.gram(rules, count), np.zeros(len(rules) + 1))
+    curves = curves - (curves @ count / count.sum())[:, None]
+    weighted = np.vstack([curves, surfaces]) * count
+    products = np.vstack([masks.cross(rules, weighted)[:, 1:].T, curves @ weighted.T])
+    with_curves, cross = np.hsplit(products, [len(curves)])
+    gram = np.hstack([np.vstack([of_rules, with_curves[: len(rules)].T]), with_curves])
+    return gram + np.diag([RIDGE] * len(rules) + [BEND_RIDGE] * len(curves)), cross
 
 
 def _forward(
     gram: np.ndarray, cross: np.ndarray, kept: int, squares: float, rows: float
 ) -> list[int]:
-    """Keep the first rules, and add in turn those that explain most of all the surfaces.
+    """Keep the first terms, and add in turn those that explain most of all the surfaces.
 
     `squares` is the first surface's sum of squares.
     """

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cre_bayes.rules.rule import Rule
+from cre_bayes.posterior.terms import Term
 
 
 @dataclass(frozen=True)
 class Remainder:
-    """The learner's posterior, on many small rules. A surface is a sum of those, centred."""
+    """The learner's posterior, on many small rules and bends. A surface is a sum of those, centred."""
 
     weight: float  # the share of the draws that take the learner's effects for the terms'
-    rules: list[Rule]
-    shares: np.ndarray  # of the population, for each rule
-    # Surfaces × rules: the mean, then departures whose squares add up to the posterior variance.
+    terms: list[Term]
+    means: np.ndarray  # of each, in the population
+    # Surfaces × terms: the mean, then departures whose squares add up to the posterior variance.
     coefficients: np.ndarray
     covariance: np.ndarray  # of the surfaces, over the population
     sampling_error: float  # of the logarithm of their variance, since the rows are a sample

@@ -15,8 +15,8 @@ from cre_bayes.posterior.marginal import departures
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.remainder import Remainder
 from cre_bayes.posterior.sums import population_of
+from cre_bayes.posterior.terms import values_of
 from cre_bayes.rules.evidence import Evidence
-from cre_bayes.rules.masks import Masks
 
 # In standard errors of the weight.
 FAINT = 1.0
@@ -39,14 +39,14 @@ def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
     if not weight:
         return None
     remainder = _summarised(scored, posterior, weight, _overconfidence(scored, evidence))
-    if not remainder.rules:
+    if not remainder.terms:
         return None
     if _has_every_covariate(scored, posterior):
         return remainder
 
     # What the learner finds in covariates that are not modifiers is no reason to trust the rest.
-    masks = map(Masks(scored.columns).of, remainder.rules)
-    mean = sum(b * mask for b, mask in zip(remainder.coefficients[0], masks, strict=True))
+    pairs = zip(remainder.coefficients[0], remainder.terms, strict=True)
+    mean = sum(b * values_of(term, scored.columns) for b, term in pairs)
     own_pull = scored.pseudo_outcome - scored.held_out_effect
     weight = min(weight, _weight(evidence, by_terms, mean - own_pull))
     return replace(remainder, weight=weight) if weight else None
@@ -119,18 +119,18 @@ def _summarised(
     found = distil(columns, count, np.vstack([scored.pseudo_outcome[cells], drawn]))
 
     stretch = np.r_[1, np.full(len(drawn), overconfidence)][:, None]
-    if found.rules and _has_every_covariate(scored, posterior):  # put back what the rules lost
+    if found.terms and _has_every_covariate(scored, posterior):  # put back what the rules lost
         whole = np.cov(drawn, aweights=count, bias=True).trace()
         kept = np.cov(found.fitted[1:], aweights=count, bias=True).trace()
         stretch[1:] *= np.sqrt(whole / max(kept, TINY))
 
     population = population_of(scored)
-    sums = Masks(scored.columns).cross(found.rules, population)
+    sums = np.array([population @ values_of(term, scored.columns) for term in found.terms])
     share = population[cells].clip(0) / population[cells].clip(0).sum()
     return Remainder(
         weight,
-        found.rules,
-        sums[1:] / sums[0],
+        found.terms,
+        sums / population.sum(),
         stretch * found.coefficients,
         np.cov(stretch * found.fitted, aweights=share, bias=True),
         _sampling_error(found.fitted[0], share, count),

@@ -56,7 +56,7 @@ class Anchor:
 
 
 class Basis(NamedTuple):
-    """All that a draw's effects are linear in: the terms, and then any remainder's rules."""
+    """All that a draw's effects are linear in: the terms, and then any remainder's."""
 
     terms: list[Term]
     mean: np.ndarray
@@ -93,9 +93,9 @@ class TermSums:
         if (remainder := self.remainder) is None:
             return Basis(self.terms, self.mean, self.deviation)
         return Basis(
-            [*self.terms, *remainder.rules],
-            np.r_[self.mean, remainder.shares],
-            np.r_[self.deviation, np.ones(len(remainder.rules))],
+            [*self.terms, *remainder.terms],
+            np.r_[self.mean, remainder.means],
+            np.r_[self.deviation, np.ones(len(remainder.terms))],
         )
 
     @classmethod

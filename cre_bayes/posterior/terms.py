@@ -1,4 +1,4 @@
-"""What the effect may follow: a rule, or a trend in one variable."""
+"""What the effect may follow: a rule, a trend in one variable, or a bend in an index."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -48,7 +48,24 @@ class StraightTrend(Trend):
         return f"linear trend in {self.variable.name}"
 
 
-Term = Rule | Trend
+@dataclass(frozen=True)
+class Bend:
+    """How far an index, a weighted sum of some variables, exceeds a knot, to a power."""
+
+    variables: tuple[Variable, ...]
+    centres: tuple[float, ...]  # which stand for missing values too
+    slopes: tuple[float, ...]
+    knot: float
+    end: float  # of the index, beyond which it rises no further
+    power: int = 1
+
+    def at(self, columns: Columns) -> np.ndarray:
+        parts = zip(self.variables, self.centres, self.slopes, strict=True)
+        index = sum(slope * np.nan_to_num(columns[v] - centre) for v, centre, slope in parts)
+        return (np.clip(index, self.knot, self.end) - self.knot) ** self.power
+
+
+Term = Rule | Trend | Bend
 
 
 @dataclass(frozen=True)
@@ -77,6 +94,8 @@ def values_of(term: Term | Product, columns: Columns) -> np.ndarray:
 def mentioned(term: Term | Product) -> list[Variable]:
     if isinstance(term, Product):
         return [*mentioned(term.first), *mentioned(term.second)]
+    if isinstance(term, Bend):
+        return list(term.variables)
     return [term.variable] if isinstance(term, Trend) else variables_of(term)
 
 

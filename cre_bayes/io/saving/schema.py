@@ -51,7 +51,7 @@ from cre_bayes.posterior.prognosis import Prognosis
 from cre_bayes.posterior.remainder import Remainder
 from cre_bayes.posterior.shrunk import Marginal, Regressions
 from cre_bayes.posterior.sums import Anchor, TermSums
-from cre_bayes.posterior.terms import StraightTrend, Trend
+from cre_bayes.posterior.terms import Bend, StraightTrend, Trend
 from cre_bayes.posterior.unknown_values import Distribution
 from cre_bayes.posterior.variation import Slopes, Variation
 from cre_bayes.report.account import Account
@@ -131,7 +131,8 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "RatioRegressions": (RatioRegressions, "slopes patterns shares"),
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Marginal": (Marginal, "offset by_overall slopes"),
-    "Remainder": (Remainder, "weight rules shares coefficients covariance sampling_error"),
+    "Remainder": (Remainder, "weight terms means coefficients covariance sampling_error"),
+    "Bend": (Bend, "variables centres slopes knot end power"),
     "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
     "Prognosis": (Prognosis, "mixture terms coefficients"),
     "Means": (Means, ""),
