@@ -28,6 +28,16 @@ def summarise(rows, by, columns):
     return grouped[present].agg(mean_and_error).assign(fits=grouped.size())
 
 
+def parts_of(rows):
+    """A contest whole, and without every third setting, on which defaults were chosen."""
+    return {"all": rows, "unseen": rows.query("setting % 3 > 0")}
+
+
+def show_contest(title, rows, columns):
+    parts = pd.concat([own.assign(part=name) for name, own in parts_of(rows).items()])
+    show(title, summarise(parts, "part", columns).T.reset_index())
+
+
 def show(title, table):
     """As Markdown."""
     table = table.reset_index(drop=table.index.names == [None]).fillna("")

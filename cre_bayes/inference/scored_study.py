@@ -23,6 +23,10 @@ from cre_bayes.rules.rule import Columns, Rule, holds
 from cre_bayes.scores.formulas import ScoreFormula
 from cre_bayes.scores.models.fitted import Fitted
 
+MORE_PRECISE = float(
+    __import__("os").environ.get("MP", 1.5)
+)  # the ratio of variances from which rules are sought on other scores
+
 
 class ScoreDraws(NamedTuple):
     """Posterior draws × cells."""
@@ -119,6 +123,17 @@ class ScoredStudy:
     def overlap_weighted(self) -> Self:
         """Weight by overlap and precision, which give the best test of a constant effect."""
         return replace(self, formula=self.formula.overlap_weighted())
+
+    @cached_property
+    def most_precise(self) -> Self:
+        """The scores to search on: those weighted by overlap, if they have far less noise."""
+        other = self.overlap_weighted()
+        return other if self._variance > MORE_PRECISE * other._variance else self
+
+    @property
+    def _variance(self) -> float:
+        """Of the overall effect, at each arm's general level of noise."""
+        return float(self.noise.pooled.sum() / self.scores.weight.sum() ** 2)
 
     def project(self, design: np.ndarray) -> Projection:
         """Regress the effects on a design. Cells whose row of it is all zero take no part."""

@@ -114,13 +114,17 @@ class SelectionAllowance:
         return cls(selective, _regression(groups, alphas), [])
 
     @classmethod
-    def of_decomposition(cls, selective: SelectiveTest, draws: np.ndarray) -> "SelectionAllowance":
+    def of_decomposition(
+        cls, selective: SelectiveTest, draws: np.ndarray, on_other_scores: bool
+    ) -> "SelectionAllowance":
         """Describe the overall effect, the baseline and the alphas, from their bootstrap draws.
 
-        The overall effect is reported whatever the search finds, so it keeps its limits.
+        The overall effect is reported whatever the search finds, so it keeps its limits. If more
+        precise scores selected a rule, its alpha is theirs plus noise that selection did not see.
         """
         loadings = np.zeros((draws.shape[1], len(selective.raw)))
         loadings[1] = _regression(draws[:, 1:2], draws[:, 2:])
+        loadings[2:] = on_other_scores * np.eye(len(selective.raw))
         return cls(selective, loadings, list(range(2, draws.shape[1])))
 
     def widened(self, value: np.ndarray, limits: np.ndarray, level: float) -> np.ndarray:

@@ -12,6 +12,8 @@ from cre_bayes.rules.masks import Masks, correlations
 from cre_bayes.rules.rule import Rule, rule_of, without
 from cre_bayes.rules.settings import Discovery
 
+IDLE = 0.1  # a condition that takes out less of a rule's rows must take out a whole subgroup
+
 
 class CandidateSet:
     def __init__(
@@ -40,7 +42,7 @@ class CandidateSet:
         self.drop(ranked[self._settings.max_candidates :], "frequency")
         prune = decay_pruner(self._evidence, self._masks, self._settings.decay)
         for rule in self.alive:
-            if (shorter := prune(rule)) != rule:
+            if (shorter := self._without_idle(prune(rule))) != rule:
                 self.dropped[rule] = "decay"
                 self.frequency[shorter] += self.frequency[rule]
                 self.dropped.pop(shorter, None)
@@ -52,6 +54,20 @@ class CandidateSet:
 
         They may be new, or have been dropped for want of promise.
         """
+        self._revive(map(self._without_idle, rules))
+
+    def _without_idle(self, rule: Rule) -> Rule:
+        """Drop the conditions that change almost no row."""
+        count = self._evidence.count
+        inside = count @ self._masks.of(rule) if len(rule) > 1 else 0
+        for i in range(len(rule)) if inside else ():
+            shorter = rule_of(without(rule, i))
+            changed = count @ self._masks.of(shorter) - inside
+            if changed < min(IDLE * inside, fewest_rows(count, self._settings)):
+                return self._without_idle(shorter)
+        return rule
+
+    def _revive(self, rules: Iterable[Rule]) -> None:
         revived = (None, "frequency", "decay", "selection")
         added = [rule for rule in rules if self.dropped.get(rule) in revived]
         for rule in added:
@@ -63,7 +79,7 @@ class CandidateSet:
         """Add rules of the user's own, in place of any proposal that splits the rows alike."""
         for rule in rules:
             self.dropped.pop(rule, None)
-        self.add(rules)
+        self._revive(rules)
         own = [rule for rule in rules if rule not in self.dropped]
         ranked = list(dict.fromkeys([*own, *self.alive]))
         self.drop(redundant(ranked, self._masks, self._evidence.count, 1.0), "redundant")

@@ -53,6 +53,17 @@ def tally(codes: np.ndarray, cells: np.ndarray, values: np.ndarray, size: int) -
 
 
 @compiled
+def tally_each(codes: np.ndarray, cells: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Tally by each column of `codes`, as those columns × codes × the three values."""
+    found = np.zeros((codes.shape[1], size, 3))
+    for i, cell in enumerate(cells):
+        for column in range(codes.shape[1]):
+            for k in range(3):
+                found[column, codes[cell, column], k] += values[i, k]
+    return found
+
+
+@compiled
 def shared_bits(words: np.ndarray) -> np.ndarray:
     """Count the bits that each pair of rows of 64-bit words has in common."""
     found = np.empty((len(words), len(words)))

@@ -46,10 +46,15 @@ class SelectiveFilter(Filter):
         if not kept:
             return fit
         selective = self.critical.selective([self.discovered.rules[i] for i in kept])
-        selection = SelectionAllowance.of_decomposition(selective, fit.estimates.draws)
+        selection = SelectionAllowance.of_decomposition(
+            selective, fit.estimates.draws, self.critical.scored is not projector.scored
+        )
         return replace(fit, estimates=replace(fit.estimates, selection=selection))
 
     def p_values(self, fit: Decomposition, tested: list[int]) -> np.ndarray:
         assert fit.estimates.selection is not None
-        beyond_one = fit.estimates.selection.selective.log_p_values.clip(0)
-        return fit.estimates.p_values("posterior")[2:] + beyond_one
+        selective = fit.estimates.selection.selective
+        is_reversed = selective.raw * fit.estimates.value[2:] < 0  # if other scores found the rule
+        return (
+            fit.estimates.p_values("posterior")[2:] + selective.log_p_values.clip(0) + is_reversed
+        )

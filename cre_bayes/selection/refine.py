@@ -11,13 +11,14 @@ from cre_bayes._utils.numerics import SOLVED
 from cre_bayes.data.variables import Variable
 from cre_bayes.rules.axes import Axis, Ladder, simplest
 from cre_bayes.rules.candidates import fewest_rows, is_extreme
-from cre_bayes.rules.counting import gather, tally
+from cre_bayes.rules.counting import gather, tally, tally_each
 from cre_bayes.rules.evidence import Evidence
 from cre_bayes.rules.masks import Masks
 from cre_bayes.rules.rule import Condition, Rule, all_hold, parts_of, rule_of, without
 from cre_bayes.rules.settings import Discovery
 
 PROPOSALS = 2  # for each way of changing a rule
+Cut = tuple[float, Axis, np.ndarray]  # what it explains, and the bins on its side
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Refiner:
         whole, everyone, least = self._sizes
         spread = weight * (whole - weight) / whole
         allowed = (np.minimum(rows, everyone - rows) >= least) & (spread > SOLVED * whole)
-        return np.divide(total**2, spread, out=np.zeros(len(total)), where=allowed)
+        return np.divide(total**2, spread, out=np.zeros(total.shape), where=allowed)
 
     def _summands(self, cells: np.ndarray, residual: np.ndarray) -> np.ndarray:
         by_cell = self.evidence.weight, residual, self.evidence.count
@@ -96,8 +97,8 @@ class Refiner:
             return []
         inside = np.flatnonzero(all_hold(base, self.evidence.columns))
         values = self._summands(inside, residual)
-        options = []
-        for axis, codes in zip(self.axes, self._codes, strict=True):
+        options = self._cuts_of_numbers(inside, values)
+        for axis, codes in self._other_codes:
             sums = tally(codes, inside, values, len(axis.present))
             for order in axis.orders(sums[0], sums[1]):
                 for way in (order, order[::-1]) if len(order) > 1 else ():
@@ -105,6 +106,24 @@ class Refiner:
                     options.append((gains.max(), axis, way[: gains.argmax() + 1]))
         best = sorted(options, key=lambda option: -option[0])[:PROPOSALS]
         return [rule_of([*base, axis.condition(bins)]) for gain, axis, bins in best if gain > 0]
+
+    def _cuts_of_numbers(self, inside: np.ndarray, values: np.ndarray) -> list[Cut]:
+        """Find the best cuts of the variables that have one order, all at once."""
+        axes, codes = self._ordered_codes
+        if not axes:
+            return []
+        size = max(len(axis.present) for axis in axes)
+        below = tally_each(codes, inside, values, size).cumsum(axis=1)
+        sides = np.stack([below, below[:, -1:] - below], axis=1)  # axes × sides × cuts × sums
+        gains = self._explained(*np.moveaxis(sides, -1, 0))
+        gains *= (sides[..., 2] > 0).all(axis=1, keepdims=True)  # a cut must divide the rows
+        found = []
+        for best in np.argsort(-gains.max(axis=2), axis=None, kind="stable")[:PROPOSALS]:
+            j, side = divmod(int(best), 2)
+            bins = np.flatnonzero(axes[j].present)
+            is_above = bins > gains[j, side].argmax()
+            found.append((gains[j, side].max(), axes[j], bins[is_above == side]))
+        return found
 
     def _grown(self, residual: np.ndarray) -> Iterator[Rule]:
         frontier: list[list[Condition]] = [[]]
@@ -167,8 +186,15 @@ class Refiner:
         return next(axis for axis in self.axes if axis.variable == part.variable)
 
     @cached_property
-    def _codes(self) -> list[np.ndarray]:
-        return [axis.codes(self.evidence.columns[axis.variable]) for axis in self.axes]
+    def _ordered_codes(self) -> tuple[list[Axis], np.ndarray]:
+        axes = list(filter(_has_one_order, self.axes))
+        codes = [axis.codes(self.evidence.columns[axis.variable]) for axis in axes]
+        return axes, np.ascontiguousarray(np.transpose(codes))
+
+    @cached_property
+    def _other_codes(self) -> list[tuple[Axis, np.ndarray]]:
+        axes = (axis for axis in self.axes if not _has_one_order(axis))
+        return [(axis, axis.codes(self.evidence.columns[axis.variable])) for axis in axes]
 
     def _ladder(self, variable: Variable) -> Ladder:
         if variable not in self._ladders:
@@ -180,6 +206,10 @@ class Refiner:
         """The whole weight, all the rows, and the fewest that a rule may leave on one side."""
         count = self.evidence.count
         return self.evidence.weight.sum(), count.sum(), fewest_rows(count, self.settings)
+
+
+def _has_one_order(axis: Axis) -> bool:
+    return not (axis.variable.unordered or axis.present[-1])
 
 
 def _related(rules: list[Rule]) -> list[list[int]]:

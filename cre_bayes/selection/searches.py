@@ -37,6 +37,10 @@ class Search(ABC):
         """Return the test that decides which of the chosen rules are reported."""
         return HeldOutFilter(discovered, critical.significance)
 
+    def judged(self, scored: ScoredStudy) -> ScoredStudy:
+        """Return the scores that rules are judged on."""
+        return scored
+
     def evidence(self, scored: ScoredStudy, finder: ScoredStudy) -> Evidence:
         """Return what the pool of all the rows is proposed from."""
         return evidence_of(scored)
@@ -82,6 +86,9 @@ class AllRows(Search):
     """Every row both finds and tests the rules, by selective inference."""
 
     name = "all"
+
+    def judged(self, scored: ScoredStudy) -> ScoredStudy:
+        return scored.most_precise
 
     def evidence(self, scored: ScoredStudy, finder: ScoredStudy) -> Evidence:
         if len(finder.study) < len(scored.study):  # it was made for the split

@@ -39,7 +39,7 @@ def test_a_threshold_means_the_same_in_either_precision():
 def test_dates_held_as_text_are_dates():
     day = pd.Series(np.resize(pd.date_range("2024-01-01", "2024-12-31"), 1460))
     data = trial(day.dt.strftime("%Y-%m-%d").to_frame("day"), 6 * (day > "2024-06-30"))
-    (rule,) = quick_fit(data).rules
+    (rule,) = quick_fit(data, propensity=0.5).rules
     agreement = np.mean(rule.mask(data) == (day > "2024-06-30"))
     assert max(agreement, 1 - agreement) > 0.99
     np.testing.assert_array_equal(rule.mask(data), rule.mask(data.assign(day=day)))

@@ -63,16 +63,17 @@ def _is_header(cells: list[str], below: list[list[str]], missing: set[str]) -> b
 def _holds_only_text(cells: list[str], below: list[list[str]], missing: set[str]) -> bool:
     """Say whether a row has words over columns of numbers, and nothing that a person could have."""
     filled = {j: cell for j, cell in enumerate(cells) if cell.lower() not in missing}
-    over_numbers = 0
+    over_numbers = []
     for j, cell in filled.items():
         if _VALUE.fullmatch(cell):
             return False
         column = [row[j] for row in below if j < len(row) and row[j].lower() not in missing]
         if _shape(cell) in map(_shape, column):
             return False
-        over_numbers += 2 * sum(bool(_VALUE.fullmatch(each)) for each in column) > len(column)
-    # One word beside a name may be a person's answer, such as "refused".
-    return over_numbers >= 2 or over_numbers == len(filled) == 1
+        if 2 * sum(bool(_VALUE.fullmatch(each)) for each in column) > len(column):
+            over_numbers.append(cell)
+    # One word beside a name may be a person's answer, such as "refused", however often it stands.
+    return len(set(over_numbers)) >= 2 or len(over_numbers) == len(filled) > 0
 
 
 def _shape(cell: str) -> str:

@@ -28,7 +28,7 @@ from cre_bayes.scores.models.features import Features
 from cre_bayes.scores.models.fitted import Fitted
 from cre_bayes.scores.models.linear_terms import LinearTerms
 from cre_bayes.scores.models.link import COUNTS, HETEROSKEDASTIC, Link, is_measurement
-from cre_bayes.scores.models.pilot import trees_for
+from cre_bayes.scores.models.pilot import Pilot
 from cre_bayes.scores.models.posterior import Arms, SampledPosterior, forest_at, summarise
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
@@ -92,28 +92,30 @@ class BayesianLearner(Learner):
         from cre_bayes.scores.bart.model import model_for_user
 
         given = Roles(outcome=outcome, treatment=treatment, **roles)
-        study, propensity, seed = self._prepare(data, given, random_state, Runner())
+        study, propensity, _ = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
-        likelihood = chosen_likelihood(self.likelihood, study, seed, Runner())
+        pilot = Pilot(study)
+        likelihood = chosen_likelihood(self.likelihood, pilot)
         features = Features.learn(study)
         rows = self._inputs(study, features, scores)
-        return model_for_user(self._specified(study, rows, features, likelihood)[0])
+        return model_for_user(self._specified(pilot, rows, features, likelihood)[0])
 
     def _specified(
-        self, study: Study, rows: Inputs, features: Features, likelihood: str
+        self, pilot: Pilot, rows: Inputs, features: Features, likelihood: str
     ) -> tuple[ModelSpec, Link, LinearTerms]:
+        study = pilot.study
         link = Link.of(study, likelihood)
         terms = LinearTerms.learn(study, features, self._extra_input == "treatment")
         if is_measurement(study) and study.has_arms and self.sampler != "pgbart":
-            terms = terms.with_smooth(study, link.scale)
-        spec = link.model(study, self._forests(rows, link, self._trees(study)), terms.spec(study))
+            terms = terms.with_smooth(pilot, link.scale)
+        spec = link.model(study, self._forests(rows, link, self._trees(pilot)), terms.spec(study))
         if likelihood == HETEROSKEDASTIC:
             spec = replace(spec, noise=rows.noise_forest())
         return spec, link, terms
 
-    def _trees(self, study: Study) -> int:
+    def _trees(self, pilot: Pilot) -> int:
         if self.trees is None and self.sampler != "pgbart":
-            return trees_for(study, self._fewest_trees)
+            return pilot.trees(self._fewest_trees)
         return self._fewest_trees if self.trees is None else self.trees
 
     def _forests(self, rows: Inputs, link: Link, trees: int) -> list[ForestSpec]:
@@ -209,11 +211,12 @@ class BayesianLearner(Learner):
         features = Features.learn(study)
         inputs = self._inputs(study, features, propensity)
         wanted = [inputs.take(target) for _, target in plan]
-        likelihood = chosen_likelihood(self.likelihood, study, seed, runner)
+        pilots = [Pilot(study.take(own)) for own, _ in plan]
+        likelihood = chosen_likelihood(self.likelihood, pilots[0])
         rounds = []
-        for (own, _), stream in zip(plan, spawn(seed, len(plan)), strict=True):
+        for pilot, (own, _), stream in zip(pilots, plan, spawn(seed, len(plan)), strict=True):
             rows = inputs.take(own)
-            specified = self._specified(study.take(own), rows, features, likelihood)
+            specified = self._specified(pilot, rows, features, likelihood)
             rounds.append(self._rounds(*specified, rows, schedule, stream, runner))
         if raw or self.strict:
             rounds = [self._once_mixed(each) for each in rounds]

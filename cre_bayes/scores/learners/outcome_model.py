@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cre_bayes._utils.exceptions import require_choice
-from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import NOISE, ForestSpec
 from cre_bayes.scores.models.link import HETEROSKEDASTIC, STUDENT, is_measurement, likelihood_for
-from cre_bayes.scores.models.precision import has_unequal_noise
+from cre_bayes.scores.models.pilot import Pilot
 
 OF_ROWS = (STUDENT, HETEROSKEDASTIC)  # those that need each row's own outcome
 NOISE_TREES = 20
@@ -44,10 +43,10 @@ def check_likelihood(name: str, study: Study) -> None:
     require_choice(f"For the outcome {study.about.roles.outcome!r}, likelihood", name, names)
 
 
-def chosen_likelihood(name: str, study: Study, seed: int, runner: Runner) -> str:
+def chosen_likelihood(name: str, pilot: Pilot) -> str:
     """Settle the likelihood. A Student-t is never chosen, since skew takes it off the mean."""
-    if not is_measurement(study):
-        return likelihood_for(study)
-    if name == "auto" and has_unequal_noise(study, seed, runner):
+    if not is_measurement(pilot.study):
+        return likelihood_for(pilot.study)
+    if name == "auto" and pilot.has_unequal_noise:
         return HETEROSKEDASTIC
     return name if name in OF_ROWS else "gaussian"

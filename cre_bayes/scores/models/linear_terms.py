@@ -8,7 +8,7 @@ import numpy as np
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import SLOPES, ChainDraws, LinearSpec, intercepts_name
 from cre_bayes.scores.models.features import Features, Scaler
-from cre_bayes.scores.models.pilot import smooth_for
+from cre_bayes.scores.models.pilot import Pilot
 from cre_bayes.scores.models.posterior import Arms
 from cre_bayes.scores.models.smooth import Smooth
 
@@ -35,10 +35,10 @@ class LinearTerms:
         }
         return cls(features, scaler, with_treatment, seen)
 
-    def with_smooth(self, study: Study, scale: float) -> "LinearTerms":
-        """Add a smooth part if it helps, for an outcome that is measured in units of `scale`."""
-        x = self._covariates(self._scaled(study.x, study.treatment))
-        return replace(self, smooth=smooth_for(study, x, scale))
+    def with_smooth(self, pilot: Pilot, unit: float) -> "LinearTerms":
+        """Add a smooth part if it helps, for an outcome that is measured in this unit."""
+        x = self._covariates(self._scaled(pilot.study.x, pilot.study.treatment))
+        return replace(self, smooth=pilot.smooth(x, unit))
 
     def spec(self, study: Study) -> LinearSpec:
         levels = [self.features.levels(study.x, j) for j in self.seen]

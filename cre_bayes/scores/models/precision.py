@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from cre_bayes._utils.batching import spaced
 from cre_bayes._utils.parallel import Runner
 from cre_bayes.data.splitting import dealings
 from cre_bayes.data.study import Study
 from cre_bayes.scores.models.features import Features
-from cre_bayes.scores.models.ridge import Ridge
 from cre_bayes.scores.models.supervised import Problem, held_out
 
 HEAVY_KURTOSIS = 12  # a normal distribution has 3, and an exponential one 9
 MIN_ROWS = 500
 MAX_RATIO = 10  # between a row's noise deviation and the typical one
 ARM_RATIO = 1.5  # of the arms' mean absolute residuals, from which their noise is unequal
-SCREEN_RATIO = 1.15
-PILOT_ROWS = 10_000
 
 
 def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:
@@ -28,40 +24,18 @@ def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) 
     return precision
 
 
-def has_unequal_noise(study: Study, seed: int, runner: Runner) -> bool:
-    """Say whether a pilot model's residuals have heavy tails, or are clearly larger in one arm."""
-    study = study.take(study.taking_part)
-    sample = study.take(spaced(len(study), min(len(study), PILOT_ROWS)))
-    rough = _ridge_residuals(pilot := _pilot(sample))
-    # A few far outcomes may hide among the spread that the covariates explain.
-    heavy = _heavy(study, study.outcome) or _heavy(sample, rough)
-    # Ridge's misfit dilutes a difference between the arms, so this screen asks for less.
-    if not (heavy or _arms_differ(sample.arm, rough, SCREEN_RATIO)):
-        return False
-    if heavy and len(sample) < len(study):
-        sample = study
-        pilot = _pilot(study)
-    residual = sample.outcome - held_out(None, pilot, [sample.fold], seed, runner)
-    return _heavy(sample, residual) or _arms_differ(sample.arm, residual, ARM_RATIO)
+def has_unequal_noise(study: Study, residual: np.ndarray) -> bool:
+    """Say whether some residuals have heavy tails, or are clearly larger in one arm."""
+    return _heavy(study, residual) or _arms_differ(study.arm, residual)
 
 
-def _pilot(study: Study) -> Problem:
-    return Problem.of_outcome(study).with_treatment(study.treatment)
-
-
-def _ridge_residuals(pilot: Problem) -> np.ndarray:
-    assert pilot.blocks is not None
-    fit = Ridge.fit(pilot.x, pilot.y, pilot.weight, pilot.family, pilot.blocks)
-    return pilot.y - fit.linear_predictor(pilot.x)
-
-
-def _arms_differ(treatment: np.ndarray, residual: np.ndarray, ratio: float) -> bool:
-    """Say whether the arms' mean absolute residuals differ by `ratio`, and by three errors."""
+def _arms_differ(treatment: np.ndarray, residual: np.ndarray) -> bool:
+    """Say whether the arms' mean absolute residuals differ, in ratio and in errors."""
     arms = [np.abs(residual[treatment == arm]) for arm in (0, 1)]
     if min(map(len, arms)) < 10 or not all(each.any() for each in arms):
         return False
     error = np.sqrt(sum(each.var() / len(each) / each.mean() ** 2 for each in arms))
-    return bool(np.ptp(np.log([each.mean() for each in arms])) > max(np.log(ratio), 3 * error))
+    return bool(np.ptp(np.log([each.mean() for each in arms])) > max(np.log(ARM_RATIO), 3 * error))
 
 
 def _heavy(study: Study, values: np.ndarray) -> bool:

@@ -228,33 +228,40 @@ def untuned(problem: Problem, rounds: int) -> Tuning:
     return Tuning(rounds, _ridge(problem, None).penalties)
 
 
-def beyond_slopes(problem: Problem, checked: int = CHECKED_ROWS) -> Stopped:
-    """Boost trees on what a ridge regression leaves."""
-    return _tuned(problem, _ridge(problem, None).penalties, 0, checked)
+def beyond_slopes(problem: Problem, most_rounds: int) -> tuple[Stopped, np.ndarray]:
+    """Boost trees on what a ridge regression leaves. Return every row's residual too."""
+    models = _without_some_folds(problem, _ridge(problem, None).penalties, 0)
+    stopped = _early_stop(models, problem, 1, most_rounds)
+    in_sample = problem.y - next(iter(models.values())).predict(problem.x)
+    return stopped, np.where(np.isnan(stopped.residual), in_sample, stopped.residual)
 
 
-def _tuned(
-    problem: Problem, penalties: np.ndarray | None, seed: int, checked: int = CHECKED_ROWS
-) -> Stopped:
+def _tuned(problem: Problem, penalties: np.ndarray | None, seed: int) -> Stopped:
+    models = _without_some_folds(problem, penalties, seed)
+    return _early_stop(models, problem, CHECK_EVERY if penalties is None else 1, MAX_ROUNDS)
+
+
+def _without_some_folds(
+    problem: Problem, penalties: np.ndarray | None, seed: int
+) -> dict[int, Boosted]:
     folds, sizes = np.unique(problem.fold, return_counts=True)
-    models = {
+    return {
         k: _started(problem.take(problem.fold != k), penalties, seed)
-        for k in folds[np.cumsum(sizes) - sizes < checked]
+        for k in folds[np.cumsum(sizes) - sizes < CHECKED_ROWS]
     }
-    return _early_stop(models, problem, CHECK_EVERY if penalties is None else 1)
 
 
 def _started(problem: Problem, penalties: np.ndarray | None, seed: int) -> Boosted:
     return Boosted(problem, seed, None if penalties is None else _ridge(problem, penalties))
 
 
-def _early_stop(models: dict[int, Boosted], problem: Problem, step: int) -> Stopped:
+def _early_stop(models: dict[int, Boosted], problem: Problem, step: int, most: int) -> Stopped:
     """Grow each model without its fold, until the error in those folds stops falling."""
     checks = {k: problem.take(problem.fold == k) for k in models}
     residual = np.full(len(problem.y), np.nan)
     best = Stopped(np.inf, CHECK_EVERY, residual)
     rounds = 0
-    while rounds < min(MAX_ROUNDS, best.rounds + PATIENCE):
+    while rounds < min(most, best.rounds + PATIENCE):
         for k, check in checks.items():
             predicted = models[k].grow(step, last=False).predict(check.x)
             residual[problem.fold == k] = check.y - predicted

@@ -147,7 +147,7 @@ def test_an_outcome_that_is_far_from_linear_gets_more_trees():
     data = x.assign(z=x.index % 2, y=x["u"] + 0.1 * rng.normal(size=1_000))
     curved = data.assign(y=data["y"] + np.sin(6 * x["u"] * x["v"]))
     models = [cb.BCF().model(each, **ROLES, propensity=0.5) for each in (data, curved)]
-    assert [each["prognostic"].owner.op.m for each in models] == [40, 120]
+    assert [each["prognostic"].owner.op.m for each in models] == [40, 200]
 
 
 def test_the_priors_can_be_set():
