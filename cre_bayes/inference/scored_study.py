@@ -23,9 +23,7 @@ from cre_bayes.rules.rule import Columns, Rule, holds
 from cre_bayes.scores.formulas import ScoreFormula
 from cre_bayes.scores.models.fitted import Fitted
 
-MORE_PRECISE = float(
-    __import__("os").environ.get("MP", 1.5)
-)  # the ratio of variances from which rules are sought on other scores
+MORE_PRECISE = 1.5  # the ratio of variances from which rules are sought on other scores
 
 
 class ScoreDraws(NamedTuple):

@@ -127,6 +127,10 @@ class SelectionAllowance:
         loadings[2:] = on_other_scores * np.eye(len(selective.raw))
         return cls(selective, loadings, list(range(2, draws.shape[1])))
 
+    @property
+    def is_by_other_scores(self) -> bool:
+        return bool(self.loadings[self.alphas].any())
+
     def widened(self, value: np.ndarray, limits: np.ndarray, level: float) -> np.ndarray:
         """Return the lower and upper limits, given the ordinary ones."""
         selective = self.selective

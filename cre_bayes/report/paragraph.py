@@ -30,6 +30,10 @@ LEARNERS = {
     "XLearner": "a cross-fitted X-learner (Künzel and others 2019)",
 }
 ENSEMBLE = "the Causal Rule Ensemble (Bargagli-Stoffi and others, arXiv:2009.09036)"
+ON_OVERLAP = (
+    "For power, the search and its test weighted the scores by overlap and by precision; the "
+    "estimates, intervals and p-values that we report are for the target population."
+)
 RIVALS = "Close rivals of the chosen rules were fitted beside them, and tested more strictly."
 BY_RISK = (
     "The effect was also estimated in quarters of baseline risk (the PATH statement; Kent and "
@@ -263,6 +267,8 @@ def _rules(found: Findings, search: SearchWords) -> Iterator[str]:
     if found.sizes.others:
         level += " (this comparison's equal share of the rate for all the arms)"
     yield search.test.format(level=level)
+    if found.searched_on_overlap:
+        yield ON_OVERLAP
     if min(found.discovered.weights, default=1) < 1:
         yield RIVALS
 

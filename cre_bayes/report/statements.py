@@ -37,6 +37,7 @@ def sentences(found: Findings) -> list[str]:
         lines.append(how_many_replicated(found))
     elif found.rules():
         lines += [_rule(found, each, error) for each in groups.reported(found)]
+        lines += _imprecise(found)
         if found.averaging.posterior is not None:
             lines += posterior_words.share_explained(RowEffects.of(found))
         lines += baseline_risk(found)
@@ -60,6 +61,21 @@ def _rule(found: Findings, rule: Subgroup, error: float) -> str:
         f"{words.short_name} is {estimate_text(rule.inside, LIMITS, error)}. Elsewhere it is "
         f"{estimate_text(rule.outside, LIMITS, error)}."
     )
+
+
+def _imprecise(found: Findings) -> list[str]:
+    """Explain the rules that passed their test, though their own intervals hold no difference."""
+    if not found.searched_on_overlap:
+        return []
+    p_values = found.decomposition().estimates.p_values("posterior")[2:]
+    unsure = [label for label, p in zip(found.labels(), p_values, strict=True) if p >= 0.05]
+    if not unsure:
+        return []
+    return [
+        f"The difference for {' and for '.join(unsure)} is clear only where the arms can be "
+        "compared precisely, which is what the search tests. The table is for the whole target "
+        "population, where it is uncertain. Fit with target='overlap' for a sharper estimate."
+    ]
 
 
 def _named_that_differ(found: Findings, error: float) -> list[str]:

@@ -109,6 +109,11 @@ class Analysis:
         return self.settings["search"] == "all"
 
     @property
+    def searched_on_overlap(self) -> bool:
+        """Whether rules were found and tested on scores more precise than the target's."""
+        return "searched_on" in self.settings
+
+    @property
     def was_split(self) -> bool:
         return self.settings["search"] == "split"
 

@@ -56,6 +56,8 @@ def gathered(
     own = {"scores": pseudo.scored.formula.name, "significance": plan.error_rate(task.comparisons)}
     if extra := selection.candidates.extra:
         own["extra"] = list(map(str, extra))
+    if selection.candidates.critical.scored is not pseudo.scored:
+        own["searched_on"] = "overlap"
     found = Findings(
         about=task.study.about,
         sizes=Sizes.of(task.study),

@@ -54,7 +54,8 @@ class SelectiveFilter(Filter):
     def p_values(self, fit: Decomposition, tested: list[int]) -> np.ndarray:
         assert fit.estimates.selection is not None
         selective = fit.estimates.selection.selective
-        is_reversed = selective.raw * fit.estimates.value[2:] < 0  # if other scores found the rule
-        return (
-            fit.estimates.p_values("posterior")[2:] + selective.log_p_values.clip(0) + is_reversed
-        )
+        if not fit.estimates.selection.is_by_other_scores:
+            return fit.estimates.p_values("posterior")[2:] + selective.log_p_values.clip(0)
+        # More precise scores are the test. The target's own need only agree in sign.
+        is_reversed = selective.raw * fit.estimates.value[2:] < 0
+        return selective.p_values + selective.log_p_values.clip(0) + is_reversed

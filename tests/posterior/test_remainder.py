@@ -10,7 +10,7 @@ import pytest
 import cre_bayes as cb
 from cre_bayes.data.variables import Variable
 from cre_bayes.posterior.distilling import distil
-from cre_bayes.rules.rule import holds
+from cre_bayes.posterior.terms import values_of
 from tests.helpers import SHRUNK, covariates, fit, quick_bcf, reloaded, trial
 
 
@@ -74,7 +74,8 @@ def test_a_shared_file_predicts_alike_and_holds_no_column(result, rows, tmp_path
     with zipfile.ZipFile(path) as archive:
         text = json.dumps(json.loads(archive.read("result.json")))
     assert not any(repr(value) in text for value in X["u"])
-    assert min(r.mask(X).sum() for r in again._found.averaging.term_sums.remainder.rules) >= 5
+    terms = again._found.averaging.term_sums.remainder.terms
+    assert min(term.mask(X).sum() for term in terms if isinstance(term, cb.Rule)) >= 5
 
 
 def test_a_missing_modifier_might_be_any_value(result):
@@ -124,15 +125,17 @@ def test_a_groups_ratio_follows_the_remainder(scale):
     assert np.log(average) == pytest.approx(np.log(odds[1] / odds[0]), abs=0.2)
 
 
-def test_distilling_is_ridge_regression_on_the_rules_that_it_chose():
+def test_distilling_is_ridge_regression_on_the_terms_that_it_chose():
     rng = np.random.default_rng(0)
     columns = {Variable(name, "number"): rng.uniform(size=300) for name in "uv"}
     u, v = columns.values()
     surfaces = np.array([u * v, 0.1 * (u > 0.5), 0.1 * v])
     found = distil(columns, np.ones(300), surfaces)
-    design = np.array([holds(rule, columns) for rule in found.rules], float).T
+    design = np.array([values_of(term, columns) for term in found.terms], float).T
     design -= design.mean(axis=0)
-    gram = design.T @ design + 0.25 * np.eye(len(found.rules))
+    gram = design.T @ design + np.diag(
+        [0.25 if isinstance(t, cb.Rule) else 1e-5 for t in found.terms]
+    )
     exact = np.linalg.solve(gram, design.T @ surfaces.T).T
-    np.testing.assert_allclose(found.coefficients, exact, atol=1e-9)
+    np.testing.assert_allclose(found.coefficients, exact, atol=1e-6)
     assert np.var(found.fitted[0] - u * v) < 0.01 * np.var(u * v)

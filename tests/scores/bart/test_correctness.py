@@ -25,6 +25,7 @@ from cre_bayes.scores.bart.likelihood import (
     likelihood,
 )
 from cre_bayes.scores.bart.linear import zero_linear
+from cre_bayes.scores.bart.noise import NoiseForest, StudentWeights
 from cre_bayes.scores.bart.stored import StoredForests
 from cre_bayes.scores.bart.trees import ForestDraws, export
 
@@ -143,14 +144,15 @@ def worst_departure(chain, redraw, steps=30_000):
     for _ in range(steps):
         redraw(chain)
         chain.advance(1, 2)
-        forest = chain.forests[-1]
+        forest = chain.every_forest[-1]
         level, scale, concentration, *_, splits = forest.hyper[0].item()
+        spread = forest.hyper["spread"][0]
         stumps = np.mean(forest.nodes["column"][:, ROOT] == LEAF)
         shares = concentration / (concentration + 3), forest.uses[0] - splits / 3
         parameter = chain.data.parameter[0]
         parameter = 1 / parameter if chain.data.family == GAUSSIAN else np.log(parameter)
-        squares = level**2, forest.fit[0] ** 2, chain.linear.scales[0] ** 2
-        trace.append([splits / 3, stumps, scale, *shares, parameter, *squares])
+        squares = (level / spread) ** 2, (forest.fit[0] / spread) ** 2, chain.linear.scales[0] ** 2
+        trace.append([splits / 3, stumps, scale / spread, *shares, parameter, *squares])
     level, slopes = hyper.LEVEL_SPREAD**2, 1 if len(chain.linear.design) else 0.25
     parameter = {GAUSSIAN: 4 / 3, NEGATIVE_BINOMIAL: 0.5}.get(chain.data.family, 0)
     known = [
@@ -205,7 +207,28 @@ def geweke(error, family):
     return worst_departure(chain_of(forests, data, 1, rng.normal(0, 0.3, (6, 2))), redraw)
 
 
+def geweke_of_noise(error, is_student):
+    """The data are redrawn without the weights, so a stale weight would show."""
+    rng = np.random.default_rng(1)
+    (x, categorical), precision = mixed_covariates(rng, 6), rng.uniform(0.2, 0.6, 6)
+    mean = forest_on(x, categorical, 3, error=error * is_student)
+    data = likelihood(GAUSSIAN, np.zeros(6), (4, 3), weight=precision, size=4.0)
+    chain = chain_of([mean], data, 1, rng.normal(0, 0.3, (6, 2)))
+    noise = forest_on(x, categorical, 3, error=error)
+    noise.hyper["spread"] = 0.4  # tiny noise would hold the mean still
+    chain.noise = StudentWeights(precision) if is_student else NoiseForest(precision, noise)
+
+    def redraw(chain):
+        errors = rng.standard_t(4, 6) if is_student else rng.normal(0, np.exp(noise.fit))
+        centre = mean.fit + chain.linear.coefficients @ chain.linear.design
+        data.outcome[:] = data.latent[:] = centre + errors * np.sqrt(data.parameter[0] / precision)
+
+    return worst_departure(chain, redraw, 15_000)
+
+
 CHECKS = {
+    "student": lambda error: geweke_of_noise(error, True),
+    "heteroskedastic": lambda error: geweke_of_noise(error, False),
     "prior": prior_recovery,
     "gaussian": lambda error: geweke(error, GAUSSIAN),
     "probit": lambda error: geweke(error, PROBIT),
