@@ -44,6 +44,7 @@ class ScoredStudy:
     precision: np.ndarray  # 1 / each row's noise variance, relative; all 1 without heavy tails
     cost: np.ndarray | float = 0.0  # taken from each row's effect
     blind_spots: tuple[BlindSpot, ...] = ()
+    for_overlap: np.ndarray | None = None  # the propensity, if overlap weights balance it otherwise
 
     # Whether the overall effect is an average of the subgroups' effects. An odds ratio is not.
     collapsible: ClassVar[bool] = True
@@ -118,14 +119,21 @@ class ScoredStudy:
         """The difference in outcomes that a small effect of 1 stands for."""
         return 1.0
 
-    def overlap_weighted(self) -> Self:
+    def overlap_weighted(self, by_precision: bool = True) -> Self:
         """Weight by overlap and precision, which give the best test of a constant effect."""
-        return replace(self, formula=self.formula.overlap_weighted())
+        propensity = self.propensity if self.for_overlap is None else self.for_overlap
+        formula = self.formula.overlap_weighted(by_precision)
+        return replace(self, formula=formula, propensity=propensity)
 
     @cached_property
     def most_precise(self) -> Self:
-        """The scores to search on: those weighted by overlap, if they have far less noise."""
-        other = self.overlap_weighted()
+        """The scores to search on: those weighted by overlap, if they have far less noise.
+
+        Not by precision too: effects are often largest, and differ most, where noise is.
+        """
+        if self.formula.name != ScoreFormula.name:
+            return self
+        other = self.overlap_weighted(by_precision=False)
         return other if self._variance > MORE_PRECISE * other._variance else self
 
     @property

@@ -31,7 +31,7 @@ LEARNERS = {
 }
 ENSEMBLE = "the Causal Rule Ensemble (Bargagli-Stoffi and others, arXiv:2009.09036)"
 ON_OVERLAP = (
-    "For power, the search and its test weighted the scores by overlap and by precision; the "
+    "For power, the search and its test weighted the scores by overlap; the "
     "estimates, intervals and p-values that we report are for the target population."
 )
 RIVALS = "Close rivals of the chosen rules were fitted beside them, and tested more strictly."

@@ -72,9 +72,9 @@ def _imprecise(found: Findings) -> list[str]:
     if not unsure:
         return []
     return [
-        f"The difference for {' and for '.join(unsure)} is clear only where the arms can be "
-        "compared precisely, which is what the search tests. The table is for the whole target "
-        "population, where it is uncertain. Fit with target='overlap' for a sharper estimate."
+        f"The difference for {' and for '.join(unsure)} is clear among those who might have "
+        "been in either arm, as the search weights them. In the whole target population, which "
+        "the table is for, it is uncertain. Fit with target='overlap' for a sharper estimate."
     ]
 
 

@@ -37,8 +37,8 @@ class ScoreFormula:
         """Return what multiplies the outcome's noise in a cell's total, and that noise."""
         return correction, fitted.residual
 
-    def overlap_weighted(self) -> "ScoreFormula":
-        return ScoreFormula("overlap", by_precision=True)
+    def overlap_weighted(self, by_precision: bool) -> "ScoreFormula":
+        return ScoreFormula("overlap", by_precision)
 
 
 class PlugIn(ScoreFormula):
@@ -66,5 +66,5 @@ class Given(ScoreFormula):
         values = fitted.effect + fitted.residual
         return correction, values - np.average(values, weights=correction)
 
-    def overlap_weighted(self) -> ScoreFormula:
-        return replace(self, by_precision=True)
+    def overlap_weighted(self, by_precision: bool) -> ScoreFormula:
+        return replace(self, by_precision=by_precision)

@@ -14,6 +14,7 @@ from cre_bayes.diagnostics.settling import is_settled
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.scores.formulas import Given, ScoreFormula
 from cre_bayes.scores.learners.base import Learner
+from cre_bayes.scores.models.balancing import balanced_for_overlap
 from cre_bayes.scores.models.cluster_effects import without_cluster_effects
 from cre_bayes.scores.models.fitted import Fitted
 from cre_bayes.scores.models.precision import precision_of
@@ -26,9 +27,11 @@ class Weighting:
     predicted: np.ndarray
     balanced: np.ndarray
     overlap: Overlap | None
+    for_overlap: np.ndarray | None = None  # balanced for the search's overlap weights
 
     def take(self, cells: np.ndarray) -> "Weighting":
-        return replace(self, predicted=self.predicted[cells], balanced=self.balanced[cells])
+        for_overlap = None if self.for_overlap is None else self.for_overlap[cells]
+        return Weighting(self.predicted[cells], self.balanced[cells], self.overlap, for_overlap)
 
 
 def weigh(study: Study, model: Any, clip: float | None, seed: int, runner: Runner) -> Weighting:
@@ -36,7 +39,8 @@ def weigh(study: Study, model: Any, clip: float | None, seed: int, runner: Runne
         return Weighting(study.propensity, study.propensity, None)
     kind = kind_of(study.about.roles)
     propensity = kind.propensity(study, model, clip, seed, runner)
-    return Weighting(propensity.scores, *kind.balance(study, propensity))
+    for_overlap = balanced_for_overlap(study, propensity)
+    return Weighting(propensity.scores, *kind.balance(study, propensity), for_overlap)
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ class Scorer:
             )
             if is_settled(scored):
                 break
+        scored = replace(scored, for_overlap=self.weighting.for_overlap)
         if spots := kind.blind_spots(scored):
             return replace(scored, blind_spots=tuple(spots))
         return scored

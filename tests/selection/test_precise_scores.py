@@ -19,12 +19,12 @@ def test_a_rule_too_faint_for_the_targets_scores_is_found_and_sized_for_the_targ
     table = confounded(lambda x: 0.5 * x["a"])
     result = reloaded(quick_fit(table, propensity="e"), tmp_path)
     assert texts(result.rules) == ["a = 1"] and result.settings["searched_on"] == "overlap"
-    by_side = result.scores()["score"].groupby(table["a"]).mean()
+    by_side = result.scores()["weighted_score"].groupby(table["a"]).mean()
     alpha = result.summary().loc["a = 1"]
     assert alpha["estimate"] == pytest.approx(by_side[1] - by_side[0])
     assert alpha["lower"] < 0.5 < alpha["upper"]
     assert (alpha["lower"] > 0) == (alpha["p_value"] < 0.05)
-    assert ("is clear only where" in " ".join(str(result).split())) == (alpha["lower"] < 0)
+    assert ("is clear among those" in " ".join(str(result).split())) == (alpha["lower"] < 0)
     assert "weighted the scores by overlap" in result.methods()
 
 

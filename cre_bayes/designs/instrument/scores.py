@@ -53,9 +53,9 @@ class ScoredCompliers(ScoredStudy):
     def unit(self) -> float:
         return float(self.population.sum() / self.difference[0].weight.sum())
 
-    def overlap_weighted(self) -> Self:
-        uptake = replace(self.uptake.overlap_weighted(), precision=self.precision)
-        return replace(super().overlap_weighted(), uptake=uptake)
+    def overlap_weighted(self, by_precision: bool = True) -> Self:
+        uptake = replace(self.uptake.overlap_weighted(by_precision), precision=self.precision)
+        return replace(super().overlap_weighted(by_precision), uptake=uptake)
 
     def project(self, design: np.ndarray) -> Projection:
         design = np.asarray(design, float)

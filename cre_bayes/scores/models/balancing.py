@@ -7,7 +7,7 @@ No outcome has any part in it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -25,7 +25,7 @@ MAX_DEVIATIONS = 5  # no weights could balance an outlier, so standardised value
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
-def balanced_scores(study: Study, propensity: Propensity) -> np.ndarray:
+def balanced_scores(study: Study, propensity: Propensity, target: str | None = None) -> np.ndarray:
     """Return each cell's score for weighting.
 
     It is the cell's own treatment if nothing compares with it.
@@ -36,8 +36,19 @@ def balanced_scores(study: Study, propensity: Propensity) -> np.ndarray:
         return propensity.scores
     scores = study.treatment.copy()
     cells = study.compared
-    scores[cells] = _balanced(study.take(cells), propensity.unclipped[cells], *propensity.bounds)
+    target = target or study.about.roles.target
+    own = propensity.unclipped[cells]
+    scores[cells] = _balanced(study.take(cells), own, target, *propensity.bounds)
     return scores
+
+
+def balanced_for_overlap(study: Study, propensity: Propensity) -> np.ndarray | None:
+    """Return the scores for overlap weights, if the study's own target balances them otherwise."""
+    is_plain = study.has_arms and study.record.strata is None
+    if propensity.bounds is None or study.about.roles.target == "overlap" or not is_plain:
+        return None
+    unclipped = replace(propensity, bounds=(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY))
+    return balanced_scores(study, unclipped, "overlap")
 
 
 def balanced_probability(
@@ -64,10 +75,11 @@ def balanced_doses(study: Study, expected: np.ndarray) -> np.ndarray:
     return doses
 
 
-def _balanced(study: Study, probability: np.ndarray, low: float, high: float) -> np.ndarray:
+def _balanced(
+    study: Study, probability: np.ndarray, target: str, low: float, high: float
+) -> np.ndarray:
     offset = logit(probability.clip(SOLVED, 1 - SOLVED))
     design = _Design.of(study, offset)
-    target = study.about.roles.target
     if target == "overlap":
         penalty = design.width * np.cov(study.treatment, aweights=study.mass) / _smaller_arm(study)
         return expit(design.fit(_logistic_loss(study), offset, penalty)).clip(low, high)
