@@ -31,7 +31,7 @@ def acic_2017(folder, setting, replication):
 
 
 def ihdp(folder, surface):
-    """Hill (2011), with the surfaces of Shalit, Johansson and Sontag (2017): fitted rows, and new."""
+    """Hill (2011), with the surfaces of Shalit, Johansson and Sontag (2017): fitted, and new."""
     rng = np.random.default_rng(surface)
     table = pd.read_csv(folder / "ihdp.csv.gz").query("replication == 1")
     x = table.filter(regex=r"^x\d+$")

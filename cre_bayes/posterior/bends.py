@@ -7,7 +7,7 @@ from cre_bayes._utils.numerics import ROUNDING, TINY
 from cre_bayes.posterior.terms import Bend
 from cre_bayes.rules.rule import Columns
 
-FEWEST_SEEN = 30  # cells, so that a variable's mean is no one's value
+FEWEST = 10  # cells that differ from a variable's median, so that its mean reveals no one
 MOST_CELLS = 3_000  # that the index is fitted to
 KNOTS = np.arange(-3, 3.5, 0.5)  # in standard deviations of the index
 BEYOND = 5  # cells on each side of a knot, at least
@@ -21,9 +21,7 @@ def bends_for(columns: Columns, surface: np.ndarray) -> tuple[list[Bend], list[B
     usable = {
         variable: values
         for variable, values in columns.items()
-        if not (variable.unordered and len(variable.levels) > 2)
-        and np.isfinite(values).sum() >= FEWEST_SEEN
-        and np.nanmax(values) > np.nanmin(values)
+        if not (variable.unordered and len(variable.levels) > 2) and _varies(values)
     }
     if not usable or np.ptp(surface) == 0:
         return [], []
@@ -42,6 +40,11 @@ def bends_for(columns: Columns, surface: np.ndarray) -> tuple[list[Bend], list[B
     index = tuple(usable), tuple(centres.tolist()), tuple((direction / units).tolist())
     pieces = [Bend(*index, float(knot), REACH, 2) for knot in _knots(x @ direction)]
     return lines, [Bend(*index, -REACH, REACH), *pieces]
+
+
+def _varies(values: np.ndarray) -> bool:
+    seen = values[~np.isnan(values)]
+    return bool(len(seen) and np.count_nonzero(seen != np.median(seen)) >= FEWEST)
 
 
 def _knots(index: np.ndarray) -> np.ndarray:

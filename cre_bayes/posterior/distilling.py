@@ -99,7 +99,7 @@ def _extended(
 def _products(
     rules: list[Rule], masks: Masks, curves: np.ndarray, count: np.ndarray, surfaces: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the centred products of the rules and then the curves: with those, and the surfaces."""
+    """Return the centred products of the rules and curves with each other, and the surfaces."""
     of_rules, _ = centred(masks.gram(rules, count), np.zeros(len(rules) + 1))
     curves = curves - (curves @ count / count.sum())[:, None]
     weighted = np.vstack([curves, surfaces]) * count

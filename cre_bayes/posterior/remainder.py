@@ -9,7 +9,7 @@ from cre_bayes.posterior.terms import Term
 
 @dataclass(frozen=True)
 class Remainder:
-    """The learner's posterior, on many small rules and bends. A surface is a sum of those, centred."""
+    """The learner's posterior, on many small rules and bends. A surface is their sum, centred."""
 
     weight: float  # the share of the draws that take the learner's effects for the terms'
     terms: list[Term]

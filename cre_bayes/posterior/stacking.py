@@ -21,6 +21,7 @@ from cre_bayes.rules.evidence import Evidence
 # In standard errors of the weight.
 FAINT = 1.0
 CLEAR = 2.0
+CERTAIN = 4.0
 DRAWS = 64  # of the learner, that are kept
 CALIBRATING_DRAWS = 256
 MOST_CELLS = 20_000  # that the learner's draws are summarised on
@@ -84,7 +85,8 @@ def _weight(evidence: Evidence, by_terms: np.ndarray, held_out: np.ndarray) -> f
     if weight < CLEAR * error:
         return min(float(weight), 0.5)
     # Held-out effects are approximate, and their noise pulls the weight a little under 1.
-    return 1.0 if weight > 1 - CLEAR * error else float(weight)
+    is_whole = weight > max(CERTAIN * error, 1 - CLEAR * error)
+    return 1.0 if is_whole else min(float(weight), 1.0)
 
 
 def _overconfidence(scored: ScoredStudy, evidence: Evidence) -> float:

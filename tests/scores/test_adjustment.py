@@ -134,7 +134,7 @@ def test_a_noisier_arm_gets_a_precision_of_its_own(noise):
 @pytest.mark.parametrize(("bend", "most"), [(0, 1.02), (3, 0.8)])
 def test_a_trial_is_as_sharp_as_ancova_where_that_is_right_and_sharper_where_not(bend, most):
     ratios = []
-    for seed in range(3):
+    for seed in range(3 if bend else 6):
         x, rng = covariates(600, seed)
         z = rng.integers(0, 2, 600)
         y = x["u"] + x["a"] + bend * np.abs(2 * x["v"]) + z + rng.normal(size=600)

@@ -59,6 +59,7 @@ def test_the_columns_give_the_kernels_covariance(sample):
 def test_a_steep_smooth_effect_reaches_new_rows_through_a_shared_file(tmp_path):
     (table, _), (new, truth) = study(400, 1), study(300, 2)
     result = fit(table, quick_bcf(trees=20), propensity=0.5)
+    assert "Gaussian process" in result.methods()
     result.save(tmp_path / "shared.cre", rows=False)
     rows = cb.load(tmp_path / "shared.cre").rule_posterior().predict(new)
     assert np.sqrt(np.mean((rows["estimate"] - truth) ** 2)) < 0.15 * truth.std()

@@ -72,9 +72,7 @@ class Chain:
 
     def _sweep_mean(self, trace: Trace, draws: range, thin: int) -> None:
         count = len(self.forests)
-        forests = tuple(
-            self.forests * (2 if count == 1 else 1)
-        )  # so that one compiling serves both
+        forests = tuple(self.forests * (2 if count == 1 else 1))  # one signature to compile
         reweighted = self.noise is not None or self.data.family >= LOGISTIC
         plan = Plan(count, draws.start, draws.stop, thin, self.to_regrow, reweighted)
         advance(forests, self.linear, self.data, plan, trace, self.rng)

@@ -235,6 +235,7 @@ class BayesianLearner(Learner):
                 list(models[0].chains[0].inclusion),
                 self._extra_input,
                 self.strict,
+                is_smooth=any(model.terms.smooth is not None for model in models),
                 noise=[
                     forest_at(model.chains, NOISE, rows.beside(rows.treatment))
                     for model, rows in zip(models, wanted, strict=True)

@@ -16,7 +16,7 @@ from cre_bayes.scores.bart.kernels.structure import count_use, depth, gather, se
 Array = np.ndarray
 
 NEWTON_STEPS = 3
-# Of the logistic proposal, in standard deviations. A normal one's thin tails would let leaves stick.
+# Of the logistic proposal, in standard deviations. With normal tails, leaves would stick.
 WIDTH = 0.6
 
 
