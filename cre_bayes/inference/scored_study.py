@@ -131,7 +131,8 @@ class ScoredStudy:
 
         Not by precision too: effects are often largest, and differ most, where noise is.
         """
-        if self.formula.name != ScoreFormula.name:
+        # Among several arms, the others' rows have no noise, and would only seem to add precision.
+        if self.formula.name != ScoreFormula.name or not self.study.in_arms.all():
             return self
         other = self.overlap_weighted(by_precision=False)
         return other if self._variance > MORE_PRECISE * other._variance else self

@@ -1,5 +1,6 @@
 """From sums of the scores to the z statistics that say whether the effect varies."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -20,10 +21,28 @@ MOST_Z = 1e3  # scores without noise would leave no room for rounding
 def score_versions(scored: ScoredStudy) -> list[Evidence]:
     """List the target's scores, then those weighted by overlap and precision if they differ."""
     plain = evidence_of(scored)
+    plain = replace(plain, pooled=plain.pooled * _expected_over_seen(scored))
     weighted = evidence_of(scored.overlap_weighted())
     multiple = weighted.weight.sum() / plain.weight.sum()
     same = np.allclose(weighted.weight, multiple * plain.weight, rtol=1e-6, atol=0)
     return [plain] if same else [plain, weighted]
+
+
+def _expected_over_seen(scored: ScoredStudy) -> np.ndarray | float:
+    """Return each cell's squared correction, averaged over its possible arms, over its own.
+
+    A group that lacks an arm has no large weight, so would seem precise, though its scores are
+    only the learner's extrapolation.
+    """
+    if scored.for_overlap is None:
+        return 1.0
+    chance = scored.for_overlap.clip(scored.propensity.min(), scored.propensity.max())
+    control, treated = (
+        scored.formula.terms(np.full(len(chance), z), chance)[1] for z in (0.0, 1.0)
+    )
+    expected = chance * treated**2 + (1 - chance) * control**2
+    seen = scored.formula.terms(scored.study.treatment, scored.propensity)[1] ** 2
+    return np.divide(expected, seen, out=np.ones(len(seen)), where=seen > 0)
 
 
 def products_of(sample: Sample) -> list[Product]:

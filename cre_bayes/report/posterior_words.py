@@ -130,6 +130,6 @@ def _form(shares: dict[Term, float]) -> str:
 
 def cut_of(term: Term) -> float | None:
     """Return the threshold of a rule that has nothing else."""
-    if isinstance(term, Trend) or len(term) > 1:
+    if not isinstance(term, Rule) or len(term) > 1:
         return None
     return parts_of(term)[0].threshold

@@ -126,7 +126,8 @@ def test_a_noisier_arm_gets_a_precision_of_its_own(noise):
     x, z = pd.DataFrame(rng.normal(size=(1_500, 4))).add_prefix("x"), rng.binomial(1, 0.2, 1_500)
     data = x.assign(z=z, y=x["x0"] + z + np.where(z, noise, 1) * rng.normal(size=1_500))
     fitted = quick_bcf().estimate(data, **ROLES, **QUIET, propensity=0.2)._fitted
-    ratio = fitted.posterior.precision[z == 0].mean() / fitted.posterior.precision[z == 1].mean()
+    variance = fitted.posterior.deviation(np.arange(200), np.arange(1_500)) ** 2
+    ratio = variance[:, z == 1].mean() / variance[:, z == 0].mean()
     assert ratio == pytest.approx(noise**2, rel=0.3)
     assert fitted.residual[z == 1].std() == pytest.approx(noise, rel=0.1)
 

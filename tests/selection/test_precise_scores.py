@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from tests.helpers import covariates, quick_fit, reloaded, texts, trial
+from tests.helpers import ROLES, covariates, fit, quick_fit, quick_model, reloaded, texts, trial
 
 
 def confounded(effect, seed=0):
@@ -33,9 +33,28 @@ def test_a_constant_effect_seldom_gets_a_rule():
     assert sum(map(bool, found)) <= 1
 
 
+def test_tails_that_lack_an_arm_do_not_pass_for_heterogeneity():
+    p_values = []
+    for seed in range(6):
+        x, rng = covariates(1_000, seed)
+        x["u"] = rng.normal(size=len(x))
+        x["z"] = rng.binomial(1, expit(2.2 * x["u"]))
+        x["y"] = x["u"] + x["z"] + rng.normal(size=len(x))
+        p_values.append(fit(x, settings={"max_depth": 1}).heterogeneity.p_value)
+    assert min(p_values) > 0.01
+
+
 def test_a_trial_is_searched_on_its_own_scores():
     x = covariates(400)[0]
     assert "searched_on" not in quick_fit(trial(x, x["a"]), propensity=0.5).settings
+
+
+def test_several_randomised_arms_with_one_effect_get_no_rule():
+    x, rng = covariates(600)
+    x["z"] = rng.choice(list("cabde"), 600)
+    x["y"] = x["u"] + (x["z"] != "c") + rng.normal(size=600)
+    results = quick_model().fit_arms(x, **ROLES, control="c", propensity=0.2)
+    assert not any(results[arm].rules or "searched_on" in results[arm].settings for arm in "abde")
 
 
 def test_no_condition_stays_that_changes_almost_no_row():
