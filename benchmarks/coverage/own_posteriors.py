@@ -38,7 +38,7 @@ def replicate(task):
 
 
 def main():
-    parser = run_parser(__doc__, "own_posteriors", 150)
+    parser = run_parser(__doc__, "own_posteriors", 100)
     parser.add_argument("--posteriors", nargs="+", default=list(POSTERIORS))
     options = parser.parse_args()
     rows = run_all(replicate, tasks_of(grid(posterior=options.posteriors), options), options)

@@ -39,7 +39,7 @@ def replicate(folder, task):
 
 
 def main():
-    parser = run_parser(__doc__, "placebos", 50)
+    parser = run_parser(__doc__, "placebos", 40)
     parser.add_argument("--data", type=Path, required=True)
     options = parser.parse_args()
     tasks = tasks_of(grid(study=list(LEFT_OUT)), options)

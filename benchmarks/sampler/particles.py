@@ -31,7 +31,7 @@ def replicate(task):
 
 
 def main():
-    options = run_parser(__doc__, "particles", 30).parse_args()
+    options = run_parser(__doc__, "particles", 20).parse_args()
     tasks = tasks_of(grid(sampler=["backfit", "pgbart"]), options)
     rows = run_all(replicate, tasks, options)
     show("The learner's own posterior", summarise(rows, "sampler", measures(rows, tasks)))
