@@ -65,6 +65,11 @@ def test_auto_models_the_noise_only_where_it_is_unequal_and_never_clips(table, h
     np.testing.assert_allclose(np.sort(observed), np.sort(stats.zscore(table["y"])), atol=1e-9)
 
 
+def test_a_steep_mean_is_not_taken_for_heavy_tails():
+    table = EVEN.assign(y=EVEN["y"] + np.exp(3 * (X["u"] + X["v"])))
+    assert "noise" not in cb.BCF().model(table, **ROLES, propensity=0.5).named_vars
+
+
 def test_a_group_whose_outcomes_are_all_zero_leaves_the_others_right():
     found = estimate(EVEN.assign(y=EVEN["y"] * X["a"]), "heteroskedastic")
     assert found.cate.groupby(X["a"]).mean().tolist() == pytest.approx([0, 1], abs=0.25)

@@ -33,6 +33,7 @@ from cre_bayes.scores.models.posterior import Arms, SampledPosterior, forest_at,
 
 # Tuning iterations and draws. A particle sweep costs hundreds of conjugate ones.
 SCHEDULES = {"backfit": (100, 500), "pgbart": (150, 200)}
+TRIAL = Schedule("backfit", tune=60, draws=10, thin=2)  # to look at the residuals
 WATCHED_ROWS = 400
 # Each draw is predicted at every row, so a large study keeps fewer: so many values a chain.
 DRAWN_VALUES = 3_000_000
@@ -95,10 +96,21 @@ class BayesianLearner(Learner):
         study, propensity, _ = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
         pilot = Pilot(study)
-        likelihood = chosen_likelihood(self.likelihood, pilot)
         features = Features.learn(study)
         rows = self._inputs(study, features, scores)
+        likelihood = self._likelihood(pilot, rows, features)
         return model_for_user(self._specified(pilot, rows, features, likelihood)[0])
+
+    def _likelihood(self, pilot: Pilot, rows: Inputs, features: Features) -> str:
+        residuals = partial(self._normal_residuals, pilot, rows, features)
+        return chosen_likelihood(self.likelihood, pilot, residuals)
+
+    def _normal_residuals(self, pilot: Pilot, rows: Inputs, features: Features) -> np.ndarray:
+        """Return what one short chain with normal noise leaves of the outcomes."""
+        specified = self._specified(pilot, rows, features, "gaussian")
+        sampled, _ = next(self._rounds(*specified, rows, TRIAL, [0], Runner()))
+        control, treated = self._arms(sampled, rows)(np.arange(TRIAL.draws))
+        return pilot.study.outcome - (control + rows.treatment * (treated - control)).mean(axis=0)
 
     def _specified(
         self, pilot: Pilot, rows: Inputs, features: Features, likelihood: str
@@ -212,12 +224,13 @@ class BayesianLearner(Learner):
         inputs = self._inputs(study, features, propensity)
         wanted = [inputs.take(target) for _, target in plan]
         pilots = [Pilot(study.take(own)) for own, _ in plan]
-        likelihood = chosen_likelihood(self.likelihood, pilots[0])
+        likelihood = self._likelihood(pilots[0], inputs.take(plan[0][0]), features)
         rounds = []
         for pilot, (own, _), stream in zip(pilots, plan, spawn(seed, len(plan)), strict=True):
             rows = inputs.take(own)
             specified = self._specified(pilot, rows, features, likelihood)
-            rounds.append(self._rounds(*specified, rows, schedule, stream, runner))
+            seeds = spawn(stream, self.chains)
+            rounds.append(self._rounds(*specified, rows, schedule, seeds, runner))
         if raw or self.strict:
             rounds = [self._once_mixed(each) for each in rounds]
         for found in zip(*rounds, strict=True):
@@ -251,14 +264,14 @@ class BayesianLearner(Learner):
         terms: LinearTerms,
         rows: Inputs,
         schedule: Schedule,
-        seed: int,
+        seeds: list[int],
         runner: Runner,
     ) -> Iterator[tuple[Sampled, Inputs]]:
         """Yield one model's ever longer chains, with some of its rows at which to watch them."""
         cost = sweep_cost(spec) * schedule.thin * schedule.draws if schedule.adaptive else np.inf
         watched = rows.take(spaced(len(rows.x), WATCHED_ROWS))
         treated = rows.treatment.mean()
-        for i, chains in enumerate(run_chains(spec, schedule, spawn(seed, self.chains), runner)):
+        for i, chains in enumerate(run_chains(spec, schedule, seeds, runner)):
             yield Sampled(chains, link, terms, float(treated), cost * 2**i), watched
 
     def _once_mixed(

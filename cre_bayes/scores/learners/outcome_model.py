@@ -1,5 +1,6 @@
 """What is settled about a Bayesian learner's model before it is sampled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import NOISE, ForestSpec
 from cre_bayes.scores.models.link import HETEROSKEDASTIC, STUDENT, is_measurement, likelihood_for
 from cre_bayes.scores.models.pilot import Pilot
+from cre_bayes.scores.models.precision import has_unequal_noise
 
 OF_ROWS = (STUDENT, HETEROSKEDASTIC)  # those that need each row's own outcome
 NOISE_TREES = 20
@@ -43,10 +45,14 @@ def check_likelihood(name: str, study: Study) -> None:
     require_choice(f"For the outcome {study.about.roles.outcome!r}, likelihood", name, names)
 
 
-def chosen_likelihood(name: str, pilot: Pilot) -> str:
-    """Settle the likelihood. A Student-t is never chosen, since skew takes it off the mean."""
+def chosen_likelihood(name: str, pilot: Pilot, residuals: Callable[[], np.ndarray]) -> str:
+    """Settle the likelihood. A Student-t is never chosen, since skew takes it off the mean.
+
+    Boosting's misfit can pass for unequal noise, and a forest for the variance would then excuse
+    that misfit. So the `residuals` of the model itself, which cost more, must show it too.
+    """
     if not is_measurement(pilot.study):
         return likelihood_for(pilot.study)
-    if name == "auto" and pilot.has_unequal_noise:
+    if name == "auto" and pilot.has_unequal_noise and has_unequal_noise(pilot.study, residuals()):
         return HETEROSKEDASTIC
     return name if name in OF_ROWS else "gaussian"
