@@ -15,6 +15,7 @@ from cre_bayes.posterior.variation import Slopes, Variation, flipped_slopes
 from cre_bayes.rules.evidence import Evidence
 
 MOST_MULTIPLIED = 8  # trends, the likeliest a priori, whose products are tested
+RARE_ARM = 0.05  # the probability under which a group of rows may well lack an arm
 MOST_Z = 1e3  # scores without noise would leave no room for rounding
 
 
@@ -34,7 +35,7 @@ def _expected_over_seen(scored: ScoredStudy) -> np.ndarray | float:
     A group that lacks an arm has no large weight, so would seem precise, though its scores are
     only the learner's extrapolation.
     """
-    if scored.for_overlap is None:
+    if scored.for_overlap is None or np.abs(scored.for_overlap - 0.5).max() < 0.5 - RARE_ARM:
         return 1.0
     chance = scored.for_overlap.clip(scored.propensity.min(), scored.propensity.max())
     control, treated = (
