@@ -201,12 +201,13 @@ def seeded_pgbart(variable: Any, seed: int, particles: int, reuse: Any = None) -
     from bartrs.bartrs import PyBartSettings, PySampler
 
     step = PGBART([variable], **settings) if reuse is None else reuse
-    step.pg_bart = PySampler.init(
+    sampler = PySampler.init(
         x=np.asfortranarray(step.X),
         y=step.bart.Y,
         model=step.compiled_pymc_model.get_function_pointer(),
         settings=PyBartSettings(**step._settings_params, seed=seed),
     )
+    step.pg_bart = _FixedLeafScale(sampler)
     step.tune = step._synced_all_trees = True
     return step
 
@@ -215,7 +216,23 @@ def pgbart_trees(step: Any) -> list[list[Heap]]:
     """Return the trees of each draw after the warm-up."""
     if not _rust_sampler():
         return [list(map(_python_heap, trees)) for trees in step.bart.all_trees]
-    return [list(map(_rust_heap, batch[-1])) for batch in step.pg_bart.all_batches]
+    return [list(map(_rust_heap, batch[-1])) for batch in step.pg_bart.all_batches[-step.n_draws :]]
+
+
+class _FixedLeafScale:
+    """The Rust sampler, with no tuning.
+
+    That sets the leaves' scale from the fit so far, so a forest that starts flat stays flat.
+    """
+
+    def __init__(self, sampler: Any) -> None:
+        self._sampler = sampler
+
+    def step(self, tune: bool) -> Any:
+        return self._sampler.step(False)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sampler, name)
 
 
 def _python_heap(tree: Any) -> Heap:
