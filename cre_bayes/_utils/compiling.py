@@ -4,6 +4,7 @@ Numba's own cache looks only at the file of the function that is called. The cod
 holds the functions and constants of other files, so after an upgrade it could run an old sampler.
 """
 
+import gc
 import hashlib
 import re
 import sys
@@ -14,12 +15,15 @@ from typing import Any
 
 from numba import config, njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 PACKAGE = Path(__file__).parents[1]
 NOTICE = (
     "cre_bayes is compiling the code that this call needs, which takes up to a minute. "
     "This happens once, after an install or an upgrade."
 )
+_SHARED: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from cre_bayes\.?([\w.]*) import (\([^)]*\)|.*)", re.M)
 
 
@@ -27,7 +31,7 @@ def compiler(**options: Any) -> Any:
     """Return a decorator that compiles a function with these options of `numba.njit`."""
 
     def decorate(function: Callable) -> Any:
-        dispatcher: Any = njit(nogil=True, **options)(function)
+        dispatcher: Any = njit(**_SHARED | options, nogil=True, pipeline_class=_Quick)(function)
         if not config.DISABLE_JIT:  # type: ignore[attr-defined]
             dispatcher._cache = _SourceCache(function)
         return dispatcher
@@ -35,7 +39,42 @@ def compiler(**options: Any) -> Any:
     return decorate
 
 
-compiled = compiler(error_model="numpy")
+def inner_compiler(**options: Any) -> Any:
+    """Return a decorator for a function that only compiled ones call and whose caches hold it."""
+    return njit(**_SHARED | options, no_cpython_wrapper=True, pipeline_class=_Inner)
+
+
+class _Quick(Compiler):
+    def compile_extra(self, func: Callable) -> Any:
+        """Compile without collecting garbage, which would take a fifth of the time."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class _Inner(_Quick):
+    def compile_extra(self, func: Callable) -> Any:
+        self.state.library = _Unoptimised(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Code that is optimised once, inside the function that Python calls.
+
+    Numba would optimise it and make machine code of it for itself, and again for each caller on
+    the way up, which is half of the time that compiling takes.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for kept, own in zip(self._shared_module.functions, self._final_module.functions, strict=True):
+            if not own.is_declaration:
+                kept.linkage = "linkonce_odr"
+                own.linkage = "available_externally"
 
 
 class _SourceCache(FunctionCache):
@@ -86,3 +125,7 @@ def _imported_by(source: str) -> list[Path]:
         paths += [base.with_suffix(".py"), base / "__init__.py"]
         paths += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
     return [path for path in paths if path.is_file()]
+
+
+compiled = compiler()
+inner = inner_compiler()

@@ -55,7 +55,7 @@ class Chains:
     monte_carlo_errors: dict[str, float] | None
     strict: bool  # whether the raw chains were asked to mix
     divergences: int = 0  # of NUTS, in a user's own model
-    is_smooth: bool = False  # whether a Gaussian process stood beside the trees
+    smooth_part: str | None = None  # what stood beside the trees
 
 
 def trace_chains(
@@ -86,7 +86,7 @@ def trace_chains(
         monte_carlo_errors(),
         posterior.strict,
         divergences_of(posterior),
-        posterior.is_smooth,
+        posterior.smooth_part,
     )
 
 

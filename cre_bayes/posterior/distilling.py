@@ -123,14 +123,18 @@ def _forward(
     cross = cross - gram[:, :kept] @ by_surface
     gram = gram - gram[:, :kept] @ by_rule
     chosen = list(range(kept))
-    for _ in range(RULES_A_ROUND):
-        gains = (cross**2).sum(axis=1) / gram.diagonal().clip(RIDGE)
+    # The Gram matrix of what the chosen terms leave is `gram` less the square of this.
+    root = np.zeros((RULES_A_ROUND, len(gram)))
+    left = gram.diagonal().copy()
+    for step in range(RULES_A_ROUND):
+        gains = np.einsum("ij,ij->i", cross, cross) / left.clip(RIDGE)
         best = int(gains.argmax()) if len(gains) else None
         if best is None or gains[best] <= max(PENALTY * squares / rows, least):
             break
         chosen.append(best)
-        squares -= cross[best, 0] ** 2 / gram[best, best]
-        slopes = gram[best] / gram[best, best]
-        cross -= np.outer(slopes, cross[best])
-        gram -= np.outer(slopes, gram[best])
+        squares -= cross[best, 0] ** 2 / left[best]
+        products = gram[best] - root[:, best] @ root
+        cross -= np.outer(products / left[best], cross[best])
+        root[step] = products / np.sqrt(left[best])
+        left -= root[step] ** 2
     return chosen

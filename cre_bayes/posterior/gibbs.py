@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cre_bayes._utils.compiling import compiled
+from cre_bayes._utils.compiling import compiled, inner
 from cre_bayes._utils.numerics import ROUNDING
 
 EMPTY = -1
@@ -60,7 +60,7 @@ def _sweep(model: Model, kept: np.ndarray, uniform: np.ndarray, every: np.ndarra
         kept[sweep + 1, -1] = scale
 
 
-@compiled
+@inner
 def _filled(slots: np.ndarray) -> np.ndarray:
     own = np.empty(len(slots), np.int64)
     count = 0
@@ -71,7 +71,7 @@ def _filled(slots: np.ndarray) -> np.ndarray:
     return own[:count]
 
 
-@compiled
+@inner
 def _cumulative_odds(model: Model, base: np.ndarray, every: np.ndarray, scale: float) -> np.ndarray:
     """Return the cumulative odds that a slot stays empty or holds each term, given the others."""
     odds = np.empty(len(every) + 1)
@@ -137,7 +137,7 @@ def log_bayes_factors(
     return found
 
 
-@compiled
+@inner
 def _invert(matrix: np.ndarray) -> None:
     """Invert in place by Gauss-Jordan elimination: a call to LAPACK would cost more."""
     for k in range(len(matrix)):

@@ -109,7 +109,7 @@ def inclusion(found: Findings, ax: Any = None) -> Any:
     ]
     style.label_rows(ax, labels)
     style.legend(ax, handles, [f"{name} forest" for name in chains.forests])
-    return style.caption(ax, "Variable inclusion", "Share of the forest's splits")
+    return style.caption(ax, "Variable inclusion", "Share of the forest's splits and spline terms")
 
 
 def predictive(found: Findings, ax: Any = None) -> Any:

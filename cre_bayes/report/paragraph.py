@@ -30,10 +30,12 @@ LEARNERS = {
     "XLearner": "a cross-fitted X-learner (Künzel and others 2019)",
 }
 ENSEMBLE = "the Causal Rule Ensemble (Bargagli-Stoffi and others, arXiv:2009.09036)"
-SMOOTH = (
-    "A low-rank Gaussian process stood beside the trees, with a kernel chosen by marginal "
-    "likelihood, since it predicted held-out outcomes better than trees did."
-)
+SMOOTH_PARTS = {
+    "Gaussian process": "A low-rank Gaussian process stood beside the trees, with a kernel chosen "
+    "by marginal likelihood, since it predicted held-out outcomes better than trees did.",
+    "regression splines": "Regression splines (Friedman 1991) stood beside the trees, with terms "
+    "chosen stepwise, since they predicted held-out outcomes better than trees did.",
+}
 ON_OVERLAP = (
     "For power, the search and its test weighted the scores by overlap; the "
     "estimates, intervals and p-values that we report are for the target population."
@@ -112,8 +114,8 @@ def _models(found: Findings) -> Iterator[str]:
         sampled = f"was sampled in {counted(count, 'chain')} of {draws:,} draws."
         if chains.sampler not in methods.OWN_MODELS:
             yield f"It had a {methods.likelihood_of(found, chains)} likelihood, and {sampled}"
-            if chains.is_smooth:
-                yield SMOOTH
+            if chains.smooth_part:
+                yield SMOOTH_PARTS[chains.smooth_part]
             return
         yield f"It {sampled}"
         if "held_out=True" not in str(found.settings["inference_learner"]):

@@ -253,7 +253,7 @@ def _from_version_5(record: str, fields: Fields) -> Fields:
             absent = dict.fromkeys(["prognosis", "anchor", "remainder"])
             return fields | absent | {"distributions": [], CLASS: name}
         case "Chains":
-            return fields | {"divergences": 0, "is_smooth": False}
+            return fields | {"divergences": 0, "smooth_part": None}
         case "Predictive":
             return fields | {"log_likelihood": None, "rows": np.arange(len(fields["observed"]))}
         case "Sites":

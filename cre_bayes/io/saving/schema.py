@@ -106,7 +106,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Chains": (
         Chains,
         "sampler likelihood ate alpha sigma statistics inclusion forests extra_input "
-        "drift=monte_carlo_errors strict divergences is_smooth",
+        "drift=monte_carlo_errors strict divergences smooth_part",
     ),
     "Overlap": (
         Overlap,

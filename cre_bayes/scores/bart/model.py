@@ -38,7 +38,7 @@ def model_for_user(spec: ModelSpec) -> pm.Model:
         method = multiprocessing.get_all_start_methods()[0]
     with GRAPH_LOCK, nullcontext() if method == "fork" else compat.without_tree_server():
         model = _model(spec)
-    for forest in filter(None, [*spec.forests, spec.noise]):
+    for forest in spec.every_forest:
         compat.draw_prior_with(model[forest.name].owner.op, draw_prior)
     return model
 

@@ -23,8 +23,7 @@ PARTICLES = 2
 def pgbart_chains(
     spec: ModelSpec, schedule: Schedule, seeds: list[int], tick: Tick
 ) -> list[ChainDraws]:
-    every = [*spec.forests, *filter(None, [spec.noise])]
-    recodings = {f.name: Recoding.learn(f.x, f.categorical) for f in every}
+    recodings = {f.name: Recoding.learn(f.x, f.categorical) for f in spec.every_forest}
 
     def recoded(forest: ForestSpec) -> ForestSpec:
         x = recodings[forest.name].apply(forest.x)

@@ -51,6 +51,10 @@ class ModelSpec:
     upper: np.ndarray | None = None  # a Gaussian outcome that reaches this is censored there
     noise: ForestSpec | None = None  # beside a Gaussian outcome's mean
 
+    @property
+    def every_forest(self) -> list[ForestSpec]:
+        return self.forests if self.noise is None else [*self.forests, self.noise]
+
 
 @dataclass(frozen=True)
 class Schedule:

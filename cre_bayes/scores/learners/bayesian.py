@@ -27,7 +27,7 @@ from cre_bayes.scores.models.doses import DoseScale
 from cre_bayes.scores.models.features import Features
 from cre_bayes.scores.models.fitted import Fitted
 from cre_bayes.scores.models.linear_terms import LinearTerms
-from cre_bayes.scores.models.link import COUNTS, HETEROSKEDASTIC, Link, is_measurement
+from cre_bayes.scores.models.link import COUNTS, HETEROSKEDASTIC, Link
 from cre_bayes.scores.models.pilot import Pilot
 from cre_bayes.scores.models.posterior import Arms, SampledPosterior, forest_at, summarise
 
@@ -95,31 +95,31 @@ class BayesianLearner(Learner):
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, _ = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
-        pilot = Pilot(study)
         features = Features.learn(study)
+        pilot = self._pilot(study, features)
         rows = self._inputs(study, features, scores)
-        likelihood = self._likelihood(pilot, rows, features)
-        return model_for_user(self._specified(pilot, rows, features, likelihood)[0])
+        return model_for_user(self._specified(pilot, rows, self._likelihood(pilot, rows))[0])
 
-    def _likelihood(self, pilot: Pilot, rows: Inputs, features: Features) -> str:
-        residuals = partial(self._normal_residuals, pilot, rows, features)
+    def _pilot(self, study: Study, features: Features) -> Pilot:
+        return Pilot(study, LinearTerms.learn(study, features, self._extra_input == "treatment"))
+
+    def _likelihood(self, pilot: Pilot, rows: Inputs) -> str:
+        residuals = partial(self._normal_residuals, pilot, rows)
         return chosen_likelihood(self.likelihood, pilot, residuals)
 
-    def _normal_residuals(self, pilot: Pilot, rows: Inputs, features: Features) -> np.ndarray:
+    def _normal_residuals(self, pilot: Pilot, rows: Inputs) -> np.ndarray:
         """Return what one short chain with normal noise leaves of the outcomes."""
-        specified = self._specified(pilot, rows, features, "gaussian")
+        specified = self._specified(pilot, rows, "gaussian")
         sampled, _ = next(self._rounds(*specified, rows, TRIAL, [0], Runner()))
         control, treated = self._arms(sampled, rows)(np.arange(TRIAL.draws))
         return pilot.study.outcome - (control + rows.treatment * (treated - control)).mean(axis=0)
 
     def _specified(
-        self, pilot: Pilot, rows: Inputs, features: Features, likelihood: str
+        self, pilot: Pilot, rows: Inputs, likelihood: str
     ) -> tuple[ModelSpec, Link, LinearTerms]:
         study = pilot.study
         link = Link.of(study, likelihood)
-        terms = LinearTerms.learn(study, features, self._extra_input == "treatment")
-        if is_measurement(study) and study.has_arms and self.sampler != "pgbart":
-            terms = terms.with_smooth(pilot, link.scale)
+        terms = replace(pilot.terms, smooth=None if self.sampler == "pgbart" else pilot.smooth)
         spec = link.model(study, self._forests(rows, link, self._trees(pilot)), terms.spec(study))
         if likelihood == HETEROSKEDASTIC:
             spec = replace(spec, noise=rows.noise_forest())
@@ -223,12 +223,12 @@ class BayesianLearner(Learner):
         features = Features.learn(study)
         inputs = self._inputs(study, features, propensity)
         wanted = [inputs.take(target) for _, target in plan]
-        pilots = [Pilot(study.take(own)) for own, _ in plan]
-        likelihood = self._likelihood(pilots[0], inputs.take(plan[0][0]), features)
+        pilots = [self._pilot(study.take(own), features) for own, _ in plan]
+        likelihood = self._likelihood(pilots[0], inputs.take(plan[0][0]))
         rounds = []
         for pilot, (own, _), stream in zip(pilots, plan, spawn(seed, len(plan)), strict=True):
             rows = inputs.take(own)
-            specified = self._specified(pilot, rows, features, likelihood)
+            specified = self._specified(pilot, rows, likelihood)
             seeds = spawn(stream, self.chains)
             rounds.append(self._rounds(*specified, rows, schedule, seeds, runner))
         if raw or self.strict:
@@ -248,7 +248,7 @@ class BayesianLearner(Learner):
                 list(models[0].chains[0].inclusion),
                 self._extra_input,
                 self.strict,
-                is_smooth=any(model.terms.smooth is not None for model in models),
+                smooth_part=next((m.terms.smooth.name for m in models if m.terms.smooth), None),
                 noise=[
                     forest_at(model.chains, NOISE, rows.beside(rows.treatment))
                     for model, rows in zip(models, wanted, strict=True)
@@ -333,14 +333,16 @@ def _parameters(models: list[Sampled]) -> tuple[np.ndarray | None, np.ndarray | 
 
 
 def _inclusion(model: Sampled, study: Study) -> np.ndarray:
-    """Return splits on each covariate, as chains × draws × forests × inputs."""
+    """Return splits and spline terms on each covariate, as chains × draws × forests × inputs."""
     variables = study.about.variables
     sources = np.append(model.terms.features.for_trees(study.x[:0])[2], len(variables))
     to_variable = np.eye(len(variables) + 1, dtype=np.int32)[sources]
-    return np.array(
+    splits = np.array(
         [
             np.stack([uses @ to_variable[: uses.shape[1]] for uses in chain.inclusion.values()], 1)
             for chain in model.chains
         ],
         np.int32,
     )
+    splits[..., :-1] += model.terms.uses(splits.shape[2])
+    return splits

@@ -73,6 +73,14 @@ class Features:
         """Return the columns that get a slope: the plain ones, and the means by level."""
         return np.hstack([self.plain(x), *(self._means(x, j) for j in self.pooled)])
 
+    @property
+    def linear_sources(self) -> np.ndarray:
+        """The variable behind each column of `linear`."""
+        none = np.empty((0, len(self.variables)))
+        kept = [j for j in range(len(self.variables)) if j not in self.pooled]
+        plain = [j for j in kept for _ in self._columns(none, j)]
+        return np.array(plain + [j for j in self.pooled for _ in self.level_means[j].T], int)
+
     def bends(self, x: np.ndarray) -> np.ndarray:
         """Return each number's distance from its median, standardised."""
         numbers = [j for j, v in enumerate(self.variables) if not v.unordered]

@@ -30,7 +30,7 @@ class LearnerPosterior(Protocol):
     extra_input: str
     strict: bool  # whether its chains were asked to meet the strict standard
     own: OwnModel | None
-    is_smooth: bool  # whether a Gaussian process stands beside the trees
+    smooth_part: str | None  # what stands beside the trees
 
     def at(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the effect and the fitted outcome, each draws × cells."""

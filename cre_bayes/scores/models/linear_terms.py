@@ -8,9 +8,9 @@ import numpy as np
 from cre_bayes.data.study import Study
 from cre_bayes.scores.bart.spec import SLOPES, ChainDraws, LinearSpec, intercepts_name
 from cre_bayes.scores.models.features import Features, Scaler
-from cre_bayes.scores.models.pilot import Pilot
 from cre_bayes.scores.models.posterior import Arms
 from cre_bayes.scores.models.smooth import Smooth
+from cre_bayes.scores.models.splines.part import Splines
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class LinearTerms:
     scaler: Scaler
     with_treatment: bool  # whether the treatment has a slope, which is then the last
     seen: dict[int, np.ndarray]  # for each pooled covariate, which levels had rows
-    smooth: Smooth | None = None  # in place of the covariates' slopes, which it includes
+    smooth: Smooth | Splines | None = None  # in place of the covariates' slopes, which it includes
 
     @classmethod
     def learn(cls, study: Study, features: Features, with_treatment: bool) -> "LinearTerms":
@@ -35,10 +35,17 @@ class LinearTerms:
         }
         return cls(features, scaler, with_treatment, seen)
 
-    def with_smooth(self, pilot: Pilot, unit: float) -> "LinearTerms":
-        """Add a smooth part if it helps, for an outcome that is measured in this unit."""
-        x = self._covariates(self._scaled(pilot.study.x, pilot.study.treatment))
-        return replace(self, smooth=pilot.smooth(x, unit))
+    def covariates(self, study: Study) -> np.ndarray:
+        """Return the columns that a smooth part takes."""
+        return self._covariates(self._scaled(study.x, study.treatment))
+
+    def uses(self, forests: int) -> np.ndarray:
+        """Count the splines' terms that stand in for each forest's splits, by variable."""
+        sources = self.features.linear_sources
+        counts = np.zeros((2, len(self.features.variables)), np.int32)
+        if isinstance(self.smooth, Splines):
+            np.add.at(counts.T, sources, self.smooth.uses(len(sources)).T)
+        return counts if forests == 2 else counts.sum(axis=0, keepdims=True)
 
     def spec(self, study: Study) -> LinearSpec:
         levels = [self.features.levels(study.x, j) for j in self.seen]

@@ -7,58 +7,102 @@ import numpy as np
 
 from cre_bayes._utils.batching import spaced
 from cre_bayes.data.study import Study
+from cre_bayes.scores.models.linear_terms import LinearTerms
+from cre_bayes.scores.models.link import is_measurement
 from cre_bayes.scores.models.precision import has_unequal_noise
 from cre_bayes.scores.models.smooth import Sample, Smooth, first_guess
+from cre_bayes.scores.models.splines.part import Splines, table_of
+from cre_bayes.scores.models.splines.regression import Regression
+from cre_bayes.scores.models.splines.search import Search
 from cre_bayes.scores.models.supervised import CHECK_EVERY, Problem, Stopped, beyond_slopes
 
 PILOT_ROWS = 5_000
 MOST_ROUNDS = 250
 MOST_TIMES = 5
 AFFORDABLE = 4e7  # trees × cells
-SMOOTH_ROWS = range(100, 100_001)
-SAMPLED_ROWS = 800  # that the smooth part's kernel is learned from
-CLEAR = 2.0  # standard errors by which it must predict better
+PROCESS_ROWS = range(100, 100_001)
+SAMPLED_ROWS = 800  # that the Gaussian process's kernel is learned from
+SPLINE_ROWS = range(500, 20_001)
+SPLINE_COLUMNS = 200
+FURTHER_SEARCHES = 3  # which leave out the rows in turn
+CLEAR = 2.0  # standard errors by which a smooth part must predict better
 
 
 @dataclass(frozen=True)
 class Pilot:
     study: Study  # the rows that the model is fitted to
+    terms: LinearTerms
 
     def trees(self, least: int) -> int:
         """Choose as many trees as boosting takes rounds, from `least` to a few times that."""
         most = int(min(MOST_TIMES * least, AFFORDABLE / len(self.study)))
-        return least if most <= least else int(np.clip(self._boosted[0].rounds, least, most))
+        if most <= least or isinstance(self.smooth, Splines):  # which leave the trees little
+            return least
+        return int(np.clip(self._boosted.rounds, least, most))
 
     @property
     def has_unequal_noise(self) -> bool:
-        return has_unequal_noise(self.study.take(self._cells), self._boosted[1])
+        return has_unequal_noise(self._study, self._boosted.residual)
 
-    def smooth(self, x: np.ndarray, unit: float) -> Smooth | None:
-        """Learn a smooth part on the columns `x`, if a rough one beats boosting on held-out rows.
-
-        `unit` is that of the model's outcome.
-        """
+    @cached_property
+    def smooth(self) -> Smooth | Splines | None:
+        """A Gaussian process if it beats boosting on held-out rows; splines if they beat both."""
         study = self.study
-        if len(study) not in SMOOTH_ROWS or not x.size or self._boosted[0].rounds <= CHECK_EVERY:
+        if not (is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS):
             return None
-        by_trees = self._boosted[0].residual / unit
+        if self._boosted.rounds <= CHECK_EVERY or not self._sample.x.size:
+            return None
+        by_trees = np.where(self._boosted.is_held_out, self._boosted.residual, np.nan)
+        by_trees /= study.outcome.std()
         chosen = np.argsort(np.isnan(by_trees), kind="stable")[:SAMPLED_ROWS]
-        rows = self._cells[chosen]
-        outcome = (study.outcome[rows] - study.outcome.mean()) / unit
-        sample = Sample(x[rows].astype(float), study.treatment[rows], outcome)
-        start, by_process = first_guess(sample)
-        gain = by_trees[chosen] ** 2 - by_process**2
-        gain = gain[~np.isnan(gain)]
-        is_better = gain.mean() > CLEAR * gain.std() / np.sqrt(len(gain))
-        return Smooth.learn(sample, start, len(study)) if is_better else None
+        sample = Sample(*(each[chosen] for each in self._sample))
+        start, residual = first_guess(sample)
+        by_process = np.full_like(by_trees, np.nan)
+        by_process[chosen] = residual
+        process_wins = _is_clearly_less(by_process**2, by_trees**2)
+        if splines := self._splines(by_process if process_wins else by_trees):
+            return splines
+        return Smooth.learn(sample, start, len(study)) if process_wins else None
+
+    def _splines(self, rival: np.ndarray) -> Splines | None:
+        """Return splines if they curve, and leave smaller held-out residuals than a rival's."""
+        x, treatment, outcome = self._sample
+        if len(self.study) not in SPLINE_ROWS or x.shape[1] > SPLINE_COLUMNS:
+            return None
+        table = table_of(x, treatment)
+
+        def search(rows: np.ndarray) -> Regression:
+            return Search(table.compress(rows, axis=1), outcome[rows]).run()
+
+        is_held_out = self._study.fold == self._study.fold.min()
+        first = search(~is_held_out)
+        if not any(factor.is_curved for term in first.terms for factor in term):
+            return None  # steps are the trees' own, and trees know how unsure their places are
+        residual = np.where(is_held_out, outcome - first.predict(table), np.nan)
+        if not _is_clearly_less(np.abs(residual), np.abs(rival)):
+            return None
+        part = np.arange(len(x)) % FURTHER_SEARCHES
+        further = (search(part != k) for k in range(FURTHER_SEARCHES))
+        return Splines.of([first, *further], table, outcome)
 
     @cached_property
-    def _cells(self) -> np.ndarray:
+    def _study(self) -> Study:
         cells = np.flatnonzero(self.study.taking_part)
-        return cells[spaced(len(cells), min(len(cells), PILOT_ROWS))]
+        return self.study.take(cells[spaced(len(cells), min(len(cells), PILOT_ROWS))])
 
     @cached_property
-    def _boosted(self) -> tuple[Stopped, np.ndarray]:
-        sample = self.study.take(self._cells)
-        problem = Problem.of_outcome(sample).with_treatment(sample.treatment)
+    def _sample(self) -> Sample:
+        own = self._study
+        outcome = (own.outcome - self.study.outcome.mean()) / self.study.outcome.std()
+        return Sample(self.terms.covariates(own).astype(float), own.treatment, outcome)
+
+    @cached_property
+    def _boosted(self) -> Stopped:
+        problem = Problem.of_outcome(self._study).with_treatment(self._study.treatment)
         return beyond_slopes(problem, MOST_ROUNDS)
+
+
+def _is_clearly_less(loss: np.ndarray, other: np.ndarray) -> bool:
+    """Compare two losses in the rows that have both."""
+    gain = (other - loss)[~np.isnan(other - loss)]
+    return bool(gain.mean() > CLEAR * gain.std() / np.sqrt(len(gain)))

@@ -48,7 +48,7 @@ class SampledPosterior:
     step: float | None = None  # between the two doses that stand for the arms
     kept: tuple[np.ndarray, np.ndarray] | None = None
     own: OwnModel | None = None
-    is_smooth: bool = False
+    smooth_part: str | None = None
     # For each part, the logarithm of what multiplies sigma, if a forest models the noise.
     noise: list[DrawnValues] = field(default_factory=list)
 

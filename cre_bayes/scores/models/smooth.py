@@ -7,7 +7,7 @@ columns with normal coefficients, by the Nyström method (Williams and Seeger 20
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -71,6 +71,8 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Smooth:
+    name: ClassVar[str] = "Gaussian process"
+
     kernel: Kernel
     sample: Sample
     basis: np.ndarray  # from the covariances with the sample, to the columns

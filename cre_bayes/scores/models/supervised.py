@@ -70,7 +70,8 @@ class Stopped(NamedTuple):
 
     loss: float
     rounds: int
-    residual: np.ndarray  # NaN in the folds that were not held out
+    residual: np.ndarray
+    is_held_out: np.ndarray
 
 
 def cross_fit(estimator: Any, problem: Problem, seed: int, runner: Runner) -> list[Any]:
@@ -228,12 +229,12 @@ def untuned(problem: Problem, rounds: int) -> Tuning:
     return Tuning(rounds, _ridge(problem, None).penalties)
 
 
-def beyond_slopes(problem: Problem, most_rounds: int) -> tuple[Stopped, np.ndarray]:
-    """Boost trees on what a ridge regression leaves. Return every row's residual too."""
+def beyond_slopes(problem: Problem, most_rounds: int) -> Stopped:
+    """Boost trees on what a ridge regression leaves. Rows not held out get a residual too."""
     models = _without_some_folds(problem, _ridge(problem, None).penalties, 0)
     stopped = _early_stop(models, problem, 1, most_rounds)
     in_sample = problem.y - next(iter(models.values())).predict(problem.x)
-    return stopped, np.where(np.isnan(stopped.residual), in_sample, stopped.residual)
+    return stopped._replace(residual=np.where(stopped.is_held_out, stopped.residual, in_sample))
 
 
 def _tuned(problem: Problem, penalties: np.ndarray | None, seed: int) -> Stopped:
@@ -259,7 +260,7 @@ def _early_stop(models: dict[int, Boosted], problem: Problem, step: int, most: i
     """Grow each model without its fold, until the error in those folds stops falling."""
     checks = {k: problem.take(problem.fold == k) for k in models}
     residual = np.full(len(problem.y), np.nan)
-    best = Stopped(np.inf, CHECK_EVERY, residual)
+    best = Stopped(np.inf, CHECK_EVERY, residual, np.isin(problem.fold, list(models)))
     rounds = 0
     while rounds < min(most, best.rounds + PATIENCE):
         for k, check in checks.items():
@@ -269,7 +270,7 @@ def _early_stop(models: dict[int, Boosted], problem: Problem, step: int, most: i
         rounds = rounds + step
         step = CHECK_EVERY
         if loss < best.loss * (1 - 1e-4):
-            best = Stopped(loss, rounds, residual.copy())
+            best = Stopped(loss, rounds, residual.copy(), best.is_held_out)
     return best
 
 

@@ -1,0 +1,1 @@
+"""Regression splines beside the trees, after Friedman (1991)."""
