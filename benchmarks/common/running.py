@@ -33,6 +33,13 @@ def run_parser(doc, name, replications=None):
     return parser
 
 
+def contest_parser(doc, name, replications, settings):
+    parser = run_parser(doc, name, replications)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--settings", type=int, nargs="+", default=settings)
+    return parser
+
+
 def grid(**factors):
     return [dict(zip(factors, each, strict=True)) for each in product(*factors.values())]
 

@@ -4,13 +4,13 @@ python -m benchmarks.peers.acic_2016 --data FOLDER
 """
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.common.fitting import YZ, finish, model
-from benchmarks.common.running import grid, measures, run_all, run_parser, tasks_of
+from benchmarks.common.rivals import WIDTH
+from benchmarks.common.running import contest_parser, grid, measures, run_all, tasks_of
 from benchmarks.common.scoring import holds, rmse
 from benchmarks.common.tables import parts_of, show, show_contest
 from benchmarks.designs.contests import ACIC_2016, acic_2016
@@ -24,6 +24,9 @@ def replicate(folder, task):
     pseudo = ensemble.pseudo_outcomes(drawn.table, **YZ, target="att")
     result = finish(ensemble, pseudo)
     att = result.summary().iloc[0][LIMITS].to_dict() | {"unit": drawn.table["y"].std()}
+    treated = drawn.effect[drawn.table["z"] == 1]
+    # What drawing other people would add to an interval, even if every effect were known.
+    att["least length"] = WIDTH * treated.std() / np.sqrt(len(treated)) / att["unit"]
     chains = {"worst R-hat": result.diagnostics()["r_hat"].max()}
     return att | chains | of_the_posterior(result, drawn) | of_the_learner(pseudo.draws, drawn)
 
@@ -75,10 +78,7 @@ def leaderboard(rows, entries):
 
 
 def main():
-    parser = run_parser(__doc__, "acic_2016", 1)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--settings", type=int, nargs="+", default=ACIC_2016)
-    options = parser.parse_args()
+    options = contest_parser(__doc__, "acic_2016", 1, ACIC_2016).parse_args()
     tasks = tasks_of(grid(setting=options.settings), options)
     rows = run_all(partial(replicate, options.data), tasks, options)
     entries = pd.read_csv(options.data / "acic2016_entries.csv.gz")

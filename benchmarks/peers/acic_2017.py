@@ -4,12 +4,11 @@ python -m benchmarks.peers.acic_2017 --data FOLDER
 """
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common.fitting import YZ, model
-from benchmarks.common.running import grid, run_all, run_parser, tasks_of
+from benchmarks.common.running import contest_parser, grid, run_all, tasks_of
 from benchmarks.common.scoring import holds
 from benchmarks.common.tables import show, summarise
 from benchmarks.designs.contests import ACIC_2017, acic_2017
@@ -35,10 +34,7 @@ def replicate(folder, task):
 
 
 def main():
-    parser = run_parser(__doc__, "acic_2017", 3)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--settings", type=int, nargs="+", default=ACIC_2017)
-    options = parser.parse_args()
+    options = contest_parser(__doc__, "acic_2017", 3, ACIC_2017).parse_args()
     tasks = tasks_of(grid(setting=options.settings), options)
     rows = run_all(partial(replicate, options.data), tasks, options)
     rows["replication"] = rows["seed"] + 1  # defaults were chosen on the first

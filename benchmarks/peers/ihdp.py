@@ -4,12 +4,11 @@ python -m benchmarks.peers.ihdp --data FOLDER
 """
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common.fitting import YZ, model
-from benchmarks.common.running import grid, measures, run_all, run_parser, tasks_of
+from benchmarks.common.running import contest_parser, grid, measures, run_all, tasks_of
 from benchmarks.common.scoring import holds, rmse
 from benchmarks.common.tables import show_contest
 from benchmarks.designs.contests import IHDP, ihdp
@@ -27,10 +26,7 @@ def replicate(folder, task):
 
 
 def main():
-    parser = run_parser(__doc__, "ihdp", 1)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--settings", type=int, nargs="+", default=IHDP)
-    options = parser.parse_args()
+    options = contest_parser(__doc__, "ihdp", 1, IHDP).parse_args()
     tasks = tasks_of(grid(setting=options.settings), options)
     rows = run_all(partial(replicate, options.data), tasks, options)
     show_contest("IHDP", rows, [*measures(rows, tasks), "seconds"])

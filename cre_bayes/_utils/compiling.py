@@ -71,7 +71,9 @@ class _Unoptimised(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         self._shared_module = self._final_module.clone()
-        for kept, own in zip(self._shared_module.functions, self._final_module.functions, strict=True):
+        for kept, own in zip(
+            self._shared_module.functions, self._final_module.functions, strict=True
+        ):
             if not own.is_declaration:
                 kept.linkage = "linkonce_odr"
                 own.linkage = "available_externally"

@@ -33,7 +33,7 @@ MOST_TERMS = 80
 MOST_COVARIATES = 3  # in a term
 ROUNDS = 40
 AT_ONCE = 6  # terms that enter in a round
-REFINE_EVERY = 3  # rounds
+REFINE_EVERY = 3  # rounds; the next one tries all pairs of numbers
 SHORTLIST = 200
 PROBES = 5
 COARSE_KNOTS = 3  # for the shortlist
@@ -67,7 +67,7 @@ class Search:
         fit = self._fit(ARM_MEANS)
         for count in range(1, ROUNDS + 1):
             before = fit
-            fit = self._pruned(self._grown(fit), _margins)
+            fit = self._pruned(self._grown(fit, count % REFINE_EVERY == 1), _margins)
             if set(fit.terms) <= set(before.terms) or count % REFINE_EVERY == 0:
                 fit = self._pruned(self._all_refined(fit), _margins)
             gain = len(self.outcome) * (1 - fit.span.variance / before.span.variance)
@@ -78,8 +78,8 @@ class Search:
     def _fit(self, terms: list[Term]) -> Regression:
         return Regression.fit(terms, self.table, self.outcome)
 
-    def _grown(self, fit: Regression) -> Regression:
-        shortlist = self._shortlist(fit)
+    def _grown(self, fit: Regression, all_pairs: bool) -> Regression:
+        shortlist = self._shortlist(fit, all_pairs)
         values = evaluate(shortlist, self.table)
         costs = np.array(list(map(_cost, shortlist)))
         terms = list(fit.terms)
@@ -97,9 +97,11 @@ class Search:
                 span = span.plus(own[0])
         return self._fit(terms)
 
-    def _shortlist(self, fit: Regression) -> list[Term]:
+    def _shortlist(self, fit: Regression, all_pairs: bool) -> list[Term]:
         """List the parts of the terms so far, and their best products with one more factor."""
         parts = {*fit.terms, *(rest for term in fit.terms for _, rest in each_factor(term))}
+        if all_pairs:  # two numbers may matter together, though neither does alone
+            parts |= {(f,) for f in self._coarse.factors if f.shape == "power" and f.knot == 1}
         parents = sorted(term for term in parts if len(of_covariates(term)) < MOST_COVARIATES)
         factors = self._coarse.factors
         gains = self._rough_gains(evaluate(parents, self.table), fit.span)
