@@ -15,6 +15,7 @@ WORKS = [
     "Cox (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34.",
     "Fisher, Carpenter, Morris, Freeman and Tierney (2017). Meta-analytical methods to identify "
     "who benefits most from treatments. BMJ 356.",
+    "Friedman (1991). Multivariate adaptive regression splines. Annals of Statistics 19.",
     "Hahn, Murray and Carvalho (2020). Bayesian regression tree models for causal inference: "
     "regularization, confounding, and heterogeneous effects. Bayesian Analysis 15.",
     "Kent and others (2020). The Predictive Approaches to Treatment effect Heterogeneity (PATH) "

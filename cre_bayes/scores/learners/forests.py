@@ -21,8 +21,8 @@ class BCF(BayesianLearner):
 
     One forest models the outcome from the covariates and the propensity score, and a second,
     more strongly shrunk, models the effect. Beside the first stand shrunk slopes, and partially
-    pooled intercepts for categories with many levels. A measurement that curves smoothly gets a
-    Gaussian process too.
+    pooled intercepts for categories with many levels. A measurement that curves gets regression
+    splines or a Gaussian process too.
 
     Parameters
     ----------
@@ -37,7 +37,8 @@ class BCF(BayesianLearner):
     chains : int, default 4
         How many Markov chains.
     trees : int, optional
-        Trees in the prognostic forest: 40 by default, and up to 200 for an outcome far from linear.
+        Trees in the prognostic forest: 40 by default, and up to 200 for an outcome far from linear
+        that has no splines.
     effect_trees : int, optional
         Trees in the effect forest: by default half as many, and at least 20.
     sampler : {"auto", "backfit", "pgbart"}, default "auto"
