@@ -41,7 +41,8 @@ def compiler(**options: Any) -> Any:
 
 def inner_compiler(**options: Any) -> Any:
     """Return a decorator for a function that only compiled ones call and whose caches hold it."""
-    return njit(**_SHARED | options, no_cpython_wrapper=True, pipeline_class=_Inner)
+    options |= {"no_cpython_wrapper": True, "pipeline_class": _Inner}
+    return njit(**_SHARED | options)
 
 
 class _Quick(Compiler):

@@ -11,7 +11,7 @@ FEWEST = 10  # cells that differ from a variable's median, so that its mean reve
 MOST_CELLS = 3_000  # that the index is fitted to
 KNOTS = np.arange(-3, 3.5, 0.5)  # in standard deviations of the index
 BEYOND = 5  # cells on each side of a knot, at least
-REACH = 6.0  # standard deviations to which lines go on
+REACH = 6.0  # standard deviations to which a line or the index goes on, at most
 STEPS = 12
 SINGLE_INDEX = 0.9  # the share of a surface that the spline must explain
 
@@ -29,7 +29,7 @@ def bends_for(columns: Columns, surface: np.ndarray) -> tuple[list[Bend], list[B
     centres, units = np.nanmean(x, axis=0), np.nanstd(x, axis=0)
     x = np.nan_to_num((x - centres) / units)
     lines = [
-        Bend((variable,), (float(centre),), (float(1 / unit),), -REACH, REACH)
+        Bend((variable,), (float(centre),), (float(1 / unit),), *_range(own))
         for variable, centre, unit, own in zip(usable, centres, units, x.T, strict=True)
         if len(np.unique(own)) > 3
     ]
@@ -45,6 +45,12 @@ def bends_for(columns: Columns, surface: np.ndarray) -> tuple[list[Bend], list[B
 def _varies(values: np.ndarray) -> bool:
     seen = values[~np.isnan(values)]
     return bool(len(seen) and np.count_nonzero(seen != np.median(seen)) >= FEWEST)
+
+
+def _range(standardised: np.ndarray) -> tuple[float, float]:
+    """Return where a line ends. Further out nothing offsets it, and a true extreme is someone's."""
+    least, greatest = np.sort(standardised)[[BEYOND - 1, -BEYOND]].clip(-REACH, REACH)
+    return float(np.floor(least)), float(np.ceil(greatest))
 
 
 def _knots(index: np.ndarray) -> np.ndarray:

@@ -24,9 +24,10 @@ RULES_A_ROUND = 75
 TREES = Discovery(boosted_trees=15, min_leaf=5)
 RIDGE = 0.25  # in rows, since many rules are nearly sums of others
 BEND_RIDGE = 1e-5  # more would flatten the tails of a spline
-# What a rule must explain, in mean squared errors of the posterior mean. That may vary with
-# covariates that are not modifiers, which rules should not chase.
+# What a rule must explain, in mean squared errors of the posterior mean. If that varies with other
+# covariates too, they are noise, and the best of so many rules explains about 20 by chance.
 PENALTY = 5.0
+NOISY_PENALTY = 25.0
 CLOSE_ENOUGH = 0.1  # the share of the draws' variance that may be left
 
 
@@ -36,11 +37,13 @@ class Distilled(NamedTuple):
     fitted: np.ndarray  # surfaces × cells, centred
 
 
-def distil(columns: Columns, count: np.ndarray, surfaces: np.ndarray) -> Distilled:
+def distil(columns: Columns, count: np.ndarray, surfaces: np.ndarray, is_whole: bool) -> Distilled:
     """Fit all the surfaces by one set of terms. Boosted trees propose rules from what is left.
 
     The first surface is the posterior mean. The squares of the others add up to its variance.
+    `is_whole` says that they depend on these columns alone.
     """
+    penalty = PENALTY if is_whole else NOISY_PENALTY
     axes = [Axis.learn(variable, values, count, BINS) for variable, values in columns.items()]
     masks = Masks(columns)
     surfaces = surfaces - np.average(surfaces, axis=1, weights=count)[:, None]
@@ -49,14 +52,14 @@ def distil(columns: Columns, count: np.ndarray, surfaces: np.ndarray) -> Distill
     enough = CLOSE_ENOUGH * _squares(surfaces[1:], count)
     found = Distilled([], np.empty((len(surfaces), 0)), np.zeros_like(surfaces))
     if spline:  # first and whole, or rules would pick out the rows in its tails one by one
-        found = _extended([*spline], [], masks, bends, count, surfaces)
+        found = _extended([*spline], [], masks, bends, count, surfaces, penalty)
     for _ in range(ROUNDS):
         left = surfaces - found.fitted
         if _squares(left, count) <= enough:
             break
         targets = left[0], _widest_direction(left[1:])
         new = [r for y in targets for r in boosted_rules(axes, columns, count, y, DEPTH, TREES)]
-        better = _extended(found.terms, new, masks, bends, count, surfaces)
+        better = _extended(found.terms, new, masks, bends, count, surfaces, penalty)
         if len(better.terms) == len(found.terms):
             break
         found = better
@@ -78,6 +81,7 @@ def _extended(
     bends: dict[Bend, np.ndarray],
     count: np.ndarray,
     surfaces: np.ndarray,
+    penalty: float,
 ) -> Distilled:
     rules = list(dict.fromkeys(each for each in [*terms, *new] if isinstance(each, Rule)))
     pool: list[Term] = [*rules, *bends]
@@ -86,9 +90,8 @@ def _extended(
     kept = list(map(pool.index, terms))
     order = np.r_[kept, np.setdiff1d(np.arange(len(pool)), kept)].astype(int)
     squares = _squares(surfaces[:1], count)
-    chosen = order[
-        _forward(gram[np.ix_(order, order)], cross[order], len(kept), squares, count.sum())
-    ]
+    ordered = gram[np.ix_(order, order)], cross[order]
+    chosen = order[_forward(*ordered, len(kept), squares, count.sum(), penalty)]
     coefficients = np.linalg.solve(gram[np.ix_(chosen, chosen)], cross[chosen]).T
     values = [masks.of(rules[i]) if i < len(rules) else curves[i - len(rules)] for i in chosen]
     fitted = coefficients @ np.reshape(values, (len(chosen), len(count)))
@@ -110,7 +113,7 @@ def _products(
 
 
 def _forward(
-    gram: np.ndarray, cross: np.ndarray, kept: int, squares: float, rows: float
+    gram: np.ndarray, cross: np.ndarray, kept: int, squares: float, rows: float, penalty: float
 ) -> list[int]:
     """Keep the first terms, and add in turn those that explain most of all the surfaces.
 
@@ -129,7 +132,7 @@ def _forward(
     for step in range(RULES_A_ROUND):
         gains = np.einsum("ij,ij->i", cross, cross) / left.clip(RIDGE)
         best = int(gains.argmax()) if len(gains) else None
-        if best is None or gains[best] <= max(PENALTY * squares / rows, least):
+        if best is None or gains[best] <= max(penalty * squares / rows, least):
             break
         chosen.append(best)
         squares -= cross[best, 0] ** 2 / left[best]

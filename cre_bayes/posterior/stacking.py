@@ -118,10 +118,11 @@ def _summarised(
     count = study.count[cells]
     drawn = _departures(scored, cells)
     columns = {variable: scored.columns[variable][cells] for variable in posterior.sums.variables}
-    found = distil(columns, count, np.vstack([scored.pseudo_outcome[cells], drawn]))
+    is_whole = _has_every_covariate(scored, posterior)
+    found = distil(columns, count, np.vstack([scored.pseudo_outcome[cells], drawn]), is_whole)
 
     stretch = np.r_[1, np.full(len(drawn), overconfidence)][:, None]
-    if found.terms and _has_every_covariate(scored, posterior):  # put back what the rules lost
+    if found.terms and is_whole:  # put back what the rules lost
         whole = np.cov(drawn, aweights=count, bias=True).trace()
         kept = np.cov(found.fitted[1:], aweights=count, bias=True).trace()
         stretch[1:] *= np.sqrt(whole / max(kept, TINY))

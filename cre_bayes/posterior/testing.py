@@ -38,6 +38,7 @@ def _expected_over_seen(scored: ScoredStudy) -> np.ndarray | float:
     if scored.for_overlap is None or np.abs(scored.for_overlap - 0.5).max() < 0.5 - RARE_ARM:
         return 1.0
     chance = scored.for_overlap.clip(scored.propensity.min(), scored.propensity.max())
+    chance = np.where((chance > 0) & (chance < 1), chance, 0.5)  # such cells take no part
     control, treated = (
         scored.formula.terms(np.full(len(chance), z), chance)[1] for z in (0.0, 1.0)
     )

@@ -9,6 +9,7 @@ import pytest
 
 import cre_bayes as cb
 from cre_bayes.data.variables import Variable
+from cre_bayes.posterior.bends import bends_for
 from cre_bayes.posterior.distilling import distil
 from cre_bayes.posterior.terms import values_of
 from tests.helpers import SHRUNK, covariates, fit, quick_bcf, reloaded, trial
@@ -125,12 +126,25 @@ def test_a_groups_ratio_follows_the_remainder(scale):
     assert np.log(average) == pytest.approx(np.log(odds[1] / odds[0]), abs=0.2)
 
 
+def test_an_infinite_value_in_a_new_row_is_refused_by_name(result):
+    with pytest.raises(cb.DataError, match="'u' has infinite values"):
+        result.rule_posterior().predict(NEW.assign(u=np.inf))
+
+
+def test_lines_end_near_the_range_that_was_seen():
+    variable, values = Variable("u", "number"), np.linspace(0, 1, 200)
+    (line,), _ = bends_for({variable: values}, values)
+    far_below, below, above, far_above = line.at({variable: np.array([-9, -0.2, 1.2, 9])})
+    assert (far_below, far_above) == (below, above)
+    assert (np.diff(line.at({variable: values})) > 0).all()
+
+
 def test_distilling_is_ridge_regression_on_the_terms_that_it_chose():
     rng = np.random.default_rng(0)
     columns = {Variable(name, "number"): rng.uniform(size=300) for name in "uv"}
     u, v = columns.values()
     surfaces = np.array([u * v, 0.1 * (u > 0.5), 0.1 * v])
-    found = distil(columns, np.ones(300), surfaces)
+    found = distil(columns, np.ones(300), surfaces, is_whole=True)
     design = np.array([values_of(term, columns) for term in found.terms], float).T
     design -= design.mean(axis=0)
     gram = design.T @ design + np.diag(

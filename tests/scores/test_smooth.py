@@ -74,9 +74,18 @@ def test_causal_bart_has_it_too():
     assert np.sqrt(np.mean((found - truth) ** 2)) < 0.15 * truth.std()
 
 
+def slopes_in_the_model(table, **options):
+    model = cb.BCF().model(table, **ROLES, propensity=0.5, **options)
+    return model["slopes_design"].get_value().shape[1]
+
+
 def test_steps_and_lines_get_no_smooth_part():
     table, _ = study(400, 3)
     noise = np.random.default_rng(0).normal(size=400)
     for mean in (4 * (table["x0"] > 0) * table["z"], table["x0"] + table["x1"]):
-        model = cb.BCF().model(table.assign(y=mean + noise), **ROLES, propensity=0.5)
-        assert model["slopes_design"].get_value().shape[1] == 8
+        assert slopes_in_the_model(table.assign(y=mean + noise), smooth=True) == 8
+
+
+def test_the_forests_of_a_users_model_hold_the_whole_effect_unless_smooth_is_asked_for():
+    table, _ = study(400, 1)
+    assert slopes_in_the_model(table) == 8 < slopes_in_the_model(table, smooth=True)

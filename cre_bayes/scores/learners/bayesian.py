@@ -69,6 +69,7 @@ class BayesianLearner(Learner):
         *,
         outcome: Hashable,
         treatment: Hashable,
+        smooth: bool = False,
         random_state: Any = None,
         **roles: Any,
     ) -> Any:
@@ -80,6 +81,9 @@ class BayesianLearner(Learner):
             A pandas, Polars or Arrow table. It is not changed.
         outcome, treatment : column name
             The outcome and the treatment.
+        smooth : bool, default False
+            Whether to add the smooth part that a fit would choose, if any. It is among the
+            `slopes`, and takes some of the effect from the forests.
         random_state : int, optional
             The seed of the propensity scores.
         **roles : dict
@@ -96,12 +100,13 @@ class BayesianLearner(Learner):
         study, propensity, _ = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
         features = Features.learn(study)
-        pilot = self._pilot(study, features)
+        pilot = self._pilot(study, features, smooth)
         rows = self._inputs(study, features, scores)
         return model_for_user(self._specified(pilot, rows, self._likelihood(pilot, rows))[0])
 
-    def _pilot(self, study: Study, features: Features) -> Pilot:
-        return Pilot(study, LinearTerms.learn(study, features, self._extra_input == "treatment"))
+    def _pilot(self, study: Study, features: Features, smooth: bool = True) -> Pilot:
+        terms = LinearTerms.learn(study, features, self._extra_input == "treatment")
+        return Pilot(study, terms, may_smooth=smooth and self.sampler != "pgbart")
 
     def _likelihood(self, pilot: Pilot, rows: Inputs) -> str:
         residuals = partial(self._normal_residuals, pilot, rows)
@@ -119,7 +124,7 @@ class BayesianLearner(Learner):
     ) -> tuple[ModelSpec, Link, LinearTerms]:
         study = pilot.study
         link = Link.of(study, likelihood)
-        terms = replace(pilot.terms, smooth=None if self.sampler == "pgbart" else pilot.smooth)
+        terms = replace(pilot.terms, smooth=pilot.smooth)
         spec = link.model(study, self._forests(rows, link, self._trees(pilot)), terms.spec(study))
         if likelihood == HETEROSKEDASTIC:
             spec = replace(spec, noise=rows.noise_forest())

@@ -1,6 +1,6 @@
 """Boosted trees that say what a Bayesian learner needs: trees, a smooth part, a model of noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,10 @@ from cre_bayes._utils.batching import spaced
 from cre_bayes.data.study import Study
 from cre_bayes.scores.models.linear_terms import LinearTerms
 from cre_bayes.scores.models.link import is_measurement
-from cre_bayes.scores.models.precision import has_unequal_noise
+from cre_bayes.scores.models.precision import deviation_of, has_unequal_noise
 from cre_bayes.scores.models.smooth import Sample, Smooth, first_guess
 from cre_bayes.scores.models.splines.part import Splines, table_of
-from cre_bayes.scores.models.splines.regression import Regression
+from cre_bayes.scores.models.splines.regression import Rows
 from cre_bayes.scores.models.splines.search import Search
 from cre_bayes.scores.models.supervised import CHECK_EVERY, Problem, Stopped, beyond_slopes
 
@@ -32,6 +32,7 @@ CLEAR = 2.0  # standard errors by which a smooth part must predict better
 class Pilot:
     study: Study  # the rows that the model is fitted to
     terms: LinearTerms
+    may_smooth: bool
 
     def trees(self, least: int) -> int:
         """Choose as many trees as boosting takes rounds, from `least` to a few times that."""
@@ -48,7 +49,8 @@ class Pilot:
     def smooth(self) -> Smooth | Splines | None:
         """A Gaussian process if it beats boosting on held-out rows; splines if they beat both."""
         study = self.study
-        if not (is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS):
+        is_suited = is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS
+        if not (self.may_smooth and is_suited):
             return None
         if self._boosted.rounds <= CHECK_EVERY or not self._sample.x.size:
             return None
@@ -69,21 +71,21 @@ class Pilot:
         x, treatment, outcome = self._sample
         if len(self.study) not in SPLINE_ROWS or x.shape[1] > SPLINE_COLUMNS:
             return None
-        table = table_of(x, treatment)
-
-        def search(rows: np.ndarray) -> Regression:
-            return Search(table.compress(rows, axis=1), outcome[rows]).run()
-
+        rows = Rows.equally_noisy(table_of(x, treatment), outcome)
         is_held_out = self._study.fold == self._study.fold.min()
-        first = search(~is_held_out)
+        first = Search(rows.take(~is_held_out)).run()
+        deviation = deviation_of(self._study, outcome - first.predict(rows.table))
+        if deviation is not None:  # or the terms would chase the noisiest rows
+            rows = replace(rows, deviation=deviation)
+            first = Search(rows.take(~is_held_out)).run()
         if not any(factor.is_curved for term in first.terms for factor in term):
             return None  # steps are the trees' own, and trees know how unsure their places are
-        residual = np.where(is_held_out, outcome - first.predict(table), np.nan)
+        residual = np.where(is_held_out, outcome - first.predict(rows.table), np.nan)
         if not _is_clearly_less(np.abs(residual), np.abs(rival)):
             return None
         part = np.arange(len(x)) % FURTHER_SEARCHES
-        further = (search(part != k) for k in range(FURTHER_SEARCHES))
-        return Splines.of([first, *further], table, outcome)
+        further = (Search(rows.take(part != k)).run() for k in range(FURTHER_SEARCHES))
+        return Splines.of([first, *further], rows)
 
     @cached_property
     def _study(self) -> Study:

@@ -9,6 +9,7 @@ from cre_bayes.scores.models.features import Features
 from cre_bayes.scores.models.supervised import Problem, held_out
 
 HEAVY_KURTOSIS = 12  # a normal distribution has 3, and an exponential one 9
+MIXED_KURTOSIS = 4.5  # as when the deviation varies by a third
 MIN_ROWS = 500
 MAX_RATIO = 10  # between a row's noise deviation and the typical one
 ARM_RATIO = 1.5  # of the arms' mean absolute residuals, from which their noise is unequal
@@ -22,6 +23,13 @@ def precision_of(study: Study, residual: np.ndarray, seed: int, runner: Runner) 
         return precision
     precision[part] = _precision(_deviation(own, residual[part], seed, runner))
     return precision
+
+
+def deviation_of(study: Study, residual: np.ndarray) -> np.ndarray | None:
+    """Return each row's relative noise deviation, if the residuals' tails say that it varies."""
+    if not _heavy(study, residual, MIXED_KURTOSIS):
+        return None
+    return _precision(_deviation(study, residual, 0, Runner())).astype(np.float32) ** -0.5
 
 
 def has_unequal_noise(study: Study, residual: np.ndarray) -> bool:
@@ -38,11 +46,11 @@ def _arms_differ(treatment: np.ndarray, residual: np.ndarray) -> bool:
     return bool(np.ptp(np.log([each.mean() for each in arms])) > max(np.log(ARM_RATIO), 3 * error))
 
 
-def _heavy(study: Study, values: np.ndarray) -> bool:
+def _heavy(study: Study, values: np.ndarray, kurtosis: float = HEAVY_KURTOSIS) -> bool:
     if study.about.family != "continuous" or study.collapsed or len(study) < MIN_ROWS:
         return False
     squares = (values - values.mean()) ** 2
-    return bool(np.mean(squares**2) > HEAVY_KURTOSIS * squares.mean() ** 2)
+    return bool(np.mean(squares**2) > kurtosis * squares.mean() ** 2)
 
 
 def _deviation(study: Study, residual: np.ndarray, seed: int, runner: Runner) -> np.ndarray:

@@ -10,7 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from cre_bayes.scores.models.splines.regression import Regression, Span
+from cre_bayes.scores.models.splines.regression import Regression, Rows, Span
+from cre_bayes.scores.models.splines.ripples import ripples
 from cre_bayes.scores.models.splines.terms import (
     ARM,
     ARM_MEANS,
@@ -29,6 +30,7 @@ from cre_bayes.scores.models.splines.terms import (
 ALTERNATIVE = 2.0
 LEAST_SLOPE = 0.5
 LEAST_EFFECT_SLOPE = 1.0
+IF_CONSTANT = 0.25  # of those, for the effect, if no search found that it varies
 LEAST_NEW = 3e-3  # of an alternative's squares, for its standard error
 
 
@@ -43,28 +45,22 @@ class Splines:
     basis: np.ndarray  # from the terms to the columns
 
     @classmethod
-    def of(cls, searches: list[Regression], table: np.ndarray, outcome: np.ndarray) -> "Splines":
-        found = _sizes_found(searches)
-        span = Regression.fit([*ARM_MEANS, *found], table, outcome).span
-        slopes: list[Term] = [(Factor(j, "power", 1),) for j in range(len(table) - 1)]
-        effect_slopes = [times(term, TREATED) for term in slopes]
-        others = sorted(_alternatives(list(found), table) - {*found, *ARM_MEANS})
-        terms = [*found, *others, *slopes, *effect_slopes]
-        sizes = np.r_[
-            list(found.values()),
-            ALTERNATIVE * _standard_errors(evaluate(others, table), span),
-            _shared_size(evaluate(slopes, table), span, LEAST_SLOPE),
-            _shared_size(evaluate(effect_slopes, table), span, LEAST_EFFECT_SLOPE),
-        ]
+    def of(cls, searches: list[Regression], rows: Rows) -> "Splines":
+        sizes_by_term = _prior_sizes(searches, rows)
+        terms = [term for term, _ in sizes_by_term]
+        sizes = np.array([size for _, size in sizes_by_term])
+        table = rows.table
         values = evaluate(terms, table).T
         arm = table[ARM].astype(int)
         # The forests' levels have the arms' means. Columns that shared them would mix slowly.
         means = np.array([values[arm == each].mean(axis=0, dtype=float) for each in (0, 1)])
-        scaled = (values - means[arm]) * sizes
+        scaled = (values - means[arm]) * sizes / rows.deviation[:, None]
         # And uncorrelated columns mix when they are drawn one by one, as under unequal noise.
         basis = sizes[:, None] * np.linalg.eigh(scaled.T @ scaled)[1]
         limits = np.array([values.min(axis=0), values.max(axis=0)])
-        return cls(list(found), terms, limits, means.astype("f4"), basis.astype("f4"))
+        return cls(
+            list(_sizes_found(searches)), terms, limits, means.astype("f4"), basis.astype("f4")
+        )
 
     def columns(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
         values = evaluate(self.terms, table_of(x, treatment)).T.clip(*self.limits)
@@ -81,6 +77,23 @@ class Splines:
 def table_of(x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
     """Turn rows, whose columns' variances add up to 1, into standardised columns × rows."""
     return np.ascontiguousarray(np.vstack([x.T * x.shape[1] ** 0.5, treatment]), np.float32)
+
+
+def _prior_sizes(searches: list[Regression], rows: Rows) -> list[tuple[Term, float]]:
+    """List the found terms, their alternatives and the slopes, each with its prior deviation."""
+    found = _sizes_found(searches)
+    span = Regression.fit([*ARM_MEANS, *found], rows).span
+    slopes: list[Term] = [(Factor(j, "power", 1),) for j in range(len(rows.table) - 1)]
+    effect_slopes = [times(term, TREATED) for term in slopes]
+    others = sorted(_alternatives(list(found), rows.table) - {*found, *ARM_MEANS})
+    doubt = 1 if any(map(modifies_effect, found)) else IF_CONSTANT
+    sizes = np.r_[
+        doubt * ALTERNATIVE * _standard_errors(rows.values(others), span),
+        _shared_size(rows.values(slopes), span, LEAST_SLOPE),
+        _shared_size(rows.values(effect_slopes), span, doubt * LEAST_EFFECT_SLOPE),
+    ]
+    bumps = ripples(list(found), rows, span)
+    return [*found.items(), *zip([*others, *slopes, *effect_slopes], sizes, strict=True), *bumps]
 
 
 def _sizes_found(searches: list[Regression]) -> dict[Term, float]:

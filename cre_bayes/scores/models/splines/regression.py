@@ -6,11 +6,34 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.scores.models.splines.terms import Term, evaluate
 
 RIDGE = 1e-9  # so that a term which repeats the others gets no strength, rather than no solution
 DEPENDENT = 1e-4  # the share of a column's squares that single precision can tell from none
 LEAST_VARIANCE = 1e-6  # of the noise, in an outcome whose own is 1
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The data. Each row is divided by its noise's relative deviation, for weighted squares."""
+
+    table: np.ndarray
+    outcome: np.ndarray
+    deviation: np.ndarray
+
+    @classmethod
+    def equally_noisy(cls, table: np.ndarray, outcome: np.ndarray) -> "Rows":
+        return cls(table, outcome, np.ones(len(outcome), np.float32))
+
+    def __len__(self) -> int:
+        return len(self.outcome)
+
+    def take(self, mask: np.ndarray) -> "Rows":
+        return Rows(self.table.compress(mask, axis=1), self.outcome[mask], self.deviation[mask])
+
+    def values(self, terms: list[Term]) -> np.ndarray:
+        return evaluate(terms, self.table) / self.deviation
 
 
 @dataclass(frozen=True)
@@ -50,8 +73,9 @@ class Regression:
     coordinates: np.ndarray  # of the outcome, in the basis
 
     @classmethod
-    def fit(cls, terms: list[Term], table: np.ndarray, outcome: np.ndarray) -> "Regression":
-        values = evaluate(terms, table).astype(float)
+    def fit(cls, terms: list[Term], rows: Rows) -> "Regression":
+        values = rows.values(terms).astype(float)
+        outcome = rows.outcome / rows.deviation
         gram = values @ values.T
         gram += np.diag(RIDGE * (1 + gram.diagonal()))
         root = np.linalg.inv(linalg.cholesky(gram, lower=True))
@@ -72,11 +96,16 @@ class Regression:
         return self.coefficients**2 / ((self.root**2).sum(axis=0) * self.span.variance)
 
     def robust_strengths(self) -> np.ndarray:
-        """The same, or less by HC3 errors, under which a term that fits one outlier has none."""
+        """The same, or less where HC3 errors find that the term's rows are noisier than most."""
         basis = self.span.basis
         held_out = self.span.residual / (1 - (basis**2).sum(axis=0)).clip(DEPENDENT)
         variances = (self.root.T @ basis) ** 2 @ (held_out**2).clip(LEAST_VARIANCE)
-        return np.minimum(self.coefficients**2 / variances, self.strengths())
+        return np.minimum(self.coefficients**2 / variances.clip(TINY), self.strengths())
+
+    def supports(self) -> np.ndarray:
+        """Return how many rows each coefficient rests on, in effect."""
+        weights = (self.root.T @ self.span.basis) ** 2
+        return weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1).clip(TINY)
 
     def without(self, position: int) -> Span:
         """Return the span of all the terms but one."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cre_bayes.scores.models.splines.regression import Regression, Span
+from cre_bayes.scores.models.splines.regression import Regression, Rows, Span
 from cre_bayes.scores.models.splines.terms import (
     ARM,
     ARM_MEANS,
@@ -25,8 +25,11 @@ from cre_bayes.scores.models.splines.terms import (
 ENTRY = 14.0
 EFFECT_ENTRY = 20.0
 FIRST_EFFECT = 30.0  # unless one has this, by robust errors, no term modifies the effect
-ROBUST = 4.0
+# Robust errors cannot judge a term that rests on fewer rows, since it fits their noise.
+FEWEST_ROWS = 2.5
+FIRST_EFFECT_ROWS = 10
 STAYING = 0.8  # of the bar for entry
+STAYING_ROBUSTLY = 0.5
 SETTING_COST = 3.0  # of each factor and each knot, in choosing between terms
 
 MOST_TERMS = 80
@@ -58,8 +61,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class Search:
-    table: np.ndarray
-    outcome: np.ndarray
+    rows: Rows
     _rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     _by_column: dict[int, Choices] = field(default_factory=dict)
 
@@ -70,17 +72,17 @@ class Search:
             fit = self._pruned(self._grown(fit, count % REFINE_EVERY == 1), _margins)
             if set(fit.terms) <= set(before.terms) or count % REFINE_EVERY == 0:
                 fit = self._pruned(self._all_refined(fit), _margins)
-            gain = len(self.outcome) * (1 - fit.span.variance / before.span.variance)
+            gain = len(self.rows) * (1 - fit.span.variance / before.span.variance)
             if gain < ENTRY / 2 or len(fit.terms) >= MOST_TERMS:
                 break
         return self._pruned(self._with_effect_if_clear(fit), _robust_margins)
 
     def _fit(self, terms: list[Term]) -> Regression:
-        return Regression.fit(terms, self.table, self.outcome)
+        return Regression.fit(terms, self.rows)
 
     def _grown(self, fit: Regression, all_pairs: bool) -> Regression:
         shortlist = self._shortlist(fit, all_pairs)
-        values = evaluate(shortlist, self.table)
+        values = self.rows.values(shortlist)
         costs = np.array(list(map(_cost, shortlist)))
         terms = list(fit.terms)
         span = fit.span
@@ -91,7 +93,7 @@ class Search:
                 break
             costs[best] = np.inf
             term = self._refined(shortlist[best], span)
-            own = evaluate([term], self.table)
+            own = self.rows.values([term])
             if span.gains(own)[0] > _entry(term) * span.variance:
                 terms.append(term)
                 span = span.plus(own[0])
@@ -104,7 +106,7 @@ class Search:
             parts |= {(f,) for f in self._coarse.factors if f.shape == "power" and f.knot == 1}
         parents = sorted(term for term in parts if len(of_covariates(term)) < MOST_COVARIATES)
         factors = self._coarse.factors
-        gains = self._rough_gains(evaluate(parents, self.table), fit.span)
+        gains = self._rough_gains(self.rows.values(parents), fit.span)
         columns = np.array([factor.column for factor in factors])
         for own, parent in zip(gains, parents, strict=True):
             own[np.isin(columns, [factor.column for factor in parent])] = 0
@@ -118,7 +120,7 @@ class Search:
         A product's squares outside the span would take a pass for each term so far. Its products
         with a few random vectors outside the span estimate them (Hutchinson 1990).
         """
-        probes = self._rng.standard_normal((PROBES, len(self.outcome)), np.float32)
+        probes = self._rng.standard_normal((PROBES, len(self.rows)), np.float32)
         probes -= probes @ span.basis.T @ span.basis
         factors = self._coarse.values.T
         outside = sum(((parents * probe) @ factors) ** 2 for probe in probes)
@@ -136,18 +138,20 @@ class Search:
         return term
 
     def _best(self, factor: Factor, others: Choices, rest: Term, span: Span) -> Factor:
-        old = span.gains(evaluate([times(rest, factor)], self.table))[0] / span.variance
-        new = span.gains(others.values * evaluate([rest], self.table)) / span.variance
+        old = span.gains(self.rows.values([times(rest, factor)]))[0] / span.variance
+        new = span.gains(others.values * self.rows.values([rest])) / span.variance
         new -= others.costs
         return others.factors[new.argmax()] if new.max() > old - _cost((factor,)) else factor
 
     def _steps_near(self, step: Factor) -> Choices:
         """A step that is off by a few rows leaves their whole jump in the residual."""
-        values = np.sort(self.table[step.column])
+        values = np.sort(self.rows.table[step.column])
         at = np.searchsorted(values, step.knot)
         reach = len(values) // FINE_KNOTS
         near = factors_of(step.column, values[max(at - reach, 0) : at + reach], 2 * FINE_KNOTS)
-        return Choices.of([step, *(each for each in near if each.shape == step.shape)], self.table)
+        return Choices.of(
+            [step, *(each for each in near if each.shape == step.shape)], self.rows.table
+        )
 
     def _all_refined(self, fit: Regression) -> Regression:
         for i in range(len(ARM_MEANS), len(fit.terms)):
@@ -167,21 +171,24 @@ class Search:
     def _with_effect_if_clear(self, fit: Regression) -> Regression:
         """A term picked for its rows' noise would pass for heterogeneity where there is none."""
         modifies = np.array(list(map(modifies_effect, fit.terms)))
-        if fit.robust_strengths()[modifies].max(initial=0) > FIRST_EFFECT:
+        is_clear = (fit.robust_strengths() > FIRST_EFFECT) & (fit.supports() > FIRST_EFFECT_ROWS)
+        if (modifies & is_clear).any():
             return fit
         shared = dict.fromkeys(of_covariates(term) for term in fit.terms if of_covariates(term))
         return self._fit([*ARM_MEANS, *shared])
 
     @cached_property
     def _coarse(self) -> Choices:
-        columns = range(ARM, len(self.table) - 1)
-        factors = [each for j in columns for each in factors_of(j, self.table[j], COARSE_KNOTS)]
-        return Choices.of(factors, self.table)
+        columns = range(ARM, len(self.rows.table) - 1)
+        factors = [
+            each for j in columns for each in factors_of(j, self.rows.table[j], COARSE_KNOTS)
+        ]
+        return Choices.of(factors, self.rows.table)
 
     def _fine(self, column: int) -> Choices:
         if column not in self._by_column:
-            factors = factors_of(column, self.table[column], FINE_KNOTS)
-            self._by_column[column] = Choices.of(factors, self.table)
+            factors = factors_of(column, self.rows.table[column], FINE_KNOTS)
+            self._by_column[column] = Choices.of(factors, self.rows.table)
         return self._by_column[column]
 
 
@@ -198,4 +205,5 @@ def _margins(fit: Regression) -> np.ndarray:
 
 
 def _robust_margins(fit: Regression) -> np.ndarray:
-    return fit.robust_strengths() / ROBUST
+    bars = [STAYING_ROBUSTLY * _entry(term) for term in fit.terms]
+    return np.minimum(fit.robust_strengths() / bars, fit.supports() / FEWEST_ROWS)

@@ -1,17 +1,20 @@
 """Products of powers, hinges and steps. A table here is columns × rows, with the treatment last."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
+BUMP_WIDTH = 0.8
 SHAPES: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
-    "power": lambda x, exponent: math.prod([x] * int(exponent)),
+    "power": lambda x, exponent: reduce(mul, [x] * int(exponent)),  # far quicker than **
     "rise": lambda x, knot: np.maximum(x - knot, 0),
     "fall": lambda x, knot: np.maximum(knot - x, 0),
     "above": lambda x, knot: x > knot,
     "below": lambda x, knot: x <= knot,
+    "bump": lambda x, centre: np.exp(-((x - centre) ** 2) / BUMP_WIDTH**2),
 }
 POWERS = (1, 2, 3)
 STEPS = ("above", "below")
