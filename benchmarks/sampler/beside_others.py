@@ -89,18 +89,22 @@ def stochtree(study, tune, draws, chains):
     return np.squeeze(model.tau_hat_train).T.reshape(chains, draws, -1), seconds
 
 
+def _sampling_alone(sample, study):
+    """The cost of a longer burn-in, which leaves out setting up and predicting."""
+    return sample(study, 1_100, 10, 1)[1] - sample(study, 100, 10, 1)[1]
+
+
 def speed(samplers):
-    """The same trees and iterations, on nine columns. On few rows, the median of three runs."""
+    """The same trees on nine columns. Each figure is the median of three runs."""
     rows = {}
-    for size in (2_000, 50_000):
+    for size in (5_000, 50_000):
         study = cb.datasets.simulate("thresholds", rows=size, random_state=1)
         del study.data["x9"], study.data["x10"]
-        runs = 3 if size < 10_000 else 1
         rows[size] = {
-            name: np.median([sample(study, 500, 100, 1)[1] for _ in range(runs)])
+            name: np.median([_sampling_alone(sample, study) for _ in range(3)])
             for name, sample in samplers.items()
         }
-    show("Seconds", pd.DataFrame(rows).rename_axis("sampler"))
+    show("Seconds for 1,000 iterations", pd.DataFrame(rows).rename_axis("sampler"))
 
 
 def mixing(samplers):

@@ -2,7 +2,8 @@
 
     python -m benchmarks.speed.whole_fit --data FOLDER --rscript R/bin/Rscript
 
-`--other CHECKOUT` times another version beside this one.
+`--other CHECKOUT` times another version beside this one. Among `--studies`, `setting10` is that
+setting of ACIC 2016.
 """
 
 import argparse
@@ -29,7 +30,7 @@ from benchmarks.common.running import (
     parser_of,
 )
 from benchmarks.common.tables import show
-from benchmarks.designs import hard, real
+from benchmarks.designs import contests, hard, real
 
 TIMED = "nhefs ihdp rare_outcome many_confounders acic2016 rhc 401k gusto welfare charitable"
 GRF = """d <- read.csv(commandArgs(TRUE)[1]); x <- as.matrix(d[-(1:2)])
@@ -41,6 +42,8 @@ PATIENCE = 2  # grf is stopped at so many times our processor time
 def load(name, folder):
     if name == "simulated":
         return cb.datasets.simulate(effect=5, random_state=0).data, YZ
+    if name.startswith("setting"):
+        return contests.acic_2016(folder, int(name.removeprefix("setting"))).table, YZ
     if design := hard.DESIGNS.get(name):
         drawn = design(np.random.default_rng(0), hard.ROWS[design], 0)
         return drawn.table, YZ | drawn.roles
@@ -49,21 +52,30 @@ def load(name, folder):
 
 def first_fit(options):
     """In new processes, whose caches of compiled code are empty at first."""
-    with tempfile.TemporaryDirectory() as cache:
-        empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        found = {
-            k: _in_child(options, ["simulated"] * 2, HERE, empty) for k in ("caches empty", "full")
-        }
+    found = {}
+    for label, path in _checkouts(options).items():
+        with tempfile.TemporaryDirectory() as cache:
+            empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+            for state in ("empty", "full"):
+                found[f"{label}, caches {state}"] = _in_child(
+                    options, ["simulated"] * 2, path, empty
+                )
     show("Seconds", pd.DataFrame(found, ["first fit", "second"]).T.rename_axis("process"))
 
 
 def studies(options):
-    names, found = options.studies, {}
-    for label, path in (("this", HERE), ("other", options.other)):
-        if path:  # a small fit comes first, to import PyMC and load the kernels
-            found[label] = _in_child(options, ["small", *names], path, {})[1:]
-    found["grf"] = [_grf(options, *each) for each in zip(names, found["this"], strict=True)]
+    names = options.studies
+    found = {  # a small fit comes first, to import PyMC and load the kernels
+        label: _in_child(options, ["small", *names], path, {})[1:]
+        for label, path in _checkouts(options).items()
+    }
+    if options.rscript:
+        found["grf"] = [_grf(options, *each) for each in zip(names, found["this"], strict=True)]
     show("Processor seconds", pd.DataFrame(found, names).rename_axis("study"))
+
+
+def _checkouts(options):
+    return {"this": HERE} | ({"other": options.other} if options.other else {})
 
 
 def _grf(options, name, ours):
@@ -120,7 +132,7 @@ def main():
     parser = parser_of(__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--rscript", default="Rscript")
+    parser.add_argument("--rscript", help="to time grf too")
     parser.add_argument("--studies", nargs="+", default=TIMED.split())
     parser.add_argument("--other", type=Path)
     parser.add_argument("--child", nargs="+", help=argparse.SUPPRESS)

@@ -146,10 +146,11 @@ def as_decimals(column: pd.Series) -> np.ndarray:
     to float64, so this goes by the value. Whole numbers in a wider type are exact, and are kept.
     """
     values = as_numbers(column)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         single = values.astype(np.float32)
+        has_fraction = values % 1 > 0
     narrow = str(column.dtype).lower() in ("float32", "float[pyarrow]")
-    rounded = (values % 1 != 0) | (narrow & (np.abs(values) > 2**24))
+    rounded = has_fraction | (narrow & (np.abs(values) > 2**24))
     rows = np.flatnonzero((single == values) & rounded)
     if len(rows):
         distinct, which = np.unique(single[rows], return_inverse=True)

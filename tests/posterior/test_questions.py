@@ -83,6 +83,10 @@ def test_those_who_are_named_are_right_at_once(posterior):
     assert 0.95 <= all_right.mean() < 0.97 and set(answers) == {"benefits", "does not", "unsure"}
     swapped = answers.replace({"benefits": "does not", "does not": "benefits"})
     assert posterior.benefits(X, threshold=0.8, maximize=False).tolist() == swapped.tolist()
+
+
+def test_a_precise_study_names_all_who_clearly_benefit():
+    posterior = fit(trial(X, EFFECT, noise=0.5), quick_bcf(), propensity=0.5).rule_posterior()
     answers = posterior.benefits(X)
     assert (EFFECT[answers == "benefits"] > 0).all() and (EFFECT[answers == "does not"] < 0).all()
     assert (answers[EFFECT > 1] == "benefits").all()

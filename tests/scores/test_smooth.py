@@ -74,6 +74,19 @@ def test_causal_bart_has_it_too():
     assert np.sqrt(np.mean((found - truth) ** 2)) < 0.15 * truth.std()
 
 
+def test_a_few_outliers_do_not_hide_a_curve():
+    table, _ = study(400, 1)
+    table.loc[:2, "y"] += 10 * table["y"].std()
+    assert slopes_in_the_model(table, smooth=True) > 8
+
+
+def test_a_number_that_is_missing_only_in_new_rows_counts_as_the_median():
+    table, _ = study(200, 1)
+    estimate = quick_bcf().estimate(table, **ROLES, **QUIET, propensity=0.5)
+    found, expected = (estimate.predict(table.assign(x0=v)) for v in (np.nan, table["x0"].median()))
+    np.testing.assert_allclose(found, expected)
+
+
 def slopes_in_the_model(table, **options):
     model = cb.BCF().model(table, **ROLES, propensity=0.5, **options)
     return model["slopes_design"].get_value().shape[1]

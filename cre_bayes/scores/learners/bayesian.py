@@ -302,6 +302,7 @@ class BayesianLearner(Learner):
         return np.reshape(overall, (-1, *shape)), (means - overall[0]).reshape(-1, *shape)
 
     def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:
+        x = sampled.terms.features.filled(x)
         matrix, categorical, _ = sampled.terms.features.for_trees(x)
         arms = self._arms(sampled, Inputs(matrix, categorical, x, np.zeros(len(x)), propensity))
         draws = np.arange(sum(len(next(iter(c.inclusion.values()))) for c in sampled.chains))

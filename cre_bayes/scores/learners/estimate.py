@@ -105,7 +105,8 @@ class Estimate:
         Parameters
         ----------
         data : table
-            With the fit's covariates. An unseen level counts as missing.
+            With the fit's covariates. An unseen level counts as missing. A missing number counts
+            as the median, if the fit had none in that column.
 
         Returns
         -------

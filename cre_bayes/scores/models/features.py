@@ -94,6 +94,11 @@ class Features:
         """Return each row's level of a category. Missing is one more level."""
         return np.where(x[:, j] >= 0, x[:, j], len(self.variables[j].levels)).astype(np.int32)
 
+    def filled(self, x: np.ndarray) -> np.ndarray:
+        """Put the median for a missing number that the fit never met, which no tree has placed."""
+        is_ordered = np.array([not variable.unordered for variable in self.variables])
+        return np.where(np.isnan(x) & is_ordered & ~self.flagged, self.fills, x)
+
     def for_trees(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return BART's matrix, which columns are categories, and each one's variable."""
         columns = []

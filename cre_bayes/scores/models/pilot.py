@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from cre_bayes._utils.batching import spaced
+from cre_bayes._utils.numerics import TINY
 from cre_bayes.data.study import Study
 from cre_bayes.scores.models.linear_terms import LinearTerms
 from cre_bayes.scores.models.link import is_measurement
@@ -14,7 +16,7 @@ from cre_bayes.scores.models.smooth import Sample, Smooth, first_guess
 from cre_bayes.scores.models.splines.part import Splines, table_of
 from cre_bayes.scores.models.splines.regression import Rows
 from cre_bayes.scores.models.splines.search import Search
-from cre_bayes.scores.models.supervised import CHECK_EVERY, Problem, Stopped, beyond_slopes
+from cre_bayes.scores.models.supervised import Problem, Stopped, beyond_slopes
 
 PILOT_ROWS = 5_000
 MOST_ROUNDS = 250
@@ -25,7 +27,10 @@ SAMPLED_ROWS = 800  # that the Gaussian process's kernel is learned from
 SPLINE_ROWS = range(500, 20_001)
 SPLINE_COLUMNS = 200
 FURTHER_SEARCHES = 3  # which leave out the rows in turn
-CLEAR = 2.0  # standard errors by which a smooth part must predict better
+OUTLYING = 6.0  # median absolute residuals, which is four deviations of normal noise
+# Standard errors by which a smooth part must predict better. A curved term is evidence already.
+CLEAR = 2.0
+LIKELY = 1.0
 
 
 @dataclass(frozen=True)
@@ -52,21 +57,22 @@ class Pilot:
         is_suited = is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS
         if not (self.may_smooth and is_suited):
             return None
-        if self._boosted.rounds <= CHECK_EVERY or not self._sample.x.size:
+        if not self._sample.x.size:
             return None
         by_trees = np.where(self._boosted.is_held_out, self._boosted.residual, np.nan)
         by_trees /= study.outcome.std()
         chosen = np.argsort(np.isnan(by_trees), kind="stable")[:SAMPLED_ROWS]
         sample = Sample(*(each[chosen] for each in self._sample))
+        sample = _without_outliers(sample, self._boosted.residual[chosen] / study.outcome.std())
         start, residual = first_guess(sample)
+        residual += self._sample.outcome[chosen] - sample.outcome
         by_process = np.full_like(by_trees, np.nan)
         by_process[chosen] = residual
-        process_wins = _is_clearly_less(by_process**2, by_trees**2)
-        if splines := self._splines(by_process if process_wins else by_trees):
-            return splines
-        return Smooth.learn(sample, start, len(study)) if process_wins else None
+        if self._lead(by_process, by_trees) <= CLEAR:
+            return self._splines(by_trees, LIKELY)
+        return self._splines(by_process, CLEAR) or Smooth.learn(sample, start, len(study))
 
-    def _splines(self, rival: np.ndarray) -> Splines | None:
+    def _splines(self, rival: np.ndarray, least_lead: float) -> Splines | None:
         """Return splines if they curve, and leave smaller held-out residuals than a rival's."""
         x, treatment, outcome = self._sample
         if len(self.study) not in SPLINE_ROWS or x.shape[1] > SPLINE_COLUMNS:
@@ -81,11 +87,22 @@ class Pilot:
         if not any(factor.is_curved for term in first.terms for factor in term):
             return None  # steps are the trees' own, and trees know how unsure their places are
         residual = np.where(is_held_out, outcome - first.predict(rows.table), np.nan)
-        if not _is_clearly_less(np.abs(residual), np.abs(rival)):
+        if self._lead(residual, rival) <= least_lead:
             return None
         part = np.arange(len(x)) % FURTHER_SEARCHES
         further = (Search(rows.take(part != k)).run() for k in range(FURTHER_SEARCHES))
         return Splines.of([first, *further], rows)
+
+    def _lead(self, residual: np.ndarray, other: np.ndarray) -> float:
+        """Say by how many standard errors some residuals are smaller, in the rows that have both.
+
+        Distances from a median are what outliers and skew sway least. It is each cluster's own,
+        since a process that has seen a cluster's other rows would win by knowing its level.
+        """
+        both = pd.DataFrame({"own": residual, "other": other}, self._study.cluster).dropna()
+        distances = (both - both.groupby(level=0).transform("median").to_numpy()).abs()
+        gain = distances["other"] - distances["own"]
+        return gain.mean() / max(gain.sem(), TINY) if len(gain) > 1 else 0.0
 
     @cached_property
     def _study(self) -> Study:
@@ -104,7 +121,10 @@ class Pilot:
         return beyond_slopes(problem, MOST_ROUNDS)
 
 
-def _is_clearly_less(loss: np.ndarray, other: np.ndarray) -> bool:
-    """Compare two losses in the rows that have both."""
-    gain = (other - loss)[~np.isnan(other - loss)]
-    return bool(gain.mean() > CLEAR * gain.std() / np.sqrt(len(gain)))
+def _without_outliers(sample: Sample, by_trees: np.ndarray) -> Sample:
+    """Pull in the outcomes that both trees and a process miss by far, lest the kernel fit them."""
+    residuals = np.array([first_guess(sample)[1], by_trees])
+    limit = OUTLYING * np.median(np.abs(residuals), axis=1).min()
+    excess = residuals - residuals.clip(-limit, limit)
+    agreed = np.median([*excess, np.zeros(len(by_trees))], axis=0)
+    return sample._replace(outcome=sample.outcome - agreed)
