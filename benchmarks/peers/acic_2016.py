@@ -39,6 +39,9 @@ def of_the_posterior(result, drawn):
     return {
         "rows' rmse": rmse(rows["estimate"] - drawn.effect),
         "rows covered": float(np.mean(holds(rows, drawn.effect))),
+        "shrunk effect covered": holds(
+            result.summary()[:1], drawn.effect[treated].mean(), "shrunk_"
+        ),
         "bound holds": bool(drawn.effect[treated].std() <= posterior.spread["upper"]),
         "shrunk subgroups covered": holds(result.subgroups(), np.array(inside), "shrunk_"),
         "explained": result.explained["estimate"],

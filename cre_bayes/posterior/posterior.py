@@ -25,6 +25,7 @@ SWEEPS = 500
 TURNS = 3  # between the terms' coefficients and the faint slopes
 PRIOR_PROBABILITY = 0.5
 CERTAIN = 1 - ROUNDING  # as a prior probability, this conditions on the effect varying
+MISFIT_LEVEL = 0.01
 MOST_EXPLAINED = 0.95  # of the overall effect's variance, by the errors of a draw's slopes
 
 
@@ -334,12 +335,24 @@ def _overall_effect(drawn: Posterior) -> np.ndarray:
     clear = np.array(sums.clear, int)
     is_in = (slots[:, :, None] == clear).any(axis=1)
     seen = np.hstack([slots, np.where(is_in, EMPTY, clear)])
-    expected = np.take_along_axis(drawn.times(sums.information), seen, axis=1)
-    shared = np.einsum("dij,dj->di", _precision(sums, seen), sums.with_overall[seen])
+    error = sums.slope[seen] - np.take_along_axis(drawn.times(sums.information), seen, axis=1)
+    precision = _precision(sums, seen)
+    shared = np.einsum("dij,dj->di", precision, sums.with_overall[seen])
+    shared *= _share_of_noise(np.einsum("di,dij,dj->d", error, precision, error), seen)
     explained = (shared * sums.with_overall[seen]).sum(axis=1).clip(0, MOST_EXPLAINED)
-    shift = direct.std() * (shared * (sums.slope[seen] - expected)).sum(axis=1)
+    shift = direct.std() * (shared * error).sum(axis=1)
     noise = (direct - direct.mean()) * np.sqrt(1 - explained)
     return direct.mean() - shift + noise - noise.mean()
+
+
+def _share_of_noise(chi_squared: np.ndarray, seen: np.ndarray) -> float:
+    """Return how much of the slopes' errors is noise, which alone the overall effect shares.
+
+    The rest is misfit, where the effect has more to it than a draw's few terms can follow.
+    """
+    freedom = max((seen != EMPTY).sum(axis=1).mean(), 1)
+    misfit = max(chi_squared.mean() - special.chdtri(freedom, MISFIT_LEVEL), 0)
+    return freedom / (freedom + misfit)
 
 
 def _blocks(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

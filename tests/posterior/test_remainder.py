@@ -126,6 +126,15 @@ def test_a_groups_ratio_follows_the_remainder(scale):
     assert np.log(average) == pytest.approx(np.log(odds[1] / odds[0]), abs=0.2)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_what_the_terms_miss_of_a_steep_effect_does_not_move_the_shrunk_average(seed):
+    x = covariates(3_000, seed=seed)[0]
+    effect = 60 * x["u"].clip(0) ** 4 + 10 * x["a"] * x["v"]
+    found = fit(trial(x, effect, seed, noise=0.3), cb.TLearner(), propensity=0.5).summary()
+    shrunk, error = found.loc["ATE", ["shrunk", "std_error"]]
+    assert shrunk == pytest.approx(effect.mean(), abs=error)
+
+
 def test_an_infinite_value_in_a_new_row_is_refused_by_name(result):
     with pytest.raises(cb.DataError, match="'u' has infinite values"):
         result.rule_posterior().predict(NEW.assign(u=np.inf))
