@@ -6,7 +6,6 @@ FOLDER may hold `paper_discovery.csv`, the authors' F1 by scenario, k and method
 `--everything` needs `econml`.
 """
 
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from benchmarks.common.fitting import QUIET, SEARCHES, SHORT, YZ, by_search, fit
 from benchmarks.common.running import grid, run_all, run_parser, seed_of, tasks_of
 from benchmarks.common.scoring import COVERAGE, INTERVALS, interval_scores, posterior_scores
 from benchmarks.common.tables import show, summarise
+from benchmarks.designs.simulated import population
 from cre_bayes import datasets
 
 # Mean RMSE at k = 5 inside CRE, from the tables of Bargagli-Stoffi and others.
@@ -60,12 +60,6 @@ def cells(everything):
 def runs(cell):
     """Weak effects vary most from run to run."""
     return 100 if cell["effect"] == 0.6 else 50
-
-
-@lru_cache(3)
-def population(design, effect):
-    """Intervals are for the population's values, not for those of the rows that were drawn."""
-    return datasets.simulate(design, effect=effect, rows=100_000, random_state=0)
 
 
 def replicate(task):

@@ -55,9 +55,7 @@ class Pilot:
         """A Gaussian process if it beats boosting on held-out rows; splines if they beat both."""
         study = self.study
         is_suited = is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS
-        if not (self.may_smooth and is_suited):
-            return None
-        if not self._sample.x.size:
+        if not (self.may_smooth and is_suited and self._sample.x.size):
             return None
         by_trees = np.where(self._boosted.is_held_out, self._boosted.residual, np.nan)
         by_trees /= study.outcome.std()

@@ -39,14 +39,15 @@ class Splines:
     name: ClassVar[str] = "regression splines"
 
     found: list[Term]
-    terms: list[Term]  # those, their alternatives, and the slopes
+    terms: list[Term]  # those, their alternatives, slopes and bumps
     limits: np.ndarray  # each term's least and greatest, which new rows are held to
     arm_means: np.ndarray
     basis: np.ndarray  # from the terms to the columns
 
     @classmethod
     def of(cls, searches: list[Regression], rows: Rows) -> "Splines":
-        sizes_by_term = _prior_sizes(searches, rows)
+        found = _sizes_found(searches)
+        sizes_by_term = _prior_sizes(found, rows)
         terms = [term for term, _ in sizes_by_term]
         sizes = np.array([size for _, size in sizes_by_term])
         table = rows.table
@@ -58,9 +59,7 @@ class Splines:
         # And uncorrelated columns mix when they are drawn one by one, as under unequal noise.
         basis = sizes[:, None] * np.linalg.eigh(scaled.T @ scaled)[1]
         limits = np.array([values.min(axis=0), values.max(axis=0)])
-        return cls(
-            list(_sizes_found(searches)), terms, limits, means.astype("f4"), basis.astype("f4")
-        )
+        return cls(list(found), terms, limits, means.astype("f4"), basis.astype("f4"))
 
     def columns(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
         values = evaluate(self.terms, table_of(x, treatment)).T.clip(*self.limits)
@@ -79,9 +78,8 @@ def table_of(x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.vstack([x.T * x.shape[1] ** 0.5, treatment]), np.float32)
 
 
-def _prior_sizes(searches: list[Regression], rows: Rows) -> list[tuple[Term, float]]:
-    """List the found terms, their alternatives and the slopes, each with its prior deviation."""
-    found = _sizes_found(searches)
+def _prior_sizes(found: dict[Term, float], rows: Rows) -> list[tuple[Term, float]]:
+    """List the found terms, their alternatives, slopes and bumps, each with its prior deviation."""
     span = Regression.fit([*ARM_MEANS, *found], rows).span
     slopes: list[Term] = [(Factor(j, "power", 1),) for j in range(len(rows.table) - 1)]
     effect_slopes = [times(term, TREATED) for term in slopes]
