@@ -12,7 +12,7 @@ from cre_bayes.data.study import Study
 from cre_bayes.scores.models.linear_terms import LinearTerms
 from cre_bayes.scores.models.link import is_measurement
 from cre_bayes.scores.models.precision import deviation_of, has_unequal_noise
-from cre_bayes.scores.models.smooth import Sample, Smooth, first_guess
+from cre_bayes.scores.models.smooth import Sample, Smooth, first_guess, left_by_slopes
 from cre_bayes.scores.models.splines.part import Splines, table_of
 from cre_bayes.scores.models.splines.regression import Rows
 from cre_bayes.scores.models.splines.search import Search
@@ -52,7 +52,7 @@ class Pilot:
 
     @cached_property
     def smooth(self) -> Smooth | Splines | None:
-        """A Gaussian process if it beats boosting on held-out rows; splines if they beat both."""
+        """A Gaussian process if it beats boosting and slopes on held-out rows; or better splines."""
         study = self.study
         is_suited = is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS
         if not (self.may_smooth and is_suited and self._sample.x.size):
@@ -63,12 +63,19 @@ class Pilot:
         sample = Sample(*(each[chosen] for each in self._sample))
         sample = _without_outliers(sample, self._boosted.residual[chosen] / study.outcome.std())
         start, residual = first_guess(sample)
-        residual += self._sample.outcome[chosen] - sample.outcome
-        by_process = np.full_like(by_trees, np.nan)
-        by_process[chosen] = residual
+
+        def in_every_row(residual: np.ndarray) -> np.ndarray:
+            whole = np.full_like(by_trees, np.nan)
+            whole[chosen] = residual + self._sample.outcome[chosen] - sample.outcome
+            return whole
+
+        by_process = in_every_row(residual)
         if self._lead(by_process, by_trees) <= CLEAR:
             return self._splines(by_trees, LIKELY)
-        return self._splines(by_process, CLEAR) or Smooth.learn(sample, start, len(study))
+        if splines := self._splines(by_process, CLEAR):
+            return splines
+        is_curved = self._lead(by_process, in_every_row(left_by_slopes(sample))) > CLEAR
+        return Smooth.learn(sample, start, len(study)) if is_curved else None
 
     def _splines(self, rival: np.ndarray, least_lead: float) -> Splines | None:
         """Return splines if they curve, and leave smaller held-out residuals than a rival's."""

@@ -113,15 +113,25 @@ def first_guess(sample: Sample) -> tuple[Kernel, np.ndarray]:
     direction = 0.3 * slopes / max((x @ slopes).std(), 1e-9)
     rates = np.full(x.shape[1], 0.3)
     covariance = Kernel(np.array(START), rates, direction).covariance(x, z, sample)
-    covariance += z[:, None] == z
-    residuals = []
-    for noise in NOISES:
-        inverse, _ = _inverse(covariance, noise)
-        residuals.append(inverse @ y / inverse.diagonal())
-    squares = np.mean(np.square(residuals), axis=1)
-    best = squares.argmin()
-    variances = np.r_[START, NOISES[best]] * squares[best] / NOISES[best]
-    return Kernel(variances.clip(*np.exp(LOG_VARIANCES)), rates, direction), residuals[best]
+    residual, noise = _held_out(covariance, sample)
+    variances = np.r_[START, noise] * np.mean(residual**2) / noise
+    return Kernel(variances.clip(*np.exp(LOG_VARIANCES)), rates, direction), residual
+
+
+def left_by_slopes(sample: Sample) -> np.ndarray:
+    """Return each row's held-out residual under the first kernel without its curves."""
+    x, z, _ = sample
+    flat = Kernel(np.array(START), np.zeros(x.shape[1]), np.zeros(x.shape[1]))
+    return _held_out(flat.covariance(x, z, sample), sample)[0]
+
+
+def _held_out(covariance: np.ndarray, sample: Sample) -> tuple[np.ndarray, float]:
+    """Return the leave-one-out residuals at the noise that makes them least, and that noise."""
+    _, z, y = sample
+    inverses = (_inverse(covariance + (z[:, None] == z), noise)[0] for noise in NOISES)
+    residuals = [inverse @ y / inverse.diagonal() for inverse in inverses]
+    best = np.mean(np.square(residuals), axis=1).argmin()
+    return residuals[best], NOISES[best]
 
 
 def _inverse(covariance: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
