@@ -99,6 +99,14 @@ def test_steps_and_lines_get_no_smooth_part():
         assert slopes_in_the_model(table.assign(y=mean + noise), smooth=True) == 8
 
 
+def test_many_faint_slopes_get_no_smooth_part():
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        x = pd.DataFrame(rng.normal(size=(300, 30))).add_prefix("x")
+        table = x.assign(z=x.index % 2, y=0.3 * x.sum(axis=1) + rng.normal(size=300))
+        assert slopes_in_the_model(table, smooth=True) == 30
+
+
 def test_the_forests_of_a_users_model_hold_the_whole_effect_unless_smooth_is_asked_for():
     table, _ = study(400, 1)
     assert slopes_in_the_model(table) == 8 < slopes_in_the_model(table, smooth=True)

@@ -52,7 +52,7 @@ class Pilot:
 
     @cached_property
     def smooth(self) -> Smooth | Splines | None:
-        """A Gaussian process if it beats boosting and slopes on held-out rows; or better splines."""
+        """A Gaussian process that beats boosting and slopes on new rows, or better splines."""
         study = self.study
         is_suited = is_measurement(study) and study.has_arms and len(study) in PROCESS_ROWS
         if not (self.may_smooth and is_suited and self._sample.x.size):
