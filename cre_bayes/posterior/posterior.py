@@ -338,7 +338,8 @@ def _overall_effect(drawn: Posterior) -> np.ndarray:
     error = sums.slope[seen] - np.take_along_axis(drawn.times(sums.information), seen, axis=1)
     precision = _precision(sums, seen)
     shared = np.einsum("dij,dj->di", precision, sums.with_overall[seen])
-    shared *= _share_of_noise(np.einsum("di,dij,dj->d", error, precision, error), seen)
+    if drawn.probability:  # a constant effect that misfits has no weight anyway
+        shared *= _share_of_noise(np.einsum("di,dij,dj->d", error, precision, error), seen)
     explained = (shared * sums.with_overall[seen]).sum(axis=1).clip(0, MOST_EXPLAINED)
     shift = direct.std() * (shared * error).sum(axis=1)
     noise = (direct - direct.mean()) * np.sqrt(1 - explained)
