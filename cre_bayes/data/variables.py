@@ -139,6 +139,13 @@ def as_numbers(column: pd.Series, *, dates: bool = False) -> np.ndarray:
         ) from error
 
 
+def refuse_infinite(name: Hashable, values: np.ndarray) -> None:
+    if np.isinf(values).any():
+        raise DataError(
+            f"Column {name!r} has infinite values. Correct them, or mark them as missing."
+        )
+
+
 def as_decimals(column: pd.Series) -> np.ndarray:
     """Convert to floats, reading a value that single precision rounded as the decimal it was.
 

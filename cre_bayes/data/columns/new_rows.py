@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from cre_bayes._utils.exceptions import DataError, DataWarning, warn
+from cre_bayes._utils.exceptions import DataWarning, warn
 from cre_bayes.data.sources.frames import column_of
-from cre_bayes.data.variables import UNSEEN, Variable, label
+from cre_bayes.data.variables import UNSEEN, Variable, label, refuse_infinite
 
 
 def encode_new(
@@ -21,11 +21,7 @@ def encode_new(
             continue
         column = column_of(frame, variable.name)
         encoded[variable] = variable.encode(column)
-        if np.isinf(encoded[variable]).any():
-            raise DataError(
-                f"Column {variable.name!r} has infinite values. "
-                "Correct them, or mark them as missing."
-            )
+        refuse_infinite(variable.name, encoded[variable])
         if variable.levels and (unseen := encoded[variable] == UNSEEN).any():
             examples = ", ".join(repr(label(value)) for value in column[unseen].unique()[:5])
             warn(

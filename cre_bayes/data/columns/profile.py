@@ -21,6 +21,7 @@ from cre_bayes.data.variables import (
     kind_of,
     label,
     merge_orders,
+    refuse_infinite,
 )
 
 EXTREMES = 8  # distinct values at each end of the outcome, among which codes are looked for
@@ -182,10 +183,7 @@ def _profile_column(name: Hashable, column: pd.Series) -> ColumnProfile:
     numbers = as_numbers(column, dates=kind == "date")
     values = pd.unique(numbers)
     values = values[~np.isnan(values)]
-    if np.isinf(values).any():
-        raise DataError(
-            f"Column {name!r} has infinite values. Correct them, or mark them as missing."
-        )
+    refuse_infinite(name, values)
     few = factorize(column)[1] if len(values) <= 2 else [label(value) for value in values[:3]]
     return ColumnProfile(
         name,

@@ -61,12 +61,15 @@ class Pilot:
         by_trees /= study.outcome.std()
         chosen = np.argsort(np.isnan(by_trees), kind="stable")[:SAMPLED_ROWS]
         sample = Sample(*(each[chosen] for each in self._sample))
-        sample = _without_outliers(sample, self._boosted.residual[chosen] / study.outcome.std())
         start, residual = first_guess(sample)
+        excess = _outlying(residual, self._boosted.residual[chosen] / study.outcome.std())
+        if excess.any():  # or the kernel would fit those rows
+            sample = sample._replace(outcome=sample.outcome - excess)
+            start, residual = first_guess(sample)
 
         def in_every_row(residual: np.ndarray) -> np.ndarray:
             whole = np.full_like(by_trees, np.nan)
-            whole[chosen] = residual + self._sample.outcome[chosen] - sample.outcome
+            whole[chosen] = residual + excess
             return whole
 
         by_process = in_every_row(residual)
@@ -126,10 +129,9 @@ class Pilot:
         return beyond_slopes(problem, MOST_ROUNDS)
 
 
-def _without_outliers(sample: Sample, by_trees: np.ndarray) -> Sample:
-    """Pull in the outcomes that both trees and a process miss by far, lest the kernel fit them."""
-    residuals = np.array([first_guess(sample)[1], by_trees])
+def _outlying(by_process: np.ndarray, by_trees: np.ndarray) -> np.ndarray:
+    """Return the part of each row's residual that is far out under both models."""
+    residuals = np.array([by_process, by_trees])
     limit = OUTLYING * np.median(np.abs(residuals), axis=1).min()
     excess = residuals - residuals.clip(-limit, limit)
-    agreed = np.median([*excess, np.zeros(len(by_trees))], axis=0)
-    return sample._replace(outcome=sample.outcome - agreed)
+    return np.median([*excess, np.zeros(len(by_trees))], axis=0)
