@@ -8,6 +8,8 @@ import numpy as np
 
 MISSING = 255
 MAX_BINS = 254
+FEWEST_IN_BIN = 20  # rows, in a tail that is cut finer
+MOST_HALVINGS = 6
 MAX_LEVELS = 61  # a subset of the levels, with one more for "missing", is the bits of an int64
 
 
@@ -99,6 +101,17 @@ def _cut_points(observed: np.ndarray, values: np.ndarray) -> np.ndarray:
     midpoints = values[:-1] / 2 + values[1:] / 2
     if len(values) <= MAX_BINS:
         return midpoints
-    quantiles = observed[(np.arange(1, MAX_BINS) / MAX_BINS * (len(observed) - 1)).astype(int)]
+    quantiles = observed[(_shares(len(observed)) * (len(observed) - 1)).astype(int)]
     below = np.searchsorted(values, quantiles).clip(max=len(midpoints) - 1)
     return midpoints[np.unique(below)]
+
+
+def _shares(rows: int) -> np.ndarray:
+    """Return the share of the rows below each cut: even steps, which halve in the tails.
+
+    A tail's bin is the widest by far. On many rows, a model that is flat there leaves confounding.
+    """
+    halvings = int(np.clip(np.log2(rows / (MAX_BINS * FEWEST_IN_BIN)), 0, MOST_HALVINGS))
+    bins = MAX_BINS - 2 * halvings
+    tail = 0.5 ** np.arange(1, halvings + 1) / bins
+    return np.r_[tail[::-1], np.arange(1, bins) / bins, 1 - tail]

@@ -19,6 +19,7 @@ from cre_bayes.scores.bart.spec import NOISE, ChainDraws, ForestSpec, ModelSpec,
 from cre_bayes.scores.learners.base import Learner
 from cre_bayes.scores.learners.outcome_model import (
     OF_ROWS,
+    Encoding,
     Inputs,
     check_likelihood,
     chosen_likelihood,
@@ -45,6 +46,7 @@ class Sampled:
     chains: list[ChainDraws]
     link: Link
     terms: LinearTerms
+    encoding: Encoding
     treated: float  # the share of the rows that it was fitted to
     cost: float  # of the sweeps behind one chain's draws; infinite if no more are to be taken
 
@@ -99,9 +101,8 @@ class BayesianLearner(Learner):
         given = Roles(outcome=outcome, treatment=treatment, **roles)
         study, propensity, _ = self._prepare(data, given, random_state, Runner())
         study, scores, _ = _on_unit_scale(study, propensity.scores)
-        features = Features.learn(study)
-        pilot = self._pilot(study, features, smooth)
-        rows = self._inputs(study, features, scores)
+        rows = _inputs(study, scores)
+        pilot = self._pilot(study, rows.encoding.features, smooth)
         return model_for_user(self._specified(pilot, rows, self._likelihood(pilot, rows))[0])
 
     def _pilot(self, study: Study, features: Features, smooth: bool = True) -> Pilot:
@@ -180,10 +181,6 @@ class BayesianLearner(Learner):
             sampler, tune, draws, thin, adaptive, SCORES_BUDGET if for_scores else np.inf
         )
 
-    def _inputs(self, study: Study, features: Features, propensity: np.ndarray) -> Inputs:
-        x, categorical, _ = features.for_trees(study.x)
-        return Inputs(x, categorical, study.x, study.treatment, propensity)
-
     def _fit_alone(self, study: Study, propensity: np.ndarray, seed: int, runner: Runner) -> Fitted:
         if not study.has_arms:
             return next(self._fits_held_out(study, propensity, seed, runner, raw=True))
@@ -225,10 +222,9 @@ class BayesianLearner(Learner):
         `plan` pairs the cells that it is fitted to with those that it predicts.
         """
         schedule = self._schedule(study, raw)
-        features = Features.learn(study)
-        inputs = self._inputs(study, features, propensity)
+        inputs = _inputs(study, propensity)
         wanted = [inputs.take(target) for _, target in plan]
-        pilots = [self._pilot(study.take(own), features) for own, _ in plan]
+        pilots = [self._pilot(study.take(own), inputs.encoding.features) for own, _ in plan]
         likelihood = self._likelihood(pilots[0], inputs.take(plan[0][0]))
         rounds = []
         for pilot, (own, _), stream in zip(pilots, plan, spawn(seed, len(plan)), strict=True):
@@ -277,7 +273,7 @@ class BayesianLearner(Learner):
         watched = rows.take(spaced(len(rows.x), WATCHED_ROWS))
         treated = rows.treatment.mean()
         for i, chains in enumerate(run_chains(spec, schedule, seeds, runner)):
-            yield Sampled(chains, link, terms, float(treated), cost * 2**i), watched
+            yield Sampled(chains, link, terms, rows.encoding, float(treated), cost * 2**i), watched
 
     def _once_mixed(
         self, rounds: Iterator[tuple[Sampled, Inputs]]
@@ -302,9 +298,8 @@ class BayesianLearner(Learner):
         return np.reshape(overall, (-1, *shape)), (means - overall[0]).reshape(-1, *shape)
 
     def _predict(self, sampled: Sampled, x: np.ndarray, propensity: np.ndarray) -> np.ndarray:
-        x = sampled.terms.features.filled(x)
-        matrix, categorical, _ = sampled.terms.features.for_trees(x)
-        arms = self._arms(sampled, Inputs(matrix, categorical, x, np.zeros(len(x)), propensity))
+        x = sampled.encoding.features.filled(x)
+        arms = self._arms(sampled, sampled.encoding.inputs(x, np.zeros(len(x)), propensity))
         draws = np.arange(sum(len(next(iter(c.inclusion.values()))) for c in sampled.chains))
         gaps = (np.subtract(*arms(batch)[::-1]).sum(axis=0) for batch in batches(draws, len(x)))
         return sum(gaps, np.zeros(len(x))) / len(draws)
@@ -318,6 +313,10 @@ def check_prior(name: str, depth: Any, scale_name: str, scale: Any) -> None:
         )
     if not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
         raise ValueError(f"{scale_name} must be a positive number; got {scale!r}.")
+
+
+def _inputs(study: Study, propensity: np.ndarray) -> Inputs:
+    return Encoding.learn(study, propensity).inputs(study.x, study.treatment, propensity)
 
 
 def _on_unit_scale(study: Study, propensity: np.ndarray) -> tuple[Study, np.ndarray, float | None]:

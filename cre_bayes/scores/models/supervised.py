@@ -185,7 +185,7 @@ class Boosted:
             "max_depth": 3,
             "eta": 0.15,
             "min_child_weight": 5 if problem.family == "continuous" else 2,
-            "max_bin": int(np.clip(len(problem.y) // 40, 32, 128)),
+            "max_bin": int(np.clip(len(problem.y) // 40, 32, 512)),
             "nthread": 1,
             "seed": seed,
         }

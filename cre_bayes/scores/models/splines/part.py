@@ -47,7 +47,21 @@ class Splines:
     @classmethod
     def of(cls, searches: list[Regression], rows: Rows) -> "Splines":
         found = _sizes_found(searches)
-        sizes_by_term = _prior_sizes(found, rows)
+        return cls._of_sizes(list(found), _prior_sizes(found, rows), rows)
+
+    @classmethod
+    def lean(cls, search: Regression, rows: Rows) -> "Splines":
+        """Take one search's terms and the slopes alone. On many rows the trees see the rest."""
+        found = _sizes_found([search])
+        span = Regression.fit(search.terms, rows).span
+        slopes = _slopes(rows)
+        sizes = _shared_size(rows.values(slopes), span, LEAST_SLOPE)
+        return cls._of_sizes(list(found), [*found.items(), *zip(slopes, sizes, strict=True)], rows)
+
+    @classmethod
+    def _of_sizes(
+        cls, found: list[Term], sizes_by_term: list[tuple[Term, float]], rows: Rows
+    ) -> "Splines":
         terms = [term for term, _ in sizes_by_term]
         sizes = np.array([size for _, size in sizes_by_term])
         table = rows.table
@@ -59,7 +73,7 @@ class Splines:
         # And uncorrelated columns mix when they are drawn one by one, as under unequal noise.
         basis = sizes[:, None] * np.linalg.eigh(scaled.T @ scaled)[1]
         limits = np.array([values.min(axis=0), values.max(axis=0)])
-        return cls(list(found), terms, limits, means.astype("f4"), basis.astype("f4"))
+        return cls(found, terms, limits, means.astype("f4"), basis.astype("f4"))
 
     def columns(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
         values = evaluate(self.terms, table_of(x, treatment)).T.clip(*self.limits)
@@ -81,7 +95,7 @@ def table_of(x: np.ndarray, treatment: np.ndarray) -> np.ndarray:
 def _prior_sizes(found: dict[Term, float], rows: Rows) -> list[tuple[Term, float]]:
     """List the found terms, their alternatives, slopes and bumps, each with its prior deviation."""
     span = Regression.fit([*ARM_MEANS, *found], rows).span
-    slopes: list[Term] = [(Factor(j, "power", 1),) for j in range(len(rows.table) - 1)]
+    slopes = _slopes(rows)
     effect_slopes = [times(term, TREATED) for term in slopes]
     others = sorted(_alternatives(list(found), rows.table) - {*found, *ARM_MEANS})
     doubt = 1 if any(map(modifies_effect, found)) else IF_CONSTANT
@@ -92,6 +106,10 @@ def _prior_sizes(found: dict[Term, float], rows: Rows) -> list[tuple[Term, float
     ]
     bumps = ripples(list(found), rows, span)
     return [*found.items(), *zip([*others, *slopes, *effect_slopes], sizes, strict=True), *bumps]
+
+
+def _slopes(rows: Rows) -> list[Term]:
+    return [(Factor(j, "power", 1),) for j in range(len(rows.table) - 1)]
 
 
 def _sizes_found(searches: list[Regression]) -> dict[Term, float]:
