@@ -13,7 +13,7 @@ from benchmarks.common.tables import show, summarise
 from benchmarks.designs.hard import DESIGNS, population
 from cre_bayes import datasets
 
-RUNS = {50_000: 10, 500_000: 3}
+RUNS = {50_000: 20, 500_000: 6}
 
 
 def replicate(task):

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from cre_bayes._utils.numerics import ROUNDING, SOLVED
+from cre_bayes._utils.numerics import ROUNDING
 from cre_bayes._utils.threads import one_thread_each
 from cre_bayes.posterior.faint import prior_of_faint, sample_faint
 from cre_bayes.posterior.gibbs import EMPTY, Model, run_chain
+from cre_bayes.posterior.overall import overall_given
 from cre_bayes.posterior.remainder import Remainder
-from cre_bayes.posterior.sums import TermSums
+from cre_bayes.posterior.sums import TermSums, blocks
 from cre_bayes.posterior.terms import mentioned
 from cre_bayes.posterior.variation import OCTAVE_PRIOR, scales
 from cre_bayes.selection.stepwise import best_search
@@ -25,8 +26,6 @@ SWEEPS = 500
 TURNS = 3  # between the terms' coefficients and the faint slopes
 PRIOR_PROBABILITY = 0.5
 CERTAIN = 1 - ROUNDING  # as a prior probability, this conditions on the effect varying
-MISFIT_LEVEL = 0.01
-MOST_EXPLAINED = 0.95  # of the overall effect's variance, by the errors of a draw's slopes
 
 
 def count_prior(probability: float, variables: int, protocol: int = 0) -> np.ndarray:
@@ -51,6 +50,7 @@ class Posterior:
     coefficients: np.ndarray  # the same, for one standard deviation of the term
     faint: np.ndarray  # draws × `sums.faint`: the same, for the slopes that every draw has
     overall: np.ndarray  # draws of the overall effect
+    direct: np.ndarray  # as many from the bootstrap
     conditional: "Posterior | None" = None  # see `varying`
     loadings: np.ndarray | None = None  # draws × the surfaces of any remainder
 
@@ -75,7 +75,7 @@ class Posterior:
         empty = np.full((count, 1), EMPTY)
         zeros = np.zeros((count, 1))
         flat = np.zeros((count, len(sums.faint)))
-        constant = cls(sums, prior_probability, size, 0.0, empty, zeros, flat, overall)
+        constant = cls(sums, prior_probability, size, 0.0, empty, zeros, flat, overall, overall)
         if not sums.terms:
             return constant
 
@@ -103,11 +103,13 @@ class Posterior:
         """Give the learner's effects to its share of the draws in which the effect varies."""
         if remainder is None:
             return self
+        loadings = remainder.loadings((self.slots != EMPTY).any(axis=1))
         return replace(
             self,
+            overall=_overall_beside(self, remainder, loadings),
             sums=replace(self.sums, remainder=remainder),
             conditional=self.conditional and self.conditional.with_remainder(remainder),
-            loadings=remainder.loadings((self.slots != EMPTY).any(axis=1)),
+            loadings=loadings,
         )
 
     @property
@@ -299,8 +301,8 @@ def _with_sizes(drawn: Posterior, scale: np.ndarray, rng: np.random.Generator) -
     """
     sums = drawn.sums
     slots = drawn.slots
-    information = _blocks(sums.information, slots, slots)
-    weighted = information @ _precision(sums, slots)
+    information = blocks(sums.information, slots)
+    weighted = information @ sums.precision(slots)
     values, vectors = np.linalg.eigh(weighted @ information)
     precision = values.clip(0) + scale[:, None] ** -2.0
     with_faint = sums.information[sums.faint]
@@ -322,46 +324,23 @@ def _with_sizes(drawn: Posterior, scale: np.ndarray, rng: np.random.Generator) -
 
 
 def _overall_effect(drawn: Posterior) -> np.ndarray:
-    """Draw the overall effect given each draw's terms. So far, `drawn` has the bootstrap's.
-
-    Given coefficients b, the slopes s have the error s - R b, and its covariance is S. The direct
-    overall effect shares that error through their covariance c, so cᵀS⁻¹(s - R b) is taken from
-    it, and its variance falls by cᵀS⁻¹c. A noisy group is thereby shrunk, and a precise one stays.
-    The slopes are those of the draw's own terms, and of the clear rules that it leaves out.
-    """
+    """Draw the overall effect given each draw's terms, and the clear rules that it leaves out."""
     sums = drawn.sums
-    slots = drawn.slots
-    direct = drawn.overall
     clear = np.array(sums.clear, int)
-    is_in = (slots[:, :, None] == clear).any(axis=1)
-    seen = np.hstack([slots, np.where(is_in, EMPTY, clear)])
-    error = sums.slope[seen] - np.take_along_axis(drawn.times(sums.information), seen, axis=1)
-    precision = _precision(sums, seen)
-    shared = np.einsum("dij,dj->di", precision, sums.with_overall[seen])
-    if drawn.probability:  # a constant effect that misfits has no weight anyway
-        shared *= _share_of_noise(np.einsum("di,dij,dj->d", error, precision, error), seen)
-    explained = (shared * sums.with_overall[seen]).sum(axis=1).clip(0, MOST_EXPLAINED)
-    shift = direct.std() * (shared * error).sum(axis=1)
-    noise = (direct - direct.mean()) * np.sqrt(1 - explained)
-    return direct.mean() - shift + noise - noise.mean()
+    is_in = (drawn.slots[:, :, None] == clear).any(axis=1)
+    seen = np.hstack([drawn.slots, np.where(is_in, EMPTY, clear)])
+    expected = np.take_along_axis(drawn.times(sums.information), seen, axis=1)
+    # A constant effect that misfits has no weight anyway.
+    return overall_given(sums, drawn.direct, seen, expected, may_misfit=drawn.probability > 0)
 
 
-def _share_of_noise(chi_squared: np.ndarray, seen: np.ndarray) -> float:
-    """Return how much of the slopes' errors is noise, which alone the overall effect shares.
-
-    The rest is misfit, where the effect has more to it than a draw's few terms can follow.
-    """
-    freedom = max((seen != EMPTY).sum(axis=1).mean(), 1)
-    misfit = max(chi_squared.mean() - special.chdtri(freedom, MISFIT_LEVEL), 0)
-    return freedom / (freedom + misfit)
-
-
-def _blocks(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return each draw's part of a matrix over the terms, with zeros for empty slots."""
-    rows = rows[:, :, None]
-    columns = columns[:, None]
-    return np.where((rows == EMPTY) | (columns == EMPTY), 0, matrix[rows, columns])
-
-
-def _precision(sums: TermSums, slots: np.ndarray) -> np.ndarray:
-    return np.linalg.pinv(_blocks(sums.covariance, slots, slots), rcond=SOLVED, hermitian=True)
+def _overall_beside(drawn: Posterior, remainder: Remainder, loadings: np.ndarray) -> np.ndarray:
+    """Draw the overall effect again, in the draws that take the learner's effects."""
+    own = loadings[:, 0] > 0
+    overall = drawn.overall.copy()
+    if own.any():
+        direct = drawn.direct[own] - drawn.direct[own].mean() + drawn.direct.mean()
+        seen = np.tile(np.array(remainder.likely, int), (len(direct), 1))
+        expected = loadings[own] @ remainder.slopes
+        overall[own] = overall_given(drawn.sums, direct, seen, expected, may_misfit=True)
+    return overall

@@ -14,7 +14,7 @@ from cre_bayes.posterior.distilling import distil
 from cre_bayes.posterior.marginal import departures
 from cre_bayes.posterior.posterior import Posterior
 from cre_bayes.posterior.remainder import Remainder
-from cre_bayes.posterior.sums import population_of
+from cre_bayes.posterior.sums import TermSums, population_of
 from cre_bayes.posterior.terms import values_of
 from cre_bayes.rules.evidence import Evidence
 
@@ -22,6 +22,7 @@ from cre_bayes.rules.evidence import Evidence
 FAINT = 1.0
 CLEAR = 2.0
 CERTAIN = 4.0
+LIKELY = 0.1  # a term's posterior probability
 DRAWS = 64  # of the learner, that are kept
 CALIBRATING_DRAWS = 256
 MOST_CELLS = 20_000  # that the learner's draws are summarised on
@@ -128,16 +129,35 @@ def _summarised(
         stretch[1:] *= np.sqrt(whole / max(kept, TINY))
 
     population = population_of(scored)
-    sums = np.array([population @ values_of(term, scored.columns) for term in found.terms])
+    likely = _likely_terms(posterior)
+    weights = np.vstack([population / population.sum(), _contrasts(scored, posterior.sums, likely)])
+    by_term = [weights @ values_of(term, scored.columns) for term in found.terms]
+    sums = np.reshape(by_term, (-1, len(weights)))
+    coefficients = stretch * found.coefficients
     share = population[cells].clip(0) / population[cells].clip(0).sum()
     return Remainder(
         weight,
         found.terms,
-        sums / population.sum(),
-        stretch * found.coefficients,
+        sums[:, 0],
+        coefficients,
         np.cov(stretch * found.fitted, aweights=share, bias=True),
         _sampling_error(found.fitted[0], share, count),
+        likely,
+        coefficients @ sums[:, 1:],
     )
+
+
+def _likely_terms(posterior: Posterior) -> list[int]:
+    likely = np.flatnonzero(posterior.varying.inclusion > LIKELY).tolist()
+    return sorted({*posterior.sums.clear, *likely})
+
+
+def _contrasts(scored: ScoredStudy, sums: TermSums, positions: list[int]) -> np.ndarray:
+    """Return terms × cells: the weights that give an effect's slope on each standardised term."""
+    weight = evidence_of(scored).weight
+    share = weight / weight.sum()
+    values = [values_of(sums.terms[i], scored.columns) / sums.deviation[i] for i in positions]
+    return np.reshape([(each - share @ each) * share for each in values], (-1, len(share)))
 
 
 def _departures(scored: ScoredStudy, cells: np.ndarray) -> np.ndarray:

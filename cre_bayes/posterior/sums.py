@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cre_bayes._utils.batching import spaced
-from cre_bayes._utils.numerics import ROUNDING
+from cre_bayes._utils.numerics import ROUNDING, SOLVED
 from cre_bayes.data.sites import can_modify
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.prespecified import Named
 from cre_bayes.inference.sandwich import degrees_of_freedom, within_sites, within_strata
 from cre_bayes.inference.scored_study import ScoredStudy
+from cre_bayes.posterior.gibbs import EMPTY
 from cre_bayes.posterior.moments import Design, Products, ScoreSums
 from cre_bayes.posterior.prior import Prior, Sample
 from cre_bayes.posterior.prognosis import Prognosis
@@ -127,6 +128,10 @@ class TermSums:
         by_terms = posterior.times(slopes) - anchor.coefficients @ slopes
         return anchor.level + (posterior.overall - anchor.overall - by_terms) / anchor.by_level
 
+    def precision(self, slots: np.ndarray) -> np.ndarray:
+        """Invert the covariance of the slopes on each draw's terms."""
+        return np.linalg.pinv(blocks(self.covariance, slots), rcond=SOLVED, hermitian=True)
+
     def probability_of_varying(self, prior_probability: float, size: float) -> float:
         assert self.variation is not None
         return self.variation.probability(self.prior, size, prior_probability)
@@ -135,6 +140,13 @@ class TermSums:
     def p_value(self) -> float:
         """The p-value against a constant effect."""
         return 1.0 if self.variation is None else self.variation.p_value
+
+
+def blocks(matrix: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """Return each draw's part of a matrix over the terms, with zeros for empty slots."""
+    rows = slots[:, :, None]
+    columns = slots[:, None]
+    return np.where((rows == EMPTY) | (columns == EMPTY), 0, matrix[rows, columns])
 
 
 def sum_terms(

@@ -135,6 +135,21 @@ def test_what_the_terms_miss_of_a_steep_effect_does_not_move_the_shrunk_average(
     assert shrunk == pytest.approx(effect.mean(), abs=error)
 
 
+def test_a_quiet_group_stays_precise_beside_a_noisy_one():
+    deviation = np.where(X["a"] == 1, 4.0, 0.4)
+    rng = np.random.default_rng(0)
+    # The draws are unsure of each group's level just as its rows are.
+    errors = 2 * np.array([0.4, 4.0]) / np.sqrt(np.bincount(X["a"]))
+    effects = truth(X) + (errors * rng.standard_normal((200, 2)))[:, X["a"]]
+    learner = cb.Draws(control=np.zeros_like(effects), treated=effects, held_out=True)
+    found = fit(trial(X, truth(X), noise=deviation), learner, FEW, propensity=0.5)
+    assert found._found.averaging.term_sums.remainder.weight == 1
+    limits = found.rule_posterior().average(X, by="a")
+    quiet, noisy = (limits["upper"] - limits["lower"]) / 3.92 / errors
+    assert 0.9 < quiet < 2.5  # it is 7 if the overall effect's error is spread over both
+    assert noisy == pytest.approx(1, abs=0.15)
+
+
 def test_an_infinite_value_in_a_new_row_is_refused_by_name(result):
     with pytest.raises(cb.DataError, match="'u' has infinite values"):
         result.rule_posterior().predict(NEW.assign(u=np.inf))

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import cre_bayes as cb
 from cre_bayes.scores.models.smooth import Kernel, Sample, Smooth, _deviance, first_guess
-from tests.helpers import QUIET, ROLES, fit, quick_bcf, reloaded
+from tests.helpers import QUIET, ROLES, fit, quick_bcf, reloaded, trial
 
 
 def study(rows, seed):
@@ -105,6 +105,15 @@ def test_many_faint_slopes_get_no_smooth_part():
         x = pd.DataFrame(rng.normal(size=(300, 30))).add_prefix("x")
         table = x.assign(z=x.index % 2, y=0.3 * x.sum(axis=1) + rng.normal(size=300))
         assert slopes_in_the_model(table, smooth=True) == 30
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_direction_learned_from_the_same_rows_does_not_pass_for_a_curve(seed):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame(rng.normal(size=(400, 40))).add_prefix("x")
+    table = trial(x, 0.3, seed)
+    table["y"] += x["x0"] + 0.5 * x["x1"]
+    assert slopes_in_the_model(table, smooth=True) == 40
 
 
 def test_the_forests_of_a_users_model_hold_the_whole_effect_unless_smooth_is_asked_for():

@@ -131,7 +131,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "RatioRegressions": (RatioRegressions, "slopes patterns shares"),
     "SavedSides": (SavedSides, "slopes patterns shares"),
     "Marginal": (Marginal, "offset by_overall slopes"),
-    "Remainder": (Remainder, "weight terms means coefficients covariance sampling_error"),
+    "Remainder": (
+        Remainder,
+        "weight terms means coefficients covariance sampling_error likely slopes",
+    ),
     "Bend": (Bend, "variables centres slopes knot end power"),
     "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
     "Prognosis": (Prognosis, "mixture terms coefficients"),

@@ -6,7 +6,7 @@ marginal likelihood (Rasmussen and Williams 2006, section 5.4). The process then
 columns with normal coefficients, by the Nyström method (Williams and Seeger 2001).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -118,11 +118,16 @@ def first_guess(sample: Sample) -> tuple[Kernel, np.ndarray]:
     return Kernel(variances.clip(*np.exp(LOG_VARIANCES)), rates, direction), residual
 
 
-def left_by_slopes(sample: Sample) -> np.ndarray:
-    """Return each row's held-out residual under the first kernel without its curves."""
+def left_by_slopes(sample: Sample, first: Kernel) -> np.ndarray:
+    """Return each row's held-out residual under the first kernel with its curves made straight.
+
+    Its direction has seen every outcome. A rival without that would lose even to a linear truth.
+    """
     x, z, _ = sample
-    flat = Kernel(np.array(START), np.zeros(x.shape[1]), np.zeros(x.shape[1]))
-    return _held_out(flat.covariance(x, z, sample), sample)[0]
+    kernel = replace(first, variances=np.array(START))
+    inputs = kernel.inputs(x)
+    lines = kernel.amplitude(z, z) * (1 + inputs @ inputs.T)
+    return _held_out(lines + kernel.slopes(z, z) * (x @ x.T), sample)[0]
 
 
 def _held_out(covariance: np.ndarray, sample: Sample) -> tuple[np.ndarray, float]:

@@ -21,7 +21,7 @@ SPLINE_ROWS = 500  # at least
 SPLINE_COLUMNS = 200
 FURTHER_SEARCHES = 3  # which leave out the rows in turn
 OUTLYING = 6.0  # median absolute residuals, which is four deviations of normal noise
-# Standard errors by which a smooth part must predict better. A curved term is evidence already.
+# Standard errors by which a smooth part must predict better; fewer if it has other evidence.
 CLEAR = 2.0
 LIKELY = 1.0
 # Beyond this, what trees leave of a curve biases the effect, though a pilot's rows cannot show it.
@@ -45,7 +45,7 @@ class Contest:
         if self.rows <= WIDE_DESIGN_ROWS and self._lead(process.residual, by_trees) > CLEAR:
             if self._splines_lead(process.residual, CLEAR):
                 return self._splines()
-            if self._lead(process.residual, process.without_curves()) > CLEAR:
+            if self._lead(process.residual, process.without_curves()) > LIKELY:
                 return Smooth.learn(process.sample, process.kernel, self.rows)
         elif self._splines_lead(by_trees, LIKELY):
             return self._splines()
@@ -127,7 +127,7 @@ class FirstProcess:
         return self._in_all_rows(self.left)
 
     def without_curves(self) -> np.ndarray:
-        return self._in_all_rows(left_by_slopes(self.sample))
+        return self._in_all_rows(left_by_slopes(self.sample, self.kernel))
 
     def _in_all_rows(self, left: np.ndarray) -> np.ndarray:
         residual = self.excess.copy()
