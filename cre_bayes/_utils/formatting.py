@@ -26,7 +26,7 @@ def number(value: float, error: float) -> str:
     if not np.isfinite(error):
         return f"{value:.3g}"
     places = 1 - math.floor(math.log10(error))
-    return f"{value:,.{max(places, 0)}f}" if places <= 8 else f"{value:.2e}"
+    return f"{value:z,.{max(places, 0)}f}" if places <= 8 else f"{value:.2e}"
 
 
 def p_number(p_value: float) -> str:

@@ -22,9 +22,11 @@ from cre_bayes.rules.evidence import Evidence
 FAINT = 1.0
 CLEAR = 2.0
 CERTAIN = 4.0
+WILD = 9.0  # times the ninth decile of the cells' posterior variances
 LIKELY = 0.1  # a term's posterior probability
 DRAWS = 64  # of the learner, that are kept
 CALIBRATING_DRAWS = 256
+GLANCE = 16  # draws, which tell the wild cells
 MOST_CELLS = 20_000  # that the learner's draws are summarised on
 
 
@@ -37,10 +39,11 @@ def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
     if scored.strata is not None or evidence.of_sites:
         return None
     by_terms = _held_out_terms(scored, posterior.varying)
-    weight = _weight(evidence, by_terms, scored.held_out_effect)
+    trust = _trust(scored)
+    weight = _weight(evidence, trust, by_terms, scored.held_out_effect)
     if not weight:
         return None
-    remainder = _summarised(scored, posterior, weight, _overconfidence(scored, evidence))
+    remainder = _summarised(scored, posterior, weight, trust, _overconfidence(scored, evidence))
     if not remainder.terms:
         return None
     if _has_every_covariate(scored, posterior):
@@ -50,12 +53,19 @@ def remainder_of(scored: ScoredStudy, posterior: Posterior) -> Remainder | None:
     pairs = zip(remainder.coefficients[0], remainder.terms, strict=True)
     mean = sum(b * values_of(term, scored.columns) for b, term in pairs)
     own_pull = scored.pseudo_outcome - scored.held_out_effect
-    weight = min(weight, _weight(evidence, by_terms, mean - own_pull))
+    weight = min(weight, _weight(evidence, trust, by_terms, mean - own_pull))
     return replace(remainder, weight=weight) if weight else None
 
 
 def _has_every_covariate(scored: ScoredStudy, posterior: Posterior) -> bool:
     return set(scored.study.described) <= set(posterior.sums.variables)
+
+
+def _trust(scored: ScoredStudy) -> np.ndarray:
+    """Give less weight to cells whose draws are wild, or a few would decide for all the others."""
+    squares = (((each - scored.pseudo_outcome) ** 2).sum(axis=0) for each in _draws(scored, GLANCE))
+    variance = sum(squares, np.full(len(scored.study), TINY))
+    return (WILD * np.quantile(variance, 0.9) / variance).clip(max=1)
 
 
 def _held_out_terms(scored: ScoredStudy, posterior: Posterior) -> np.ndarray:
@@ -72,9 +82,11 @@ def _held_out_terms(scored: ScoredStudy, posterior: Posterior) -> np.ndarray:
     return mean - variance * residual / max(noise, TINY)
 
 
-def _weight(evidence: Evidence, by_terms: np.ndarray, held_out: np.ndarray) -> float:
+def _weight(
+    evidence: Evidence, trust: np.ndarray, by_terms: np.ndarray, held_out: np.ndarray
+) -> float:
     """Regress what the terms leave of the scores on the remainder, which minimises the R-loss."""
-    remainder = held_out - by_terms
+    remainder = trust * (held_out - by_terms)
     remainder -= np.average(remainder, weights=evidence.weight)
     size = max(remainder.std(), TINY)
     design = np.column_stack([np.ones(len(evidence)), remainder / size])
@@ -112,7 +124,11 @@ def _draws(scored: ScoredStudy, most: int) -> Iterator[np.ndarray]:
 
 
 def _summarised(
-    scored: ScoredStudy, posterior: Posterior, weight: float, overconfidence: float
+    scored: ScoredStudy,
+    posterior: Posterior,
+    weight: float,
+    trust: np.ndarray,
+    overconfidence: float,
 ) -> Remainder:
     study = scored.study
     cells = np.sort(np.random.default_rng(0).permutation(len(study))[:MOST_CELLS])
@@ -120,12 +136,13 @@ def _summarised(
     drawn = _departures(scored, cells)
     columns = {variable: scored.columns[variable][cells] for variable in posterior.sums.variables}
     is_whole = _has_every_covariate(scored, posterior)
-    found = distil(columns, count, np.vstack([scored.pseudo_outcome[cells], drawn]), is_whole)
+    trusted = count * trust[cells]
+    found = distil(columns, trusted, np.vstack([scored.pseudo_outcome[cells], drawn]), is_whole)
 
     stretch = np.r_[1, np.full(len(drawn), overconfidence)][:, None]
     if found.terms and is_whole:  # put back what the rules lost
-        whole = np.cov(drawn, aweights=count, bias=True).trace()
-        kept = np.cov(found.fitted[1:], aweights=count, bias=True).trace()
+        whole = np.cov(drawn, aweights=trusted, bias=True).trace()
+        kept = np.cov(found.fitted[1:], aweights=trusted, bias=True).trace()
         stretch[1:] *= np.sqrt(whole / max(kept, TINY))
 
     population = population_of(scored)

@@ -150,6 +150,16 @@ def test_a_quiet_group_stays_precise_beside_a_noisy_one():
     assert noisy == pytest.approx(1, abs=0.15)
 
 
+def test_a_few_rows_with_wild_draws_do_not_blur_the_others():
+    rng = np.random.default_rng(0)
+    effects = truth(X) + 0.1 * rng.standard_normal((100, 1)) * X["u"].to_numpy()
+    effects[:, :4] += 100 * rng.standard_normal((100, 4))
+    learner = cb.Draws(control=np.zeros_like(effects), treated=effects, held_out=True)
+    found = fit(DATA, learner, FEW, propensity=0.5)
+    error = found.rule_posterior().predict(X)["estimate"] - truth(X)
+    assert error.abs().median() < 0.2
+
+
 def test_an_infinite_value_in_a_new_row_is_refused_by_name(result):
     with pytest.raises(cb.DataError, match="'u' has infinite values"):
         result.rule_posterior().predict(NEW.assign(u=np.inf))
