@@ -5,6 +5,7 @@ python -m benchmarks.coverage.many_rows
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from benchmarks.common.fitting import YZ, model
 from benchmarks.common.running import generator, grid, measures, run_all, run_parser, tasks_of
@@ -13,6 +14,7 @@ from benchmarks.common.tables import show, summarise
 from benchmarks.designs.hard import DESIGNS, population
 from cre_bayes import datasets
 
+ATE = 1.5
 RUNS = {50_000: 20, 500_000: 6}
 
 
@@ -36,11 +38,19 @@ def replicate(task):
     }
 
 
+def with_true_models(task):
+    """What the luck of the same rows does to an estimate that knows both models."""
+    scores = DESIGNS[task["design"]](generator(task), task["rows"], 1).oracle
+    error = (scores.mean() - ATE) / stats.sem(scores)
+    return task | {"true models: covered": abs(error) < 1.96, "true models: error": error}
+
+
 def main():
     options = run_parser(__doc__, "many_rows").parse_args()
     cells = grid(rows=list(RUNS), design=["nonlinear", "weak_overlap"])
     tasks = tasks_of(cells, options, lambda cell: RUNS[cell["rows"]])
     rows = run_all(replicate, tasks, options)
+    rows = rows.merge(pd.DataFrame(map(with_true_models, tasks)))
     for by in (["rows", "design"], ["rows"]):
         show("Many rows", summarise(rows, by, [*measures(rows, tasks), "seconds"]))
 

@@ -18,6 +18,7 @@ class Drawn:
     effect: np.ndarray
     roles: dict = field(default_factory=dict)
     weights: np.ndarray | None = None  # of each row in the average effect
+    oracle: np.ndarray | None = None  # the doubly robust scores of the true models
 
 
 def _normals(rng, rows, columns, correlation=0.0):
@@ -34,7 +35,8 @@ def _index(x, count):
 def _continuous(rng, x, chance, base, k, noise=None, **roles):
     z, effect = rng.binomial(1, chance, len(x)), 1 + k * x["m"].to_numpy()
     noise = rng.standard_normal(len(x)) if noise is None else noise(z)
-    return Drawn(x.assign(z=z, y=base + z * effect + noise), effect, roles)
+    oracle = effect + (z - chance) / (chance * (1 - chance)) * noise
+    return Drawn(x.assign(z=z, y=base + z * effect + noise), effect, roles, oracle=oracle)
 
 
 def _binary(rng, x, z, risk, effect, **roles):
