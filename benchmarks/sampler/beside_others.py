@@ -33,6 +33,13 @@ writeBin(c(seconds, t(fit$yhat.train - fit$yhat.test)), file.path(a[1], "out"))
 """
 
 
+class WithoutSmoothPart(cb.CausalBART):
+    """The peers have trees alone."""
+
+    def _pilot(self, study, features, smooth=True):
+        return super()._pilot(study, features, smooth=False)
+
+
 def _arrays(study):
     x = study.data.drop(columns=["y", "z"]).to_numpy(float)
     return x, *study.data[["z", "y"]].to_numpy(float).T.copy()
@@ -135,6 +142,7 @@ def main():
     warnings.simplefilter("ignore")
     samplers = {
         "Causal BART": partial(ours, cb.CausalBART, thin=1, trees=TREES),
+        "Causal BART, no splines": partial(ours, WithoutSmoothPart, thin=1, trees=TREES),
         "bartz": bartz,
         "dbarts": partial(dbarts, options.rscript),
     }

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cre_bayes._utils.exceptions import DataError
 from cre_bayes.data.sources.frames import as_frame, column_of, require_columns
-from cre_bayes.data.variables import as_decimals, label
+from cre_bayes.data.variables import as_decimals, label, refuse_infinite
 
 
 def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
@@ -46,8 +45,7 @@ def binarize(data: Any, columns: Iterable[Hashable]) -> pd.DataFrame:
 def _halves(column: pd.Series) -> pd.Categorical:
     values = as_decimals(column)
     observed = values[~np.isnan(values)]
-    if np.isinf(observed).any():
-        raise DataError(f"Column {column.name!r} has infinite values. Mark them as missing.")
+    refuse_infinite(column.name, observed)
     # If the median is the maximum, nothing would be above it.
     median = min(np.median(observed), observed[observed < observed.max()].max())
     rounded = (float(f"{median:.{digits}g}") for digits in range(3, 18))
