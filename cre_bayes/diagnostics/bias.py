@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MAX_ERRORS = 0.5  # a bias of half a standard error takes a 95% interval's coverage to 92%
 MISMODELLED = 0.125  # the share of its own correction that an outcome model may well get wrong
+MISMODELLED_ROWS = 2_000  # beyond which that share falls as a standard error does
 BEYOND_CHANCE = 2.5  # standard deviations
 MAX_CELLS = 50_000  # to learn from
 
@@ -66,13 +67,17 @@ class Bias(Check):
                 "Do not rely on the intervals: check the propensity scores, or change the learner."
             )
             yield Verdict(self.name, ATTENTION, f"{detail} {advice}")
-        elif _matters(measured["modelled"], error / MISMODELLED):
+        elif _matters(measured["modelled"], error / _mismodelled(found.sizes.rows)):
             advice = (
                 "That is more than chance leaves, so the intervals rest on the outcome model alone."
             )
             yield Verdict(self.name, ATTENTION, f"{detail} {advice}")
         else:
             yield Verdict(self.name, PASSED, detail)
+
+
+def _mismodelled(rows: int) -> float:
+    return MISMODELLED * min(MISMODELLED_ROWS / rows, 1) ** 0.5
 
 
 def _matters(imbalance: dict[str, float], standard_error: float) -> bool:

@@ -30,6 +30,9 @@ def anchored(scored: ScoredStudy, posterior: Posterior) -> Posterior:
     sums = posterior.sums
     if sums.prognosis is None:
         return posterior
+    if sums.remainder is not None:
+        sums = replace(sums, prognosis=sums.prognosis.beside(scored, sums.remainder))
+    assert sums.prognosis is not None
     cells = len(scored.study)
     overall = float(posterior.of_effects.overall.mean())
     coefficients = posterior.of_effects.means

@@ -13,6 +13,7 @@ from cre_bayes.data.variables import Variable
 from cre_bayes.inference.mixtures import LinkModel, Means, Mixed
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.prognostic import MOST_LEVELS, prognostic_variables
+from cre_bayes.posterior.remainder import Remainder
 from cre_bayes.posterior.terms import StraightTrend, Term, Trend, chunks
 from cre_bayes.rules.axes import Axis
 from cre_bayes.rules.rule import Columns, Condition, Rule, rule_of
@@ -40,14 +41,24 @@ class Prognosis:
         )
         terms = list(dict.fromkeys([*rules, *(term for each in own for term in each)]))
 
-        cells = spaced(len(scored.study), min(len(scored.study), MOST_CELLS))
-        columns = {variable: values[cells] for variable, values in scored.columns.items()}
+        cells, columns = _some_cells(scored)
         levels = np.hstack([x for _, x in chunks(terms, columns, len(cells))]).T
-        arm = (scored.study.treatment[cells] == 1) - 0.5
-        design = np.hstack([levels, arm[:, None] * levels[:, : len(rules) + 1]])
-        model = scored.link_model(cells)
-        coefficients = _regress(model, design)
-        return cls(model.mixture(design @ coefficients), terms, coefficients[: len(terms) + 1])
+        mixture, coefficients = _midway(scored, cells, levels, levels[:, : len(rules) + 1])
+        return cls(mixture, terms, coefficients)
+
+    def beside(self, scored: ScoredStudy, remainder: Remainder) -> "Prognosis":
+        """Fit it again with the learner's effects as one more regressor.
+
+        Rows at high risk count for more in a ratio, so how risk goes with the effect must be right.
+        """
+        cells, columns = _some_cells(scored)
+        slopes = remainder.coefficients[0]
+        effect = [slopes @ x[1:] for _, x in chunks(remainder.terms, columns, len(cells))]
+        levels = np.hstack([x for _, x in chunks(self.terms, columns, len(cells))]).T
+        levels = np.column_stack([levels, np.concatenate(effect)])
+        mixture, found = _midway(scored, cells, levels, levels[:, [0, -1]])
+        coefficients = np.r_[found[:-1], found[-1] * slopes]
+        return Prognosis(mixture, [*self.terms, *remainder.terms], coefficients)
 
     def at(self, columns: Columns, cells: int) -> np.ndarray:
         return np.concatenate(
@@ -68,6 +79,22 @@ class Prognosis:
             if np.abs(step).max() < TOLERANCE:
                 break
         return found
+
+
+def _some_cells(scored: ScoredStudy) -> tuple[np.ndarray, Columns]:
+    cells = spaced(len(scored.study), min(len(scored.study), MOST_CELLS))
+    return cells, {variable: values[cells] for variable, values in scored.columns.items()}
+
+
+def _midway(
+    scored: ScoredStudy, cells: np.ndarray, levels: np.ndarray, effects: np.ndarray
+) -> tuple[Means, np.ndarray]:
+    """Regress the link on `levels`, and on `effects` by arm. Return the former's coefficients."""
+    arm = (scored.study.treatment[cells] == 1) - 0.5
+    design = np.hstack([levels, arm[:, None] * effects])
+    model = scored.link_model(cells)
+    coefficients = _regress(model, design)
+    return model.mixture(design @ coefficients), coefficients[: levels.shape[1]]
 
 
 def by_pattern(design: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

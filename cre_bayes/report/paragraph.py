@@ -34,7 +34,7 @@ SMOOTH_PARTS = {
     "Gaussian process": "A low-rank Gaussian process stood beside the trees, with a kernel chosen "
     "by marginal likelihood, since it predicted held-out outcomes better than trees did.",
     "regression splines": "Regression splines (Friedman 1991) stood beside the trees, with terms "
-    "chosen stepwise, since they predicted held-out outcomes better than trees did.",
+    "chosen stepwise, since some of those were clearly curved.",
 }
 ON_OVERLAP = (
     "For power, the search and its test weighted the scores by overlap; the "

@@ -20,6 +20,7 @@ class LinearTerms:
     features: Features
     scaler: Scaler
     with_treatment: bool  # whether the treatment has a slope, which is then the last
+    has_arms: bool
     seen: dict[int, np.ndarray]  # for each pooled covariate, which levels had rows
     smooth: Smooth | Splines | None = None  # in place of the covariates' slopes, which it includes
 
@@ -33,11 +34,15 @@ class LinearTerms:
             j: np.bincount(features.levels(study.x, j), None, len(features.level_means[j])) > 0
             for j in features.pooled
         }
-        return cls(features, scaler, with_treatment, seen)
+        return cls(features, scaler, with_treatment, study.has_arms, seen)
 
     def covariates(self, study: Study) -> np.ndarray:
         """Return the columns that a smooth part takes."""
         return self._covariates(self._scaled(study.x, study.treatment))
+
+    def arms(self, treatment: np.ndarray) -> np.ndarray:
+        """Return the arms that a smooth part takes. Beside a dose it models the prognosis alone."""
+        return treatment if self.has_arms else np.zeros_like(treatment)
 
     def uses(self, forests: int) -> np.ndarray:
         """Count the splines' terms that stand in for each forest's splits, by variable."""
@@ -73,7 +78,7 @@ class LinearTerms:
         if self.smooth is None:
             return scaled
         covariates = self._covariates(scaled)
-        smooth = self.smooth.columns(covariates, treatment)
+        smooth = self.smooth.columns(covariates, self.arms(treatment))
         return np.hstack([smooth, scaled[:, covariates.shape[1] :]])
 
     def _scaled(self, x: np.ndarray, treatment: np.ndarray) -> np.ndarray:

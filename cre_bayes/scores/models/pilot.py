@@ -41,12 +41,13 @@ class Pilot:
     @cached_property
     def smooth(self) -> Smooth | Splines | None:
         study = self.study
-        if not (self.may_smooth and is_measurement(study) and study.has_arms):
+        if not (self.may_smooth and is_measurement(study)):
             return None
         unit = study.outcome.std()
         own = self._study
         outcome = (own.outcome - study.outcome.mean()) / unit
-        sample = Sample(self.terms.covariates(own).astype(float), own.treatment, outcome)
+        arms = self.terms.arms(own.treatment)
+        sample = Sample(self.terms.covariates(own).astype(float), arms, outcome)
         boosted = self._boosted._replace(residual=self._boosted.residual / unit)
         return Contest(own, sample, boosted, len(study)).winner()
 

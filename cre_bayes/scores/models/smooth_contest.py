@@ -40,20 +40,23 @@ class Contest:
         """Return a Gaussian process that beats boosting and slopes, or better splines."""
         if self.rows < PROCESS_ROWS or not self.sample.x.size:
             return None
+        if self.study.has_arms and (leader := self._leader()):
+            return leader
+        return self._splines() if self.rows > MANY_ROWS and self._has_curves else None
+
+    def _leader(self) -> Smooth | Splines | None:
         by_trees = np.where(self.boosted.is_held_out, self.boosted.residual, np.nan)
         process = FirstProcess.of(self.sample, self.boosted)
-        if self.rows <= WIDE_DESIGN_ROWS and self._lead(process.residual, by_trees) > CLEAR:
-            if self._splines_lead(process.residual, CLEAR):
-                return self._splines()
-            if self._lead(process.residual, process.without_curves()) > LIKELY:
-                return Smooth.learn(process.sample, process.kernel, self.rows)
-        elif self._splines_lead(by_trees, LIKELY):
+        if self.rows > WIDE_DESIGN_ROWS or self._lead(process.residual, by_trees) <= CLEAR:
+            return self._splines() if self._splines_lead(by_trees, LIKELY) else None
+        if self._splines_lead(process.residual, CLEAR):
             return self._splines()
-        return self._splines() if self.rows > MANY_ROWS and self._has_curves else None
+        is_curved = self._lead(process.residual, process.without_curves()) > LIKELY
+        return Smooth.learn(process.sample, process.kernel, self.rows) if is_curved else None
 
     def _splines(self) -> Splines:
         rows, first = self._first_search
-        if self.rows > WIDE_DESIGN_ROWS:
+        if self.rows > WIDE_DESIGN_ROWS or not self.study.has_arms:
             return Splines.lean(first, rows)
         part = np.arange(len(rows)) % FURTHER_SEARCHES
         further = (Search(rows.take(part != k)).run() for k in range(FURTHER_SEARCHES))

@@ -68,7 +68,7 @@ class Splines:
         values = evaluate(terms, table).T
         arm = table[ARM].astype(int)
         # The forests' levels have the arms' means. Columns that shared them would mix slowly.
-        means = np.array([values[arm == each].mean(axis=0, dtype=float) for each in (0, 1)])
+        means = np.array([values[arm == each].mean(axis=0, dtype=float) for each in np.unique(arm)])
         scaled = (values - means[arm]) * sizes / rows.deviation[:, None]
         # And uncorrelated columns mix when they are drawn one by one, as under unequal noise.
         basis = sizes[:, None] * np.linalg.eigh(scaled.T @ scaled)[1]
