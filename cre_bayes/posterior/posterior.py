@@ -324,11 +324,11 @@ def _with_sizes(drawn: Posterior, scale: np.ndarray, rng: np.random.Generator) -
 
 
 def _overall_effect(drawn: Posterior) -> np.ndarray:
-    """Draw the overall effect given each draw's terms, and the clear rules that it leaves out."""
+    """Draw the overall effect given each draw's terms, and the tied ones that it leaves out."""
     sums = drawn.sums
-    clear = np.array(sums.clear, int)
-    is_in = (drawn.slots[:, :, None] == clear).any(axis=1)
-    seen = np.hstack([drawn.slots, np.where(is_in, EMPTY, clear)])
+    tied = np.array(sums.tied, int)
+    is_in = (drawn.slots[:, :, None] == tied).any(axis=1)
+    seen = np.hstack([drawn.slots, np.where(is_in, EMPTY, tied)])
     expected = np.take_along_axis(drawn.times(sums.information), seen, axis=1)
     # A constant effect that misfits has no weight anyway.
     return overall_given(sums, drawn.direct, seen, expected, may_misfit=drawn.probability > 0)
@@ -340,7 +340,7 @@ def _overall_beside(drawn: Posterior, remainder: Remainder, loadings: np.ndarray
     overall = drawn.overall.copy()
     if own.any():
         direct = drawn.direct[own] - drawn.direct[own].mean() + drawn.direct.mean()
-        seen = np.tile(np.array(remainder.likely, int), (len(direct), 1))
+        seen = np.tile(np.array(drawn.sums.tied, int), (len(direct), 1))
         expected = loadings[own] @ remainder.slopes
         overall[own] = overall_given(drawn.sums, direct, seen, expected, may_misfit=True)
     return overall

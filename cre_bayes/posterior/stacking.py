@@ -23,7 +23,7 @@ FAINT = 1.0
 CLEAR = 2.0
 CERTAIN = 4.0
 WILD = 9.0  # times the ninth decile of the cells' posterior variances
-LIKELY = 0.1  # a term's posterior probability
+MOST_STRETCH = 3.0  # along one contrast, since what goes with it in the draws is stretched too
 DRAWS = 64  # of the learner, that are kept
 CALIBRATING_DRAWS = 256
 GLANCE = 16  # draws, which tell the wild cells
@@ -139,42 +139,52 @@ def _summarised(
     trusted = count * trust[cells]
     found = distil(columns, trusted, np.vstack([scored.pseudo_outcome[cells], drawn]), is_whole)
 
-    stretch = np.r_[1, np.full(len(drawn), overconfidence)][:, None]
+    stretch = np.r_[1, np.full(len(drawn), overconfidence)]
     if found.terms and is_whole:  # put back what the rules lost
         whole = np.cov(drawn, aweights=trusted, bias=True).trace()
         kept = np.cov(found.fitted[1:], aweights=trusted, bias=True).trace()
         stretch[1:] *= np.sqrt(whole / max(kept, TINY))
 
     population = population_of(scored)
-    likely = _likely_terms(posterior)
-    weights = np.vstack([population / population.sum(), _contrasts(scored, posterior.sums, likely)])
+    weights = np.vstack([population / population.sum(), _contrasts(scored, posterior.sums)])
     by_term = [weights @ values_of(term, scored.columns) for term in found.terms]
     sums = np.reshape(by_term, (-1, len(weights)))
-    coefficients = stretch * found.coefficients
+    slopes = found.coefficients @ sums[:, 1:]
+    mixing = _widened(np.diag(stretch), slopes, posterior.varying)
     share = population[cells].clip(0) / population[cells].clip(0).sum()
     return Remainder(
         weight,
         found.terms,
         sums[:, 0],
-        coefficients,
-        np.cov(stretch * found.fitted, aweights=share, bias=True),
+        mixing @ found.coefficients,
+        np.cov(mixing @ found.fitted, aweights=share, bias=True),
         _sampling_error(found.fitted[0], share, count),
-        likely,
-        coefficients @ sums[:, 1:],
+        mixing @ slopes,
     )
 
 
-def _likely_terms(posterior: Posterior) -> list[int]:
-    likely = np.flatnonzero(posterior.varying.inclusion > LIKELY).tolist()
-    return sorted({*posterior.sums.clear, *likely})
-
-
-def _contrasts(scored: ScoredStudy, sums: TermSums, positions: list[int]) -> np.ndarray:
-    """Return terms × cells: the weights that give an effect's slope on each standardised term."""
+def _contrasts(scored: ScoredStudy, sums: TermSums) -> np.ndarray:
+    """Return tied terms × cells: the weights that give an effect's slope on each, standardised."""
     weight = evidence_of(scored).weight
     share = weight / weight.sum()
-    values = [values_of(sums.terms[i], scored.columns) / sums.deviation[i] for i in positions]
+    values = [values_of(sums.terms[i], scored.columns) / sums.deviation[i] for i in sums.tied]
     return np.reshape([(each - share @ each) * share for each in values], (-1, len(share)))
+
+
+def _widened(mixing: np.ndarray, slopes: np.ndarray, posterior: Posterior) -> np.ndarray:
+    """Stretch the departures until they are as unsure of a noisy group as the terms' draws are.
+
+    A likelihood with one level of noise is too sure there, and the overall effect would be too.
+    """
+    sums = posterior.sums
+    wanted = posterior.times(sums.information[:, sums.tied]).std(axis=0)
+    for term, slope, deviation in zip(sums.tied, slopes.T, wanted, strict=True):
+        direction = np.r_[0, mixing[1:] @ slope]
+        size = np.linalg.norm(direction)
+        if sums.shares_error(term) and 0 < size < deviation:
+            along = np.outer(direction, direction) / size**2
+            mixing = mixing + (min(deviation / size, MOST_STRETCH) - 1) * along @ mixing
+    return mixing
 
 
 def _departures(scored: ScoredStudy, cells: np.ndarray) -> np.ndarray:

@@ -16,7 +16,12 @@ from cre_bayes.data.sites import can_modify
 from cre_bayes.data.variables import Variable
 from cre_bayes.inference.evidence import evidence_of
 from cre_bayes.inference.prespecified import Named
-from cre_bayes.inference.sandwich import degrees_of_freedom, within_sites, within_strata
+from cre_bayes.inference.sandwich import (
+    degrees_of_freedom,
+    standard_errors,
+    within_sites,
+    within_strata,
+)
 from cre_bayes.inference.scored_study import ScoredStudy
 from cre_bayes.posterior.gibbs import EMPTY
 from cre_bayes.posterior.moments import Design, Products, ScoreSums
@@ -40,6 +45,7 @@ if TYPE_CHECKING:
 
 PROTOCOL_SIZE = 2  # times the usual size: a protocol looks for differences that would matter
 MOST_CELLS = 50_000  # for a covariance that no test rests on
+SHARED = 0.25  # of the overall effect's variance
 MOST_T = 1e4  # scores without noise would leave no room for rounding
 CLEAR = 0.05  # the level at which a rule is taken out of the residuals that measure the noise
 
@@ -127,6 +133,15 @@ class TermSums:
         slopes = anchor.by_coefficient
         by_terms = posterior.times(slopes) - anchor.coefficients @ slopes
         return anchor.level + (posterior.overall - anchor.overall - by_terms) / anchor.by_level
+
+    @property
+    def tied(self) -> list[int]:
+        """The positions of the terms whose slopes every draw of the overall effect allows for."""
+        return sorted({*self.clear, *(i for i in self.faint if self.shares_error(i))})
+
+    def shares_error(self, term: int) -> bool:
+        """Say whether a term's slope has much of the overall effect's error, as a noisy group's."""
+        return bool(self.with_overall[term] ** 2 > SHARED * self.covariance[term, term])
 
     def precision(self, slots: np.ndarray) -> np.ndarray:
         """Invert the covariance of the slopes on each draw's terms."""
@@ -292,6 +307,8 @@ def _measure(
     dof = degrees_of_freedom(scored.scores) if leaders else np.inf
     slopes = [flipped(each, sample, deviation, inflation, dof) for each in by_version]
 
+    # Beside the noise, the overall effect has the luck of who was sampled, which no slope shares.
+    whole_error = standard_errors(scored.project(scored.design([])).hc0)[0]
     own = slice(len(terms))  # the rest are products
     among_people = _covariance_of(scored, terms) if scored.multiplies else population[own, own]
     return TermSums(
@@ -303,7 +320,7 @@ def _measure(
         information=information[own, own],
         slope=slope[own],
         covariance=(covariance[1:, 1:] + floor)[own, own],
-        with_overall=covariance[0, 1:][own] / np.sqrt(covariance[0, 0]),
+        with_overall=covariance[0, 1:][own] / max(np.sqrt(covariance[0, 0]), whole_error),
         clear=clear,
         variables=variables,
         mentions=mentions,

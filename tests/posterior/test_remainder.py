@@ -150,6 +150,15 @@ def test_a_quiet_group_stays_precise_beside_a_noisy_one():
     assert noisy == pytest.approx(1, abs=0.15)
 
 
+def test_so_it_does_where_the_groups_effects_are_alike():
+    deviation = np.where(X["b"] == 1, 4.0, 0.4)
+    found = fit(trial(X, 4 * X["a"], noise=deviation), propensity=0.5, subgroups=["b"])
+    lower, upper = found.subgroup_table().loc[("b", "0"), SHRUNK[1:]]
+    # Its own noise, and the luck of how many in the study have a = 1.
+    error = np.hypot(2 * 0.4 / np.sqrt(len(X) / 2), 2 / np.sqrt(len(X)))
+    assert (upper - lower) / 3.92 == pytest.approx(error, rel=0.2)
+
+
 def test_a_few_rows_with_wild_draws_do_not_blur_the_others():
     rng = np.random.default_rng(0)
     effects = truth(X) + 0.1 * rng.standard_normal((100, 1)) * X["u"].to_numpy()
