@@ -39,7 +39,7 @@ CASES = {
     "sites that lack an arm": (
         SITES,
         {"control": 0, "cluster": "site", "covariates": ["u", "site"]},
-        {"covariates": ["u"]},
+        {"covariates": ["u"], "propensity": {0: 1 / 3, 1: 1 / 3, 2: 1 / 3}},
     ),
 }
 

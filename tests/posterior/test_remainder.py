@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import cre_bayes as cb
 from cre_bayes.data.variables import Variable
@@ -126,6 +127,20 @@ def test_a_groups_ratio_follows_the_remainder(scale):
     assert np.log(average) == pytest.approx(np.log(odds[1] / odds[0]), abs=0.2)
 
 
+def test_a_risk_ratio_that_falls_with_a_risk_which_is_not_additive_keeps_its_level():
+    x, rng = covariates(30_000)
+    x["z"] = rng.integers(0, 2, len(x))
+    risks = expit(-1.5 + 5 * (x["u"] * x["v"]).to_numpy() + np.array([[0], [1.5]]))
+    x["y"] = rng.binomial(1, risks[x["z"], np.arange(len(x))])
+    control, treated = risks[:, None] * rng.normal(1, 0.002, (2, 20, 1))
+    learner = cb.Draws(control=control, treated=treated, held_out=True)
+    found = fit(x, learner, FEW, propensity=0.5, scale="ratio")
+    rows = found.rule_posterior().predict(x[:2_000])
+    error = np.log(rows["estimate"] * risks[0, :2_000] / risks[1, :2_000])
+    luck = np.log(found.summary()["shrunk"].iloc[0] * risks[0].sum() / risks[1].sum())
+    assert error.mean() == pytest.approx(luck, abs=0.04)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_what_the_terms_miss_of_a_steep_effect_does_not_move_the_shrunk_average(seed):
     x = covariates(3_000, seed=seed)[0]
@@ -145,9 +160,10 @@ def test_a_quiet_group_stays_precise_beside_a_noisy_one():
     found = fit(trial(X, truth(X), noise=deviation), learner, FEW, propensity=0.5)
     assert found._found.averaging.term_sums.remainder.weight == 1
     limits = found.rule_posterior().average(X, by="a")
-    quiet, noisy = (limits["upper"] - limits["lower"]) / 3.92 / errors
-    assert 0.9 < quiet < 2.5  # it is 7 if the overall effect's error is spread over both
-    assert noisy == pytest.approx(1, abs=0.15)
+    # The overall effect's error, spread over both groups, would make the first thrice as wide.
+    within = X.assign(effect=truth(X)).groupby("a")["effect"].sem()
+    expected = np.sqrt(errors**2 + within**2 + np.var(4 * X["a"]) / len(X))
+    np.testing.assert_allclose((limits["upper"] - limits["lower"]) / 3.92, expected, rtol=0.15)
 
 
 def test_so_it_does_where_the_groups_effects_are_alike():

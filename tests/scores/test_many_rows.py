@@ -32,6 +32,18 @@ def test_the_estimate_is_close_to_that_of_the_true_models():
     assert ate["std_error"] == pytest.approx(error, rel=0.1)
 
 
+def test_so_is_a_doses_slope_and_the_bias_check_is_quiet():
+    table, _ = study(30_000)
+    level = (table["d"] * table["e"] + np.sin(1.5 * table["a"])).to_numpy()
+    luck, noise = np.random.default_rng(1).normal(size=(2, len(table)))
+    table = table.assign(z=level + luck, y=2 * level + 0.5 * (level + luck) + noise)
+    result = fit(table, cb.BCF(**SHORT), modifiers=["a"], continuous=True)
+    oracle = 0.5 + luck @ noise / (luck @ luck)
+    slope = result.summary().loc["ATE", "estimate"]
+    assert slope == pytest.approx(oracle, abs=0.6 / np.sqrt(len(table)))
+    assert result.checks().set_index("check").loc["Bias", "status"] == "passed"
+
+
 def test_new_rows_get_the_score_that_the_forest_was_fitted_to():
     table, _ = study(11_000)
     table["y"] = (table["y"] > 1).astype(int)  # so that the effect depends on the prognosis
