@@ -138,7 +138,8 @@ def test_a_risk_ratio_that_falls_with_a_risk_which_is_not_additive_keeps_its_lev
     rows = found.rule_posterior().predict(x[:2_000])
     error = np.log(rows["estimate"] * risks[0, :2_000] / risks[1, :2_000])
     luck = np.log(found.summary()["shrunk"].iloc[0] * risks[0].sum() / risks[1].sum())
-    assert error.mean() == pytest.approx(luck, abs=0.04)
+    is_common = risks[0, :2_000] > 0.05  # far rarer risks are floored
+    assert error[is_common].mean() == pytest.approx(luck, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))
