@@ -340,7 +340,7 @@ def _overall_beside(drawn: Posterior, remainder: Remainder, loadings: np.ndarray
     overall = drawn.overall.copy()
     if own.any():
         direct = drawn.direct[own] - drawn.direct[own].mean() + drawn.direct.mean()
-        seen = np.tile(np.array(drawn.sums.tied, int), (len(direct), 1))
+        seen = np.tile(np.array(remainder.tied, int), (len(direct), 1))
         expected = loadings[own] @ remainder.slopes
         overall[own] = overall_given(drawn.sums, direct, seen, expected, may_misfit=True)
     return overall

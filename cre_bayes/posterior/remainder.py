@@ -18,7 +18,8 @@ class Remainder:
     coefficients: np.ndarray
     covariance: np.ndarray  # of the surfaces, over the population
     sampling_error: float  # of the logarithm of their variance, since the rows are a sample
-    slopes: np.ndarray  # surfaces × the posterior's tied terms: the slope on each alone
+    tied: list[int]  # as in `TermSums`
+    slopes: np.ndarray  # surfaces × those: the slope on each alone
 
     def variance(self, loadings: np.ndarray) -> np.ndarray:
         """Return draws of the effects' variance in the population."""

@@ -159,6 +159,7 @@ def _summarised(
         mixing @ found.coefficients,
         np.cov(mixing @ found.fitted, aweights=share, bias=True),
         _sampling_error(found.fitted[0], share, count),
+        posterior.sums.tied,
         mixing @ slopes,
     )
 

@@ -133,7 +133,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "Marginal": (Marginal, "offset by_overall slopes"),
     "Remainder": (
         Remainder,
-        "weight terms means coefficients covariance sampling_error slopes",
+        "weight terms means coefficients covariance sampling_error tied slopes",
     ),
     "Bend": (Bend, "variables centres slopes knot end power"),
     "Anchor": (Anchor, "overall level coefficients by_level by_coefficient"),
