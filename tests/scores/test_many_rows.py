@@ -52,8 +52,8 @@ def test_new_rows_get_the_score_that_the_forest_was_fitted_to():
     np.testing.assert_allclose(found.predict(table.head(200)), fitted[:200], atol=1e-4)
 
 
-def test_beyond_a_hundred_thousand_rows_a_few_columns_hold_the_curve():
-    table, _ = study(101_000)
+def test_a_few_columns_hold_the_curve():
+    table, _ = study(21_000)
     model = cb.BCF().model(table.assign(p=0.5), **ROLES, propensity="p", smooth=True)
     design = model["slopes_design"].get_value()
     curve = table["d"] * table["e"] + np.sin(1.5 * table["a"])

@@ -15,7 +15,7 @@ from cre_bayes.scores.models.splines.regression import Regression, Rows
 from cre_bayes.scores.models.splines.search import Search
 from cre_bayes.scores.models.supervised import Stopped
 
-PROCESS_ROWS = 100  # at least
+PROCESS_ROWS = range(100, 100_001)
 SAMPLED_ROWS = 800  # that the Gaussian process's kernel is learned from
 SPLINE_ROWS = 500  # at least
 SPLINE_COLUMNS = 200
@@ -26,7 +26,7 @@ CLEAR = 2.0
 LIKELY = 1.0
 # Beyond this, what trees leave of a curve biases the effect, though a pilot's rows cannot show it.
 MANY_ROWS = 10_000
-WIDE_DESIGN_ROWS = 100_000  # up to which a design may have hundreds of columns
+WIDE_DESIGN_ROWS = 20_000  # beyond which hundreds of splines would cost far more than the trees
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Contest:
 
     def winner(self) -> Smooth | Splines | None:
         """Return a Gaussian process that beats boosting and slopes, or better splines."""
-        if self.rows < PROCESS_ROWS or not self.sample.x.size:
+        if self.rows < PROCESS_ROWS.start or not self.sample.x.size:
             return None
         if self.study.has_arms and (leader := self._leader()):
             return leader
@@ -47,7 +47,7 @@ class Contest:
     def _leader(self) -> Smooth | Splines | None:
         by_trees = np.where(self.boosted.is_held_out, self.boosted.residual, np.nan)
         process = FirstProcess.of(self.sample, self.boosted)
-        if self.rows > WIDE_DESIGN_ROWS or self._lead(process.residual, by_trees) <= CLEAR:
+        if self.rows not in PROCESS_ROWS or self._lead(process.residual, by_trees) <= CLEAR:
             return self._splines() if self._splines_lead(by_trees, LIKELY) else None
         if self._splines_lead(process.residual, CLEAR):
             return self._splines()
